@@ -1,0 +1,1 @@
+"""English tokenization as Universal Dependencies does it."""

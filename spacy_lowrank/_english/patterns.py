@@ -1,0 +1,82 @@
+"""What counts as one English word in Universal Dependencies, as one regular expression."""
+
+_LETTER = r"[^\W\d_]"
+# Combining accents are not in `\w`, but belong to the letter before them.
+_WORD_CHARACTER = r"(?:[^\W_]|[\u0300-\u036f\u00ad])"
+_WORD_END = rf"(?!{_WORD_CHARACTER})"
+_APOSTROPHE = "['’`´]"
+
+
+def _any_of(words: str) -> str:
+    return "(?:" + "|".join(words.split()) + ")"
+
+
+_ABBREVIATIONS = _any_of(
+    "mr mrs ms dr drs prof st sr jr rev gen col lt sgt capt gov sen rep pres mt ft "
+    "inc corp co ltd bros dept univ ave blvd rd ste ext vs v etc approx vol pp "
+    "attn eg lb lbs oz yrs mon tue tues thu thur thurs fri "
+    "jan feb apr aug sep sept oct nov dec"
+)
+# Affixes that keep their hyphen; between full words, a hyphen is a word of its own.
+_BOUND_PREFIXES = _any_of(
+    "a anti bi co counter cyber de e eco ex extra hyper inter intra macro mega micro mid mini "
+    "mis multi neo non over pan para post pre pro pseudo quasi re semi sub super trans tri "
+    "ultra un uni vice x"
+)
+_NEGATED_AUXILIARIES = _any_of(
+    "do does did ca could wo would should is are was were has have had ai must need"
+)
+_FILE_OR_DOMAIN_ENDINGS = _any_of(
+    "com org net edu gov mil info io uk ca de doc docx xls xlsx ppt pdf txt htm html jpg gif "
+    "png zip wpd exe"
+)
+
+_ADDRESSES = [
+    r"(?:https?://|ftp://|www\.|mailto:)[^\s<>\"]*[^\s<>\".,;:!?)\]'”’]",
+    r"[\w.+-]{0,64}@\w+(?:[.-]\w+)*",
+    rf"\w[\w.-]{{0,63}}\.{_FILE_OR_DOMAIN_ENDINGS}\b(?:/[\w/.-]*[\w/])?",
+    r"(?-i:[a-z]{2,20}(?:\.[a-z]{2,20}){2,8})\b",
+]
+# Contractions without an apostrophe, where that spelling is no other word: their first halves.
+_FUSED = (
+    rf"(?:{_NEGATED_AUXILIARIES}(?=nt\b)|i(?=(?:m|ve)\b)|(?:that|what|there|he|she)(?=s\b)"
+    r"|(?:you|they)(?=(?:re|ve)\b)|can(?=not\b)|(?:gon|wan)(?=na\b)|(?:got|out)(?=ta\b)"
+    r"|a(?=lot\b))"
+)
+_CONTRACTIONS = [
+    rf"[a-z]{{1,6}}(?=n{_APOSTROPHE}t{_WORD_END})",
+    rf"n{_APOSTROPHE}t{_WORD_END}",
+    rf"{_APOSTROPHE}(?:s|m|d|ll|re|ve|em|\d\ds?){_WORD_END}",
+]
+_ABBREVIATED = [
+    rf"(?:{_LETTER}\.){{2,}}(?:{_LETTER}{_WORD_END})?",
+    rf"{_LETTER}\.{_LETTER}{_WORD_END}",
+    rf"(?:{_ABBREVIATIONS}|ph\.d|(?-i:[A-HJ-Z]))\.(?!\.)",
+    rf"(?:[bw]/[co]{_WORD_END}|w/{_WORD_END}|n/a\b|{_LETTER}{{1,2}}&{_LETTER}{_WORD_END})",
+]
+_NUMBERS = [
+    r"\d{1,2}/\d{1,2}/\d{2,4}",
+    r"(?:1-)?(?:\d{3}[-/.])?\d{3}[-.]\d{4}(?!\d)|\d{5}-\d{4}(?!\d)|\d-\d{4}(?!\d)",
+    rf"\d+(?:st|nd|rd|th|{_APOSTROPHE}?s){_WORD_END}",
+    r"\d+(?:[.,:]\d+)*",
+    r"(?<![\w.])[.+]\d+",
+]
+_WORDS = [
+    rf"(?:\b{_BOUND_PREFIXES}-(?={_LETTER})|\bmid-)?{_WORD_CHARACTER}+"
+    rf"(?:(?:_|{_APOSTROPHE}(?!(?:s|m|d|ll|re|ve){_WORD_END})){_WORD_CHARACTER}+)*",
+]
+_SYMBOLS = [
+    rf"[:;=]-?(?:[()]+|[dop/]{_WORD_END})|\^_\^|-_-",
+    r"[.!?]+",
+    r"[-=]{2,}|\*+|_+|=+|~+|\++|<+|>+|,+|\$+|#+|''|``|’’|‘’",
+    # An emoji keeps its variation selector, skin tone and joined parts.
+    r"\S(?:[\ufe0f\U0001f3fb-\U0001f3ff]|\u200d\S)*",
+]
+
+# Most chunks are one plain word and its punctuation. This spares them all the other rules.
+_SHORTCUTS = [r"[a-z]+(?=[,?!)\"]*$)", rf"(?!{_ABBREVIATIONS}\.)[a-z]{{2,}}(?=\.$)", r"[,.]$"]
+
+# The first alternative that matches wins.
+WORD_PATTERN = "(?i)" + "|".join(
+    [_FUSED, *_SHORTCUTS, *_ADDRESSES, *_CONTRACTIONS, *_ABBREVIATED, *_NUMBERS, *_WORDS, *_SYMBOLS]
+)
