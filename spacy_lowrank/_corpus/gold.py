@@ -1,0 +1,57 @@
+"""Treebanks for training and evaluation: read whole, and checked before any work starts."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from spacy.tokens import Doc
+from spacy.vocab import Vocab
+
+from .._errors import InputError
+from .lines import PathLike
+from .reader import DEFAULT_OPTIONS, ReadOptions, read_sentences
+from .sentence import DEPREL, EMPTY, HEAD, Sentence
+from .to_doc import to_doc
+from .trees import valid_trees
+
+if TYPE_CHECKING:
+    from spacy.language import Language
+
+ROOT_LABEL_KEY = "lowrank_root_label"
+
+
+def read_gold(
+    path: PathLike, options: ReadOptions = DEFAULT_OPTIONS, *, skip_invalid: bool = False
+) -> list[Sentence]:
+    """All sentences of a treebank. Bad trees are reported together; an empty file is refused."""
+    sentences = list(valid_trees(read_sentences(path, options), skip_invalid))
+    if not sentences:
+        raise InputError(
+            f"{os.fspath(path)}: the file is empty, or has no valid sentences. "
+            "Give a CoNLL-U file with words and their heads."
+        )
+    if all(row[HEAD] == EMPTY for sentence in sentences for row in sentence.words):
+        raise InputError(
+            f"{os.fspath(path)}: no word has a HEAD. Give a treebank, with HEAD and DEPREL filled."
+        )
+    return sentences
+
+
+def gold_docs(sentences: Iterable[Sentence], vocab: Vocab) -> list[Doc]:
+    """One Doc a sentence, to learn from."""
+    return [to_doc([sentence], vocab, lossless=False) for sentence in sentences]
+
+
+def remember_root_label(nlp: "Language", sentences: Iterable[Sentence]) -> None:
+    """Keep the treebank's usual root label in `nlp.meta`. Call this before saving a pipeline.
+
+    In a Doc every root is `ROOT`; `parse` and `evaluate` put this label in its place.
+    """
+    labels = Counter(row[DEPREL] for s in sentences for row in s.words if row[HEAD] == "0")
+    del labels[EMPTY]
+    nlp.meta[ROOT_LABEL_KEY] = labels.most_common(1)[0][0] if labels else "root"
+
+
+def root_label_of(nlp: "Language") -> str:
+    return str(nlp.meta.get(ROOT_LABEL_KEY, "root"))
