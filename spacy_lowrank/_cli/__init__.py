@@ -20,7 +20,10 @@ from .._errors import LowrankError
 from .options import UsageError
 
 COMMANDS = [
+    "parse",
+    "evaluate",
     "convert",
+    "parse-corpus",
 ]
 
 _PROGRAM = "spacy-lowrank"

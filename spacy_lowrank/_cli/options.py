@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from .._corpus.chunks import INPUT_FORMATS
 from .._corpus.layouts import CONLL09_CHOICES
 from .._corpus.lines import check_encoding
 from .._corpus.reader import ReadOptions
@@ -48,6 +49,15 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(args.encoding, args.conll09)
 
 
+def add_input_format_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--input-format",
+        choices=INPUT_FORMATS,
+        help="in `text` a blank line ends a paragraph, in `lines` every line does "
+        "(default: conll, jsonl or text, by the file's name and first lines)",
+    )
+
+
 def add_skip_invalid_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--skip-invalid",
@@ -64,14 +74,37 @@ def add_model_option(parser: "argparse._ActionsContainer") -> None:
     )
 
 
-def add_decoding_options(parser: argparse.ArgumentParser) -> None:
+def add_cluster_options(parser: argparse.ArgumentParser) -> None:
+    cluster = parser.add_mutually_exclusive_group()
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler")
+    cluster.add_argument(
+        "--workers",
+        type=positive_int,
+        metavar="N",
+        help="worker processes to start on this machine (default: one a core)",
+    )
+
+
+def add_decoder_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--decoder", metavar="NAME", help="the parser's search algorithm")
+
+
+def add_decoding_options(parser: argparse.ArgumentParser) -> None:
+    add_decoder_option(parser)
     parser.add_argument("--threads", type=positive_int, metavar="N", help="threads to parse on")
+
+
+def add_confidence_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--confidence",
+        action="store_true",
+        help="say how sure the parser is of each head and label",
+    )
 
 
 def load_model(args: argparse.Namespace) -> "Language":
     """The pipeline that -m names, with --decoder, --threads and --confidence if they were given."""
-    from .pipelines import load_pipeline
+    from .._parsing.pipelines import load_pipeline
 
     return load_pipeline(args.model, model_settings(args))
 

@@ -5,10 +5,10 @@ same characters. Words pair up when their tokens cover the same characters; insi
 tokens, which have no characters of their own, by a longest common subsequence of the forms.
 """
 
-import os
 import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 from .._errors import InputError
@@ -94,7 +94,8 @@ def align(gold: Side, system: Side) -> list[tuple[int, int]]:
 
 def _check_same_text(gold: Side, system: Side) -> None:
     if gold.characters != system.characters:
-        at = len(os.path.commonprefix([gold.characters, system.characters]))
+        pairs = zip_longest(gold.characters, system.characters)
+        at = next(index for index, (left, right) in enumerate(pairs) if left != right)
         raise InputError(
             f"The texts differ: the gold has {gold.characters[at : at + 20]!r} at "
             f"{gold.place(at)}, and the system {system.characters[at : at + 20]!r} at "

@@ -118,7 +118,7 @@ def from_doc(doc: Doc, root_label: str = "root", first_id: int = 1) -> list[Sent
         return sentences
     sentences = [table.sentence(words, root_label) for words in table.sentences()]
     for number, sentence in enumerate(sentences, first_id):
-        sentence.comments += [f"# sent_id = {number}", f"# text = {sentence.text().rstrip()}"]
+        sentence.identify(str(number))
     if sentences and doc.user_data.get(STARTS_PARAGRAPH_KEY):
         sentences[0].comments.insert(0, "# newpar")
     return sentences

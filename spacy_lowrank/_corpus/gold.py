@@ -5,18 +5,16 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from spacy.tokens import Doc
-from spacy.vocab import Vocab
-
 from .._errors import InputError
 from .lines import PathLike
 from .reader import DEFAULT_OPTIONS, ReadOptions, read_sentences
 from .sentence import DEPREL, EMPTY, HEAD, Sentence
-from .to_doc import to_doc
 from .trees import valid_trees
 
 if TYPE_CHECKING:
     from spacy.language import Language
+    from spacy.tokens import Doc
+    from spacy.vocab import Vocab
 
 ROOT_LABEL_KEY = "lowrank_root_label"
 
@@ -25,7 +23,11 @@ def read_gold(
     path: PathLike, options: ReadOptions = DEFAULT_OPTIONS, *, skip_invalid: bool = False
 ) -> list[Sentence]:
     """All sentences of a treebank. Bad trees are reported together; an empty file is refused."""
-    sentences = list(valid_trees(read_sentences(path, options), skip_invalid))
+    return check_gold(read_sentences(path, options), path, skip_invalid=skip_invalid)
+
+
+def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) -> list[Sentence]:
+    sentences = list(valid_trees(read, skip_invalid))
     if not sentences:
         raise InputError(
             f"{os.fspath(path)}: the file is empty, or has no valid sentences. "
@@ -38,8 +40,10 @@ def read_gold(
     return sentences
 
 
-def gold_docs(sentences: Iterable[Sentence], vocab: Vocab) -> list[Doc]:
+def gold_docs(sentences: Iterable[Sentence], vocab: "Vocab") -> list["Doc"]:
     """One Doc a sentence, to learn from."""
+    from .to_doc import to_doc
+
     return [to_doc([sentence], vocab, lossless=False) for sentence in sentences]
 
 

@@ -60,7 +60,7 @@ class Source:
     def of(cls, path: PathLike) -> "Source":
         if path == "-":
             return cls("standard input", lambda: nullcontext(sys.stdin.buffer))
-        return cls(os.fspath(path), lambda: open(path, "rb"))  # noqa: SIM115
+        return cls(os.fspath(path), lambda: Path(path).open("rb"))
 
     @property
     def suffix(self) -> str:
@@ -75,8 +75,10 @@ def format_suffix(name: str) -> str:
 
 def find_sources(path: PathLike, suffixes: tuple[str, ...]) -> list[Source]:
     """The file itself, or a folder's files with these extensions, at any depth and in order."""
-    if path == "-" or not os.path.isdir(path):
-        if path != "-" and not os.path.exists(path):
+    if path == "":
+        raise InputError("The path is empty. Give a file or a folder.")
+    if path == "-" or not Path(path).is_dir():
+        if path != "-" and not Path(path).exists():
             raise InputError(f"{os.fspath(path)}: no such file or folder. Check the path.")
         return [Source.of(path)]
     files = [

@@ -1,23 +1,27 @@
 """Scores as the CoNLL 2018 shared task defines them: punctuation counts, label subtypes don't."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 from .alignment import NO_HEAD, ROOT_HEAD, Side, Span, Word, align
 from .sentence import DEPREL, EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
 
-_UNIVERSAL_FEATURES = frozenset(
-    "PronType NumType Poss Reflex Foreign Abbr Gender Animacy Number Case Definite Degree "
-    "VerbForm Mood Tense Aspect Voice Evident Polarity Person Polite".split()
-)
-_CONTENT_LABELS = frozenset(
-    "nsubj obj iobj csubj ccomp xcomp obl vocative expl dislocated advcl advmod discourse nmod "
-    "appos nummod acl amod conj fixed flat compound list parataxis orphan goeswith reparandum "
-    "root dep".split()
-)
+_FEATURE_NAMES = """
+    PronType NumType Poss Reflex Foreign Abbr Gender Animacy Number Case Definite Degree
+    VerbForm Mood Tense Aspect Voice Evident Polarity Person Polite
+"""
+_UNIVERSAL_FEATURES = frozenset(_FEATURE_NAMES.split())
+_CONTENT_NAMES = """
+    nsubj obj iobj csubj ccomp xcomp obl vocative expl dislocated advcl advmod discourse nmod
+    appos nummod acl amod conj fixed flat compound list parataxis orphan goeswith reparandum
+    root dep
+"""
+_CONTENT_LABELS = frozenset(_CONTENT_NAMES.split())
+_FUNCTION_LABELS = frozenset({"aux", "cop", "mark", "det", "clf", "case", "cc"})
 
 
 class Score(NamedTuple):
@@ -42,7 +46,7 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class Scores:
-    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas
+    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex
     metrics: dict[str, Score]
     # Labeled attachment for each label.
     by_label: dict[str, Score]
@@ -61,6 +65,12 @@ def _same_features(gold: Row, system: Row) -> bool:
     return _universal_features(gold[FEATS]) == _universal_features(system[FEATS])
 
 
+def _same_lemma(gold: Row, system: Row) -> bool:
+    if gold[LEMMA] in (EMPTY, system[LEMMA]):
+        return True
+    return normalize("NFC", gold[LEMMA]) == normalize("NFC", system[LEMMA])
+
+
 _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
     "words": lambda gold, system: True,
     "upos": lambda gold, system: gold[UPOS] == system[UPOS],
@@ -69,7 +79,7 @@ _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
     "alltags": lambda gold, system: (
         gold[UPOS:FEATS] == system[UPOS:FEATS] and _same_features(gold, system)
     ),
-    "lemmas": lambda gold, system: gold[LEMMA] in (EMPTY, system[LEMMA]),
+    "lemmas": _same_lemma,
 }
 
 
@@ -86,36 +96,73 @@ def score(gold_sentences: Sequence[Sentence], system_sentences: Sequence[Sentenc
         metrics[name] = Score(
             sum(agree(*pair) for pair in rows), len(gold.words), len(system.words)
         )
-    metrics["uas"], by_label = _tree_scores(gold.words, system.words, pairs)
-    metrics["las"] = _total(list(by_label.values()))
-    metrics["clas"] = _total([by_label[label] for label in by_label.keys() & _CONTENT_LABELS])
-    return Scores(metrics, by_label)
+    trees = _TreeComparison(gold.words, system.words, pairs)
+    return Scores(metrics | trees.metrics(), trees.by_label())
 
 
 def _span_score(gold: list[Span], system: list[Span]) -> Score:
     return Score((Counter(gold) & Counter(system)).total(), len(gold), len(system))
 
 
-def _tree_scores(
-    gold: list[Word], system: list[Word], pairs: list[tuple[int, int]]
-) -> tuple[Score, dict[str, Score]]:
-    gold_index = {s: g for g, s in pairs} | {ROOT_HEAD: ROOT_HEAD}
-    unjudged = {s for g, s in pairs if gold[g].head == NO_HEAD}
-    in_gold = Counter(_label(word) for word in gold if word.head != NO_HEAD)
-    in_system = Counter(_label(word) for s, word in enumerate(system) if s not in unjudged)
-    attached = [
-        (gold[g], system[s]) for g, s in pairs if gold_index.get(system[s].head) == gold[g].head
-    ]
-    correct = Counter(_label(word) for word, guess in attached if _label(word) == _label(guess))
-    return Score(len(attached), in_gold.total(), in_system.total()), {
-        label: Score(correct[label], in_gold[label], in_system[label])
-        for label in sorted(in_gold | in_system)
-    }
+class _TreeComparison:
+    def __init__(self, gold: list[Word], system: list[Word], pairs: list[tuple[int, int]]) -> None:
+        self.gold, self.system = gold, system
+        self.gold_index = {s: g for g, s in pairs} | {ROOT_HEAD: ROOT_HEAD}
+        unjudged = {s for g, s in pairs if gold[g].head == NO_HEAD}
+        self.in_gold = Counter(_label(word) for word in gold if word.head != NO_HEAD)
+        self.in_system = Counter(_label(w) for s, w in enumerate(system) if s not in unjudged)
+        self.attached = [
+            (g, s) for g, s in pairs if self.gold_index.get(system[s].head) == gold[g].head
+        ]
+        self.labeled = [(g, s) for g, s in self.attached if _label(gold[g]) == _label(system[s])]
+
+    def by_label(self) -> dict[str, Score]:
+        correct = Counter(_label(self.gold[g]) for g, _ in self.labeled)
+        return {
+            label: Score(correct[label], self.in_gold[label], self.in_system[label])
+            for label in sorted(self.in_gold | self.in_system)
+        }
+
+    def metrics(self) -> dict[str, Score]:
+        totals = self.in_gold.total(), self.in_system.total()
+        content_totals = [
+            sum(counts[label] for label in _CONTENT_LABELS)
+            for counts in (self.in_gold, self.in_system)
+        ]
+        content = [(g, s) for g, s in self.labeled if _label(self.gold[g]) in _CONTENT_LABELS]
+        with_lemma = sum(_same_lemma(self.gold[g].row, self.system[s].row) for g, s in content)
+        return {
+            "uas": Score(len(self.attached), *totals),
+            "las": Score(len(self.labeled), *totals),
+            "clas": Score(len(content), *content_totals),
+            "mlas": Score(self._count_same_morphology(content), *content_totals),
+            "blex": Score(with_lemma, *content_totals),
+        }
+
+    def _count_same_morphology(self, pairs: list[tuple[int, int]]) -> int:
+        """How many words agree in their tags, their function words and those words' tags."""
+        gold_children, system_children = _function_words(self.gold), _function_words(self.system)
+        return sum(
+            [(w, _morphology(self.gold[w])) for w in (g, *gold_children[g])]
+            == [
+                (self.gold_index.get(w), _morphology(self.system[w]))
+                for w in (s, *system_children[s])
+            ]
+            for g, s in pairs
+        )
+
+
+def _function_words(words: list[Word]) -> dict[int, list[int]]:
+    children = defaultdict(list)
+    for index, word in enumerate(words):
+        if _label(word) in _FUNCTION_LABELS:
+            children[word.head].append(index)
+    return children
+
+
+def _morphology(word: Word) -> tuple[str, str, frozenset[str]]:
+    return _label(word), word.row[UPOS], _universal_features(word.row[FEATS])
 
 
 def _label(word: Word) -> str:
     return word.row[DEPREL].partition(":")[0]
-
-
-def _total(scores: list[Score]) -> Score:
-    return Score(*(sum(score[field] for score in scores) for field in range(3)))

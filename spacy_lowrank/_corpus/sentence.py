@@ -8,6 +8,7 @@ COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DE
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(len(COLUMNS))
 EMPTY = "_"
 NO_SPACE_AFTER = "SpaceAfter=No"
+HEAD_CONFIDENCE, LABEL_CONFIDENCE = "HeadConfidence", "LabelConfidence"
 
 Row = list[str]
 
@@ -27,6 +28,18 @@ class Sentence:
     @property
     def starts_paragraph(self) -> bool:
         return any(_PARAGRAPH_COMMENT.match(comment) for comment in self.comments)
+
+    def comment(self, name: str) -> str | None:
+        """The value of a comment such as `# sent_id = 1`."""
+        for comment in self.comments:
+            key, equals, value = comment[1:].partition("=")
+            if equals and key.strip() == name:
+                return value.strip()
+        return None
+
+    def identify(self, sentence_id: str) -> None:
+        """Add the two comments that CoNLL-U requires."""
+        self.comments += [f"# sent_id = {sentence_id}", f"# text = {self.text().rstrip()}"]
 
     def place(self, word: int = 0) -> str:
         """Where a word stands, for messages."""
@@ -62,6 +75,11 @@ def is_multiword(row: Row) -> bool:
 
 def has_space_after(row: Row) -> bool:
     return NO_SPACE_AFTER not in row[MISC] or NO_SPACE_AFTER not in row[MISC].split("|")
+
+
+def get_misc(row: Row, name: str) -> str | None:
+    items = (item.partition("=") for item in row[MISC].split("|"))
+    return next((value for key, _, value in items if key == name), None)
 
 
 def set_misc(row: Row, name: str, value: str | None) -> None:

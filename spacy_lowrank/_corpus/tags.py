@@ -16,9 +16,10 @@ from urllib.parse import unquote
 from .sentence import EMPTY
 
 # CONJ is from the first version of UD, and spaCy still takes it.
-UNIVERSAL_TAGS = frozenset(
-    "ADJ ADP ADV AUX CCONJ CONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()
-)
+_TAG_NAMES = """
+    ADJ ADP ADV AUX CCONJ CONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X
+"""
+UNIVERSAL_TAGS = frozenset(_TAG_NAMES.split())
 
 _COARSE_TAG = "UPOS"
 _TAG_IS = "TagIs"

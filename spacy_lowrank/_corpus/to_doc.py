@@ -11,6 +11,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from spacy import attrs
@@ -61,14 +62,18 @@ def to_doc(sentences: Sequence[Sentence], vocab: Vocab, *, lossless: bool = True
             cells = [to_cells(*attributes) for attributes in tags]
             remainders.append(Remainder.of(sentence, cells, heads, labels))
     doc = Doc(vocab, words=words, spaces=spaces)
-    doc.from_array(_ATTRIBUTES, np.array(values, dtype=np.uint64).T)
+    doc.from_array(_ATTRIBUTES, _array(values))
     # Setting heads derives the starts from the roots, which is wrong for a partial tree.
-    doc.from_array([attrs.SENT_START], np.array(starts, dtype=np.uint64))
+    doc.from_array([attrs.SENT_START], _array([starts]))
     if lossless:
         doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
     return doc
+
+
+def _array(columns: list[list[int]]) -> Any:
+    return np.array(columns, dtype=np.uint64).T
 
 
 def _composed(texts: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Finding sentences whose heads form no tree. Missing heads and several roots are fine."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 
 from .._errors import InputError
@@ -8,7 +9,9 @@ from .sentence import EMPTY, HEAD, Sentence
 
 logger = logging.getLogger("spacy_lowrank")
 
+_HEAD = re.compile("0|[1-9][0-9]{0,8}")
 _MAX_REPORTED = 20
+_SKIP_REMEDY = "Correct the heads, or go on with --skip-invalid."
 
 
 def find_tree_problem(sentence: Sentence) -> str | None:
@@ -18,7 +21,7 @@ def find_tree_problem(sentence: Sentence) -> str | None:
         cell = row[HEAD]
         if cell == EMPTY:
             heads.append(0)
-        elif cell.isascii() and cell.isdigit() and len(cell) < 10 and int(cell) <= n_words:
+        elif _HEAD.fullmatch(cell) and int(cell) <= n_words:
             heads.append(int(cell))
         else:
             return (
@@ -49,7 +52,9 @@ def _find_cycle(heads: list[int]) -> list[int]:
     return []
 
 
-def valid_trees(sentences: Iterable[Sentence], skip_invalid: bool = False) -> Iterator[Sentence]:
+def valid_trees(
+    sentences: Iterable[Sentence], skip_invalid: bool = False, remedy: str = _SKIP_REMEDY
+) -> Iterator[Sentence]:
     """Pass sentences on. At a bad tree, read on to report the others too, unless skipping."""
     problems: list[str] = []
     n_invalid = 0
@@ -72,5 +77,5 @@ def valid_trees(sentences: Iterable[Sentence], skip_invalid: bool = False) -> It
     count = f"{n_invalid:,} sentence{'s' * (n_invalid > 1)} with an invalid tree"
     listing = "".join(f"\n  {problem}" for problem in problems)
     if not skip_invalid:
-        raise InputError(f"{count}:{listing}\nCorrect the heads, or go on with --skip-invalid.")
+        raise InputError(f"{count}:{listing}\n{remedy}")
     logger.warning("Skipped %s:%s", count, listing)

@@ -1,4 +1,4 @@
-"""Loading the pipeline that a command works with."""
+"""Loading the pipeline that a command works with, and asking what it does."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,11 +6,20 @@ from pathlib import Path
 import spacy
 from spacy.language import Language
 
+from .._corpus.sentence import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS
 from .._errors import LowrankError
 from .._load import BUNDLED_PIPELINE
 
 PARSER_FACTORY = "lowrank_parser"
 
+_COLUMN_OF_ATTRIBUTE = {
+    "token.lemma": LEMMA,
+    "token.pos": UPOS,
+    "token.tag": XPOS,
+    "token.morph": FEATS,
+    "token.head": HEAD,
+    "token.dep": DEPREL,
+}
 _FACTORIES_WITH_SETTING = {
     "decoder": (PARSER_FACTORY,),
     "confidence": (PARSER_FACTORY,),
@@ -67,3 +76,14 @@ def _overrides(folder: Path, settings: Mapping[str, object]) -> dict[str, object
             )
         overrides.update({f"components.{name}.{setting}": value for name in names})
     return overrides
+
+
+def find_component(nlp: Language, factory: str) -> str | None:
+    """The name of the first active component from this factory."""
+    return next((n for n in nlp.pipe_names if nlp.get_pipe_meta(n).factory == factory), None)
+
+
+def predicted_columns(nlp: Language) -> list[int]:
+    """The columns of CoNLL-U that the pipeline's components say they assign."""
+    assigned = {name for pipe in nlp.pipe_names for name in nlp.get_pipe_meta(pipe).assigns}
+    return [column for name, column in _COLUMN_OF_ATTRIBUTE.items() if name in assigned]

@@ -1,0 +1,133 @@
+"""Score a pipeline, or a file of its predictions, as CoNLL 2018 does."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator, Sequence
+from itertools import count
+from typing import TypeVar
+
+from .._corpus.chunks import CHUNK_WORDS, batched, text_chunks
+from .._corpus.gold import check_gold, read_gold
+from .._corpus.reader import read_sentences
+from .._corpus.scoring import score
+from .._corpus.sentence import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
+from .._corpus.text import read_paragraphs
+from .._corpus.trees import find_tree_problem, valid_trees
+from .._errors import InputError
+from .._render.scores import Report, format_report, format_report_json
+from .options import (
+    UsageError,
+    add_decoding_options,
+    add_model_option,
+    add_reading_options,
+    add_skip_invalid_option,
+    load_model,
+    read_options,
+)
+
+# A metric would flatter a pipeline that only copies these columns from the gold.
+_COLUMNS_OF_METRIC = {
+    "upos": {UPOS},
+    "xpos": {XPOS},
+    "ufeats": {FEATS},
+    "alltags": {UPOS, FEATS},
+    "mlas": {UPOS, FEATS},
+    "lemmas": {LEMMA},
+    "blex": {LEMMA},
+}
+
+Batch = TypeVar("Batch")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("gold", metavar="GOLD", help="a CoNLL file, a folder of them, or -")
+    subject = parser.add_mutually_exclusive_group()
+    add_model_option(subject)
+    subject.add_argument("--system", metavar="PRED", help="predictions, in place of a pipeline")
+    parser.add_argument(
+        "--raw-text",
+        action="store_true",
+        help="give the pipeline the text, and not the gold words and sentences",
+    )
+    parser.add_argument("--json", action="store_true", help="write the scores as JSON")
+    add_decoding_options(parser)
+    add_reading_options(parser)
+    add_skip_invalid_option(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.system and (args.raw_text or args.decoder or args.threads):
+        raise UsageError("--raw-text, --decoder and --threads are for a pipeline, not for --system")
+    if args.gold == args.system == "-":
+        raise UsageError("only one of GOLD and --system can be standard input")
+    report = _score_file(args) if args.system else _score_pipeline(args)
+    print(format_report_json(report) if args.json else format_report(report))
+
+
+def _score_file(args: argparse.Namespace) -> Report:
+    gold = list(read_sentences(args.gold, read_options(args)))
+    valid_gold = check_gold(gold, args.gold, skip_invalid=args.skip_invalid)
+    system = list(read_sentences(args.system, read_options(args)))
+    if not system:
+        raise InputError(f"{args.system}: the file is empty. Give it the predictions.")
+    list(valid_trees(system, args.skip_invalid))
+    if _n_characters(system) == _n_characters(valid_gold):
+        gold = valid_gold
+    # Both sides must keep the same text, so a bad tree loses only its arcs.
+    scores = score(*(list(map(_without_bad_tree, side)) for side in (gold, system)))
+    return Report(scores.metrics, scores.by_label)
+
+
+def _n_characters(sentences: list[Sentence]) -> int:
+    return sum(len("".join(sentence.text().split())) for sentence in sentences)
+
+
+def _without_bad_tree(sentence: Sentence) -> Sentence:
+    return sentence.without([HEAD, DEPREL]) if find_tree_problem(sentence) else sentence
+
+
+def _score_pipeline(args: argparse.Namespace) -> Report:
+    gold = read_gold(args.gold, read_options(args), skip_invalid=args.skip_invalid)
+
+    from .._parsing.annotator import Annotator
+
+    annotator = Annotator(load_model(args))
+    if args.raw_text:
+        chunks = text_chunks(args.gold, read_paragraphs(_text_lines(gold)), count(1))
+        warm_up = next(text_chunks(args.gold, read_paragraphs([gold[0].text()]), count(1)), None)
+        system, seconds = _timed(annotator.annotate, [warm_up] if warm_up else [], list(chunks))
+    else:
+        batches = list(batched(gold, lambda sentence: len(sentence.words), CHUNK_WORDS))
+        system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], batches)
+    scores = score(gold, system)
+    metrics = {
+        name: value
+        for name, value in scores.metrics.items()
+        if _COLUMNS_OF_METRIC.get(name, set()).issubset(annotator.columns)
+    }
+    return Report(metrics, scores.by_label, scores.metrics["words"].system / seconds)
+
+
+def _text_lines(sentences: list[Sentence]) -> Iterator[str]:
+    """The text, with a blank line before each paragraph."""
+    line = ""
+    for sentence in sentences:
+        if sentence.starts_paragraph:
+            yield from (line, "")
+            line = ""
+        line += sentence.text()
+        if line.endswith(" "):
+            yield line
+            line = ""
+    yield line
+
+
+def _timed(
+    annotate: Callable[[Batch], list[Sentence]], warm_up: Sequence[Batch], batches: Sequence[Batch]
+) -> tuple[list[Sentence], float]:
+    """The results and their seconds. The first call loads or compiles the kernels, untimed."""
+    for batch in warm_up:
+        annotate(batch)
+    start = time.perf_counter()
+    results = [sentence for batch in batches for sentence in annotate(batch)]
+    return results, time.perf_counter() - start

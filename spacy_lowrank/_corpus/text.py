@@ -1,0 +1,116 @@
+"""Reading plain text and JSON Lines as passages of bounded size."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from .._errors import InputError
+from .lines import BYTE_ORDER_MARK
+
+MAX_PASSAGE_LENGTH = 100_000
+
+_INVISIBLE = re.compile(f"[{BYTE_ORDER_MARK}\x1a]")
+_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
+_WHITESPACE = re.compile(r"\s+")
+# Where a long paragraph is cut, best first. Each matches up to the last such place.
+_CUTS = (
+    re.compile(r""".*[^\W\d_]{3}[.!?…।؟]["'”’»)]* (?![a-z])|.*[。！？]"""),
+    re.compile(r".*[.!?;…।؟] "),
+    re.compile(r".* "),
+)
+
+
+class Passage(NamedTuple):
+    """A paragraph, or a piece of a long one, in which all whitespace is single spaces."""
+
+    text: str
+    line: int
+    # `# newdoc` and `# newpar`, for its first sentence.
+    comments: tuple[str, ...]
+
+
+def read_paragraphs(lines: Iterable[str]) -> Iterator[Passage]:
+    """Text in which a blank line ends a paragraph."""
+    return _passages(enumerate(lines, 1), "# newdoc")
+
+
+def read_line_paragraphs(lines: Iterable[str]) -> Iterator[Passage]:
+    """Text in which every line is a paragraph."""
+    spaced = ((number, part) for number, line in enumerate(lines, 1) for part in (line, ""))
+    return _passages(spaced, "# newdoc")
+
+
+def read_json_lines(lines: Iterable[str], source: str) -> Iterator[Passage]:
+    """One document a line: a string, or an object with "text" and perhaps an "id"."""
+    for number, line in enumerate(lines, 1):
+        if line := line.lstrip(BYTE_ORDER_MARK).strip():
+            text, name = _parse_record(line, f"{source}, line {number}")
+            newdoc = f"# newdoc id = {name}" if name else "# newdoc"
+            yield from _passages(((number, part) for part in split_lines(text)), newdoc)
+
+
+def split_lines(text: str) -> list[str]:
+    return re.split(r"\r{0,2}\n|\r", text)
+
+
+def check_writable(text: str, place: str) -> None:
+    if found := _UNWRITABLE.search(text):
+        raise InputError(
+            f"{place}: the text has U+{ord(found[0]):04X}, which is not a character. "
+            "Check its encoding."
+        )
+
+
+def _parse_record(line: str, place: str) -> tuple[str, str]:
+    remedy = 'Each line must be like {"text": "..."}.'
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError) as error:
+        cause = getattr(error, "msg", "too large or too deep")
+        raise InputError(f"{place}: this is not JSON ({cause}). {remedy}") from None
+    if isinstance(record, str):
+        record = {"text": record}
+    if not isinstance(record, dict) or not isinstance(record.get("text"), str):
+        raise InputError(f'{place}: the record has no string called "text". {remedy}')
+    name = "" if record.get("id") is None else "_".join(str(record["id"]).split())
+    check_writable(record["text"] + name, place)
+    return record["text"], name
+
+
+def _passages(lines: Iterable[tuple[int, str]], newdoc: str) -> Iterator[Passage]:
+    comments: tuple[str, ...] = (newdoc, "# newpar")
+    for text, line, ends_paragraph in _pieces(lines):
+        if text := text.strip():
+            yield Passage(text, line, comments)
+            comments = ()
+        if ends_paragraph and not comments:
+            comments = ("# newpar",)
+
+
+def _pieces(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[str, int, bool]]:
+    pending, first_line = "", 0
+    for number, line in lines:
+        if not (line := _INVISIBLE.sub("", line).strip()):
+            yield pending, first_line, True
+            pending = ""
+            continue
+        if pending:
+            pending += " "
+        else:
+            first_line = number
+        for start in range(0, len(line), MAX_PASSAGE_LENGTH):
+            part = _WHITESPACE.sub(" ", line[start : start + MAX_PASSAGE_LENGTH])
+            pending += part.lstrip() if pending.endswith(" ") else part
+            while len(pending) > MAX_PASSAGE_LENGTH:
+                cut = _find_cut(pending)
+                yield pending[:cut], first_line, False
+                pending, first_line = pending[cut:], number
+    yield pending, first_line, True
+
+
+def _find_cut(text: str) -> int:
+    for pattern in _CUTS:
+        if match := pattern.match(text, MAX_PASSAGE_LENGTH // 2, MAX_PASSAGE_LENGTH):
+            return match.end()
+    return MAX_PASSAGE_LENGTH

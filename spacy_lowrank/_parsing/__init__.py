@@ -1,0 +1,1 @@
+"""Running a pipeline over chunks of input: Sentences or text in, annotated Sentences out."""
