@@ -5,23 +5,37 @@
 Each peer gets a folder in the cache, with its model and a `training.json`.
 """
 
-import os
-
-# BLAS reads these when it loads, so they come before any other import.
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", BLIS_NUM_THREADS="1")
-
 import argparse
 import json
 import resource
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-DEFAULT_CACHE = Path.home() / ".cache" / "spacy-lowrank" / "benchmarks"
+from common import DEFAULT_CACHE, RECORD, Treebank, progress
+
 SPACY_PIPELINES = {"spacy": ["morphologizer", "parser"], "spacy-parser": ["parser"]}
+
+
+class UDPipe:
+    """A UDPipe 1 model behind the two calls that the benchmarks make on a spaCy pipeline."""
+
+    def __init__(self, path: Path, input_format: str = "tokenize") -> None:
+        from ufal import udpipe
+
+        # The pipeline doesn't keep its model alive.
+        self._model = udpipe.Model.load(str(path))
+        default = udpipe.Pipeline.DEFAULT
+        self._pipeline = udpipe.Pipeline(self._model, input_format, default, default, "conllu")
+
+    def __call__(self, text: str) -> str:
+        return self._pipeline.process(text)
+
+    def pipe(self, texts: Iterable[str]) -> Iterator[str]:
+        return map(self, texts)
 
 
 @contextmanager
@@ -35,7 +49,7 @@ def recording_cost(folder: Path, **settings: Any) -> Iterator[None]:
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         **settings,
     }
-    (folder / "training.json").write_text(json.dumps(record, indent=2) + "\n")
+    (folder / RECORD).write_text(json.dumps(record, indent=2) + "\n")
 
 
 def train_spacy(train: Path, dev: Path, folder: Path, pipeline: list[str], epochs: int) -> None:
@@ -96,9 +110,13 @@ def main() -> None:
         parser.add_argument(f"--udpipe-{part}", default="", help=f"UDPipe's {part} options")
     args = parser.parse_args()
 
-    train, dev = (next(args.treebank.glob(f"*-{split}.conllu")) for split in ("train", "dev"))
+    treebank = Treebank(args.treebank)
+    train, dev = treebank.path("train"), treebank.path("dev")
     for peer in args.peers:
-        folder = args.cache / args.treebank.name / peer
+        folder = args.cache / treebank.name / peer
+        if (folder / RECORD).exists():
+            progress(f"{folder} is trained already. Remove it to train again.")
+            continue
         folder.mkdir(parents=True, exist_ok=True)
         if peer == "udpipe":
             parts = ("tokenizer", "tagger", "parser")

@@ -22,7 +22,9 @@ from .options import UsageError
 COMMANDS = [
     "parse",
     "evaluate",
+    "train",
     "convert",
+    "download",
     "parse-corpus",
 ]
 

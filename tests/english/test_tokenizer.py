@@ -42,7 +42,7 @@ def test_no_character_is_lost(nlp, text):
 def test_round_trips_keep_the_rules(nlp, tmp_path):
     nlp.to_disk(tmp_path)
     for copy in (spacy.load(tmp_path), pickle.loads(pickle.dumps(nlp))):
-        assert [token.text for token in copy("Don't re-use it.")] == "Do|n't|re-use|it|.".split("|")
+        assert [token.text for token in copy("Don't re-use.")] == ["Do", "n't", "re-use", "."]
 
 
 def test_users_can_add_special_cases(nlp):

@@ -1,0 +1,40 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+TREEBANKS ?= treebanks
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.has-base
+	$(BIN)/spacy-lowrank parse --format tree --text "She saw the man with the telescope."
+
+test: $(VENV)/.has-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Trains spaCy and UDPipe on the first run, which takes hours. Models are cached.
+bench: $(VENV)/.has-bench $(TREEBANKS)
+	$(BIN)/python benchmarks/peers.py $(TREEBANKS)/en_ewt spacy spacy-parser udpipe
+	$(BIN)/python benchmarks/accuracy.py $(TREEBANKS)
+	$(BIN)/python benchmarks/speed.py $(TREEBANKS)/en_ewt
+
+$(TREEBANKS): | $(VENV)/.has-bench
+	$(BIN)/spacy-lowrank download en_ewt wo_wtb hu_szeged tr_imst -o $@.partial
+	mv $@.partial $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.has-dev $(VENV)/.has-bench: $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,64 @@
+"""Measures time and memory from inside a new process. Linux only.
+
+    probe.py REPORT lowrank ARGUMENT...     a spacy-lowrank command
+    probe.py REPORT spacy ARGUMENT...       a spaCy command
+    probe.py REPORT start MODEL TEXT        loading, the first parse, and all paragraphs of TEXT
+
+PROBE_MEMORY_MB caps the process's writable memory.
+"""
+
+import json
+import os
+import resource
+import runpy
+import sys
+import time
+from pathlib import Path
+
+
+def peak_mb() -> float:
+    # ru_maxrss would start from the parent's size.
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def measure_start(model: str, text: str) -> dict[str, float]:
+    paragraphs = Path(text).read_text("utf-8").split("\n\n")
+    import spacy
+
+    imported_mb, start = peak_mb(), time.perf_counter()
+    if model.endswith(".udpipe"):
+        from peers import UDPipe
+
+        nlp = UDPipe(Path(model))
+    else:
+        nlp = spacy.load(model)
+    nlp("She saw the man with the telescope.")
+    seconds = time.perf_counter() - start
+    for _ in nlp.pipe(paragraphs):
+        pass
+    return {"first_parse_seconds": seconds, "mb_above_spacy": peak_mb() - imported_mb}
+
+
+def main() -> None:
+    report, mode, *arguments = sys.argv[1:]
+    if cap := int(os.environ.get("PROBE_MEMORY_MB", 0)):
+        resource.setrlimit(resource.RLIMIT_DATA, (cap << 20, cap << 20))
+    start, measured = time.perf_counter(), {}
+    try:
+        if mode == "start":
+            measured = measure_start(*arguments)
+        else:
+            sys.argv = [mode, *arguments]
+            runpy.run_module("spacy_lowrank" if mode == "lowrank" else "spacy", run_name="__main__")
+    finally:
+        measured.update(
+            wall_seconds=time.perf_counter() - start,
+            cpu_seconds=time.process_time(),
+            peak_mb=peak_mb(),
+        )
+        Path(report).write_text(json.dumps(measured))
+
+
+if __name__ == "__main__":
+    main()

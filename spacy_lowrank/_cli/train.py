@@ -1,0 +1,94 @@
+"""Train a pipeline on a treebank."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._corpus.atomic import check_pipeline_target
+from .options import (
+    UsageError,
+    add_reading_options,
+    add_skip_invalid_option,
+    positive_int,
+    read_options,
+)
+
+_MAX_SEED = 2**32 - 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Settings of the config can follow, as in `spacy train`: "
+        "--components.lowrank_parser.order 2"
+    )
+    parser.add_argument("train", metavar="TRAIN", help="a CoNLL file, a folder of them, or -")
+    parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
+    parser.add_argument("--dev", help="a treebank to score each epoch on; the best epoch is kept")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument(
+        "--given-tags",
+        dest="config",
+        action="store_const",
+        const="given-tags",
+        help="train no tagger: the input will carry the treebank's lemmas, tags and features",
+    )
+    kind.add_argument(
+        "--relabeler",
+        dest="config",
+        action="store_const",
+        const="relabeler",
+        help="train only a relabeler, for input that carries tags and heads",
+    )
+    kind.add_argument("--config", metavar="FILE", help="a config file, or a shipped config's name")
+    parser.add_argument("--lang", help="the language's code in spaCy (default: xx, any language)")
+    parser.add_argument("--epochs", type=positive_int, metavar="N", help="passes (default: 8)")
+    parser.add_argument("--seed", type=_seed, metavar="N", help="the random seed (default: 0)")
+    add_reading_options(parser)
+    add_skip_invalid_option(parser)
+    parser.set_defaults(overrides=[])
+
+
+def run(args: argparse.Namespace) -> None:
+    overrides = _parse_overrides(args.overrides)
+    if args.output == "-":
+        raise UsageError("a pipeline is a folder, so -o cannot be standard output")
+    check_pipeline_target(args.output)
+
+    from .._corpus.gold import read_gold
+    from .._training.config import load_config
+    from .._training.loop import Trainer
+
+    config = load_config(
+        args.config or "default", overrides, lang=args.lang, epochs=args.epochs, seed=args.seed
+    )
+    options, skip_invalid = read_options(args), args.skip_invalid
+    trainer = Trainer(
+        config,
+        read_gold(args.train, options, skip_invalid=skip_invalid),
+        read_gold(args.dev, options, skip_invalid=skip_invalid) if args.dev else None,
+    )
+    trainer.train(Path(args.output))
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal() or int(text) > _MAX_SEED:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0 to {_MAX_SEED}")
+    return int(text)
+
+
+def _parse_overrides(arguments: Sequence[str]) -> dict[str, object]:
+    """Read `--section.key value` and `--section.key=value`. A flag with no value means true."""
+    overrides: dict[str, object] = {}
+    pending = list(arguments)
+    while pending:
+        flag, equals, value = pending.pop(0).partition("=")
+        if not flag.startswith("--") or "." not in flag:
+            raise UsageError(f"unrecognized argument: {flag}")
+        if not equals:
+            value = pending.pop(0) if pending and not pending[0].startswith("--") else "true"
+        try:
+            overrides[flag[2:]] = json.loads(value)
+        except ValueError:
+            overrides[flag[2:]] = value
+    return overrides

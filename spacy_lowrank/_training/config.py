@@ -1,0 +1,109 @@
+"""From a config file and the command's options to an untrained pipeline."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import spacy
+from spacy.language import Language
+from thinc.api import Config
+
+from spacy_lowrank._corpus.sentence import FORM, Sentence
+from spacy_lowrank._data_files import data_folder
+from spacy_lowrank._english.tokenizer import ENGLISH_TOKENIZER
+from spacy_lowrank._errors import LowrankError
+
+logger = logging.getLogger("spacy_lowrank")
+
+_ANY_LANGUAGE = "xx"
+_DEFAULT_EPOCHS = 8
+_TOKENIZER_SAMPLE = 500
+# Settings of `spacy train` that our loop has no use for, with the values that ask for nothing.
+_UNUSED_SETTINGS = {
+    ("paths", "train"): None,
+    ("paths", "dev"): None,
+    ("training", "max_steps"): 0,
+    ("training", "patience"): 0,
+    ("training", "accumulate_gradient"): 1,
+    ("training", "before_update"): None,
+    ("training", "before_to_disk"): None,
+}
+
+
+def load_config(
+    name: str,
+    overrides: Mapping[str, object],
+    *,
+    lang: str | None = None,
+    epochs: int | None = None,
+    seed: int | None = None,
+) -> Config:
+    """Read a config file, or the shipped config of that name, and apply the options."""
+    path = _find_config(name)
+    try:
+        config = spacy.util.load_config(path, overrides=dict(overrides))
+    except Exception as error:
+        raise LowrankError(
+            f"{path}: the config or an override is wrong. Correct it. {str(error).strip()}"
+        ) from error
+    nlp, training = config.setdefault("nlp", {}), config.setdefault("training", {})
+    nlp["lang"] = _known_language(lang or nlp.get("lang") or _ANY_LANGUAGE)
+    training["max_epochs"] = epochs or training.get("max_epochs") or _DEFAULT_EPOCHS
+    if seed is not None:
+        config.setdefault("system", {})["seed"] = training["seed"] = seed
+    for (section, setting), neutral in _UNUSED_SETTINGS.items():
+        if config.get(section, {}).get(setting, neutral) != neutral:
+            logger.warning("%s.%s has an effect only in `spacy train`.", section, setting)
+    return config
+
+
+def _find_config(name: str) -> Path:
+    if Path(name).is_file():
+        return Path(name)
+    shipped = {path.stem: path for path in sorted(data_folder("configs").glob("*.cfg"))}
+    if path := shipped.get(name.removeprefix("configs/").removesuffix(".cfg")):
+        return path
+    raise LowrankError(f"{name}: no such config. Give a file, or one of {', '.join(shipped)}.")
+
+
+def _known_language(code: str) -> str:
+    try:
+        return spacy.util.get_lang_class(code).lang or _ANY_LANGUAGE
+    except (ImportError, AttributeError):
+        logger.info("spaCy has no language '%s', so its rules for any language are used.", code)
+        return _ANY_LANGUAGE
+
+
+def create_pipeline(config: Config, treebank: Sequence[Sentence]) -> Language:
+    """An untrained pipeline. For English it gets the tokenizer that suits the treebank."""
+    settings = config["nlp"]
+    if settings["lang"] == "en" and "tokenizer" not in settings:
+        sample = treebank[:: len(treebank) // _TOKENIZER_SAMPLE + 1]
+        choices = [{"@tokenizers": name} for name in (ENGLISH_TOKENIZER, "spacy.Tokenizer.v1")]
+        settings["tokenizer"] = min(choices, key=lambda choice: _tokenizer_errors(choice, sample))
+    try:
+        return spacy.util.load_model_from_config(config, auto_fill=True)
+    except LowrankError:
+        raise
+    except ImportError as error:
+        raise LowrankError(f"{error}\nInstall that, or train with --lang xx.") from error
+    except Exception as error:
+        raise LowrankError(
+            f"The config or an override is wrong. Correct it. {str(error).strip()}"
+        ) from error
+
+
+def _tokenizer_errors(tokenizer: dict[str, str], sentences: Sequence[Sentence]) -> int:
+    nlp = spacy.blank("en", config={"nlp": {"tokenizer": tokenizer}})
+    return sum(
+        len(
+            _spans([row[FORM] for row in sentence.words])
+            ^ _spans([token.text for token in nlp.tokenizer(sentence.text())])
+        )
+        for sentence in sentences
+    )
+
+
+def _spans(words: list[str]) -> set[tuple[int, int]]:
+    return set(pairwise(accumulate(map(len, words), initial=0)))
