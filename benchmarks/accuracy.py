@@ -51,11 +51,7 @@ def words(models: Models) -> str:
 
 
 def raw_text(models: Models) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        text, parsed = Path(folder) / "dev.txt", Path(folder) / "dev.conllu"
-        text.write_text("\n\n".join(models.treebank.paragraphs("dev")) + "\n", "utf-8")
-        checked_probe("lowrank", "parse", text, "-m", models.trained("default"), "-o", parsed)
-        scores = evaluate(models.treebank.path("dev"), "--system", parsed)
+    scores = evaluate(models.treebank.path("dev"), "-m", models.trained("default"), "--raw-text")
     return " / ".join(f"{scores[metric]:.2f}" for metric in ("words", "sentences", "las"))
 
 

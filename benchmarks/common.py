@@ -132,7 +132,8 @@ class Models:
 def _code_digest() -> str:
     """Covers all that decides what a trained model is like."""
     package = CHECKOUT / "spacy_lowrank"
-    sources = [path for path in package.rglob("*.py") if path.parent.name != "_cli"]
+    unrelated = {"_cli", "_distributed", "_parsing", "_render"}
+    sources = [path for path in package.rglob("*.py") if path.parent.name not in unrelated]
     files = sorted([*sources, *(CHECKOUT / "configs").glob("*.cfg")])
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 

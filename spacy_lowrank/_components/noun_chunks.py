@@ -27,7 +27,7 @@ def install_noun_chunks(vocab: Vocab, labels: Iterable[str]) -> None:
     mostly_ud = len(relations & _UD_RELATIONS) > 0.8 * len(relations)
     if mostly_ud and not relations & {"dobj", "pobj"}:
         vocab.strings.add("NP")
-        vocab.get_noun_chunks = noun_chunks
+        vocab.get_noun_chunks = noun_chunks  # type: ignore[assignment]
 
 
 def noun_chunks(doclike: Doc | Span) -> Iterator[tuple[int, int, int]]:

@@ -18,7 +18,7 @@ from spacy_lowrank._corpus.gold import gold_docs, remember_root_label
 from spacy_lowrank._corpus.sentence import Sentence
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._training.config import create_pipeline
-from spacy_lowrank._training.dev_set import DevSet
+from spacy_lowrank._training.dev_set import dev_scores
 from spacy_lowrank._training.examples import make_examples
 from spacy_lowrank._training.saving import save_pipeline
 
@@ -38,11 +38,10 @@ class Trainer:
         remember_root_label(self.nlp, train)
         filled = self.nlp.config.interpolate()
         self._settings = _resolve_settings(filled)
-        corpora = filled["corpora"]
-        given = {split: corpora.get(split, {}).get("given", ()) for split in ("train", "dev")}
-        self._examples = make_examples(gold_docs(train, self.nlp.vocab), given["train"])
+        given = filled["corpora"]["train"].get("given", ())
+        self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
-        self._dev = DevSet(self.nlp, dev, given["dev"]) if dev else None
+        self._dev = dev
         dropout = self._settings["dropout"]
         self._dropouts = repeat(dropout) if isinstance(dropout, int | float) else iter(dropout)
 
@@ -66,7 +65,7 @@ class Trainer:
                 if epoch == 1:
                     self._report_skipped_gold()
                 with self.nlp.use_params(self._settings["optimizer"].averages):
-                    scores = self._dev.evaluate() if self._dev else {}
+                    scores = dev_scores(self.nlp, self._dev) if self._dev else {}
                     if list(scores.values()) >= list(kept_scores.values()):
                         self.nlp.meta[TRAINING_KEY] = {"epoch": epoch, "dev": scores}
                         save_pipeline(self.nlp, output)

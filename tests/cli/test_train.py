@@ -8,7 +8,7 @@ from spacy.language import Language
 
 from spacy_lowrank._cli import main
 from spacy_lowrank._english.tokenizer import ENGLISH_TOKENIZER
-from spacy_lowrank._training.dev_set import DevSet
+from spacy_lowrank._training import loop
 from spacy_lowrank._training.loop import TRAINING_KEY, Trainer
 
 CYCLE = "1\ta\ta\tDET\t_\t_\t2\tdet\t_\t_\n2\tb\tb\tNOUN\t_\t_\t1\tnsubj\t_\t_\n\n"
@@ -79,7 +79,7 @@ def test_dev_scores_are_those_of_evaluate(train, output, sample_dev, capsys, opt
 
 def test_the_best_epoch_is_kept(train, output, sample_dev, monkeypatch):
     scores = iter([50.0, 70.0, 60.0])
-    monkeypatch.setattr(DevSet, "evaluate", lambda self: {"las": next(scores)})
+    monkeypatch.setattr(loop, "dev_scores", lambda nlp, gold: {"las": next(scores)})
     assert train("--relabeler", "--dev", sample_dev, "--epochs", 3) == 0
     assert training_record(output) == {"epoch": 2, "dev": {"las": 70.0}}
 
