@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+from tests.conll_samples import CLEAN, write
+
+CYCLE = CLEAN.replace("\t1\tnmod", "\t2\tnmod")
+
+
+@pytest.fixture
+def evaluate(command, tmp_path):
+    def run(gold, *arguments, system=None):
+        if system is not None:
+            arguments += ("--system", write(tmp_path / "system.conllu", system))
+        return command("evaluate", write(tmp_path / "gold.conllu", gold), *arguments)
+
+    return run
+
+
+def test_file_of_predictions(evaluate):
+    system = CLEAN.replace("\t4\taux\t", "\t4\tcop\t").replace("\t2\tobj\t", "\t1\tobj\t")
+    scores = json.loads(evaluate(CLEAN, "--json", system=system).out)
+    assert (scores["uas"], scores["las"]) == (round(1600 / 17, 2), round(1500 / 17, 2))
+    table = [line.split() for line in evaluate(CLEAN, system=system).out.splitlines()]
+    assert ["LAS", "88.24", "88.24", "88.24", "17"] in table
+    assert ["aux", "0.00", "0.00", "0.00", "1"] in table
+
+
+def test_pipeline_scores_as_its_output_does(command, evaluate, stand_in):
+    system = command("parse", "-m", stand_in, stdin=CLEAN.encode()).out
+    from_file = json.loads(evaluate(CLEAN, "--json", system=system).out)
+    from_model = json.loads(evaluate(CLEAN, "--json", "-m", stand_in).out)
+    assert from_model.pop("words_per_second") > 0
+    assert from_file.keys() - from_model.keys() == {"xpos", "lemmas", "blex"}
+    assert from_model.items() <= from_file.items()
+
+
+def test_raw_text_is_tokenized_and_split_by_the_pipeline(evaluate, stand_in):
+    scores = json.loads(evaluate(CLEAN, "--json", "-m", stand_in, "--raw-text").out)
+    assert 50 < scores["words"] < 100
+    assert scores["sentences"] == 100
+
+
+@pytest.mark.parametrize("system", [CLEAN, CYCLE, CLEAN[: CLEAN.index("# newpar")]])
+def test_bad_gold_tree_is_refused_or_skipped(evaluate, system):
+    status, _, err = evaluate(CYCLE, system=system)
+    assert status == 1
+    assert "gold.conllu, line 28, sentence 3" in err
+    assert json.loads(evaluate(CYCLE, "--json", "--skip-invalid", system=system).out)["las"] == 100
+
+
+def test_bad_predicted_tree_earns_nothing(evaluate):
+    assert evaluate(CLEAN, system=CYCLE).status == 1
+    scores = json.loads(evaluate(CLEAN, "--json", "--skip-invalid", system=CYCLE).out)
+    assert scores["uas"] == round(1300 / 17, 2)
+
+
+@pytest.mark.parametrize("option", [["-m", "x"], ["--raw-text"], ["--decoder", "mst"]])
+def test_options_for_a_pipeline_are_a_wrong_call_with_a_file(evaluate, option):
+    assert evaluate(CLEAN, *option, system=CLEAN).status == 2
