@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
+from .collector import collector_paused
 from .lines import PathLike
 from .reader import DEFAULT_OPTIONS, ReadOptions, read_sentences
 from .sentence import DEPREL, EMPTY, HEAD, Sentence
@@ -26,6 +27,7 @@ def read_gold(
     return check_gold(read_sentences(path, options), path, skip_invalid=skip_invalid)
 
 
+@collector_paused()
 def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) -> list[Sentence]:
     sentences = list(valid_trees(read, skip_invalid))
     if not sentences:
@@ -40,6 +42,7 @@ def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) 
     return sentences
 
 
+@collector_paused()
 def gold_docs(sentences: Iterable[Sentence], vocab: "Vocab") -> list["Doc"]:
     """One Doc a sentence, to learn from."""
     from .to_doc import to_doc

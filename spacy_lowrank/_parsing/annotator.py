@@ -7,6 +7,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from .._corpus.chunks import Chunk, ConllChunk, TextChunk
+from .._corpus.collector import collector_paused
 from .._corpus.from_doc import TokenTable
 from .._corpus.gold import root_label_of
 from .._corpus.reader import parse_block
@@ -51,6 +52,7 @@ class Annotator:
         if keep_given and not find_component(nlp, PARSER_FACTORY):
             raise LowrankError(f"--keep-given needs a pipeline with a {PARSER_FACTORY}.")
 
+    @collector_paused()
     def annotate(self, chunk: Chunk) -> list[Sentence]:
         if isinstance(chunk, ConllChunk):
             return self.annotate_sentences([parse_block(block) for block in chunk.blocks])

@@ -58,8 +58,12 @@ def _svg(sentence: Sentence, number: int, direction: str) -> str:
 
     # displaCy escapes the words, but not their tags or labels.
     words = [{"text": row[FORM], "tag": escape(tag_of(row))} for row in sentence.words]
+    places = range(len(words))
+    if direction == "rtl":
+        # In displaCy's own right-to-left mode, Chromium draws the labels upside down.
+        words, places = words[::-1], places[::-1]
     attached = [
-        (index, head, row)
+        (places[index], places[head], row)
         for index, row in enumerate(sentence.words)
         if (head := head_index(row)) is not None
     ]
@@ -76,7 +80,6 @@ def _svg(sentence: Sentence, number: int, direction: str) -> str:
             "color": "inherit",
         }
     )
-    renderer.direction = direction
     opening = '<g class="displacy-arrow'
     start, *arrows = renderer.render_svg(f"s{number}", words, arcs).split(opening)
     return start + "".join(

@@ -1,8 +1,8 @@
 """Trees for the terminal: a word a line, in order, with the arcs on the left.
 
- ┌─► She    PRON   nsubj
- ├── saw    VERB   root
- └─► him    PRON   obj
+┌──► She    PRON   nsubj
+├─── saw    VERB   root
+└──► him    PRON   obj
 
 Each head has one vertical bar that joins it to its dependents.
 """
@@ -13,9 +13,9 @@ from collections.abc import Iterable, Iterator
 from .._corpus.sentence import DEPREL, FORM, HEAD, ID, Row, Sentence
 from .cells import confidence_of, head_index, tag_of, text_of
 
-_MAX_LEVELS = 40
-_MAX_PADDED_WIDTH = 30
-_LEVEL_WIDTH = 2
+_MAX_LEVELS = 30
+_MAX_PADDED_WIDTH = 40
+_LEVEL_WIDTH = 3
 _UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
 _BOX = " │││─┘┐┤─└┌├─┴┬┼"
 
@@ -56,7 +56,7 @@ def _draw(heads: list[int | None]) -> list[str] | None:
     for word, cells in enumerate(grid):
         characters = [_BOX[cell] for cell in cells]
         if heads[word] is not None:
-            characters[0] = "►"
+            characters[_LEVEL_WIDTH * levels[word] + bool(children[word])] = "►"
         lines.append("".join(reversed(characters)))
     return lines
 

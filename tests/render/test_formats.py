@@ -61,17 +61,19 @@ def test_html_marks_only_doubtful_arcs(render):
 
 
 def test_html_runs_right_to_left_for_hebrew(render):
-    assert ("figure", {"dir": "rtl"}) in Page(render("html", conllu("1 שלום"))).elements
+    page = Page(render("html", conllu("1 הוא\n2 אמר")))
+    assert ("figure", {"dir": "rtl"}) in page.elements
+    assert page.texts.index("אמר") < page.texts.index("הוא")
 
 
 def test_tree_is_drawn_in_word_order(render):
     rows = "1 港 _ N _ _ 2 nsubj\n2 has _ V _ _ 0 root\n3 a _ D _ _ 4 det\n4 pier _ N _ _ 2 obj"
     assert render("tree", conllu(rows)).splitlines() == [
         "港 has a pier",
-        "┌───► 港    N  nsubj",
-        "├──── has   V  root",
-        "│ ┌─► a     D  det",
-        "└─┴─► pier  N  obj",
+        "┌─────► 港    N  nsubj",
+        "├────── has   V  root",
+        "│  ┌──► a     D  det",
+        "└─►┴─── pier  N  obj",
         "",
     ]
 
