@@ -22,6 +22,7 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
     ".bz2": lambda file: bz2.open(file, "wb"),  # noqa: SIM115
     ".xz": lambda file: lzma.open(file, "wb"),  # noqa: SIM115
 }
+_DESCRIPTOR_FOLDERS = (Path("/dev"), Path("/dev/fd"))
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
@@ -48,9 +49,9 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
 def _replacing(path: Path) -> Iterator[BinaryIO]:
     if path.is_dir():
         raise LowrankError(f"{path} is a folder. Give the name of a file to write.")
-    if path.exists() and not path.is_file():
+    if (path.exists() and not path.is_file()) or path.parent in _DESCRIPTOR_FOLDERS:
         # A device or a named pipe must stay what it is.
-        with path.open("wb") as file:
+        with path.open("ab") as file:
             yield file
         return
     target = Path(os.path.realpath(path))

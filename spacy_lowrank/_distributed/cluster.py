@@ -1,16 +1,21 @@
 """A Dask cluster, and an ordered map over it in bounded memory."""
 
 import logging
+import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 from uuid import uuid4
 
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.client import ClosedClientError
+from distributed.comm import CommClosedError
 from distributed.system import MEMORY_LIMIT
 
 from .._errors import LowrankError
@@ -32,6 +37,10 @@ _LOOPBACK = "127.0.0.1"
 def connect(scheduler: str | None, n_workers: int | None = None) -> Iterator[Client]:
     """A client of this scheduler, or of a new cluster of processes on this machine."""
     with ExitStack() as stack:
+        # Dask logs tracebacks for failures that we report in a line.
+        dask_logger = logging.getLogger("distributed")
+        stack.callback(dask_logger.setLevel, dask_logger.level)
+        dask_logger.setLevel(logging.CRITICAL)
         address = scheduler or stack.enter_context(_local_cluster(n_workers))
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -41,25 +50,48 @@ def connect(scheduler: str | None, n_workers: int | None = None) -> Iterator[Cli
                 "or leave --scheduler out to work on this machine."
             ) from error
         stack.enter_context(client)
-        if not client.nthreads():
-            logger.info("Waiting for a worker to join %s", scheduler)
-            client.wait_for_workers(1)
-        yield client
+        try:
+            if not client.nthreads():
+                logger.info("Waiting for a worker to join %s", scheduler)
+                client.wait_for_workers(1)
+            yield client
+        except (CancelledError, ClosedClientError, CommClosedError) as error:
+            raise LowrankError(
+                "The connection to the scheduler was lost. Run the command again to go on."
+            ) from error
 
 
 @contextmanager
 def _local_cluster(n_workers: int | None) -> Iterator[LocalCluster]:
     affordable = max(1, min(CPU_COUNT, MEMORY_LIMIT // _MEMORY_A_WORKER))
-    with LocalCluster(
-        n_workers=n_workers or affordable,
-        threads_per_worker=1,
-        host=_LOOPBACK,
-        dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    ) as cluster:
+    with ExitStack() as stack:
+        with _interrupts_held_back():
+            cluster = LocalCluster(
+                n_workers=n_workers or affordable,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
         yield cluster
+
+
+@contextmanager
+def _interrupts_held_back() -> Iterator[None]:
+    """Workers started in here never see Ctrl-C, at which each would print a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    # Starting the tracker later would lift the mask again.
+    resource_tracker.ensure_running()
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def map_in_order(
@@ -106,7 +138,3 @@ def _result(future: Future | None) -> Any:
         return None if future is None else future.result()
     except KilledWorker:
         return LowrankError("Several workers died on one part of it. Give them more memory.")
-    except CancelledError as error:
-        raise LowrankError(
-            "The connection to the scheduler was lost. Run the command again to go on."
-        ) from error

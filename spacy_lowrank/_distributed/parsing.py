@@ -1,6 +1,7 @@
 """Parsing a corpus on a cluster."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -60,9 +61,10 @@ class CorpusRun:
 
     def run(self, client: Client, outputs: list[Output]) -> Summary:
         total = sum(output.file.size for output in outputs)
+        redraw_seconds = 1 if sys.stderr.isatty() else 30
         with (
             ship(client, self.pipeline) as shipped,
-            tqdm(total=total, unit="B", unit_scale=True, mininterval=1) as bar,
+            tqdm(total=total, unit="B", unit_scale=True, mininterval=redraw_seconds) as bar,
         ):
             steps = (step for output in outputs for step in self._steps(output))
             for step, result in map_in_order(client, partial(parse_chunk, shipped), steps):
@@ -94,8 +96,8 @@ class CorpusRun:
             self._failed.add(output)
             self.summary.n_failed += 1
             place = "" if isinstance(result, InputError) else f"{output.file.source.name}: "
-            bar.clear()
-            logger.error("error: %s%s", place, result)
+            with bar.external_write_mode(sys.stderr):
+                logger.error("error: %s%s", place, result)
         elif result is not None:
             output.append(result.content)
             self.summary.n_words += result.n_words

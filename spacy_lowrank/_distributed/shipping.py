@@ -25,9 +25,13 @@ class PackedPipeline:
         # Fail here, and not on every worker.
         nlp = load_pipeline(str(folder), settings)
         Annotator(nlp)
-        parts = {"config.cfg", "meta.json", "tokenizer", "vocab", *nlp.component_names}
-        names = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-        self.files = {n.as_posix(): (folder / n).read_bytes() for n in names if n.parts[0] in parts}
+        # Some components add an extension to their name.
+        parts = ("config.cfg", "meta.json", "tokenizer", "vocab", *nlp.component_names)
+        paths = (path for path in folder.rglob("*") if path.is_file())
+        names = sorted(path.relative_to(folder).as_posix() for path in paths)
+        self.files = {
+            name: (folder / name).read_bytes() for name in names if name.startswith(parts)
+        }
         self.settings = dict(settings)
 
     def checksum(self) -> str:
@@ -57,10 +61,10 @@ def ship(client: Client, pipeline: PackedPipeline) -> Iterator[ShippedPipeline]:
     try:
         try:
             client.register_plugin(_PipelinePlugin(pipeline), name=name)
-        except ImportError as error:
+        except Exception as error:
             raise LowrankError(
-                f"The cluster lacks a package ({error}). Install spacy-lowrank {__version__} "
-                "on the scheduler and on every worker."
+                f"The cluster could not take the model: {error}. Check that the scheduler and "
+                f"every worker have spacy-lowrank {__version__}."
             ) from error
         yield ShippedPipeline(name)
     finally:

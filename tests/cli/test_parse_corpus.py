@@ -132,7 +132,9 @@ def test_second_run_does_only_what_changed(parse_corpus, parsed, tmp_path, out):
     assert results(out) == {f"{path.name}.conllu": parsed(path) for path in paths}
     assert (
         "3 parsed"
-        in parse_corpus(*paths, "-m", save_pipeline(tmp_path / "m", "stand_in_parser")).err
+        in parse_corpus(
+            *paths, "-m", save_pipeline(tmp_path / "m", "sentencizer", "stand_in_parser")
+        ).err
     )
     assert b"NOUN" not in results(out)["c.txt.conllu"]
 
