@@ -38,9 +38,9 @@ def connect(scheduler: str | None, n_workers: int | None = None) -> Iterator[Cli
     """A client of this scheduler, or of a new cluster of processes on this machine."""
     with ExitStack() as stack:
         # Dask logs tracebacks for failures that we report in a line.
-        dask_logger = logging.getLogger("distributed")
-        stack.callback(dask_logger.setLevel, dask_logger.level)
-        dask_logger.setLevel(logging.CRITICAL)
+        for dask_logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(dask_logger.setLevel, dask_logger.level)
+            dask_logger.setLevel(logging.CRITICAL)
         address = scheduler or stack.enter_context(_local_cluster(n_workers))
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

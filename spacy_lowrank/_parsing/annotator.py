@@ -25,7 +25,7 @@ from .._corpus.to_doc import to_doc
 from .._corpus.trees import valid_trees
 from .._errors import InputError, LowrankError
 from .given import copy_given, parse_around_given
-from .pipelines import PARSER_FACTORY, find_component, predicted_columns
+from .pipelines import PARSER_FACTORY, assigned_columns, find_component, predicted_columns
 from .tokenizing import restore_spelling, tokenize
 
 # Common words are worth keeping between chunks. Past this many, new ones are forgotten again.
@@ -42,7 +42,8 @@ class Annotator:
         self.nlp = nlp
         self.confidence = confidence
         self.keep_given = keep_given
-        self.columns = predicted_columns(nlp)
+        self.columns = {c for name in nlp.pipe_names for c in predicted_columns(nlp, name)}
+        self._hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
         self.root_label = root_label_of(nlp)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
         if not self.columns:
@@ -67,7 +68,7 @@ class Annotator:
         """Copies with the predicted columns rewritten. The pipeline never sees their old values."""
         if self.keep_given or HEAD not in self.columns:
             sentences = list(valid_trees(sentences, remedy="Correct the heads, or write _."))
-        results = [sentence.without(self.columns) for sentence in sentences]
+        results = [sentence.without(self._hidden_columns) for sentence in sentences]
         with self._forgetting_rare_words():
 
             def make_doc(index: int) -> Doc:
@@ -80,9 +81,9 @@ class Annotator:
                 docs = self._run(make_doc, len(results), lambda index: results[index].place())
             for doc, result in zip(docs, results, strict=True):
                 self._copy_predictions(doc, result)
-        if self.keep_given:
-            for sentence, result in zip(sentences, results, strict=True):
-                copy_given(sentence, result, self.columns)
+        kept = self._hidden_columns - (set() if self.keep_given else self.columns)
+        for sentence, result in zip(sentences, results, strict=True):
+            copy_given(sentence, result, kept)
         return results
 
     def _annotate_text(self, chunk: TextChunk) -> list[Sentence]:

@@ -11,8 +11,6 @@ from .._corpus.to_doc import to_doc
 from .._errors import InputError, LowrankError
 from .pipelines import PARSER_FACTORY, find_component
 
-_TAG_ATTRIBUTES: list[int | str] = ["LEMMA", "POS", "TAG", "MORPH"]
-
 
 def parse_around_given(
     nlp: Language, docs: list[Doc], sentences: list[Sentence], root_label: str
@@ -20,9 +18,12 @@ def parse_around_given(
     parser_name = find_component(nlp, PARSER_FACTORY)
     position = nlp.pipe_names.index(parser_name or "")
     parser = nlp.pipeline[position][1]
+    # Our tagger chooses features that fit a given tag. Another may overwrite it, so set it twice.
+    for doc, sentence in zip(docs, sentences, strict=True):
+        _set_given_tags(doc, sentence, ["POS", "TAG"])
     docs = list(nlp.pipe(docs, disable=nlp.pipe_names[position:], batch_size=len(docs)))
     for doc, sentence in zip(docs, sentences, strict=True):
-        _set_given_tags(doc, sentence)
+        _set_given_tags(doc, sentence, ["LEMMA", "POS", "TAG", "MORPH"])
         heads, labels = _constraints(sentence, root_label)
         try:
             parser.parse_constrained(doc, heads=heads, labels=labels)  # type: ignore[attr-defined]
@@ -44,14 +45,14 @@ def _constraints(sentence: Sentence, root_label: str) -> tuple[dict[int, int], d
     return heads, labels
 
 
-def _set_given_tags(doc: Doc, sentence: Sentence) -> None:
+def _set_given_tags(doc: Doc, sentence: Sentence, attributes: list[int | str]) -> None:
     columns = range(LEMMA, FEATS + 1)
     if all(row[column] == EMPTY for row in sentence.words for column in columns):
         return
     tagged = Sentence([], TokenTable(doc).rows(range(len(doc)), [[EMPTY, EMPTY]] * len(doc)))
     copy_given(sentence, tagged, columns)
     merged = to_doc([tagged], doc.vocab, lossless=False)
-    doc.from_array(_TAG_ATTRIBUTES, merged.to_array(_TAG_ATTRIBUTES))  # type: ignore[arg-type]
+    doc.from_array(attributes, merged.to_array(attributes))  # type: ignore[arg-type]
 
 
 def copy_given(given: Sentence, result: Sentence, columns: Iterable[int]) -> None:

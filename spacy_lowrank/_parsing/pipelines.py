@@ -6,11 +6,13 @@ from pathlib import Path
 import spacy
 from spacy.language import Language
 
-from .._corpus.sentence import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS
+from .._corpus.sentence import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS
+from .._corpus.tags import to_cells
 from .._errors import LowrankError
 from .._load import BUNDLED_PIPELINE
 
 PARSER_FACTORY = "lowrank_parser"
+_TAGGER_FACTORY = "lowrank_tagger"
 
 _COLUMN_OF_ATTRIBUTE = {
     "token.lemma": LEMMA,
@@ -23,7 +25,7 @@ _COLUMN_OF_ATTRIBUTE = {
 _FACTORIES_WITH_SETTING = {
     "decoder": (PARSER_FACTORY,),
     "confidence": (PARSER_FACTORY,),
-    "threads": (PARSER_FACTORY, "lowrank_tagger", "tree_relabeler"),
+    "threads": (PARSER_FACTORY, _TAGGER_FACTORY, "tree_relabeler"),
 }
 
 
@@ -83,7 +85,20 @@ def find_component(nlp: Language, factory: str) -> str | None:
     return next((n for n in nlp.pipe_names if nlp.get_pipe_meta(n).factory == factory), None)
 
 
-def predicted_columns(nlp: Language) -> list[int]:
-    """The columns of CoNLL-U that the pipeline's components say they assign."""
-    assigned = {name for pipe in nlp.pipe_names for name in nlp.get_pipe_meta(pipe).assigns}
-    return [column for name, column in _COLUMN_OF_ATTRIBUTE.items() if name in assigned]
+def assigned_columns(nlp: Language, name: str) -> set[int]:
+    """The columns of CoNLL-U that a component says it assigns."""
+    assigns = nlp.get_pipe_meta(name).assigns
+    return {column for attribute, column in _COLUMN_OF_ATTRIBUTE.items() if attribute in assigns}
+
+
+def predicted_columns(nlp: Language, name: str) -> set[int]:
+    """Those of the assigned columns that it has values for: a treebank may lack XPOS or FEATS."""
+    if nlp.get_pipe_meta(name).factory != _TAGGER_FACTORY:
+        return assigned_columns(nlp, name)
+    labels: tuple[str, ...] = nlp.get_pipe(name).labels  # type: ignore[attr-defined]
+    return {
+        column
+        for label in labels
+        for column, cell in enumerate(to_cells(*label.split("\t")), UPOS)
+        if cell != EMPTY
+    }
