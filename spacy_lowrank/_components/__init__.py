@@ -1,0 +1,1 @@
+"""spaCy adapters: Docs to arrays and back, factories, serialization."""

@@ -1,0 +1,136 @@
+"""From Docs to the flat arrays that models read. No Python runs per token."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from spacy import attrs
+from spacy.strings import StringStore
+from spacy.tokens import Doc
+from spacy.vocab import Vocab
+
+from spacy_lowrank._features import attributes as columns
+from spacy_lowrank._features.attributes import ATTRIBUTES, SPELLING, UNKNOWN, Sentences
+from spacy_lowrank._features.derived import derive_attributes
+from spacy_lowrank._jit import Array
+
+READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
+ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
+SOURCE_COLUMNS = {"form": ORTH, "lemma": LEMMA, "pos": POS, "tag": TAG, "morph": MORPH}
+_MOST_CACHED = 100_000
+_GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1.
+
+
+class _RowCache:
+    """Attribute rows by the hash of the string that they describe, in bounded memory."""
+
+    def __init__(self, describe: Callable[[str], bytes]) -> None:
+        self._describe = describe
+        self._width = len(describe("")) // 4
+        self._rows: dict[int, bytes] = {}
+
+    def look_up(self, keys: Array, docs: Sequence[Doc]) -> Array:
+        listed, rows = keys.tolist(), self._rows
+        try:
+            joined = b"".join(map(rows.__getitem__, listed))
+        except KeyError:
+            if len(rows) > _MOST_CACHED:
+                rows = self._rows = {}
+            stores = string_stores(docs)
+            for key in set(listed).difference(rows):
+                rows[key] = self._describe(string_of(stores, key))
+            joined = b"".join(map(rows.__getitem__, listed))
+        return np.frombuffer(joined, np.uint32).reshape(-1, self._width)
+
+
+def string_stores(docs: Sequence[Doc]) -> list[StringStore]:
+    return list({id(doc.vocab): doc.vocab.strings for doc in docs}.values())
+
+
+def read(docs: Sequence[Doc], names: list[Any]) -> Array:
+    """Two or more of spaCy's attributes, for all tokens."""
+    rows = [doc.to_array(names) for doc in docs] or [np.zeros((0, len(names)), np.uint64)]
+    return rows[0] if len(rows) == 1 else np.concatenate(rows)
+
+
+def string_of(stores: list[StringStore], key: int) -> str:
+    return next((store for store in stores[:-1] if key in store), stores[-1])[key]
+
+
+_SPELLINGS = _RowCache(columns.spelling_row)
+_LEMMAS = _RowCache(columns.lemma_row)
+_MORPHOLOGIES = _RowCache(columns.morphology_row)
+
+
+class Batch:
+    """The words of some Docs, one row each. Whitespace tokens are not words and have no row."""
+
+    def __init__(self, docs: Sequence[Doc]) -> None:
+        self.docs = docs
+        self.token_starts = np.array([0, *map(len, docs)]).cumsum()
+        self.tokens = read(docs, READ)
+        spelling = _SPELLINGS.look_up(self.tokens[:, ORTH], docs)
+        self.blank = spelling[:, columns.BLANK]
+        self.has_blanks = bool(self.blank.any())
+        self.word_tokens = np.flatnonzero(self.blank == 0)
+        self.doc_starts = self.word_tokens.searchsorted(self.token_starts)
+        self.words = self.of_words(self.tokens).copy()
+        self.attributes = np.zeros((len(self.words), len(ATTRIBUTES)), np.uint32)
+        self.attributes[:, : len(SPELLING)] = self.of_words(spelling)
+        self.attributes[:, columns.GAP] = self.words[:, SPACE]
+        if self.has_blanks:
+            before_blank = np.append(self.blank[1:], 0)[self.word_tokens] > 0
+            self.attributes[before_blank, columns.GAP] = 1
+        self.vectors = np.zeros((len(self.words), 0), np.float32)
+
+    def other_vocabs(self, vocab: Vocab) -> Iterable[Vocab]:
+        """The Docs' vocabs that are not this one, as with a sourced component."""
+        return {id(doc.vocab): doc.vocab for doc in self.docs if doc.vocab is not vocab}.values()
+
+    def write(self, names: list[Any], values: Array) -> None:
+        """Set some of spaCy's attributes from a row for each token."""
+        starts = self.token_starts.tolist()
+        for doc, start, end in zip(self.docs, starts, starts[1:], strict=False):
+            if start < end:
+                doc.from_array(names, values[start:end])
+
+    def of_words(self, by_token: Array) -> Array:
+        return by_token[self.word_tokens] if self.has_blanks else by_token
+
+    def has(self, source: str) -> Array:
+        """Which words have a value for one of the `attributes` setting's names."""
+        return self.words[:, SOURCE_COLUMNS[source]] != 0
+
+    def count_by_doc(self, by_word: Array) -> Array:
+        return np.diff(np.append(0, by_word.cumsum())[self.doc_starts])
+
+    def given_starts(self) -> Array:
+        """For each word: 1 if the Doc or a blank line starts a sentence there, 0 if the Doc says
+        that none starts, else UNKNOWN."""
+        flags = self.tokens[:, SENT_START].astype(np.int8)
+        given = _GIVEN_START[self.of_words(flags)]
+        if self.has_blanks:
+            line_ends = self.blank.astype(np.int64) - (self.blank > 0)
+            given[(self._since_last_word(line_ends) > 1) & (given == UNKNOWN)] = 1
+            given[self._since_last_word(flags == 1) > 0] = 1
+        given[self.doc_starts[self.doc_starts < len(given)]] = 1
+        return given
+
+    def _since_last_word(self, by_token: Array) -> Array:
+        return np.diff(by_token.cumsum()[self.word_tokens], prepend=0)
+
+    def hash_tags(self, sources: Sequence[str], origins: Sequence[Doc] = ()) -> None:
+        """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs."""
+        attributes, words, docs = self.attributes, self.words, origins or self.docs
+        attributes[:, columns.POS] = words[:, POS] if "pos" in sources else 0
+        if "tag" in sources:
+            attributes[:, columns.TAG] = words[:, TAG]
+        if "morph" in sources:
+            rows = _MORPHOLOGIES.look_up(words[:, MORPH], docs)
+            attributes[:, columns.MORPH : columns.LEMMA] = rows
+        if "lemma" in sources:
+            attributes[:, columns.LEMMA] = _LEMMAS.look_up(words[:, LEMMA], docs)[:, 0]
+        derive_attributes(attributes, "form" in sources)
+
+    def sentences(self, starts: Array) -> Sentences:
+        return Sentences(self.attributes, starts, self.vectors)

@@ -1,0 +1,101 @@
+"""The factories that spaCy finds through entry points.
+
+spaCy imports this module in every program that makes a pipeline, so it must not import numba.
+"""
+
+from spacy.language import Language
+from spacy.pipeline import TrainablePipe
+
+from spacy_lowrank._components.settings import ATTRIBUTE_NAMES, checked
+
+_COMMON = {"seed": 0, "threads": 1}
+
+
+@Language.factory(
+    "lowrank_parser",
+    assigns=["token.head", "token.dep", "token.is_sent_start", "doc.sents"],
+    default_config={
+        "attributes": list(ATTRIBUTE_NAMES),
+        "order": 3,
+        "gamma": 0.5,
+        "rank": 32,
+        "decoder": "hill-climb",
+        "start": "projective",
+        "restarts": 1,
+        "prune_ratio": 0.02,
+        "prune_heads": 8,
+        **_COMMON,
+    },
+    default_score_weights={
+        "dep_uas": 0.5,
+        "dep_las": 0.5,
+        "dep_las_per_type": None,
+        "sents_p": None,
+        "sents_r": None,
+        "sents_f": 0.0,
+    },
+)
+def make_parser(
+    nlp: Language,
+    name: str,
+    attributes: list[str],
+    order: int,
+    gamma: float,
+    rank: int,
+    decoder: str,
+    start: str,
+    restarts: int,
+    prune_ratio: float,
+    prune_heads: int,
+    seed: int,
+    threads: int,
+) -> TrainablePipe:
+    from spacy_lowrank._components.parser import LowrankParser
+
+    settings = checked(
+        name,
+        attributes=attributes,
+        order=order,
+        gamma=gamma,
+        rank=rank,
+        decoder=decoder,
+        start=start,
+        restarts=restarts,
+        prune_ratio=prune_ratio,
+        prune_heads=prune_heads,
+        seed=seed,
+        threads=threads,
+    )
+    return LowrankParser(nlp.vocab, name, settings)._follow(nlp)
+
+
+@Language.factory(
+    "tree_relabeler",
+    requires=["token.head"],
+    assigns=["token.dep"],
+    default_config={"attributes": list(ATTRIBUTE_NAMES), **_COMMON},
+    default_score_weights={"dep_las": 1.0, "dep_uas": 0.0, "dep_las_per_type": None},
+)
+def make_relabeler(
+    nlp: Language, name: str, attributes: list[str], seed: int, threads: int
+) -> TrainablePipe:
+    from spacy_lowrank._components.relabeler import TreeRelabeler
+
+    settings = checked(name, attributes=attributes, seed=seed, threads=threads)
+    return TreeRelabeler(nlp.vocab, name, settings)._follow(nlp)
+
+
+@Language.factory(
+    "lowrank_tagger",
+    assigns=["token.pos", "token.tag", "token.morph"],
+    default_config={"overwrite": False, **_COMMON},
+    default_score_weights={"pos_acc": 0.5, "tag_acc": 0.0, "morph_acc": 0.5},
+)
+def make_tagger(
+    nlp: Language, name: str, overwrite: bool, seed: int, threads: int
+) -> TrainablePipe:
+    from spacy_lowrank._components.tagger import LowrankTagger
+
+    return LowrankTagger(
+        nlp.vocab, name, checked(name, overwrite=overwrite, seed=seed, threads=threads)
+    )

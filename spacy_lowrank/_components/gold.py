@@ -1,0 +1,95 @@
+"""Examples as arrays: the predicted Docs' words, with the reference's annotation where it aligns."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from spacy import attrs
+from spacy.training import Example
+
+from spacy_lowrank._components import arrays, trees
+from spacy_lowrank._components.arrays import Batch
+from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._jit import Array
+
+_HEAD, _DEP = len(arrays.READ), len(arrays.READ) + 1
+
+
+class GoldTrees(NamedTuple):
+    starts: Array
+    heads: Array  # Numbered within the sentence, or UNKNOWN.
+    labels: Array  # spaCy's string hashes; 0 for none.
+    skipped: Counter[str]
+
+
+class Gold:
+    def __init__(self, examples: Sequence[Example]) -> None:
+        self.examples = examples
+        self.batch = Batch([example.predicted for example in examples])
+        self.reference_docs = [example.reference for example in examples]
+        self._reference_starts = np.array([0, *map(len, self.reference_docs)]).cumsum()
+        tokens = arrays.read(self.reference_docs, [*arrays.READ, attrs.HEAD, attrs.DEP])
+        # A last row of zeros serves the words that match no token.
+        self._reference = np.concatenate([tokens, np.zeros((1, tokens.shape[1]), np.uint64)])
+        self._overlap, is_exact = map(self.batch.of_words, self._align())
+        self._match = np.where(is_exact, self._overlap, -1)
+        self.is_aligned = is_exact
+        self.words = self._reference[self._match]
+
+    def _align(self) -> tuple[Array, Array]:
+        """For each token, the first reference token that it overlaps, and whether it is just that."""
+        predicted, reference = self.batch.tokens[:, arrays.ORTH], self._reference[:-1, arrays.ORTH]
+        starts, reference_starts = self.batch.token_starts, self._reference_starts
+        overlap, is_exact = np.arange(len(predicted)), np.ones(len(predicted), bool)
+        if np.array_equal(starts, reference_starts) and np.array_equal(predicted, reference):
+            return overlap, is_exact
+        for number, example in enumerate(self.examples):
+            own, first = slice(*starts[number : number + 2]), reference_starts[number]
+            if np.array_equal(predicted[own], reference[first : reference_starts[number + 1]]):
+                overlap[own] += first - own.start
+            elif own.start < own.stop:
+                forward, backward = example.alignment.x2y, example.alignment.y2x
+                counts = np.asarray(forward.lengths)
+                found = np.append(np.ravel(forward.data), 0).astype(np.int64)[
+                    counts.cumsum() - counts
+                ]
+                overlap[own] = first + found
+                is_exact[own] = (counts == 1) & (np.append(backward.lengths, 0)[found] == 1)
+        return overlap, is_exact
+
+    def string(self, key: int) -> str:
+        return arrays.string_of(self._stores, key)
+
+    @cached_property
+    def _stores(self) -> list[arrays.StringStore]:
+        return arrays.string_stores(self.reference_docs)
+
+    @cached_property
+    def trees(self) -> GoldTrees:
+        rows = np.arange(len(self.words))
+        offsets, labels = self.words[:, _HEAD].astype(np.int64), self.words[:, _DEP]
+        row_of_match = np.full(len(self._reference), -1)
+        row_of_match[self._match[self.is_aligned]] = rows[self.is_aligned]
+        head_rows = np.where(self.is_aligned, row_of_match[self._match + offsets], -1)
+        is_misaligned = head_rows < 0
+        head_rows[is_misaligned] = rows[is_misaligned]
+        is_cyclic = trees.in_cycles(head_rows)
+        head_rows[is_cyclic] = rows[is_cyclic]
+
+        sentence = (self._reference[:, arrays.SENT_START] == 1).cumsum()[self._overlap]
+        is_start = (np.diff(sentence, prepend=-1) != 0) & ~trees.crossed(head_rows)
+        starts = trees.sentence_starts(is_start, self.batch.doc_starts)
+        is_root = (offsets == 0) & (labels != 0)
+        roots_before = is_root.cumsum() - is_root
+        is_extra_root = is_root & (roots_before > roots_before[trees.first_rows(starts)])
+        heads = trees.numbered(head_rows, is_root & ~is_extra_root, starts)
+        reasons = {
+            "tokenized differently": is_misaligned,
+            "in or under a cycle": is_cyclic,
+            "second root": is_extra_root,
+            "no head": (heads == UNKNOWN) & ~(is_misaligned | is_cyclic | is_extra_root),
+        }
+        skipped = +Counter({reason: int(words.sum()) for reason, words in reasons.items()})
+        return GoldTrees(starts, heads, np.where(heads > 0, labels, 0), skipped)

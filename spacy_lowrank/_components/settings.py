@@ -1,0 +1,41 @@
+"""Checking a component's settings when it is made."""
+
+from collections.abc import Collection
+from typing import Any
+
+from spacy_lowrank._errors import LowrankError
+
+ATTRIBUTE_NAMES = ("form", "lemma", "pos", "tag", "morph")
+
+_RANGES: dict[str, tuple[float, float]] = {
+    "seed": (0, 2**32 - 1),
+    "threads": (1, 1024),
+    "order": (1, 3),
+    "gamma": (0, 1),
+    "rank": (1, 128),
+    "restarts": (1, 100_000),
+    "prune_ratio": (0, 1),
+    "prune_heads": (1, 250),
+}
+_CHOICES: dict[str, Collection[str]] = {
+    "decoder": ("hill-climb", "mst"),
+    "start": ("projective", "mst"),
+}
+
+
+def checked(component: str, **settings: Any) -> dict[str, Any]:
+    for name, value in settings.items():
+        if wanted := _unmet_need(name, value):
+            raise LowrankError(f"The setting '{name}' of {component} is {value!r}. Use {wanted}.")
+    return settings
+
+
+def _unmet_need(name: str, value: Any) -> str | None:
+    if name in _RANGES:
+        least, most = _RANGES[name]
+        return None if least <= value <= most else f"a number from {least} to {most}"
+    if name in _CHOICES:
+        return None if value in _CHOICES[name] else f"one of {', '.join(_CHOICES[name])}"
+    if name == "attributes" and not (value and set(value) <= set(ATTRIBUTE_NAMES)):
+        return f"a list of one or more of {', '.join(ATTRIBUTE_NAMES)}"
+    return None

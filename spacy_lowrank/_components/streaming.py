@@ -1,0 +1,51 @@
+"""Running a component over a stream of Docs, on one thread or several."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+from spacy.tokens import Doc
+
+_BATCH_TOKENS = 8000  # Enough to hide a batch's fixed cost, and few enough to share among threads.
+
+
+def _batches(docs: Iterable[Doc], most_docs: int) -> Iterator[list[Doc]]:
+    batch, tokens = [], 0
+    for doc in docs:
+        batch.append(doc)
+        tokens += len(doc)
+        if len(batch) >= most_docs or tokens >= _BATCH_TOKENS:
+            yield batch
+            batch, tokens = [], 0
+    if batch:
+        yield batch
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Shared by all components. Keyed by process, since a fork copies a pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="spacy-lowrank")
+
+
+def predictions(
+    predict: Callable[[list[Doc]], Any], docs: Iterable[Doc], most_docs: int, threads: int
+) -> Iterator[tuple[list[Doc], Callable[[], Any]]]:
+    """Each batch in order, with a function that returns its predictions or raises their error.
+
+    Threads work ahead, so the kernels also overlap with the tokenizer and with other components.
+    """
+    if threads == 1:
+        for batch in _batches(docs, most_docs):
+            yield batch, partial(predict, batch)
+        return
+    ahead: deque[tuple[list[Doc], Future[Any]]] = deque()
+    for batch in _batches(docs, most_docs):
+        ahead.append((batch, _pool(threads, os.getpid()).submit(predict, batch)))
+        if len(ahead) > threads:
+            ready, future = ahead.popleft()
+            yield ready, future.result
+    for ready, future in ahead:
+        yield ready, future.result

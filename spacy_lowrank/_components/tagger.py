@@ -1,0 +1,206 @@
+"""The `lowrank_tagger` component."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from spacy import attrs
+from spacy.parts_of_speech import IDS as POS_IDS
+from spacy.scorer import Scorer
+from spacy.tokens import Doc
+from spacy.training import Example
+from spacy.vocab import Vocab
+
+from spacy_lowrank._components import arrays, doubt, trees
+from spacy_lowrank._components.arrays import Batch
+from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.gold import Gold
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._jit import Array
+from spacy_lowrank._models.held_out import HeldOutTags
+from spacy_lowrank._models.tagger import FullTag, Tagger
+from spacy_lowrank._models.tagging import Guesses
+
+_TAG_COLUMNS = slice(arrays.POS, arrays.MORPH + 1)
+
+
+class Tagged(NamedTuple):
+    batch: Batch
+    guesses: Guesses | None
+
+
+def _label(tag: FullTag) -> str:
+    return "\t".join(cell or "_" for cell in tag)
+
+
+class LowrankTagger(LowrankPipe):
+    """Sets `token.pos_`, `token.tag_` and `token.morph` from the words alone."""
+
+    _model_kinds: ClassVar = {"tagger": Tagger}
+    _held_out: HeldOutTags | None = None
+
+    @property
+    def _tagger(self) -> Tagger:
+        return self._models["tagger"]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each combination of UPOS, XPOS and FEATS, as three CoNLL-U cells with tabs between."""
+        if self._has_models:
+            return tuple(map(_label, self._tagger.tags))
+        return tuple(self._declared_labels)
+
+    def add_label(self, label: str) -> int:
+        cells = label.split("\t") if isinstance(label, str) else []
+        if len(cells) != 3 or cells[0] not in {*POS_IDS, "_"}:
+            raise LowrankError(
+                f"{label!r} is no label for '{self.name}'. Give UPOS, XPOS and FEATS with tabs "
+                r"between, such as 'NOUN\tNN\tNumber=Sing', and _ for an empty one."
+            )
+        features = self.vocab.strings[self.vocab.morphology.add(cells[2])]
+        label = _label((cells[0], cells[1], features))
+        if label in self.labels:
+            return 0
+        self._declared_labels.append(label)
+        if self._has_models:
+            self._tagger.add_tags(self._declared_tags())
+            self._add_strings(self.vocab)
+        return 1
+
+    def _declared_tags(self) -> list[FullTag]:
+        rows = (
+            [cell if cell != "_" else "" for cell in label.split("\t")]
+            for label in self._declared_labels
+        )
+        return [(pos, tag, morph) for pos, tag, morph in rows]
+
+    def _add_strings(self, vocab: Vocab) -> None:
+        if unknown := {pos for pos, _, _ in self._tagger.tags} - set(POS_IDS):
+            raise LowrankError(f"The model of '{self.name}' has a bad UPOS tag: {min(unknown)!r}.")
+        rows = [
+            (
+                POS_IDS[pos],
+                vocab.strings.add(tag, allow_transient=False),
+                vocab.morphology.add(morph),
+            )
+            for pos, tag, morph in self._tagger.tags
+        ]
+        self._tag_rows = np.array(rows, np.uint64).reshape(-1, 3)
+        self._group_of_pos = np.full(max(POS_IDS.values()) + 1, UNKNOWN, np.int16)
+        self._group_of_pos[self._tag_rows[:, 0]] = self._tagger.tagset.group
+        self._group_of_pos[0] = UNKNOWN
+
+    def _gold_tags(self, gold: Gold) -> tuple[list[FullTag | None], Array, Array]:
+        """The distinct full tags, None for no tag; which one each word has; how often each occurs."""
+        cells = gold.words[:, _TAG_COLUMNS]
+        keys = cells @ np.array([1, 3, 5], np.uint64)
+        _, first, which, counts = np.unique(keys, True, True, True)
+        named = ([gold.string(key) for key in row] for row in cells[first].tolist())
+        tags = [(pos, tag, "" if morph == "_" else morph) for pos, tag, morph in named]
+        return [tag if any(tag) else None for tag in tags], which, counts
+
+    def _numbered(self, tags: list[FullTag | None], which: Array) -> Array:
+        numbers = [self._tagger.numbers[tag] if tag else UNKNOWN for tag in tags]
+        return np.array(numbers, np.int32)[which]
+
+    def _start(self, gold: Gold) -> bool:
+        tags, which, counts = self._gold_tags(gold)
+        by_count = [tags[number] for number in np.argsort(-counts, kind="stable")]
+        sentences = gold.batch.sentences(gold.trees.starts)
+        tagger = Tagger.create(list(filter(None, by_count)), sentences, self.cfg["seed"])
+        tagger.add_tags(self._declared_tags())
+        self.model.attrs["weights"].models["tagger"] = tagger
+        if any(tags):
+            logging.getLogger("spacy_lowrank").info("Tagging the training set in held-out folds")
+            self._memory().start(sentences, self._numbered(tags, which))
+        return any(tags)
+
+    def _memory(self) -> HeldOutTags:
+        if self._held_out is None or self._held_out.tagger is not self._tagger:
+            self._held_out = HeldOutTags(self._tagger)
+        return self._held_out
+
+    def _learn(self, gold: Gold) -> float:
+        tags, which, _ = self._gold_tags(gold)
+        if not all(tag in self._tagger.numbers for tag in tags if tag):
+            self._tagger.add_tags(filter(None, tags))
+            self._add_strings(self.vocab)
+        numbers = self._numbered(tags, which)
+        self.skipped["tokenized differently"] += int((~gold.is_aligned).sum())
+        self.skipped["no tags"] += int((gold.is_aligned & (numbers == UNKNOWN)).sum())
+        self.skipped = +self.skipped
+        if not any(tags):
+            return 0.0
+        sentences = gold.batch.sentences(gold.trees.starts)
+        return self._tagger.learn(sentences, numbers, self._memory().guess(sentences).tags)
+
+    def _tag_held_out(self, batch: Batch, starts: Array) -> None:
+        """Give a training batch the tags that it would get if the tagger had not seen it."""
+        if self._tagger.tags:
+            guesses = self._memory().guess(self._sentences(batch, starts))
+            batch.words[:, _TAG_COLUMNS] = self._tag_rows[guesses.tags]
+            doubt.set_doubt(batch, self._tagger.tagset.group[guesses.rivals], guesses.doubts)
+
+    def _sentences(self, batch: Batch, starts: Array) -> Sentences:
+        return batch.sentences(starts)
+
+    def _predict(self, docs: list[Doc], latest: bool) -> Tagged:
+        tagger, batch = self._tagger, Batch(docs)
+        if not tagger.tags:
+            return Tagged(batch, None)
+        runs = self._sentences(
+            batch, trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
+        )
+        tagger.look_up(runs)
+        given = (
+            None
+            if self.cfg["overwrite"]
+            else self._group_of_pos.take(batch.words[:, arrays.POS].astype(np.intp), mode="clip")
+        )
+        return Tagged(batch, tagger.tag(runs, given, tagger.parameters.current(latest)))
+
+    def set_annotations(self, docs: Iterable[Doc], tagged: Tagged) -> None:
+        batch, guesses = tagged
+        if guesses is None:
+            return
+        batch.docs = list(docs)
+        for vocab in batch.other_vocabs(self.vocab):
+            self._add_strings(vocab)
+        tags, given = self._tag_rows[guesses.tags], batch.words[:, _TAG_COLUMNS]
+        keep_doubt = [False] * len(batch.docs)
+        if not self.cfg["overwrite"] and given.any():
+            tags = np.where(given != 0, given, tags)
+            is_given = given[:, :2].any(axis=1)
+            guesses.doubts[is_given] = 0
+            keep_doubt = [doubt.KEY in doc.user_data for doc in batch.docs] & (
+                batch.count_by_doc(~is_given) == 0
+            )
+        batch.words[:, _TAG_COLUMNS] = tags
+        doubt.set_doubt(batch, self._tagger.tagset.group[guesses.rivals], guesses.doubts)
+        doubt.save_doubt(batch, keep_doubt)
+        batch.write([attrs.POS, attrs.TAG, attrs.MORPH], self._with_whitespace(batch, tags))
+
+    def _with_whitespace(self, batch: Batch, tags: Array) -> Array:
+        if not batch.has_blanks:
+            return tags
+        vocab = batch.docs[0].vocab
+        fine = vocab.strings.add("_SP", allow_transient=False)
+        space = np.array([POS_IDS["SPACE"], fine, vocab.morphology.add("")], np.uint64)
+        given = batch.tokens[:, _TAG_COLUMNS]
+        by_token = np.where((given != 0) & (not self.cfg["overwrite"]), given, space)
+        by_token[batch.word_tokens] = tags
+        return by_token
+
+    def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        examples = list(examples)
+        return {
+            **Scorer.score_token_attr(examples, "pos", **kwargs),
+            **Scorer.score_token_attr(examples, "tag", **kwargs),
+            **Scorer.score_token_attr(examples, "morph", getter=_morph_key, **kwargs),
+        }
+
+
+def _morph_key(token: Any, _: str) -> int:
+    return token.morph.key

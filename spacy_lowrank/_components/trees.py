@@ -1,0 +1,45 @@
+"""Heads as spaCy keeps them, relative and by token, and as models do, numbered in a sentence."""
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._jit import Array
+from spacy_lowrank._models.pieces import first_rows
+
+
+def in_cycles(head_rows: Array) -> Array:
+    """Which rows never lead to one that is its own head."""
+    top = head_rows
+    for _ in range(len(head_rows).bit_length()):
+        above = top[top]
+        if (above == top).all():
+            break
+        top = above
+    return head_rows[top] != top
+
+
+def crossed(head_rows: Array) -> Array:
+    """Which rows have an arc passing over the gap before them."""
+    rows, size = np.arange(len(head_rows)), len(head_rows) + 1
+    opened = np.bincount(np.minimum(rows, head_rows) + 1, minlength=size)
+    closed = np.bincount(np.maximum(rows, head_rows) + 1, minlength=size)
+    return (opened - closed).cumsum()[:-1] > 0
+
+
+def sentence_starts(is_start: Array, doc_starts: Array) -> Array:
+    """The first row of each sentence and then the number of rows. Each Doc starts a sentence."""
+    is_start = np.append(is_start, True)
+    is_start[doc_starts] = True
+    return np.flatnonzero(is_start)
+
+
+def numbered(head_rows: Array, is_root: Array, starts: Array) -> Array:
+    """Heads for a model. A row that is its own head and no root gets UNKNOWN."""
+    own = np.where(is_root, 0, UNKNOWN)
+    is_own = head_rows == np.arange(len(head_rows))
+    return np.where(is_own, own, head_rows - first_rows(starts) + 1).astype(np.int32)
+
+
+def head_rows(heads: Array, starts: Array) -> Array:
+    """The row of each word's head, which for a root is its own."""
+    return np.where(heads > 0, heads + first_rows(starts) - 1, np.arange(len(heads)))

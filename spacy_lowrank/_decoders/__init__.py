@@ -1,0 +1,1 @@
+"""Scores in, trees out: one file an algorithm."""

@@ -1,0 +1,157 @@
+"""Randomized hill-climbing over all single-root trees (Zhang et al. 2014, randomized greedy).
+
+A climb gives one word at a time its best head, or swaps it with its head, until nothing gains.
+After a move, only the words around it are looked at again.
+"""
+
+import numpy as np
+
+from spacy_lowrank._decoders.projective import SPANS, projective_tree
+from spacy_lowrank._decoders.spanning_tree import FOREST, spanning_tree
+from spacy_lowrank._features.sheet import SLOTS
+from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._random import gumbel
+from spacy_lowrank._scoring.graph import ROOT, has_arc
+from spacy_lowrank._scoring.score import attachment_score, change_tree
+from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree, would_cycle
+
+STARTS = ("mst", "projective")
+FROM_MST, FROM_PROJECTIVE = range(len(STARTS))
+LEAST_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
+_MAX_SWEEPS = 50
+
+SEARCH = record_type(
+    restarts=np.int64,
+    start_from=np.int64,
+    forest=FOREST,
+    spans=SPANS,
+    start=(np.int16, SLOTS),
+    best=(np.int16, SLOTS),
+    awake=(np.uint8, SLOTS),
+    n_suitors=(np.int16, SLOTS),
+    suitors=(np.int16, SLOTS, SLOTS),  # The words that have this one among several candidates.
+    start_scores=(np.float32, SLOTS, SLOTS),
+)
+
+
+@kernel
+def _wake(chart: Record, search: Record, word: int, old_head: int) -> None:
+    """Mark the words whose best move may have changed now that `word` has moved."""
+    search.awake[word - 1] = search.awake[word + 1] = True
+    for head in (old_head, np.int64(chart.heads[word]), word):
+        search.awake[head] = True
+        for number in range(search.n_suitors[head]):
+            search.awake[search.suitors[head, number]] = True
+
+
+@inline
+def _reattach(chart: Record, search: Record, weights: Array, word: int) -> float:
+    """Give a word its best head, and return the gain."""
+    current = detach(chart, word)
+    best_head, best = current, -np.inf
+    for number in range(chart.graph.n_heads[word]):
+        head = np.int64(chart.graph.heads[word, number])
+        if head != current and head != ROOT and not would_cycle(chart, head, word):
+            score = attachment_score(chart, weights, head, word)
+            if score > best:
+                best_head, best = head, score
+    gain = best - attachment_score(chart, weights, current, word) if best_head != current else 0.0
+    if not gain > LEAST_GAIN:
+        attach(chart, current, word)
+        return 0.0
+    attach(chart, best_head, word)
+    _wake(chart, search, word, current)
+    search.awake[word] = False
+    return gain
+
+
+@inline
+def _swap(chart: Record, search: Record, weights: Array, word: int) -> float:
+    """Put a word in its head's place, with that head below it, if that gains."""
+    head = np.int64(chart.heads[word])
+    above = np.int64(chart.heads[head])
+    if chart.knobs[2] or not (
+        has_arc(chart.graph, word, head) and has_arc(chart.graph, above, word)
+    ):
+        return 0.0
+    copy_heads(chart, chart.heads, search.start)
+    search.start[word], search.start[head] = above, word
+    gain = change_tree(chart, weights, search.start)
+    if gain > LEAST_GAIN:
+        _wake(chart, search, word, head)
+        return gain
+    detach(chart, head)
+    detach(chart, word)
+    attach(chart, above, head)
+    attach(chart, head, word)
+    return 0.0
+
+
+@kernel
+def climb(chart: Record, search: Record, weights: Array) -> float:
+    """Improve the chart's tree, starting with the words that are awake, and return the gain."""
+    gain = 0.0
+    for _ in range(_MAX_SWEEPS):
+        before = gain
+        for word in range(1, chart.size):
+            if search.awake[word] and chart.graph.n_heads[word] > 1 and chart.heads[word] != ROOT:
+                search.awake[word] = False
+                gain += _reattach(chart, search, weights, word)
+                gain += _swap(chart, search, weights, word)
+        if gain == before:
+            break
+    return gain
+
+
+@kernel
+def start_climb(chart: Record, search: Record, heads: Array) -> None:
+    """Make `heads` the chart's tree, with every word awake."""
+    set_tree(chart, heads)
+    for word in range(chart.size):
+        search.awake[word], search.n_suitors[word] = True, 0
+    for word in range(1, chart.size):
+        for number in range(chart.graph.n_heads[word] if chart.graph.n_heads[word] > 1 else 0):
+            head = chart.graph.heads[word, number]
+            search.suitors[head, search.n_suitors[head]] = word
+            search.n_suitors[head] += 1
+
+
+@kernel
+def _draw_start(chart: Record, search: Record, noise: float) -> None:
+    """The maximum spanning tree under the model's and the pruner's arc scores, perturbed."""
+    for word in range(1, chart.size):
+        for number in range(chart.graph.n_heads[word]):
+            head = chart.graph.heads[word, number]
+            score = chart.arc_score[word, head] + chart.knobs[0] * chart.prior[word, head]
+            search.start_scores[word, head] = score + noise * gumbel(chart) if noise else score
+    spanning_tree(search.forest, chart.graph, search.start_scores, search.start)
+
+
+@kernel
+def restart(chart: Record, search: Record, weights: Array) -> None:
+    """Climb from `search.start`, and keep the result if it beats `search.best`."""
+    gain = change_tree(chart, weights, search.start)
+    for word in range(1, chart.size):
+        if chart.heads[word] != search.best[word]:
+            _wake(chart, search, word, np.int64(search.best[word]))
+    if gain + climb(chart, search, weights) > LEAST_GAIN:
+        copy_heads(chart, chart.heads, search.best)
+    else:
+        set_tree(chart, search.best)
+
+
+@kernel
+def hill_climb(chart: Record, search: Record, weights: Array) -> None:
+    """Leave the best tree of `search.restarts` climbs in `search.best` and in the chart."""
+    is_projective = search.start_from == FROM_PROJECTIVE
+    is_projective = is_projective and projective_tree(chart, search.spans, weights, search.start)
+    if not is_projective:
+        _draw_start(chart, search, 0.0)
+    start_climb(chart, search, search.start)
+    climb(chart, search, weights)
+    copy_heads(chart, chart.heads, search.best)
+    for number in range(1, search.restarts):
+        _draw_start(
+            chart, search, 0.0 if is_projective and number == 1 else np.float64(chart.knobs[1])
+        )
+        restart(chart, search, weights)

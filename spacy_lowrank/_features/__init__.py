@@ -1,0 +1,1 @@
+"""Token attributes, templates as data, and their hashing."""

@@ -1,0 +1,161 @@
+"""What a model knows about a token: one row of 32-bit hashes, a column for each attribute.
+
+These hashes are part of the saved format.
+"""
+
+import re
+import unicodedata
+from array import array
+from itertools import pairwise
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from spacy_lowrank._jit import Array
+
+PREFIX_LENGTHS = range(1, 5)
+SUFFIX_LENGTHS = range(1, 7)
+SPELLING = (
+    "form",
+    "cased",
+    "shape",
+    "length",
+    *(f"prefix{length}" for length in PREFIX_LENGTHS),
+    *(f"suffix{length}" for length in SUFFIX_LENGTHS),
+    "is_punct",
+    "blank",
+)
+# The features of UD that govern attachment, by the column that holds them.
+MORPHOLOGY = {
+    "case": ("Case",),
+    "number": ("Number",),
+    "person": ("Person",),
+    "gender": ("Gender", "NounClass"),
+    "verbform": ("VerbForm",),
+    "subtype": ("PronType", "Definite", "Poss", "Person[psor]", "Mood", "Voice"),
+}
+ATTRIBUTES = (
+    *SPELLING,
+    "morph",
+    *MORPHOLOGY,
+    "lemma",
+    "pos",
+    "tag",
+    "fine",  # The tag with case and verb form: a fine tag for treebanks that have none.
+    "key",  # The form of a function word, and the fine tag of any other.
+    "rival",  # The tagger's second choice of coarse tag, where it is in doubt.
+    "doubt",  # How likely that second choice is, in bins.
+    "gap",  # Whether a space follows.
+    "known",  # The coarse tags that the tagger saw this form with.
+    "usual",  # The full tag that it saw most.
+)
+COLUMN = {name: column for column, name in enumerate(ATTRIBUTES)}
+FORM, IS_PUNCT, BLANK, MORPH, CASE, VERBFORM = (
+    COLUMN[name] for name in ("form", "is_punct", "blank", "morph", "case", "verbform")
+)
+LEMMA, POS, TAG, FINE, KEY, RIVAL, DOUBT, GAP, KNOWN, USUAL = range(
+    COLUMN["lemma"], COLUMN["usual"] + 1
+)
+
+UNKNOWN = -1  # In an array of gold heads, labels or tags.
+
+# The names of the `attributes` setting, and the columns that each one provides.
+SOURCES = {
+    "form": (*SPELLING, "gap", "known", "usual"),
+    "lemma": ("lemma",),
+    "pos": ("pos", "rival", "doubt"),
+    "tag": ("tag",),
+    "morph": ("morph", *MORPHOLOGY),
+}
+
+# spaCy's fixed symbol numbers for UD's coarse tags, which the `pos` column holds.
+ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ, VERB = 85, 87, 89, 90, 94, 95, 97, 98, 100
+FUNCTION_TAGS = (ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ)
+
+_DIGIT = re.compile(r"\d")
+_RUN = re.compile(r"(.)\1\1+", re.DOTALL)
+_LINE_END = re.compile(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]")
+_PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')  # noqa: RUF001
+_LONGEST_SPELLING = 64
+
+
+class Sentences(NamedTuple):
+    """A batch of sentences, flat."""
+
+    attributes: Array  # uint32 (words, ATTRIBUTES)
+    starts: Array  # int64 (sentences + 1,)
+    vectors: Array  # float32 (words, dense features), usually with no columns
+
+    def spans(self) -> list[tuple[int, int]]:
+        return list(pairwise(self.starts.tolist()))
+
+    def fingerprints(self, *columns: int) -> list[int]:
+        """A number for each sentence that tells it from others by some of its columns."""
+        chosen = self.attributes[:, columns].copy()
+        return [
+            crc32(chosen[start:end].tobytes()) << 8 | (end - start) % 256
+            for start, end in self.spans()
+        ]
+
+    def folds(self, count: int) -> Array:
+        """Each sentence's fold, which depends on its words alone."""
+        return (np.array(self.fingerprints(FORM), np.int64) >> 8) % count
+
+    def select(self, numbers: Array) -> tuple["Sentences", Array]:
+        """Some of the sentences, and the rows that their words came from."""
+        lengths = self.starts[numbers + 1] - self.starts[numbers]
+        starts = np.append(0, lengths.cumsum())
+        rows = np.arange(starts[-1]) + (self.starts[numbers] - starts[:-1]).repeat(lengths)
+        return Sentences(self.attributes[rows], starts, self.vectors[rows]), rows
+
+
+def hash_text(text: str) -> int:
+    return crc32(text.encode("utf-8", "surrogatepass"))
+
+
+class _ShapeOfCharacter(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        if character.isalpha() or unicodedata.combining(character):
+            shape = "X" if character.isupper() else "x"
+        else:
+            shape = "d" if character.isdigit() else character
+        self[code] = shape
+        return shape
+
+
+_SHAPES = _ShapeOfCharacter()
+
+
+def spelling_row(word: str) -> bytes:
+    """The SPELLING columns. `blank` is 0 for a word; for whitespace, 1 plus its line ends."""
+    blank = 0
+    if not word.strip():
+        blank = 1 + len(_LINE_END.findall(word)) + word.count("\u2029")
+    if not word.isascii():
+        word = unicodedata.normalize("NFC", word).translate(_PLAIN_QUOTES)
+    if len(word) > _LONGEST_SPELLING:
+        word = word[: _LONGEST_SPELLING // 2] + word[-_LONGEST_SPELLING // 2 :]
+    is_punct = not any(map(str.isalnum, word))
+    form = word.lower() if word.isalpha() else _DIGIT.sub("0", word.lower())
+    row = [hash_text(form), hash_text(word), hash_text(_RUN.sub(r"\1\1", word.translate(_SHAPES)))]
+    row.append(min(len(form), 12))
+    row += [hash_text(form[:length]) for length in PREFIX_LENGTHS]
+    row += [hash_text(form[-length:]) for length in SUFFIX_LENGTHS]
+    return array("I", [*row, is_punct, blank]).tobytes()
+
+
+def lemma_row(lemma: str) -> bytes:
+    return array("I", [hash_text(unicodedata.normalize("NFC", lemma).lower())]).tobytes()
+
+
+def morphology_row(features: str) -> bytes:
+    """The `morph` and MORPHOLOGY columns for a FEATS string. No features give zeros."""
+    features = "" if features == "_" else features
+    values = dict(feature.partition("=")[::2] for feature in features.split("|"))
+    row = [
+        hash_text("".join(f"{name}={values[name]}" for name in names if name in values))
+        for names in MORPHOLOGY.values()
+    ]
+    return array("I", [hash_text(features), *row]).tobytes()

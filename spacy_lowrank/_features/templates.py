@@ -1,0 +1,132 @@
+"""Feature templates: how they are written, fitted to a treebank, and laid out for the kernels.
+
+A template is a line of terms, such as `h.pos m.pos m+1.form dir`. A term is an attribute of a
+role's word or of its neighbour, or a field of the part's context. `bias` has no terms.
+"""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import COLUMN, SOURCES, hash_text
+from spacy_lowrank._features.sheet import (
+    MARGIN,
+    MAX_ATOMS,
+    MAX_KIND_TEMPLATES,
+    MAX_TEMPLATES,
+    MAX_TERMS,
+    TEMPLATE_COLUMNS,
+)
+from spacy_lowrank._jit import Record
+
+Templates = Mapping[str, Sequence[str]]
+Atom = tuple[tuple[int, int], ...]  # The (column, offset) terms that a template takes from a role.
+
+_TERM = re.compile(r"([a-z]+)([+-]\d)?\.(\w+)")
+# What takes the place of an attribute that the treebank lacks, best first.
+_STAND_INS = {
+    "pos": ("tag",),
+    "tag": ("pos",),
+    "lemma": ("prefix4",),
+    "fine": ("suffix2",),
+    "key": ("form",),
+}
+
+
+class Kind(NamedTuple):
+    """A kind of part: the roles of its words, and the bits of each field of its context."""
+
+    roles: Sequence[str]
+    fields: Mapping[str, int]
+
+
+def fit_templates(templates: Templates, sources: Collection[str]) -> dict[str, list[str]]:
+    """Rewrite templates to read only `sources`, dropping those that cannot and any repeats."""
+    available = {column for source in sources for column in SOURCES[source]}
+    if available & {"pos", "tag"}:
+        available |= {"fine", "key"}
+
+    def fit(term: str) -> str | None:
+        role, dot, attribute = term.partition(".")
+        if not dot:
+            return term
+        choices = (attribute, *_STAND_INS.get(attribute, ()))
+        if attribute == "pos" and "fine" not in available:
+            choices += ("suffix2",)
+        return next((f"{role}.{choice}" for choice in choices if choice in available), None)
+
+    fitted = {}
+    for kind, lines in templates.items():
+        rewritten = ([fit(term) for term in line.split()] for line in lines)
+        kept = (" ".join(sorted(set(filter(None, terms)))) for terms in rewritten if all(terms))
+        fitted[kind] = list(dict.fromkeys(kept))
+    return fitted
+
+
+def _parse(line: str, kind: Kind) -> tuple[list[Atom], int]:
+    """A template's atom for each role, and its mask over the context."""
+    terms: dict[str, list[tuple[int, int]]] = {role: [] for role in kind.roles}
+    mask = 0
+    for term in line.split():
+        match = _TERM.fullmatch(term)
+        if match and match[1] in terms and match[3] in COLUMN and abs(int(match[2] or 0)) <= MARGIN:
+            terms[match[1]].append((COLUMN[match[3]], int(match[2] or 0)))
+        elif term in kind.fields:
+            mask |= kind.fields[term]
+        elif term != "bias":
+            raise LowrankError(f"the template '{line}' has the unknown term '{term}'")
+    if any(len(atom) > MAX_TERMS for atom in terms.values()):
+        raise LowrankError(f"the template '{line}' has over {MAX_TERMS} terms for one role")
+    return [tuple(sorted(atom)) for atom in terms.values()], mask
+
+
+def _multiplier(*names: object) -> int:
+    """An odd number that depends only on the names, so templates can be added or reordered."""
+    mixed = hash_text(" ".join(map(str, names))) * 0x9E3779B97F4A7C15
+    return (mixed >> 24) & 0xFFFFFFFF | 1
+
+
+def lay_out(sheet: Record, kinds: Mapping[str, Kind], templates: Templates) -> None:
+    """Write templates into a new sheet. A kind's number is its place in `kinds`."""
+    if unknown := set(templates) - set(kinds):
+        raise LowrankError(f"there are templates for an unknown kind of part: {min(unknown)}")
+    atoms: dict[Atom, int] = {}
+    slots, contexts, starts = [], [], [0]
+    for name, kind in kinds.items():
+        for line in templates.get(name, ()):
+            role_atoms, mask = _parse(line, kind)
+            for role, atom in enumerate(role_atoms):
+                if atom:
+                    target = role * TEMPLATE_COLUMNS + len(contexts)
+                    number = atoms.setdefault(atom, len(atoms))
+                    slots.append((target, number, _multiplier(name, line, role)))
+            contexts.append((mask, _multiplier(name, line, "context"), _multiplier(name, line)))
+        starts.append(len(contexts))
+        if starts[-1] - starts[-2] > MAX_KIND_TEMPLATES:
+            raise LowrankError(f"'{name}' has more than {MAX_KIND_TEMPLATES} templates")
+    if len(contexts) > MAX_TEMPLATES or len(atoms) > MAX_ATOMS:
+        raise LowrankError("there are too many templates")
+
+    sheet["kind_start"][: len(starts)] = starts
+    sheet["n_slots"], sheet["n_atoms"] = len(slots), len(atoms)
+    for field, values in zip(
+        ("slot_target", "slot_atom", "slot_factor"), zip(*sorted(slots), strict=True), strict=False
+    ):
+        sheet[field][: len(values)] = values
+    for field, values in zip(
+        ("context_mask", "context_factor", "seed"), zip(*contexts, strict=True), strict=False
+    ):
+        sheet[field][: len(values)] = values
+    for atom, number in atoms.items():
+        sheet["n_terms"][number] = len(atom)
+        sheet["terms"][number, : len(atom)] = atom
+    columns = sorted({column for atom in atoms for column, _ in atom})
+    sheet["n_columns"] = len(columns)
+    sheet["columns"][: len(columns)] = columns
+
+
+def table(text: str) -> dict[str, list[str]]:
+    """Read templates written one to a line under `[kind]` headings."""
+    sections = (section.partition("]") for section in text.split("[")[1:])
+    return {kind: lines.strip().splitlines() for kind, _, lines in sections}

@@ -1,0 +1,1 @@
+"""Pruner, parser, labeler, tagger and sentence splitter: weights, predict, learn."""

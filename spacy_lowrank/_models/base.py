@@ -1,0 +1,120 @@
+"""What all models share: a description, named weight arrays, and workspaces for their kernels."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
+from spacy_lowrank._features.sheet import load_words
+from spacy_lowrank._jit import Array, Record
+from spacy_lowrank._models.parameters import Parameters
+from spacy_lowrank._scoring.rows import describe_word, row_start
+
+MAX_SEED = 2**32 - 1
+MAX_DENSE_FEATURES = 8192
+COMMON = 200
+
+Workspace = TypeVar("Workspace")
+
+
+class Dropout(NamedTuple):
+    words: float = 0.0
+    features: float = 0.0
+
+
+class Model(Generic[Workspace]):
+    """`spec` is plain data from which an untrained model of the same shape can be made again."""
+
+    parameters: Parameters
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        self.spec = spec
+        self.dense_features = whole_number(spec, "dense_features", 0, MAX_DENSE_FEATURES)
+        self.random = np.random.default_rng(whole_number(spec, "seed", 0, MAX_SEED))
+        self._idle: list[Workspace] = []
+
+    def new_workspace(self) -> Workspace:
+        raise NotImplementedError
+
+    @contextmanager
+    def workspace(self) -> Iterator[Workspace]:
+        """Memory for one thread's kernels, reused from call to call."""
+        idle = self._idle
+        try:
+            workspace = idle.pop()
+        except IndexError:
+            workspace = self.new_workspace()
+        yield workspace
+        idle.append(workspace)
+
+    def forget_workspaces(self) -> None:
+        self._idle = []
+
+    def start_embedding(self, space: Record, sentences: Sentences, spread: float | Array) -> None:
+        """Give the commonest features random factors, since a tensor of zeros cannot learn.
+
+        Rarer features start at zero, so an unseen word adds nothing and the weights stay sparse.
+        """
+        sheet, embedding = space["sheet"], space["embedding"]
+        sample = sentences.attributes[:: len(sentences.attributes) // 2000 + 1]
+        sample = sample if len(sample) else np.zeros((1, len(ATTRIBUTES)), np.uint32)
+        hashes = []
+        for row in range(0, len(sample), 20):
+            end = min(row + 20, len(sample))
+            load_words(sheet, sample, row, end, row, end)
+            for word in range(end - row + 2):
+                describe_word(sheet, embedding["kind"], word)
+                hashes += sheet["hashes"][: sheet["n_hashes"]].tolist()
+        table = embedding["table"]
+        common = [row_start(table, feature) for feature, _ in Counter(hashes).most_common(COMMON)]
+        places = np.add.outer(np.array(common, np.int64), np.arange(table["width"]))
+        self.parameters.start_at(
+            places.ravel(), (self.random.normal(size=places.shape) * spread).ravel()
+        )
+
+    def arrays(self) -> dict[str, Array]:
+        """All that the model has learned."""
+        return {"weights": self.parameters.averaged}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """Take saved arrays, checking each, since kernels check no bounds."""
+        self.parameters.restore(checked(arrays, "weights", self.parameters.averaged))
+
+    def check_input(self, sentences: Sentences) -> None:
+        given, needed = sentences.vectors.shape[1], self.dense_features
+        if given != needed:
+            raise LowrankError(
+                f"The model was trained on {needed} dense features a word, but got {given}. "
+                "Use the vectors or the encoder that it was trained with."
+            )
+
+
+def checked(arrays: dict[str, Array], name: str, like: Array) -> Array:
+    array = arrays[name]
+    if array.shape != like.shape or array.dtype != like.dtype:
+        raise LowrankError(f"'{name}' has the shape {array.shape}, not {like.shape}")
+    return array
+
+
+def whole_number(spec: dict[str, Any], name: str, least: int, most: int) -> int:
+    value = spec[name]
+    if type(value) is not int or not least <= value <= most:
+        raise LowrankError(f"'{name}' is {value!r}, not a whole number from {least} to {most}")
+    return value
+
+
+@contextmanager
+def dropping(sheet: Record, dropout: Dropout, random: np.random.Generator) -> Iterator[None]:
+    sheet["random_state"] = random.integers(1 << 62)
+    sheet["word_dropout"], sheet["feature_dropout"] = dropout
+    yield
+    sheet["word_dropout"] = sheet["feature_dropout"] = 0
+
+
+def table_bits(words: int) -> int:
+    """How many times to double the weight tables for a treebank of this size."""
+    return int(words > 500_000) + int(words > 1_500_000)

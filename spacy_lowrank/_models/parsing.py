@@ -1,0 +1,83 @@
+"""The parser's kernels: from a sentence to a scored chart, and from a wrong tree to an update."""
+
+import numpy as np
+
+from spacy_lowrank._decoders.hill_climb import hill_climb
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.sheet import sentence_key
+from spacy_lowrank._jit import Array, Record, kernel
+from spacy_lowrank._models.pruning import ensure_tree, prune, put_back
+from spacy_lowrank._random import seed_stream
+from spacy_lowrank._scoring.chart import load_sentence
+from spacy_lowrank._scoring.learner import Learner, step, tick
+from spacy_lowrank._scoring.rows import embed, learn_embedding
+from spacy_lowrank._scoring.score import change_tree, learn_change, score_arcs
+from spacy_lowrank._scoring.tree import set_tree
+
+
+@kernel
+def open_sentence(
+    chart: Record,
+    pruner: Array,
+    weights: Array,
+    attributes: Array,
+    vectors: Array,
+    start: int,
+    end: int,
+) -> None:
+    """Load a sentence, prune its arcs and embed its words."""
+    load_sentence(chart, attributes, start, end)
+    seed_stream(chart, sentence_key(attributes, start, end) + chart.seed)
+    prune(chart, pruner, np.float64(chart.prune_beam), chart.prune_heads)
+    embed(chart.embedding, chart.sheet, weights, vectors, start)
+
+
+@kernel
+def climb_sentences(
+    chart: Record,
+    search: Record,
+    pruner: Array,
+    weights: Array,
+    sentences: Sentences,
+    heads: Array,
+) -> None:
+    """Parse a whole batch with the default decoder, without the interpreter or its lock."""
+    for sentence in range(len(sentences.starts) - 1):
+        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
+        open_sentence(chart, pruner, weights, sentences.attributes, sentences.vectors, start, end)
+        ensure_tree(chart, search.forest, search.start)
+        score_arcs(chart, weights, False)
+        hill_climb(chart, search, weights)
+        for word in range(1, chart.size):
+            heads[start + word - 1] = chart.heads[word]
+
+
+@kernel
+def pose_problem(chart: Record, weights: Array, tree: Array, gold: Array, cost: float) -> None:
+    """Put back the arcs of `tree` and score all arcs, adding `cost` to those known to be wrong.
+
+    Both arrays are indexed by word, and `gold` is `tree` with UNKNOWN for the free words.
+    """
+    graph = chart.graph
+    for word in range(1, chart.size):
+        put_back(chart, np.int64(tree[word]), word)
+    score_arcs(chart, weights, False)
+    for word in range(1, chart.size):
+        for number in range(graph.n_heads[word] if gold[word] != UNKNOWN else 0):
+            if graph.heads[word, number] != gold[word]:
+                chart.arc_score[word, graph.heads[word, number]] += cost
+
+
+@kernel
+def learn_tree(
+    chart: Record, learner: Learner, better: Array, worse: Array, vectors: Array, start: int
+) -> float:
+    """Step so that `better` outscores `worse` with the chart's costs; return the hinge loss."""
+    set_tree(chart, better)
+    loss = change_tree(chart, learner.weights, worse)
+    if loss > 0:
+        learn_change(chart, learner, better)
+        learn_embedding(chart.embedding, chart.sheet, learner, vectors, start)
+        step(learner, loss)
+    tick(learner.ledger)
+    return max(loss, 0.0)

@@ -1,0 +1,262 @@
+"""The tagger's kernels: a pass from left to right, then a second look at the doubtful words.
+
+A full tag is a coarse tag, a fine tag and features. Each of those is a unit with its own weights,
+and a full tag scores the sum of its units, so that rare tags learn from common ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.sheet import MAX_WORDS, SHEET, SLOTS, load_words
+from spacy_lowrank._features.templates import Kind
+from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._random import uniform
+from spacy_lowrank._scoring import rows
+from spacy_lowrank._scoring.learner import Learner, step, tick
+from spacy_lowrank._simd import LANES, load, store
+
+MAX_UNITS = 512
+MAX_TAGS = 16_000
+_LEFT = {"last": 63, "second_last": 63 << 6, "last_tag": 0x3FFF << 12, "verb": 63 << 26}
+_RIGHT = {"last": 63, "next": 63 << 6, "next_tag": 0x3FFF << 12, "second_next": 63 << 26}
+KINDS = {"word": Kind("w", {}), "left": Kind("w", _LEFT), "right": Kind("w", _RIGHT)}
+_WORD, _LEFT_TAGS, _RIGHT_TAGS = range(len(KINDS))
+
+TAGGING = record_type(
+    table=rows.TABLE,
+    sheet=SHEET,
+    n_candidates=np.int64,
+    candidates=(np.int16, MAX_TAGS),
+    chances=(np.float32, MAX_TAGS),
+    group_chances=(np.float32, MAX_TAGS),
+    own=(np.float32, SLOTS, MAX_UNITS + LANES),  # Unit scores from the words alone.
+    scores=(np.float32, 1, MAX_UNITS + LANES),  # With those from the tags around one word.
+    slopes=(np.float32, 1, MAX_UNITS + LANES),
+    knobs=(np.float32, 16),
+)
+
+
+class Tagset(NamedTuple):
+    """Tags are grouped by coarse tag, which is also each tag's first unit."""
+
+    units: Array  # uint16 (tags, most units + 1): a count, then the units.
+    group: Array  # int16 (tags,)
+    members: Array  # int16 (tags,), group by group
+    group_starts: Array  # int64 (groups + 1,)
+    is_verb: Array  # bool (groups,)
+
+
+class Guesses(NamedTuple):
+    """A row for each word."""
+
+    tags: Array  # int32
+    rivals: Array  # int32: the best tag of the second likeliest group, or UNKNOWN.
+    doubts: Array  # float32: that group's probability.
+    unsure: Array  # float32: the probability of all tags but the best.
+
+
+@inline
+def _group_at(tagset: Tagset, tags: Array, row: int, span: tuple[int, int]) -> int:
+    return (tagset.group[tags[row]] + 1) & 63 if span[0] <= row < span[1] else 0
+
+
+@kernel
+def _hash_tags(
+    tagging: Record,
+    tagset: Tagset,
+    tags: Array,
+    place: tuple[int, int],
+    span: tuple[int, int],
+    both_sides: bool,
+) -> None:
+    """Append the features of the tags around a word; `place` is its row and its number."""
+    row, word = place
+    last, verb = _group_at(tagset, tags, row - 1, span), 0
+    for earlier in range(row - 1, max(span[0], row - 7) - 1, -1):
+        if tagset.is_verb[tagset.group[tags[earlier]]]:
+            verb = tags[earlier] % 63 + 1
+            break
+    context = last | _group_at(tagset, tags, row - 2, span) << 6 | verb << 26
+    context |= (tags[row - 1] + 1 if row > span[0] else 0) << 12
+    rows.hash_word(tagging.sheet, _LEFT_TAGS, word, context)
+    if both_sides:
+        context = last | _group_at(tagset, tags, row + 1, span) << 6
+        context |= _group_at(tagset, tags, row + 2, span) << 26
+        context |= (tags[row + 1] + 1 if row + 1 < span[1] else 0) << 12
+        rows.hash_word(tagging.sheet, _RIGHT_TAGS, word, context)
+
+
+@kernel
+def _score_tags(tagging: Record, tagset: Tagset, needed_group: int, only: bool) -> int:
+    """List the tags of the likely groups with their probabilities; return the best one's place.
+
+    `needed_group` is listed however unlikely, and if `only`, alone.
+    """
+    scores, groups = tagging.scores, len(tagset.group_starts) - 1
+    floor = np.float32(-np.inf)
+    for group in range(groups):
+        unit = tagset.units[tagset.members[tagset.group_starts[group]], 1]
+        tagging.group_chances[group] = scores[0, unit]
+        floor = max(floor, scores[0, unit] - tagging.knobs[0])
+    count = best = 0
+    for group in range(groups):
+        if group == needed_group or not (only or tagging.group_chances[group] < floor):
+            for member in range(tagset.group_starts[group], tagset.group_starts[group + 1]):
+                tag, score = np.uint64(tagset.members[np.uint64(member)]), np.float32(0)
+                for number in range(np.uint64(tagset.units[tag, 0])):
+                    score += scores[0, tagset.units[tag, number + np.uint64(1)]]
+                tagging.candidates[count], tagging.chances[count] = tag, score
+                if score > tagging.chances[best]:
+                    best = count
+                count += 1
+    top, mass = tagging.chances[best], np.float32(0)
+    for place in range(np.uint64(count)):
+        behind = tagging.chances[place] - top
+        tagging.chances[place] = math.exp(behind) if behind > -8 else 0
+        mass += tagging.chances[place]
+    for place in range(np.uint64(count)):
+        tagging.chances[place] /= mass
+    tagging.n_candidates = count
+    return best
+
+
+@inline
+def _record_guess(tagging: Record, tagset: Tagset, best: int, guesses: Guesses, row: int) -> None:
+    tag = tagging.candidates[best]
+    guesses.tags[row], guesses.unsure[row] = tag, 1 - tagging.chances[best]
+    guesses.rivals[row], guesses.doubts[row] = UNKNOWN, 0
+    place = 0
+    while place < tagging.n_candidates and guesses.unsure[row] > 0.01:
+        group, leader, mass = tagset.group[tagging.candidates[place]], place, 0.0
+        while place < tagging.n_candidates and tagset.group[tagging.candidates[place]] == group:
+            mass += tagging.chances[place]
+            if tagging.chances[place] > tagging.chances[leader]:
+                leader = place
+            place += 1
+        if group != tagset.group[tag] and mass > guesses.doubts[row]:
+            guesses.rivals[row], guesses.doubts[row] = tagging.candidates[leader], mass
+
+
+@kernel
+def _score_own(tagging: Record, weights: Array, vectors: Array, row: int, word: int) -> None:
+    rows.start_rows(weights, tagging.table, vectors, row, tagging.own, word)
+    rows.describe_word(tagging.sheet, _WORD, word)
+    rows.add_rows(tagging.sheet, weights, tagging.table, tagging.own, word)
+    tagging.sheet.n_hashes = 0
+
+
+@inline
+def _add_tag_scores(tagging: Record, weights: Array, word: int) -> None:
+    for column in range(0, tagging.table.width, LANES):
+        store(tagging.scores, (0, column), load(tagging.own, (word, column)))
+    rows.add_rows(tagging.sheet, weights, tagging.table, tagging.scores, 0)
+
+
+@kernel
+def tag_sentences(
+    tagging: Record,
+    weights: Array,
+    tagset: Tagset,
+    sentences: Sentences,
+    given_groups: Array,
+    guesses: Guesses,
+) -> None:
+    """Tag runs of words of any length. A word's group is kept if given, and not UNKNOWN."""
+    for sentence in range(len(sentences.starts) - 1):
+        span = sentences.starts[sentence], sentences.starts[sentence + 1]
+        for start in range(span[0], span[1], MAX_WORDS):
+            end = min(start + MAX_WORDS, span[1])
+            load_words(tagging.sheet, sentences.attributes, start, end, span[0], span[1])
+            for both_sides in (False, True):
+                for row in range(start, end):
+                    word, given = row - start + 1, np.int64(given_groups[row])
+                    if not both_sides:
+                        _score_own(tagging, weights, sentences.vectors, row, word)
+                    elif guesses.unsure[row] < tagging.knobs[1] or (
+                        end < span[1] and row + 2 >= end
+                    ):
+                        continue
+                    tagging.sheet.n_hashes = 0
+                    _hash_tags(
+                        tagging, tagset, guesses.tags, (row, word), (span[0], span[1]), both_sides
+                    )
+                    _add_tag_scores(tagging, weights, word)
+                    best = _score_tags(tagging, tagset, given, given != UNKNOWN)
+                    _record_guess(tagging, tagset, best, guesses, row)
+
+
+@inline
+def _find_slopes(tagging: Record, tagset: Tagset, gold: int) -> float:
+    """The gradient, by unit, of the log-probability of the gold tag and of its group alone."""
+    slopes, loss, groups = tagging.slopes, 0.0, len(tagset.group_starts) - 1
+    for column in range(0, tagging.table.width, LANES):
+        store(slopes, (0, column), 0)
+    for place in range(tagging.n_candidates):
+        tag = tagging.candidates[place]
+        slope = (tag == gold) - tagging.chances[place]
+        if tag == gold:
+            loss = -math.log(tagging.chances[place] + 1e-4)
+        if abs(slope) > tagging.knobs[2]:
+            for number in range(tagset.units[tag, 0]):
+                slopes[0, tagset.units[tag, number + 1]] += slope
+    # The group's own unit has to tell the group apart, since it decides which tags are listed.
+    top, mass = np.float32(-np.inf), 0.0
+    for group in range(groups):
+        top = max(top, tagging.group_chances[group])
+    for group in range(groups):
+        tagging.group_chances[group] = math.exp(tagging.group_chances[group] - top)
+        mass += tagging.group_chances[group]
+    for group in range(groups):
+        slope = (group == tagset.group[gold]) - tagging.group_chances[group] / mass
+        if abs(slope) > tagging.knobs[2]:
+            slopes[0, tagset.units[tagset.members[tagset.group_starts[group]], 1]] += (
+                slope * tagging.knobs[3]
+            )
+    return loss - tagging.knobs[3] * math.log(
+        tagging.group_chances[tagset.group[gold]] / mass + 1e-4
+    )
+
+
+@kernel
+def learn_tags(
+    tagging: Record,
+    learner: Learner,
+    tagset: Tagset,
+    sentences: Sentences,
+    order: Array,
+    tags: Array,
+) -> float:
+    """Learn from the sentences in `order`. `tags` has two rows: gold, and the tags last guessed."""
+    gold, guessed, starts, sheet = tags[0], tags[1], sentences.starts, tagging.sheet
+    losses = 0.0
+    for sentence in order:
+        # In running text a sentence has neighbours, so it is sometimes shown with them.
+        before = sentence > 0 and uniform(sheet) < tagging.knobs[4]
+        after = sentence + 2 < len(starts) and uniform(sheet) < tagging.knobs[4]
+        span = starts[sentence - before], starts[sentence + 1 + after]
+        for start in range(starts[sentence], starts[sentence + 1], MAX_WORDS):
+            end = min(start + MAX_WORDS, starts[sentence + 1])
+            load_words(sheet, sentences.attributes, start, end, span[0], span[1])
+            for row in range(start, end):
+                word, right = row - start + 1, np.int64(gold[row])
+                _score_own(tagging, learner.weights, sentences.vectors, row, word)
+                _hash_tags(
+                    tagging, tagset, guessed, (row, word), span, uniform(sheet) < tagging.knobs[5]
+                )
+                _add_tag_scores(tagging, learner.weights, word)
+                group = np.int64(tagset.group[right]) if right != UNKNOWN else np.int64(UNKNOWN)
+                guessed[row] = tagging.candidates[_score_tags(tagging, tagset, group, False)]
+                loss = _find_slopes(tagging, tagset, right) if right != UNKNOWN else 0.0
+                if loss > tagging.knobs[6]:
+                    rows.hash_word(sheet, _WORD, word, 0)
+                    rows.learn_rows(sheet, learner, tagging.table, tagging.slopes, 0)
+                    rows.learn_dense_rows(
+                        learner, tagging.table, sentences.vectors, row, tagging.slopes, 0
+                    )
+                    step(learner, loss)
+                    losses += loss
+        tick(learner.ledger)
+    return losses

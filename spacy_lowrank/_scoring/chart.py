@@ -1,0 +1,91 @@
+"""The chart: all that is known about the sentence being parsed, and the tree being changed."""
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import AUX, CCONJ, IS_PUNCT, POS, VERB
+from spacy_lowrank._features.sheet import MAX_KINDS, MAX_PARTS, ROLES, SHEET, SLOTS, load_words
+from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring.graph import GRAPH, ROOT
+from spacy_lowrank._scoring.rows import EMBEDDING
+
+TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
+_PUNCTUATION = TAG_CLASSES
+
+CHART = record_type(
+    # The model.
+    buckets=np.int64,
+    sparse_share=np.float32,
+    tensor_share=np.float32,
+    scored=(np.uint8, MAX_KINDS),  # Whether the model has a kind of part.
+    rank=(np.int64, MAX_KINDS),  # Padded to whole blocks; 0 for a kind with no tensor.
+    factor_start=(np.int64, MAX_KINDS),  # Where its roles' factors begin in a word's embedding.
+    context_start=(np.int64, MAX_KINDS),  # Where its factors by context begin in the weights.
+    seed=np.int64,
+    prune_beam=np.float32,
+    prune_heads=np.int64,
+    # The sentence.
+    size=np.int64,
+    random_state=np.uint64,
+    sheet=SHEET,
+    embedding=EMBEDDING,
+    graph=GRAPH,
+    tag_class=(np.uint8, SLOTS),
+    count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),
+    prior=(np.float32, SLOTS, SLOTS),  # The pruner's log-probability of each candidate arc.
+    arc_score=(np.float32, SLOTS, SLOTS),
+    # The tree. Each side of a head has its children in a list, nearest first, ending in `size`.
+    heads=(np.int16, SLOTS),
+    nearest=(np.int16, SLOTS, 2),
+    inner=(np.int16, SLOTS),
+    outer=(np.int16, SLOTS),
+    # The parts listed for scoring or learning.
+    n_parts=np.int64,
+    part_kind=(np.uint8, MAX_PARTS),
+    part_words=(np.uint8, MAX_PARTS, ROLES),
+    part_context=(np.uint32, MAX_PARTS),
+    part_value=(np.float32, MAX_PARTS),
+    knobs=(np.float32, 16),
+)
+
+_DISTANCE_BINS = np.array([0, 1, 2, 3, 4, 5, 5, 5, 6, 6, 6, 6, 6, 6, 7], np.uint8)
+
+
+@kernel
+def load_sentence(chart: Record, attributes: Array, start: int, end: int) -> None:
+    load_words(chart.sheet, attributes, start, end, start, end)
+    chart.size = chart.graph.size = end - start + 1
+    for word in range(1, chart.size):
+        for tag in range(TAG_CLASSES + 1):
+            chart.count_before[word + 1, tag] = chart.count_before[word, tag]
+        chart.tag_class[word] = attributes[start + word - 1, POS] % TAG_CLASSES
+        chart.count_before[word + 1, chart.tag_class[word]] += 1
+        chart.count_before[word + 1, _PUNCTUATION] += attributes[start + word - 1, IS_PUNCT]
+
+
+@inline
+def _count(chart: Record, left: int, right: int, tag: int) -> int:
+    before = chart.count_before
+    return np.int64(before[np.uint64(right), tag]) - np.int64(before[np.uint64(left + 1), tag])
+
+
+@inline
+def distance_bin(distance: int) -> int:
+    return np.int64(_DISTANCE_BINS[np.uint64(min(distance, len(_DISTANCE_BINS) - 1))])
+
+
+@inline
+def span_context(chart: Record, head: int, modifier: int) -> int:
+    """The direction from one word to another, and what lies between them."""
+    left, right = min(head, modifier), max(head, modifier)
+    verbs = _count(chart, left, right, VERB % TAG_CLASSES)
+    verbs += _count(chart, left, right, AUX % TAG_CLASSES)
+    return (
+        np.int64(head < modifier) << kinds.DIRECTION_BIT
+        | distance_bin(0 if head == ROOT else right - left) << kinds.DISTANCE_BIT
+        | min(_count(chart, left, right, _PUNCTUATION), 3) << kinds.PUNCTS_BIT
+        | min(verbs, 3) << kinds.VERBS_BIT
+        | min(_count(chart, left, right, CCONJ % TAG_CLASSES), 1) << kinds.CONJUNCTIONS_BIT
+        | min(_count(chart, left, right, chart.tag_class[head]), 3) << kinds.LIKE_HEAD_BIT
+        | min(_count(chart, left, right, chart.tag_class[modifier]), 3) << kinds.LIKE_MODIFIER_BIT
+    )

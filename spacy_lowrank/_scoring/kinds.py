@@ -1,0 +1,60 @@
+"""The kinds of part that the parser scores, and the fields of a part's context."""
+
+from spacy_lowrank._features.templates import Kind
+
+DIRECTION_BIT, DISTANCE_BIT, UPPER_BIT, OUTER_BIT = 0, 1, 4, 5
+PUNCTS_BIT, VERBS_BIT, CONJUNCTIONS_BIT, LIKE_HEAD_BIT, LIKE_MODIFIER_BIT = 6, 8, 10, 11, 13
+
+# What lies between two words: the head and the modifier of an arc, or two siblings.
+_SPAN = {
+    "dir": 1 << DIRECTION_BIT,
+    "dist": 7 << DISTANCE_BIT,
+    "puncts": 3 << PUNCTS_BIT,
+    "verbs": 3 << VERBS_BIT,
+    "conjunctions": 1 << CONJUNCTIONS_BIT,
+    "like_head": 3 << LIKE_HEAD_BIT,
+    "like_modifier": 3 << LIKE_MODIFIER_BIT,
+}
+# The directions of a part's arcs: of the last one, of the one above it, and of a third relation.
+_DIRECTIONS = {"dir": 1 << DIRECTION_BIT, "upper": 1 << UPPER_BIT, "outer": 1 << OUTER_BIT}
+
+# Roles: head, modifier, sibling (the next one towards the head), third sibling, grandparent,
+# ancestor above that, child of the modifier, a word between, the next word and its head.
+KINDS = {
+    "filter": Kind("hm", _SPAN),
+    "pruner": Kind("hm", _SPAN),
+    "word": Kind("w", {}),
+    "arc": Kind("hm", _SPAN),
+    "prior": Kind("hm", {}),
+    "between": Kind("hmb", _SPAN),
+    "crossing": Kind("", {}),
+    "sibling": Kind("hms", _SPAN),
+    "grandparent": Kind("hmg", _DIRECTIONS),
+    "head_bigram": Kind("hmnk", {**_DIRECTIONS, "link": 7 << DISTANCE_BIT}),
+    "grand_sibling": Kind("hmsg", _DIRECTIONS),
+    "tri_sibling": Kind("hmst", _DIRECTIONS),
+    "great_grandparent": Kind("hmga", _DIRECTIONS),
+    "inner_grandchild": Kind("hmsc", _DIRECTIONS),
+    "outer_grandchild": Kind("hmsc", _DIRECTIONS),
+}
+(
+    FILTER,
+    PRUNER,
+    WORD,
+    ARC,
+    PRIOR,
+    BETWEEN,
+    CROSSING,
+    SIBLING,
+    GRANDPARENT,
+    HEAD_BIGRAM,
+    GRAND_SIBLING,
+    TRI_SIBLING,
+    GREAT_GRANDPARENT,
+    INNER_GRANDCHILD,
+    OUTER_GRANDCHILD,
+) = range(len(KINDS))
+
+_FIRST_ORDER = ("filter", "pruner", "word", "arc", "prior", "between")
+_SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "head_bigram", "crossing")
+KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)}

@@ -1,0 +1,115 @@
+"""Tables in which a feature owns a row of weights: the tensors' factors, and scores by class.
+
+A feature's row starts at a hashed block of 16 weights and may overlap other rows. Each dense
+feature, such as a component of a word vector, has a row of its own.
+"""
+
+import numpy as np
+
+from spacy_lowrank._features.sheet import SLOTS, bucket, hash_part
+from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._scoring.learner import Learner, add_block
+from spacy_lowrank._simd import LANES, floats, load, store, total
+
+MAX_WIDTH = 1024
+
+TABLE = record_type(start=np.int64, buckets=np.int64, dense_start=np.int64, width=np.int64)
+# The words of a sentence in the tensor's space, and the gradient of the margin by them.
+EMBEDDING = record_type(
+    table=TABLE,
+    kind=np.int64,  # The kind of part whose templates describe one word.
+    factors=(np.float32, SLOTS, MAX_WIDTH + LANES),
+    slopes=(np.float32, SLOTS, MAX_WIDTH + LANES),
+)
+
+
+@inline
+def row_start(table: Record, feature: int) -> int:
+    return table.start + np.int64(bucket(feature, table.buckets)) * LANES
+
+
+@kernel
+def add_rows(sheet: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
+    """Add the rows of the sheet's hashes to `sums[word]`."""
+    for column in range(0, table.width, LANES):
+        lanes = load(sums, (word, column))
+        for place in range(np.uint64(sheet.n_hashes)):
+            lanes += load(weights, row_start(table, sheet.hashes[place]) + column)
+        store(sums, (word, column), lanes)
+
+
+@kernel
+def start_rows(
+    weights: Array, table: Record, vectors: Array, token: int, sums: Array, word: int
+) -> None:
+    """Set `sums[word]` to the dense rows weighted by `vectors[token]`, or to 0 for token -1."""
+    for column in range(0, table.width, LANES):
+        lanes = floats(0)
+        for feature in range(vectors.shape[1] if token >= 0 else 0):
+            row = table.dense_start + feature * table.width
+            lanes += load(weights, row + column) * vectors[token, feature]
+        store(sums, (word, column), lanes)
+
+
+@kernel
+def learn_rows(sheet: Record, learner: Learner, table: Record, slopes: Array, word: int) -> None:
+    """Add `slopes[word]` to the gradient of each row of the sheet's hashes."""
+    for column in range(0, table.width, LANES):
+        lanes = load(slopes, (word, column))
+        if total(lanes * lanes) > 0:
+            for place in range(sheet.n_hashes):
+                add_block(learner, row_start(table, sheet.hashes[place]) + column, lanes)
+
+
+@kernel
+def learn_dense_rows(
+    learner: Learner, table: Record, vectors: Array, token: int, slopes: Array, word: int
+) -> None:
+    for column in range(0, table.width, LANES):
+        lanes = load(slopes, (word, column))
+        if total(lanes * lanes) > 0:
+            for feature in range(vectors.shape[1]):
+                row = table.dense_start + feature * table.width
+                add_block(learner, row + column, lanes * vectors[token, feature])
+
+
+@inline
+def hash_word(sheet: Record, kind: int, word: int, context: int) -> None:
+    hash_part(sheet, kind, (word, word, word, word), context, 1.0)
+
+
+@kernel
+def describe_word(sheet: Record, kind: int, word: int) -> None:
+    """Replace the sheet's hashes with those of one word."""
+    sheet.n_hashes = 0
+    hash_word(sheet, kind, word, 0)
+
+
+@inline
+def add_slope(embedding: Record, word: int, column: int, lanes: Array) -> None:
+    store(embedding.slopes, (word, column), load(embedding.slopes, (word, column)) + lanes)
+
+
+@kernel
+def embed(embedding: Record, sheet: Record, weights: Array, vectors: Array, start: int) -> None:
+    """Project each word of the sheet, whose first word is row `start` of `vectors`."""
+    for word in range(sheet.size + 1):
+        token = start + word - 1 if 0 < word < sheet.size else -1
+        start_rows(weights, embedding.table, vectors, token, embedding.factors, word)
+        describe_word(sheet, embedding.kind, word)
+        add_rows(sheet, weights, embedding.table, embedding.factors, word)
+
+
+@kernel
+def learn_embedding(
+    embedding: Record, sheet: Record, learner: Learner, vectors: Array, start: int
+) -> None:
+    """Pass the slopes on to the rows that made each word's factors, and clear them."""
+    for word in range(sheet.size + 1):
+        if 0 < word < sheet.size:
+            token = start + word - 1
+            learn_dense_rows(learner, embedding.table, vectors, token, embedding.slopes, word)
+        describe_word(sheet, embedding.kind, word)
+        learn_rows(sheet, learner, embedding.table, embedding.slopes, word)
+        for column in range(0, embedding.table.width, LANES):
+            store(embedding.slopes, (word, column), 0)

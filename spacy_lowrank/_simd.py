@@ -1,0 +1,158 @@
+"""Sixteen float32 or uint32 values as one value in a kernel.
+
+The hot loops here run over 16 to 100 numbers, too few for LLVM's loop vectorizer to pay off. This
+type maps straight to LLVM vectors, which become AVX-512, AVX2, SSE or NEON instructions. Lanes
+support `+ - * /`, or `+ * & ^ >>` for hashes, with each other and with scalars.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_INT32 = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, LANES)(order))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: _Lanes) -> Any:
+    if isinstance(given, _Lanes):
+        return value
+    scalar = context.cast(builder, value, given, wanted.dtype)
+    vector = builder.insert_element(context.get_value_type(wanted)(None), scalar, _INT32(0))
+    return _shuffle(builder, vector, [0] * LANES)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """A vector pointer to `array[index]`, both ends checked under NUMBA_BOUNDSCHECK."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, args[0])
+    given = [(args[1], index_type)]
+    if isinstance(index_type, types.BaseTuple):
+        given = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
+    first = [context.cast(builder, value, kind, types.intp) for value, kind in given]
+    last = [*first[:-1], builder.add(first[-1], first[-1].type(LANES - 1))]
+    for index in (last, first):
+        pointer = cgutils.get_item_pointer(
+            context, builder, array_type, array, index, boundscheck=context.enable_boundscheck
+        )
+    return builder.bitcast(pointer, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The 16 values from `array[index]` on, along the last axis."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return (_Lanes(array.dtype)(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write lanes, or a scalar 16 times, from `array[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = _as_lanes(context, builder, args[2], value, _Lanes(array.dtype))
+        builder.store(lanes, _address(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.void(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def floats(typing: Any, value: Any) -> Any:
+    """One number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_lanes(context, builder, args[0], value, signature.return_type)
+
+    return _Lanes(types.float32)(value), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of the lanes, added in the same order on every CPU."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0]
+        for half in (8, 4, 2, 1):
+            order = [lane ^ half for lane in range(LANES)]
+            vector = builder.fadd(vector, _shuffle(builder, vector, order))
+        return builder.extract_element(vector, _INT32(0))
+
+    return types.float32(lanes), generate
+
+
+@intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[0], args[1])
+
+    return left(left, right), generate
+
+
+def _llvm_function(name: str) -> Any:
+    @intrinsic
+    def apply(typing: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = ir.FunctionType(args[0].type, [args[0].type])
+            function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{LANES}f32")
+            return builder.call(function, args)
+
+        return lanes(lanes), generate
+
+    return apply
+
+
+square_root = _llvm_function("llvm.sqrt")
+absolute = _llvm_function("llvm.fabs")
+
+
+def _define(operators: list[Callable[..., Any]], on_floats: str, on_hashes: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            instruction = getattr(builder, on_floats if left.dtype == types.float32 else on_hashes)
+            return instruction(args[0], _as_lanes(context, builder, args[1], right, left))
+
+        return left(left, right), generate
+
+    def implement(left: Any, right: Any) -> Any:
+        def call(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return call if isinstance(left, _Lanes) else None
+
+    for function in operators:
+        overload(function, jit_options={"forceinline": True, "_nrt": False})(implement)
+
+
+_define([operator.add, operator.iadd], "fadd", "add")
+_define([operator.sub, operator.isub], "fsub", "sub")
+_define([operator.mul, operator.imul], "fmul", "mul")
+_define([operator.truediv], "fdiv", "udiv")
+_define([operator.and_], "and_", "and_")
+_define([operator.xor], "xor", "xor")
+_define([operator.rshift], "lshr", "lshr")
