@@ -6,101 +6,122 @@ sit at constant offsets; a named tuple of arrays would be copied at every call.
 """
 
 import hashlib
-import logging
-import re
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cached_property, partial, update_wrapper
+from importlib import import_module
 from typing import Any, TypeAlias, TypeVar, cast
 
+import llvmlite.binding
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 from numpy.typing import DTypeLike, NDArray
+
+from spacy_lowrank._kernel_cache import announce_compiling, enable_cache
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from spacy_lowrank\.([\w.]+) import (\w*)", re.MULTILINE)
 
 
-@cache
-def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A module's digest, and the files of this package that it imports."""
-    text = path.read_text(encoding="utf-8")
-    imported = []
-    for module, name in _IMPORT.findall(text):
-        stem = _PACKAGE.joinpath(*module.split("."))
-        imported += [
-            file for file in (stem.with_suffix(".py"), stem / f"{name}.py") if file.exists()
-        ]
-    return hashlib.sha256(text.encode()).digest(), imported
+def _widened(given: Any) -> Any:
+    """One type for all integers and one for all floats, so that a function is compiled once."""
+    given = types.unliteral(given)
+    if type(given) in (types.Tuple, types.UniTuple):
+        return types.Tuple([_widened(member) for member in given])
+    if isinstance(given, types.Integer):
+        return types.int64
+    return types.float64 if isinstance(given, types.Float) else given
 
 
-@cache
-def _source_stamp(path: Path) -> str:
-    """A digest of a module and of all that it imports from this package, however indirectly."""
-    reached = [path]
-    for file in reached:
-        reached += [other for other in dict.fromkeys(_source(file)[1]) if other not in reached]
-    digests = b"".join(_source(file)[0] for file in reached)
-    return hashlib.sha256(digests + str(numba.config.BOUNDSCHECK).encode()).hexdigest()
+class _Compiled:
+    """A function that kernels can call: copied into them if `is_inlined`, else by its address.
+
+    Left to itself, numba copies every callee into its caller and optimizes it again there, at
+    each level of calls, which triples the wait on a first run.
+    """
+
+    def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
+        update_wrapper(self, function)
+        self.function, self.is_inlined = function, is_inlined
+
+        class Template(AbstractTemplate):
+            key = self
+
+            def generic(_, args: Any, keywords: Any) -> Any:
+                return None if keywords else self.compiled(tuple(map(_widened, args))).signature
+
+        infer_global(self, types.Function(Template))
+        lower_builtin(self, types.VarArg(types.Any))(self.lower_call)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        dispatcher = numba.njit(
+            nogil=True,
+            _nrt=False,
+            error_model="numpy",
+            forceinline=self.is_inlined,
+            no_cpython_wrapper=self.is_inlined,
+            no_cfunc_wrapper=True,
+        )(self.function)
+        if not enable_cache(dispatcher):
+            announce_compiling()
+        return dispatcher
+
+    def __call__(self, *args: Any) -> Any:
+        if self.is_inlined:
+            raise TypeError(f"only kernels can call {self.function.__name__}")
+        return self.dispatcher(*args)
+
+    def compiled(self, arg_types: tuple[Any, ...]) -> Any:
+        self.dispatcher.compile(arg_types)
+        return self.dispatcher.overloads[arg_types]
+
+    def publish(self, arg_types: tuple[Any, ...]) -> str:
+        """Give the machine code for these types a name that is the same in every process."""
+        compiled = self.compiled(arg_types)
+        digest = hashlib.sha256(str(arg_types).encode()).hexdigest()[:16]
+        symbol = f"{self.function.__module__}.{self.function.__name__}.{digest}"
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        llvmlite.binding.add_symbol(symbol, address)
+        return symbol
+
+    def lower_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        caller, compiled = context.active_code_library, self.compiled(signature.args)
+        if self.is_inlined:
+            caller.add_linking_library(compiled.library)
+            caller._reload_init.update(compiled.reload_init)
+            return context.call_internal(builder, compiled.fndesc, signature, args)
+        # A caller that comes from the cache has its callees loaded first.
+        name = (self.function.__module__, self.function.__name__)
+        caller._reload_init.add(partial(_publish, *name, signature.args))
+        shape = context.call_conv.get_function_type(signature.return_type, signature.args)
+        callee = cgutils.get_or_insert_function(builder.module, shape, self.publish(signature.args))
+        status, result = context.call_conv.call_function(
+            builder, callee, signature.return_type, signature.args, args
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
 
 
-@cache
-def _announce_compiling() -> None:
-    logging.getLogger("spacy_lowrank").warning(
-        "spacy-lowrank is compiling its kernels for this machine. This takes some seconds, "
-        "and later runs reuse the result."
-    )
-
-
-class _KernelCache(FunctionCache):
-    """numba's cache looks only at a function's own file, and misses a change in a callee."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_stamp(Path(function.__code__.co_filename))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            compiled = super().load_overload(signature, context)
-        except Exception:  # A damaged cache only costs a compilation.
-            self.flush()
-            compiled = None
-        if compiled is None:
-            _announce_compiling()
-        return compiled
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError as error:
-            logging.getLogger("spacy_lowrank").debug("A kernel was not cached: %s", error)
-
-
-def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(
-        nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options
-    )(function)
-    try:
-        dispatcher._cache = _KernelCache(function)
-    except (RuntimeError, OSError):
-        logging.getLogger("spacy_lowrank").debug("No writable folder for compiled kernels.")
-    return cast(Function, dispatcher)
+def _publish(module: str, name: str, arg_types: tuple[Any, ...]) -> None:
+    getattr(import_module(module), name).publish(arg_types)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python and other kernels may call."""
-    return _compile(function)
+    """Compile a module-level function that Python and other kernels may call, by position."""
+    return cast(Function, _Compiled(function, is_inlined=False))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return _compile(function, forceinline=True)
+    return cast(Function, _Compiled(function, is_inlined=True))
 
 
 def aligned_zeros(count: int, dtype: DTypeLike) -> Array:

@@ -12,7 +12,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 16
 _INT32 = ir.IntType(32)
@@ -131,22 +132,18 @@ absolute = _llvm_function("llvm.fabs")
 
 
 def _define(operators: list[Callable[..., Any]], on_floats: str, on_hashes: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            instruction = getattr(builder, on_floats if left.dtype == types.float32 else on_hashes)
-            return instruction(args[0], _as_lanes(context, builder, args[1], right, left))
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            return args[0](*args) if isinstance(args[0], _Lanes) else None
 
-        return left(left, right), generate
-
-    def implement(left: Any, right: Any) -> Any:
-        def call(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return call if isinstance(left, _Lanes) else None
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right = signature.args
+        instruction = getattr(builder, on_floats if left.dtype == types.float32 else on_hashes)
+        return instruction(args[0], _as_lanes(context, builder, args[1], right, left))
 
     for function in operators:
-        overload(function, jit_options={"forceinline": True, "_nrt": False})(implement)
+        infer_global(function)(Template)
+        lower_builtin(function, _Lanes, types.Any)(generate)
 
 
 _define([operator.add, operator.iadd], "fadd", "add")

@@ -8,7 +8,7 @@ from spacy.pipeline import TrainablePipe
 
 from spacy_lowrank._components.settings import ATTRIBUTE_NAMES, checked
 
-_COMMON = {"seed": 0, "threads": 1}
+_COMMON = {"vectors": "none", "seed": 0, "threads": 1}
 
 
 @Language.factory(
@@ -24,6 +24,9 @@ _COMMON = {"seed": 0, "threads": 1}
         "restarts": 1,
         "prune_ratio": 0.02,
         "prune_heads": 8,
+        "joint_tags": "off",
+        "confidence": False,
+        "unique_labels": [],
         **_COMMON,
     },
     default_score_weights={
@@ -47,6 +50,10 @@ def make_parser(
     restarts: int,
     prune_ratio: float,
     prune_heads: int,
+    confidence: bool,
+    unique_labels: list[str],
+    joint_tags: str,
+    vectors: str,
     seed: int,
     threads: int,
 ) -> TrainablePipe:
@@ -63,6 +70,10 @@ def make_parser(
         restarts=restarts,
         prune_ratio=prune_ratio,
         prune_heads=prune_heads,
+        confidence=confidence,
+        unique_labels=unique_labels,
+        joint_tags=joint_tags,
+        vectors=vectors,
         seed=seed,
         threads=threads,
     )
@@ -73,15 +84,28 @@ def make_parser(
     "tree_relabeler",
     requires=["token.head"],
     assigns=["token.dep"],
-    default_config={"attributes": list(ATTRIBUTE_NAMES), **_COMMON},
+    default_config={"attributes": list(ATTRIBUTE_NAMES), "unique_labels": [], **_COMMON},
     default_score_weights={"dep_las": 1.0, "dep_uas": 0.0, "dep_las_per_type": None},
 )
 def make_relabeler(
-    nlp: Language, name: str, attributes: list[str], seed: int, threads: int
+    nlp: Language,
+    name: str,
+    attributes: list[str],
+    unique_labels: list[str],
+    vectors: str,
+    seed: int,
+    threads: int,
 ) -> TrainablePipe:
     from spacy_lowrank._components.relabeler import TreeRelabeler
 
-    settings = checked(name, attributes=attributes, seed=seed, threads=threads)
+    settings = checked(
+        name,
+        attributes=attributes,
+        unique_labels=unique_labels,
+        vectors=vectors,
+        seed=seed,
+        threads=threads,
+    )
     return TreeRelabeler(nlp.vocab, name, settings)._follow(nlp)
 
 
@@ -92,10 +116,12 @@ def make_relabeler(
     default_score_weights={"pos_acc": 0.5, "tag_acc": 0.0, "morph_acc": 0.5},
 )
 def make_tagger(
-    nlp: Language, name: str, overwrite: bool, seed: int, threads: int
+    nlp: Language, name: str, overwrite: bool, vectors: str, seed: int, threads: int
 ) -> TrainablePipe:
     from spacy_lowrank._components.tagger import LowrankTagger
 
     return LowrankTagger(
-        nlp.vocab, name, checked(name, overwrite=overwrite, seed=seed, threads=threads)
+        nlp.vocab,
+        name,
+        checked(name, overwrite=overwrite, vectors=vectors, seed=seed, threads=threads),
     )

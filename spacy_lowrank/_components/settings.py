@@ -19,6 +19,8 @@ _RANGES: dict[str, tuple[float, float]] = {
 }
 _CHOICES: dict[str, Collection[str]] = {
     "decoder": ("hill-climb", "mst"),
+    "vectors": ("none", "static", "contextual"),
+    "joint_tags": ("off", "climb", "dual"),
     "start": ("projective", "mst"),
 }
 

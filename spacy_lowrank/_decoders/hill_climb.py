@@ -19,6 +19,7 @@ STARTS = ("mst", "projective")
 FROM_MST, FROM_PROJECTIVE = range(len(STARTS))
 LEAST_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
 _MAX_SWEEPS = 50
+_NOISE = 1.2  # The scale of the noise on a restart's arc scores.
 
 SEARCH = record_type(
     restarts=np.int64,
@@ -70,9 +71,7 @@ def _swap(chart: Record, search: Record, weights: Array, word: int) -> float:
     """Put a word in its head's place, with that head below it, if that gains."""
     head = np.int64(chart.heads[word])
     above = np.int64(chart.heads[head])
-    if chart.knobs[2] or not (
-        has_arc(chart.graph, word, head) and has_arc(chart.graph, above, word)
-    ):
+    if not (has_arc(chart.graph, word, head) and has_arc(chart.graph, above, word)):
         return 0.0
     copy_heads(chart, chart.heads, search.start)
     search.start[word], search.start[head] = above, word
@@ -122,7 +121,7 @@ def _draw_start(chart: Record, search: Record, noise: float) -> None:
     for word in range(1, chart.size):
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]
-            score = chart.arc_score[word, head] + chart.knobs[0] * chart.prior[word, head]
+            score = chart.arc_score[word, head] + chart.prior[word, head]
             search.start_scores[word, head] = score + noise * gumbel(chart) if noise else score
     spanning_tree(search.forest, chart.graph, search.start_scores, search.start)
 
@@ -151,7 +150,5 @@ def hill_climb(chart: Record, search: Record, weights: Array) -> None:
     climb(chart, search, weights)
     copy_heads(chart, chart.heads, search.best)
     for number in range(1, search.restarts):
-        _draw_start(
-            chart, search, 0.0 if is_projective and number == 1 else np.float64(chart.knobs[1])
-        )
+        _draw_start(chart, search, 0.0 if is_projective and number == 1 else _NOISE)
         restart(chart, search, weights)

@@ -12,7 +12,7 @@ from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
 from spacy_lowrank._features.sheet import load_words
 from spacy_lowrank._jit import Array, Record
 from spacy_lowrank._models.parameters import Parameters
-from spacy_lowrank._scoring.rows import describe_word, row_start
+from spacy_lowrank._scoring.rows import describe_word, find_row
 
 MAX_SEED = 2**32 - 1
 MAX_DENSE_FEATURES = 8192
@@ -70,7 +70,7 @@ class Model(Generic[Workspace]):
                 describe_word(sheet, embedding["kind"], word)
                 hashes += sheet["hashes"][: sheet["n_hashes"]].tolist()
         table = embedding["table"]
-        common = [row_start(table, feature) for feature, _ in Counter(hashes).most_common(COMMON)]
+        common = [find_row(table, feature) for feature, _ in Counter(hashes).most_common(COMMON)]
         places = np.add.outer(np.array(common, np.int64), np.arange(table["width"]))
         self.parameters.start_at(
             places.ravel(), (self.random.normal(size=places.shape) * spread).ravel()

@@ -14,22 +14,17 @@ from spacy_lowrank._features.parser_templates import PARSER_TEMPLATES
 from spacy_lowrank._features.sheet import SLOTS
 from spacy_lowrank._features.templates import fit_templates, lay_out
 from spacy_lowrank._jit import Array, Record, new_record
+from spacy_lowrank._models import parser_tuning as tuning
 from spacy_lowrank._models import parsing, pieces
-from spacy_lowrank._models.base import Dropout, Model, checked, dropping, table_bits, whole_number
+from spacy_lowrank._models.base import Model, checked, dropping, table_bits, whole_number
 from spacy_lowrank._models.constraints import fix_heads
-from spacy_lowrank._models.parameters import Layout, Parameters, Rates, whole_blocks
+from spacy_lowrank._models.parameters import Layout, Parameters, whole_blocks
 from spacy_lowrank._models.pruner import Pruner
 from spacy_lowrank._models.pruning import ensure_tree
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import CHART
 from spacy_lowrank._scoring.score import CONTEXT_ROWS, score_arcs
 
-RATES = Rates(0.1, 1.0, 1.0)
-DROPOUT = Dropout(0.1, 0.1)
-WORD_SPREAD = 0.15  # Of the tensors' random start.
-CONTEXT_SPREAD = 0.3
-COST = 1.0
-KNOBS = [1.0, 1.2, 0]
 MAX_RANK = 128
 # The kinds of part that have a tensor, and how many words each has.
 _TENSOR_WORDS = {"arc": 2, "sibling": 3, "grandparent": 3}
@@ -54,7 +49,6 @@ class Workspace:
         self.options: SearchOptions | None = None
 
     def set_options(self, options: SearchOptions) -> None:
-        self.chart["knobs"][: len(KNOBS)] = KNOBS
         if options != self.options:
             self.options, chart, search = options, self.chart, self.search
             chart["seed"], chart["prune_heads"] = options.seed, options.prune_heads
@@ -73,7 +67,7 @@ class Workspace:
 class Parser(Model[Workspace]):
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
-        self.parameters = Parameters(self._lay_out(new_record(CHART)), RATES)
+        self.parameters = Parameters(self._lay_out(new_record(CHART)), tuning.RATES)
         self.pruner = Pruner(1 << (spec["bits"] - 2))
 
     @classmethod
@@ -108,8 +102,10 @@ class Parser(Model[Workspace]):
                     CONTEXT_ROWS + 1
                 )
                 places = np.add.outer(rows, np.arange(rank)).ravel()
-                self.parameters.start_at(places, self.random.normal(0, CONTEXT_SPREAD, len(places)))
-            self.start_embedding(chart, sentences, WORD_SPREAD * np.array(is_used))
+                self.parameters.start_at(
+                    places, self.random.normal(0, tuning.CONTEXT_SPREAD, len(places))
+                )
+            self.start_embedding(chart, sentences, tuning.WORD_SPREAD * np.array(is_used))
 
     def _lay_out(self, chart: Record) -> int:
         spec, layout = self.spec, Layout()
@@ -184,7 +180,10 @@ class Parser(Model[Workspace]):
             0.0,
         )
         weights, gold = learner.weights, np.zeros(SLOTS, np.int16)
-        with self.searching(options) as space, dropping(space.chart["sheet"], DROPOUT, self.random):
+        with (
+            self.searching(options) as space,
+            dropping(space.chart["sheet"], tuning.DROPOUT, self.random),
+        ):
             chart = space.chart
             for (start, end), pruner in zip(
                 parts.spans(), self.pruner.held_out(parts), strict=True
@@ -201,7 +200,7 @@ class Parser(Model[Workspace]):
                     space.decode(weights)
                     better = space.tree.copy()
                 parsing.open_sentence(chart, pruner, weights, *sentence)
-                parsing.pose_problem(chart, weights, better, gold, COST)
+                parsing.pose_problem(chart, weights, better, gold, tuning.COST)
                 space.decode(weights)
                 loss += parsing.learn_tree(chart, learner, better, space.tree, parts.vectors, start)
         return loss

@@ -45,7 +45,6 @@ CHART = record_type(
     part_words=(np.uint8, MAX_PARTS, ROLES),
     part_context=(np.uint32, MAX_PARTS),
     part_value=(np.float32, MAX_PARTS),
-    knobs=(np.float32, 16),
 )
 
 _DISTANCE_BINS = np.array([0, 1, 2, 3, 4, 5, 5, 5, 6, 6, 6, 6, 6, 6, 7], np.uint8)

@@ -29,6 +29,11 @@ def row_start(table: Record, feature: int) -> int:
 
 
 @kernel
+def find_row(table: Record, feature: int) -> int:
+    return row_start(table, feature)
+
+
+@kernel
 def add_rows(sheet: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
     """Add the rows of the sheet's hashes to `sums[word]`."""
     for column in range(0, table.width, LANES):

@@ -1,0 +1,10 @@
+"""How the parser learns: values tuned on four treebanks together."""
+
+from spacy_lowrank._models.base import Dropout
+from spacy_lowrank._models.parameters import Rates
+
+RATES = Rates(0.1, 1.0, 1.0)
+DROPOUT = Dropout(0.1, 0.1)
+WORD_SPREAD = 0.15  # Of the tensors' random start.
+CONTEXT_SPREAD = 0.3
+COST = 1.0  # The margin asked for each wrong head.
