@@ -1,8 +1,10 @@
-"""Fixtures for the sample corpus, and for real treebanks where they are at hand."""
+"""Fixtures for the sample corpus, tiny pipelines trained on it, and real treebanks if at hand."""
 
 from pathlib import Path
 
 import pytest
+import spacy
+from spacy.language import Language
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 
@@ -29,3 +31,29 @@ def sample_train() -> Path:
 @pytest.fixture(scope="session")
 def sample_dev() -> Path:
     return CHECKOUT / "corpora" / "sample-dev.conllu"
+
+
+def _train_tiny(folder: Path, corpus: Path, *options: str) -> Path:
+    from spacy_lowrank._cli import main
+
+    arguments = ["train", str(corpus), "-o", str(folder), "--lang", "en", "--epochs", "6"]
+    assert main([*arguments, *options]) == 0
+    return folder
+
+
+@pytest.fixture(scope="session")
+def tiny_pipeline(tmp_path_factory: pytest.TempPathFactory, sample_train: Path) -> Path:
+    """The folder of a tagger and a parser trained on the sample. Copy it to change it."""
+    return _train_tiny(tmp_path_factory.mktemp("tiny") / "pipeline", sample_train)
+
+
+@pytest.fixture(scope="session")
+def tiny_relabeler(tmp_path_factory: pytest.TempPathFactory, sample_train: Path) -> Path:
+    """The folder of a `tree_relabeler`, which needs lemmas, tags and heads."""
+    return _train_tiny(tmp_path_factory.mktemp("tiny") / "relabeler", sample_train, "--relabeler")
+
+
+@pytest.fixture(scope="session")
+def tiny_nlp(tiny_pipeline: Path) -> Language:
+    """`tiny_pipeline`, loaded once for all tests: do not train it or change its settings."""
+    return spacy.load(tiny_pipeline)
