@@ -14,7 +14,6 @@ import pytest
 from spacy_lowrank._cli import main
 
 SOURCES = ["spacy_lowrank", "configs", "corpora"]
-PROJECT_FILES = ["pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "LICENSE"]
 
 
 def python(*arguments, cwd: Path, site: Path | None = None) -> str:
@@ -38,8 +37,8 @@ def dist(checkout, tmp_path_factory) -> Path:
     for folder in SOURCES:
         ignored = shutil.ignore_patterns("__pycache__")
         shutil.copytree(checkout / folder, source / folder, ignore=ignored)
-    for file in PROJECT_FILES:
-        shutil.copy(checkout / file, source)
+    for file in filter(Path.is_file, checkout.iterdir()):
+        shutil.copy(file, source)
     python("-m", "build", "--no-isolation", cwd=source)
     return source / "dist"
 

@@ -88,7 +88,7 @@ def create_pipeline(config: Config, treebank: Sequence[Sentence]) -> Language:
         raise
     except ImportError as error:
         raise LowrankError(f"{error}\nInstall that, or train with --lang xx.") from error
-    except Exception as error:
+    except ValueError as error:
         raise LowrankError(
             f"The config or an override is wrong. Correct it. {str(error).strip()}"
         ) from error

@@ -212,7 +212,7 @@ def test_words_without_a_head_are_counted_once(train, sample_train, tmp_path, ca
         (["--config", "absent.cfg"], 1, "given-tags"),
         (["--components.lowrank_parser.order", 7], 1, "order"),
         (["--components.lowrank_parser.odrer", 2], 1, "odrer"),
-        (["--components.absent.order", 2], 1, "components.absent.order"),
+        (["--components.absent.order", 2], 1, "absent"),
         (["--training.dropout", "high"], 1, "dropout"),
         (["--training.max_epochs", -1], 1, "max_epochs"),
         (["--epoch", 3], 2, "--epoch"),
