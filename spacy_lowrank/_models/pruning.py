@@ -19,7 +19,7 @@ from spacy_lowrank._scoring.learner import Learner, add_hashes, step, tick
 LEAST_PRIOR = -7.0  # The log-probability of an arc that is put back after pruning.
 _FILTER_HEADS = 14
 _FILTER_BEAM = 7.0
-_LEAST_SLOPE = 0.003
+_LEAST_RIVAL = math.log(0.005)
 
 
 @kernel
@@ -114,12 +114,17 @@ def _learn_heads(chart: Record, learner: Learner, kind: int, word: int, gold: in
     graph = chart.graph
     _normalize(chart, word, _score_heads(chart, learner.weights, kind, word))
     count, loss = template_count(chart.sheet, kind), -np.float64(chart.prior[word, gold])
+    buckets, gold_first, rivals = len(learner.weights), 0, 0.0
     for number in range(graph.n_heads[word]):
-        head = graph.heads[word, number]
-        slope = (head == gold) - math.exp(chart.prior[word, head])
-        if abs(slope) > _LEAST_SLOPE:
-            first = number * count
-            add_hashes(learner, chart.sheet, len(learner.weights), first, first + count, slope)
+        head, first = graph.heads[word, number], number * count
+        if head == gold:
+            gold_first = first
+        elif chart.prior[word, head] > _LEAST_RIVAL:
+            chance = math.exp(chart.prior[word, head])
+            add_hashes(learner, chart.sheet, buckets, first, first + count, -chance)
+            rivals += chance
+    if rivals:
+        add_hashes(learner, chart.sheet, buckets, gold_first, gold_first + count, rivals)
     step(learner, loss)
 
 

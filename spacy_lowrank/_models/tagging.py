@@ -189,35 +189,46 @@ def tag_sentences(
 
 
 @inline
-def _find_slopes(tagging: Record, tagset: Tagset, gold: int) -> float:
-    """The gradient, by unit, of the log-probability of the gold tag and of its group alone."""
-    slopes, loss, groups = tagging.slopes, 0.0, len(tagset.group_starts) - 1
+def _add_slope(tagging: Record, tagset: Tagset, tag: int, units: int, slope: float) -> None:
+    for number in range(units):
+        tagging.slopes[0, tagset.units[tag, number + 1]] += slope
+
+
+@inline
+def _find_tag_slopes(tagging: Record, tagset: Tagset, gold: int) -> float:
+    """Set `slopes` to the gradient of the gold tag's log-probability, and return the loss.
+
+    Unlikely rivals are left out, from both sides: slopes that do not sum to zero cost accuracy.
+    """
     for column in range(0, tagging.table.width, LANES):
-        store(slopes, (0, column), 0)
+        store(tagging.slopes, (0, column), 0)
+    loss = 0.0
     for place in range(tagging.n_candidates):
-        tag = tagging.candidates[place]
-        slope = (tag == gold) - tagging.chances[place]
+        tag, chance = tagging.candidates[place], tagging.chances[place]
         if tag == gold:
-            loss = -math.log(tagging.chances[place] + 1e-4)
-        if abs(slope) > tagging.knobs[2]:
-            for number in range(tagset.units[tag, 0]):
-                slopes[0, tagset.units[tag, number + 1]] += slope
-    # The group's own unit has to tell the group apart, since it decides which tags are listed.
+            loss = -math.log(chance + 1e-4)
+        elif chance > tagging.knobs[2]:
+            _add_slope(tagging, tagset, tag, tagset.units[tag, 0], -chance)
+            _add_slope(tagging, tagset, gold, tagset.units[gold, 0], chance)
+    return loss
+
+
+@inline
+def _find_group_slopes(tagging: Record, tagset: Tagset, gold: int) -> float:
+    """The same for the groups' own units, which decide whose tags are listed at all."""
+    chances, groups = tagging.group_chances, len(tagset.group_starts) - 1
     top, mass = np.float32(-np.inf), 0.0
     for group in range(groups):
-        top = max(top, tagging.group_chances[group])
+        top = max(top, chances[group])
     for group in range(groups):
-        tagging.group_chances[group] = math.exp(tagging.group_chances[group] - top)
-        mass += tagging.group_chances[group]
+        chances[group] = math.exp(chances[group] - top)
+        mass += chances[group]
     for group in range(groups):
-        slope = (group == tagset.group[gold]) - tagging.group_chances[group] / mass
-        if abs(slope) > tagging.knobs[2]:
-            slopes[0, tagset.units[tagset.members[tagset.group_starts[group]], 1]] += (
-                slope * tagging.knobs[3]
-            )
-    return loss - tagging.knobs[3] * math.log(
-        tagging.group_chances[tagset.group[gold]] / mass + 1e-4
-    )
+        if group != tagset.group[gold] and chances[group] > tagging.knobs[2] * mass:
+            slope = tagging.knobs[3] * chances[group] / mass
+            _add_slope(tagging, tagset, tagset.members[tagset.group_starts[group]], 1, -slope)
+            _add_slope(tagging, tagset, gold, 1, slope)
+    return -tagging.knobs[3] * math.log(chances[tagset.group[gold]] / mass + 1e-4)
 
 
 @kernel
@@ -249,7 +260,10 @@ def learn_tags(
                 _add_tag_scores(tagging, learner.weights, word)
                 group = np.int64(tagset.group[right]) if right != UNKNOWN else np.int64(UNKNOWN)
                 guessed[row] = tagging.candidates[_score_tags(tagging, tagset, group, False)]
-                loss = _find_slopes(tagging, tagset, right) if right != UNKNOWN else 0.0
+                if right == UNKNOWN:
+                    continue
+                loss = _find_tag_slopes(tagging, tagset, right)
+                loss += _find_group_slopes(tagging, tagset, right)
                 if loss > tagging.knobs[6]:
                     rows.hash_word(sheet, _WORD, word, 0)
                     rows.learn_rows(sheet, learner, tagging.table, tagging.slopes, 0)
