@@ -26,6 +26,10 @@ COMMANDS = [
     "convert",
     "download",
     "parse-corpus",
+    "review",
+    "k-best",
+    "explain",
+    "neighbors",
 ]
 
 _PROGRAM = "spacy-lowrank"

@@ -7,10 +7,10 @@ import numpy as np
 from spacy import attrs
 from spacy.tokens import Doc
 
-from spacy_lowrank._components import arrays, trees
+from spacy_lowrank._components import arrays, confidence, trees
 from spacy_lowrank._components.arrays import Batch
 from spacy_lowrank._components.gold import Gold
-from spacy_lowrank._components.labeling import LabelingPipe
+from spacy_lowrank._components.unique_labels import UniqueLabelsPipe
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models.labeler import Labeler
@@ -21,7 +21,7 @@ class Labeled(NamedTuple):
     labels: Array  # spaCy's hash of each token's label.
 
 
-class TreeRelabeler(LabelingPipe):
+class TreeRelabeler(UniqueLabelsPipe):
     """Sets `token.dep_` on trees from any parser, or from the user, and changes nothing else."""
 
     _model_kinds: ClassVar = {"labeler": Labeler}
@@ -45,7 +45,11 @@ class TreeRelabeler(LabelingPipe):
         is_start = ~is_loose & ~np.roll(is_loose, 1) | (batch.words[:, arrays.SENT_START] == 1)
         starts = trees.sentence_starts(is_start & ~trees.crossed(head_rows), batch.doc_starts)
         heads = trees.numbered(head_rows, is_top, starts)
-        found = self._label_hashes[labeler.label(batch.sentences(starts), heads, latest=latest)]
+        sentences = batch.sentences(starts)
+        numbers = labeler.label(sentences, heads, latest=latest)
+        if not latest:
+            self._make_unique(sentences, heads, numbers)
+        found = self._label_hashes[numbers]
         labels[batch.word_tokens[~is_loose]] = found[~is_loose]
         labels[(labels == 0) & (offsets != 0)] = self._label_hashes[-1]
         return Labeled(batch, labels)
@@ -92,3 +96,4 @@ class TreeRelabeler(LabelingPipe):
         for vocab in batch.other_vocabs(self.vocab):
             self._add_strings(vocab)
         batch.write([attrs.DEP], labels)
+        confidence.forget(batch.docs, [confidence.LABEL])

@@ -1,0 +1,156 @@
+"""Kernels that measure how far each chosen head and label is ahead of its rivals."""
+
+import math
+
+import numpy as np
+
+from spacy_lowrank._decoders.matrix_tree import LAPLACIAN, find_marginals
+from spacy_lowrank._decoders.viterbi import load_lowers, load_uppers, pair_score
+from spacy_lowrank._features.attributes import Sentences
+from spacy_lowrank._features.sheet import SLOTS
+from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._models.labeling import offer_labels, open_tree
+from spacy_lowrank._models.parsing import open_sentence
+from spacy_lowrank._models.pruning import put_back
+from spacy_lowrank._scoring.graph import ROOT, has_arc
+from spacy_lowrank._scoring.score import attachment_score, change_tree, score_arcs
+from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree
+
+# A margin-trained score has no unit, so calibration gets to choose among several.
+SCALES = (0.5, 1.0, 2.0)
+HEAD_MEASURES = len(SCALES) + 2
+
+RIVALRY = record_type(
+    laplacian=LAPLACIAN,
+    tree=(np.int16, SLOTS),
+    changed=(np.int16, SLOTS),
+    gain=(np.float32, SLOTS, SLOTS),  # What the whole tree's score gains by each other head.
+)
+
+
+@inline
+def _in_the_way(chart: Record, head: int, word: int) -> int:
+    """The word that must move too if `word` takes this head, or ROOT if none must."""
+    below = word if head == ROOT else head
+    while chart.heads[below] != ROOT and chart.heads[below] != word:
+        below = np.int64(chart.heads[below])
+    return below if head == ROOT or chart.heads[below] == word else ROOT
+
+
+@kernel
+def _move_gain(chart: Record, weights: Array, head: int, word: int) -> float:
+    """The gain of another head, without the parts of the arc that would have to give way."""
+    other = _in_the_way(chart, head, word)
+    other_head = detach(chart, other) if other != ROOT else ROOT
+    current = detach(chart, word)
+    gain = attachment_score(chart, weights, head, word)
+    gain -= attachment_score(chart, weights, current, word)
+    attach(chart, current, word)
+    if other != ROOT:
+        attach(chart, other_head, other)
+    return gain
+
+
+@kernel
+def find_gains(chart: Record, rivalry: Record, weights: Array) -> None:
+    """First-order scores that agree with the full model on the trees next to `rivalry.tree`.
+
+    Those are the trees in which one word has another head, or has changed places with its head.
+    """
+    graph, tree, gain = chart.graph, rivalry.tree, rivalry.gain
+    set_tree(chart, tree)
+    for word in range(1, chart.size):
+        for number in range(graph.n_heads[word]):
+            head = np.int64(graph.heads[word, number])
+            gain[word, head] = 0 if head == tree[word] else _move_gain(chart, weights, head, word)
+    for word in range(1, chart.size):
+        head = np.int64(tree[word])
+        above = np.int64(tree[head])
+        if head != ROOT and has_arc(graph, word, head) and has_arc(graph, above, word):
+            copy_heads(chart, tree, rivalry.changed)
+            rivalry.changed[word], rivalry.changed[head] = above, word
+            gain[head, word] = change_tree(chart, weights, rivalry.changed) - gain[word, above]
+            set_tree(chart, tree)
+
+
+@kernel
+def measure_heads(
+    chart: Record,
+    rivalry: Record,
+    pruner: Array,
+    weights: Array,
+    sentences: Sentences,
+    heads: Array,
+    is_given: Array,
+    measures: Array,
+) -> None:
+    """Fill a row for each word with probabilities of its head: the marginal at each of SCALES,
+    the marginal under the pruner's scores, and the pruner's own."""
+    graph, tree, laplacian = chart.graph, rivalry.tree, rivalry.laplacian
+    for sentence in range(len(sentences.starts) - 1):
+        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
+        open_sentence(chart, pruner, weights, sentences.attributes, sentences.vectors, start, end)
+        for word in range(1, chart.size):
+            tree[word] = heads[start + word - 1]
+            put_back(chart, np.int64(tree[word]), word)
+            if is_given[start + word - 1]:
+                graph.heads[word, 0], graph.n_heads[word] = tree[word], 1
+            measures[start + word - 1, len(SCALES) + 1] = math.exp(chart.prior[word, tree[word]])
+        score_arcs(chart, weights, False)
+        find_gains(chart, rivalry, weights)
+        for column in range(len(SCALES) + 1):
+            if column < len(SCALES):
+                find_marginals(laplacian, graph, rivalry.gain, SCALES[column], tree)
+            else:
+                find_marginals(laplacian, graph, chart.prior, 1.0, tree)
+            for word in range(1, chart.size):
+                measures[start + word - 1, column] = laplacian.marginal[word, tree[word]]
+
+
+@kernel
+def _score_in_place(labeling: Record, weights: Array) -> None:
+    """Add to `own` each choice's score with the chosen labels above and below it."""
+    for head in range(1, labeling.size):
+        word = np.int64(labeling.first_child[head])
+        if word != ROOT:
+            load_uppers(labeling, weights, head)
+        while word != ROOT:
+            load_lowers(labeling, weights, word)
+            upper, lower = np.int64(labeling.chosen[head]), np.int64(labeling.chosen[word])
+            for choice in range(labeling.n_choices[word]):
+                labeling.own[word, choice] += pair_score(labeling, upper, choice)
+            for choice in range(labeling.n_choices[head]):
+                labeling.own[head, choice] += pair_score(labeling, choice, lower)
+            word = np.int64(labeling.next_child[word])
+
+
+@kernel
+def measure_labels(
+    labeling: Record,
+    weights: Array,
+    allowed: Array,
+    sentences: Sentences,
+    heads: Array,
+    labels: Array,
+    measures: Array,
+) -> None:
+    """Fill a row for each word with the probability of its label, given all others, at each of
+    SCALES. `labels` has two rows: the labels, and those of them that were given."""
+    for sentence in range(len(sentences.starts) - 1):
+        start = sentences.starts[sentence]
+        open_tree(labeling, weights, sentences, sentence, heads)
+        offer_labels(labeling, weights, allowed, sentences.attributes, labels[1], start)
+        for word in range(1, labeling.size):
+            labeling.chosen[word] = 0
+            for choice in range(labeling.n_choices[word]):
+                if labeling.choices[word, choice] == labels[0, start + word - 1]:
+                    labeling.chosen[word] = choice
+        _score_in_place(labeling, weights)
+        for word in range(1, labeling.size):
+            chosen = np.float64(labeling.own[word, labeling.chosen[word]])
+            is_offered = labeling.choices[word, labeling.chosen[word]] == labels[0, start + word - 1]
+            for column in range(len(SCALES)):
+                mass = 0.0
+                for choice in range(labeling.n_choices[word]):
+                    mass += math.exp(SCALES[column] * (labeling.own[word, choice] - chosen))
+                measures[start + word - 1, column] = is_offered / mass

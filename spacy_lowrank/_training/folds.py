@@ -1,0 +1,35 @@
+"""Parsing a treebank with models that have not seen the sentences that they parse."""
+
+import logging
+from collections.abc import Sequence
+from zlib import crc32
+
+from thinc.api import Config
+
+from spacy_lowrank._corpus.sentence import FORM, Sentence
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._parsing.review import parse_with_confidence
+from spacy_lowrank._training.loop import Trainer
+
+_EPOCHS = 4  # More would find few more errors.
+
+
+def parse_in_folds(config: Config, gold: Sequence[Sentence], folds: int) -> list[Sentence]:
+    """With confidences. Copies of a sentence share a fold."""
+    texts = ["\t".join(row[FORM] for row in sentence.words) for sentence in gold]
+    distinct = sorted(set(texts), key=lambda text: (crc32(text.encode()), text))
+    if len(distinct) < folds:
+        raise LowrankError(
+            f"{gold[0].source}: {len(distinct)} distinct sentences are too few for {folds} folds. "
+            "Annotate more, or review them with a model that was trained on others."
+        )
+    fold_of = {text: place % folds for place, text in enumerate(distinct)}
+    parsed: dict[int, Sentence] = {}
+    for fold in range(folds):
+        logging.getLogger("spacy_lowrank").info("Fold %d/%d", fold + 1, folds)
+        own = [number for number, text in enumerate(texts) if fold_of[text] == fold]
+        others = [s for s, text in zip(gold, texts, strict=True) if fold_of[text] != fold]
+        trainer = Trainer(config.merge({"training": {"max_epochs": _EPOCHS}}), others, None)
+        trainer.train(None)
+        parsed.update(zip(own, parse_with_confidence(trainer.nlp, [gold[n] for n in own]), strict=True))
+    return [parsed[number] for number in range(len(gold))]
