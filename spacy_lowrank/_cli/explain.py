@@ -96,7 +96,8 @@ def _as_text(
     names = ["the root", *(f"{row[FORM]} ({n})" for n, row in enumerate(sentence.words, 1))]
     yield sentence.text().strip()
     for place, (word, (own, rival)) in enumerate(changes.items()):
-        yield f"{'and so ' * (place > 0)}{names[word]} attaches to {names[own]}, not to {names[rival]}"
+        lead = "and so " if place else ""
+        yield f"{lead}{names[word]} attaches to {names[own]}, not to {names[rival]}"
     yield ""
     parts = sorted(found.terms, key=lambda part: -abs(sum(found.terms[part].values())))
     rows = [(part, *row) for part in parts for row in _largest(found.terms[part])]

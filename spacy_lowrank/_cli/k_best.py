@@ -22,7 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-k", type=positive_int, default=5, help="trees a sentence (default: 5)")
     parser.add_argument("-o", "--output", default="-", help="a file (default: standard output)")
     parser.add_argument(
-        "--format", choices=list(RENDERERS), default="conllu", help="what to write (default: conllu)"
+        "--format",
+        choices=list(RENDERERS),
+        default="conllu",
+        help="what to write (default: conllu)",
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._corpus.atomic import atomic_file
-from .._corpus.sentence import DEPREL, FORM, HEAD, UPOS, XPOS, EMPTY, Sentence
+from .._corpus.sentence import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
 from .options import (
     UsageError,
     add_model_option,

@@ -4,8 +4,10 @@ import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._corpus.atomic import check_pipeline_target
+from .._errors import LowrankError
 from .options import (
     UsageError,
     add_reading_options,
@@ -14,7 +16,12 @@ from .options import (
     read_options,
 )
 
+if TYPE_CHECKING:
+    from spacy.language import Language
+    from thinc.api import Config
+
 _MAX_SEED = 2**32 - 1
+_BUNDLED = "bundled"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="train only a relabeler, for input that carries tags and heads",
     )
     kind.add_argument("--config", metavar="FILE", help="a config file, or a shipped config's name")
+    kind.add_argument(
+        "--resume",
+        nargs="?",
+        const="",
+        metavar="MODEL",
+        help=f"go on training this pipeline, or `{_BUNDLED}` (default: the one in DIR)",
+    )
     parser.add_argument("--lang", help="the language's code in spaCy (default: xx, any language)")
     parser.add_argument("--epochs", type=positive_int, metavar="N", help="passes (default: 8)")
     parser.add_argument("--seed", type=_seed, metavar="N", help="the random seed (default: 0)")
@@ -53,22 +67,36 @@ def run(args: argparse.Namespace) -> None:
     overrides = _parse_overrides(args.overrides)
     if args.output == "-":
         raise UsageError("a pipeline is a folder, so -o cannot be standard output")
+    if args.resume is not None and args.lang:
+        raise UsageError("a resumed pipeline keeps its language, so leave out --lang")
     check_pipeline_target(args.output)
 
     from .._corpus.gold import read_gold
-    from .._training.config import load_config
     from .._training.loop import Trainer
 
-    config = load_config(
-        args.config or "default", overrides, lang=args.lang, epochs=args.epochs, seed=args.seed
-    )
+    start = _starting_point(args, overrides)
     options, skip_invalid = read_options(args), args.skip_invalid
     trainer = Trainer(
-        config,
+        start,
         read_gold(args.train, options, skip_invalid=skip_invalid),
         read_gold(args.dev, options, skip_invalid=skip_invalid) if args.dev else None,
     )
     trainer.train(Path(args.output))
+
+
+def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
+    from .._parsing.pipelines import find_pipeline
+    from .._training.config import load_config, load_trained
+
+    if args.resume is None:
+        name = args.config or "default"
+        return load_config(name, overrides, lang=args.lang, epochs=args.epochs, seed=args.seed)
+    model = args.resume or args.output
+    try:
+        folder = find_pipeline(None if model == _BUNDLED and not Path(model).exists() else model)
+    except LowrankError as error:
+        raise LowrankError(str(error).replace(" -m ", " --resume ")) from None
+    return load_trained(folder, overrides, epochs=args.epochs, seed=args.seed)
 
 
 def _seed(text: str) -> int:

@@ -58,7 +58,9 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
 
     def _learn(self, gold: Gold) -> float:
         trees = gold.trees
-        is_withheld = self._withheld.meet(gold.batch.sentences(trees.starts)) if self._withheld else None
+        is_withheld = (
+            self._withheld.meet(gold.batch.sentences(trees.starts)) if self._withheld else None
+        )
         if is_withheld is None:
             self._stop_withholding()
             return super()._learn(gold)

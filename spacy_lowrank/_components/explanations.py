@@ -21,7 +21,9 @@ class Explanation(NamedTuple):
     head: int
     rival: int
     margin: float  # The lead of the parser's tree over the best one with the rival.
-    terms: dict[str, dict[str, float]]  # By kind of part, then by template. They add up to `margin`.
+    terms: dict[
+        str, dict[str, float]
+    ]  # By kind of part, then by template. They add up to `margin`.
     changes: dict[int, tuple[int, int]]  # Each token whose head differs, with both heads.
 
 
@@ -51,10 +53,14 @@ def explain(
     with open_chart(parser, options, sentence, 0, len(rows)) as chart:
         other = rival_tree(chart, answer, word, rival_head)
         if other is None:
-            raise LowrankError(f"No tree gives {name} that or another head. Ask about another word.")
+            raise LowrankError(
+                f"No tree gives {name} that or another head. Ask about another word."
+            )
         terms = score_terms(chart, parser.spec["templates"], answer, other)
     tokens = batch.word_tokens[rows]
-    own, rivals = (tokens[trees.head_rows(t[1:], sentence.starts)].tolist() for t in (answer, other))
+    own, rivals = (
+        tokens[trees.head_rows(t[1:], sentence.starts)].tolist() for t in (answer, other)
+    )
     changes = {int(tokens[n]): (own[n], rivals[n]) for n in np.flatnonzero((answer != other)[1:])}
     margin = sum(score for scores in terms.values() for score in scores.values())
     return Explanation(*changes[token], margin, terms, changes)

@@ -9,7 +9,7 @@ Problem = TypeVar("Problem")
 Solution = TypeVar("Solution")
 
 EXACT_STEPS = 50
-MOST_STEPS = 1000
+MOST_DEAD_ENDS = 100
 
 
 def best_first(
@@ -21,21 +21,22 @@ def best_first(
 
     `solve` ignores the rules. `split` returns None for a solution that keeps them, and otherwise
     narrower problems that exclude it and no good one. The result is exact if `solve` is and
-    EXACT_STEPS splits are enough. After those, the narrowest problem goes first.
+    EXACT_STEPS splits are enough. After those, the narrowest problem goes first, and the search
+    gives up when it has had to turn back MOST_DEAD_ENDS times.
     """
     queue: list[tuple[int, float, int, int, Problem, Solution]] = []
     serial = count()
     problems: Iterable[Problem] | None = [problem]
-    depth = 0
-    for step in range(MOST_STEPS):
-        for narrower in problems or ():
+    depth = steps = dead_ends = 0
+    while problems is not None:
+        urgency, waiting = -depth if steps > EXACT_STEPS else 0, len(queue)
+        for narrower in problems:
             if solved := solve(narrower):
-                urgency = -depth if step > EXACT_STEPS else 0
                 entry = (urgency, -solved[0], next(serial), depth + 1, narrower, solved[1])
                 heapq.heappush(queue, entry)
-        if not queue:
-            break
+        steps, dead_ends = steps + 1, dead_ends + (len(queue) == waiting)
+        if not queue or dead_ends > MOST_DEAD_ENDS:
+            return None
         *_, depth, problem, solution = heapq.heappop(queue)
-        if (problems := split(problem, solution)) is None:
-            return solution
-    return None
+        problems = split(problem, solution)
+    return solution

@@ -73,10 +73,8 @@ def _restore(laplacian: Record, last: int) -> None:
 
 
 @kernel
-def find_marginals(
-    laplacian: Record, graph: Record, scores: Array, scale: float, tree: Array
-) -> None:
-    """Fill `marginal` for the graph's arcs, with a tree as likely as `exp(scale × its score)`.
+def find_marginals(laplacian: Record, graph: Record, scores: Array, tree: Array) -> None:
+    """Fill `marginal` for the graph's arcs, with a tree as likely as `exp(its score)`.
 
     `tree` is one of the graph's single-root trees, at or near the best, indexed by word.
     """
@@ -87,7 +85,7 @@ def find_marginals(
             laplacian.weight[place[word], head] = 0
         for number in range(graph.n_heads[word]):
             head = np.int64(graph.heads[word, number])
-            lead = scale * (np.float64(scores[word, head]) - scores[word, tree[word]])
+            lead = np.float64(scores[word, head]) - scores[word, tree[word]]
             marginal[word, head] = math.exp(min(lead, _MOST_LEAD))
             laplacian.weight[place[word], place[head]] = marginal[word, head]
     for last in range(size - 1, 1, -1):

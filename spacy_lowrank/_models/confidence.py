@@ -30,11 +30,10 @@ def _evidence(
     sentences: Sentences,
     arcs: Arcs,
     given: Arcs,
-) -> dict[str, Evidence]:
+) -> Evidence:
     """A label is often wrong because its head is, so it is judged by the head's evidence too."""
     of_heads = head_evidence(parser, options, sentences, arcs.heads, given.heads != UNKNOWN)
-    both = of_heads | label_evidence(labeler, sentences, arcs, given.labels)
-    return {"head": both, "label": both}
+    return of_heads | label_evidence(labeler, sentences, arcs, given.labels)
 
 
 def confidences(
@@ -50,7 +49,7 @@ def confidences(
     if not len(arcs.heads):
         return np.zeros((2, 0))
     evidence = _evidence(parser, labeler, options, sentences, arcs, given)
-    heads, labels = (calibration.probabilities(fitted[n], evidence[n]) for n in ("head", "label"))
+    heads, labels = (calibration.probabilities(fitted[n], evidence) for n in ("head", "label"))
     heads[(given.heads != UNKNOWN) | _is_alone(sentences)] = 1
     labels[given.labels != UNKNOWN] = 1
     return np.stack([heads, np.where(arcs.heads == 0, heads, labels)])
@@ -88,7 +87,9 @@ class Withheld:
         order = order[known[order].cumsum() <= min(_SHARE * known.sum(), _MOST_WORDS)]
         order = order if epochs and len(order) >= _FEWEST_SENTENCES else order[:0]
         self._sentences, rows = sentences.select(order)
-        self._gold = Arcs(gold.heads[rows], np.where(gold.heads == 0, ROOT_LABEL, gold.labels)[rows])
+        self._gold = Arcs(
+            gold.heads[rows], np.where(gold.heads == 0, ROOT_LABEL, gold.labels)[rows]
+        )
         self._places = dict(zip(keys[order].tolist(), self._sentences.spans(), strict=True))
         self._epochs, self._visits = epochs, Counter[int]()
 
@@ -127,8 +128,8 @@ class Withheld:
         ):
             is_used = (gold != UNKNOWN) & ((guesses[0] != 0) | (name == "head"))
             columns = {
-                column: np.concatenate([part[name][column] for part in evidence])[is_used]
-                for column in evidence[0][name]
+                column: np.concatenate([part[column] for part in evidence])[is_used]
+                for column in evidence[0]
             }
             fitted[name] = calibration.fit(defaults, columns, (guess == gold)[is_used])
         return fitted

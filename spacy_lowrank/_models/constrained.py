@@ -90,7 +90,9 @@ def _split(rules: Rules, allowed: Array, tree: Array) -> Iterator[Array] | None:
 def _keeps(rules: Rules, tree: Array) -> bool:
     is_kept = (rules.heads == UNKNOWN) | (rules.heads == tree)
     has_good_root = tree[list(rules.not_roots)].all()
-    return bool(is_kept[1:].all() and has_good_root) and not (_torn_span(rules, tree) or _clash(rules, tree))
+    return bool(is_kept[1:].all() and has_good_root) and not (
+        _torn_span(rules, tree) or _clash(rules, tree)
+    )
 
 
 def _overlay(heads: Array, answer: Array) -> Array:

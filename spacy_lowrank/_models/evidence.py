@@ -12,7 +12,9 @@ from spacy_lowrank._models.parser import Parser, SearchOptions
 
 Evidence = dict[str, Array]
 
-_LEAST_DOUBT = 1e-3
+_LEAST_DOUBT = 1e-4
+# More rivals than the search meets, and the same whatever its settings are.
+_PRUNE_RATIO, _PRUNE_HEADS = 0.001, 12
 
 
 class Arcs(NamedTuple):
@@ -32,7 +34,9 @@ def log_odds(probabilities: Array) -> Array:
 
 
 def head_rows(sentences: Sentences, heads: Array) -> Array:
-    return np.where(heads > 0, heads + pieces.first_rows(sentences.starts) - 1, np.arange(len(heads)))
+    return np.where(
+        heads > 0, heads + pieces.first_rows(sentences.starts) - 1, np.arange(len(heads))
+    )
 
 
 def head_evidence(
@@ -44,32 +48,30 @@ def head_evidence(
 ) -> Evidence:
     parts = pieces.cut(sentences)
     local_heads, is_outside = _piece_trees(sentences, parts, heads)
-    measures = np.zeros((len(heads), rivalry.HEAD_MEASURES))
-    with parser.searching(options) as space:
+    measures = np.zeros((len(heads), len(rivalry.BLENDS) + 1))
+    wide = options._replace(prune_ratio=_PRUNE_RATIO, prune_heads=_PRUNE_HEADS)
+    with parser.searching(wide) as space:
         pruner, weights = parser.pruner.parameters.averaged, parser.parameters.averaged
         scratch = new_record(rivalry.RIVALRY)
         rivalry.measure_heads(
             space.chart, scratch, pruner, weights, parts, local_heads, is_given, measures
         )
     measures[is_outside] = 0  # The model never weighed an arc between two pieces.
-    soft, marginal, sharp, pruner_marginal, prior = log_odds(measures).T
-    above, doubt = head_rows(sentences, heads), 1 - np.nan_to_num(measures[:, 1]).clip(0, 1)
+    soft, marginal, blended, pruner_marginal, prior = log_odds(measures).T
+    above, doubt = head_rows(sentences, heads), 1 - np.nan_to_num(measures[:, 2]).clip(0, 1)
     lengths, attributes = np.diff(sentences.starts), sentences.attributes
     sentence_doubt = np.add.reduceat(doubt, sentences.starts[:-1]) / lengths
     return {
         "soft_marginal": soft,
         "marginal": marginal,
-        "sharp_marginal": sharp,
+        "blended_marginal": blended,
         "pruner_marginal": pruner_marginal,
         "pruner": prior,
         "doubt": doubt,
-        "unrivaled": measures[:, 0] > 1 - _LEAST_DOUBT,
-        "doubt_above": doubt[above],
         "doubt_below": np.log1p(np.bincount(above, doubt * (heads > 0), len(heads))),
         "sentence_doubt": sentence_doubt.repeat(lengths),
         "sentence_length": np.log(lengths).repeat(lengths),
         "distance": np.log1p(abs(above - np.arange(len(heads)))),
-        "is_root": heads == 0,
         "is_punct": attributes[:, IS_PUNCT] > 0,
         "tag_doubt": attributes[:, DOUBT],
         "head_tag_doubt": attributes[above, DOUBT],
@@ -98,15 +100,8 @@ def label_evidence(labeler: Labeler, sentences: Sentences, arcs: Arcs, given: Ar
         measures = found[parts.is_own]
     else:
         measures = _measure_labels(labeler, sentences, heads, labels)
-    soft, label, sharp = log_odds(measures).T
-    above, doubt = head_rows(sentences, heads), 1 - measures[:, 1]
-    return {
-        "soft_label": soft,
-        "label": label,
-        "sharp_label": sharp,
-        "label_doubt": doubt,
-        "label_doubt_above": doubt[above],
-    }
+    soft, label = log_odds(measures).T
+    return {"soft_label": soft, "label": label, "label_doubt": 1 - measures[:, 1]}
 
 
 def _measure_labels(labeler: Labeler, sentences: Sentences, heads: Array, labels: Array) -> Array:

@@ -56,11 +56,15 @@ def _changed_parts(chart: Record, better: Array, worse: Array) -> dict[Part, flo
 def _take_listed(chart: Record) -> Iterator[tuple[Part, float]]:
     count, chart["n_parts"] = chart["n_parts"], 0
     fields = ("part_kind", "part_words", "part_context", "part_value")
-    for kind, words, context, value in zip(*(chart[f][:count].tolist() for f in fields), strict=True):
+    for kind, words, context, value in zip(
+        *(chart[f][:count].tolist() for f in fields), strict=True
+    ):
         yield (kind, tuple(words), context), value
 
 
-def _score_by_template(chart: Record, weights: Array, part: Part, value: float) -> tuple[Array, float]:
+def _score_by_template(
+    chart: Record, weights: Array, part: Part, value: float
+) -> tuple[Array, float]:
     """What each of a part's templates adds to the score, and what its tensor adds."""
     chart["part_kind"][0], chart["part_words"][0], chart["part_context"][0] = part
     chart["part_value"][0], chart["n_parts"] = value, 1

@@ -57,7 +57,9 @@ class OpenChart:
         kinds_used = {kind for kind, lines in parser.spec["templates"].items() if lines}
         self._is_first_order = kinds_used <= set(kinds.KINDS_BY_ORDER[1])
 
-        open_sentence(chart, pruner, self.weights, sentences.attributes, sentences.vectors, start, end)
+        open_sentence(
+            chart, pruner, self.weights, sentences.attributes, sentences.vectors, start, end
+        )
         ensure_tree(chart, space.forest, space.scratch)
         self.kept, kept_prior = self._offered(), self.prior.copy()
         prune(chart, pruner, np.inf, MAX_WORDS)

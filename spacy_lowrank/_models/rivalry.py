@@ -17,14 +17,16 @@ from spacy_lowrank._scoring.score import attachment_score, change_tree, score_ar
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree
 
 # A margin-trained score has no unit, so calibration gets to choose among several.
-SCALES = (0.5, 1.0, 2.0)
-HEAD_MEASURES = len(SCALES) + 2
+SCALES = (0.5, 1.0)
+# The marginals of a head are taken under these sums of the parser's and the pruner's scores.
+BLENDS = ((0.5, 0.0), (1.0, 0.0), (0.5, 0.5), (0.0, 1.0))
 
 RIVALRY = record_type(
     laplacian=LAPLACIAN,
     tree=(np.int16, SLOTS),
     changed=(np.int16, SLOTS),
     gain=(np.float32, SLOTS, SLOTS),  # What the whole tree's score gains by each other head.
+    blend=(np.float32, SLOTS, SLOTS),
 )
 
 
@@ -73,6 +75,15 @@ def find_gains(chart: Record, rivalry: Record, weights: Array) -> None:
             set_tree(chart, tree)
 
 
+@inline
+def _blend(chart: Record, rivalry: Record, shares: tuple[float, float]) -> None:
+    for word in range(1, chart.size):
+        for number in range(chart.graph.n_heads[word]):
+            head = chart.graph.heads[word, number]
+            gain, prior = rivalry.gain[word, head], chart.prior[word, head]
+            rivalry.blend[word, head] = shares[0] * gain + shares[1] * prior
+
+
 @kernel
 def measure_heads(
     chart: Record,
@@ -84,8 +95,8 @@ def measure_heads(
     is_given: Array,
     measures: Array,
 ) -> None:
-    """Fill a row for each word with probabilities of its head: the marginal at each of SCALES,
-    the marginal under the pruner's scores, and the pruner's own."""
+    """Fill a row for each word with probabilities of its head: its marginal under each of
+    BLENDS, and the pruner's own."""
     graph, tree, laplacian = chart.graph, rivalry.tree, rivalry.laplacian
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
@@ -95,14 +106,12 @@ def measure_heads(
             put_back(chart, np.int64(tree[word]), word)
             if is_given[start + word - 1]:
                 graph.heads[word, 0], graph.n_heads[word] = tree[word], 1
-            measures[start + word - 1, len(SCALES) + 1] = math.exp(chart.prior[word, tree[word]])
+            measures[start + word - 1, len(BLENDS)] = math.exp(chart.prior[word, tree[word]])
         score_arcs(chart, weights, False)
         find_gains(chart, rivalry, weights)
-        for column in range(len(SCALES) + 1):
-            if column < len(SCALES):
-                find_marginals(laplacian, graph, rivalry.gain, SCALES[column], tree)
-            else:
-                find_marginals(laplacian, graph, chart.prior, 1.0, tree)
+        for column in range(len(BLENDS)):
+            _blend(chart, rivalry, BLENDS[column])
+            find_marginals(laplacian, graph, rivalry.blend, tree)
             for word in range(1, chart.size):
                 measures[start + word - 1, column] = laplacian.marginal[word, tree[word]]
 
@@ -148,7 +157,9 @@ def measure_labels(
         _score_in_place(labeling, weights)
         for word in range(1, labeling.size):
             chosen = np.float64(labeling.own[word, labeling.chosen[word]])
-            is_offered = labeling.choices[word, labeling.chosen[word]] == labels[0, start + word - 1]
+            is_offered = (
+                labeling.choices[word, labeling.chosen[word]] == labels[0, start + word - 1]
+            )
             for column in range(len(SCALES)):
                 mass = 0.0
                 for choice in range(labeling.n_choices[word]):

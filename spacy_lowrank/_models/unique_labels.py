@@ -98,10 +98,14 @@ class _Search:
 
     def split(self, bans: Bans, labels: Array) -> list[Bans] | None:
         claims = defaultdict(list)
-        for word, (head, label) in enumerate(zip(self._heads.tolist(), labels.tolist(), strict=True)):
+        for word, (head, label) in enumerate(
+            zip(self._heads.tolist(), labels.tolist(), strict=True)
+        ):
             if head and label in self._unique:
                 claims[head, label].append(word)
         for (_, label), words in claims.items():
             if len(words) > 1:
-                return [bans | {(word, label) for word in words if word != keeper} for keeper in words]
+                return [
+                    bans | {(word, label) for word in words if word != keeper} for keeper in words
+                ]
         return None

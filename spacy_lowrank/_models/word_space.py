@@ -12,7 +12,9 @@ from spacy_lowrank._scoring.rows import embed
 
 
 @kernel
-def _add_factors(chart: Record, weights: Array, words: Sentences, types: Array, sums: Array) -> None:
+def _add_factors(
+    chart: Record, weights: Array, words: Sentences, types: Array, sums: Array
+) -> None:
     for row in range(len(types)):
         load_sentence(chart, words.attributes, row, row + 1)
         embed(chart.embedding, chart.sheet, weights, words.vectors, row)

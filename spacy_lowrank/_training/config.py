@@ -58,6 +58,23 @@ def load_config(
     return config
 
 
+def load_trained(
+    folder: Path, overrides: Mapping[str, object], *, epochs: int | None, seed: int | None
+) -> Language:
+    """A trained pipeline to go on with, with the options applied to its config."""
+    config = load_config(str(folder / "config.cfg"), overrides, epochs=epochs, seed=seed)
+    settings = {**overrides, "training.max_epochs": config["training"]["max_epochs"]}
+    settings |= {} if seed is None else {"training.seed": seed}
+    try:
+        return spacy.load(folder, config=settings)
+    except (LowrankError, MemoryError):
+        raise
+    except Exception as error:
+        raise LowrankError(
+            f"{folder}: the pipeline is damaged, or an override is wrong. {str(error).strip()}"
+        ) from error
+
+
 def _find_config(name: str) -> Path:
     if Path(name).is_file():
         return Path(name)

@@ -31,5 +31,7 @@ def parse_in_folds(config: Config, gold: Sequence[Sentence], folds: int) -> list
         others = [s for s, text in zip(gold, texts, strict=True) if fold_of[text] != fold]
         trainer = Trainer(config.merge({"training": {"max_epochs": _EPOCHS}}), others, None)
         trainer.train(None)
-        parsed.update(zip(own, parse_with_confidence(trainer.nlp, [gold[n] for n in own]), strict=True))
+        parsed.update(
+            zip(own, parse_with_confidence(trainer.nlp, [gold[n] for n in own]), strict=True)
+        )
     return [parsed[number] for number in range(len(gold))]

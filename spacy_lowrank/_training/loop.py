@@ -8,6 +8,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
+from spacy.language import Language
 from spacy.schemas import ConfigSchemaTraining
 from spacy.training import Example
 from spacy.util import fix_random_seed, get_sourced_components, registry
@@ -31,11 +32,15 @@ class Trainer:
     """A pipeline, its examples, and the settings of the config's [training] block."""
 
     def __init__(
-        self, config: Config, train: Sequence[Sentence], dev: Sequence[Sentence] | None
+        self, start: Config | Language, train: Sequence[Sentence], dev: Sequence[Sentence] | None
     ) -> None:
-        self._sourced = get_sourced_components(config)
-        self.nlp = create_pipeline(config, train)
-        remember_root_label(self.nlp, train)
+        """Start from a config, or go on with a trained pipeline."""
+        if isinstance(start, Language):
+            self.nlp, self._sourced = start, start.pipe_names
+        else:
+            self._sourced = list(get_sourced_components(start))
+            self.nlp = create_pipeline(start, train)
+            remember_root_label(self.nlp, train)
         filled = self.nlp.config.interpolate()
         self._settings = _resolve_settings(filled)
         given = filled["corpora"]["train"].get("given", ())
@@ -45,7 +50,7 @@ class Trainer:
         dropout = self._settings["dropout"]
         self._dropouts = repeat(dropout) if isinstance(dropout, int | float) else iter(dropout)
 
-    def train(self, output: Path) -> None:
+    def train(self, output: Path | None) -> None:
         """Run all epochs. Without a dev set, the latest epoch counts as the best."""
         fix_random_seed(self._settings["seed"] or 0)
         logger.info(
@@ -66,7 +71,7 @@ class Trainer:
                     self._report_skipped_gold()
                 with self.nlp.use_params(self._settings["optimizer"].averages):
                     scores = dev_scores(self.nlp, self._dev) if self._dev else {}
-                    if list(scores.values()) >= list(kept_scores.values()):
+                    if output and list(scores.values()) >= list(kept_scores.values()):
                         self.nlp.meta[TRAINING_KEY] = {"epoch": epoch, "dev": scores}
                         save_pipeline(self.nlp, output)
                         kept_epoch, kept_scores = epoch, scores
@@ -81,8 +86,9 @@ class Trainer:
         if resumed := [name for name in self._sourced if name not in frozen]:
             with self.nlp.select_pipes(enable=resumed):
                 self.nlp.resume_training(sgd=optimizer)
-        with self.nlp.select_pipes(disable=[*frozen, *resumed]):
-            self.nlp.initialize(lambda: self._examples, sgd=optimizer)
+        if set(self.nlp.pipe_names).difference(frozen, resumed):
+            with self.nlp.select_pipes(disable=[*frozen, *resumed]):
+                self.nlp.initialize(lambda: self._examples, sgd=optimizer)
 
     def _run_epoch(self, title: str) -> None:
         # With disable=None, the bar shows only on a terminal.
