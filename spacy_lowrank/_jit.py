@@ -20,7 +20,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 from numpy.typing import DTypeLike, NDArray
 
-from spacy_lowrank._kernel_cache import announce_compiling, enable_cache
+from spacy_lowrank._kernel_cache import KernelCache
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -49,6 +49,7 @@ class _Compiled:
     def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
         update_wrapper(self, function)
         self.function, self.is_inlined = function, is_inlined
+        self._cache = KernelCache(function)
 
         class Template(AbstractTemplate):
             key = self
@@ -69,9 +70,8 @@ class _Compiled:
             no_cpython_wrapper=self.is_inlined,
             no_cfunc_wrapper=True,
         )(self.function)
-        if not enable_cache(dispatcher):
-            announce_compiling()
-        return dispatcher
+        dispatcher._cache = self._cache
+        return vars(self).setdefault("dispatcher", dispatcher)  # Another thread may be first.
 
     def __call__(self, *args: Any) -> Any:
         if self.is_inlined:

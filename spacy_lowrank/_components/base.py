@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
+from weakref import WeakSet
 
 from spacy.language import Language
 from spacy.pipeline import TrainablePipe
@@ -14,12 +15,13 @@ from thinc.api import Model as ThincModel
 
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._components.streaming import predictions
-from spacy_lowrank._components.weights import Weights
+from spacy_lowrank._components.weights import Weights, loading
 from spacy_lowrank._corpus.atomic import atomic_file
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._models.base import Model
 
 _FILE_NAME = "model"
+_PICKLED = ("_declared_labels", "_upstream_tagger", "_upstream_sets", "error_handler")
 
 
 class LowrankPipe(TrainablePipe):
@@ -31,9 +33,10 @@ class LowrankPipe(TrainablePipe):
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         self.vocab, self.name, self.cfg = vocab, name, settings
         self.model = ThincModel(name, self._forward, attrs={"weights": Weights(self._model_kinds)})
-        self.skipped: Counter[str] = Counter()
+        self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
+        self._counted: WeakSet[Doc] = WeakSet()
         self._declared_labels: list[str] = []
-        self._last_learned: Doc | None = None
+        self._last_learned: set[Doc] = set()
 
     def _start(self, gold: Gold) -> bool:
         """Make new models for this gold, and say whether it has anything to learn from."""
@@ -84,8 +87,13 @@ class LowrankPipe(TrainablePipe):
     def _start_from(self, gold: Gold) -> None:
         self.model.attrs["weights"] = Weights(self._model_kinds)
         self.skipped.clear()
+        self._counted.clear()
         self._facts["settings"] = {name: self.cfg[name] for name in self._learned_settings}
-        self._facts["has_data"] = self._start(gold)
+        try:
+            self._facts["has_data"] = self._start(gold)
+        except BaseException:  # Half of the models could be neither used nor loaded again.
+            self.model.attrs["weights"] = Weights(self._model_kinds)
+            raise
         self._add_strings(self.vocab)
 
     def update(
@@ -105,15 +113,26 @@ class LowrankPipe(TrainablePipe):
             # A bare `nlp.initialize()` shows no data, so the first batch has to shape the models.
             if not self._facts.get("has_data"):
                 self._start_from(gold)
-            losses[self.name] += self._learn(gold)
-            self._last_learned = examples[0].predicted
+            losses[self.name] += self._learn_counting_once(gold)
+            self._last_learned = {example.predicted for example in examples}
         return losses
+
+    def _learn_counting_once(self, gold: Gold) -> float:
+        """spaCy says nothing of epochs, but passes the same reference Docs in each."""
+        is_repeat = all(doc in self._counted for doc in gold.reference_docs)
+        self._counted.update(gold.reference_docs)
+        counted = self.skipped.copy()
+        loss = self._learn(gold)
+        if is_repeat:
+            self.skipped = counted
+        return loss
 
     def predict(self, docs: Iterable[Doc]) -> Any:
         docs = list(docs)
         # An annotating component predicts right after each update: too often to average for.
-        latest = bool(docs) and docs[0] is self._last_learned
-        self._last_learned = None
+        latest = bool(docs) and docs[0] in self._last_learned
+        if latest:
+            self._last_learned.difference_update(docs)
         return self._predict(docs, latest)
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
@@ -159,17 +178,24 @@ class LowrankPipe(TrainablePipe):
                     f"Cannot load {source}: it was trained with {name} = {trained!r}, but the "
                     f"config says {self.cfg.get(name)!r}. Put the setting back, or train anew."
                 )
-        self.model.attrs["weights"] = weights
-        if weights.models:
-            self._add_strings(self.vocab)
+        before, self.model.attrs["weights"] = self.model.attrs["weights"], weights
+        if not weights.models:
+            return
+        try:
+            with loading(source):
+                self._add_strings(self.vocab)
+        except LowrankError:
+            self.model.attrs["weights"] = before
+            if before.models:
+                self._add_strings(self.vocab)
+            raise
+        if not weights.facts["has_data"]:  # The first batch will make new models for these labels.
+            self._declared_labels = list(self.labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (
-            type(self),
-            (self.vocab, self.name, self.cfg),
-            (self.to_bytes(), self._declared_labels),
-        )
+        kept = {name: value for name, value in vars(self).items() if name in _PICKLED}
+        return type(self), (self.vocab, self.name, self.cfg), (self.to_bytes(), kept)
 
-    def __setstate__(self, state: tuple[bytes, list[str]]) -> None:
+    def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
         self.from_bytes(state[0])
-        self._declared_labels = state[1]
+        vars(self).update(state[1])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from spacy import attrs
+from spacy.strings import get_string_id
 from spacy.training import Example
 
 from spacy_lowrank._components import arrays, trees
@@ -15,6 +16,7 @@ from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._jit import Array
 
 _HEAD, _DEP = len(arrays.READ), len(arrays.READ) + 1
+_ROOT_LABELS = np.array([get_string_id("ROOT"), get_string_id("root")], np.uint64)
 
 
 class GoldTrees(NamedTuple):
@@ -22,6 +24,7 @@ class GoldTrees(NamedTuple):
     heads: Array  # Numbered within the sentence, or UNKNOWN.
     labels: Array  # spaCy's string hashes; 0 for none.
     skipped: Counter[str]
+    is_gap_known: Array  # Whether the gold tells if a sentence starts at this word.
 
 
 class Gold:
@@ -66,6 +69,38 @@ class Gold:
     def _stores(self) -> list[arrays.StringStore]:
         return arrays.string_stores(self.reference_docs)
 
+    def _in_docs_with(self, is_marked: Array) -> Array:
+        """For each reference token, whether its Doc has a marked one."""
+        starts = self._reference_starts
+        return (np.diff(np.append(0, is_marked.cumsum())[starts]) > 0).repeat(np.diff(starts))
+
+    def _reference_sentences(self) -> tuple[Array, Array, Array]:
+        """For each reference token: is it a root, does it start a sentence, and is that certain?
+
+        spaCy makes a word with no head its own head, and starts a sentence at the left edge of
+        each such word that has a label. In a partial tree, neither can be taken at face value.
+        """
+        tokens, doc_starts = self._reference[:-1], self._reference_starts
+        rows, flags, labels = np.arange(len(tokens)), tokens[:, arrays.SENT_START], tokens[:, _DEP]
+        head_rows = rows + tokens[:, _HEAD].astype(np.int64)
+        is_top, is_named_root = head_rows == rows, np.isin(labels, _ROOT_LABELS)
+        is_root = is_top & (labels != 0)
+        is_false_root = is_root & ~is_named_root & self._in_docs_with(is_root & is_named_root)
+        is_root &= ~is_false_root
+        first = trees.first_rows(doc_starts)
+        is_start = (flags == 1) | (rows == first)
+        is_derived = self._in_docs_with(is_false_root | (rows == first) & (flags > 1))
+        is_known = flags != 0
+        if (is_top & ~is_root).any():
+            roots_before, stretch = is_root.cumsum() - is_root, is_start.cumsum()
+            is_between_roots = (roots_before > roots_before[first]) & np.isin(
+                stretch, stretch[is_root]
+            )
+            is_start &= ~is_derived | is_between_roots | (rows == first)
+            is_placed = is_root[trees.tops(head_rows)] | ~self._in_docs_with(~is_top | is_root)
+            is_known &= is_placed & np.roll(is_placed, 1) | trees.crossed(head_rows)
+        return is_root, is_start, is_known
+
     @cached_property
     def trees(self) -> GoldTrees:
         rows = np.arange(len(self.words))
@@ -78,10 +113,11 @@ class Gold:
         is_cyclic = trees.in_cycles(head_rows)
         head_rows[is_cyclic] = rows[is_cyclic]
 
-        sentence = (self._reference[:, arrays.SENT_START] == 1).cumsum()[self._overlap]
+        is_root, is_start, is_known = (np.append(a, False) for a in self._reference_sentences())
+        sentence = is_start.cumsum()[self._overlap]
         is_start = (np.diff(sentence, prepend=-1) != 0) & ~trees.crossed(head_rows)
         starts = trees.sentence_starts(is_start, self.batch.doc_starts)
-        is_root = (offsets == 0) & (labels != 0)
+        is_root = is_root[self._match]
         roots_before = is_root.cumsum() - is_root
         is_extra_root = is_root & (roots_before > roots_before[trees.first_rows(starts)])
         heads = trees.numbered(head_rows, is_root & ~is_extra_root, starts)
@@ -92,4 +128,6 @@ class Gold:
             "no head": (heads == UNKNOWN) & ~(is_misaligned | is_cyclic | is_extra_root),
         }
         skipped = +Counter({reason: int(words.sum()) for reason, words in reasons.items()})
-        return GoldTrees(starts, heads, np.where(heads > 0, labels, 0), skipped)
+        is_gap_known = is_known[self._match]
+        is_gap_known[self.batch.doc_starts[self.batch.doc_starts < len(rows)]] = True
+        return GoldTrees(starts, heads, np.where(heads > 0, labels, 0), skipped, is_gap_known)

@@ -34,8 +34,7 @@ def learn_sentences(gold: Gold, sentences: Sentences, splitter: Splitter) -> Non
     attributes = sentences.attributes.copy()
     if attributes[:, GAP].sum() > 0.3 * words:  # Unless the language is written without spaces.
         attributes[doc_starts[1:] - 1, GAP] = 1
-    # Where a Doc has neither boundaries nor heads, nothing is known about its inside.
-    is_start[:words][(gold.words[:, arrays.SENT_START] == 0) & (is_start[:words] == 0)] = UNKNOWN
+    is_start[:words][~gold.trees.is_gap_known] = UNKNOWN
     splitter.learn(Sentences(attributes, runs, sentences.vectors), is_start)
 
 

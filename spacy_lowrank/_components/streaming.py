@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any
 
@@ -42,10 +42,13 @@ def predictions(
             yield batch, partial(predict, batch)
         return
     ahead: deque[tuple[list[Doc], Future[Any]]] = deque()
-    for batch in _batches(docs, most_docs):
-        ahead.append((batch, _pool(threads, os.getpid()).submit(predict, batch)))
-        if len(ahead) > threads:
-            ready, future = ahead.popleft()
+    try:
+        for batch in _batches(docs, most_docs):
+            ahead.append((batch, _pool(threads, os.getpid()).submit(predict, batch)))
+            if len(ahead) > threads:
+                ready, future = ahead.popleft()
+                yield ready, future.result
+        for ready, future in ahead:
             yield ready, future.result
-    for ready, future in ahead:
-        yield ready, future.result
+    finally:  # If the caller stops early, no thread may go on reading Docs that a memory zone frees.
+        wait([future for _, future in ahead if not future.cancel()])

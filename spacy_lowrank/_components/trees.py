@@ -7,14 +7,20 @@ from spacy_lowrank._jit import Array
 from spacy_lowrank._models.pieces import first_rows
 
 
-def in_cycles(head_rows: Array) -> Array:
-    """Which rows never lead to one that is its own head."""
+def tops(head_rows: Array) -> Array:
+    """The highest row above each, or a row of the cycle that it is in or under."""
     top = head_rows
     for _ in range(len(head_rows).bit_length()):
         above = top[top]
         if (above == top).all():
             break
         top = above
+    return top
+
+
+def in_cycles(head_rows: Array) -> Array:
+    """Which rows never lead to one that is its own head."""
+    top = tops(head_rows)
     return head_rows[top] != top
 
 

@@ -1,14 +1,52 @@
 """A component's models as one object, which its thinc Model holds and which can be saved."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from thinc.model import deserialize_attr, serialize_attr
 
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import SOURCES
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Model
+
+# What plain data of the wrong type, size or depth raises in the code that reads it.
+_MALFORMED = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    zlib.error,
+)
+
+
+@contextmanager
+def loading(source: str) -> Iterator[None]:
+    """Turn whatever is wrong with saved data into one error that names it."""
+    try:
+        yield
+    except storage.NewerFormatError as error:
+        remedy = "Upgrade spacy-lowrank to open it."
+        raise LowrankError(f"Cannot load {source}: {error}. {remedy}") from None
+    except _MALFORMED as error:
+        cause = str(error) if isinstance(error, LowrankError) else f"it is malformed ({error!r})"
+        remedy = "Copy or install the pipeline again, or train it anew."
+        raise LowrankError(f"Cannot load {source}: {cause.rstrip('.')}. {remedy}") from None
+
+
+def _check_facts(facts: dict[str, Any], models: dict[str, Any]) -> None:
+    if type(facts["has_data"]) is not bool or type(facts["settings"]) is not dict:
+        raise LowrankError("its record of training is malformed")
+    if "labeler" in models:
+        sources, required = facts["sources"], facts["required"]
+        if not set(required) <= set(sources) - {"form"} <= set(SOURCES):
+            raise LowrankError(f"it reads the unknown attributes {sources} or {required}")
+        if not all(type(label) is str and label for label in models["labeler"].labels):
+            raise LowrankError("a label is empty, or is not a string")
 
 
 class Weights:
@@ -30,27 +68,14 @@ class Weights:
 
     def from_bytes(self, data: bytes, source: str) -> "Weights":
         """A new object of the same kinds; `source` names the data in errors."""
-        try:
+        with loading(source):
             return self._read(data)
-        except storage.NewerFormatError as error:
-            remedy = "Upgrade spacy-lowrank to open it."
-            raise LowrankError(f"Cannot load {source}: {error}. {remedy}") from None
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            AttributeError,
-            ArithmeticError,
-            zlib.error,
-        ) as error:
-            cause = error if isinstance(error, LowrankError) else f"it is malformed ({error!r})"
-            remedy = "Copy or install the pipeline again, or train it anew."
-            raise LowrankError(f"Cannot load {source}: {cause}. {remedy}") from None
 
     def _read(self, data: bytes) -> "Weights":
         description, arrays = storage.unpack(data)
         read = Weights(self.kinds)
-        read.facts, specs = dict(description["facts"]), description["models"]
+        specs = description["models"]
+        read.facts = dict(description["facts"]) if specs else {}
         if specs and set(specs) != set(self.kinds):
             raise LowrankError(f"it holds a {' and a '.join(specs)}, and so is another component's")
         for name, spec in specs.items():
@@ -59,6 +84,8 @@ class Weights:
             model.restore(
                 {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
             )
+        if specs:
+            _check_facts(read.facts, read.models)
         return read
 
 

@@ -17,6 +17,7 @@ from spacy_lowrank._scoring.rows import describe_word, find_row
 MAX_SEED = 2**32 - 1
 MAX_DENSE_FEATURES = 8192
 COMMON = 200
+_SHARES = ("gamma", "sparse_share")  # They multiply scores, which have to stay finite.
 
 Workspace = TypeVar("Workspace")
 
@@ -34,6 +35,9 @@ class Model(Generic[Workspace]):
     def __init__(self, spec: dict[str, Any]) -> None:
         self.spec = spec
         self.dense_features = whole_number(spec, "dense_features", 0, MAX_DENSE_FEATURES)
+        for share in set(_SHARES) & set(spec):
+            if type(spec[share]) not in (int, float) or not 0 <= spec[share] <= 1:
+                raise LowrankError(f"'{share}' is {spec[share]!r}, not a number from 0 to 1")
         self.random = np.random.default_rng(whole_number(spec, "seed", 0, MAX_SEED))
         self._idle: list[Workspace] = []
 

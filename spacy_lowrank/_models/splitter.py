@@ -66,6 +66,7 @@ class Splitter(Model[Record]):
         super().__init__(spec)
         self.parameters = Parameters(1 << whole_number(spec, "bits", 8, 26), RATES)
         self.novelty = Novelty()
+        self._idle.append(self.new_workspace())  # Bad templates are refused now, not on first use.
 
     @classmethod
     def create(cls, sources: Collection[str], seed: int) -> "Splitter":

@@ -17,8 +17,12 @@ MAGIC = b"spacy-lowrank\0\0\0"
 _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")
 _PLAIN_TYPES = ("uint8", "uint16", "uint32", "uint64", "float16")
-_MOST_VALUES = 1 << 28
-_MOST_HEADER_BYTES = 1 << 26
+_MOST_VALUES = 1 << 29  # In all arrays together, so that a small file cannot fill the memory.
+MOST_WEIGHT = 1 << 14  # Far above any learned weight, and too small for a score to overflow.
+
+
+class NewerFormatError(LowrankError):
+    """The data may be sound, but a later version of this package wrote it."""
 
 
 def _encode(array: Array) -> tuple[dict[str, Any], list[bytes]]:
@@ -47,11 +51,22 @@ def _inflate(data: memoryview, size: int) -> bytes:
     return raw
 
 
+def _counts(numbers: list[Any]) -> list[int]:
+    if not all(type(number) is int and number >= 0 for number in numbers):
+        raise LowrankError(f"an array has the impossible shape or sizes {numbers}")
+    return numbers
+
+
+def _widen(halves: Array) -> Array:
+    """Weights from their upper 16 bits."""
+    weights = (halves.astype(np.uint32) << 16).view(np.float32)
+    if not (np.abs(weights) <= MOST_WEIGHT).all():
+        raise LowrankError("some weights are not finite, or far too large")
+    return weights
+
+
 def _decode(entry: dict[str, Any], chunks: list[memoryview]) -> Array:
-    shape = tuple(entry["shape"])
-    count = math.prod(shape)
-    if not all(type(length) is int and length >= 0 for length in shape) or count > _MOST_VALUES:
-        raise LowrankError(f"an array has the shape {shape}")
+    shape, count = entry["shape"], math.prod(entry["shape"])
     if entry["type"] in _PLAIN_TYPES:
         dtype = np.dtype(entry["type"])
         raw = _inflate(chunks[0], count * dtype.itemsize)
@@ -62,13 +77,13 @@ def _decode(entry: dict[str, Any], chunks: list[memoryview]) -> Array:
     places = np.flatnonzero(np.unpackbits(mask, count=count).view(bool))
     if "palette" in entry:
         numbers = np.frombuffer(_inflate(chunks[1], len(places)), np.uint8)
-        values = np.array(entry["palette"], np.uint16).take(numbers)
+        values = _widen(np.array(entry["palette"], np.uint16)).take(numbers)
     else:
-        values = np.frombuffer(chunks[1], "<u2")
-    if len(values) != len(places) or ((values & 0x7F80) == 0x7F80).any():
-        raise LowrankError("some weights are missing or not finite")
+        values = _widen(np.frombuffer(chunks[1], "<u2"))
+    if len(values) != len(places):
+        raise LowrankError("some weights are missing")
     weights = aligned_zeros(count, np.float32)
-    weights.view(np.uint32)[places] = values.astype(np.uint32) << 16
+    weights[places] = values
     return weights.reshape(shape)
 
 
@@ -83,6 +98,10 @@ def pack(description: dict[str, Any], arrays: dict[str, Array]) -> bytes:
     return _PREFIX.pack(MAGIC, FORMAT_VERSION, hashlib.sha256(body).digest()) + body
 
 
+def _refuse_constant(name: str) -> None:
+    raise LowrankError(f"its header holds the number {name}")
+
+
 def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     if len(data) < _PREFIX.size + _LENGTH.size or not data.startswith(MAGIC):
         raise LowrankError("it is cut short, or is not a spacy-lowrank model")
@@ -94,17 +113,17 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     body = memoryview(data)[_PREFIX.size :]
     if hashlib.sha256(body).digest() != digest or version < 1:
         raise LowrankError("its checksum is wrong, so it was cut short or altered")
-    position = _LENGTH.size + min(_LENGTH.unpack_from(body)[0], _MOST_HEADER_BYTES)
-    header = json.loads(bytes(body[_LENGTH.size : position]))
-    arrays = {}
-    for name, entry in header["arrays"].items():
+    position = _LENGTH.size + _LENGTH.unpack_from(body)[0]
+    header = json.loads(bytes(body[_LENGTH.size : position]), parse_constant=_refuse_constant)
+    entries, arrays = header["arrays"], {}
+    if sum(math.prod(_counts(entry["shape"])) for entry in entries.values()) > _MOST_VALUES:
+        raise LowrankError(f"its arrays have more than {_MOST_VALUES:,} values")
+    if position + sum(sum(_counts(entry["sizes"])) for entry in entries.values()) != len(body):
+        raise LowrankError("it is not as long as its header says")
+    for name, entry in entries.items():
         chunks = []
         for size in entry["sizes"]:
             chunks.append(body[position : position + size])
             position += size
         arrays[name] = _decode(entry, chunks)
     return header["description"], arrays
-
-
-class NewerFormatError(LowrankError):
-    pass
