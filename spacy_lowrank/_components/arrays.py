@@ -87,7 +87,7 @@ class Batch:
         """The Docs' vocabs that are not this one, as with a sourced component."""
         return {id(doc.vocab): doc.vocab for doc in self.docs if doc.vocab is not vocab}.values()
 
-    def write(self, names: list[Any], values: Array) -> None:
+    def write(self, names: list[Any], values: Any) -> None:
         """Set some of spaCy's attributes from a row for each token."""
         starts = self.token_starts.tolist()
         for doc, start, end in zip(self.docs, starts, starts[1:], strict=False):

@@ -32,7 +32,10 @@ class LowrankPipe(TrainablePipe):
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         self.vocab, self.name, self.cfg = vocab, name, settings
-        self.model = ThincModel(name, self._forward, attrs={"weights": Weights(self._model_kinds)})
+        weights = Weights(self._model_kinds)
+        self.model: ThincModel[Any, Any] = ThincModel(
+            name, self._forward, attrs={"weights": weights}
+        )
         self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
         self._counted: WeakSet[Doc] = WeakSet()
         self._declared_labels: list[str] = []
@@ -198,4 +201,5 @@ class LowrankPipe(TrainablePipe):
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:
         self.from_bytes(state[0])
-        vars(self).update(state[1])
+        for name, value in state[1].items():
+            setattr(self, name, value)

@@ -1,4 +1,4 @@
-"""Examples as arrays: the predicted Docs' words, with the reference's annotation where it aligns."""
+"""Examples as arrays: the predicted Docs' words, with the gold annotation where it aligns."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -42,7 +42,7 @@ class Gold:
         self.words = self._reference[self._match]
 
     def _align(self) -> tuple[Array, Array]:
-        """For each token, the first reference token that it overlaps, and whether it is just that."""
+        """For each token, the first reference token it overlaps, and whether it is just that."""
         predicted, reference = self.batch.tokens[:, arrays.ORTH], self._reference[:-1, arrays.ORTH]
         starts, reference_starts = self.batch.token_starts, self._reference_starts
         overlap, is_exact = np.arange(len(predicted)), np.ones(len(predicted), bool)

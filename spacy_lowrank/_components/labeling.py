@@ -38,7 +38,7 @@ class LabelingPipe(LowrankPipe):
     _upstream_sets: frozenset[str] = frozenset()
 
     def _follow(self, nlp: Language) -> "LabelingPipe":
-        self._upstream_tagger, assigned = None, set()
+        self._upstream_tagger, assigned = None, set[str]()
         for name, component in nlp.components:
             if component is self:
                 break
@@ -109,11 +109,9 @@ class LabelingPipe(LowrankPipe):
 
     def _check_source(self, batch: Batch, source: str) -> None:
         words = np.diff(batch.doc_starts)
-        is_tagged = (
-            batch.count_by_doc(batch.words[:, arrays.POS : arrays.MORPH + 1].any(axis=1)) > 0
-        )
+        is_tagged = batch.count_by_doc(batch.has("pos") | batch.has("tag") | batch.has("morph")) > 0
         lacks = (batch.count_by_doc(batch.has(source)) == 0) & (words > _FEW_WORDS * is_tagged)
-        for doc in (batch.docs[number] for number in np.flatnonzero(lacks)):
+        for doc in (batch.docs[number] for number in np.flatnonzero(lacks).tolist()):
             if source == "lemma" or doubt.KEY not in doc.user_data:
                 raise LowrankError(
                     f"'{self.name}' was trained with token.{source}, which is not set on the Doc "
@@ -122,7 +120,7 @@ class LabelingPipe(LowrankPipe):
                 )
 
     def _training_sentences(self, gold: Gold) -> Sentences:
-        """With held-out tags if there is a tagger to ask, else the predicted Docs', else the gold."""
+        """With the tagger's held-out tags, else the predicted Docs' tags, else the gold ones."""
         batch, sources = gold.batch, self._facts["sources"]
         tagger, lengths = self._upstream_tagger, np.diff(batch.doc_starts)
         doubt.load_doubt(batch)

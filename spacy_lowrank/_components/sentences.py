@@ -29,7 +29,7 @@ def learn_sentences(gold: Gold, sentences: Sentences, splitter: Splitter) -> Non
     is_start = np.zeros(words + 1, np.int8)
     is_start[sentences.starts] = 1
     opens = [bool(doc.user_data.get(STARTS_PARAGRAPH_KEY)) for doc in gold.reference_docs]
-    paragraphs = doc_starts[:-1][opens] if sum(opens) < 0.7 * len(sentences.starts) else []
+    paragraphs = doc_starts[:-1][opens].tolist() if sum(opens) < 0.7 * len(sentences.starts) else []
     runs = np.unique([*sentences.starts[::_SENTENCES_A_RUN], *paragraphs, words]).astype(np.int64)
     attributes = sentences.attributes.copy()
     if attributes[:, GAP].sum() > 0.3 * words:  # Unless the language is written without spaces.

@@ -26,7 +26,7 @@ def _batches(docs: Iterable[Doc], most_docs: int) -> Iterator[list[Doc]]:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Shared by all components. Keyed by process, since a fork copies a pool but not its threads."""
+    """Shared by all components. Keyed by process: a fork copies a pool but not its threads."""
     return ThreadPoolExecutor(threads, thread_name_prefix="spacy-lowrank")
 
 
@@ -50,5 +50,5 @@ def predictions(
                 yield ready, future.result
         for ready, future in ahead:
             yield ready, future.result
-    finally:  # If the caller stops early, no thread may go on reading Docs that a memory zone frees.
+    finally:  # If the caller stops early, no thread may read Docs that a memory zone then frees.
         wait([future for _, future in ahead if not future.cancel()])

@@ -93,7 +93,7 @@ class LowrankTagger(LowrankPipe):
         self._group_of_pos[0] = UNKNOWN
 
     def _gold_tags(self, gold: Gold) -> tuple[list[FullTag | None], Array, Array]:
-        """The distinct full tags, None for no tag; which one each word has; how often each occurs."""
+        """The distinct full tags, None for no tag; which one each word has; their counts."""
         cells = gold.words[:, _TAG_COLUMNS]
         keys = cells @ np.array([1, 3, 5], np.uint64)
         _, first, which, counts = np.unique(keys, True, True, True)
@@ -172,7 +172,7 @@ class LowrankTagger(LowrankPipe):
         keep_doubt = [False] * len(batch.docs)
         if not self.cfg["overwrite"] and given.any():
             tags = np.where(given != 0, given, tags)
-            is_given = given[:, :2].any(axis=1)
+            is_given = (given[:, 0] | given[:, 1]) != 0
             guesses.doubts[is_given] = 0
             keep_doubt = [doubt.KEY in doc.user_data for doc in batch.docs] & (
                 batch.count_by_doc(~is_given) == 0

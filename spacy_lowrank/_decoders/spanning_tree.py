@@ -72,7 +72,7 @@ def _contract(forest: Record, depth: int, cycle_start: int) -> int:
 
 @inline
 def _expand(forest: Record, heads: Array) -> None:
-    """Open the cycles, outermost first. An arc into a word replaces those of the nodes it enters."""
+    """Open the cycles, outermost first. An arc into a word replaces those of nodes it enters."""
     for node in range(forest.n_nodes - 1, ROOT, -1):
         if forest.state[node] != _UNSEEN:
             member = forest.entry_word[node]

@@ -92,7 +92,8 @@ def lay_out(sheet: Record, kinds: Mapping[str, Kind], templates: Templates) -> N
     if unknown := set(templates) - set(kinds):
         raise LowrankError(f"there are templates for an unknown kind of part: {min(unknown)}")
     atoms: dict[Atom, int] = {}
-    slots, contexts, starts = [], [], [0]
+    contexts: list[tuple[int, int, int]] = []
+    slots, starts = [], [0]
     for name, kind in kinds.items():
         for line in templates.get(name, ()):
             role_atoms, mask = _parse(line, kind)

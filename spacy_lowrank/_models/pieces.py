@@ -26,7 +26,7 @@ def first_rows(starts: Array) -> Array:
 
 
 def cut(sentences: Sentences) -> Sentences:
-    """The same words with each long sentence in pieces, cut after punctuation where there is some."""
+    """The same words with each long sentence in pieces, cut after punctuation if possible."""
     if not has_long(sentences):
         return sentences
     starts = [0]
@@ -63,7 +63,7 @@ def join_heads(heads: Array, sentences: Sentences, pieces: Sentences) -> Array:
 
 
 class Fragments(NamedTuple):
-    """Trees cut so that each word keeps its head: a fragment also holds its words' outside heads."""
+    """Trees cut so that each word keeps its head: a fragment also holds the outside heads."""
 
     sentences: Sentences
     heads: Array

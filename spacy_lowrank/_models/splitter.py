@@ -4,8 +4,6 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.sheet import MAX_WORDS, SHEET, load_words, weigh
 from spacy_lowrank._features.tagger_templates import SPLITTER_TEMPLATES

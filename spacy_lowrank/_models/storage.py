@@ -1,4 +1,4 @@
-"""The saved form of a component's models. See docs/model-format.md. Loading runs no code from it."""
+"""The saved form of a component's models. See docs/model-format.md. Loading runs no code."""
 
 import hashlib
 import json
@@ -108,7 +108,7 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     _, version, digest = _PREFIX.unpack_from(data)
     if version > FORMAT_VERSION:
         raise NewerFormatError(
-            f"it has format {version}, and this version of spacy-lowrank reads up to {FORMAT_VERSION}"
+            f"it has format {version}, and this spacy-lowrank reads up to {FORMAT_VERSION}"
         )
     body = memoryview(data)[_PREFIX.size :]
     if hashlib.sha256(body).digest() != digest or version < 1:

@@ -49,7 +49,7 @@ def _label_sentence(
         rows, is_own = parts.rows[start:end], parts.is_own[start:end]
         is_free = is_own & (fixed[start:end] == UNKNOWN)
         bans = frozenset(
-            (word, label)
+            (int(word), label)
             for label in unique
             for word in np.flatnonzero(is_free & np.isin(heads[rows], heads[labels == label]))
         )

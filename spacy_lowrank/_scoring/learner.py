@@ -2,7 +2,7 @@
 
 A model adds the gradient of its margin, then calls `step`. The step size is
 `min(C, loss / ‖gradient‖²)` (Crammer et al. 2006), in a norm that shrinks each weight's steps as
-its squared gradients add up (Duchi et al. 2011), so that rare features learn as fast as common ones.
+its squared gradients add up (Duchi et al. 2011), so rare features learn as fast as common ones.
 """
 
 import math

@@ -94,7 +94,7 @@ def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
 
 @kernel
 def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
-    """Fill `arc_score` for the candidates. A word's only candidate is in every tree and may get 0."""
+    """Fill the candidates' `arc_score`. A word's only candidate is in all trees and may get 0."""
     graph = chart.graph
     for modifier in range(1, chart.size):
         for number in range(graph.n_heads[modifier]):
