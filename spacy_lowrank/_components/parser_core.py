@@ -1,6 +1,7 @@
 """The core of `lowrank_parser`: learning, and one best tree for each sentence."""
 
 import logging
+import warnings
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,11 +10,14 @@ from spacy import attrs
 from spacy.scorer import Scorer
 from spacy.tokens import Doc
 from spacy.training import Example
+from spacy.vocab import Vocab
 
+from spacy_lowrank._components import certificates
 from spacy_lowrank._components.arrays import Batch
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._components.labeling import LabelingPipe
 from spacy_lowrank._components.sentences import find_sentences, learn_sentences, token_heads
+from spacy_lowrank._decoders.coverage import shortfalls
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models.labeler import Labeler
@@ -28,20 +32,33 @@ class Parsed(NamedTuple):
     starts: Array
     heads: Array
     labels: Array
+    certified: Array | None = None
 
 
 class ParserCore(LabelingPipe):
     """Finds sentences, and sets `token.head` and `token.dep_`."""
 
     _model_kinds: ClassVar = {"splitter": Splitter, "parser": Parser, "labeler": Labeler}
-    _learned_settings = ("attributes", "order", "gamma", "rank")
+    _learned_settings = ("attributes", "order", "gamma", "rank", "global_features", "label_model")
+    _checked_decoder: str | None = None
+
+    def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
+        super().__init__(vocab, name, settings)
+        certificates.register()
 
     @property
     def _parser(self) -> Parser:
-        return self._models["parser"]
+        parser = self._models["parser"]
+        if parser.has_labels and len(self._labeler.labels) > 1:
+            parser.allowed_labels = self._labeler.allowed
+        return parser
 
     @property
     def _options(self) -> SearchOptions:
+        if self._checked_decoder != self.cfg["decoder"]:
+            for note in shortfalls(self.cfg["decoder"], self._parser.kinds):
+                warnings.warn(note, stacklevel=2)
+            self._checked_decoder = self.cfg["decoder"]
         return SearchOptions(*(self.cfg[name] for name in SearchOptions._fields))
 
     def _start(self, gold: Gold) -> bool:
@@ -60,15 +77,16 @@ class ParserCore(LabelingPipe):
     def _learn(self, gold: Gold) -> float:
         sentences, heads = self._training_sentences(gold), gold.trees.heads
         learn_sentences(gold, sentences, self._models["splitter"])
-        loss = self._parser.learn(sentences, heads, self._options)
+        labels = self._number_labels(gold) if self._parser.has_labels else None
+        loss = self._parser.learn(sentences, heads, self._options, labels)
         return loss + self._learn_labels(gold, sentences)
 
     def _predict(self, docs: list[Doc], latest: bool) -> Parsed:
         parser, batch = self._parser, self._read(docs)
         sentences = batch.sentences(find_sentences(batch, self._models["splitter"]))
-        heads = parser.parse(sentences, self._options, latest)
-        labels = self._labeler.label(sentences, heads, latest=latest)
-        return Parsed(batch, sentences.starts, heads, labels)
+        heads, labels, certified = parser.find_trees(sentences, self._options, latest)
+        labels = self._labeler.label(sentences, heads, labels, latest)
+        return Parsed(batch, sentences.starts, heads, labels, certified)
 
     def set_annotations(self, docs: Iterable[Doc], parsed: Parsed) -> None:
         batch = parsed.batch
@@ -84,6 +102,9 @@ class ParserCore(LabelingPipe):
         batch.write([attrs.HEAD, attrs.DEP], arcs)
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
         batch.write([attrs.SENT_START], np.where(is_start, 1, -1).astype(np.uint64))
+        certificates.forget(batch.docs)
+        if parsed.certified is not None:
+            certificates.write(batch, parsed.starts, parsed.certified)
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         examples = list(examples)

@@ -14,14 +14,16 @@ _RANGES: dict[str, tuple[float, float]] = {
     "gamma": (0, 1),
     "rank": (1, 128),
     "restarts": (1, 100_000),
+    "crossing_threshold": (0, 1000),
+    "label_model": (0, 2),
     "prune_ratio": (0, 1),
     "prune_heads": (1, 250),
 }
 _CHOICES: dict[str, Collection[str]] = {
-    "decoder": ("hill-climb", "mst"),
+    "decoder": ("hill-climb", "mst", "eisner", "dual", "gibbs", "metropolis", "inner-to-outer"),
     "vectors": ("none", "static", "contextual"),
     "joint_tags": ("off", "climb", "dual"),
-    "start": ("projective", "mst"),
+    "start": ("projective", "mst", "uniform"),
 }
 
 

@@ -15,8 +15,7 @@ from spacy_lowrank._scoring.graph import ROOT, has_arc
 from spacy_lowrank._scoring.score import attachment_score, change_tree
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree, would_cycle
 
-STARTS = ("mst", "projective")
-FROM_MST, FROM_PROJECTIVE = range(len(STARTS))
+FROM_MST, FROM_PROJECTIVE = range(2)
 LEAST_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
 _MAX_SWEEPS = 50
 _NOISE = 1.2  # The scale of the noise on a restart's arc scores.
@@ -139,6 +138,25 @@ def restart(chart: Record, search: Record, weights: Array) -> None:
         set_tree(chart, search.best)
 
 
+@inline
+def _climb_and_restart(
+    chart: Record, search: Record, weights: Array, climbs: int, is_from_mst: bool
+) -> None:
+    start_climb(chart, search, search.start)
+    climb(chart, search, weights)
+    copy_heads(chart, chart.heads, search.best)
+    for number in range(1, climbs):
+        _draw_start(chart, search, _NOISE if is_from_mst or number > 1 else 0.0)
+        restart(chart, search, weights)
+
+
+@kernel
+def climb_on(chart: Record, search: Record, weights: Array, climbs: int) -> None:
+    """As `hill_climb`, with the first climb from the tree that a decoder left in `search.best`."""
+    copy_heads(chart, search.best, search.start)
+    _climb_and_restart(chart, search, weights, climbs, False)
+
+
 @kernel
 def hill_climb(chart: Record, search: Record, weights: Array) -> None:
     """Leave the best tree of `search.restarts` climbs in `search.best` and in the chart."""
@@ -146,9 +164,4 @@ def hill_climb(chart: Record, search: Record, weights: Array) -> None:
     is_projective = is_projective and projective_tree(chart, search.spans, weights, search.start)
     if not is_projective:
         _draw_start(chart, search, 0.0)
-    start_climb(chart, search, search.start)
-    climb(chart, search, weights)
-    copy_heads(chart, chart.heads, search.best)
-    for number in range(1, search.restarts):
-        _draw_start(chart, search, 0.0 if is_projective and number == 1 else _NOISE)
-        restart(chart, search, weights)
+    _climb_and_restart(chart, search, weights, search.restarts, not is_projective)

@@ -7,10 +7,12 @@ candidates can fill are visited, and only their parts are scored.
 
 import numpy as np
 
+from spacy_lowrank._decoders.labeled import LABELED
 from spacy_lowrank._features.sheet import SLOTS
 from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
+from spacy_lowrank._scoring.hooks import call_at
 from spacy_lowrank._scoring.parts import list_grand_sibling, list_grandparent, list_siblings
 from spacy_lowrank._scoring.score import score_parts
 from spacy_lowrank._simd import LANES, floats, load, maximum, store
@@ -34,6 +36,10 @@ SPANS = record_type(
     closed_span=(np.float32, SLOTS, SLOTS, LANES),
     reach=(np.int16, SLOTS, 2),  # No closed span of the head is wider.
     pending=(np.int16, 2 * SLOTS, 2),
+    # For decoding with labels: the address of `best_label`, and the label of each open span.
+    choose_label=np.int64,
+    labeled=LABELED,
+    label=(np.int16, _MAX_ARCS, LANES),
 )
 
 
@@ -134,8 +140,13 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
                     list_siblings(chart, np.int64(DETACHED), head, inner, word, 1.0)
                     under, is_scored = under + score_parts(chart, weights), True
                 score = before + under + _grand_sibling(chart, weights, lane, (head, inner, word))
+                if spans.choose_label:
+                    label = np.int64(spans.label[inner_arc, lane]) if inner != none else 0
+                    part = (head, inner, word, label)
+                    score += call_at(spans.choose_label, (chart, spans.labeled, weights, part))
                 if score > spans.open_span[arc, lane]:
                     spans.open_span[arc, lane], spans.inner_arc[arc, lane] = score, inner_arc
+                    spans.label[arc, lane] = spans.labeled.chosen
     is_scored, stop = False, 0.0
     for lane in range(_lanes(chart, head)):
         if spans.open_span[arc, lane] > _IMPOSSIBLE:
@@ -196,6 +207,7 @@ def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
                     best, arc = score, last
         while arc >= first:
             heads[spans.modifier[arc]] = head
+            spans.labeled.labels[spans.modifier[arc]] = spans.label[arc, lane]
             count = _defer(spans, count, arc, end)
             inner_arc = np.int64(spans.inner_arc[arc, lane])
             end = head if inner_arc < first else _between(spans, inner_arc, arc, way)[1]

@@ -1,19 +1,18 @@
 """The unlabeled parser: a pruner, a scorer of whole trees, and a decoder to search with."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._decoders.hill_climb import SEARCH, STARTS, hill_climb
-from spacy_lowrank._decoders.spanning_tree import spanning_tree
+from spacy_lowrank._decoders.coverage import kinds_to_learn
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.optional_templates import GLOBAL_TEMPLATES, LABELED_TEMPLATES
 from spacy_lowrank._features.parser_templates import PARSER_TEMPLATES
 from spacy_lowrank._features.sheet import SLOTS
 from spacy_lowrank._features.templates import fit_templates, lay_out
-from spacy_lowrank._jit import Array, Record, new_record
+from spacy_lowrank._jit import Array
 from spacy_lowrank._models import parser_tuning as tuning
 from spacy_lowrank._models import parsing, pieces
 from spacy_lowrank._models.base import Model, checked, dropping, table_bits, whole_number
@@ -21,8 +20,10 @@ from spacy_lowrank._models.constraints import fix_heads
 from spacy_lowrank._models.parameters import Layout, Parameters, whole_blocks
 from spacy_lowrank._models.pruner import Pruner
 from spacy_lowrank._models.pruning import ensure_tree
+from spacy_lowrank._models.updates import update
+from spacy_lowrank._models.workspace import SearchOptions as SearchOptions
+from spacy_lowrank._models.workspace import Workspace as Workspace
 from spacy_lowrank._scoring import kinds
-from spacy_lowrank._scoring.chart import CHART
 from spacy_lowrank._scoring.score import CONTEXT_ROWS, score_arcs
 
 MAX_RANK = 128
@@ -30,55 +31,32 @@ MAX_RANK = 128
 _TENSOR_WORDS = {"arc": 2, "sibling": 3, "grandparent": 3}
 
 
-class SearchOptions(NamedTuple):
-    """The settings that may differ from those in training."""
-
-    decoder: str
-    start: str
-    restarts: int
-    prune_ratio: float
-    prune_heads: int
-    seed: int
-
-
-class Workspace:
-    def __init__(self) -> None:
-        self.chart, self.search = new_record(CHART), new_record(SEARCH)
-        self.forest, self.scratch = self.search["forest"], self.search["start"]
-        self.tree = self.search["best"]  # Where a decoder leaves its heads, indexed by word.
-        self.options: SearchOptions | None = None
-
-    def set_options(self, options: SearchOptions) -> None:
-        if options != self.options:
-            self.options, chart, search = options, self.chart, self.search
-            chart["seed"], chart["prune_heads"] = options.seed, options.prune_heads
-            chart["prune_beam"] = -math.log(options.prune_ratio) if options.prune_ratio else np.inf
-            search["restarts"], search["start_from"] = options.restarts, STARTS.index(options.start)
-
-    def decode(self, weights: Array) -> None:
-        """Search the scored chart, whose candidates hold a tree."""
-        assert self.options is not None
-        if self.options.decoder == "mst":
-            spanning_tree(self.forest, self.chart["graph"], self.chart["arc_score"], self.tree)
-        else:
-            hill_climb(self.chart, self.search, weights)
+class Trees(NamedTuple):
+    heads: Array  # For each word, numbered in its sentence from 1, with 0 for the root.
+    labels: Array | None = None  # For each word, if they were decoded with the heads.
+    certified: Array | None = None  # For each sentence, if the decoder gives certificates.
 
 
 class Parser(Model[Workspace]):
+    allowed_labels: Array | None = None  # `Labeler.allowed`, for a model with labeled parts.
+
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
-        self.parameters = Parameters(self._lay_out(new_record(CHART)), tuning.RATES)
         self.pruner = Pruner(1 << (spec["bits"] - 2))
+        self.kinds = [kind for kind, lines in spec["templates"].items() if lines]
+        self.has_labels = not set(self.kinds).isdisjoint(kinds.LABELED_KINDS)
+        self.parameters = Parameters(self._lay_out(Workspace()), tuning.RATES)
 
     @classmethod
     def create(
         cls, sources: Collection[str], sentences: Sentences, settings: Mapping[str, Any]
     ) -> "Parser":
-        chosen = kinds.KINDS_BY_ORDER[1 if settings["decoder"] == "mst" else settings["order"]]
+        chosen = kinds_to_learn(settings)
+        templates = {**PARSER_TEMPLATES, **GLOBAL_TEMPLATES, **LABELED_TEMPLATES}
         rank = settings["rank"] if settings["gamma"] < 1 else 0
         ranks = {"arc": rank, "sibling": (rank + 1) // 2, "grandparent": (rank + 1) // 2}
         spec = {
-            "templates": fit_templates({kind: PARSER_TEMPLATES[kind] for kind in chosen}, sources),
+            "templates": fit_templates({kind: templates[kind] for kind in chosen}, sources),
             "ranks": {kind: ranks[kind] for kind in ranks if kind in chosen and rank},
             "gamma": settings["gamma"],
             "bits": 22 + table_bits(len(sentences.attributes)),
@@ -107,8 +85,8 @@ class Parser(Model[Workspace]):
                 )
             self.start_embedding(chart, sentences, tuning.WORD_SPREAD * np.array(is_used))
 
-    def _lay_out(self, chart: Record) -> int:
-        spec, layout = self.spec, Layout()
+    def _lay_out(self, space: Workspace) -> int:
+        spec, layout, chart = self.spec, Layout(), space.chart
         lay_out(chart["sheet"], kinds.KINDS, spec["templates"])
         chart["buckets"] = size = 1 << whole_number(spec, "bits", 8, 26)
         layout.take(size)
@@ -123,17 +101,20 @@ class Parser(Model[Workspace]):
                 width += _TENSOR_WORDS[name] * rank
         chart["embedding"]["kind"] = kinds.WORD
         layout.take_table(chart["embedding"]["table"], size // 2, width, self.dense_features)
+        if self.has_labels:
+            layout.take_table(space.labeled["table"], size // 2, 0, 0)
         return layout.size
 
     def new_workspace(self) -> Workspace:
-        space = Workspace()
-        self._lay_out(space.chart)
+        space = Workspace(self.kinds)
+        self._lay_out(space)
         return space
 
     @contextmanager
-    def searching(self, options: SearchOptions) -> Iterator[Workspace]:
+    def searching(self, options: SearchOptions, is_learning: bool = False) -> Iterator[Workspace]:
         with self.workspace() as space:
             space.set_options(options)
+            space.is_learning, space.has_labels = is_learning, False
             yield space
 
     def arrays(self) -> dict[str, Array]:
@@ -145,22 +126,39 @@ class Parser(Model[Workspace]):
 
     def parse(self, sentences: Sentences, options: SearchOptions, latest: bool = False) -> Array:
         """Each word's head, numbered in its sentence from 1, with 0 for the root."""
+        return self.find_trees(sentences, options, latest).heads
+
+    def find_trees(
+        self, sentences: Sentences, options: SearchOptions, latest: bool = False
+    ) -> Trees:
         self.check_input(sentences)
         parts, heads = pieces.cut(sentences), np.zeros(len(sentences.attributes), np.int32)
         pruner, weights = self.pruner.parameters.current(latest), self.parameters.current(latest)
         with self.searching(options) as space:
-            if options.decoder == "hill-climb":
+            if options.is_plain_climb:
                 parsing.climb_sentences(space.chart, space.search, pruner, weights, parts, heads)
-            else:
-                for start, end in parts.spans():
-                    parsing.open_sentence(
-                        space.chart, pruner, weights, parts.attributes, parts.vectors, start, end
-                    )
-                    ensure_tree(space.chart, space.forest, space.scratch)
-                    score_arcs(space.chart, weights, False)
-                    space.decode(weights)
-                    heads[start:end] = space.tree[1 : end - start + 1]
-        return pieces.join_heads(heads, sentences, parts)
+                return Trees(pieces.join_heads(heads, sentences, parts))
+            space.offer_labels(self.allowed_labels)
+            chart, labels, proven = space.chart, np.zeros_like(heads), set()
+            for start, end in parts.spans():
+                parsing.open_sentence(
+                    chart, pruner, weights, parts.attributes, parts.vectors, start, end
+                )
+                ensure_tree(chart, space.forest, space.scratch)
+                score_arcs(chart, weights, False)
+                space.decode(weights)
+                heads[start:end] = space.tree[1 : end - start + 1]
+                labels[start:end] = space.labels[1 : end - start + 1]
+                if space.is_certified:
+                    proven.add((start, end))
+            has_labels = space.has_labels
+        return Trees(
+            pieces.join_heads(heads, sentences, parts),
+            np.where(heads == 0, UNKNOWN, labels).astype(np.int32) if has_labels else None,
+            np.array([span in proven for span in sentences.spans()], bool)
+            if options.decoder == "dual"
+            else None,
+        )
 
     def learn_to_prune(self, sentences: Sentences, heads: Array) -> None:
         parts = pieces.cut(sentences)
@@ -169,7 +167,13 @@ class Parser(Model[Workspace]):
                 space.chart, parts, pieces.cut_heads(heads, sentences, parts), self.random
             )
 
-    def learn(self, sentences: Sentences, heads: Array, options: SearchOptions) -> float:
+    def learn(
+        self,
+        sentences: Sentences,
+        heads: Array,
+        options: SearchOptions,
+        labels: Array | None = None,
+    ) -> float:
         """Learn from each sentence in turn, and return the loss. Heads may be UNKNOWN."""
         self.check_input(sentences)
         self.learn_to_prune(sentences, heads)
@@ -181,10 +185,11 @@ class Parser(Model[Workspace]):
         )
         weights, gold = learner.weights, np.zeros(SLOTS, np.int16)
         with (
-            self.searching(options) as space,
+            self.searching(options, is_learning=True) as space,
             dropping(space.chart["sheet"], tuning.DROPOUT, self.random),
         ):
             chart = space.chart
+            space.offer_labels(self.allowed_labels if labels is not None else None)
             for (start, end), pruner in zip(
                 parts.spans(), self.pruner.held_out(parts), strict=True
             ):
@@ -197,10 +202,12 @@ class Parser(Model[Workspace]):
                     parsing.open_sentence(chart, pruner, weights, *sentence)
                     fix_heads(chart, space.forest, gold, space.scratch)
                     score_arcs(chart, weights, False)
-                    space.decode(weights)
+                    space.decode(weights, gold)
                     better = space.tree.copy()
                 parsing.open_sentence(chart, pruner, weights, *sentence)
                 parsing.pose_problem(chart, weights, better, gold, tuning.COST)
-                space.decode(weights)
-                loss += parsing.learn_tree(chart, learner, better, space.tree, parts.vectors, start)
+                lesson = (better, gold, tuning.COST, parts.vectors, start)
+                loss += update(
+                    space, learner, lesson, labels if labels is None else labels[start:end]
+                )
         return loss

@@ -5,7 +5,7 @@ import numpy as np
 from spacy_lowrank._decoders.hill_climb import hill_climb
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.sheet import sentence_key
-from spacy_lowrank._jit import Array, Record, kernel
+from spacy_lowrank._jit import Array, Record, inline, kernel
 from spacy_lowrank._models.pruning import ensure_tree, prune, put_back
 from spacy_lowrank._random import seed_stream
 from spacy_lowrank._scoring.chart import load_sentence
@@ -13,6 +13,9 @@ from spacy_lowrank._scoring.learner import Learner, step, tick
 from spacy_lowrank._scoring.rows import embed, learn_embedding
 from spacy_lowrank._scoring.score import change_tree, learn_change, score_arcs
 from spacy_lowrank._scoring.tree import set_tree
+
+# The tree to learn, its known heads, the cost of an error, the vectors and their first row.
+Lesson = tuple[Array, Array, float, Array, int]
 
 
 @kernel
@@ -68,16 +71,34 @@ def pose_problem(chart: Record, weights: Array, tree: Array, gold: Array, cost: 
                 chart.arc_score[word, graph.heads[word, number]] += cost
 
 
+@inline
+def violation(chart: Record, weights: Array, better: Array, worse: Array) -> float:
+    """By how much `worse`, which becomes the chart's tree, outscores `better`."""
+    # A gold tree may have the crossing arcs that the search was denied.
+    crossing_cost, chart.crossing_cost = chart.crossing_cost, 0.0
+    set_tree(chart, better)
+    loss = change_tree(chart, weights, worse)
+    chart.crossing_cost = crossing_cost
+    return loss
+
+
+@inline
+def step_towards(
+    chart: Record, learner: Learner, better: Array, loss: float, vectors: Array, start: int
+) -> None:
+    """Step from the chart's tree towards `better`, which takes its place."""
+    learn_change(chart, learner, better)
+    learn_embedding(chart.embedding, chart.sheet, learner, vectors, start)
+    step(learner, loss)
+
+
 @kernel
 def learn_tree(
     chart: Record, learner: Learner, better: Array, worse: Array, vectors: Array, start: int
 ) -> float:
     """Step so that `better` outscores `worse` with the chart's costs; return the hinge loss."""
-    set_tree(chart, better)
-    loss = change_tree(chart, learner.weights, worse)
+    loss = violation(chart, learner.weights, better, worse)
     if loss > 0:
-        learn_change(chart, learner, better)
-        learn_embedding(chart.embedding, chart.sheet, learner, vectors, start)
-        step(learner, loss)
+        step_towards(chart, learner, better, loss, vectors, start)
     tick(learner.ledger)
     return max(loss, 0.0)

@@ -24,6 +24,8 @@ CHART = record_type(
     seed=np.int64,
     prune_beam=np.float32,
     prune_heads=np.int64,
+    crossing_cost=np.float64,  # Taken off a tree's score for each pair of crossing arcs.
+    list_global=np.int64,  # The address of `list_global_parts`, if the model has any.
     # The sentence.
     size=np.int64,
     random_state=np.uint64,
@@ -39,6 +41,10 @@ CHART = record_type(
     nearest=(np.int16, SLOTS, 2),
     inner=(np.int16, SLOTS),
     outer=(np.int16, SLOTS),
+    # Scratch for global parts: the ends of each word's subtree, and parts as they were.
+    first=(np.int16, SLOTS),
+    last=(np.int16, SLOTS),
+    noted=(np.int64, MAX_KINDS, SLOTS),
     # The parts listed for scoring or learning.
     n_parts=np.int64,
     part_kind=(np.uint8, MAX_PARTS),
@@ -66,6 +72,11 @@ def load_sentence(chart: Record, attributes: Array, start: int, end: int) -> Non
 def _count(chart: Record, left: int, right: int, tag: int) -> int:
     before = chart.count_before
     return np.int64(before[np.uint64(right), tag]) - np.int64(before[np.uint64(left + 1), tag])
+
+
+@inline
+def is_punctuation(chart: Record, word: int) -> bool:
+    return _count(chart, word - 1, word + 1, _PUNCTUATION) > 0
 
 
 @inline

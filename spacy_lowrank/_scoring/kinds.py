@@ -4,6 +4,7 @@ from spacy_lowrank._features.templates import Kind
 
 DIRECTION_BIT, DISTANCE_BIT, UPPER_BIT, OUTER_BIT = 0, 1, 4, 5
 PUNCTS_BIT, VERBS_BIT, CONJUNCTIONS_BIT, LIKE_HEAD_BIT, LIKE_MODIFIER_BIT = 6, 8, 10, 11, 13
+LABEL_BIT = 1
 
 # What lies between two words: the head and the modifier of an arc, or two siblings.
 _SPAN = {
@@ -36,6 +37,19 @@ KINDS = {
     "great_grandparent": Kind("hmga", _DIRECTIONS),
     "inner_grandchild": Kind("hmsc", _DIRECTIONS),
     "outer_grandchild": Kind("hmsc", _DIRECTIONS),
+    # Global parts. Roles: the other arc's head (k) and modifier (n), a function word, the words
+    # left and right of a span.
+    "any_sibling": Kind("hms", _DIRECTIONS),
+    "crossed": Kind("hmkn", _DIRECTIONS),
+    "right_branch": Kind("", {}),
+    "coordination": Kind("hmf", {"alike": 1, "first": 7 << 1, "second": 7 << 4, "excess": 7 << 7}),
+    "preposition": Kind("hmf", _DIRECTIONS),
+    "span": Kind("hlr", {"length": 7, "ends": 1 << 3, "punct": 1 << 4}),
+    "valency": Kind("h", {"count": 7, "tags": 0xFFFFFF << 3}),
+    # Parts with a weight for each label. `label` is that of the sibling.
+    "labeled_arc": Kind("hm", _SPAN),
+    "labeled_sibling": Kind("hms", _SPAN),
+    "label_pair": Kind("hms", {"dir": 1 << DIRECTION_BIT, "label": 1023 << LABEL_BIT}),
 }
 (
     FILTER,
@@ -53,8 +67,20 @@ KINDS = {
     GREAT_GRANDPARENT,
     INNER_GRANDCHILD,
     OUTER_GRANDCHILD,
+    ANY_SIBLING,
+    CROSSED,
+    RIGHT_BRANCH,
+    COORDINATION,
+    PREPOSITION,
+    SPAN,
+    VALENCY,
+    LABELED_ARC,
+    LABELED_SIBLING,
+    LABEL_PAIR,
 ) = range(len(KINDS))
 
 _FIRST_ORDER = ("filter", "pruner", "word", "arc", "prior", "between")
 _SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "head_bigram", "crossing")
-KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)}
+KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)[:ANY_SIBLING]}
+GLOBAL_KINDS = tuple(KINDS)[ANY_SIBLING:LABELED_ARC]
+LABELED_KINDS = tuple(KINDS)[LABELED_ARC:]

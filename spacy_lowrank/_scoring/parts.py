@@ -1,7 +1,7 @@
 """Listing the parts that one arc adds to a tree, and those that it breaks up.
 
-This is the only place that knows the parts' shapes (Zhang et al. 2014, figure 5). A tree's score,
-the gain of a move and the gradient of an update are all sums over these lists.
+The parts' shapes are those of Zhang et al. 2014, figure 5. A tree's score, the gain of a move and
+the gradient of an update are all sums over these lists.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from spacy_lowrank._jit import Record, inline, kernel
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import span_context
 from spacy_lowrank._scoring.graph import DETACHED
+from spacy_lowrank._scoring.hooks import call_at
 from spacy_lowrank._scoring.tree import crossings, neighbours, side_of
 
 
@@ -196,3 +197,5 @@ def list_attachment(chart: Record, head: int, modifier: int) -> None:
         count = crossings(chart, head, modifier)
         if count:
             list_part(chart, kinds.CROSSING, (head, head, head, head), 0, count)
+    if chart.list_global:
+        call_at(chart.list_global, (chart, head, modifier))

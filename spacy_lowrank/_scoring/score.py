@@ -13,9 +13,10 @@ from spacy_lowrank._scoring.graph import DETACHED
 from spacy_lowrank._scoring.learner import Learner, add_block, add_hashes
 from spacy_lowrank._scoring.parts import list_arc, list_attachment
 from spacy_lowrank._scoring.rows import add_slope
-from spacy_lowrank._scoring.tree import attach, clear_tree, detach
+from spacy_lowrank._scoring.tree import attach, clear_tree, crossings, detach
 from spacy_lowrank._simd import LANES, floats, load, total
 
+FORBIDDEN = 1e6  # A `crossing_cost` that no score makes up for.
 CONTEXT_ROWS = 64  # Direction and distance bits pick a row; one more row is shared by all.
 
 
@@ -109,7 +110,8 @@ def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
 def attachment_score(chart: Record, weights: Array, head: int, modifier: int) -> float:
     """What the tree's score gains when a detached word is attached to a candidate head."""
     list_attachment(chart, head, modifier)
-    return chart.arc_score[modifier, head] + score_parts(chart, weights)
+    cost = chart.crossing_cost * crossings(chart, head, modifier) if chart.crossing_cost else 0.0
+    return chart.arc_score[modifier, head] + score_parts(chart, weights) - cost
 
 
 @kernel

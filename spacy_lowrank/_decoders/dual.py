@@ -1,0 +1,124 @@
+"""Dual decomposition between head automata and the spanning tree (Koo et al. 2010).
+
+The automata pay the tree a price for each arc that they use. The sum of both sides' best scores
+bounds every tree's score from above, and subgradient steps on the prices lower that bound. A tree
+that reaches the bound, as it does when both sides agree, is certified to be the best.
+"""
+
+import numpy as np
+
+from spacy_lowrank._decoders.automata import (
+    AUTOMATA,
+    fill_tables,
+    list_states,
+    path_score,
+    solve_automaton,
+)
+from spacy_lowrank._decoders.hill_climb import hill_climb
+from spacy_lowrank._decoders.spanning_tree import spanning_tree
+from spacy_lowrank._features.sheet import SLOTS
+from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._scoring.graph import DETACHED, ROOT
+from spacy_lowrank._scoring.parts import list_siblings
+from spacy_lowrank._scoring.score import score_parts
+from spacy_lowrank._scoring.tree import copy_heads
+
+ITERATIONS = 5000
+UNPROVEN_ITERATIONS = 200  # For an update or the start of a climb, which need no proof.
+MOST_SCORES = 1 << 25  # Only long sentences that are hardly pruned need larger tables.
+_TREE_SHARE = 0.001  # The paper's β: the share of the arc scores that the tree starts with.
+_ROUNDING = 1e-4
+
+DUAL = record_type(
+    automata=AUTOMATA,
+    root_score=(np.float64, SLOTS),  # The root has one child, so its parts go with the arc.
+    tree_scores=(np.float64, SLOTS, SLOTS),
+    is_stale=(np.uint8, SLOTS),  # Lazy decoding: only automata with new prices run again.
+)
+
+
+@inline
+def _open(chart: Record, dual: Record, weights: Array) -> None:
+    automata = dual.automata
+    for word in range(1, chart.size):
+        dual.is_stale[word] = True
+        for number in range(chart.graph.n_heads[word]):
+            head = chart.graph.heads[word, number]
+            automata.head_price[word, head] = 0
+            automata.child_price[word, head] = _TREE_SHARE * chart.arc_score[word, head]
+            if head == ROOT:
+                list_siblings(chart, DETACHED, ROOT, chart.size, word, 1.0)
+                list_siblings(chart, DETACHED, ROOT, word, chart.size, 1.0)
+                dual.root_score[word] = chart.arc_score[word, ROOT] + score_parts(chart, weights)
+
+
+@inline
+def _solve_both(chart: Record, search: Record, dual: Record, tables: Array) -> float:
+    """Leave the best tree at these prices in `search.start`, and return the bound."""
+    automata, bound = dual.automata, 0.0
+    for word in range(1, chart.size):
+        if dual.is_stale[word]:
+            dual.is_stale[word] = False
+            solve_automaton(chart, automata, tables, word)
+        for number in range(chart.graph.n_heads[word]):
+            head = chart.graph.heads[word, number]
+            paid = dual.root_score[word] if head == ROOT else automata.child_price[word, head]
+            dual.tree_scores[word, head] = paid + automata.head_price[word, head]
+    spanning_tree(search.forest, chart.graph, dual.tree_scores, search.start)
+    for word in range(1, chart.size):
+        bound += automata.value[word] + dual.tree_scores[word, search.start[word]]
+    return bound
+
+
+@inline
+def _tree_score(chart: Record, dual: Record, tables: Array, heads: Array) -> float:
+    root = 1
+    while heads[root] != ROOT:
+        root += 1
+    return dual.root_score[root] + path_score(chart, dual.automata, tables, heads)
+
+
+@inline
+def _move_prices(chart: Record, dual: Record, heads: Array, step: float) -> None:
+    automata = dual.automata
+    for word in range(1, chart.size):
+        if automata.own_head[word] != heads[word]:
+            automata.head_price[word, automata.own_head[word]] += step
+            automata.head_price[word, heads[word]] -= step
+            dual.is_stale[word] = True
+        for number in range(chart.graph.n_heads[word]):
+            head = chart.graph.heads[word, number]
+            if head != ROOT and automata.takes[word, head] != (heads[word] == head):
+                automata.child_price[word, head] += step if automata.takes[word, head] else -step
+                dual.is_stale[head] = True
+
+
+@kernel
+def _descend(
+    chart: Record, search: Record, dual: Record, weights: Array, tables: Array, iterations: int
+) -> bool:
+    _open(chart, dual, weights)
+    fill_tables(chart, dual.automata, weights, tables)
+    best, last_bound, first_gap, rises = -np.inf, np.inf, 0.0, 0
+    for iteration in range(iterations):
+        bound = _solve_both(chart, search, dual, tables)
+        score = _tree_score(chart, dual, tables, search.start)
+        if score > best or iteration == 0:
+            best = score
+            copy_heads(chart, search.start, search.best)
+        if bound - best < _ROUNDING:
+            return True
+        if iteration == 0:
+            first_gap = bound - score
+        rises, last_bound = rises + (bound > last_bound), bound
+        _move_prices(chart, dual, search.start, first_gap / (1 + rises))
+    return False
+
+
+def decompose(chart: Record, search: Record, dual: Record, weights: Array, iterations: int) -> bool:
+    """Leave the best tree seen in `search.best`, and say whether it is certified."""
+    size = list_states(chart, dual["automata"])
+    if size > MOST_SCORES:
+        hill_climb(chart, search, weights)
+        return False
+    return _descend(chart, search, dual, weights, np.full(size, -np.inf, np.float32), iterations)
