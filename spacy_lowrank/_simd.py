@@ -3,6 +3,8 @@
 The hot loops here run over 16 to 100 numbers, too few for LLVM's loop vectorizer to pay off. This
 type maps straight to LLVM vectors, which become AVX-512, AVX2, SSE or NEON instructions. Lanes
 support `+ - * /`, or `+ * & ^ >>` for hashes, with each other and with scalars.
+
+An int8 array holds weights: it is read and written as floats, in whole steps of WEIGHT_STEP.
 """
 
 import operator
@@ -16,7 +18,9 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 LANES = 16
-_INT32 = ir.IntType(32)
+WEIGHT_STEP = 1 / 64
+MOST_STEPS = 127
+_INT8, _INT32 = ir.IntType(8), ir.IntType(32)
 
 
 class _Lanes(types.Type):
@@ -30,6 +34,10 @@ class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+def _lanes_of(array: Any) -> _Lanes:
+    return _Lanes(types.float32 if array.dtype == types.int8 else array.dtype)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -63,11 +71,62 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The 16 values from `array[index]` on, along the last axis."""
+    lanes = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
+        values = builder.load(_address(context, builder, signature, args), align=1)
+        return _dequantized(builder, values, context.get_value_type(lanes), array)
 
-    return (_Lanes(array.dtype)(array, index), generate) if array.layout == "C" else None
+    return (lanes(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def load_one(typing: Any, weights: Any, index: Any) -> Any:
+    """One weight, as a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        getter = context.get_function(operator.getitem, weights.dtype(weights, index))
+        return _dequantized(builder, getter(builder, args), ir.FloatType(), weights)
+
+    return types.float32(weights, index), generate
+
+
+def _dequantized(builder: Any, values: Any, wanted: Any, array: Any) -> Any:
+    if array.dtype != types.int8:
+        return values
+    return builder.fmul(builder.sitofp(values, wanted), _constant(wanted, WEIGHT_STEP))
+
+
+def _quantized(builder: Any, values: Any) -> Any:
+    """The nearest whole steps that fit a byte."""
+    kind, is_vector = values.type, isinstance(values.type, ir.VectorType)
+    steps = builder.fmul(values, _constant(kind, 1 / WEIGHT_STEP))
+    for relation, bound in (("<", MOST_STEPS), (">", -MOST_STEPS)):
+        limit = _constant(kind, bound)
+        steps = builder.select(builder.fcmp_ordered(relation, steps, limit), steps, limit)
+    rounded = _call(builder, "llvm.rint", steps)
+    return builder.fptosi(rounded, ir.VectorType(_INT8, LANES) if is_vector else _INT8)
+
+
+def _constant(kind: Any, value: float) -> Any:
+    return kind([value] * LANES if isinstance(kind, ir.VectorType) else value)
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    suffix = f"v{LANES}f32" if isinstance(value.type, ir.VectorType) else "f32"
+    kind = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.{suffix}")
+    return builder.call(function, [value])
+
+
+@intrinsic
+def to_steps(typing: Any, value: Any) -> Any:
+    """One weight as it is kept."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _quantized(builder, context.cast(builder, args[0], value, types.float32))
+
+    return types.int8(value), generate
 
 
 @intrinsic
@@ -75,8 +134,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or a scalar 16 times, from `array[index]` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = _as_lanes(context, builder, args[2], value, _Lanes(array.dtype))
-        builder.store(lanes, _address(context, builder, signature, args), align=4)
+        lanes = _as_lanes(context, builder, args[2], value, _lanes_of(array))
+        lanes = _quantized(builder, lanes) if array.dtype == types.int8 else lanes
+        builder.store(lanes, _address(context, builder, signature, args), align=1)
         return context.get_dummy_value()
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
@@ -118,9 +178,7 @@ def _llvm_function(name: str) -> Any:
     @intrinsic
     def apply(typing: Any, lanes: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            kind = ir.FunctionType(args[0].type, [args[0].type])
-            function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{LANES}f32")
-            return builder.call(function, args)
+            return _call(builder, name, args[0])
 
         return lanes(lanes), generate
 

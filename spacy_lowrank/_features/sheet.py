@@ -11,7 +11,7 @@ import numpy as np
 from spacy_lowrank._features.attributes import ATTRIBUTES, COLUMN, FORM, LEMMA
 from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._random import uniform
-from spacy_lowrank._simd import LANES, load, store
+from spacy_lowrank._simd import LANES, load, load_one, store
 
 MAX_WORDS = 250
 SLOTS = 272  # Rows of a per-word array. Not a power of two, which would crowd a few cache sets.
@@ -161,7 +161,7 @@ def weigh(sheet: Record, weights: Array, buckets: int, first: int, last: int) ->
     """The score of hashes `first:last` in the table that takes the first `buckets` weights."""
     score = np.float32(0)
     for place in range(np.uint64(first), np.uint64(last)):
-        score += weights[bucket(sheet.hashes[place], buckets)] * sheet.values[place]
+        score += load_one(weights, bucket(sheet.hashes[place], buckets)) * sheet.values[place]
     return score
 
 

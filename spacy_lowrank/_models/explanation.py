@@ -13,6 +13,7 @@ from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.parts import list_arc, list_attachment
 from spacy_lowrank._scoring.score import score_parts
 from spacy_lowrank._scoring.tree import attach, detach, set_tree
+from spacy_lowrank._simd import WEIGHT_STEP
 
 TENSOR = "tensor"
 
@@ -71,7 +72,7 @@ def _score_by_template(
     total, sheet = score_parts(chart, weights), chart["sheet"]
     hashes, values = sheet["hashes"][: sheet["n_hashes"]], sheet["values"][: sheet["n_hashes"]]
     buckets = hashes.astype(np.int64) * int(chart["buckets"]) >> 32
-    sparse = weights[buckets].astype(float) * values * float(chart["sparse_share"])
+    sparse = weights[buckets] * WEIGHT_STEP * values * float(chart["sparse_share"])
     return sparse, total - float(sparse.sum())
 
 

@@ -1,4 +1,7 @@
-"""A model's weights as one flat array: laid out, learned, averaged and rounded."""
+"""A model's weights as one flat array: laid out, learned, averaged and rounded.
+
+Weights are bytes. Scoring waits mostly for memory, and at this size a table fits the CPU's cache.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,7 @@ import numpy as np
 from spacy_lowrank._jit import Array, Record, aligned_zeros, kernel, new_record
 from spacy_lowrank._scoring.learner import LEDGER, Learner
 from spacy_lowrank._scoring.rows import MAX_WIDTH
-from spacy_lowrank._simd import LANES
+from spacy_lowrank._simd import LANES, MOST_STEPS, WEIGHT_STEP, load, store
 
 
 class Rates(NamedTuple):
@@ -40,21 +43,23 @@ class Layout:
 
 
 @kernel
-def _average(weights: Array, lag: Array, rate: float, averaged: Array, bits: Array) -> None:
-    """`bits` is `averaged` as integers. Rounding to the 16 bits that are saved keeps a model's
-    parses the same before and after saving."""
-    for index in range(len(weights)):
-        averaged[index] = weights[index] - lag[index] * np.float32(rate)
-    for index in range(len(weights)):
-        bits[index] = (bits[index] + 0x8000) & 0xFFFF0000
+def _average(exact: Array, lag: Array, rate: float, averaged: Array) -> None:
+    for index in range(0, len(exact), LANES):
+        store(averaged, index, load(exact, index) - load(lag, index) * rate)
+
+
+def _longer(array: Array, count: int) -> Array:
+    grown = aligned_zeros(len(array) + count, array.dtype)
+    grown[: len(array)] = array
+    return grown
 
 
 class Parameters:
     """The weights to predict with and, once learning starts, the state behind them."""
 
     def __init__(self, size: int, rates: Rates) -> None:
-        self.rates = rates
-        self._averaged: Array | None = aligned_zeros(size, np.float32)
+        self.size, self.rates = size, rates
+        self._averaged: Array | None = aligned_zeros(size, np.int8)
         self._learner: Learner | None = None
 
     @property
@@ -62,10 +67,9 @@ class Parameters:
         """The weights averaged over all learning so far. Learning goes on undisturbed."""
         if self._averaged is None:
             assert self._learner is not None
-            weights, lag, _, _, ledger = self._learner
-            averaged = aligned_zeros(len(weights), np.float32)
-            rate = 1 / max(float(ledger["clock"]), 1.0)
-            _average(weights, lag, rate, averaged, averaged.view(np.uint32))
+            averaged, learner = aligned_zeros(self.size, np.int8), self._learner
+            rate = 1 / max(float(learner.ledger["clock"]), 1.0)
+            _average(learner.exact, learner.lag, rate, averaged)
             self._averaged = averaged
         return self._averaged
 
@@ -74,39 +78,34 @@ class Parameters:
         return self._learner.weights if latest and self._learner else self.averaged
 
     def start_at(self, places: Array, values: Array) -> None:
-        """Set weights that have not been learned yet, to values that survive saving."""
-        rounded = (values.astype(np.float32).view(np.uint32) & 0xFFFF0000).view(np.float32)
-        self.averaged[places] = rounded
+        """Set weights that have not been learned yet."""
+        steps = np.rint(values / WEIGHT_STEP).clip(-MOST_STEPS, MOST_STEPS)
+        self.averaged[places] = steps
         if self._learner:
-            self._learner.weights[places] = rounded
+            self._learner.weights[places] = steps
+            self._learner.exact[places] = steps * WEIGHT_STEP
 
     def grow(self, count: int) -> None:
         """Add zero weights at the end."""
-
-        def longer(array: Array) -> Array:
-            grown = aligned_zeros(len(array) + count, np.float32)
-            grown[: len(array)] = array
-            return grown
-
-        self._averaged = longer(self.averaged)
+        self._averaged = _longer(self.averaged, count)
+        self.size += count
         if self._learner:
-            weights, lag, squares, gradient = map(longer, self._learner[:4])
-            self._learner = Learner(weights, lag, squares, gradient, self._learner.ledger)
+            weights, exact, lag, squares, gradient = (_longer(a, count) for a in self._learner[:-1])
+            self._learner = Learner(weights, exact, lag, squares, gradient, self._learner.ledger)
 
     def restore(self, weights: Array) -> None:
-        """Start again from an aligned array, such as `averaged` returns."""
-        self._averaged, self._learner = weights, None
+        """Start again from a copy of what `averaged` returned."""
+        self._averaged, self._learner = _longer(weights, 0), None
 
     def learner(self) -> Learner:
         """The state for kernels to change. Ask for it again for each batch."""
         if self._learner is None:
-            weights, lag, squares, gradient = (
-                aligned_zeros(len(self.averaged), np.float32) for _ in range(4)
-            )
-            weights[:] = self.averaged
+            exact, lag, squares, gradient = (aligned_zeros(self.size, np.float32) for _ in range(4))
+            np.multiply(self.averaged, np.float32(WEIGHT_STEP), out=exact)
             ledger = new_record(LEDGER)
             for name, value in self.rates._asdict().items():
                 ledger[name] = value
-            self._learner = Learner(weights, lag, squares, gradient, ledger)
+            weights = _longer(self.averaged, 0)
+            self._learner = Learner(weights, exact, lag, squares, gradient, ledger)
         self._averaged = None
         return self._learner

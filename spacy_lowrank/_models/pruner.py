@@ -46,8 +46,7 @@ class Pruner:
 
     def _started_folds(self) -> list[Parameters]:
         while len(self._folds) < FOLDS:
-            start = self.parameters.averaged
-            fold = Parameters(len(start), RATES)
-            fold.averaged[:] = start
+            fold = Parameters(self.parameters.size, RATES)
+            fold.restore(self.parameters.averaged)
             self._folds.append(fold)
         return self._folds

@@ -10,91 +10,55 @@ from typing import Any
 import numpy as np
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._jit import Array, aligned_zeros
+from spacy_lowrank._jit import Array
 
 FORMAT_VERSION = 1
 MAGIC = b"spacy-lowrank\0\0\0"
 _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")
-_PLAIN_TYPES = ("uint8", "uint16", "uint32", "uint64", "float16")
+_TYPES = ("int8", "uint8", "uint16", "uint32", "uint64", "float16", "float32")
 _MOST_VALUES = 1 << 29  # In all arrays together, so that a small file cannot fill the memory.
-MOST_WEIGHT = 1 << 14  # Far above any learned weight, and too small for a score to overflow.
 
 
 class NewerFormatError(LowrankError):
     """The data may be sound, but a later version of this package wrote it."""
 
 
-def _encode(array: Array) -> tuple[dict[str, Any], list[bytes]]:
-    if array.dtype != np.float32:
-        raw = array.astype(array.dtype.newbyteorder("<")).tobytes()
-        return {"type": array.dtype.name, "shape": array.shape}, [zlib.compress(raw, 1)]
-    is_set = array.ravel() != 0
-    values = (array.ravel()[is_set].view(np.uint32) >> 16).astype("<u2")
-    mask = zlib.compress(np.packbits(is_set).tobytes(), 1)
-    entry: dict[str, Any] = {"type": "weights", "shape": array.shape}
-    palette = np.flatnonzero(np.bincount(values, minlength=1))
-    if len(palette) > 256:
-        return entry, [mask, values.tobytes()]
-    numbers = palette.searchsorted(values).astype(np.uint8)
-    packer = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
-    return {**entry, "palette": palette.tolist()}, [
-        mask,
-        packer.compress(numbers.tobytes()) + packer.flush(),
-    ]
-
-
-def _inflate(data: memoryview, size: int) -> bytes:
-    raw = zlib.decompressobj().decompress(data, size + 1)
-    if len(raw) != size:
-        raise LowrankError("an array is not as long as its shape says")
-    return raw
+def _encode(array: Array) -> bytes:
+    # Hashed weights have no repeats to find, and looking for them takes ten times as long.
+    strategy = zlib.Z_HUFFMAN_ONLY if array.dtype == np.int8 else zlib.Z_DEFAULT_STRATEGY
+    packer = zlib.compressobj(1, strategy=strategy)
+    return packer.compress(array.astype(array.dtype.newbyteorder("<")).tobytes()) + packer.flush()
 
 
 def _counts(numbers: list[Any]) -> list[int]:
     if not all(type(number) is int and number >= 0 for number in numbers):
-        raise LowrankError(f"an array has the impossible shape or sizes {numbers}")
+        raise LowrankError(f"an array has the impossible shape or size {numbers}")
     return numbers
 
 
-def _widen(halves: Array) -> Array:
-    """Weights from their upper 16 bits."""
-    weights = (halves.astype(np.uint32) << 16).view(np.float32)
-    if not (np.abs(weights) <= MOST_WEIGHT).all():
-        raise LowrankError("some weights are not finite, or far too large")
-    return weights
-
-
-def _decode(entry: dict[str, Any], chunks: list[memoryview]) -> Array:
-    shape, count = entry["shape"], math.prod(entry["shape"])
-    if entry["type"] in _PLAIN_TYPES:
-        dtype = np.dtype(entry["type"])
-        raw = _inflate(chunks[0], count * dtype.itemsize)
-        return np.frombuffer(raw, dtype.newbyteorder("<")).astype(dtype).reshape(shape)
-    if entry["type"] != "weights":
+def _decode(entry: dict[str, Any], chunk: memoryview) -> Array:
+    if entry["type"] not in _TYPES:
         raise LowrankError(f"an array has the unknown type {entry['type']!r}")
-    mask = np.frombuffer(_inflate(chunks[0], (count + 7) // 8), np.uint8)
-    places = np.flatnonzero(np.unpackbits(mask, count=count).view(bool))
-    if "palette" in entry:
-        numbers = np.frombuffer(_inflate(chunks[1], len(places)), np.uint8)
-        values = _widen(np.array(entry["palette"], np.uint16)).take(numbers)
-    else:
-        values = _widen(np.frombuffer(chunks[1], "<u2"))
-    if len(values) != len(places):
-        raise LowrankError("some weights are missing")
-    weights = aligned_zeros(count, np.float32)
-    weights[places] = values
-    return weights.reshape(shape)
+    dtype = np.dtype(entry["type"])
+    size = math.prod(entry["shape"]) * dtype.itemsize
+    raw = zlib.decompressobj().decompress(chunk, size + 1)
+    if len(raw) != size:
+        raise LowrankError("an array is not as long as its shape says")
+    array = np.frombuffer(raw, dtype.newbyteorder("<")).astype(dtype).reshape(entry["shape"])
+    if dtype.kind == "f" and not np.isfinite(array).all():
+        raise LowrankError("an array holds numbers that are not finite")
+    return array
 
 
 def pack(description: dict[str, Any], arrays: dict[str, Array]) -> bytes:
-    entries, chunks = {}, []
-    for name, array in arrays.items():
-        entry, encoded = _encode(array)
-        entries[name] = {**entry, "sizes": [len(chunk) for chunk in encoded]}
-        chunks += encoded
+    chunks = {name: _encode(array) for name, array in arrays.items()}
+    entries = {
+        name: {"type": array.dtype.name, "shape": array.shape, "size": len(chunks[name])}
+        for name, array in arrays.items()
+    }
     header = json.dumps({"description": description, "arrays": entries}).encode()
-    body = b"".join([_LENGTH.pack(len(header)), header, *chunks])
+    body = b"".join([_LENGTH.pack(len(header)), header, *chunks.values()])
     return _PREFIX.pack(MAGIC, FORMAT_VERSION, hashlib.sha256(body).digest()) + body
 
 
@@ -118,12 +82,9 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     entries, arrays = header["arrays"], {}
     if sum(math.prod(_counts(entry["shape"])) for entry in entries.values()) > _MOST_VALUES:
         raise LowrankError(f"its arrays have more than {_MOST_VALUES:,} values")
-    if position + sum(sum(_counts(entry["sizes"])) for entry in entries.values()) != len(body):
+    if position + sum(_counts([entry["size"] for entry in entries.values()])) != len(body):
         raise LowrankError("it is not as long as its header says")
     for name, entry in entries.items():
-        chunks = []
-        for size in entry["sizes"]:
-            chunks.append(body[position : position + size])
-            position += size
-        arrays[name] = _decode(entry, chunks)
+        arrays[name] = _decode(entry, body[position : position + entry["size"]])
+        position += entry["size"]
     return header["description"], arrays

@@ -20,7 +20,6 @@ FullTag = tuple[str, str, str]  # UPOS, XPOS and FEATS; empty where the treebank
 
 RATES = Rates(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.2, 0.15)
-KNOBS = [4, 0.1, 0.003, 0.3, 0.3, 0.6, 0.05]
 FOLDS = 5
 FOLD_EPOCHS = 5
 _MOST_FINE_UNITS = 64  # Where features say the same, a unit for each rare fine tag only costs time.
@@ -99,7 +98,6 @@ class Tagger(Model[Record]):
         width = whole_blocks(self.spec["most_units"] if self.dense_features else units)
         size = 1 << whole_number(self.spec, "bits", 8, 26)
         layout.take_table(tagging["table"], size, width, self.dense_features)
-        tagging["knobs"][: len(KNOBS)] = KNOBS
         return layout.size
 
     def new_workspace(self) -> Record:
@@ -166,7 +164,7 @@ class Tagger(Model[Record]):
         guesses = new_guesses(len(gold))
         usual = sentences.attributes[:, USUAL].astype(np.int32) - 1
         for fold in range(FOLDS):
-            parameters = Parameters(len(self.parameters.averaged), RATES)
+            parameters = Parameters(self.parameters.size, RATES)
             tags = np.stack([gold, usual.clip(0)])
             for _ in range(FOLD_EPOCHS):
                 order = self.random.permutation(np.flatnonzero(folds != fold))

@@ -25,6 +25,15 @@ _RIGHT = {"last": 63, "next": 63 << 6, "next_tag": 0x3FFF << 12, "second_next": 
 KINDS = {"word": Kind("w", {}), "left": Kind("w", _LEFT), "right": Kind("w", _RIGHT)}
 _WORD, _LEFT_TAGS, _RIGHT_TAGS = range(len(KINDS))
 
+_GROUP_BEAM = 4.0  # A coarse tag this far behind the best has none of its full tags scored.
+_LEAST_DOUBT = 0.1  # What earns a word its second look.
+# In learning.
+_LEAST_RIVAL = 0.003
+_LEAST_LOSS = 0.05
+_GROUP_SHARE = 0.3  # The weight of the loss on coarse tags alone.
+_NEIGHBOUR_CHANCE = 0.3
+_BOTH_SIDES_CHANCE = 0.6
+
 TAGGING = record_type(
     table=rows.TABLE,
     sheet=SHEET,
@@ -35,7 +44,6 @@ TAGGING = record_type(
     own=(np.float32, SLOTS, MAX_UNITS + LANES),  # Unit scores from the words alone.
     scores=(np.float32, 1, MAX_UNITS + LANES),  # With those from the tags around one word.
     slopes=(np.float32, 1, MAX_UNITS + LANES),
-    knobs=(np.float32, 16),
 )
 
 
@@ -100,7 +108,7 @@ def _score_tags(tagging: Record, tagset: Tagset, needed_group: int, only: bool) 
     for group in range(groups):
         unit = tagset.units[tagset.members[tagset.group_starts[group]], 1]
         tagging.group_chances[group] = scores[0, unit]
-        floor = max(floor, scores[0, unit] - tagging.knobs[0])
+        floor = max(floor, scores[0, unit] - _GROUP_BEAM)
     count = best = 0
     for group in range(groups):
         if group == needed_group or not (only or tagging.group_chances[group] < floor):
@@ -175,7 +183,7 @@ def tag_sentences(
                     word, given = row - start + 1, np.int64(given_groups[row])
                     if not both_sides:
                         _score_own(tagging, weights, sentences.vectors, row, word)
-                    elif guesses.unsure[row] < tagging.knobs[1] or (
+                    elif guesses.unsure[row] < _LEAST_DOUBT or (
                         end < span[1] and row + 2 >= end
                     ):
                         continue
@@ -207,7 +215,7 @@ def _find_tag_slopes(tagging: Record, tagset: Tagset, gold: int) -> float:
         tag, chance = tagging.candidates[place], tagging.chances[place]
         if tag == gold:
             loss = -math.log(chance + 1e-4)
-        elif chance > tagging.knobs[2]:
+        elif chance > _LEAST_RIVAL:
             _add_slope(tagging, tagset, tag, tagset.units[tag, 0], -chance)
             _add_slope(tagging, tagset, gold, tagset.units[gold, 0], chance)
     return loss
@@ -224,11 +232,11 @@ def _find_group_slopes(tagging: Record, tagset: Tagset, gold: int) -> float:
         chances[group] = math.exp(chances[group] - top)
         mass += chances[group]
     for group in range(groups):
-        if group != tagset.group[gold] and chances[group] > tagging.knobs[2] * mass:
-            slope = tagging.knobs[3] * chances[group] / mass
+        if group != tagset.group[gold] and chances[group] > _LEAST_RIVAL * mass:
+            slope = _GROUP_SHARE * chances[group] / mass
             _add_slope(tagging, tagset, tagset.members[tagset.group_starts[group]], 1, -slope)
             _add_slope(tagging, tagset, gold, 1, slope)
-    return -tagging.knobs[3] * math.log(chances[tagset.group[gold]] / mass + 1e-4)
+    return -_GROUP_SHARE * math.log(chances[tagset.group[gold]] / mass + 1e-4)
 
 
 @kernel
@@ -245,8 +253,8 @@ def learn_tags(
     losses = 0.0
     for sentence in order:
         # In running text a sentence has neighbours, so it is sometimes shown with them.
-        before = sentence > 0 and uniform(sheet) < tagging.knobs[4]
-        after = sentence + 2 < len(starts) and uniform(sheet) < tagging.knobs[4]
+        before = sentence > 0 and uniform(sheet) < _NEIGHBOUR_CHANCE
+        after = sentence + 2 < len(starts) and uniform(sheet) < _NEIGHBOUR_CHANCE
         span = starts[sentence - before], starts[sentence + 1 + after]
         for start in range(starts[sentence], starts[sentence + 1], MAX_WORDS):
             end = min(start + MAX_WORDS, starts[sentence + 1])
@@ -255,7 +263,7 @@ def learn_tags(
                 word, right = row - start + 1, np.int64(gold[row])
                 _score_own(tagging, learner.weights, sentences.vectors, row, word)
                 _hash_tags(
-                    tagging, tagset, guessed, (row, word), span, uniform(sheet) < tagging.knobs[5]
+                    tagging, tagset, guessed, (row, word), span, uniform(sheet) < _BOTH_SIDES_CHANCE
                 )
                 _add_tag_scores(tagging, learner.weights, word)
                 group = np.int64(tagset.group[right]) if right != UNKNOWN else np.int64(UNKNOWN)
@@ -264,7 +272,7 @@ def learn_tags(
                     continue
                 loss = _find_tag_slopes(tagging, tagset, right)
                 loss += _find_group_slopes(tagging, tagset, right)
-                if loss > tagging.knobs[6]:
+                if loss > _LEAST_LOSS:
                     rows.hash_word(sheet, _WORD, word, 0)
                     rows.learn_rows(sheet, learner, tagging.table, tagging.slopes, 0)
                     rows.learn_dense_rows(

@@ -12,7 +12,7 @@ import numpy as np
 
 from spacy_lowrank._features.sheet import bucket
 from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._simd import LANES, floats, load, square_root, store, total
+from spacy_lowrank._simd import LANES, floats, load, square_root, store, to_steps, total
 
 _MAX_SINGLES = 1 << 20
 _MAX_BLOCKS = 1 << 18
@@ -32,7 +32,8 @@ LEDGER = record_type(
 
 
 class Learner(NamedTuple):
-    weights: Array
+    weights: Array  # `exact` rounded to bytes: all scores come from these.
+    exact: Array
     lag: Array  # Each change times the clock when it was made; the average is derived from it.
     squares: Array
     gradient: Array  # Zero between steps.
@@ -99,18 +100,20 @@ def _take_gradient(learner: Learner) -> float:
 @kernel
 def step(learner: Learner, loss: float) -> None:
     """Move along the added gradient just far enough to remove `loss`, and at most C."""
-    ledger, weights, lag = learner.ledger, learner.weights, learner.lag
+    ledger, exact, lag = learner.ledger, learner.exact, learner.lag
     norm = _take_gradient(learner)
     if loss > 0 and norm > 0:
         size = min(ledger.aggressiveness, loss / norm)
         for number in range(ledger.n_singles):
             index, change = ledger.singles[number], size * ledger.directions[number]
-            weights[index] += change
+            exact[index] += change
+            learner.weights[index] = to_steps(exact[index])
             lag[index] += change * ledger.clock
         for number in range(ledger.n_blocks):
             index = ledger.blocks[number]
             changes = load(ledger.directions, ledger.n_singles + number * LANES) * size
-            store(weights, index, load(weights, index) + changes)
+            store(exact, index, load(exact, index) + changes)
+            store(learner.weights, index, load(exact, index))
             store(lag, index, load(lag, index) + changes * ledger.clock)
     ledger.n_singles = ledger.n_blocks = 0
 
