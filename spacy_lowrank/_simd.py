@@ -112,11 +112,12 @@ def _constant(kind: Any, value: float) -> Any:
     return kind([value] * LANES if isinstance(kind, ir.VectorType) else value)
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
-    suffix = f"v{LANES}f32" if isinstance(value.type, ir.VectorType) else "f32"
-    kind = ir.FunctionType(value.type, [value.type])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    given = values[0].type
+    suffix = f"v{LANES}f32" if isinstance(given, ir.VectorType) else "f32"
+    kind = ir.FunctionType(given, [given] * len(values))
     function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.{suffix}")
-    return builder.call(function, [value])
+    return builder.call(function, values)
 
 
 @intrinsic
@@ -172,6 +173,17 @@ def maximum(typing: Any, left: Any, right: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[0], args[1])
 
     return left(left, right), generate
+
+
+@intrinsic
+def add_product(typing: Any, sums: Any, lanes: Any, factor: Any) -> Any:
+    """`sums + lanes * factor`, in one instruction where the CPU has it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factors = _as_lanes(context, builder, args[2], factor, sums)
+        return _call(builder, "llvm.fmuladd", args[1], factors, args[0])
+
+    return sums(sums, lanes, factor), generate
 
 
 def _llvm_function(name: str) -> Any:

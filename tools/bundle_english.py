@@ -16,13 +16,13 @@ from pathlib import Path
 
 import spacy
 from spacy.language import Language
+from spacy_lowrank._models.compress import compress
 
 from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._corpus.gold import read_gold
 from spacy_lowrank._corpus.sentence import Sentence
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._load import BUNDLED_PIPELINE
-from spacy_lowrank._models.compress import compress
 from spacy_lowrank._training.dev_set import dev_scores
 from spacy_lowrank._training.loop import TRAINING_KEY
 from spacy_lowrank._training.saving import save_pipeline

@@ -81,7 +81,7 @@ class Batch:
         if self.has_blanks:
             before_blank = np.append(self.blank[1:], 0)[self.word_tokens] > 0
             self.attributes[before_blank, columns.GAP] = 1
-        self.vectors = np.zeros((len(self.words), 0), np.float32)
+        self.vectors = self._no_columns = np.zeros((len(self.words), 0), np.float32)
 
     def other_vocabs(self, vocab: Vocab) -> Iterable[Vocab]:
         """The Docs' vocabs that are not this one, as with a sourced component."""
@@ -133,4 +133,4 @@ class Batch:
         derive_attributes(attributes, "form" in sources)
 
     def sentences(self, starts: Array) -> Sentences:
-        return Sentences(self.attributes, starts, self.vectors)
+        return Sentences(self.attributes, starts, self.vectors, self._no_columns)

@@ -1,7 +1,7 @@
 """The parser with confidence: calibrated while it learns, and written to Docs on request."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from spacy.language import Language
@@ -13,18 +13,12 @@ from spacy_lowrank._components.arrays import Batch
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._components.parser_core import Parsed, ParserCore
 from spacy_lowrank._components.unique_labels import UniqueLabelsPipe
-from spacy_lowrank._features.attributes import FORM, UNKNOWN
-from spacy_lowrank._jit import Array
+from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
 from spacy_lowrank._models.confidence import DEFAULT_CALIBRATION, Withheld, confidences
 from spacy_lowrank._models.evidence import Arcs
 
 _WITHHELD_EPOCHS = 3  # If the config does not say how long training will be.
 _SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
-
-
-class Judged(NamedTuple):
-    parsed: Parsed
-    confidences: Array | None
 
 
 class CalibratedParser(UniqueLabelsPipe, ParserCore):
@@ -76,8 +70,8 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
 
     def _calibrate(self) -> None:
         if self._withheld and self._has_learned_since_calibrating:
-            fitted = self._withheld.calibrate(self._parser, self._labeler, self._options)
-            self._facts["calibration"] = fitted
+            models = self._reader, self._parser, self._labeler
+            self._facts["calibration"] = self._withheld.calibrate(*models, self._options)
         self._has_learned_since_calibrating = False
 
     def _stop_withholding(self) -> None:
@@ -92,35 +86,27 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
         super()._load(data, source)
         self._withheld = None
 
-    def _predict(self, docs: list[Doc], latest: bool) -> Judged:  # type: ignore[override]
-        parsed = super()._predict(docs, latest)
+    def _parse(self, batch: Batch, sentences: Sentences, latest: bool) -> Parsed:
+        parsed = super()._parse(batch, sentences, latest)
         if latest:  # Only for the next component to learn from.
-            return Judged(parsed, None)
-        if self.cfg["unique_labels"]:
-            self._make_unique(parsed.batch.sentences(parsed.starts), parsed.heads, parsed.labels)
-        return self._judge(parsed)
+            return parsed
+        self._make_unique(sentences, parsed.heads, parsed.labels)
+        return self._judge(parsed, sentences)
 
-    def _judge(self, parsed: Parsed, given: Arcs | None = None) -> Judged:
+    def _judge(self, parsed: Parsed, sentences: Sentences, given: Arcs | None = None) -> Parsed:
         if not self.cfg["confidence"]:
-            return Judged(parsed, None)
+            return parsed
         self._calibrate()
         found = confidences(
             self._parser,
             self._labeler,
             self._options,
             self._facts.get("calibration", DEFAULT_CALIBRATION),
-            parsed.batch.sentences(parsed.starts),
+            sentences,
             Arcs(parsed.heads, parsed.labels),
             given or Arcs.unknown(len(parsed.heads)),
         )
-        return Judged(parsed, found)
-
-    def set_annotations(self, docs: Iterable[Doc], judged: Judged) -> None:  # type: ignore[override]
-        super().set_annotations(docs, judged.parsed)
-        if judged.confidences is None:
-            confidence.forget(judged.parsed.batch.docs)
-        else:
-            confidence.write(judged.parsed.batch, judged.confidences)
+        return parsed._replace(confidences=found)
 
     def _set_label(self, token: Token, label: str) -> None:
         token.dep_ = label

@@ -13,6 +13,7 @@ from spacy_lowrank._features.sheet import MAX_WORDS
 from spacy_lowrank._models.explanation import rival_tree, score_terms
 from spacy_lowrank._models.open_chart import as_tree, open_chart
 from spacy_lowrank._models.parser import Parser, SearchOptions
+from spacy_lowrank._models.reader import Reader
 
 
 class Explanation(NamedTuple):
@@ -21,13 +22,12 @@ class Explanation(NamedTuple):
     head: int
     rival: int
     margin: float  # The lead of the parser's tree over the best one with the rival.
-    terms: dict[
-        str, dict[str, float]
-    ]  # By kind of part, then by template. They add up to `margin`.
+    terms: dict[str, dict[str, float]]  # By kind of part and template. They add up to `margin`.
     changes: dict[int, tuple[int, int]]  # Each token whose head differs, with both heads.
 
 
 def explain(
+    reader: Reader,
     parser: Parser,
     options: SearchOptions,
     batch: Batch,
@@ -42,6 +42,7 @@ def explain(
         raise LowrankError(
             f"The sentence of {name} has over {MAX_WORDS} words, and no single score. Split it."
         )
+    sentence = reader.read(sentence)
     answer, rival_head = as_tree(parser.parse(sentence, options)), None
     if rival is not None:
         rival_row = word_row(batch, rival, "rival")

@@ -26,7 +26,10 @@ _COMMON = {"vectors": "none", "seed": 0, "threads": 1}
         "crossing_threshold": 0.3,
         "global_features": False,
         "label_model": 2,
-        "prune_ratio": 0.02,
+        "reader_width": 64,
+        "reader_depth": 2,
+        "reader_weight": 0.4,
+        "prune_ratio": 0.01,
         "prune_heads": 8,
         "joint_tags": "off",
         "confidence": False,
@@ -56,6 +59,9 @@ def make_parser(
     crossing_threshold: float,
     global_features: bool,
     label_model: int,
+    reader_width: int,
+    reader_depth: int,
+    reader_weight: float,
     prune_ratio: float,
     prune_heads: int,
     confidence: bool,
@@ -65,30 +71,9 @@ def make_parser(
     seed: int,
     threads: int,
 ) -> TrainablePipe:
+    settings = checked(**locals())
     from spacy_lowrank._components.parser import LowrankParser
 
-    settings = checked(
-        name,
-        attributes=attributes,
-        order=order,
-        gamma=gamma,
-        rank=rank,
-        decoder=decoder,
-        start=start,
-        restarts=restarts,
-        projective=projective,
-        crossing_threshold=crossing_threshold,
-        global_features=global_features,
-        label_model=label_model,
-        prune_ratio=prune_ratio,
-        prune_heads=prune_heads,
-        confidence=confidence,
-        unique_labels=unique_labels,
-        joint_tags=joint_tags,
-        vectors=vectors,
-        seed=seed,
-        threads=threads,
-    )
     return LowrankParser(nlp.vocab, name, settings)._follow(nlp)
 
 
@@ -108,16 +93,9 @@ def make_relabeler(
     seed: int,
     threads: int,
 ) -> TrainablePipe:
+    settings = checked(**locals())
     from spacy_lowrank._components.relabeler import TreeRelabeler
 
-    settings = checked(
-        name,
-        attributes=attributes,
-        unique_labels=unique_labels,
-        vectors=vectors,
-        seed=seed,
-        threads=threads,
-    )
     return TreeRelabeler(nlp.vocab, name, settings)._follow(nlp)
 
 
@@ -130,10 +108,7 @@ def make_relabeler(
 def make_tagger(
     nlp: Language, name: str, overwrite: bool, vectors: str, seed: int, threads: int
 ) -> TrainablePipe:
+    settings = checked(**locals())
     from spacy_lowrank._components.tagger import LowrankTagger
 
-    return LowrankTagger(
-        nlp.vocab,
-        name,
-        checked(name, overwrite=overwrite, vectors=vectors, seed=seed, threads=threads),
-    )
+    return LowrankTagger(nlp.vocab, name, settings)

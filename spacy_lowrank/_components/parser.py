@@ -45,6 +45,7 @@ class LowrankParser(CalibratedParser):
         batch, all_sentences = self._read_sentences(doc.doc if isinstance(doc, Span) else doc)
         tokens = slice(doc.start, doc.end) if isinstance(doc, Span) else slice(len(doc))
         sentences, rows = all_sentences.select(_sentences_of(doc, batch, all_sentences.starts))
+        sentences = self._reader.read(sentences)
         answer, found = self._parser.parse(sentences, self._options), []
         for score, heads in alternatives.k_best(self._parser, self._options, sentences, answer, k):
             arcs = Arcs(*np.zeros((2, len(batch.words)), np.int32))
@@ -64,14 +65,14 @@ class LowrankParser(CalibratedParser):
         splitter, batch = self._models["splitter"], self._read([_check_doc(doc)])
         listed = constraints.read_constraints(batch, heads, labels, spans)
         constraints.keep_together(batch, listed)
-        sentences = batch.sentences(find_sentences(batch, splitter))
+        sentences = self._reader.read(batch.sentences(find_sentences(batch, splitter)))
         found = self._parser.parse(sentences, self._options)
         for number, own in constraints.by_sentence(listed, sentences.starts).items():
             sentence, rows = sentences.select(np.array([number]))
             found[rows] = self._keep(own, sentence, rows[0], found[rows])
         given = self._given_arcs(listed, found)
         parsed = Parsed(batch, sentences.starts, found, self._label(sentences, found, given.labels))
-        self.set_annotations([doc], self._judge(parsed, given))
+        self.set_annotations([doc], self._judge(parsed, sentences, given))
         for constraint in listed:
             if constraint.kind == "label":  # It may be one that the model does not have.
                 self._set_label(doc[int(batch.word_tokens[constraint.row])], constraint.label)
@@ -79,7 +80,8 @@ class LowrankParser(CalibratedParser):
 
     def explain(self, doc: Doc, token: int, rival: int | None = None) -> Explanation:
         """Why a token gets its head and not `rival`, which by default is the runner-up."""
-        return explain(self._parser, self._options, *self._read_sentences(doc), token, rival)
+        batch, sentences = self._read_sentences(doc)
+        return explain(self._reader, self._parser, self._options, batch, sentences, token, rival)
 
     def neighbors(self, word: str, docs: Iterable[Doc], k: int = 10) -> list[tuple[str, float]]:
         """The `k` words of tagged Docs that are nearest to one of them, with their cosines."""

@@ -1,6 +1,5 @@
 """The core of `lowrank_parser`: learning, and one best tree for each sentence."""
 
-import logging
 import warnings
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
@@ -12,19 +11,21 @@ from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components import certificates
+from spacy_lowrank._components import arrays, certificates, confidence
 from spacy_lowrank._components.arrays import Batch
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._components.labeling import LabelingPipe
 from spacy_lowrank._components.sentences import find_sentences, learn_sentences, token_heads
 from spacy_lowrank._decoders.coverage import shortfalls
-from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models.labeler import Labeler
 from spacy_lowrank._models.parser import Parser, SearchOptions
+from spacy_lowrank._models.reader import Reader
 from spacy_lowrank._models.splitter import Splitter
+from spacy_lowrank._scoring.readings import TAG_CLASSES
 
-_log = logging.getLogger("spacy_lowrank")
+_STRETCH_WORDS = 4000  # Readings take a kilobyte a word, so a long Doc is parsed in stretches.
 
 
 class Parsed(NamedTuple):
@@ -32,14 +33,29 @@ class Parsed(NamedTuple):
     starts: Array
     heads: Array
     labels: Array
-    certified: Array | None = None
+    certified: Array | None = None  # For each sentence.
+    confidences: Array | None = None  # Two rows, for heads and for labels.
 
 
 class ParserCore(LabelingPipe):
     """Finds sentences, and sets `token.head` and `token.dep_`."""
 
-    _model_kinds: ClassVar = {"splitter": Splitter, "parser": Parser, "labeler": Labeler}
-    _learned_settings = ("attributes", "order", "gamma", "rank", "global_features", "label_model")
+    _model_kinds: ClassVar = {
+        "splitter": Splitter,
+        "reader": Reader,
+        "parser": Parser,
+        "labeler": Labeler,
+    }
+    _learned_settings = (
+        "attributes",
+        "order",
+        "gamma",
+        "rank",
+        "global_features",
+        "label_model",
+        "reader_width",
+        "reader_depth",
+    )
     _checked_decoder: str | None = None
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
@@ -61,30 +77,51 @@ class ParserCore(LabelingPipe):
             self._checked_decoder = self.cfg["decoder"]
         return SearchOptions(*(self.cfg[name] for name in SearchOptions._fields))
 
+    @property
+    def _reader(self) -> Reader:
+        return self._models["reader"]
+
+    def _add_strings(self, vocab: Vocab) -> None:
+        super()._add_strings(vocab)
+        self._reader.offer_labels(len(self._labeler.labels))
+
     def _start(self, gold: Gold) -> bool:
         sources, sentences = self._choose_sources(gold), self._training_sentences(gold)
         models = self.model.attrs["weights"].models
         models["splitter"] = Splitter.create(sources, self.cfg["seed"])
+        models["reader"] = Reader.create(sources, sentences, self.cfg)
         models["parser"] = Parser.create(sources, sentences, self.cfg)
         self._start_labeler(gold, sentences)
         has_data = bool((gold.trees.heads != UNKNOWN).any())
         if has_data:
-            _log.info("Learning sentence boundaries, and the pruner in held-out folds")
             learn_sentences(gold, sentences, models["splitter"])
-            self._parser.learn_to_prune(sentences, gold.trees.heads)
         return has_data
 
     def _learn(self, gold: Gold) -> float:
         sentences, heads = self._training_sentences(gold), gold.trees.heads
         learn_sentences(gold, sentences, self._models["splitter"])
-        labels = self._number_labels(gold) if self._parser.has_labels else None
-        loss = self._parser.learn(sentences, heads, self._options, labels)
+        labels, loss = self._number_labels(gold), 0.0
+        for some, rows in sentences.stretches(_STRETCH_WORDS):
+            read = self._reader.read(some, latest=True)
+            loss += self._parser.learn(read, heads[rows], self._options, labels[rows])
+        coarse = gold.words[:, arrays.POS].astype(np.int64)
+        tags = np.where((coarse > 0) & (heads != UNKNOWN), coarse % TAG_CLASSES, UNKNOWN)
+        loss += self._reader.learn(sentences, heads, labels, tags)
         return loss + self._learn_labels(gold, sentences)
 
     def _predict(self, docs: list[Doc], latest: bool) -> Parsed:
-        parser, batch = self._parser, self._read(docs)
+        reader, batch = self._reader, self._read(docs)
         sentences = batch.sentences(find_sentences(batch, self._models["splitter"]))
-        heads, labels, certified = parser.find_trees(sentences, self._options, latest)
+        found = [
+            self._parse(batch, reader.read(some, latest), latest)[2:]
+            for some, _ in list(sentences.stretches(_STRETCH_WORDS)) or [(sentences, None)]
+        ]
+        columns: Any = found[0] if len(found) == 1 else map(_joined, zip(*found, strict=True))
+        return Parsed(batch, sentences.starts, *columns)
+
+    def _parse(self, batch: Batch, sentences: Sentences, latest: bool) -> Parsed:
+        """Parse some of the batch's sentences, which have their readings."""
+        heads, labels, certified = self._parser.find_trees(sentences, self._options, latest)
         labels = self._labeler.label(sentences, heads, labels, latest)
         return Parsed(batch, sentences.starts, heads, labels, certified)
 
@@ -105,12 +142,20 @@ class ParserCore(LabelingPipe):
         certificates.forget(batch.docs)
         if parsed.certified is not None:
             certificates.write(batch, parsed.starts, parsed.certified)
+        if parsed.confidences is None:
+            confidence.forget(batch.docs)
+        else:
+            confidence.write(batch, parsed.confidences)
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         examples = list(examples)
         scores = Scorer.score_spans(examples, "sents", has_annotation=_has_sentences, **kwargs)
         del scores["sents_per_type"]
         return {**scores, **super().score(examples, **kwargs)}
+
+
+def _joined(columns: tuple[Any, ...]) -> Array | None:
+    return None if columns[0] is None else np.concatenate(columns, axis=-1)
 
 
 def _has_sentences(doc: Doc) -> bool:

@@ -35,7 +35,7 @@ def learn_sentences(gold: Gold, sentences: Sentences, splitter: Splitter) -> Non
     if attributes[:, GAP].sum() > 0.3 * words:  # Unless the language is written without spaces.
         attributes[doc_starts[1:] - 1, GAP] = 1
     is_start[:words][~gold.trees.is_gap_known] = UNKNOWN
-    splitter.learn(Sentences(attributes, runs, sentences.vectors), is_start)
+    splitter.learn(sentences._replace(attributes=attributes, starts=runs), is_start)
 
 
 def token_heads(batch: Batch, starts: Array, heads: Array) -> tuple[Array, Array]:

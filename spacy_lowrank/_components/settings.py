@@ -16,6 +16,9 @@ _RANGES: dict[str, tuple[float, float]] = {
     "restarts": (1, 100_000),
     "crossing_threshold": (0, 1000),
     "label_model": (0, 2),
+    "reader_width": (32, 512),
+    "reader_depth": (1, 6),
+    "reader_weight": (0, 10),
     "prune_ratio": (0, 1),
     "prune_heads": (1, 250),
 }
@@ -27,14 +30,17 @@ _CHOICES: dict[str, Collection[str]] = {
 }
 
 
-def checked(component: str, **settings: Any) -> dict[str, Any]:
-    for name, value in settings.items():
-        if wanted := _unmet_need(name, value):
-            raise LowrankError(f"The setting '{name}' of {component} is {value!r}. Use {wanted}.")
+def checked(nlp: object, name: str, **settings: Any) -> dict[str, Any]:
+    """The settings among a factory's arguments."""
+    for setting, value in settings.items():
+        if wanted := _unmet_need(setting, value):
+            raise LowrankError(f"The setting '{setting}' of {name} is {value!r}. Use {wanted}.")
     return settings
 
 
 def _unmet_need(name: str, value: Any) -> str | None:
+    if name == "reader_width" and value % 32:
+        return "a multiple of 32"
     if name in _RANGES:
         least, most = _RANGES[name]
         return None if least <= value <= most else f"a number from {least} to {most}"

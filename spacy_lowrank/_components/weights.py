@@ -47,6 +47,8 @@ def _check_facts(facts: dict[str, Any], models: dict[str, Any]) -> None:
             raise LowrankError(f"it reads the unknown attributes {sources} or {required}")
         if not all(type(label) is str and label for label in models["labeler"].labels):
             raise LowrankError("a label is empty, or is not a string")
+    if "reader" in models and models["reader"].spec["labels"] != len(models["labeler"].labels):
+        raise LowrankError("its reader and its labeler have different labels")
 
 
 class Weights:

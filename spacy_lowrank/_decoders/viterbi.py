@@ -24,6 +24,7 @@ LABELING = record_type(
     label_start=np.int64,
     tensor_share=np.float32,
     sparse_share=np.float32,
+    reading_share=np.float32,  # Of the reader's scores, where a sentence has readings.
     sparse=TABLE,
     # The sentence and its tree.
     size=np.int64,

@@ -6,6 +6,7 @@ These hashes are part of the saved format.
 import re
 import unicodedata
 from array import array
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 from zlib import crc32
@@ -86,6 +87,7 @@ class Sentences(NamedTuple):
     attributes: Array  # uint32 (words, ATTRIBUTES)
     starts: Array  # int64 (sentences + 1,)
     vectors: Array  # float32 (words, dense features), usually with no columns
+    readings: Array  # float32 (words, outputs): from the reader, else with no columns
 
     def spans(self) -> list[tuple[int, int]]:
         return list(pairwise(self.starts.tolist()))
@@ -102,12 +104,28 @@ class Sentences(NamedTuple):
         """Each sentence's fold, which depends on its words alone."""
         return (np.array(self.fingerprints(FORM), np.int64) >> 8) % count
 
+    def stretches(self, words: int) -> Iterator[tuple["Sentences", slice]]:
+        """Runs of sentences with about so many words each, not copied, and their rows."""
+        total = len(self.attributes)
+        count = round(total / words)
+        if count < 2:
+            yield from [(self, slice(0, total))] * bool(total)
+            return
+        cuts = self.starts.searchsorted(np.arange(count + 1) * total / count).tolist()
+        for first, last in pairwise(dict.fromkeys(cuts)):
+            starts = self.starts[first : last + 1]
+            rows = slice(starts[0], starts[-1])
+            yield self.of_rows(rows, starts - starts[0]), rows
+
     def select(self, numbers: Array) -> tuple["Sentences", Array]:
         """Some of the sentences, and the rows that their words came from."""
         lengths = self.starts[numbers + 1] - self.starts[numbers]
         starts = np.append(0, lengths.cumsum())
         rows = np.arange(starts[-1]) + (self.starts[numbers] - starts[:-1]).repeat(lengths)
-        return Sentences(self.attributes[rows], starts, self.vectors[rows]), rows
+        return self.of_rows(rows, starts), rows
+
+    def of_rows(self, rows: Array | slice, starts: Array) -> "Sentences":
+        return Sentences(self.attributes[rows], starts, self.vectors[rows], self.readings[rows])
 
 
 def hash_text(text: str) -> int:

@@ -3,50 +3,6 @@
 from spacy_lowrank._features.templates import table
 
 PARSER_TEMPLATES = table("""
-[filter]
-h.pos m.pos dir dist
-h.fine m.key dir like_head
-h.pos m.pos dir verbs puncts
-h.key m.pos dir like_modifier
-h.pos h+1.pos m.pos dir
-h.pos h-1.pos m.pos dir
-h.pos m.pos m-1.key dir
-h.pos m.pos m+1.key dir
-
-[pruner]
-h.fine m.fine dir dist
-h.key m.key dir
-h.form m.pos dir
-h.pos m.form dir
-h.form dir dist
-m.form dir dist
-h.lemma m.lemma dir
-h.pos h+1.pos m-1.pos m.pos dir
-h-1.pos h.pos m-1.pos m.pos dir
-h.pos h+1.pos m.pos m+1.pos dir
-h-1.pos h.pos m.pos m+1.pos dir
-h-1.key h.pos m.pos dir
-h+1.key h.pos m.pos dir
-h.pos m-2.key m-1.pos m.pos dir
-h.pos m.pos m+1.pos m+2.pos dir
-h-2.pos h-1.pos h.pos m.pos dir
-h.lemma m-1.key m.pos dir
-h.fine m.fine dir verbs like_head
-h.pos m.key dir puncts conjunctions like_head
-h.pos m.pos dir like_head like_modifier conjunctions
-h.pos h.rival m.pos dir dist
-h.pos m.pos m.rival dir dist
-h.morph h.pos m.fine dir
-h.fine m.morph m.pos dir
-h.pos h.number h.person m.pos m.number m.person m.case
-h.suffix3 m.pos dir
-h.pos m.suffix3 dir
-h.shape m.shape dir dist
-m.key m+1.key dir dist
-m-1.key m.key dir dist
-h.fine dir verbs puncts like_head
-h.pos h.gender h.case m.pos m.gender m.case dir
-
 [word]
 bias
 w.form
@@ -109,10 +65,6 @@ h.suffix3 m.pos dir
 h.pos m.suffix3 dir
 h.suffix2 m.suffix2 dir
 h.shape m.shape dir dist
-
-[prior]
-bias
-m.pos
 
 [between]
 h.pos m.pos b.pos dir
@@ -185,4 +137,23 @@ h.pos m.pos s.key c.key dir upper
 [outer_grandchild]
 h.pos m.pos s.pos c.pos dir upper
 h.pos m.pos s.key c.key dir upper
+""")
+
+READER_TEMPLATES = table("""
+[word]
+w.form
+w.lemma
+w.shape
+w.prefix1
+w.prefix2
+w.prefix3
+w.suffix1
+w.suffix2
+w.suffix3
+w.suffix4
+w.suffix5
+w.pos
+w.fine
+w.morph
+w.rival w.doubt
 """)

@@ -17,7 +17,7 @@ from spacy_lowrank._scoring.rows import describe_word, find_row
 MAX_SEED = 2**32 - 1
 MAX_DENSE_FEATURES = 8192
 COMMON = 200
-_SHARES = ("gamma", "sparse_share")  # They multiply scores, which have to stay finite.
+_SHARES = ("gamma", "sparse_share", "reading_share")  # Scores times these have to stay finite.
 
 Workspace = TypeVar("Workspace")
 

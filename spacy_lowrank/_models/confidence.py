@@ -1,8 +1,7 @@
 """How likely each head and label is to be right, and the held-out sentences that calibrate it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from copy import copy
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from spacy_lowrank._models.evidence import Arcs, Evidence, head_evidence, label_
 from spacy_lowrank._models.labeler import Labeler
 from spacy_lowrank._models.labeling import ROOT_LABEL
 from spacy_lowrank._models.parser import Parser, SearchOptions
+from spacy_lowrank._models.reader import Reader
 
 Calibration = Mapping[str, Coefficients]
 
@@ -60,19 +60,8 @@ def _is_alone(sentences: Sentences) -> Array:
     return (lengths == 1).repeat(lengths)
 
 
-def _fold_parsers(parser: Parser, sentences: Sentences) -> Iterator[tuple[Parser, Array]]:
-    """The parser with each pruner of its jackknife, and the sentences that this one never saw."""
-    pruners = parser.pruner.held_out(sentences)
-    for weights in {id(weights): weights for weights in pruners}.values():
-        fold = copy(parser)
-        fold.pruner = copy(parser.pruner)
-        fold.pruner.parameters = copy(parser.pruner.parameters)
-        fold.pruner.parameters.restore(weights)
-        yield fold, np.flatnonzero([other is weights for other in pruners])
-
-
 class Withheld:
-    """Training sentences that parser and labeler do not learn from in the first `epochs`.
+    """Training sentences that the parser's models do not learn from in the first `epochs`.
 
     Calibration is fitted on them until they come round once more. From then on they are learned
     like any others, so that they cost next to no accuracy.
@@ -112,24 +101,18 @@ class Withheld:
                 self._sentences.attributes[own] = sentences.attributes[start:end]
                 self._sentences.vectors[own] = sentences.vectors[start:end]
 
-    def calibrate(self, parser: Parser, labeler: Labeler, options: SearchOptions) -> Calibration:
-        evidence, found, rows = [], [], []
-        for fold, numbers in _fold_parsers(parser, self._sentences):
-            sentences, own = self._sentences.select(numbers)
-            heads = fold.parse(sentences, options)
-            arcs, given = Arcs(heads, labeler.label(sentences, heads)), Arcs.unknown(len(own))
-            evidence.append(_evidence(fold, labeler, options, sentences, arcs, given))
-            found.append(arcs)
-            rows.append(own)
-        guesses, golds = np.hstack(found), np.array(self._gold)[:, np.concatenate(rows)]
+    def calibrate(
+        self, reader: Reader, parser: Parser, labeler: Labeler, options: SearchOptions
+    ) -> Calibration:
+        sentences = reader.read(self._sentences)
+        heads = parser.parse(sentences, options)
+        guesses = Arcs(heads, labeler.label(sentences, heads))
+        evidence = _evidence(parser, labeler, options, sentences, guesses, Arcs.unknown(len(heads)))
         fitted = {}
         for (name, defaults), guess, gold in zip(
-            DEFAULT_CALIBRATION.items(), guesses, golds, strict=True
+            DEFAULT_CALIBRATION.items(), guesses, self._gold, strict=True
         ):
             is_used = (gold != UNKNOWN) & ((guesses[0] != 0) | (name == "head"))
-            columns = {
-                column: np.concatenate([part[column] for part in evidence])[is_used]
-                for column in evidence[0]
-            }
+            columns = {name: column[is_used] for name, column in evidence.items()}
             fitted[name] = calibration.fit(defaults, columns, (guess == gold)[is_used])
         return fitted

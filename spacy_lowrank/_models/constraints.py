@@ -5,8 +5,7 @@ import numpy as np
 from spacy_lowrank._decoders.spanning_tree import spanning_tree
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._jit import Array, Record, inline, kernel
-from spacy_lowrank._models.pruning import LEAST_PRIOR, put_back
-from spacy_lowrank._scoring.graph import ROOT, has_arc
+from spacy_lowrank._scoring.graph import ROOT, add_arc
 
 
 @inline
@@ -22,7 +21,7 @@ def _drop_root_arc(graph: Record, word: int) -> None:
 def _likeliest_root(chart: Record, fixed: Array) -> int:
     root, best = 0, -np.inf
     for word in range(1, chart.size):
-        score = chart.prior[word, ROOT] if has_arc(chart.graph, ROOT, word) else LEAST_PRIOR
+        score = chart.prior[word, ROOT]
         if fixed[word] == ROOT:
             return word
         if fixed[word] == UNKNOWN and (score > best or root == 0):
@@ -39,11 +38,11 @@ def fix_heads(chart: Record, forest: Record, fixed: Array, scratch: Array) -> No
     graph, root = chart.graph, _likeliest_root(chart, fixed)
     for word in range(1, chart.size):
         if fixed[word] != UNKNOWN:
-            put_back(chart, np.int64(fixed[word]), word)
+            add_arc(chart.graph, np.int64(fixed[word]), word)
             graph.heads[word, 0], graph.n_heads[word] = fixed[word], 1
         elif fixed[root] == ROOT:
             _drop_root_arc(graph, word)
     if not spanning_tree(forest, graph, chart.prior, scratch):
         for word in range(1, chart.size):
             if fixed[word] == UNKNOWN:
-                put_back(chart, np.int64(ROOT) if word == root else root, word)
+                add_arc(chart.graph, np.int64(ROOT) if word == root else root, word)

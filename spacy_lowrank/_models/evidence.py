@@ -14,7 +14,7 @@ Evidence = dict[str, Array]
 
 _LEAST_DOUBT = 1e-4
 # More rivals than the search meets, and the same whatever its settings are.
-_PRUNE_RATIO, _PRUNE_HEADS = 0.001, 12
+_PRUNE_RATIO, _PRUNE_HEADS = 0.0001, 12
 
 
 class Arcs(NamedTuple):
@@ -51,13 +51,10 @@ def head_evidence(
     measures = np.zeros((len(heads), len(rivalry.BLENDS) + 1))
     wide = options._replace(prune_ratio=_PRUNE_RATIO, prune_heads=_PRUNE_HEADS)
     with parser.searching(wide) as space:
-        pruner, weights = parser.pruner.parameters.averaged, parser.parameters.averaged
-        scratch = new_record(rivalry.RIVALRY)
-        rivalry.measure_heads(
-            space.chart, scratch, pruner, weights, parts, local_heads, is_given, measures
-        )
+        weights, scratch = parser.parameters.averaged, new_record(rivalry.RIVALRY)
+        rivalry.measure_heads(space.chart, scratch, weights, parts, local_heads, is_given, measures)
     measures[is_outside] = 0  # The model never weighed an arc between two pieces.
-    soft, marginal, blended, pruner_marginal, prior = log_odds(measures).T
+    soft, marginal, blended, reader_marginal, prior = log_odds(measures).T
     above, doubt = head_rows(sentences, heads), 1 - np.nan_to_num(measures[:, 2]).clip(0, 1)
     lengths, attributes = np.diff(sentences.starts), sentences.attributes
     sentence_doubt = np.add.reduceat(doubt, sentences.starts[:-1]) / lengths
@@ -65,8 +62,8 @@ def head_evidence(
         "soft_marginal": soft,
         "marginal": marginal,
         "blended_marginal": blended,
-        "pruner_marginal": pruner_marginal,
-        "pruner": prior,
+        "reader_marginal": reader_marginal,
+        "reader": prior,
         "doubt": doubt,
         "doubt_below": np.log1p(np.bincount(above, doubt * (heads > 0), len(heads))),
         "sentence_doubt": sentence_doubt.repeat(lengths),

@@ -15,7 +15,7 @@ from spacy_lowrank._scoring.score import score_parts
 from spacy_lowrank._scoring.tree import attach, detach, set_tree
 from spacy_lowrank._simd import WEIGHT_STEP
 
-TENSOR = "tensor"
+TENSOR, READER = "tensor", "reader"
 
 Part = tuple[int, tuple[int, ...], int]  # Its kind, words and context.
 
@@ -90,4 +90,8 @@ def score_terms(
             scores[TENSOR] = tensor
         sums = terms.setdefault(name, {})
         sums.update({template: sums.get(template, 0.0) + scores[template] for template in scores})
+    if share := float(chart.chart["prior_share"]):
+        words = np.arange(1, chart.size)
+        lead = chart.prior[words, better[1:]] - chart.prior[words, worse[1:]]
+        terms.setdefault("arc", {})[READER] = share * float(lead.sum())
     return terms

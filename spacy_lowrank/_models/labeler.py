@@ -16,13 +16,14 @@ from spacy_lowrank._models import pieces
 from spacy_lowrank._models.base import Dropout, Model, checked, dropping, table_bits, whole_number
 from spacy_lowrank._models.novelty import Novelty
 from spacy_lowrank._models.parameters import Layout, Parameters, Rates, whole_blocks
-from spacy_lowrank._scoring.chart import TAG_CLASSES
+from spacy_lowrank._scoring.readings import TAG_CLASSES
 
 ROOT_NAME = "ROOT"
 RATES = Rates(0.2, 1.0, 2.0)
 DROPOUT = Dropout(0.1, 0.15)
 ARC_RANK, CHAIN_RANK = 32, 16
 SPARSE_SHARE = 0.5
+READING_SHARE = 0.3
 LABEL_SPREAD = 0.3  # Of the random start of a label's factors.
 WORD_SPREAD = 0.15
 TRUSTED_COUNT = 200  # A tag pair seen less often also gets the labels of the modifier's tag.
@@ -48,6 +49,7 @@ class Labeler(Model[Record]):
             "arc_rank": ARC_RANK,
             "chain_rank": CHAIN_RANK,
             "sparse_share": SPARSE_SHARE,
+            "reading_share": READING_SHARE,
             "bits": 21 + table_bits(len(sentences.attributes)),
             "dense_features": sentences.vectors.shape[1],
             "seed": seed,
@@ -68,6 +70,7 @@ class Labeler(Model[Record]):
         labeling["arc_rank"] = arc_rank = whole_blocks(whole_number(spec, "arc_rank", 0, MAX_RANK))
         labeling["chain_rank"] = rank = whole_blocks(whole_number(spec, "chain_rank", 0, MAX_RANK))
         labeling["sparse_share"] = spec["sparse_share"]
+        labeling["reading_share"] = spec["reading_share"]
         labeling["tensor_share"] = 1 - spec["sparse_share"]
         size = 1 << whole_number(spec, "bits", 8, 26)
         layout.take_table(labeling["sparse"], size, whole_blocks(len(self.labels)), 0)

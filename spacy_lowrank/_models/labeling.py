@@ -7,9 +7,10 @@ from spacy_lowrank._features.attributes import POS, UNKNOWN, Sentences
 from spacy_lowrank._features.sheet import hash_part, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._jit import Array, Record, inline, kernel
-from spacy_lowrank._scoring.chart import TAG_CLASSES, distance_bin
+from spacy_lowrank._scoring.chart import distance_bin
 from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.learner import Learner, add_block, step, tick
+from spacy_lowrank._scoring.readings import TAG_CLASSES, read_label
 from spacy_lowrank._scoring.rows import add_rows, add_slope, embed, learn_embedding, learn_rows
 from spacy_lowrank._simd import LANES, floats, load, store, total
 
@@ -97,6 +98,13 @@ def _score_choices(labeling: Record, weights: Array, word: int) -> None:
         labeling.own[word, choice] = sparse + labeling.tensor_share * total(tensor)
 
 
+@inline
+def _add_readings(labeling: Record, readings: Array, word: int, head_row: int, row: int) -> None:
+    for choice in range(labeling.n_choices[word]):
+        score = read_label(readings, head_row, row, labeling.choices[word, choice])
+        labeling.own[word, choice] += labeling.reading_share * score
+
+
 @kernel
 def open_tree(
     labeling: Record, weights: Array, sentences: Sentences, sentence: int, heads: Array
@@ -111,13 +119,14 @@ def open_tree(
 
 @kernel
 def offer_labels(
-    labeling: Record, weights: Array, allowed: Array, attributes: Array, fixed: Array, start: int
+    labeling: Record, weights: Array, allowed: Array, sentences: Sentences, fixed: Array, start: int
 ) -> None:
     """Give each word its choices, with their scores.
 
     `allowed[head's tag, word's tag]` is a count and then the labels. `fixed` has a row for each
-    of `attributes`, with the only label to offer, or UNKNOWN.
+    word of `sentences`, with the only label to offer, or UNKNOWN.
     """
+    attributes = sentences.attributes
     for word in range(1, labeling.size):
         head, row = labeling.heads[word], start + word - 1
         if head == ROOT or fixed[row] != UNKNOWN:
@@ -130,6 +139,8 @@ def offer_labels(
             for choice in range(labeling.n_choices[word]):
                 labeling.choices[word, choice] = allowed[head_tag, tag, choice + 1]
         _score_choices(labeling, weights, word)
+        if sentences.readings.shape[1] and head != ROOT:
+            _add_readings(labeling, sentences.readings, word, start + head - 1, row)
 
 
 @inline
@@ -151,7 +162,7 @@ def label_sentences(
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(labeling, weights, sentences, sentence, heads)
-        offer_labels(labeling, weights, allowed, sentences.attributes, labels, start)
+        offer_labels(labeling, weights, allowed, sentences, labels, start)
         viterbi(labeling, weights)
         read_labels(labeling, labels, start)
 
@@ -239,10 +250,10 @@ def learn_labels(
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(labeling, weights, sentences, sentence, heads)
-        offer_labels(labeling, weights, allowed, sentences.attributes, gold, start)
+        offer_labels(labeling, weights, allowed, sentences, gold, start)
         loss = -viterbi(labeling, weights)
         read_labels(labeling, right, start)
-        offer_labels(labeling, weights, allowed, sentences.attributes, free, start)
+        offer_labels(labeling, weights, allowed, sentences, free, start)
         for word in range(1, labeling.size):
             label = gold[start + word - 1]
             for choice in range(labeling.n_choices[word] if label != UNKNOWN else 0):

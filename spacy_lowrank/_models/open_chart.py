@@ -11,11 +11,10 @@ import numpy as np
 
 from spacy_lowrank._decoders.spanning_tree import spanning_tree
 from spacy_lowrank._features.attributes import Sentences
-from spacy_lowrank._features.sheet import MAX_WORDS
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models.parser import Parser, SearchOptions, Workspace
 from spacy_lowrank._models.parsing import open_sentence
-from spacy_lowrank._models.pruning import LEAST_PRIOR, ensure_tree, prune
+from spacy_lowrank._models.pruning import ensure_tree
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.score import score_arcs, tree_score
 
@@ -42,13 +41,13 @@ def as_tree(heads: Array) -> Array:
 
 
 class OpenChart:
-    """`kept` is the arcs that the pruner keeps, and `ranking` its log-probability of every arc."""
+    """`kept` is the arcs that the pruner keeps, and `ranking` the reader's score of every arc."""
 
     def __init__(
         self, parser: Parser, space: Workspace, sentences: Sentences, start: int, end: int
     ) -> None:
         self.space, self.chart, self.size = space, space.chart, end - start + 1
-        self.weights, pruner = parser.parameters.averaged, parser.pruner.parameters.averaged
+        self.weights = parser.parameters.averaged
         chart, square = self.chart, (slice(self.size), slice(self.size))
         self.graph, self.all_arcs = chart["graph"], all_arcs(self.size)
         self.prior, self.arc_score = chart["prior"][square], chart["arc_score"][square]
@@ -57,14 +56,10 @@ class OpenChart:
         kinds_used = {kind for kind, lines in parser.spec["templates"].items() if lines}
         self._is_first_order = kinds_used <= set(kinds.KINDS_BY_ORDER[1])
 
-        open_sentence(
-            chart, pruner, self.weights, sentences.attributes, sentences.vectors, start, end
-        )
+        open_sentence(chart, self.weights, sentences, start, end)
         ensure_tree(chart, space.forest, space.scratch)
-        self.kept, kept_prior = self._offered(), self.prior.copy()
-        prune(chart, pruner, np.inf, MAX_WORDS)
+        self.kept = self._offered()
         self.ranking = np.where(self.all_arcs, self.prior, -np.inf).astype(np.float32)
-        self.prior[:] = np.where(self.kept, kept_prior, self.ranking.clip(2 * LEAST_PRIOR))
         self._scored = np.zeros_like(self.kept)
         self._scores = np.zeros_like(self.ranking)
         self.penalty = np.zeros_like(self.ranking)  # Taken off each arc's score.

@@ -1,4 +1,4 @@
-"""The unlabeled parser: a pruner, a scorer of whole trees, and a decoder to search with."""
+"""The unlabeled parser: a scorer of whole trees, and a decoder to search with."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,15 +15,15 @@ from spacy_lowrank._features.templates import fit_templates, lay_out
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models import parser_tuning as tuning
 from spacy_lowrank._models import parsing, pieces
-from spacy_lowrank._models.base import Model, checked, dropping, table_bits, whole_number
+from spacy_lowrank._models.base import Model, dropping, table_bits, whole_number
 from spacy_lowrank._models.constraints import fix_heads
 from spacy_lowrank._models.parameters import Layout, Parameters, whole_blocks
-from spacy_lowrank._models.pruner import Pruner
 from spacy_lowrank._models.pruning import ensure_tree
 from spacy_lowrank._models.updates import update
 from spacy_lowrank._models.workspace import SearchOptions as SearchOptions
 from spacy_lowrank._models.workspace import Workspace as Workspace
 from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring.readings import LABELS
 from spacy_lowrank._scoring.score import CONTEXT_ROWS, score_arcs
 
 MAX_RANK = 128
@@ -42,7 +42,6 @@ class Parser(Model[Workspace]):
 
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
-        self.pruner = Pruner(1 << (spec["bits"] - 2))
         self.kinds = [kind for kind, lines in spec["templates"].items() if lines]
         self.has_labels = not set(self.kinds).isdisjoint(kinds.LABELED_KINDS)
         self.parameters = Parameters(self._lay_out(Workspace()), tuning.RATES)
@@ -112,17 +111,18 @@ class Parser(Model[Workspace]):
 
     @contextmanager
     def searching(self, options: SearchOptions, is_learning: bool = False) -> Iterator[Workspace]:
+        if is_learning:
+            # The reader knows the training set too well to be leaned on, or to find all rivals.
+            ratio = options.prune_ratio**tuning.WIDER_BEAM
+            options = options._replace(reader_weight=0.0, prune_ratio=ratio)
         with self.workspace() as space:
             space.set_options(options)
             space.is_learning, space.has_labels = is_learning, False
             yield space
 
-    def arrays(self) -> dict[str, Array]:
-        return {**super().arrays(), "pruner": self.pruner.parameters.averaged}
-
-    def restore(self, arrays: dict[str, Array]) -> None:
-        super().restore(arrays)
-        self.pruner.parameters.restore(checked(arrays, "pruner", self.pruner.parameters.averaged))
+    def check_input(self, sentences: Sentences) -> None:
+        super().check_input(sentences)
+        assert sentences.readings.shape[1] >= LABELS, "the reader has to read the sentences first"
 
     def parse(self, sentences: Sentences, options: SearchOptions, latest: bool = False) -> Array:
         """Each word's head, numbered in its sentence from 1, with 0 for the root."""
@@ -133,17 +133,15 @@ class Parser(Model[Workspace]):
     ) -> Trees:
         self.check_input(sentences)
         parts, heads = pieces.cut(sentences), np.zeros(len(sentences.attributes), np.int32)
-        pruner, weights = self.pruner.parameters.current(latest), self.parameters.current(latest)
+        weights = self.parameters.current(latest)
         with self.searching(options) as space:
             if options.is_plain_climb:
-                parsing.climb_sentences(space.chart, space.search, pruner, weights, parts, heads)
+                parsing.climb_sentences(space.chart, space.search, weights, parts, heads)
                 return Trees(pieces.join_heads(heads, sentences, parts))
             space.offer_labels(self.allowed_labels)
             chart, labels, proven = space.chart, np.zeros_like(heads), set()
             for start, end in parts.spans():
-                parsing.open_sentence(
-                    chart, pruner, weights, parts.attributes, parts.vectors, start, end
-                )
+                parsing.open_sentence(chart, weights, parts, start, end)
                 ensure_tree(chart, space.forest, space.scratch)
                 score_arcs(chart, weights, False)
                 space.decode(weights)
@@ -160,13 +158,6 @@ class Parser(Model[Workspace]):
             else None,
         )
 
-    def learn_to_prune(self, sentences: Sentences, heads: Array) -> None:
-        parts = pieces.cut(sentences)
-        with self.workspace() as space:
-            self.pruner.learn(
-                space.chart, parts, pieces.cut_heads(heads, sentences, parts), self.random
-            )
-
     def learn(
         self,
         sentences: Sentences,
@@ -176,7 +167,6 @@ class Parser(Model[Workspace]):
     ) -> float:
         """Learn from each sentence in turn, and return the loss. Heads may be UNKNOWN."""
         self.check_input(sentences)
-        self.learn_to_prune(sentences, heads)
         parts = pieces.cut(sentences)
         heads, learner, loss = (
             pieces.cut_heads(heads, sentences, parts),
@@ -190,21 +180,18 @@ class Parser(Model[Workspace]):
         ):
             chart = space.chart
             space.offer_labels(self.allowed_labels if labels is not None else None)
-            for (start, end), pruner in zip(
-                parts.spans(), self.pruner.held_out(parts), strict=True
-            ):
+            for start, end in parts.spans():
                 given = heads[start:end].tolist()
                 if max(given) == UNKNOWN:
                     continue
-                sentence = (parts.attributes, parts.vectors, start, end)
                 gold[1 : end - start + 1], better = given, gold
                 if UNKNOWN in given:  # Free words get the heads that suit the known arcs best.
-                    parsing.open_sentence(chart, pruner, weights, *sentence)
+                    parsing.open_sentence(chart, weights, parts, start, end)
                     fix_heads(chart, space.forest, gold, space.scratch)
                     score_arcs(chart, weights, False)
                     space.decode(weights, gold)
                     better = space.tree.copy()
-                parsing.open_sentence(chart, pruner, weights, *sentence)
+                parsing.open_sentence(chart, weights, parts, start, end)
                 parsing.pose_problem(chart, weights, better, gold, tuning.COST)
                 lesson = (better, gold, tuning.COST, parts.vectors, start)
                 loss += update(

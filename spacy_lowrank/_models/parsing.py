@@ -6,9 +6,10 @@ from spacy_lowrank._decoders.hill_climb import hill_climb
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.sheet import sentence_key
 from spacy_lowrank._jit import Array, Record, inline, kernel
-from spacy_lowrank._models.pruning import ensure_tree, prune, put_back
+from spacy_lowrank._models.pruning import ensure_tree, prune
 from spacy_lowrank._random import seed_stream
 from spacy_lowrank._scoring.chart import load_sentence
+from spacy_lowrank._scoring.graph import add_arc
 from spacy_lowrank._scoring.learner import Learner, step, tick
 from spacy_lowrank._scoring.rows import embed, learn_embedding
 from spacy_lowrank._scoring.score import change_tree, learn_change, score_arcs
@@ -20,26 +21,19 @@ Lesson = tuple[Array, Array, float, Array, int]
 
 @kernel
 def open_sentence(
-    chart: Record,
-    pruner: Array,
-    weights: Array,
-    attributes: Array,
-    vectors: Array,
-    start: int,
-    end: int,
+    chart: Record, weights: Array, sentences: Sentences, start: int, end: int
 ) -> None:
     """Load a sentence, prune its arcs and embed its words."""
-    load_sentence(chart, attributes, start, end)
-    seed_stream(chart, sentence_key(attributes, start, end) + chart.seed)
-    prune(chart, pruner, np.float64(chart.prune_beam), chart.prune_heads)
-    embed(chart.embedding, chart.sheet, weights, vectors, start)
+    load_sentence(chart, sentences.attributes, start, end)
+    seed_stream(chart, sentence_key(sentences.attributes, start, end) + chart.seed)
+    prune(chart, sentences.readings, start, np.float64(chart.prune_beam), chart.prune_heads)
+    embed(chart.embedding, chart.sheet, weights, sentences.vectors, start)
 
 
 @kernel
 def climb_sentences(
     chart: Record,
     search: Record,
-    pruner: Array,
     weights: Array,
     sentences: Sentences,
     heads: Array,
@@ -47,7 +41,7 @@ def climb_sentences(
     """Parse a whole batch with the default decoder, without the interpreter or its lock."""
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
-        open_sentence(chart, pruner, weights, sentences.attributes, sentences.vectors, start, end)
+        open_sentence(chart, weights, sentences, start, end)
         ensure_tree(chart, search.forest, search.start)
         score_arcs(chart, weights, False)
         hill_climb(chart, search, weights)
@@ -63,7 +57,7 @@ def pose_problem(chart: Record, weights: Array, tree: Array, gold: Array, cost: 
     """
     graph = chart.graph
     for word in range(1, chart.size):
-        put_back(chart, np.int64(tree[word]), word)
+        add_arc(graph, np.int64(tree[word]), word)
     score_arcs(chart, weights, False)
     for word in range(1, chart.size):
         for number in range(graph.n_heads[word] if gold[word] != UNKNOWN else 0):

@@ -84,7 +84,7 @@ def fragments(sentences: Sentences, heads: Array) -> Fragments:
         is_own.append((start <= held) & (held < end))
     starts, flat = np.array([0, *map(len, rows)]).cumsum(), np.concatenate(rows)
     return Fragments(
-        Sentences(sentences.attributes[flat], starts, sentences.vectors[flat]),
+        sentences.of_rows(flat, starts),
         np.concatenate(new_heads).astype(np.int32),
         flat,
         np.concatenate(is_own),

@@ -6,19 +6,11 @@ from spacy_lowrank._decoders.arc_eisner import best_projective
 from spacy_lowrank._decoders.projective import MOST_CANDIDATES
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._jit import Array, Record, inline, kernel
-from spacy_lowrank._models.pruning import put_back
-from spacy_lowrank._scoring.graph import has_arc
-from spacy_lowrank._scoring.parts import list_arc
-from spacy_lowrank._scoring.score import score_parts
+from spacy_lowrank._scoring.graph import add_arc, has_arc
+from spacy_lowrank._scoring.score import score_arc
 
 _PRUNED = -1e3  # Below the log-probability of any candidate.
 _AGAINST_FIXED = -1e7
-
-
-@inline
-def _score_arc(chart: Record, weights: Array, head: int, word: int) -> None:
-    list_arc(chart, head, word)
-    chart.arc_score[word, head] = score_parts(chart, weights)
 
 
 @inline
@@ -27,9 +19,9 @@ def _offer(chart: Record, weights: Array, head: int, word: int) -> None:
     graph = chart.graph
     if not has_arc(graph, head, word):
         if graph.n_heads[word] == 1 and chart.arc_score[word, graph.heads[word, 0]] == 0:
-            _score_arc(chart, weights, np.int64(graph.heads[word, 0]), word)
-        put_back(chart, head, word)
-        _score_arc(chart, weights, head, word)
+            score_arc(chart, weights, np.int64(graph.heads[word, 0]), word)
+        add_arc(chart.graph, head, word)
+        score_arc(chart, weights, head, word)
     for number in range(MOST_CANDIDATES, graph.n_heads[word]):
         if graph.heads[word, number] == head:
             graph.heads[word, number] = graph.heads[word, MOST_CANDIDATES - 1]
@@ -46,8 +38,8 @@ def ensure_projective(
     """
     for word in range(1, chart.size):
         for head in range(chart.size):
-            is_free = fixed[word] == UNKNOWN
-            spans.scores[word, head] = _PRUNED - abs(head - word) if is_free else _AGAINST_FIXED
+            pruned = _PRUNED + chart.prior[word, head] - abs(head - word) / chart.size
+            spans.scores[word, head] = pruned if fixed[word] == UNKNOWN else _AGAINST_FIXED
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]
             spans.scores[word, head] = chart.prior[word, head]

@@ -11,15 +11,14 @@ from spacy_lowrank._features.sheet import SLOTS
 from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._models.labeling import offer_labels, open_tree
 from spacy_lowrank._models.parsing import open_sentence
-from spacy_lowrank._models.pruning import put_back
-from spacy_lowrank._scoring.graph import ROOT, has_arc
+from spacy_lowrank._scoring.graph import ROOT, add_arc, has_arc
 from spacy_lowrank._scoring.score import attachment_score, change_tree, score_arcs
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree
 
 # A margin-trained score has no unit, so calibration gets to choose among several.
 SCALES = (0.5, 1.0)
-# The marginals of a head are taken under these sums of the parser's and the pruner's scores.
-BLENDS = ((0.5, 0.0), (1.0, 0.0), (0.5, 0.5), (0.0, 1.0))
+# The marginals of a head are taken under these sums of the whole model's and the reader's scores.
+BLENDS = ((0.5, 0.0), (1.0, 0.0), (0.7, -0.15), (0.0, 0.6))
 
 RIVALRY = record_type(
     laplacian=LAPLACIAN,
@@ -88,7 +87,6 @@ def _blend(chart: Record, rivalry: Record, shares: tuple[float, float]) -> None:
 def measure_heads(
     chart: Record,
     rivalry: Record,
-    pruner: Array,
     weights: Array,
     sentences: Sentences,
     heads: Array,
@@ -96,14 +94,14 @@ def measure_heads(
     measures: Array,
 ) -> None:
     """Fill a row for each word with probabilities of its head: its marginal under each of
-    BLENDS, and the pruner's own."""
+    BLENDS, and the reader's odds of it against its best head."""
     graph, tree, laplacian = chart.graph, rivalry.tree, rivalry.laplacian
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
-        open_sentence(chart, pruner, weights, sentences.attributes, sentences.vectors, start, end)
+        open_sentence(chart, weights, sentences, start, end)
         for word in range(1, chart.size):
             tree[word] = heads[start + word - 1]
-            put_back(chart, np.int64(tree[word]), word)
+            add_arc(chart.graph, np.int64(tree[word]), word)
             if is_given[start + word - 1]:
                 graph.heads[word, 0], graph.n_heads[word] = tree[word], 1
             measures[start + word - 1, len(BLENDS)] = math.exp(chart.prior[word, tree[word]])
@@ -148,7 +146,7 @@ def measure_labels(
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(labeling, weights, sentences, sentence, heads)
-        offer_labels(labeling, weights, allowed, sentences.attributes, labels[1], start)
+        offer_labels(labeling, weights, allowed, sentences, labels[1], start)
         for word in range(1, labeling.size):
             labeling.chosen[word] = 0
             for choice in range(labeling.n_choices[word]):

@@ -183,9 +183,7 @@ def tag_sentences(
                     word, given = row - start + 1, np.int64(given_groups[row])
                     if not both_sides:
                         _score_own(tagging, weights, sentences.vectors, row, word)
-                    elif guesses.unsure[row] < _LEAST_DOUBT or (
-                        end < span[1] and row + 2 >= end
-                    ):
+                    elif guesses.unsure[row] < _LEAST_DOUBT or (end < span[1] and row + 2 >= end):
                         continue
                     tagging.sheet.n_hashes = 0
                     _hash_tags(

@@ -54,10 +54,10 @@ def _label_sentence(
             for word in np.flatnonzero(is_free & np.isin(heads[rows], heads[labels == label]))
         )
         with labeler.workspace() as labeling:
-            weights, attributes = labeler.parameters.averaged, parts.sentences.attributes
+            weights = labeler.parameters.averaged
             open_tree(labeling, weights, parts.sentences, number, parts.heads)
             for allowed in _ever_more_labels(labeler):
-                offer_labels(labeling, weights, allowed, attributes, fixed, start)
+                offer_labels(labeling, weights, allowed, parts.sentences, fixed, start)
                 search = _Search(labeling, weights, heads[rows] * is_free, unique)
                 if (found := best_first(bans, search.solve, search.split)) is not None:
                     break

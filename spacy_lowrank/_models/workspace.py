@@ -43,6 +43,7 @@ class SearchOptions(NamedTuple):
     seed: int
     projective: bool = False
     crossing_threshold: float = 0.0
+    reader_weight: float = 0.0
 
     @property
     def is_plain_climb(self) -> bool:
@@ -78,6 +79,7 @@ class Workspace:
             chart["seed"], chart["prune_heads"] = options.seed, options.prune_heads
             chart["prune_beam"] = -math.log(options.prune_ratio) if options.prune_ratio else np.inf
             chart["crossing_cost"] = FORBIDDEN * options.projective
+            chart["prior_share"] = options.reader_weight
             search["restarts"] = options.restarts
             search["start_from"] = FROM_PROJECTIVE if options.start == "projective" else FROM_MST
             self._covers_model = not left_to_climb(options.decoder, self._kinds)

@@ -7,9 +7,9 @@ from spacy_lowrank._features.sheet import MAX_KINDS, MAX_PARTS, ROLES, SHEET, SL
 from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import GRAPH, ROOT
+from spacy_lowrank._scoring.readings import TAG_CLASSES
 from spacy_lowrank._scoring.rows import EMBEDDING
 
-TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
 _PUNCTUATION = TAG_CLASSES
 
 CHART = record_type(
@@ -17,6 +17,7 @@ CHART = record_type(
     buckets=np.int64,
     sparse_share=np.float32,
     tensor_share=np.float32,
+    prior_share=np.float32,
     scored=(np.uint8, MAX_KINDS),  # Whether the model has a kind of part.
     rank=(np.int64, MAX_KINDS),  # Padded to whole blocks; 0 for a kind with no tensor.
     factor_start=(np.int64, MAX_KINDS),  # Where its roles' factors begin in a word's embedding.
@@ -34,7 +35,7 @@ CHART = record_type(
     graph=GRAPH,
     tag_class=(np.uint8, SLOTS),
     count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),
-    prior=(np.float32, SLOTS, SLOTS),  # The pruner's log-probability of each candidate arc.
+    prior=(np.float32, SLOTS, SLOTS),  # The reader's log-odds of an arc against the word's best.
     arc_score=(np.float32, SLOTS, SLOTS),
     # The tree. Each side of a head has its children in a list, nearest first, ending in `size`.
     heads=(np.int16, SLOTS),

@@ -22,11 +22,8 @@ _DIRECTIONS = {"dir": 1 << DIRECTION_BIT, "upper": 1 << UPPER_BIT, "outer": 1 <<
 # Roles: head, modifier, sibling (the next one towards the head), third sibling, grandparent,
 # ancestor above that, child of the modifier, a word between, the next word and its head.
 KINDS = {
-    "filter": Kind("hm", _SPAN),
-    "pruner": Kind("hm", _SPAN),
     "word": Kind("w", {}),
     "arc": Kind("hm", _SPAN),
-    "prior": Kind("hm", {}),
     "between": Kind("hmb", _SPAN),
     "crossing": Kind("", {}),
     "sibling": Kind("hms", _SPAN),
@@ -52,11 +49,8 @@ KINDS = {
     "label_pair": Kind("hms", {"dir": 1 << DIRECTION_BIT, "label": 1023 << LABEL_BIT}),
 }
 (
-    FILTER,
-    PRUNER,
     WORD,
     ARC,
-    PRIOR,
     BETWEEN,
     CROSSING,
     SIBLING,
@@ -79,7 +73,7 @@ KINDS = {
     LABEL_PAIR,
 ) = range(len(KINDS))
 
-_FIRST_ORDER = ("filter", "pruner", "word", "arc", "prior", "between")
+_FIRST_ORDER = ("word", "arc", "between")
 _SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "head_bigram", "crossing")
 KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)[:ANY_SIBLING]}
 GLOBAL_KINDS = tuple(KINDS)[ANY_SIBLING:LABELED_ARC]

@@ -39,9 +39,7 @@ def directions(last: bool, upper: bool, outer: bool) -> int:
 def list_arc(chart: Record, head: int, modifier: int) -> None:
     """The parts that depend on this arc alone."""
     context = span_context(chart, head, modifier)
-    words = (head, modifier, head, head)
-    list_part(chart, kinds.ARC, words, context, 1.0)
-    list_part(chart, kinds.PRIOR, words, 0, chart.prior[modifier, head])
+    list_part(chart, kinds.ARC, (head, modifier, head, head), context, 1.0)
     seen = 0
     for between in range(min(head, modifier) + 1, max(head, modifier)):
         tag = 1 << np.int64(chart.tag_class[between])

@@ -93,6 +93,13 @@ def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
     add_hashes(learner, sheet, chart.buckets, 0, sheet.n_hashes, sign * chart.sparse_share)
 
 
+@inline
+def score_arc(chart: Record, weights: Array, head: int, modifier: int) -> None:
+    list_arc(chart, head, modifier)
+    prior = chart.prior_share * chart.prior[modifier, head]
+    chart.arc_score[modifier, head] = prior + score_parts(chart, weights)
+
+
 @kernel
 def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
     """Fill the candidates' `arc_score`. A word's only candidate is in all trees and may get 0."""
@@ -102,8 +109,7 @@ def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
             head = np.int64(graph.heads[modifier, number])
             chart.arc_score[modifier, head] = 0
             if even_if_alone or graph.n_heads[modifier] > 1:
-                list_arc(chart, head, modifier)
-                chart.arc_score[modifier, head] = score_parts(chart, weights)
+                score_arc(chart, weights, head, modifier)
 
 
 @kernel

@@ -19,9 +19,9 @@ def one_sentence(nlp, text: str) -> Doc:
 
 def scores_of(parser, doc, trees) -> list[float]:
     """For trees whose arcs the pruner keeps."""
-    model, batch = parser._parser, parser._read([doc])
-    pruner, weights = model.pruner.parameters.averaged, model.parameters.averaged
+    model, sentence = parser._parser, parser._reader.read(parser._read_sentences(doc)[1])
+    weights = model.parameters.averaged
     with model.searching(parser._options) as space:
-        open_sentence(space.chart, pruner, weights, batch.attributes, batch.vectors, 0, len(doc))
+        open_sentence(space.chart, weights, sentence, 0, len(doc))
         score_arcs(space.chart, weights, True)
         return [tree_score(space.chart, weights, np.array(tree, np.int16)) for tree in trees]
