@@ -146,5 +146,5 @@ def record_type(**fields: Any) -> np.dtype[np.void]:
 
 
 def new_record(dtype: np.dtype[np.void]) -> Record:
-    """A zeroed record whose fields Python reads and writes as attributes, as kernels do."""
-    return aligned_zeros(1, dtype).view(np.recarray)[0]
+    """A zeroed record. Kernels reach its fields as attributes, and Python by name in brackets."""
+    return aligned_zeros(1, dtype)[0]

@@ -16,7 +16,7 @@ _COMMON = {"vectors": "none", "seed": 0, "threads": 1}
     assigns=["token.head", "token.dep", "token.is_sent_start", "doc.sents"],
     default_config={
         "attributes": list(ATTRIBUTE_NAMES),
-        "order": 3,
+        "order": 2,
         "gamma": 0.5,
         "rank": 32,
         "decoder": "hill-climb",
@@ -28,7 +28,7 @@ _COMMON = {"vectors": "none", "seed": 0, "threads": 1}
         "label_model": 2,
         "reader_width": 64,
         "reader_depth": 2,
-        "reader_weight": 0.4,
+        "reader_weight": 0.25,
         "prune_ratio": 0.01,
         "prune_heads": 8,
         "joint_tags": "off",

@@ -58,7 +58,7 @@ class Parser(Model[Workspace]):
             "templates": fit_templates({kind: templates[kind] for kind in chosen}, sources),
             "ranks": {kind: ranks[kind] for kind in ranks if kind in chosen and rank},
             "gamma": settings["gamma"],
-            "bits": 22 + table_bits(len(sentences.attributes)),
+            "bits": 21 + table_bits(len(sentences.attributes)),
             "dense_features": sentences.vectors.shape[1],
             "seed": settings["seed"],
         }
@@ -180,9 +180,11 @@ class Parser(Model[Workspace]):
         ):
             chart = space.chart
             space.offer_labels(self.allowed_labels if labels is not None else None)
+            if is_batched := options.is_plain_climb and not space.has_labels:
+                loss = parsing.learn_by_climbing(chart, space.search, learner, parts, heads, gold)
             for start, end in parts.spans():
                 given = heads[start:end].tolist()
-                if max(given) == UNKNOWN:
+                if max(given) == UNKNOWN or (is_batched and UNKNOWN not in given):
                     continue
                 gold[1 : end - start + 1], better = given, gold
                 if UNKNOWN in given:  # Free words get the heads that suit the known arcs best.
@@ -192,8 +194,8 @@ class Parser(Model[Workspace]):
                     space.decode(weights, gold)
                     better = space.tree.copy()
                 parsing.open_sentence(chart, weights, parts, start, end)
-                parsing.pose_problem(chart, weights, better, gold, tuning.COST)
-                lesson = (better, gold, tuning.COST, parts.vectors, start)
+                parsing.pose_problem(chart, weights, better, gold, parsing.COST)
+                lesson = (better, gold, parsing.COST, parts.vectors, start)
                 loss += update(
                     space, learner, lesson, labels if labels is None else labels[start:end]
                 )

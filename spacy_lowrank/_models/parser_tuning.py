@@ -7,5 +7,4 @@ RATES = Rates(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.1, 0.1)
 WORD_SPREAD = 0.15  # Of the tensors' random start.
 CONTEXT_SPREAD = 0.3
-COST = 1.0  # The margin asked for each wrong head.
 WIDER_BEAM = 1.5  # The pruner's beam in learning, as a multiple of that in parsing.

@@ -15,6 +15,8 @@ from spacy_lowrank._scoring.rows import embed, learn_embedding
 from spacy_lowrank._scoring.score import change_tree, learn_change, score_arcs
 from spacy_lowrank._scoring.tree import set_tree
 
+COST = 1.0  # The margin asked for each wrong head.
+
 # The tree to learn, its known heads, the cost of an error, the vectors and their first row.
 Lesson = tuple[Array, Array, float, Array, int]
 
@@ -96,3 +98,23 @@ def learn_tree(
         step_towards(chart, learner, better, loss, vectors, start)
     tick(learner.ledger)
     return max(loss, 0.0)
+
+
+@kernel
+def learn_by_climbing(
+    chart: Record, search: Record, learner: Learner, sentences: Sentences, heads: Array, gold: Array
+) -> float:
+    """Learn from each whole tree with the default decoder. `gold` is scratch space."""
+    loss, weights = 0.0, learner.weights
+    for sentence in range(len(sentences.starts) - 1):
+        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
+        is_whole = True
+        for row in range(start, end):
+            gold[row - start + 1] = heads[row]
+            is_whole &= heads[row] != UNKNOWN
+        if is_whole:
+            open_sentence(chart, weights, sentences, start, end)
+            pose_problem(chart, weights, gold, gold, COST)
+            hill_climb(chart, search, weights)
+            loss += learn_tree(chart, learner, gold, search.best, sentences.vectors, start)
+    return loss

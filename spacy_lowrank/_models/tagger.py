@@ -20,8 +20,8 @@ FullTag = tuple[str, str, str]  # UPOS, XPOS and FEATS; empty where the treebank
 
 RATES = Rates(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.2, 0.15)
-FOLDS = 5
-FOLD_EPOCHS = 5
+FOLDS = 4
+FOLD_EPOCHS = 3
 _MOST_FINE_UNITS = 64  # Where features say the same, a unit for each rare fine tag only costs time.
 
 

@@ -20,11 +20,10 @@ _SPAN = {
 _DIRECTIONS = {"dir": 1 << DIRECTION_BIT, "upper": 1 << UPPER_BIT, "outer": 1 << OUTER_BIT}
 
 # Roles: head, modifier, sibling (the next one towards the head), third sibling, grandparent,
-# ancestor above that, child of the modifier, a word between, the next word and its head.
+# ancestor above that, child of the modifier, the next word and its head.
 KINDS = {
     "word": Kind("w", {}),
     "arc": Kind("hm", _SPAN),
-    "between": Kind("hmb", _SPAN),
     "crossing": Kind("", {}),
     "sibling": Kind("hms", _SPAN),
     "grandparent": Kind("hmg", _DIRECTIONS),
@@ -51,7 +50,6 @@ KINDS = {
 (
     WORD,
     ARC,
-    BETWEEN,
     CROSSING,
     SIBLING,
     GRANDPARENT,
@@ -73,7 +71,7 @@ KINDS = {
     LABEL_PAIR,
 ) = range(len(KINDS))
 
-_FIRST_ORDER = ("word", "arc", "between")
+_FIRST_ORDER = ("word", "arc")
 _SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "head_bigram", "crossing")
 KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)[:ANY_SIBLING]}
 GLOBAL_KINDS = tuple(KINDS)[ANY_SIBLING:LABELED_ARC]

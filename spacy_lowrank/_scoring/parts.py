@@ -40,12 +40,6 @@ def list_arc(chart: Record, head: int, modifier: int) -> None:
     """The parts that depend on this arc alone."""
     context = span_context(chart, head, modifier)
     list_part(chart, kinds.ARC, (head, modifier, head, head), context, 1.0)
-    seen = 0
-    for between in range(min(head, modifier) + 1, max(head, modifier)):
-        tag = 1 << np.int64(chart.tag_class[between])
-        if not seen & tag:
-            seen |= tag
-            list_part(chart, kinds.BETWEEN, (head, modifier, between, head), context, 1.0)
 
 
 @inline

@@ -15,6 +15,7 @@ from spacy.util import fix_random_seed, get_sourced_components, registry
 from thinc.api import Config
 from tqdm import tqdm
 
+from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._corpus.gold import gold_docs, remember_root_label
 from spacy_lowrank._corpus.sentence import Sentence
 from spacy_lowrank._errors import LowrankError
@@ -47,6 +48,10 @@ class Trainer:
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
         self._dev = dev
+        # spaCy copies each Doc for each update, in case a component annotates it.
+        self._can_share_examples = not self._settings["annotating_components"] and all(
+            isinstance(pipe, LowrankPipe) for _, pipe in self.nlp.pipeline
+        )
         dropout = self._settings["dropout"]
         self._dropouts = repeat(dropout) if isinstance(dropout, int | float) else iter(dropout)
 
@@ -101,6 +106,11 @@ class Trainer:
 
     def _update(self, batch: list[Example]) -> None:
         optimizer, frozen = self._settings["optimizer"], self._settings["frozen_components"]
+        if self._can_share_examples:
+            for name, pipe in self.nlp.pipeline:
+                if name not in frozen:
+                    pipe.update(batch)  # type: ignore[attr-defined]
+            return
         self.nlp.update(
             batch,
             drop=next(self._dropouts),
