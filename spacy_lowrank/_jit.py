@@ -27,6 +27,7 @@ Record: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21
 
 
 def _widened(given: Any) -> Any:
@@ -124,12 +125,17 @@ def inline(function: Function) -> Function:
     return cast(Function, _Compiled(function, is_inlined=True))
 
 
-def aligned_zeros(count: int, dtype: DTypeLike) -> Array:
+def aligned_zeros(count: int, dtype: DTypeLike, alignment: int = CACHE_LINE) -> Array:
     """Zeros that start on a cache line, so that a block of 16 floats never straddles two."""
     size = count * np.dtype(dtype).itemsize
-    memory = np.zeros(size + CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % CACHE_LINE
+    memory = np.zeros(size + -size % alignment + alignment, np.uint8)
+    start = -memory.ctypes.data % alignment
     return memory[start : start + size].view(dtype)
+
+
+def table_zeros(count: int, dtype: DTypeLike) -> Array:
+    """Zeros to read at random. numpy asks Linux for huge pages, which saves address lookups."""
+    return aligned_zeros(count, dtype, _HUGE_PAGE if count >= _HUGE_PAGE // 2 else CACHE_LINE)
 
 
 def record_type(**fields: Any) -> np.dtype[np.void]:

@@ -81,6 +81,42 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_steps(typing: Any, weights: Any, index: Any) -> Any:
+    """16 weights as whole steps, which add up faster than floats."""
+    lanes = _Lanes(types.int32)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = builder.load(_address(context, builder, signature, args), align=1)
+        return builder.sext(values, context.get_value_type(lanes))
+
+    return (lanes(weights, index), generate) if weights.dtype == types.int8 else None
+
+
+@intrinsic
+def as_weights(typing: Any, steps: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _scaled(builder, args[0], context.get_value_type(signature.return_type))
+
+    return _Lanes(types.float32)(steps), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching the cache line of `array[index]`. The index need not be valid."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        offset = context.cast(builder, args[1], index, types.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), _INT8.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # Read, keep, data.
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate
+
+
+@intrinsic
 def load_one(typing: Any, weights: Any, index: Any) -> Any:
     """One weight, as a float."""
 
@@ -92,9 +128,11 @@ def load_one(typing: Any, weights: Any, index: Any) -> Any:
 
 
 def _dequantized(builder: Any, values: Any, wanted: Any, array: Any) -> Any:
-    if array.dtype != types.int8:
-        return values
-    return builder.fmul(builder.sitofp(values, wanted), _constant(wanted, WEIGHT_STEP))
+    return _scaled(builder, values, wanted) if array.dtype == types.int8 else values
+
+
+def _scaled(builder: Any, steps: Any, wanted: Any) -> Any:
+    return builder.fmul(builder.sitofp(steps, wanted), _constant(wanted, WEIGHT_STEP))
 
 
 def _quantized(builder: Any, values: Any) -> Any:

@@ -1,6 +1,8 @@
 """From Docs to the flat arrays that models read. No Python runs per token."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,39 +14,28 @@ from spacy.vocab import Vocab
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import ATTRIBUTES, SPELLING, UNKNOWN, Sentences
 from spacy_lowrank._features.derived import derive_attributes
+from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._jit import Array
 
 READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
 ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
 SOURCE_COLUMNS = {"form": ORTH, "lemma": LEMMA, "pos": POS, "tag": TAG, "morph": MORPH}
-_MOST_CACHED = 100_000
 _GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1.
 
 
-class _RowCache:
-    """Attribute rows by the hash of the string that they describe, in bounded memory."""
+def strings_of(docs: Sequence[Doc]) -> Callable[[int], str]:
+    """A function from a hash to its string, in the vocab of whichever Doc has it."""
+    stores: list[StringStore] = []
 
-    def __init__(self, describe: Callable[[str], bytes]) -> None:
-        self._describe = describe
-        self._width = len(describe("")) // 4
-        self._rows: dict[int, bytes] = {}
+    def string_of(key: int) -> str:
+        if not stores:
+            stores.extend({id(doc.vocab): doc.vocab.strings for doc in docs}.values())
+        for store in stores[:-1]:
+            if key in store:
+                return store[key]
+        return stores[-1][key]
 
-    def look_up(self, keys: Array, docs: Sequence[Doc]) -> Array:
-        listed, rows = keys.tolist(), self._rows
-        try:
-            joined = b"".join(map(rows.__getitem__, listed))
-        except KeyError:
-            if len(rows) > _MOST_CACHED:
-                rows = self._rows = {}
-            stores = string_stores(docs)
-            for key in set(listed).difference(rows):
-                rows[key] = self._describe(string_of(stores, key))
-            joined = b"".join(map(rows.__getitem__, listed))
-        return np.frombuffer(joined, np.uint32).reshape(-1, self._width)
-
-
-def string_stores(docs: Sequence[Doc]) -> list[StringStore]:
-    return list({id(doc.vocab): doc.vocab.strings for doc in docs}.values())
+    return string_of
 
 
 def read(docs: Sequence[Doc], names: list[Any]) -> Array:
@@ -53,13 +44,14 @@ def read(docs: Sequence[Doc], names: list[Any]) -> Array:
     return rows[0] if len(rows) == 1 else np.concatenate(rows)
 
 
-def string_of(stores: list[StringStore], key: int) -> str:
-    return next((store for store in stores[:-1] if key in store), stores[-1])[key]
+@cache
+def _rows(describe: Callable[[str], bytes], process: int) -> RowCache:
+    """Keyed by process: a fork may copy a lock that is held."""
+    return RowCache(describe)
 
 
-_SPELLINGS = _RowCache(columns.spelling_row)
-_LEMMAS = _RowCache(columns.lemma_row)
-_MORPHOLOGIES = _RowCache(columns.morphology_row)
+def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc]) -> Array:
+    return _rows(describe, os.getpid()).look_up(keys, strings_of(docs))
 
 
 class Batch:
@@ -69,10 +61,10 @@ class Batch:
         self.docs = docs
         self.token_starts = np.array([0, *map(len, docs)]).cumsum()
         self.tokens = read(docs, READ)
-        spelling = _SPELLINGS.look_up(self.tokens[:, ORTH], docs)
+        spelling = _look_up(columns.spelling_row, self.tokens[:, ORTH], docs)
         self.blank = spelling[:, columns.BLANK]
-        self.has_blanks = bool(self.blank.any())
-        self.word_tokens = np.flatnonzero(self.blank == 0)
+        self.has_blanks = np.count_nonzero(self.blank) > 0
+        self.word_tokens = (self.blank == 0).nonzero()[0]
         self.doc_starts = self.word_tokens.searchsorted(self.token_starts)
         self.words = self.of_words(self.tokens).copy()
         self.attributes = np.zeros((len(self.words), len(ATTRIBUTES)), np.uint32)
@@ -126,10 +118,10 @@ class Batch:
         if "tag" in sources:
             attributes[:, columns.TAG] = words[:, TAG]
         if "morph" in sources:
-            rows = _MORPHOLOGIES.look_up(words[:, MORPH], docs)
+            rows = _look_up(columns.morphology_row, words[:, MORPH], docs)
             attributes[:, columns.MORPH : columns.LEMMA] = rows
         if "lemma" in sources:
-            attributes[:, columns.LEMMA] = _LEMMAS.look_up(words[:, LEMMA], docs)[:, 0]
+            attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
         derive_attributes(attributes, "form" in sources)
 
     def sentences(self, starts: Array) -> Sentences:

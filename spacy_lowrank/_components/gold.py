@@ -39,6 +39,7 @@ class Gold:
         self._overlap, is_exact = map(self.batch.of_words, self._align())
         self._match = np.where(is_exact, self._overlap, -1)
         self.is_aligned = is_exact
+        self.string = arrays.strings_of(self.reference_docs)
         self.words = self._reference[self._match]
 
     def _align(self) -> tuple[Array, Array]:
@@ -61,13 +62,6 @@ class Gold:
                 overlap[own] = first + found
                 is_exact[own] = (counts == 1) & (np.append(backward.lengths, 0)[found] == 1)
         return overlap, is_exact
-
-    def string(self, key: int) -> str:
-        return arrays.string_of(self._stores, key)
-
-    @cached_property
-    def _stores(self) -> list[arrays.StringStore]:
-        return arrays.string_stores(self.reference_docs)
 
     def _in_docs_with(self, is_marked: Array) -> Array:
         """For each reference token, whether its Doc has a marked one."""

@@ -20,9 +20,9 @@ def _mean_factors(parser: Parser, batches: Iterable[Batch]) -> dict[str, Array]:
             batch.words[:, arrays.ORTH], return_inverse=True, return_counts=True
         )
         found = summed_factors(parser, batch.sentences(batch.doc_starts), types, len(keys))
-        stores = arrays.string_stores(batch.docs)
+        string_of = arrays.strings_of(batch.docs)
         for key, row in zip(keys.tolist(), np.column_stack([counts, found]), strict=True):
-            word = arrays.string_of(stores, key).lower()
+            word = string_of(key).lower()
             sums[word] = sums.get(word, 0) + row
     return {word: row[1:] / row[0] for word, row in sums.items()}
 

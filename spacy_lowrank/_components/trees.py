@@ -34,9 +34,9 @@ def crossed(head_rows: Array) -> Array:
 
 def sentence_starts(is_start: Array, doc_starts: Array) -> Array:
     """The first row of each sentence and then the number of rows. Each Doc starts a sentence."""
-    is_start = np.append(is_start, True)
-    is_start[doc_starts] = True
-    return np.flatnonzero(is_start)
+    marks = np.empty(len(is_start) + 1, bool)
+    marks[:-1], marks[doc_starts] = is_start, True
+    return marks.nonzero()[0]
 
 
 def numbered(head_rows: Array, is_root: Array, starts: Array) -> Array:

@@ -57,6 +57,7 @@ SHEET = record_type(
     n_hashes=np.int64,
     hashes=(np.uint32, MAX_HASHES),
     values=(np.float32, MAX_HASHES),
+    row_starts=(np.uint32, MAX_HASHES),
 )
 
 

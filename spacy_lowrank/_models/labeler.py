@@ -19,11 +19,11 @@ from spacy_lowrank._models.parameters import Layout, Parameters, Rates, whole_bl
 from spacy_lowrank._scoring.readings import TAG_CLASSES
 
 ROOT_NAME = "ROOT"
-RATES = Rates(0.2, 1.0, 2.0)
+RATES = Rates(0.1, 1.0, 2.0)
 DROPOUT = Dropout(0.1, 0.15)
 ARC_RANK, CHAIN_RANK = 32, 16
 SPARSE_SHARE = 0.5
-READING_SHARE = 0.3
+READING_SHARE = 0.15
 LABEL_SPREAD = 0.3  # Of the random start of a label's factors.
 WORD_SPREAD = 0.15
 TRUSTED_COUNT = 200  # A tag pair seen less often also gets the labels of the modifier's tag.
@@ -50,7 +50,7 @@ class Labeler(Model[Record]):
             "chain_rank": CHAIN_RANK,
             "sparse_share": SPARSE_SHARE,
             "reading_share": READING_SHARE,
-            "bits": 21 + table_bits(len(sentences.attributes)),
+            "bits": 20 + table_bits(len(sentences.attributes)),
             "dense_features": sentences.vectors.shape[1],
             "seed": seed,
         }

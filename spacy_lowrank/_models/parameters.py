@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._jit import Array, Record, aligned_zeros, kernel, new_record
+from spacy_lowrank._jit import Array, Record, kernel, new_record, table_zeros
 from spacy_lowrank._scoring.learner import LEDGER, Learner
 from spacy_lowrank._scoring.rows import MAX_WIDTH
 from spacy_lowrank._simd import LANES, MOST_STEPS, WEIGHT_STEP, load, store
@@ -49,7 +49,7 @@ def _average(exact: Array, lag: Array, rate: float, averaged: Array) -> None:
 
 
 def _longer(array: Array, count: int) -> Array:
-    grown = aligned_zeros(len(array) + count, array.dtype)
+    grown = table_zeros(len(array) + count, array.dtype)
     grown[: len(array)] = array
     return grown
 
@@ -59,7 +59,7 @@ class Parameters:
 
     def __init__(self, size: int, rates: Rates) -> None:
         self.size, self.rates = size, rates
-        self._averaged: Array | None = aligned_zeros(size, np.int8)
+        self._averaged: Array | None = table_zeros(size, np.int8)
         self._learner: Learner | None = None
 
     @property
@@ -67,7 +67,7 @@ class Parameters:
         """The weights averaged over all learning so far. Learning goes on undisturbed."""
         if self._averaged is None:
             assert self._learner is not None
-            averaged, learner = aligned_zeros(self.size, np.int8), self._learner
+            averaged, learner = table_zeros(self.size, np.int8), self._learner
             rate = 1 / max(float(learner.ledger["clock"]), 1.0)
             _average(learner.exact, learner.lag, rate, averaged)
             self._averaged = averaged
@@ -100,7 +100,7 @@ class Parameters:
     def learner(self) -> Learner:
         """The state for kernels to change. Ask for it again for each batch."""
         if self._learner is None:
-            exact, lag, squares, gradient = (aligned_zeros(self.size, np.float32) for _ in range(4))
+            exact, lag, squares, gradient = (table_zeros(self.size, np.float32) for _ in range(4))
             np.multiply(self.averaged, np.float32(WEIGHT_STEP), out=exact)
             ledger = new_record(LEDGER)
             for name, value in self.rates._asdict().items():

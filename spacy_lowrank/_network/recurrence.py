@@ -70,13 +70,13 @@ def _step_rows(way: Pass, step: int) -> tuple[Rows, Rows]:
 @kernel
 def run(way: Pass, recurrent: Array, gates: Array, cells: Array, states: Array) -> None:
     """Fill cells and states. `gates` comes with the inputs' share, and leaves squashed."""
-    hidden = len(recurrent)
+    hidden, idle = len(recurrent), len(way.earlier) - 1
     for step in range(len(way.schedule)):
         rows, earlier = _step_rows(way, step)
         for column in range(0, GATES * hidden, TILE_COLUMNS):
             add_tile(states, earlier, way.first, recurrent, gates, rows, column)
         for row in rows:
-            for unit in range(0, hidden, LANES):
+            for unit in range(0, hidden if row != idle else 0, LANES):
                 for column in (unit, unit + hidden, unit + 2 * hidden):
                     store(gates, (row, column), _squash(load(gates, (row, column))))
                 news, column = load(gates, (row, unit)), way.first + unit

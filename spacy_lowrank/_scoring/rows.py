@@ -7,9 +7,9 @@ feature, such as a component of a word vector, has a row of its own.
 import numpy as np
 
 from spacy_lowrank._features.sheet import SLOTS, bucket, hash_part
-from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._jit import CACHE_LINE, Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring.learner import Learner, add_block
-from spacy_lowrank._simd import LANES, floats, load, store, total
+from spacy_lowrank._simd import LANES, as_weights, floats, load, load_steps, prefetch, store, total
 
 MAX_WIDTH = 1024
 
@@ -36,11 +36,16 @@ def find_row(table: Record, feature: int) -> int:
 @kernel
 def add_rows(sheet: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
     """Add the rows of the sheet's hashes to `sums[word]`."""
+    count, starts = np.uint64(sheet.n_hashes), sheet.row_starts
+    for place in range(count):
+        starts[place] = row_start(table, sheet.hashes[place])
+        for column in range(0, table.width + CACHE_LINE - LANES, CACHE_LINE):
+            prefetch(weights, starts[place] + column)
     for column in range(0, table.width, LANES):
-        lanes = load(sums, (word, column))
-        for place in range(np.uint64(sheet.n_hashes)):
-            lanes += load(weights, row_start(table, sheet.hashes[place]) + column)
-        store(sums, (word, column), lanes)
+        steps = load_steps(weights, column) & 0
+        for place in range(count):
+            steps += load_steps(weights, starts[place] + column)
+        store(sums, (word, column), load(sums, (word, column)) + as_weights(steps))
 
 
 @kernel

@@ -61,11 +61,12 @@ def score_parts(chart: Record, weights: Array) -> float:
     sheet.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
         _hash_listed(chart, part)
+    sparse = weigh(sheet, weights, chart.buckets, 0, sheet.n_hashes)
+    for part in range(np.uint64(chart.n_parts)):
         for column in range(0, chart.rank[chart.part_kind[part]], LANES):
             head, modifier, third, context = _factors(chart, weights, part, column)
             tensor += head * modifier * third * context * chart.part_value[part]
     chart.n_parts = 0
-    sparse = weigh(sheet, weights, chart.buckets, 0, sheet.n_hashes)
     return np.float64(chart.sparse_share * sparse + chart.tensor_share * total(tensor))
 
 
