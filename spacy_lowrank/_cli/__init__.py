@@ -26,6 +26,7 @@ COMMANDS = [
     "convert",
     "download",
     "parse-corpus",
+    "language-model",
     "review",
     "k-best",
     "explain",

@@ -55,6 +55,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MODEL",
         help=f"go on training this pipeline, or `{_BUNDLED}` (default: the one in DIR)",
     )
+    dense = parser.add_mutually_exclusive_group()
+    dense.add_argument(
+        "--encoder", metavar="NAME", help="a Hugging Face encoder, which stays frozen"
+    )
+    dense.add_argument(
+        "--vectors", metavar="FILE", help="word2vec, GloVe or floret vectors, as text"
+    )
+    parser.add_argument(
+        "--language-model", metavar="FILE", help="a file that `language-model` wrote"
+    )
     parser.add_argument("--lang", help="the language's code in spaCy (default: xx, any language)")
     parser.add_argument("--epochs", type=positive_int, metavar="N", help="passes (default: 8)")
     parser.add_argument("--seed", type=_seed, metavar="N", help="the random seed (default: 0)")
@@ -67,11 +77,14 @@ def run(args: argparse.Namespace) -> None:
     overrides = _parse_overrides(args.overrides)
     if args.output == "-":
         raise UsageError("a pipeline is a folder, so -o cannot be standard output")
-    if args.resume is not None and args.lang:
-        raise UsageError("a resumed pipeline keeps its language, so leave out --lang")
+    for option in ("lang", "encoder", "vectors", "language_model"):
+        if args.resume is not None and getattr(args, option) is not None:
+            flag = "--" + option.replace("_", "-")
+            raise UsageError(f"a resumed pipeline keeps what it was made with, so leave out {flag}")
     check_pipeline_target(args.output)
 
     from .._corpus.gold import read_gold
+    from .._corpus.word_vectors import load_vectors
     from .._training.loop import Trainer
 
     start = _starting_point(args, overrides)
@@ -81,16 +94,31 @@ def run(args: argparse.Namespace) -> None:
         read_gold(args.train, options, skip_invalid=skip_invalid),
         read_gold(args.dev, options, skip_invalid=skip_invalid) if args.dev else None,
     )
+    if args.vectors is not None:
+        load_vectors(trainer.nlp, args.vectors, args.encoding)
     trainer.train(Path(args.output))
 
 
 def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
     from .._parsing.pipelines import find_pipeline
-    from .._training.config import load_config, load_trained
+    from .._training.config import (
+        load_config,
+        load_trained,
+        use_encoder,
+        use_language_model,
+        use_vectors,
+    )
 
     if args.resume is None:
         name = args.config or "default"
-        return load_config(name, overrides, lang=args.lang, epochs=args.epochs, seed=args.seed)
+        config = load_config(name, overrides, lang=args.lang, epochs=args.epochs, seed=args.seed)
+        if args.encoder is not None:
+            use_encoder(config, args.encoder)
+        if args.vectors is not None:
+            use_vectors(config, "static")
+        if args.language_model is not None:
+            use_language_model(config, args.language_model)
+        return config
     model = args.resume or args.output
     try:
         folder = find_pipeline(None if model == _BUNDLED and not Path(model).exists() else model)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from functools import cache
 from typing import Any
 
@@ -19,6 +20,7 @@ from spacy_lowrank._jit import Array
 
 READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
 ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
+TAG_COLUMNS = slice(POS, MORPH + 1)
 SOURCE_COLUMNS = {"form": ORTH, "lemma": LEMMA, "pos": POS, "tag": TAG, "morph": MORPH}
 _GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1.
 
@@ -75,6 +77,11 @@ class Batch:
             self.attributes[before_blank, columns.GAP] = 1
         self.vectors = self._no_columns = np.zeros((len(self.words), 0), np.float32)
 
+    @property
+    def gaps(self) -> Array:
+        """Whether a space follows each word."""
+        return self.attributes[:, columns.GAP]
+
     def other_vocabs(self, vocab: Vocab) -> Iterable[Vocab]:
         """The Docs' vocabs that are not this one, as with a sourced component."""
         return {id(doc.vocab): doc.vocab for doc in self.docs if doc.vocab is not vocab}.values()
@@ -123,6 +130,19 @@ class Batch:
         if "lemma" in sources:
             attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
         derive_attributes(attributes, "form" in sources)
+
+    def with_tags(self, tags: Array, sources: Sequence[str]) -> Array:
+        """The attributes that the words would have with other values for TAG_COLUMNS."""
+        other = copy(self)
+        other.words, other.attributes = self.words.copy(), self.attributes.copy()
+        other.words[:, TAG_COLUMNS] = tags
+        other.hash_tags(sources)
+        return other.attributes
+
+    def write_tags(self) -> None:
+        tags = self.tokens[:, TAG_COLUMNS].copy()
+        tags[self.word_tokens] = self.words[:, TAG_COLUMNS]
+        self.write(READ[TAG_COLUMNS], tags)
 
     def sentences(self, starts: Array) -> Sentences:
         return Sentences(self.attributes, starts, self.vectors, self._no_columns)

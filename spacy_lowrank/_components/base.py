@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 from weakref import WeakSet
 
+import numpy as np
 from spacy.language import Language
 from spacy.pipeline import TrainablePipe
 from spacy.tokens import Doc
@@ -13,15 +14,20 @@ from spacy.training import Example, validate_examples, validate_get_examples
 from spacy.vocab import Vocab
 from thinc.api import Model as ThincModel
 
+from spacy_lowrank._components import vectors
+from spacy_lowrank._components.arrays import Batch
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._components.streaming import predictions
 from spacy_lowrank._components.weights import Weights, loading
 from spacy_lowrank._corpus.atomic import atomic_file
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import Sentences
+from spacy_lowrank._jit import Array
 from spacy_lowrank._models.base import Model
+from spacy_lowrank._models.projection import Projection
 
 _FILE_NAME = "model"
-_PICKLED = ("_declared_labels", "_upstream_tagger", "_upstream_sets", "error_handler")
+_PICKLED = ("_declared_labels", "_upstream_tagger", "_upstream_sets", "_encoder", "error_handler")
 
 
 class LowrankPipe(TrainablePipe):
@@ -39,6 +45,7 @@ class LowrankPipe(TrainablePipe):
         self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
         self._counted: WeakSet[Doc] = WeakSet()
         self._declared_labels: list[str] = []
+        self._encoder: Any = None
         self._last_learned: set[Doc] = set()
 
     def _start(self, gold: Gold) -> bool:
@@ -57,7 +64,32 @@ class LowrankPipe(TrainablePipe):
 
     def _follow(self, nlp: Language) -> "LowrankPipe":
         """Take note of the components that run before this one."""
+        self._encoder = None
+        if self.cfg["vectors"] == "contextual" and (found := vectors.find_encoder(nlp, self)):
+            self._encoder = found[1]
         return self
+
+    def _word_vectors(self, batch: Batch, is_training: bool) -> Array:
+        if self.cfg["vectors"] == "none" or not len(batch.words):
+            return batch.vectors[:, :0]
+        if self.cfg["vectors"] == "static":
+            return vectors.static_vectors(batch, self.name)
+        return vectors.contextual_vectors(batch, self.name, self._encoder if is_training else None)
+
+    def _with_vectors(self, sentences: Sentences, batch: Batch, is_training: bool) -> Sentences:
+        """All of the batch's words, with their dense features."""
+        projection = self._models["projection"]
+        if not projection.inputs:
+            return sentences
+        found = self._word_vectors(batch, is_training)
+        if not len(found):
+            found = np.zeros((0, projection.inputs), np.float32)
+        if found.shape[1] != projection.inputs:
+            raise LowrankError(
+                f"'{self.name}' was trained on vectors of width {projection.inputs}, but got "
+                f"{found.shape[1]}. Use the vectors or the encoder that it was trained with."
+            )
+        return sentences._replace(vectors=projection.features(found, sentences.starts))
 
     @property
     def _models(self) -> dict[str, Any]:
@@ -85,14 +117,21 @@ class LowrankPipe(TrainablePipe):
         validate_get_examples(get_examples, f"{self.name}.initialize")
         if nlp is not None:
             self._follow(nlp)
+            if self._encoder is not None:
+                vectors.check_encoder(nlp, self._encoder.name, self._encoder)
         self._start_from(Gold(list(get_examples())))
 
     def _start_from(self, gold: Gold) -> None:
         self.model.attrs["weights"] = Weights(self._model_kinds)
         self.skipped.clear()
         self._counted.clear()
-        self._facts["settings"] = {name: self.cfg[name] for name in self._learned_settings}
+        self._facts["settings"] = {
+            name: self.cfg[name] for name in (*self._learned_settings, "vectors")
+        }
         try:
+            self.model.attrs["weights"].models["projection"] = Projection.create(
+                self._word_vectors(gold.batch, True), has_neighbours=self.cfg["vectors"] == "static"
+            )
             self._facts["has_data"] = self._start(gold)
         except BaseException:  # Half of the models could be neither used nor loaded again.
             self.model.attrs["weights"] = Weights(self._model_kinds)

@@ -30,7 +30,11 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
         super().__init__(vocab, name, settings)
         confidence.register()
 
-    def initialize(self, get_examples: Any, *, nlp: Language | None = None) -> None:
+    def initialize(
+        self, get_examples: Any, *, nlp: Language | None = None, language_model: str | None = None
+    ) -> None:
+        """`language_model` is the path of a file that the command `language-model` wrote."""
+        self._load_language_model(language_model)
         epochs = nlp.config["training"].get("max_epochs") if nlp else None
         is_known = isinstance(epochs, int) and epochs > 0
         self._withheld_epochs = epochs // 2 if is_known else _WITHHELD_EPOCHS  # type: ignore[operator]
@@ -39,7 +43,7 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
     def _start(self, gold: Gold) -> bool:
         has_data = super()._start(gold)
         arcs = Arcs(gold.trees.heads, self._number_labels(gold))
-        sentences = gold.batch.sentences(gold.trees.starts)
+        sentences = self._training_sentences(gold)
         self._withheld = Withheld(sentences, arcs, self._withheld_epochs)
         self._facts["training_sample"] = sorted(set(sentences.fingerprints(FORM)))[:_SAMPLE]
         return has_data
@@ -64,7 +68,7 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
         )
         loss = super()._learn(gold)
         assert self._withheld is not None
-        self._withheld.note_input(gold.batch.sentences(trees.starts))
+        self._withheld.note_input(self._training_sentences(gold))
         self._has_learned_since_calibrating = True
         return loss
 

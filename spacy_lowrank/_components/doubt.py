@@ -19,10 +19,14 @@ def _check(batch: Batch) -> Array:
     return (batch.words[:, arrays.POS] + batch.words[:, arrays.TAG]).astype(np.uint8)
 
 
+def rival_codes(groups: Array) -> Array:
+    return groups % 255 + 1
+
+
 def set_doubt(batch: Batch, rival_groups: Array, doubts: Array) -> None:
     bins = BINS.searchsorted(doubts)
     batch.attributes[:, DOUBT] = bins
-    batch.attributes[:, RIVAL] = (rival_groups % 255 + 1) * (bins > 0)
+    batch.attributes[:, RIVAL] = rival_codes(rival_groups) * (bins > 0)
 
 
 def save_doubt(batch: Batch, keep: list[bool]) -> None:

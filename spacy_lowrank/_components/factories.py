@@ -4,7 +4,7 @@ spaCy imports this module in every program that makes a pipeline, so it must not
 """
 
 from spacy.language import Language
-from spacy.pipeline import TrainablePipe
+from spacy.pipeline import Pipe, TrainablePipe
 
 from spacy_lowrank._components.settings import ATTRIBUTE_NAMES, checked
 
@@ -111,4 +111,16 @@ def make_tagger(
     settings = checked(**locals())
     from spacy_lowrank._components.tagger import LowrankTagger
 
-    return LowrankTagger(nlp.vocab, name, settings)
+    return LowrankTagger(nlp.vocab, name, settings)._follow(nlp)
+
+
+@Language.factory(
+    "lowrank_encoder",
+    assigns=["doc.tensor"],
+    default_config={"pretrained": "FacebookAI/xlm-roberta-base", "layers": []},
+)
+def make_encoder(nlp: Language, name: str, pretrained: str, layers: list[int]) -> Pipe:
+    settings = checked(**locals())
+    from spacy_lowrank._components.encoder import LowrankEncoder
+
+    return LowrankEncoder(name, settings)

@@ -12,7 +12,7 @@ from spacy.training import Example
 
 from spacy_lowrank._components import arrays, trees
 from spacy_lowrank._components.arrays import Batch
-from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._jit import Array
 
 _HEAD, _DEP = len(arrays.READ), len(arrays.READ) + 1
@@ -39,6 +39,7 @@ class Gold:
         self._overlap, is_exact = map(self.batch.of_words, self._align())
         self._match = np.where(is_exact, self._overlap, -1)
         self.is_aligned = is_exact
+        self.prepared: Sentences | None = None  # For the component to keep its input in.
         self.string = arrays.strings_of(self.reference_docs)
         self.words = self._reference[self._match]
 

@@ -38,6 +38,7 @@ class LabelingPipe(LowrankPipe):
     _upstream_sets: frozenset[str] = frozenset()
 
     def _follow(self, nlp: Language) -> "LabelingPipe":
+        super()._follow(nlp)
         self._upstream_tagger, assigned = None, set[str]()
         for name, component in nlp.components:
             if component is self:
@@ -99,7 +100,7 @@ class LabelingPipe(LowrankPipe):
 
     def _read(self, docs: list[Doc]) -> Batch:
         """The Docs' words with their tags, which must be there."""
-        batch = Batch(docs)
+        _, batch = self._labeler, Batch(docs)  # An untrained component says so first.
         for source in self._facts["required"]:
             if not batch.has(source).all():
                 self._check_source(batch, source)
@@ -121,6 +122,11 @@ class LabelingPipe(LowrankPipe):
 
     def _training_sentences(self, gold: Gold) -> Sentences:
         """With the tagger's held-out tags, else the predicted Docs' tags, else the gold ones."""
+        if gold.prepared is None:
+            gold.prepared = self._prepare(gold)
+        return gold.prepared
+
+    def _prepare(self, gold: Gold) -> Sentences:
         batch, sources = gold.batch, self._facts["sources"]
         tagger, lengths = self._upstream_tagger, np.diff(batch.doc_starts)
         doubt.load_doubt(batch)
@@ -131,7 +137,7 @@ class LabelingPipe(LowrankPipe):
         if tagger is not None and tagger._has_models:
             tagger._tag_held_out(batch, gold.trees.starts)
         batch.hash_tags(sources, [*gold.reference_docs, *batch.docs])
-        return batch.sentences(gold.trees.starts)
+        return self._with_vectors(batch.sentences(gold.trees.starts), batch, True)
 
     def _start_labeler(self, gold: Gold, sentences: Sentences) -> None:
         labeler = Labeler.create(self._facts["sources"], sentences, self.cfg["seed"])

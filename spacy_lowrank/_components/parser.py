@@ -16,7 +16,7 @@ from spacy_lowrank._components.explanations import Explanation, explain
 from spacy_lowrank._components.labeling import NO_LABEL
 from spacy_lowrank._components.neighbors import nearest
 from spacy_lowrank._components.parser_core import Parsed
-from spacy_lowrank._components.sentences import find_sentences, token_heads
+from spacy_lowrank._components.sentences import token_heads
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._jit import Array
@@ -62,10 +62,10 @@ class LowrankParser(CalibratedParser):
         spans: Iterable[Span | tuple[int, int]] | None = None,
     ) -> Doc:
         """Parse the Doc in place, keeping some heads and labels, and each span in one subtree."""
-        splitter, batch = self._models["splitter"], self._read([_check_doc(doc)])
+        batch = self._read([_check_doc(doc)])
         listed = constraints.read_constraints(batch, heads, labels, spans)
         constraints.keep_together(batch, listed)
-        sentences = self._reader.read(batch.sentences(find_sentences(batch, splitter)))
+        sentences = self._reader.read(self._sentences(batch))
         found = self._parser.parse(sentences, self._options)
         for number, own in constraints.by_sentence(listed, sentences.starts).items():
             sentence, rows = sentences.select(np.array([number]))
@@ -87,7 +87,9 @@ class LowrankParser(CalibratedParser):
         """The `k` words of tagged Docs that are nearest to one of them, with their cosines."""
         _check_count("k", k)
         groups = minibatch(map(_check_doc, [docs] if isinstance(docs, Doc) else docs), 256)
-        return nearest(self._parser, word, map(self._read, groups), k)
+        return nearest(
+            self._parser, word, ((b, self._sentences(b)) for b in map(self._read, groups)), k
+        )
 
     def _keep(self, own: list[Constraint], sentence: Sentences, start: int, heads: Array) -> Array:
         end, answer = start + len(heads), np.append(0, heads)
@@ -110,8 +112,8 @@ class LowrankParser(CalibratedParser):
         return given
 
     def _read_sentences(self, doc: Doc) -> tuple[Batch, Sentences]:
-        splitter, batch = self._models["splitter"], self._read([_check_doc(doc)])
-        return batch, batch.sentences(find_sentences(batch, splitter))
+        batch = self._read([_check_doc(doc)])
+        return batch, self._sentences(batch)
 
     def _label(self, sentences: Sentences, heads: Array, given: Array | None = None) -> Array:
         labels = self._labeler.label(sentences, heads, given)

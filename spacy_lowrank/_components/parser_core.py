@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from spacy import attrs
@@ -11,19 +11,25 @@ from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components import arrays, certificates, confidence
+from spacy_lowrank._components import arrays, certificates, confidence, doubt
 from spacy_lowrank._components.arrays import Batch
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._components.labeling import LabelingPipe
 from spacy_lowrank._components.sentences import find_sentences, learn_sentences, token_heads
+from spacy_lowrank._components.weights import loading
 from spacy_lowrank._decoders.coverage import shortfalls
+from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models.labeler import Labeler
+from spacy_lowrank._models.language_model import LanguageModel
 from spacy_lowrank._models.parser import Parser, SearchOptions
 from spacy_lowrank._models.reader import Reader
 from spacy_lowrank._models.splitter import Splitter
 from spacy_lowrank._scoring.readings import TAG_CLASSES
+
+if TYPE_CHECKING:
+    from spacy_lowrank._components.joint_tags import Retagging
 
 _STRETCH_WORDS = 4000  # Readings take a kilobyte a word, so a long Doc is parsed in stretches.
 
@@ -57,6 +63,7 @@ class ParserCore(LabelingPipe):
         "reader_depth",
     )
     _checked_decoder: str | None = None
+    _language_model: LanguageModel | None = None
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
@@ -85,12 +92,18 @@ class ParserCore(LabelingPipe):
         super()._add_strings(vocab)
         self._reader.offer_labels(len(self._labeler.labels))
 
+    def _load_language_model(self, path: str | None) -> None:
+        self._language_model = None
+        if path is not None:
+            with loading(str(path), "Make it with `spacy-lowrank language-model`."):
+                self._language_model = LanguageModel.from_file(path)
+
     def _start(self, gold: Gold) -> bool:
         sources, sentences = self._choose_sources(gold), self._training_sentences(gold)
         models = self.model.attrs["weights"].models
         models["splitter"] = Splitter.create(sources, self.cfg["seed"])
         models["reader"] = Reader.create(sources, sentences, self.cfg)
-        models["parser"] = Parser.create(sources, sentences, self.cfg)
+        models["parser"] = Parser.create(sources, sentences, self.cfg, self._language_model)
         self._start_labeler(gold, sentences)
         has_data = bool((gold.trees.heads != UNKNOWN).any())
         if has_data:
@@ -111,13 +124,32 @@ class ParserCore(LabelingPipe):
 
     def _predict(self, docs: list[Doc], latest: bool) -> Parsed:
         reader, batch = self._reader, self._read(docs)
-        sentences = batch.sentences(find_sentences(batch, self._models["splitter"]))
-        found = [
-            self._parse(batch, reader.read(some, latest), latest)[2:]
-            for some, _ in list(sentences.stretches(_STRETCH_WORDS)) or [(sentences, None)]
-        ]
+        sentences = self._sentences(batch)
+        retagging, found = self._retagging(batch, sentences), []
+        for some, rows in list(sentences.stretches(_STRETCH_WORDS)) or [(sentences, slice(0))]:
+            read = reader.read(some, latest)
+            if retagging and not latest:
+                retagging.apply(self._parser, self._options, read, rows)
+            found.append(self._parse(batch, read, latest)[2:])
         columns: Any = found[0] if len(found) == 1 else map(_joined, zip(*found, strict=True))
         return Parsed(batch, sentences.starts, *columns)
+
+    def _retagging(self, batch: Batch, sentences: Sentences) -> "Retagging | None":
+        way, tagger = self.cfg["joint_tags"], self._upstream_tagger
+        if way == "off":
+            return None
+        if tagger is None or not tagger._has_models or not tagger._tagger.tags:
+            raise LowrankError(
+                f"'{self.name}' has joint_tags = \"{way}\", which needs a trained lowrank_tagger "
+                'before it. Add one, or set it to "off".'
+            )
+        from spacy_lowrank._components.joint_tags import Retagging
+
+        return Retagging(tagger, batch, sentences.starts, self._facts["sources"], way)
+
+    def _sentences(self, batch: Batch) -> Sentences:
+        starts = find_sentences(batch, self._models["splitter"])
+        return self._with_vectors(batch.sentences(starts), batch, False)
 
     def _parse(self, batch: Batch, sentences: Sentences, latest: bool) -> Parsed:
         """Parse some of the batch's sentences, which have their readings."""
@@ -139,6 +171,9 @@ class ParserCore(LabelingPipe):
         batch.write([attrs.HEAD, attrs.DEP], arcs)
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
         batch.write([attrs.SENT_START], np.where(is_start, 1, -1).astype(np.uint64))
+        if self.cfg["joint_tags"] != "off":
+            batch.write_tags()
+            doubt.save_doubt(batch, [doubt.KEY not in doc.user_data for doc in batch.docs])
         certificates.forget(batch.docs)
         if parsed.certified is not None:
             certificates.write(batch, parsed.starts, parsed.certified)

@@ -45,7 +45,7 @@ class TreeRelabeler(UniqueLabelsPipe):
         is_start = ~is_loose & ~np.roll(is_loose, 1) | (batch.words[:, arrays.SENT_START] == 1)
         starts = trees.sentence_starts(is_start & ~trees.crossed(head_rows), batch.doc_starts)
         heads = trees.numbered(head_rows, is_top, starts)
-        sentences = batch.sentences(starts)
+        sentences = self._with_vectors(batch.sentences(starts), batch, False)
         numbers = labeler.label(sentences, heads, latest=latest)
         if not latest:
             self._make_unique(sentences, heads, numbers)

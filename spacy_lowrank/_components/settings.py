@@ -44,6 +44,8 @@ def _unmet_need(name: str, value: Any) -> str | None:
     if name in _RANGES:
         least, most = _RANGES[name]
         return None if least <= value <= most else f"a number from {least} to {most}"
+    if name == "layers" and min(value, default=0) < 0:
+        return "a list of layers from 0 up, or an empty one for the middle layers"
     if name in _CHOICES:
         return None if value in _CHOICES[name] else f"one of {', '.join(_CHOICES[name])}"
     if name == "attributes" and not (value and set(value) <= set(ATTRIBUTE_NAMES)):

@@ -13,7 +13,7 @@ from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components import arrays, doubt, trees
-from spacy_lowrank._components.arrays import Batch
+from spacy_lowrank._components.arrays import TAG_COLUMNS, Batch
 from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._components.gold import Gold
 from spacy_lowrank._errors import LowrankError
@@ -22,8 +22,6 @@ from spacy_lowrank._jit import Array
 from spacy_lowrank._models.held_out import HeldOutTags
 from spacy_lowrank._models.tagger import FullTag, Tagger
 from spacy_lowrank._models.tagging import Guesses
-
-_TAG_COLUMNS = slice(arrays.POS, arrays.MORPH + 1)
 
 
 class Tagged(NamedTuple):
@@ -94,7 +92,7 @@ class LowrankTagger(LowrankPipe):
 
     def _gold_tags(self, gold: Gold) -> tuple[list[FullTag | None], Array, Array]:
         """The distinct full tags, None for no tag; which one each word has; their counts."""
-        cells = gold.words[:, _TAG_COLUMNS]
+        cells = gold.words[:, TAG_COLUMNS]
         keys = cells @ np.array([1, 3, 5], np.uint64)
         _, first, which, counts = np.unique(keys, True, True, True)
         named = ([gold.string(key) for key in row] for row in cells[first].tolist())
@@ -108,7 +106,7 @@ class LowrankTagger(LowrankPipe):
     def _start(self, gold: Gold) -> bool:
         tags, which, counts = self._gold_tags(gold)
         by_count = [tags[number] for number in np.argsort(-counts, kind="stable")]
-        sentences = gold.batch.sentences(gold.trees.starts)
+        sentences = self._sentences(gold.batch, gold.trees.starts, True)
         tagger = Tagger.create(list(filter(None, by_count)), sentences, self.cfg["seed"])
         tagger.add_tags(self._declared_tags())
         self.model.attrs["weights"].models["tagger"] = tagger
@@ -133,33 +131,38 @@ class LowrankTagger(LowrankPipe):
         self.skipped = +self.skipped
         if not any(tags):
             return 0.0
-        sentences = gold.batch.sentences(gold.trees.starts)
+        sentences = self._sentences(gold.batch, gold.trees.starts, True)
         return self._tagger.learn(sentences, numbers, self._memory().guess(sentences).tags)
 
     def _tag_held_out(self, batch: Batch, starts: Array) -> None:
         """Give a training batch the tags that it would get if the tagger had not seen it."""
         if self._tagger.tags:
-            guesses = self._memory().guess(self._sentences(batch, starts))
-            batch.words[:, _TAG_COLUMNS] = self._tag_rows[guesses.tags]
+            guesses = self._memory().guess(self._sentences(batch, starts, True))
+            batch.words[:, TAG_COLUMNS] = self._tag_rows[guesses.tags]
             doubt.set_doubt(batch, self._tagger.tagset.group[guesses.rivals], guesses.doubts)
 
-    def _sentences(self, batch: Batch, starts: Array) -> Sentences:
-        return batch.sentences(starts)
+    def _sentences(self, batch: Batch, starts: Array, is_training: bool) -> Sentences:
+        return self._with_vectors(batch.sentences(starts), batch, is_training)
 
     def _predict(self, docs: list[Doc], latest: bool) -> Tagged:
         tagger, batch = self._tagger, Batch(docs)
         if not tagger.tags:
             return Tagged(batch, None)
-        runs = self._sentences(
-            batch, trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
-        )
+        starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
+        runs, given = self._sentences(batch, starts, False), None
         tagger.look_up(runs)
-        given = (
-            None
-            if self.cfg["overwrite"]
-            else self._group_of_pos.take(batch.words[:, arrays.POS].astype(np.intp), mode="clip")
-        )
+        if not self.cfg["overwrite"]:
+            given = self._group_of_pos.take(batch.words[:, arrays.POS].astype(np.intp), mode="clip")
         return Tagged(batch, tagger.tag(runs, given, tagger.parameters.current(latest)))
+
+    def _guess_again(self, batch: Batch) -> tuple[Sentences, Guesses]:
+        """The runs of a later component's batch, and their tags as if none were given."""
+        for vocab in batch.other_vocabs(self.vocab):
+            self._add_strings(vocab)
+        starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
+        runs = self._sentences(batch, starts, False)
+        self._tagger.look_up(runs)
+        return runs, self._tagger.tag(runs)
 
     def set_annotations(self, docs: Iterable[Doc], tagged: Tagged) -> None:
         batch, guesses = tagged
@@ -168,7 +171,7 @@ class LowrankTagger(LowrankPipe):
         batch.docs = list(docs)
         for vocab in batch.other_vocabs(self.vocab):
             self._add_strings(vocab)
-        tags, given = self._tag_rows[guesses.tags], batch.words[:, _TAG_COLUMNS]
+        tags, given = self._tag_rows[guesses.tags], batch.words[:, TAG_COLUMNS]
         keep_doubt = [False] * len(batch.docs)
         if not self.cfg["overwrite"] and given.any():
             tags = np.where(given != 0, given, tags)
@@ -177,7 +180,7 @@ class LowrankTagger(LowrankPipe):
             keep_doubt = [doubt.KEY in doc.user_data for doc in batch.docs] & (
                 batch.count_by_doc(~is_given) == 0
             )
-        batch.words[:, _TAG_COLUMNS] = tags
+        batch.words[:, TAG_COLUMNS] = tags
         doubt.set_doubt(batch, self._tagger.tagset.group[guesses.rivals], guesses.doubts)
         doubt.save_doubt(batch, keep_doubt)
         batch.write([attrs.POS, attrs.TAG, attrs.MORPH], self._with_whitespace(batch, tags))
@@ -188,7 +191,7 @@ class LowrankTagger(LowrankPipe):
         vocab = batch.docs[0].vocab
         fine = vocab.strings.add("_SP", allow_transient=False)
         space = np.array([POS_IDS["SPACE"], fine, vocab.morphology.add("")], np.uint64)
-        given = batch.tokens[:, _TAG_COLUMNS]
+        given = batch.tokens[:, TAG_COLUMNS]
         by_token = np.where((given != 0) & (not self.cfg["overwrite"]), given, space)
         by_token[batch.word_tokens] = tags
         return by_token

@@ -11,6 +11,7 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import SOURCES
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Model
+from spacy_lowrank._models.projection import Projection
 
 # What plain data of the wrong type, size or depth raises in the code that reads it.
 _MALFORMED = (
@@ -25,16 +26,19 @@ _MALFORMED = (
 
 
 @contextmanager
-def loading(source: str) -> Iterator[None]:
+def loading(
+    source: str, remedy: str = "Copy or install the pipeline again, or train it anew."
+) -> Iterator[None]:
     """Turn whatever is wrong with saved data into one error that names it."""
     try:
         yield
     except storage.NewerFormatError as error:
         remedy = "Upgrade spacy-lowrank to open it."
         raise LowrankError(f"Cannot load {source}: {error}. {remedy}") from None
+    except OSError as error:
+        raise LowrankError(f"Cannot load {source}: {error.strerror}. {remedy}") from None
     except _MALFORMED as error:
         cause = str(error) if isinstance(error, LowrankError) else f"it is malformed ({error!r})"
-        remedy = "Copy or install the pipeline again, or train it anew."
         raise LowrankError(f"Cannot load {source}: {cause.rstrip('.')}. {remedy}") from None
 
 
@@ -55,7 +59,7 @@ class Weights:
     """`facts` is what the component knows about its training, as plain data."""
 
     def __init__(self, kinds: Mapping[str, type[Model[Any]]]) -> None:
-        self.kinds = kinds
+        self.kinds = {"projection": Projection, **kinds}
         self.models: dict[str, Any] = {}
         self.facts: dict[str, Any] = {}
 
@@ -79,7 +83,8 @@ class Weights:
         specs = description["models"]
         read.facts = dict(description["facts"]) if specs else {}
         if specs and set(specs) != set(self.kinds):
-            raise LowrankError(f"it holds a {' and a '.join(specs)}, and so is another component's")
+            held = " and a ".join(sorted(set(specs) - {"projection"}))
+            raise LowrankError(f"it holds a {held}, and so is another component's")
         for name, spec in specs.items():
             model = read.models[name] = self.kinds[name](spec)
             prefix = f"{name}/"

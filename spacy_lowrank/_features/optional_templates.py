@@ -82,3 +82,22 @@ h.lemma label dir
 m.key label dir
 h.pos m.fine s.pos label dir
 """)
+
+# `seen` is the class that a dependency language model gives the part.
+LANGUAGE_MODEL_TEMPLATES = table("""
+[arc]
+seen dir
+seen h.pos m.pos dir
+seen m.key dir
+seen h.key dir
+seen m.form
+
+[sibling]
+seen dir
+seen h.pos m.pos dir
+seen m.key s.pos dir
+
+[tri_sibling]
+seen dir
+seen h.pos m.pos dir
+""")

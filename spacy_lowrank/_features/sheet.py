@@ -26,7 +26,7 @@ MAX_TERMS = 4
 MAX_PARTS = 4096
 MAX_HASHES = MAX_PARTS * MAX_KIND_TEMPLATES + LANES
 
-_BEFORE, _AFTER, _NO_WORD, _DROPPED = 0x51ED270B, 0x2545F491, 0x7F4A7C15, 0x68E31DA4
+_BEFORE, AFTER, _NO_WORD, _DROPPED = 0x51ED270B, 0x2545F491, 0x7F4A7C15, 0x68E31DA4
 _CASED = COLUMN["cased"]
 
 SHEET = record_type(
@@ -72,7 +72,7 @@ def _copy_attributes(
             if seen_start <= word < seen_end:
                 sheet.attributes[column, place] = attributes[word, column]
             else:
-                sheet.attributes[column, place] = _BEFORE if word < start else _AFTER
+                sheet.attributes[column, place] = _BEFORE if word < start else AFTER
 
 
 @inline

@@ -12,6 +12,8 @@ from spacy_lowrank._scoring.learner import LEDGER, Learner
 from spacy_lowrank._scoring.rows import MAX_WIDTH
 from spacy_lowrank._simd import LANES, MOST_STEPS, WEIGHT_STEP, load, store
 
+LEADING_FEATURES = 192  # The dense features that get rows in a table.
+
 
 class Rates(NamedTuple):
     """See LEDGER."""
@@ -39,7 +41,8 @@ class Layout:
     def take_table(self, table: Record, weights: int, width: int, dense_features: int) -> None:
         table["width"], table["buckets"] = width, weights // LANES
         table["start"] = self.take(weights + MAX_WIDTH)
-        table["dense_start"] = self.take(dense_features * width)
+        table["dense_rows"] = min(dense_features, LEADING_FEATURES)
+        table["dense_start"] = self.take(int(table["dense_rows"]) * width)
 
 
 @kernel

@@ -7,8 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spacy_lowrank._decoders.coverage import kinds_to_learn
+from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
-from spacy_lowrank._features.optional_templates import GLOBAL_TEMPLATES, LABELED_TEMPLATES
+from spacy_lowrank._features.optional_templates import (
+    GLOBAL_TEMPLATES,
+    LABELED_TEMPLATES,
+    LANGUAGE_MODEL_TEMPLATES,
+)
 from spacy_lowrank._features.parser_templates import PARSER_TEMPLATES
 from spacy_lowrank._features.sheet import SLOTS
 from spacy_lowrank._features.templates import fit_templates, lay_out
@@ -17,6 +22,7 @@ from spacy_lowrank._models import parser_tuning as tuning
 from spacy_lowrank._models import parsing, pieces
 from spacy_lowrank._models.base import Model, dropping, table_bits, whole_number
 from spacy_lowrank._models.constraints import fix_heads
+from spacy_lowrank._models.language_model import LanguageModel
 from spacy_lowrank._models.parameters import Layout, Parameters, whole_blocks
 from spacy_lowrank._models.pruning import ensure_tree
 from spacy_lowrank._models.updates import update
@@ -48,10 +54,18 @@ class Parser(Model[Workspace]):
 
     @classmethod
     def create(
-        cls, sources: Collection[str], sentences: Sentences, settings: Mapping[str, Any]
+        cls,
+        sources: Collection[str],
+        sentences: Sentences,
+        settings: Mapping[str, Any],
+        language_model: LanguageModel | None = None,
     ) -> "Parser":
         chosen = kinds_to_learn(settings)
         templates = {**PARSER_TEMPLATES, **GLOBAL_TEMPLATES, **LABELED_TEMPLATES}
+        if language_model is not None:
+            if "form" not in sources:
+                raise LowrankError('A language model needs "form" in the setting `attributes`.')
+            templates |= {k: templates[k] + lines for k, lines in LANGUAGE_MODEL_TEMPLATES.items()}
         rank = settings["rank"] if settings["gamma"] < 1 else 0
         ranks = {"arc": rank, "sibling": (rank + 1) // 2, "grandparent": (rank + 1) // 2}
         spec = {
@@ -59,11 +73,15 @@ class Parser(Model[Workspace]):
             "ranks": {kind: ranks[kind] for kind in ranks if kind in chosen and rank},
             "gamma": settings["gamma"],
             "bits": 21 + table_bits(len(sentences.attributes)),
+            "event_slots": language_model.slots if language_model else 0,
             "dense_features": sentences.vectors.shape[1],
             "seed": settings["seed"],
         }
         parser = cls(spec)
         parser._start_tensors(sentences)
+        if language_model is not None:  # Its table comes last, and no gradient ever reaches it.
+            table = language_model.table()
+            parser.parameters.averaged[-whole_blocks(len(table)) :][: len(table)] = table
         return parser
 
     def _start_tensors(self, sentences: Sentences) -> None:
@@ -72,12 +90,9 @@ class Parser(Model[Workspace]):
             chart, is_used = space.chart, []
             for name, rank in self.spec["ranks"].items():
                 kind = list(kinds.KINDS).index(name)
-                is_used += [column < rank for column in range(chart["rank"][kind])] * _TENSOR_WORDS[
-                    name
-                ]
-                rows = chart["context_start"][kind] + chart["rank"][kind] * np.arange(
-                    CONTEXT_ROWS + 1
-                )
+                width = chart["rank"][kind]
+                is_used += [column < rank for column in range(width)] * _TENSOR_WORDS[name]
+                rows = chart["context_start"][kind] + width * np.arange(CONTEXT_ROWS + 1)
                 places = np.add.outer(rows, np.arange(rank)).ravel()
                 self.parameters.start_at(
                     places, self.random.normal(0, tuning.CONTEXT_SPREAD, len(places))
@@ -102,6 +117,8 @@ class Parser(Model[Workspace]):
         layout.take_table(chart["embedding"]["table"], size // 2, width, self.dense_features)
         if self.has_labels:
             layout.take_table(space.labeled["table"], size // 2, 0, 0)
+        chart["event_slots"] = slots = whole_number(spec, "event_slots", 0, 1 << 26)
+        chart["events_start"] = layout.take(2 * slots)
         return layout.size
 
     def new_workspace(self) -> Workspace:

@@ -72,7 +72,7 @@ def _group_at(tagset: Tagset, tags: Array, row: int, span: tuple[int, int]) -> i
 
 
 @kernel
-def _hash_tags(
+def hash_tags(
     tagging: Record,
     tagset: Tagset,
     tags: Array,
@@ -98,7 +98,7 @@ def _hash_tags(
 
 
 @kernel
-def _score_tags(tagging: Record, tagset: Tagset, needed_group: int, only: bool) -> int:
+def score_tags(tagging: Record, tagset: Tagset, needed_group: int, only: bool) -> int:
     """List the tags of the likely groups with their probabilities; return the best one's place.
 
     `needed_group` is listed however unlikely, and if `only`, alone.
@@ -149,7 +149,7 @@ def _record_guess(tagging: Record, tagset: Tagset, best: int, guesses: Guesses, 
 
 
 @kernel
-def _score_own(tagging: Record, weights: Array, vectors: Array, row: int, word: int) -> None:
+def score_own(tagging: Record, weights: Array, vectors: Array, row: int, word: int) -> None:
     rows.start_rows(weights, tagging.table, vectors, row, tagging.own, word)
     rows.describe_word(tagging.sheet, _WORD, word)
     rows.add_rows(tagging.sheet, weights, tagging.table, tagging.own, word)
@@ -157,7 +157,7 @@ def _score_own(tagging: Record, weights: Array, vectors: Array, row: int, word: 
 
 
 @inline
-def _add_tag_scores(tagging: Record, weights: Array, word: int) -> None:
+def add_tag_scores(tagging: Record, weights: Array, word: int) -> None:
     for column in range(0, tagging.table.width, LANES):
         store(tagging.scores, (0, column), load(tagging.own, (word, column)))
     rows.add_rows(tagging.sheet, weights, tagging.table, tagging.scores, 0)
@@ -182,15 +182,15 @@ def tag_sentences(
                 for row in range(start, end):
                     word, given = row - start + 1, np.int64(given_groups[row])
                     if not both_sides:
-                        _score_own(tagging, weights, sentences.vectors, row, word)
+                        score_own(tagging, weights, sentences.vectors, row, word)
                     elif guesses.unsure[row] < _LEAST_DOUBT or (end < span[1] and row + 2 >= end):
                         continue
                     tagging.sheet.n_hashes = 0
-                    _hash_tags(
+                    hash_tags(
                         tagging, tagset, guesses.tags, (row, word), (span[0], span[1]), both_sides
                     )
-                    _add_tag_scores(tagging, weights, word)
-                    best = _score_tags(tagging, tagset, given, given != UNKNOWN)
+                    add_tag_scores(tagging, weights, word)
+                    best = score_tags(tagging, tagset, given, given != UNKNOWN)
                     _record_guess(tagging, tagset, best, guesses, row)
 
 
@@ -259,13 +259,13 @@ def learn_tags(
             load_words(sheet, sentences.attributes, start, end, span[0], span[1])
             for row in range(start, end):
                 word, right = row - start + 1, np.int64(gold[row])
-                _score_own(tagging, learner.weights, sentences.vectors, row, word)
-                _hash_tags(
+                score_own(tagging, learner.weights, sentences.vectors, row, word)
+                hash_tags(
                     tagging, tagset, guessed, (row, word), span, uniform(sheet) < _BOTH_SIDES_CHANCE
                 )
-                _add_tag_scores(tagging, learner.weights, word)
+                add_tag_scores(tagging, learner.weights, word)
                 group = np.int64(tagset.group[right]) if right != UNKNOWN else np.int64(UNKNOWN)
-                guessed[row] = tagging.candidates[_score_tags(tagging, tagset, group, False)]
+                guessed[row] = tagging.candidates[score_tags(tagging, tagset, group, False)]
                 if right == UNKNOWN:
                     continue
                 loss = _find_tag_slopes(tagging, tagset, right)

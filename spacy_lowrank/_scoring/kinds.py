@@ -4,7 +4,7 @@ from spacy_lowrank._features.templates import Kind
 
 DIRECTION_BIT, DISTANCE_BIT, UPPER_BIT, OUTER_BIT = 0, 1, 4, 5
 PUNCTS_BIT, VERBS_BIT, CONJUNCTIONS_BIT, LIKE_HEAD_BIT, LIKE_MODIFIER_BIT = 6, 8, 10, 11, 13
-LABEL_BIT = 1
+LABEL_BIT, SEEN_BIT = 1, 16
 
 # What lies between two words: the head and the modifier of an arc, or two siblings.
 _SPAN = {
@@ -18,18 +18,19 @@ _SPAN = {
 }
 # The directions of a part's arcs: of the last one, of the one above it, and of a third relation.
 _DIRECTIONS = {"dir": 1 << DIRECTION_BIT, "upper": 1 << UPPER_BIT, "outer": 1 << OUTER_BIT}
+_SEEN = {"seen": 3 << SEEN_BIT}
 
 # Roles: head, modifier, sibling (the next one towards the head), third sibling, grandparent,
 # ancestor above that, child of the modifier, the next word and its head.
 KINDS = {
     "word": Kind("w", {}),
-    "arc": Kind("hm", _SPAN),
+    "arc": Kind("hm", _SPAN | _SEEN),
     "crossing": Kind("", {}),
-    "sibling": Kind("hms", _SPAN),
+    "sibling": Kind("hms", _SPAN | _SEEN),
     "grandparent": Kind("hmg", _DIRECTIONS),
     "head_bigram": Kind("hmnk", {**_DIRECTIONS, "link": 7 << DISTANCE_BIT}),
     "grand_sibling": Kind("hmsg", _DIRECTIONS),
-    "tri_sibling": Kind("hmst", _DIRECTIONS),
+    "tri_sibling": Kind("hmst", _DIRECTIONS | _SEEN),
     "great_grandparent": Kind("hmga", _DIRECTIONS),
     "inner_grandchild": Kind("hmsc", _DIRECTIONS),
     "outer_grandchild": Kind("hmsc", _DIRECTIONS),

@@ -1,7 +1,7 @@
 """Tables in which a feature owns a row of weights: the tensors' factors, and scores by class.
 
-A feature's row starts at a hashed block of 16 weights and may overlap other rows. Each dense
-feature, such as a component of a word vector, has a row of its own.
+A feature's row starts at a hashed block of 16 weights and may overlap other rows. Each leading
+dense feature, a component of a word vector, has a row of its own.
 """
 
 import numpy as np
@@ -13,7 +13,9 @@ from spacy_lowrank._simd import LANES, as_weights, floats, load, load_steps, pre
 
 MAX_WIDTH = 1024
 
-TABLE = record_type(start=np.int64, buckets=np.int64, dense_start=np.int64, width=np.int64)
+TABLE = record_type(
+    start=np.int64, buckets=np.int64, dense_start=np.int64, dense_rows=np.int64, width=np.int64
+)
 # The words of a sentence in the tensor's space, and the gradient of the margin by them.
 EMBEDDING = record_type(
     table=TABLE,
@@ -55,7 +57,7 @@ def start_rows(
     """Set `sums[word]` to the dense rows weighted by `vectors[token]`, or to 0 for token -1."""
     for column in range(0, table.width, LANES):
         lanes = floats(0)
-        for feature in range(vectors.shape[1] if token >= 0 else 0):
+        for feature in range(table.dense_rows if token >= 0 else 0):
             row = table.dense_start + feature * table.width
             lanes += load(weights, row + column) * vectors[token, feature]
         store(sums, (word, column), lanes)
@@ -78,7 +80,7 @@ def learn_dense_rows(
     for column in range(0, table.width, LANES):
         lanes = load(slopes, (word, column))
         if total(lanes * lanes) > 0:
-            for feature in range(vectors.shape[1]):
+            for feature in range(table.dense_rows):
                 row = table.dense_start + feature * table.width
                 add_block(learner, row + column, lanes * vectors[token, feature])
 

@@ -10,6 +10,7 @@ from spacy_lowrank._features.sheet import hash_part, weigh
 from spacy_lowrank._jit import Array, Record, inline, kernel
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import DETACHED
+from spacy_lowrank._scoring.language_model import event_class
 from spacy_lowrank._scoring.learner import Learner, add_block, add_hashes
 from spacy_lowrank._scoring.parts import list_arc, list_attachment
 from spacy_lowrank._scoring.rows import add_slope
@@ -49,8 +50,10 @@ def _factors(
 
 
 @inline
-def _hash_listed(chart: Record, part: int) -> None:
-    kind, context = chart.part_kind[part], chart.part_context[part]
+def _hash_listed(chart: Record, weights: Array, part: int) -> None:
+    kind, context = chart.part_kind[part], np.int64(chart.part_context[part])
+    if chart.event_slots:
+        context |= event_class(chart, weights, kind, _words(chart, part)) << kinds.SEEN_BIT
     hash_part(chart.sheet, kind, _words(chart, part), context, chart.part_value[part])
 
 
@@ -60,7 +63,7 @@ def score_parts(chart: Record, weights: Array) -> float:
     sheet, tensor = chart.sheet, floats(0)
     sheet.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
-        _hash_listed(chart, part)
+        _hash_listed(chart, weights, part)
     sparse = weigh(sheet, weights, chart.buckets, 0, sheet.n_hashes)
     for part in range(np.uint64(chart.n_parts)):
         for column in range(0, chart.rank[chart.part_kind[part]], LANES):
@@ -75,7 +78,7 @@ def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
     """Add `sign` times the gradient of `score_parts`, and empty the list."""
     chart.sheet.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
-        _hash_listed(chart, part)
+        _hash_listed(chart, learner.weights, part)
         kind, words = chart.part_kind[part], _words(chart, part)
         rank, scale = chart.rank[kind], sign * chart.tensor_share * chart.part_value[part]
         for column in range(0, rank, LANES):

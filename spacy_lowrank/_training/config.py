@@ -19,6 +19,7 @@ logger = logging.getLogger("spacy_lowrank")
 _ANY_LANGUAGE = "xx"
 _DEFAULT_EPOCHS = 8
 _TOKENIZER_SAMPLE = 500
+_OURS, _ENCODER = ("lowrank_tagger", "lowrank_parser", "tree_relabeler"), "lowrank_encoder"
 # Settings of `spacy train` that our loop has no use for, with the values that ask for nothing.
 _UNUSED_SETTINGS = {
     ("paths", "train"): None,
@@ -56,6 +57,34 @@ def load_config(
         if config.get(section, {}).get(setting, neutral) != neutral:
             logger.warning("%s.%s has an effect only in `spacy train`.", section, setting)
     return config
+
+
+def use_vectors(config: Config, kind: str) -> None:
+    """Let all of our components that the config trains read static or contextual vectors."""
+    blocks = [block for block in config["components"].values() if block.get("factory") in _OURS]
+    if not blocks:
+        raise LowrankError(f"The config has none of {', '.join(_OURS)} to use the vectors.")
+    for block in blocks:
+        block["vectors"] = kind
+
+
+def use_encoder(config: Config, pretrained: str) -> None:
+    """Put a frozen transformer first, unless the config has one, and let the others read it."""
+    components = config["components"]
+    name = next((n for n, block in components.items() if block.get("factory") == _ENCODER), None)
+    if name is None:
+        config["nlp"]["pipeline"] = [name := _ENCODER, *config["nlp"]["pipeline"]]
+    components.setdefault(name, {"factory": _ENCODER})["pretrained"] = pretrained
+    use_vectors(config, "contextual")
+
+
+def use_language_model(config: Config, path: str) -> None:
+    names = [n for n, block in config["components"].items() if block.get("factory") == _OURS[1]]
+    if not names:
+        raise LowrankError(f"The config has no {_OURS[1]} to use the language model.")
+    for name in names:
+        block = config.setdefault("initialize", {}).setdefault("components", {})
+        block.setdefault(name, {})["language_model"] = path
 
 
 def load_trained(

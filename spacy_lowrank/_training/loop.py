@@ -50,7 +50,8 @@ class Trainer:
         self._dev = dev
         # spaCy copies each Doc for each update, in case a component annotates it.
         self._can_share_examples = not self._settings["annotating_components"] and all(
-            isinstance(pipe, LowrankPipe) for _, pipe in self.nlp.pipeline
+            isinstance(pipe, LowrankPipe) or not hasattr(pipe, "update")
+            for _, pipe in self.nlp.pipeline
         )
         dropout = self._settings["dropout"]
         self._dropouts = repeat(dropout) if isinstance(dropout, int | float) else iter(dropout)
@@ -108,8 +109,8 @@ class Trainer:
         optimizer, frozen = self._settings["optimizer"], self._settings["frozen_components"]
         if self._can_share_examples:
             for name, pipe in self.nlp.pipeline:
-                if name not in frozen:
-                    pipe.update(batch)  # type: ignore[attr-defined]
+                if name not in frozen and isinstance(pipe, LowrankPipe):
+                    pipe.update(batch)
             return
         self.nlp.update(
             batch,

@@ -1,0 +1,121 @@
+"""Parse raw text and count a dependency language model, for `train --language-model`."""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain, islice
+from typing import TYPE_CHECKING
+
+from .._corpus.atomic import atomic_file
+from .._corpus.chunks import INPUT_SUFFIXES, read_chunks
+from .._corpus.lines import find_sources
+from .._errors import InputError
+from .options import (
+    UsageError,
+    add_cluster_options,
+    add_input_format_option,
+    add_model_option,
+    add_reading_options,
+    positive_int,
+    read_options,
+)
+
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+    from .._corpus.chunks import Chunk
+    from .._parsing.counting import Counted
+
+logger = logging.getLogger("spacy_lowrank")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "It works in one process, or on Dask with --workers or --scheduler."
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="text, JSON Lines or CoNLL files, folders, or -"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the file to write")
+    trees = parser.add_mutually_exclusive_group()
+    add_model_option(trees)
+    trees.add_argument("--parsed", action="store_true", help="count the input's own trees")
+    parser.add_argument(
+        "--agree-with", metavar="MODEL", help="keep only sentences that this pipeline parses alike"
+    )
+    parser.add_argument(
+        "--min-count",
+        type=positive_int,
+        default=3,
+        metavar="N",
+        help="leave out events seen less often (default: 3)",
+    )
+    add_cluster_options(parser)
+    add_input_format_option(parser)
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.parsed and args.agree_with is not None:
+        raise UsageError("--parsed uses no parser, so leave out --agree-with")
+    chunks = _chunks(args)
+    chunks = chain(list(islice(chunks, 1)), chunks)
+
+    from tqdm import tqdm
+
+    from .._models.language_model import LanguageModel, Tally
+
+    tally, n_words, n_kept = Tally(), 0, 0
+    with (
+        atomic_file(args.output) as file,
+        tqdm(unit=" words", unit_scale=True, leave=False, disable=None) as bar,
+        closing(_counted(args, chunks)) as results,
+    ):
+        for counted in results:
+            tally.add(counted.counts)
+            n_words, n_kept = n_words + counted.n_words, n_kept + counted.n_kept
+            bar.update(counted.n_words)
+        model = LanguageModel.from_counts(tally.total(), args.min_count)
+        if not len(model.keys):
+            raise InputError(
+                f"{args.inputs[0]}: no event occurs {args.min_count} times in the {n_kept:,} words "
+                "that were counted. Give more text, or a lower --min-count."
+            )
+        file.write(model.to_bytes())
+    logger.info(
+        "Counted %s of %s words, and kept %s events.",
+        *(f"{n:,}" for n in (n_kept, n_words, len(model.keys))),
+    )
+    if tally.forgotten:
+        logger.info("To bound memory, rare events were undercounted by up to %d.", tally.forgotten)
+
+
+def _chunks(args: argparse.Namespace) -> Iterator["Chunk"]:
+    if args.scheduler or args.workers:
+        if "-" in args.inputs:
+            raise UsageError("on Dask, INPUT must be files")
+        from .._distributed.inputs import find_files
+
+        sources = [file.source for pattern in args.inputs for file in find_files(pattern)]
+    else:
+        sources = [source for path in args.inputs for source in find_sources(path, INPUT_SUFFIXES)]
+    return read_chunks(sources, read_options(args), args.input_format)
+
+
+def _counted(args: argparse.Namespace, chunks: Iterator["Chunk"]) -> "Generator[Counted]":
+    from .._parsing.pipelines import find_pipeline, load_pipeline
+
+    models = [] if args.parsed else [args.model, *filter(None, [args.agree_with])]
+    if args.scheduler or args.workers:
+        from .._distributed.cluster import connect
+        from .._distributed.counting import count_on_cluster
+        from .._distributed.shipping import PackedPipeline
+
+        packed = [PackedPipeline(find_pipeline(model), {}) for model in models]
+        with connect(args.scheduler, args.workers) as client:
+            yield from count_on_cluster(client, packed, chunks)
+    else:
+        from .._parsing.annotator import Annotator
+        from .._parsing.counting import check_parser, count_chunk
+
+        annotators = [check_parser(Annotator(load_pipeline(model, {}))) for model in models]
+        yield from (count_chunk(annotators, chunk) for chunk in chunks)

@@ -1,0 +1,134 @@
+"""The `lowrank_encoder` component: a frozen transformer that sets `doc.tensor`."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from importlib.util import find_spec
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import srsly
+from spacy.language import Language
+from spacy.pipeline import Pipe
+from spacy.tokens import Doc
+from spacy.training import Example
+from spacy.util import minibatch
+
+from spacy_lowrank._components import trees, vectors
+from spacy_lowrank._components.arrays import Batch
+from spacy_lowrank._components.weights import loading
+from spacy_lowrank._corpus.atomic import atomic_file
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._jit import Array
+
+_FILES = ("config.json", "tokenizer.json", "model.safetensors")
+_CHECKSUMS = "checksums.json"
+
+
+def _transformer_module() -> Any:
+    if not all(map(find_spec, ("torch", "transformers"))):
+        raise LowrankError(
+            "An encoder needs torch. Install it: pip install 'spacy-lowrank[transformers]'"
+        )
+    from spacy_lowrank._models import transformer
+
+    return transformer
+
+
+def _checksums(files: dict[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(files[name]).hexdigest() for name in _FILES}
+
+
+class LowrankEncoder(Pipe):
+    """It is saved with the pipeline, so only `initialize` reads the model that the config names."""
+
+    def __init__(self, name: str, settings: dict[str, Any]) -> None:
+        self.name, self.cfg = name, settings
+        self._transformer: Any = None
+        self._saved: dict[str, bytes] = {}
+        self._is_training = False
+
+    def initialize(
+        self, get_examples: Callable[[], Iterable[Example]], *, nlp: Language | None = None
+    ) -> None:
+        module, model = _transformer_module(), self.cfg["pretrained"]
+        try:
+            self._transformer = module.Transformer.from_pretrained(model, self.cfg["layers"])
+        except (OSError, ValueError) as error:
+            raise LowrankError(
+                f"Cannot use the encoder '{model}': {str(error).strip().splitlines()[0]} Give the "
+                "name of a Hugging Face encoder, such as FacebookAI/xlm-roberta-base, or a folder."
+            ) from error
+        self._saved, self._is_training = {}, True
+
+    def __call__(self, doc: Doc) -> Doc:
+        return next(self.pipe([doc]))
+
+    def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        for docs in minibatch(stream, batch_size):
+            if self._is_training:  # The dev set comes again after each epoch.
+                encoded = vectors.memory_of(self).recall(docs, self._encode)
+            else:
+                encoded = self._encode(docs)
+            for doc, tensor in zip(docs, encoded, strict=True):
+                doc.tensor = tensor.astype(np.float32)
+            yield from docs
+
+    def _encode(self, docs: list[Doc]) -> list[Array]:
+        """Each stretch between known sentence boundaries by itself. Whitespace gets zeros."""
+        if self._transformer is None:
+            raise LowrankError(f"'{self.name}' has no weights. Call nlp.initialize() first.")
+        module, batch = _transformer_module(), Batch(docs)
+        tokens = [token for doc in docs for token in doc]
+        words = [tokens[number].text for number in batch.word_tokens.tolist()]
+        gaps, starts = batch.gaps.tolist(), batch.given_starts() == 1
+        spans = pairwise(trees.sentence_starts(starts, batch.doc_starts).tolist())
+        runs = [module.Words(words[start:end], gaps[start:end]) for start, end in spans]
+        by_token = np.zeros((len(tokens), self._transformer.width), np.float16)
+        if runs:
+            by_token[batch.word_tokens] = np.concatenate(self._transformer.encode(runs))
+        return [by_token[start:end] for start, end in pairwise(batch.token_starts.tolist())]
+
+    def _files(self) -> dict[str, bytes]:
+        if self._saved or self._transformer is None:
+            return self._saved
+        files = dict(zip(_FILES, self._transformer.to_files(), strict=True))
+        files[_CHECKSUMS] = json.dumps(_checksums(files)).encode()
+        self._saved = files if self._is_training else {}
+        return files
+
+    def _load(self, files: dict[str, bytes], source: str) -> "LowrankEncoder":
+        module = _transformer_module()
+        with loading(source):
+            if files and json.loads(files[_CHECKSUMS]) != _checksums(files):
+                raise LowrankError("a checksum is wrong, so a file was cut short or altered")
+            parts = [files[name] for name in _FILES] if files else []
+            self._transformer = module.Transformer.from_files(*parts) if parts else None
+        self._saved, self._is_training = {}, False
+        return self
+
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        return srsly.msgpack_dumps(self._files())
+
+    def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "LowrankEncoder":
+        with loading(source := f"the bytes given to '{self.name}'"):
+            files: Any = srsly.msgpack_loads(data)
+        return self._load(files, source)
+
+    def to_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> None:
+        Path(path).mkdir(parents=True, exist_ok=True)
+        for name, content in self._files().items():
+            with atomic_file(Path(path, name)) as file:
+                file.write(content)
+
+    def from_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> "LowrankEncoder":
+        paths = [Path(path, name) for name in (*_FILES, _CHECKSUMS)]
+        return self._load({p.name: p.read_bytes() for p in paths if p.is_file()}, str(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name, self.cfg), self.to_bytes()
+
+    def __setstate__(self, state: bytes) -> None:
+        self.from_bytes(state)

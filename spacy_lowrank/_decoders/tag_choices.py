@@ -1,0 +1,74 @@
+"""Choosing between each word's tag and its rival, together with the tree.
+
+A choice is a tuple with a 0 for each word that keeps its tag and a 1 for each that takes its rival.
+`tree_score` gives the score of the best tree under a choice, and is the slow part.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from spacy_lowrank._jit import Array
+
+Choice = tuple[int, ...]
+
+ITERATIONS = 20
+
+
+def climb_tags(
+    tree_score: Callable[[Choice], float], gains: Array, free: Sequence[int], start: Choice
+) -> Choice:
+    """Change one free word's tag at a time while that gains (Zhang et al. 2014, sampling).
+
+    `gains` is what each rival scores by itself.
+    """
+    best, is_moving = start, True
+    while is_moving:
+        is_moving = False
+        for word in free:
+            other = (*best[:word], 1 - best[word], *best[word + 1 :])
+            own_gain = gains[word] if other[word] else -gains[word]
+            if tree_score(other) - tree_score(best) + own_gain > 1e-6:
+                best, is_moving = other, True
+    return best
+
+
+def trigram_score(trigrams: Array, choice: Choice) -> float:
+    """`trigrams` is indexed by word, then by the choices two words back, one back, and its own."""
+    padded = np.array((0, 0, *choice))
+    return float(trigrams[np.arange(len(choice)), padded[:-2], padded[1:-1], padded[2:]].sum())
+
+
+def best_trigrams(trigrams: Array, gains: Array) -> Choice:
+    """The choice with the best sum of trigram scores and gains, by Viterbi."""
+    scores, earlier = np.array([[0, -np.inf], [-np.inf, -np.inf]]), []
+    for own, gain in zip(trigrams, gains, strict=True):
+        paths = scores[:, :, None] + own + (0, gain)
+        earlier.append(paths.argmax(axis=0))
+        scores = paths.max(axis=0)
+    choice = list(divmod(int(scores.argmax()), 2))
+    for best in reversed(earlier):
+        choice.insert(0, int(best[choice[0], choice[1]]))
+    return tuple(choice[2:])
+
+
+def agree_on_tags(
+    tree_score: Callable[[Choice], float], gains: Array, free: Sequence[int], trigrams: Array
+) -> Choice:
+    """Dual decomposition of the parser and a trigram tagger (Rush et al. 2010).
+
+    A price on each rival moves until both choose alike. Else the best choice seen wins.
+    """
+    prices, parser, rises, bound = np.zeros(len(gains)), (0,) * len(gains), 0, np.inf
+    seen = [parser]
+    for _ in range(ITERATIONS):
+        parser = climb_tags(tree_score, gains + prices, free, parser)
+        tagger = best_trigrams(trigrams, -prices)
+        seen += [parser, tagger]
+        if parser == tagger:
+            break
+        gap = np.subtract(parser, tagger)
+        value = tree_score(parser) + gains @ parser + trigram_score(trigrams, tagger) + prices @ gap
+        rises, bound = rises + (value > bound), value
+        prices -= gap * 0.5**rises
+    return max(seen, key=lambda c: tree_score(c) + gains @ c + trigram_score(trigrams, c))
