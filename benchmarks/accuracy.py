@@ -33,6 +33,10 @@ def attachment(scores: dict[str, Any]) -> str:
     return f"{scores['uas']:.2f} / {scores['las']:.2f}"
 
 
+def with_upos(scores: dict[str, Any]) -> str:
+    return f"{attachment(scores)} / {scores['upos']:.2f}"
+
+
 def score(models: Models, model: Path) -> dict[str, Any]:
     return evaluate(models.treebank.path("dev"), "-m", model)
 
@@ -46,8 +50,7 @@ def relabeler(models: Models) -> str:
 
 
 def words(models: Models) -> str:
-    scores = score(models, models.trained("default"))
-    return f"{attachment(scores)} / {scores['upos']:.2f}"
+    return with_upos(score(models, models.trained("default")))
 
 
 def raw_text(models: Models) -> str:
@@ -64,8 +67,7 @@ def spacy_train(models: Models) -> str:
             checked_probe("lowrank", "convert", treebank.path(split), converted, "--n-sents", 10)
             arguments += [f"--paths.{split}", converted]
         models.train_once("spacy-train", "spacy", "train", *arguments, "--nlp.lang", "xx")
-    scores = score(models, output / "model-best")
-    return f"{attachment(scores)} / {scores['upos']:.2f}"
+    return with_upos(score(models, output / "model-best"))
 
 
 def trained_with(setting: str, value: float, models: Models) -> str:
@@ -73,15 +75,20 @@ def trained_with(setting: str, value: float, models: Models) -> str:
     return attachment(score(models, model))
 
 
-def decoded_with(setting: str, value: int, models: Models) -> str:
-    """The default weights, with a setting changed only for parsing."""
+def decoded_with(setting: str, value: object, models: Models, *trained: str) -> str:
+    """Trained weights, by default for given tags, with a setting changed only for parsing."""
     from spacy.util import load_config
 
     with tempfile.TemporaryDirectory() as folder:
-        model = shutil.copytree(models.trained("given-tags", "--given-tags"), Path(folder) / "copy")
+        source = models.trained(*trained or ("given-tags", "--given-tags"))
+        model = shutil.copytree(source, Path(folder) / "copy")
         config = model / "config.cfg"
         load_config(config, overrides={f"{PARSER}.{setting}": value}).to_disk(config)
-        return attachment(score(models, model))
+        return with_upos(score(models, model)) if trained else attachment(score(models, model))
+
+
+def words_with(setting: str, value: object, models: Models) -> str:
+    return decoded_with(setting, value, models, "default")
 
 
 def training_cost(name: str, options: list[str], models: Models) -> str:
@@ -105,11 +112,16 @@ ROWS: dict[str, tuple[str, Callable[[Models], str]]] = {
 ROWS |= {
     f"{setting}-{value}": (f"gold tags, {setting} = {value}", partial(measure, setting, value))
     for measure, setting, values in [
-        (trained_with, "order", (1, 2, 3)),
+        (trained_with, "order", (1, 3)),
         (trained_with, "gamma", (0, 1)),
-        (decoded_with, "restarts", (1, 3, 10, 30)),
+        (decoded_with, "restarts", (3, 10, 30)),
+        (decoded_with, "reader_weight", (0,)),
     ]
     for value in values
+}
+ROWS |= {
+    f"joint_tags-{way}": (f"words only, joint_tags = {way}", partial(words_with, "joint_tags", way))
+    for way in ("climb", "dual")
 }
 
 

@@ -28,7 +28,7 @@ _COMMON = {"vectors": "none", "seed": 0, "threads": 1}
         "label_model": 2,
         "reader_width": 64,
         "reader_depth": 2,
-        "reader_weight": 0.25,
+        "reader_weight": 0.2,
         "prune_ratio": 0.01,
         "prune_heads": 8,
         "joint_tags": "off",

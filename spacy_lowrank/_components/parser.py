@@ -17,12 +17,14 @@ from spacy_lowrank._components.labeling import NO_LABEL
 from spacy_lowrank._components.neighbors import nearest
 from spacy_lowrank._components.parser_core import Parsed
 from spacy_lowrank._components.sentences import token_heads
+from spacy_lowrank._decoders.local_optima import count_optima
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._jit import Array
-from spacy_lowrank._models import alternatives
+from spacy_lowrank._models import alternatives, pieces
 from spacy_lowrank._models.constrained import constrained_tree
 from spacy_lowrank._models.evidence import Arcs
+from spacy_lowrank._models.open_chart import open_chart
 
 
 class Tree(NamedTuple):
@@ -90,6 +92,18 @@ class LowrankParser(CalibratedParser):
         return nearest(
             self._parser, word, ((b, self._sentences(b)) for b in map(self._read, groups)), k
         )
+
+    def count_local_optima(self, doc: Doc, most: int = 10_000) -> list[int]:
+        """For each sentence, how many trees of its candidate arcs no change of one head improves
+        under the arc scores alone, up to `most`. The fewer, the surer a climb is to find the best.
+        """
+        _check_count("most", most)
+        sentences = pieces.cut(self._reader.read(self._read_sentences(doc)[1]))
+        counts = []
+        for start, end in sentences.spans():
+            with open_chart(self._parser, self._options, sentences, start, end) as chart:
+                counts.append(count_optima(chart.kept_scores(), most))
+        return counts
 
     def _keep(self, own: list[Constraint], sentence: Sentences, start: int, heads: Array) -> Array:
         end, answer = start + len(heads), np.append(0, heads)

@@ -2,14 +2,14 @@
 
 import logging
 
-from spacy_lowrank._components.labeling import LabelingPipe
+from spacy_lowrank._components.resuming import ResumablePipe
 from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._jit import Array
 from spacy_lowrank._models.evidence import Arcs
 from spacy_lowrank._models.unique_labels import make_unique
 
 
-class UniqueLabelsPipe(LabelingPipe):
+class UniqueLabelsPipe(ResumablePipe):
     _reported_labels: frozenset[str] = frozenset()
 
     def _make_unique(

@@ -84,6 +84,15 @@ class OpenChart:
         self.arc_score[:] = self._scores - self.penalty
         self._offer(arcs)
 
+    def kept_scores(self) -> dict[int, dict[int, float]]:
+        """The first-order score of each kept arc, by modifier and head."""
+        self.offer_scored(self.kept)
+        return {
+            word: {int(head): float(self.arc_score[word, head]) for head in heads.nonzero()[0]}
+            for word, heads in enumerate(self.kept)
+            if word
+        }
+
     def likeliest(self, allowed: Array, beam: float, most: int) -> Array:
         """What the pruner would keep if only the allowed arcs were there."""
         ranking = np.where(allowed, self.ranking, -np.inf)

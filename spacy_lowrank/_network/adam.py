@@ -5,7 +5,6 @@ import numpy as np
 from spacy_lowrank._jit import Array, aligned_zeros, kernel
 from spacy_lowrank._simd import LANES, load, square_root, store
 
-RATE = 3.5e-3
 DECAY = 0.02  # Of the weights, for each unit of the rate.
 _WARM_UP = 50
 RECENCY = 4  # The last fifth of the steps makes up two thirds of the average.
@@ -29,14 +28,14 @@ def _step(state: Array, rate: float, share: float, decay: float) -> None:
 
 
 class Adam:
-    def __init__(self, start: Array) -> None:
+    def __init__(self, start: Array, rate: float) -> None:
         self._state = aligned_zeros(5 * len(start), np.float32).reshape(5, -1)
         self.weights, self.slopes, _, _, self.average = self._state
         self.weights[:] = self.average[:] = start
-        self._steps = 0
+        self._rate, self._steps = rate, 0
 
     def step(self) -> None:
         """Move against `slopes`, and clear them."""
         self._steps += 1
-        rate = RATE * min(self._steps / _WARM_UP, 1)
+        rate = self._rate * min(self._steps / _WARM_UP, 1)
         _step(self._state, rate, (RECENCY + 1) / (self._steps + RECENCY), DECAY)

@@ -7,12 +7,14 @@ from spacy_lowrank._jit import Array, aligned_zeros
 from spacy_lowrank._network.adam import Adam
 from spacy_lowrank._network.stack import Sizes, Weights
 
+RATE = 3.5e-3
+RESUMED_RATE = 3e-4  # At the full rate, a few corrections would undo much of the training.
 _NOISE = 1 << 20
 
 
 class NetworkWeights:
     def __init__(self, sizes: Sizes) -> None:
-        self.sizes = sizes
+        self.sizes, self._rate = sizes, RESUMED_RATE
         self._adam: Adam | None = None
         self._averaged: tuple[Array, Weights] | None = None
 
@@ -22,6 +24,7 @@ class NetworkWeights:
             spread = 0.2 if name in ("dense", "output") else 0.6
             matrix[:] = random.normal(0, spread / max(matrix.shape[-2], 1) ** 0.5, matrix.shape)
         self.restore(flat)
+        self._rate = RATE
 
     def restore(self, saved: Array) -> None:
         if saved.shape != (wanted := (self.sizes.count_weights(),)) or saved.dtype != np.float16:
@@ -58,7 +61,7 @@ class NetworkWeights:
     def learning(self) -> tuple[Weights, Weights]:
         """The latest weights, and the gradient to add to before `step`."""
         if self._adam is None:
-            self._adam = adam = Adam(self._average()[0])
+            self._adam = adam = Adam(self._average()[0], self._rate)
             self._learning = self.sizes.split(adam.weights), self.sizes.split(adam.slopes)
         return self._learning
 

@@ -73,7 +73,7 @@ KINDS = {
 ) = range(len(KINDS))
 
 _FIRST_ORDER = ("word", "arc")
-_SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "head_bigram", "crossing")
+_SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "crossing")
 KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)[:ANY_SIBLING]}
 GLOBAL_KINDS = tuple(KINDS)[ANY_SIBLING:LABELED_ARC]
 LABELED_KINDS = tuple(KINDS)[LABELED_ARC:]
