@@ -57,3 +57,18 @@ def tiny_relabeler(tmp_path_factory: pytest.TempPathFactory, sample_train: Path)
 def tiny_nlp(tiny_pipeline: Path) -> Language:
     """`tiny_pipeline`, loaded once for all tests: do not train it or change its settings."""
     return spacy.load(tiny_pipeline)
+
+
+@pytest.fixture(scope="session")
+def small_encoder(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """The folder of a BERT with random weights, whose word pieces are letters."""
+    transformers = pytest.importorskip("transformers", reason="needs the transformers extra")
+    folder, letters = tmp_path_factory.mktemp("encoder"), "abcdefghijklmnopqrstuvwxyz.,"
+    pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *letters, *(f"##{c}" for c in letters)]
+    (folder / "vocab.txt").write_text("\n".join(pieces))
+    transformers.BertTokenizerFast.from_pretrained(folder).save_pretrained(folder)
+    transformers.set_seed(0)
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "num_attention_heads": 2}
+    config = transformers.BertConfig(vocab_size=len(pieces), num_hidden_layers=3, **sizes)
+    transformers.BertModel(config).save_pretrained(folder)
+    return folder

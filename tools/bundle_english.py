@@ -1,10 +1,9 @@
 """Turn a pipeline trained on en_ewt into the one that ships in the package.
 
     spacy-lowrank train en_ewt-ud-train.conllu --dev en_ewt-ud-dev.conllu --lang en -o en_ewt
-    python tools/bundle_english.py en_ewt --dev en_ewt-ud-dev.conllu
+    python tools/bundle_english.py en_ewt
 
-Takes the coarsest rounding of the weights that costs at most 0.1 LAS on the dev set, and writes
-nothing unless the result is within 12 MB.
+The weights are bytes already, so they are copied as they are. Nothing is written past 12 MB.
 """
 
 import argparse
@@ -16,20 +15,13 @@ from pathlib import Path
 
 import spacy
 from spacy.language import Language
-from spacy_lowrank._models.compress import compress
 
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._corpus.gold import read_gold
-from spacy_lowrank._corpus.sentence import Sentence
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._load import BUNDLED_PIPELINE
-from spacy_lowrank._training.dev_set import dev_scores
-from spacy_lowrank._training.loop import TRAINING_KEY
 from spacy_lowrank._training.saving import save_pipeline
 
 MOST_BYTES = 12_000_000
-MOST_LOST_LAS = 0.1
-COARSENESS = (0.3, 0.2, 0.14, 0.1, 0.07, 0.05)
 TREEBANK = json.loads((Path(__file__).parents[1] / "corpora/treebanks.json").read_text())["en_ewt"]
 TREEBANK_URL = f"https://github.com/UniversalDependencies/{TREEBANK['repository']}"
 META = {
@@ -45,7 +37,10 @@ This pipeline was trained on the Universal Dependencies English Web Treebank:
 {TREEBANK_URL}
 at commit {TREEBANK["commit"]}.
 
-@CREDIT@
+The treebank was annotated by Natalia Silveira, Timothy Dozat, Sebastian Schuster, Miriam Connor,
+Marie-Catherine de Marneffe, Nathan Schneider, Ethan Chi, Samuel Bowman, Christopher Manning,
+Hanzhi Zhu, Daniel Galbraith and John Bauer. See Silveira et al., "A Gold Standard Dependency Corpus
+for English", LREC 2014.
 
 The treebank's annotations are licensed under the Creative Commons Attribution-ShareAlike 4.0
 International licence ({TREEBANK["licence"]}): https://creativecommons.org/licenses/by-sa/4.0/
@@ -55,12 +50,11 @@ treebank: they hold weights learned from it, hashes and its labels, and none of 
 """
 
 
-def compressed(source: Path, coarseness: float) -> Language:
+def with_credit(source: Path) -> Language:
     nlp = spacy.load(source)
     for name, pipe in nlp.components:
         if not isinstance(pipe, LowrankPipe) or len(nlp.vocab.vectors):
             raise LowrankError(f"'{name}' may hold text. Train with the default config.")
-        pipe.from_bytes(compress(pipe.to_bytes(), coarseness))
     # The folders of the machine that trained it are nobody else's business.
     nlp.config["paths"] = dict.fromkeys(nlp.config["paths"])
     nlp.meta.update(META)
@@ -74,40 +68,23 @@ def saved_size(nlp: Language) -> int:
         return len(NOTICE.encode()) + sum(file.stat().st_size for file in files)
 
 
-def smallest_faithful(source: Path, dev: Sequence[Sentence]) -> Language:
-    full_las = dev_scores(spacy.load(source), dev)["las"]
-    print(f"uncompressed: LAS {full_las:.2f}")
-    for coarseness in COARSENESS:
-        nlp = compressed(source, coarseness)
-        if (size := saved_size(nlp)) > MOST_BYTES:
-            break
-        scores = dev_scores(nlp, dev)
-        print(f"coarseness {coarseness}: LAS {scores['las']:.2f}, {size / 1e6:.2f} MB")
-        if full_las - scores["las"] <= MOST_LOST_LAS:
-            nlp.meta.setdefault(TRAINING_KEY, {})["dev"] = scores
-            return nlp
-    raise LowrankError(
-        f"No rounding fits {source} in {MOST_BYTES / 1e6:g} MB and loses at most "
-        f"{MOST_LOST_LAS} LAS. Train a model with fewer weights."
-    )
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("pipeline", type=Path, help="the folder that `train` wrote")
-    parser.add_argument("--dev", type=Path, required=True, help="gold trees to measure the loss on")
     parser.add_argument("-o", "--output", type=Path, default=BUNDLED_PIPELINE)
     options = parser.parse_args(arguments)
     try:
-        nlp = smallest_faithful(options.pipeline, read_gold(options.dev))
+        nlp = with_credit(options.pipeline)
+        if (size := saved_size(nlp)) > MOST_BYTES:
+            raise LowrankError(f"{options.pipeline} takes {size:,} bytes. Train a smaller model.")
         save_pipeline(nlp, options.output)
         (options.output / "NOTICE.txt").write_text(NOTICE, encoding="utf-8")
     except (LowrankError, OSError) as error:
         print(error, file=sys.stderr)
         return 1
-    print(f"Wrote {options.output}")
+    print(f"Wrote {options.output}: {size / 1e6:.1f} MB")
     return 0
 
 

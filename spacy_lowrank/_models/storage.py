@@ -25,8 +25,8 @@ class NewerFormatError(LowrankError):
 
 
 def _encode(array: Array) -> bytes:
-    # Hashed weights have no repeats to find, and looking for them takes ten times as long.
-    strategy = zlib.Z_HUFFMAN_ONLY if array.dtype == np.int8 else zlib.Z_DEFAULT_STRATEGY
+    # Hashed weights repeat only in runs of zeros, and looking for more takes ten times as long.
+    strategy = zlib.Z_RLE if array.dtype == np.int8 else zlib.Z_DEFAULT_STRATEGY
     packer = zlib.compressobj(1, strategy=strategy)
     return packer.compress(array.astype(array.dtype.newbyteorder("<")).tobytes()) + packer.flush()
 

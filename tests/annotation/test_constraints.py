@@ -3,8 +3,8 @@ import random
 import pytest
 
 from spacy_lowrank import LowrankError
-from tests.annotation.brute_force import all_trees, is_subtree, is_tree, tree_of
 from tests.annotation.helpers import SHORT, TELESCOPE, UNPRUNED, one_sentence, scores_of
+from tests.brute_force import all_trees, is_subtree, is_tree, tree_of
 
 
 def draw_constraints(chance, words):

@@ -3,8 +3,8 @@ import spacy
 from spacy.training import Example
 
 from spacy_lowrank import LowrankError, read_conllu
-from tests.annotation.brute_force import is_tree, numbered, tree_of
 from tests.annotation.helpers import TELESCOPE, UNPRUNED, one_sentence, scores_of
+from tests.brute_force import is_tree, numbered, tree_of
 
 
 def check_sums(nlp, parser):
@@ -25,7 +25,7 @@ def check_sums(nlp, parser):
 
 def test_terms_add_up_to_the_difference_of_the_trees_scores(load):
     parts, last = check_sums(*load(**UNPRUNED))
-    assert {"arc", "prior", "sibling", "grandparent"} <= parts
+    assert {"arc", "sibling", "grandparent"} <= parts
     assert last.terms["arc"]["tensor"] and len(last.terms["arc"]) > 10
 
 

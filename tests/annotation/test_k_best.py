@@ -3,8 +3,8 @@ from itertools import product
 import pytest
 
 from spacy_lowrank import LowrankError
-from tests.annotation.brute_force import all_trees, is_tree, numbered, tree_of
 from tests.annotation.helpers import SHORT, TELESCOPE, UNPRUNED, one_sentence, scores_of
+from tests.brute_force import all_trees, is_tree, numbered, tree_of
 
 
 @pytest.mark.parametrize("text", SHORT)

@@ -5,7 +5,7 @@ from spacy_lowrank._decoders.matrix_tree import LAPLACIAN, find_marginals
 from spacy_lowrank._decoders.spanning_tree import FOREST, spanning_tree
 from spacy_lowrank._jit import new_record
 from spacy_lowrank._scoring.graph import GRAPH
-from tests.annotation.brute_force import all_trees
+from tests.brute_force import all_trees
 
 
 def marginals(scores, arcs):

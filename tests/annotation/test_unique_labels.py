@@ -50,7 +50,7 @@ def test_relabeler_finds_the_best_labeling_that_keeps_the_rule(tiny_relabeler):
 
         def offer(labels):
             fixed = np.array([*labels, 0], np.int32)
-            offer_labels(labeling, weights, model.allowed, sentences.attributes, fixed, 0)
+            offer_labels(labeling, weights, model.allowed, sentences, fixed, 0)
             return viterbi(labeling, weights)
 
         open_tree(labeling, weights, sentences, 0, heads)

@@ -14,8 +14,13 @@ CONFIGS = sorted(data_folder("configs").glob("*.cfg"))
 
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
-def test_spacy_train_leaves_a_trained_best_model(config: Path, sample_train, sample_dev, tmp_path):
+def test_spacy_train_leaves_a_trained_best_model(
+    config: Path, sample_train, sample_dev, tmp_path, request
+):
     overrides = {"nlp.lang": "en"}
+    if config.stem == "transformer":
+        encoder = request.getfixturevalue("small_encoder")
+        overrides["components.lowrank_encoder.pretrained"] = str(encoder)
     for split, source in {"train": sample_train, "dev": sample_dev}.items():
         overrides[f"paths.{split}"] = str(tmp_path / f"{split}.spacy")
         assert main(["convert", str(source), overrides[f"paths.{split}"], "--n-sents", "10"]) == 0

@@ -1,0 +1,94 @@
+"""Saved models: those of a release keep working, and damaged ones reach no kernel."""
+
+import copy
+import json
+import struct
+
+import numpy as np
+import pytest
+import spacy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spacy_lowrank import LowrankError
+from spacy_lowrank._models import storage
+from tests.components.helpers import TEXT, analysis
+
+ODD_VALUES = [None, -1, 0, 3, 2**40, 1.5, "x", [], {}, ["x"], True]
+
+
+@pytest.fixture(scope="module")
+def nlp(tiny_pipeline):
+    return spacy.load(tiny_pipeline)
+
+
+@pytest.fixture(scope="module")
+def saved(tiny_nlp):
+    return {name: pipe.to_bytes() for name, pipe in tiny_nlp.pipeline}
+
+
+def test_the_pipeline_saved_in_format_1_gives_its_parses(checkout):
+    folder = checkout / "tests" / "saved" / "format-1"
+    nlp = spacy.load(folder / "pipeline")
+    for text, expected in json.loads((folder / "parses.json").read_text()).items():
+        assert list(map(list, analysis(nlp(text)))) == expected
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.floats(0, 1, exclude_max=True), st.integers(1, 255), st.booleans())
+def test_any_changed_or_missing_byte_is_refused(nlp, saved, share, bits, is_cut):
+    data = bytearray(saved["lowrank_parser"])
+    place = int(share**6 * len(data))
+    data[place] ^= bits
+    with pytest.raises(LowrankError, match="Cannot load"):
+        nlp.get_pipe("lowrank_parser").from_bytes(bytes(data[:place] if is_cut else data))
+
+
+def paths(value, path=()):
+    items = value.items() if isinstance(value, dict) else enumerate(value[:1])
+    for key, inner in items:
+        yield (*path, key)
+        if isinstance(inner, dict | list) and key != "calibration":
+            yield from paths(inner, (*path, key))
+
+
+@pytest.mark.parametrize("name", ["lowrank_tagger", "lowrank_parser"])
+def test_an_odd_description_with_a_right_checksum_is_refused_or_works(nlp, saved, name):
+    (description, arrays), refused = storage.unpack(saved[name]), 0
+    chance, pipe = np.random.default_rng(0), nlp.get_pipe(name)
+    for *above, last in paths(description):
+        block = changed = copy.deepcopy(description)
+        for key in above:
+            block = block[key]
+        block[last] = ODD_VALUES[chance.integers(len(ODD_VALUES))]
+        try:
+            pipe.from_bytes(storage.pack(changed, arrays))
+            assert len(nlp(TEXT)) == 14
+        except LowrankError:
+            refused += 1
+    pipe.from_bytes(saved[name])
+    assert refused > 10
+
+
+def test_an_array_of_another_shape_or_type_is_refused(nlp, saved):
+    description, arrays = storage.unpack(saved["lowrank_parser"])
+    for key, array in arrays.items():
+        for other in (np.concatenate([array, array[:1]]), array.astype(np.uint16)):
+            with pytest.raises(LowrankError, match="shape"):
+                nlp.get_pipe("lowrank_parser").from_bytes(
+                    storage.pack(description, {**arrays, key: other})
+                )
+
+
+def test_a_newer_format_gets_advice(nlp, saved):
+    data = bytearray(saved["lowrank_tagger"])
+    struct.pack_into("<I", data, len(storage.MAGIC), storage.FORMAT_VERSION + 1)
+    with pytest.raises(LowrankError, match="Upgrade spacy-lowrank"):
+        nlp.get_pipe("lowrank_tagger").from_bytes(bytes(data))
+
+
+def test_a_mismatched_model_is_refused(nlp, saved, tiny_pipeline):
+    with pytest.raises(LowrankError, match="another component's"):
+        nlp.get_pipe("lowrank_parser").from_bytes(saved["lowrank_tagger"])
+    with pytest.raises(LowrankError, match="trained with order = 2"):
+        spacy.load(tiny_pipeline, config={"components.lowrank_parser.order": 1})
