@@ -59,7 +59,7 @@ class Weights:
     """`facts` is what the component knows about its training, as plain data."""
 
     def __init__(self, kinds: Mapping[str, type[Model[Any]]]) -> None:
-        self.kinds = {"projection": Projection, **kinds}
+        self.kinds: dict[str, Any] = {"projection": Projection, **kinds}
         self.models: dict[str, Any] = {}
         self.facts: dict[str, Any] = {}
 

@@ -69,6 +69,6 @@ def agree_on_tags(
             break
         gap = np.subtract(parser, tagger)
         value = tree_score(parser) + gains @ parser + trigram_score(trigrams, tagger) + prices @ gap
-        rises, bound = rises + (value > bound), value
+        rises, bound = rises + bool(value > bound), float(value)
         prices -= gap * 0.5**rises
     return max(seen, key=lambda c: tree_score(c) + gains @ c + trigram_score(trigrams, c))

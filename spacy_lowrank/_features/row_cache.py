@@ -14,7 +14,7 @@ _MOST_ROWS = _SLOTS * 3 // 4
 @inline
 def _slot(keys: Array, places: Array, key: int) -> int:
     """Where a key is, or else where it belongs."""
-    slot = np.int64(key & np.uint64(_SLOTS - 1))
+    slot = key & (_SLOTS - 1)
     while places[slot] and keys[places[slot]] != key:
         slot = (slot + 1) % _SLOTS
     return slot
@@ -37,7 +37,8 @@ class RowCache:
 
     def __init__(self, describe: Callable[[str], bytes]) -> None:
         self._describe, self._lock = describe, Lock()
-        self._keys, self._places = np.zeros(_MOST_ROWS, np.uint64), np.zeros(_SLOTS, np.int32)
+        # Signed, since a kernel compares a signed number with an unsigned one as floats.
+        self._keys, self._places = np.zeros(_MOST_ROWS, np.int64), np.zeros(_SLOTS, np.int32)
         self._rows = np.zeros((_MOST_ROWS, len(describe("")) // 4), np.uint32)
         self._count = 1  # Place 0 marks an empty slot.
 
@@ -52,9 +53,10 @@ class RowCache:
                 self._places[:], self._count = 0, 1
             # Until the new rows are written, an error must leave the cache looking full.
             known, self._count = self._count, _MOST_ROWS
-            count = _find(self._keys, self._places, keys.copy(), found, known)
+            count = _find(self._keys, self._places, keys.astype(np.int64), found, known)
             if count > known:
-                new = (self._describe(string_of(key)) for key in self._keys[known:count].tolist())
+                listed = self._keys[known:count].view(np.uint64).tolist()
+                new = (self._describe(string_of(key)) for key in listed)
                 self._rows[known:count].ravel()[:] = np.frombuffer(b"".join(new), np.uint32)
             self._count = count
             return self._rows.take(found, axis=0)

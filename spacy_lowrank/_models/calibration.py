@@ -11,9 +11,9 @@ Coefficients = Mapping[str, float]
 _PULL = 20.0  # On coefficients of standardized columns: worth about 150 words of evidence.
 _NEWTON_STEPS = 12
 
-# For a model that had too few sentences to hold any out. Fitted on four treebanks together.
-HEAD_DEFAULTS: Coefficients = {"bias": -0.5, "marginal": 0.5}
-LABEL_DEFAULTS: Coefficients = {"bias": -0.5, "marginal": 0.2, "label": 0.4}
+# For a model that had too few sentences to hold any out. Cautious, as it overrates itself.
+HEAD_DEFAULTS: Coefficients = {"bias": -0.4, "marginal": 0.3}
+LABEL_DEFAULTS: Coefficients = {"bias": -0.5, "marginal": 0.1, "label": 0.25}
 
 
 def _logistic(log_odds: Array) -> Array:

@@ -18,8 +18,10 @@ from spacy_lowrank._models import reading as kernels
 from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
 from spacy_lowrank._models.parameters import Layout, Parameters, Rates
 from spacy_lowrank._models.rehearsal import Rehearsal, passes_for
+from spacy_lowrank._network.backprop import Run, Scratch
 from spacy_lowrank._network.products import whole_tiles
-from spacy_lowrank._network.stack import Run, Scratch, Sizes, padded_rows
+from spacy_lowrank._network.sizes import Sizes
+from spacy_lowrank._network.stack import MOST_PADDING, Buffers, padded_rows
 from spacy_lowrank._network.weights import NetworkWeights, UnitDropout
 from spacy_lowrank._scoring.readings import LABELS
 from spacy_lowrank._scoring.rows import TABLE
@@ -36,6 +38,7 @@ _WORDS = record_type(sheet=SHEET, table=TABLE)
 
 class _Space(NamedTuple):
     words: Record
+    buffers: Buffers
     scratch: Scratch
 
 
@@ -75,7 +78,9 @@ class Reader(Model[_Space]):
         return layout.size
 
     def new_workspace(self) -> _Space:
-        space = _Space(new_record(_WORDS), Scratch())
+        space = _Space(
+            new_record(_WORDS), Buffers.for_words(self.network.sizes, CHUNK_WORDS), Scratch()
+        )
         self._lay_out(space.words)
         return space
 
@@ -97,17 +102,15 @@ class Reader(Model[_Space]):
         self.check_input(sentences)
         parts, sizes = pieces.cut(sentences), self.network.sizes
         weights, table = self.network.current(latest), self.parameters.current(latest)
-        readings = np.empty((len(parts.attributes), sizes.outputs), np.float32)
+        words = len(parts.attributes)
+        readings = np.empty((words + MOST_PADDING, sizes.outputs), np.float32)
         with self.workspace() as space:
-            for some, rows in parts.stretches(CHUNK_WORDS):
-                run = Run(sizes, weights, some.starts, space.scratch)
-                outputs = run.forward(*self._inputs(space, table, some))
-                readings[rows] = outputs[: len(some.attributes)]
-        return sentences._replace(readings=readings)
+            kernels.read_words(space.words, table, weights, space.buffers, parts, readings)
+        return sentences._replace(readings=readings[:words])
 
     def _inputs(self, space: _Space, table: Array, some: Sentences) -> tuple[Array, Array]:
         words, sizes = len(some.attributes), self.network.sizes
-        inputs = space.scratch.zeros("inputs", padded_rows(words), sizes.width)
+        inputs = space.scratch.take("inputs", padded_rows(words), sizes.width)
         kernels.embed_words(space.words, table, some.attributes, some.starts, inputs)
         vectors = space.scratch.zeros("vectors", len(inputs), sizes.padded_dense)
         vectors[:words, : sizes.dense] = some.vectors
@@ -129,8 +132,8 @@ class Reader(Model[_Space]):
     def _step(self, space: _Space, some: Sentences, answers: Array) -> float:
         learner, sheet, scratch = self.parameters.learner(), space.words["sheet"], space.scratch
         weights, gradient = self.network.learning()
-        run, before = Run(self.network.sizes, weights, some.starts, scratch), sheet["random_state"]
-        outputs = run.forward(*self._inputs(space, learner.weights, some), self._dropout.mask)
+        run, before = Run(weights, some.starts, scratch, self._dropout.mask), sheet["random_state"]
+        outputs = run.forward(*self._inputs(space, learner.weights, some))
         slopes, scores = scratch.zeros("slopes", *outputs.shape), scratch.take("", _MOST_CHOICES)
         labels = self.spec["labels"]
         loss = kernels.find_slopes(scores, outputs, some.starts, answers, labels, slopes)

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.sheet import load_words
 from spacy_lowrank._jit import Array, Record, inline, kernel
+from spacy_lowrank._network.products import fill_zeros
+from spacy_lowrank._network.sizes import Weights
+from spacy_lowrank._network.stack import MOST_PADDING, Buffers, padded_rows, predict
 from spacy_lowrank._scoring import readings as at
 from spacy_lowrank._scoring.learner import Learner, step, tick
 from spacy_lowrank._scoring.readings import arc_shape, read_arc, read_label
@@ -21,13 +24,37 @@ _LEAST_SLOPE = 1e-4
 def embed_words(
     space: Record, weights: Array, attributes: Array, starts: Array, inputs: Array
 ) -> None:
-    """Add the rows of each word's features to `inputs`."""
+    """Set `inputs` to the sum of the rows of each word's features. Its first row is `starts[0]`."""
+    fill_zeros(inputs)
     for sentence in range(len(starts) - 1):
         start, end = starts[sentence], starts[sentence + 1]
         load_words(space.sheet, attributes, start, end, start, end)
         for row in range(start, end):
             describe_word(space.sheet, 0, row - start + 1)
-            add_rows(space.sheet, weights, space.table, inputs, row)
+            add_rows(space.sheet, weights, space.table, inputs, row - starts[0])
+
+
+@kernel
+def read_words(
+    space: Record,
+    table: Array,
+    weights: Weights,
+    buffers: Buffers,
+    sentences: Sentences,
+    readings: Array,
+) -> None:
+    """Read as many sentences at a time as fit the buffers. `readings` has MOST_PADDING to spare."""
+    starts, most, first = sentences.starts, len(buffers.inputs) - MOST_PADDING, 0
+    for last in range(1, len(starts)):
+        if last + 1 == len(starts) or starts[last + 1] - starts[first] > most:
+            some, start, end = starts[first : last + 1], starts[first], starts[last]
+            inputs = buffers.inputs[: padded_rows(end - start)]
+            embed_words(space, table, sentences.attributes, some, inputs)
+            for row in range(start, end):
+                for column in range(sentences.vectors.shape[1]):
+                    buffers.vectors[row - start, column] = sentences.vectors[row, column]
+            predict(weights, buffers, some, readings[start:])
+            first = last
 
 
 @kernel

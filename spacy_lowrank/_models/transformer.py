@@ -101,7 +101,8 @@ class Transformer:
 
     def encode(self, sentences: Sequence[Words]) -> list[Array]:
         """For each sentence, the mean of each word's pieces, as float16 (words, width)."""
-        windows, pieces, bounds = [], [], []
+        windows: list[_Window] = []
+        pieces, bounds = [], []
         for sentence in sentences:
             text, spans = _spell(sentence)
             encoding = self.tokenizer.encode(text, add_special_tokens=False)
@@ -148,7 +149,8 @@ def _spell(sentence: Words) -> tuple[str, Array]:
 
     Words that touch with letters are set apart, so that no piece spans "can" and "not".
     """
-    parts, spans, position = [], [], 0
+    parts: list[str] = []
+    spans, position = [], 0
     for form, is_spaced in zip(sentence.forms, [False, *sentence.spaces], strict=False):
         if len(form) > _LONGEST_WORD:
             form = form[: _LONGEST_WORD // 2] + form[-_LONGEST_WORD // 2 :]

@@ -61,3 +61,20 @@ def multiply_into(left: Array, right: Array, out: Array) -> None:
         for row in range(0, out.shape[0], TILE_ROWS):
             rows = row, row + 1, row + 2, row + 3
             add_tile(left, rows, 0, right, out, rows, column)
+
+
+@kernel
+def affine(inputs: Array, matrix: Array, out: Array) -> None:
+    """`out = inputs @ matrix[:-1] + matrix[-1]`."""
+    biases = len(matrix) - 1
+    for row in range(len(out)):
+        for column in range(0, out.shape[1], LANES):
+            store(out, (row, column), load(matrix, (biases, column)))
+    multiply_into(inputs, matrix[:biases], out)
+
+
+@kernel
+def fill_zeros(matrix: Array) -> None:
+    for row in range(len(matrix)):
+        for column in range(0, matrix.shape[1], LANES):
+            store(matrix, (row, column), 0)

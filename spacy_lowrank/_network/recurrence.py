@@ -1,4 +1,4 @@
-"""One direction of an LSTM layer, with coupled input and forget gates (Greff et al. 2017).
+"""The two sides of an LSTM layer, with coupled input and forget gates (Greff et al. 2017).
 
     cell = keep · earlier cell + (1 - keep) · news        state = show · cell
 
@@ -16,36 +16,42 @@ from spacy_lowrank._simd import LANES, add_product, floats, load, square_root, s
 
 GATES = 3
 SPARE_ROWS = 2
+_LONG = 20  # Sentences of more words are dealt out first, so that the four lanes end together.
 
 
-class Pass(NamedTuple):
-    """One direction through some sentences."""
+class Plan(NamedTuple):
+    """The order of work on some sentences. Side 0 reads from the left, side 1 from the right."""
 
-    schedule: Array  # int64 (steps, TILE_ROWS): the rows to compute at each step.
-    earlier: Array  # int64 (rows,): the row that each follows, or the zero row.
-    first: int  # Its first column of the layer's states and cells.
+    schedule: Array  # int64 (rows, TILE_ROWS): the rows to compute at each step of side 0.
+    earlier: Array  # int64 (2, rows): the row that each follows, or the zero row.
+    filled: Array  # int64 (TILE_ROWS,): the steps that each lane needs.
+
+    @classmethod
+    def for_rows(cls, rows: int) -> "Plan":
+        shapes = (rows, TILE_ROWS), (2, rows), TILE_ROWS
+        return cls(*(np.empty(shape, np.int64) for shape in shapes))
 
 
 @kernel
-def _deal(starts: Array, order: Array, schedule: Array, filled: Array) -> None:
-    for sentence in order:
-        lane = 0
-        for other in range(TILE_ROWS):
-            lane = other if filled[other] < filled[lane] else lane
-        for row in range(starts[sentence], starts[sentence + 1]):
-            schedule[filled[lane], lane] = row
-            filled[lane] += 1
-
-
-def plan_passes(starts: Array, hidden: int) -> tuple[Pass, Pass]:
-    """The passes from the left and from the right."""
-    words, filled = int(starts[-1]), np.zeros(TILE_ROWS, np.int64)
-    schedule = np.full((words, TILE_ROWS), words + 1)
-    _deal(starts, (starts[:-1] - starts[1:]).argsort(), schedule, filled)
-    schedule = schedule[: max(filled.tolist())]
-    before, after = np.arange(-1, words + 1), np.arange(1, words + 3)
-    before[starts] = after[starts - 1] = before[-1] = after[words] = words
-    return Pass(schedule, before, 0), Pass(schedule[::-1].copy(), after, hidden)
+def make_plan(plan: Plan, starts: Array) -> None:
+    """Rows count from `starts[0]`."""
+    schedule, earlier, filled = plan
+    words = starts[-1] - starts[0]
+    for lane in range(TILE_ROWS):
+        filled[lane] = 0
+        for step in range(words):
+            schedule[step, lane] = words + 1
+    earlier[0, words + 1] = earlier[1, words + 1] = earlier[0, words] = earlier[1, words] = words
+    for is_long in (True, False):
+        for sentence in range(len(starts) - 1):
+            start, end, lane = starts[sentence] - starts[0], starts[sentence + 1] - starts[0], 0
+            for other in range(TILE_ROWS):
+                lane = other if filled[other] < filled[lane] else lane
+            for row in range(start, end if (end - start > _LONG) == is_long else start):
+                schedule[filled[lane], lane] = row
+                earlier[0, row] = row - 1 if row > start else words
+                earlier[1, row] = row + 1 if row + 1 < end else words
+                filled[lane] += 1
 
 
 @inline
@@ -61,51 +67,63 @@ def _squash_slope(squashed: Array) -> Array:
 
 
 @inline
-def _step_rows(way: Pass, step: int) -> tuple[Rows, Rows]:
-    schedule, earlier = way.schedule, way.earlier
-    rows = schedule[step, 0], schedule[step, 1], schedule[step, 2], schedule[step, 3]
+def _count_steps(plan: Plan) -> int:
+    return max(plan.filled[0], plan.filled[1], plan.filled[2], plan.filled[3])
+
+
+@inline
+def _step_rows(plan: Plan, side: int, step: int) -> tuple[Rows, Rows]:
+    own, earlier = (
+        plan.schedule[_count_steps(plan) - 1 - step if side else step],
+        plan.earlier[side],
+    )
+    rows = own[0], own[1], own[2], own[3]
     return rows, (earlier[rows[0]], earlier[rows[1]], earlier[rows[2]], earlier[rows[3]])
 
 
 @kernel
-def run(way: Pass, recurrent: Array, gates: Array, cells: Array, states: Array) -> None:
-    """Fill cells and states. `gates` comes with the inputs' share, and leaves squashed."""
-    hidden, idle = len(recurrent), len(way.earlier) - 1
-    for step in range(len(way.schedule)):
-        rows, earlier = _step_rows(way, step)
-        for column in range(0, GATES * hidden, TILE_COLUMNS):
-            add_tile(states, earlier, way.first, recurrent, gates, rows, column)
+def run(plan: Plan, side: int, recurrent: Array, gates: Array, cells: Array, states: Array) -> None:
+    """Fill a side's cells and states. `gates` comes with the inputs' share, and leaves squashed."""
+    width = len(recurrent)
+    for step in range(_count_steps(plan)):
+        rows, earlier = _step_rows(plan, side, step)
+        for column in range(0, GATES * width, TILE_COLUMNS):
+            add_tile(states, earlier, side * width, recurrent, gates, rows, column)
         for row in rows:
-            for unit in range(0, hidden if row != idle else 0, LANES):
-                for column in (unit, unit + hidden, unit + 2 * hidden):
+            for unit in range(0, width, LANES):
+                for column in (unit, unit + width, unit + 2 * width):
                     store(gates, (row, column), _squash(load(gates, (row, column))))
-                news, column = load(gates, (row, unit)), way.first + unit
-                keep = load(gates, (row, unit + hidden)) * 0.5 + 0.5
-                show = load(gates, (row, unit + 2 * hidden)) * 0.5 + 0.5
-                cell = add_product(news, load(cells, (way.earlier[row], column)) - news, keep)
+                news, column = load(gates, (row, unit)), side * width + unit
+                keep = load(gates, (row, unit + width)) * 0.5 + 0.5
+                show = load(gates, (row, unit + 2 * width)) * 0.5 + 0.5
+                cell = add_product(
+                    news, load(cells, (plan.earlier[side, row], column)) - news, keep
+                )
                 store(cells, (row, column), cell)
                 store(states, (row, column), cell * show)
 
 
 @kernel
-def run_back(way: Pass, transposed: Array, gates: Array, cells: Array, slopes: Array) -> None:
-    """Turn `gates` into the slopes by them. `slopes[0]` has those by this pass's states, and
+def run_back(
+    plan: Plan, side: int, transposed: Array, gates: Array, cells: Array, slopes: Array
+) -> None:
+    """Turn `gates` into the slopes by them. `slopes[0]` has those by this side's states, and
     `slopes[1]` is zero, for those by its cells. Both are used up."""
-    by_state, by_cell, hidden = slopes[0], slopes[1], transposed.shape[1]
-    for step in range(len(way.schedule) - 1, -1, -1):
-        rows, earlier = _step_rows(way, step)
+    by_state, by_cell, width = slopes[0], slopes[1], transposed.shape[1]
+    for step in range(_count_steps(plan) - 1, -1, -1):
+        rows, earlier = _step_rows(plan, side, step)
         for row in rows:
-            for unit in range(0, hidden, LANES):
-                news, keep = load(gates, (row, unit)), load(gates, (row, unit + hidden))
-                show, before = load(gates, (row, unit + 2 * hidden)), way.earlier[row]
+            for unit in range(0, width, LANES):
+                news, keep = load(gates, (row, unit)), load(gates, (row, unit + width))
+                show, before = load(gates, (row, unit + 2 * width)), plan.earlier[side, row]
                 of_state = load(by_state, (row, unit))
                 of_cell = add_product(load(by_cell, (row, unit)), of_state, show * 0.5 + 0.5)
                 of_earlier = of_cell * (keep * 0.5 + 0.5)
-                of_keep = of_cell * (load(cells, (before, way.first + unit)) - news)
-                of_show = of_state * load(cells, (row, way.first + unit))
+                of_keep = of_cell * (load(cells, (before, side * width + unit)) - news)
+                of_show = of_state * load(cells, (row, side * width + unit))
                 store(by_cell, (before, unit), of_earlier)
                 store(gates, (row, unit), (of_cell - of_earlier) * _squash_slope(news))
-                store(gates, (row, unit + hidden), of_keep * _squash_slope(keep) * 0.5)
-                store(gates, (row, unit + 2 * hidden), of_show * _squash_slope(show) * 0.5)
-        for column in range(0, hidden, TILE_COLUMNS):
+                store(gates, (row, unit + width), of_keep * _squash_slope(keep) * 0.5)
+                store(gates, (row, unit + 2 * width), of_show * _squash_slope(show) * 0.5)
+        for column in range(0, width, TILE_COLUMNS):
             add_tile(gates, rows, 0, transposed, by_state, earlier, column)

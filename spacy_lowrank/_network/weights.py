@@ -5,7 +5,7 @@ import numpy as np
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._jit import Array, aligned_zeros
 from spacy_lowrank._network.adam import Adam
-from spacy_lowrank._network.stack import Sizes, Weights
+from spacy_lowrank._network.sizes import Sizes, Weights
 
 RATE = 3.5e-3
 RESUMED_RATE = 3e-4  # At the full rate, a few corrections would undo much of the training.
@@ -20,8 +20,8 @@ class NetworkWeights:
 
     def start_randomly(self, random: np.random.Generator) -> None:
         flat = np.zeros(self.sizes.count_weights(), np.float16)
-        for name, matrix in self.sizes.split(flat).items():
-            spread = 0.2 if name in ("dense", "output") else 0.6
+        for matrix in self.sizes.split(flat).in_order():
+            spread = 0.2 if matrix.ndim == 2 else 0.6  # Less outside the layers.
             matrix[:] = random.normal(0, spread / max(matrix.shape[-2], 1) ** 0.5, matrix.shape)
         self.restore(flat)
         self._rate = RATE
@@ -54,9 +54,9 @@ class NetworkWeights:
         """Add outputs, which start at zero. Learning starts again from the average."""
         if outputs > self.sizes.outputs:
             weights, more = self.sizes.split(self.saved()), outputs - self.sizes.outputs
-            weights["output"] = np.pad(weights["output"], ((0, 0), (0, more)))
+            weights = weights._replace(output=np.pad(weights.output, ((0, 0), (0, more))))
             self.sizes = self.sizes._replace(outputs=outputs)
-            self.restore(np.concatenate([matrix.ravel() for matrix in weights.values()]))
+            self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))
 
     def learning(self) -> tuple[Weights, Weights]:
         """The latest weights, and the gradient to add to before `step`."""

@@ -20,3 +20,12 @@ def test_an_error_leaves_no_unwritten_row():
     with pytest.raises(KeyError):
         cache.look_up(keys, {7: "7"}.__getitem__)
     assert cache.look_up(keys, str).tolist() == [[7], [8]]
+
+
+def test_each_string_is_described_once_whatever_its_hash():
+    cache, asked = RowCache(describe), []
+    keys = np.uint64([2**64 - 1, 2**64 - 2, 2**63, 2**62 + 1, 2**62, 0, 2**64 - 1])
+    for _ in range(2):
+        rows = cache.look_up(keys, lambda key: asked.append(key) or str(key))
+    assert asked == keys[:-1].tolist()
+    assert rows[:, 0].tolist() == [key % 1000 for key in keys.tolist()]

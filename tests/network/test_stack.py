@@ -3,8 +3,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from spacy_lowrank._network.backprop import Run, Scratch
 from spacy_lowrank._network.products import multiply_into
-from spacy_lowrank._network.stack import Run, Scratch, Sizes, padded_rows
+from spacy_lowrank._network.sizes import Sizes
+from spacy_lowrank._network.stack import Buffers, padded_rows, predict
 
 SIZES, STARTS = Sizes(dense=6, width=32, depth=2, outputs=32), np.array([0, 3, 4, 9, 11, 12, 16])
 ROWS = padded_rows(STARTS[-1])
@@ -27,12 +29,12 @@ def plain_network(flat, inputs, vectors):
     """A sentence and a word at a time, in float64."""
     weights, outputs = SIZES.split(flat.astype(np.float64)), []
     for start, end in pairwise(STARTS):
-        rows = (inputs + vectors @ weights["dense"])[start:end]
+        rows = (inputs + vectors @ weights.dense)[start:end]
         for layer in range(SIZES.depth):
-            left, right = zip(weights[f"input{layer}"], weights[f"recurrent{layer}"], strict=True)
+            left, right = zip(weights.inputs[layer], weights.recurrent[layer], strict=True)
             passes = [list(plain_pass(rows, *left)), list(plain_pass(rows[::-1], *right))[::-1]]
             rows = np.hstack(passes) + (rows if layer else 0)
-        outputs.append(rows @ weights["output"][:-1] + weights["output"][-1])
+        outputs.append(rows @ weights.output[:-1] + weights.output[-1])
     return np.vstack(outputs)
 
 
@@ -53,16 +55,22 @@ def test_products_agree_with_numpy():
 
 def test_outputs_agree_with_a_plain_lstm(problem):
     flat, inputs, vectors = problem
-    found = Run(SIZES, SIZES.split(flat), STARTS, Scratch()).forward(inputs.copy(), vectors)
-    assert found[: STARTS[-1]] == pytest.approx(plain_network(*problem), abs=1e-4)
+    buffers, predicted = Buffers.for_words(SIZES, 30), np.zeros((ROWS, 32), np.float32)
+    buffers.inputs[:ROWS], buffers.vectors[:ROWS] = inputs, vectors
+    predict(SIZES.split(flat), buffers, STARTS + 5, predicted)
+    learning = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like).forward(
+        inputs.copy(), vectors
+    )
+    for found in (predicted, learning):
+        assert found[: STARTS[-1]] == pytest.approx(plain_network(*problem), abs=1e-4)
 
 
 def test_gradients_agree_with_finite_differences(problem):
     (flat, inputs, vectors), chance = problem, np.random.default_rng(1)
     slopes, gradient = np.zeros((ROWS, 32), np.float32), np.zeros_like(flat)
     slopes[: STARTS[-1]] = chance.normal(size=(STARTS[-1], 32))
-    run = Run(SIZES, SIZES.split(flat), STARTS, Scratch())
-    run.forward(inputs.copy(), vectors.copy(), np.ones_like)
+    run = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like)
+    run.forward(inputs.copy(), vectors.copy())
     by_inputs = run.backward(slopes, SIZES.split(gradient))
 
     def slope_along(of_weights, of_inputs):
@@ -72,9 +80,10 @@ def test_gradients_agree_with_finite_differences(problem):
         ]
         return ((ends[0] - ends[1]) * slopes[: STARTS[-1]]).sum() / 2e-5
 
-    for name in SIZES.shapes():
+    for number in range(2 + 2 * SIZES.depth):
         direction = np.zeros(len(flat))
-        SIZES.split(direction)[name][:] = chance.normal(size=SIZES.shapes()[name])
-        assert gradient @ direction == pytest.approx(slope_along(direction, 0.0), rel=2e-3), name
+        part = SIZES.split(direction).in_order()[number]
+        part[:] = chance.normal(size=part.shape)
+        assert gradient @ direction == pytest.approx(slope_along(direction, 0.0), rel=2e-3), number
     direction = chance.normal(size=inputs.shape)
     assert (by_inputs * direction).sum() == pytest.approx(slope_along(0.0, direction), rel=2e-3)
