@@ -75,20 +75,15 @@ def trained_with(setting: str, value: float, models: Models) -> str:
     return attachment(score(models, model))
 
 
-def decoded_with(setting: str, value: object, models: Models, *trained: str) -> str:
-    """Trained weights, by default for given tags, with a setting changed only for parsing."""
+def words_with(setting: str, value: object, models: Models) -> str:
+    """The default weights, with a setting changed only for parsing."""
     from spacy.util import load_config
 
     with tempfile.TemporaryDirectory() as folder:
-        source = models.trained(*trained or ("given-tags", "--given-tags"))
-        model = shutil.copytree(source, Path(folder) / "copy")
+        model = shutil.copytree(models.trained("default"), Path(folder) / "copy")
         config = model / "config.cfg"
         load_config(config, overrides={f"{PARSER}.{setting}": value}).to_disk(config)
-        return with_upos(score(models, model)) if trained else attachment(score(models, model))
-
-
-def words_with(setting: str, value: object, models: Models) -> str:
-    return decoded_with(setting, value, models, "default")
+        return with_upos(score(models, model))
 
 
 def training_cost(name: str, options: list[str], models: Models) -> str:
@@ -109,16 +104,7 @@ ROWS: dict[str, tuple[str, Callable[[Models], str]]] = {
     ),
     "words-cost": (f"words only, {COST}", partial(training_cost, "default", [])),
 }
-ROWS |= {
-    f"{setting}-{value}": (f"gold tags, {setting} = {value}", partial(measure, setting, value))
-    for measure, setting, values in [
-        (trained_with, "order", (1, 3)),
-        (trained_with, "gamma", (0, 1)),
-        (decoded_with, "restarts", (3, 10, 30)),
-        (decoded_with, "reader_weight", (0,)),
-    ]
-    for value in values
-}
+ROWS["gamma-1"] = ("gold tags, no tensor (gamma = 1)", partial(trained_with, "gamma", 1))
 ROWS |= {
     f"joint_tags-{way}": (f"words only, joint_tags = {way}", partial(words_with, "joint_tags", way))
     for way in ("climb", "dual")

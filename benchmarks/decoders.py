@@ -140,11 +140,16 @@ def decoder_rows() -> Iterator[Row]:
         yield quality_row(f"`{decoder}`", {"decoder": decoder})
 
 
+def part_rows() -> Iterator[Row]:
+    yield quality_row("the default: `order = 2`, `gamma = 0.5`, one climb", {})
+    for setting, value in (("order", 1), ("order", 3), ("gamma", 0), ("global_features", True)):
+        yield quality_row(f"`{setting} = {str(value).lower()}`", {setting: value})
+    for restarts in (3, 10, 30):
+        yield quality_row(f"`restarts = {restarts}`", {}, restarts=restarts)
+    yield quality_row("`reader_weight = 0`", {}, reader_weight=0)
+
+
 def setting_rows() -> Iterator[Row]:
-    yield quality_row("the default", {})
-    yield quality_row("`global_features = true`", {"global_features": True})
-    yield quality_row("`restarts = 10`", {}, restarts=10)
-    yield quality_row("both of these", {"global_features": True}, restarts=10)
     for restarts in (1, 30):
         title = f'`start = "uniform"`, `restarts = {restarts}`'
         yield quality_row(title, {}, start="uniform", restarts=restarts)
@@ -175,6 +180,7 @@ def search_rows() -> Iterator[Row]:
 TABLES = {
     "decoders": ("Trained and run with each decoder: UAS / LAS / words a second", decoder_rows),
     "search": ("Search, as shares of sentences", search_rows),
+    "parts": ("What each piece earns: UAS / LAS / words a second", part_rows),
     "settings": ("Settings: UAS / LAS / words a second", setting_rows),
     "labels": ("`inner-to-outer`: UAS / LAS / words a second", label_model_rows),
 }

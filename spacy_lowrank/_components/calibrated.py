@@ -37,7 +37,7 @@ class CalibratedParser(UniqueLabelsPipe, ParserCore):
         self._load_language_model(language_model)
         epochs = nlp.config["training"].get("max_epochs") if nlp else None
         is_known = isinstance(epochs, int) and epochs > 0
-        self._withheld_epochs = epochs // 2 if is_known else _WITHHELD_EPOCHS  # type: ignore[operator]
+        self._withheld_epochs = epochs * 3 // 4 if is_known else _WITHHELD_EPOCHS  # type: ignore[operator]
         super().initialize(get_examples, nlp=nlp)
 
     def _start(self, gold: Gold) -> bool:
