@@ -86,7 +86,7 @@ def quality(nlp: Language, gold: list[Sentence]) -> dict[str, float]:
         docs, start = unparsed(nlp, gold), time.process_time()
         words = sum(map(len, nlp.pipe(docs)))
         seconds.append(time.process_time() - start)
-    scores = {name: 100 * metrics[name].f1 for name in ("uas", "las")}
+    scores = {name: metrics[name].f1 for name in ("uas", "las")}
     return {**scores, "speed": words / min(seconds)}
 
 

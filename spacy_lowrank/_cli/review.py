@@ -77,7 +77,7 @@ def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
         logger.info("The model was trained on this file, so new ones are trained in folds.")
     elif not args.folds:
         return parse_with_confidence(nlp, gold)
-    return parse_in_folds(nlp.config, gold, args.folds or _FOLDS)
+    return parse_in_folds(nlp.config, gold, args.folds or _FOLDS, nlp.vocab)
 
 
 def _cells(dispute: "Dispute", with_file: bool) -> Sequence[str]:

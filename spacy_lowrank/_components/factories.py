@@ -6,36 +6,37 @@ spaCy imports this module in every program that makes a pipeline, so it must not
 from spacy.language import Language
 from spacy.pipeline import Pipe, TrainablePipe
 
-from spacy_lowrank._components.settings import ATTRIBUTE_NAMES, checked
+from spacy_lowrank._components.settings import ATTRIBUTE_NAMES, checked, warn_of_idle
 
 _COMMON = {"vectors": "none", "seed": 0, "threads": 1}
+_PARSER = {
+    "attributes": list(ATTRIBUTE_NAMES),
+    "order": 2,
+    "gamma": 0.5,
+    "rank": 32,
+    "decoder": "hill-climb",
+    "start": "projective",
+    "restarts": 1,
+    "projective": False,
+    "crossing_threshold": 0.3,
+    "global_features": False,
+    "label_model": 2,
+    "reader_width": 64,
+    "reader_depth": 2,
+    "reader_weight": 0.2,
+    "prune_ratio": 0.01,
+    "prune_heads": 8,
+    "joint_tags": "off",
+    "confidence": False,
+    "unique_labels": [],
+    **_COMMON,
+}
 
 
 @Language.factory(
     "lowrank_parser",
     assigns=["token.head", "token.dep", "token.is_sent_start", "doc.sents"],
-    default_config={
-        "attributes": list(ATTRIBUTE_NAMES),
-        "order": 2,
-        "gamma": 0.5,
-        "rank": 32,
-        "decoder": "hill-climb",
-        "start": "projective",
-        "restarts": 1,
-        "projective": False,
-        "crossing_threshold": 0.3,
-        "global_features": False,
-        "label_model": 2,
-        "reader_width": 64,
-        "reader_depth": 2,
-        "reader_weight": 0.2,
-        "prune_ratio": 0.01,
-        "prune_heads": 8,
-        "joint_tags": "off",
-        "confidence": False,
-        "unique_labels": [],
-        **_COMMON,
-    },
+    default_config=_PARSER,
     default_score_weights={
         "dep_uas": 0.5,
         "dep_las": 0.5,
@@ -72,6 +73,7 @@ def make_parser(
     threads: int,
 ) -> TrainablePipe:
     settings = checked(**locals())
+    warn_of_idle(name, settings, _PARSER)
     from spacy_lowrank._components.parser import LowrankParser
 
     return LowrankParser(nlp.vocab, name, settings)._follow(nlp)

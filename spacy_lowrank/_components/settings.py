@@ -1,6 +1,7 @@
 """Checking a component's settings when it is made."""
 
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from spacy_lowrank._errors import LowrankError
@@ -36,6 +37,25 @@ def checked(nlp: object, name: str, **settings: Any) -> dict[str, Any]:
         if wanted := _unmet_need(setting, value):
             raise LowrankError(f"The setting '{setting}' of {name} is {value!r}. Use {wanted}.")
     return settings
+
+
+def warn_of_idle(name: str, settings: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+    """Name each of the parser's settings that was changed, but that the others leave unused."""
+    decoder, may_cross = settings["decoder"], not settings["projective"]
+    is_used = {
+        "restarts": decoder in ("hill-climb", "gibbs", "metropolis"),
+        "start": decoder == "hill-climb" and may_cross,
+        "crossing_threshold": decoder in ("eisner", "inner-to-outer") and may_cross,
+        "label_model": decoder == "inner-to-outer",
+        "rank": settings["gamma"] < 1,
+    }
+    for setting in is_used:
+        if not is_used[setting] and settings[setting] != defaults[setting]:
+            warnings.warn(
+                f"The setting '{setting}' of {name} has no effect with decoder = {decoder!r}, "
+                f"projective = {not may_cross} and gamma = {settings['gamma']}.",
+                stacklevel=2,
+            )
 
 
 def _unmet_need(name: str, value: Any) -> str | None:

@@ -116,7 +116,7 @@ def start_climb(chart: Record, search: Record, heads: Array) -> None:
 
 @kernel
 def _draw_start(chart: Record, search: Record, noise: float) -> None:
-    """The maximum spanning tree under the model's and the pruner's arc scores, perturbed."""
+    """The maximum spanning tree under the model's and the reader's arc scores, perturbed."""
     for word in range(1, chart.size):
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]

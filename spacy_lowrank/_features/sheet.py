@@ -126,11 +126,6 @@ def load_words(
 
 
 @inline
-def template_count(sheet: Record, kind: int) -> int:
-    return np.int64(sheet.kind_start[kind + 1]) - np.int64(sheet.kind_start[kind])
-
-
-@inline
 def hash_part(
     sheet: Record, kind: int, words: tuple[int, int, int, int], context: int, value: float
 ) -> None:
@@ -158,10 +153,10 @@ def bucket(feature: int, buckets: int) -> int:
 
 
 @inline
-def weigh(sheet: Record, weights: Array, buckets: int, first: int, last: int) -> float:
-    """The score of hashes `first:last` in the table that takes the first `buckets` weights."""
+def weigh(sheet: Record, weights: Array, buckets: int) -> float:
+    """The score of the hashes in the table that takes the first `buckets` weights."""
     score = np.float32(0)
-    for place in range(np.uint64(first), np.uint64(last)):
+    for place in range(np.uint64(sheet.n_hashes)):
         score += load_one(weights, bucket(sheet.hashes[place], buckets)) * sheet.values[place]
     return score
 

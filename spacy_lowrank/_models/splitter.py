@@ -25,7 +25,7 @@ _LEAST_LOSS = 0.002
 @inline
 def _log_odds(sheet: Record, weights: Array, word: int) -> float:
     describe_word(sheet, 0, word)
-    return weigh(sheet, weights, len(weights), 0, sheet.n_hashes)
+    return weigh(sheet, weights, len(weights))
 
 
 @kernel
@@ -52,7 +52,7 @@ def _learn(sheet: Record, learner: Learner, runs: Sentences, order: Array, start
                     odds = _log_odds(sheet, learner.weights, row - start + 1)
                     slope = starts[row] - 1 / (1 + math.exp(-odds))
                     if abs(slope) > _LEAST_LOSS:
-                        add_hashes(learner, sheet, len(learner.weights), 0, sheet.n_hashes, slope)
+                        add_hashes(learner, sheet, len(learner.weights), slope)
                         step(learner, -math.log(1.0001 - abs(slope)))
             tick(learner.ledger)
 

@@ -64,11 +64,9 @@ def add_block(learner: Learner, index: int, lanes: Array) -> None:
 
 
 @inline
-def add_hashes(
-    learner: Learner, sheet: Record, buckets: int, first: int, last: int, scale: float
-) -> None:
+def add_hashes(learner: Learner, sheet: Record, buckets: int, scale: float) -> None:
     """Add `scale` times the gradient of `weigh`."""
-    for place in range(first, last):
+    for place in range(sheet.n_hashes):
         add_single(learner, bucket(sheet.hashes[place], buckets), sheet.values[place] * scale)
 
 

@@ -64,7 +64,7 @@ def score_parts(chart: Record, weights: Array) -> float:
     sheet.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
         _hash_listed(chart, weights, part)
-    sparse = weigh(sheet, weights, chart.buckets, 0, sheet.n_hashes)
+    sparse = weigh(sheet, weights, chart.buckets)
     for part in range(np.uint64(chart.n_parts)):
         for column in range(0, chart.rank[chart.part_kind[part]], LANES):
             head, modifier, third, context = _factors(chart, weights, part, column)
@@ -93,8 +93,7 @@ def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
             for row in _context_rows(chart, kind, np.int64(chart.part_context[part])):
                 add_block(learner, row + column, head * modifier * third * scale)
     chart.n_parts = 0
-    sheet = chart.sheet
-    add_hashes(learner, sheet, chart.buckets, 0, sheet.n_hashes, sign * chart.sparse_share)
+    add_hashes(learner, chart.sheet, chart.buckets, sign * chart.sparse_share)
 
 
 @inline

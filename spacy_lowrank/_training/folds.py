@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from zlib import crc32
 
+from spacy.vocab import Vocab
 from thinc.api import Config
 
 from spacy_lowrank._corpus.sentence import FORM, Sentence
@@ -14,8 +15,10 @@ from spacy_lowrank._training.loop import Trainer
 _EPOCHS = 4  # More would find few more errors.
 
 
-def parse_in_folds(config: Config, gold: Sequence[Sentence], folds: int) -> list[Sentence]:
-    """With confidences. Copies of a sentence share a fold."""
+def parse_in_folds(
+    config: Config, gold: Sequence[Sentence], folds: int, vocab: Vocab | None = None
+) -> list[Sentence]:
+    """With confidences. Copies of a sentence share a fold. `vocab` lends its word vectors."""
     texts = ["\t".join(row[FORM] for row in sentence.words) for sentence in gold]
     distinct = sorted(set(texts), key=lambda text: (crc32(text.encode()), text))
     if len(distinct) < folds:
@@ -30,6 +33,8 @@ def parse_in_folds(config: Config, gold: Sequence[Sentence], folds: int) -> list
         own = [number for number, text in enumerate(texts) if fold_of[text] == fold]
         others = [s for s, text in zip(gold, texts, strict=True) if fold_of[text] != fold]
         trainer = Trainer(config.merge({"training": {"max_epochs": _EPOCHS}}), others, None)
+        if vocab is not None:
+            trainer.nlp.vocab.vectors = vocab.vectors
         trainer.train(None)
         parsed.update(
             zip(own, parse_with_confidence(trainer.nlp, [gold[n] for n in own]), strict=True)

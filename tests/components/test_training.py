@@ -158,3 +158,12 @@ def test_missing_input_is_named_with_what_to_add(trained, examples):
 def test_a_setting_out_of_range_is_refused_by_name(setting, value):
     with pytest.raises(LowrankError, match=f"'{setting}' of lowrank_parser"):
         spacy.blank("en").add_pipe("lowrank_parser", config={setting: value})
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"decoder": "mst", "restarts": 5}, {"crossing_threshold": 1.0}, {"gamma": 1.0, "rank": 8}],
+)
+def test_a_setting_without_effect_gets_a_warning(settings):
+    with pytest.warns(UserWarning, match=f"'{list(settings)[-1]}' of lowrank_parser has no effect"):
+        spacy.blank("en").add_pipe("lowrank_parser", config=settings)

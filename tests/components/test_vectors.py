@@ -55,6 +55,7 @@ def test_vectors_tell_the_pipeline_about_unseen_words(sample_train, vector_file,
     nlp = spacy.load(tmp_path / "m")
     assert [nlp(f"A crowd {word} the pier")[2].pos_ for word in ("blick", "Wug")] == ["VERB", "ADP"]
     assert [len(doc) for doc in nlp.pipe(["", " ", "Tea"])] == [0, 1, 1]
+    assert main(["review", str(sample_train), "-m", str(tmp_path / "m"), "--folds", "2"]) == 0
     nlp.vocab.vectors = Vectors(data=np.ones((1, 3), np.float32), keys=["tea"])
     with pytest.raises(LowrankError, match="trained on vectors of width"):
         nlp(TEXT)
