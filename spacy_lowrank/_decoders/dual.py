@@ -3,6 +3,9 @@
 The automata pay the tree a price for each arc that they use. The sum of both sides' best scores
 bounds every tree's score from above, and subgradient steps on the prices lower that bound. A tree
 that reaches the bound, as it does when both sides agree, is certified to be the best.
+
+For some sentences no prices close the gap. Their trees are split in two by one word's head, and
+each half is bounded by itself.
 """
 
 import numpy as np
@@ -23,14 +26,18 @@ from spacy_lowrank._scoring.parts import list_siblings
 from spacy_lowrank._scoring.score import score_parts
 from spacy_lowrank._scoring.tree import copy_heads
 
-ITERATIONS = 5000
-UNPROVEN_ITERATIONS = 200  # For an update or the start of a climb, which need no proof.
+Candidates = tuple[Array, Array]  # Each word's heads, and how many it has.
+
+ITERATIONS = 200
+DESCENTS = 100  # For a proof. An update or the start of a climb takes one.
 MOST_SCORES = 1 << 25  # Only long sentences that are hardly pruned need larger tables.
 _TREE_SHARE = 0.001  # The paper's β: the share of the arc scores that the tree starts with.
 _ROUNDING = 1e-4
 
 DUAL = record_type(
     automata=AUTOMATA,
+    best=np.float64,  # The score of `search.best`.
+    disputes=(np.int64, SLOTS),  # How often the two sides differed on each word's head.
     root_score=(np.float64, SLOTS),  # The root has one child, so its parts go with the arc.
     tree_scores=(np.float64, SLOTS, SLOTS),
     is_stale=(np.uint8, SLOTS),  # Lazy decoding: only automata with new prices run again.
@@ -41,7 +48,7 @@ DUAL = record_type(
 def _open(chart: Record, dual: Record, weights: Array) -> None:
     automata = dual.automata
     for word in range(1, chart.size):
-        dual.is_stale[word] = True
+        dual.is_stale[word], dual.disputes[word] = True, 0
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]
             automata.head_price[word, head] = 0
@@ -85,28 +92,29 @@ def _move_prices(chart: Record, dual: Record, heads: Array, step: float) -> None
         if automata.own_head[word] != heads[word]:
             automata.head_price[word, automata.own_head[word]] += step
             automata.head_price[word, heads[word]] -= step
+            dual.disputes[word] += 1
             dual.is_stale[word] = True
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]
             if head != ROOT and automata.takes[word, head] != (heads[word] == head):
                 automata.child_price[word, head] += step if automata.takes[word, head] else -step
                 dual.is_stale[head] = True
+                dual.disputes[word] += 1
 
 
 @kernel
-def _descend(
-    chart: Record, search: Record, dual: Record, weights: Array, tables: Array, iterations: int
-) -> bool:
+def _descend(chart: Record, search: Record, dual: Record, weights: Array, tables: Array) -> bool:
+    """Say whether the candidates are proven to hold no tree above `dual.best`, which may rise."""
     _open(chart, dual, weights)
     fill_tables(chart, dual.automata, weights, tables)
-    best, last_bound, first_gap, rises = -np.inf, np.inf, 0.0, 0
-    for iteration in range(iterations):
+    last_bound, first_gap, rises = np.inf, 0.0, 0
+    for iteration in range(ITERATIONS):
         bound = _solve_both(chart, search, dual, tables)
         score = _tree_score(chart, dual, tables, search.start)
-        if score > best or iteration == 0:
-            best = score
+        if score > dual.best or dual.best == -np.inf:
+            dual.best = score
             copy_heads(chart, search.start, search.best)
-        if bound - best < _ROUNDING:
+        if bound - dual.best < _ROUNDING:
             return True
         if iteration == 0:
             first_gap = bound - score
@@ -115,10 +123,35 @@ def _descend(
     return False
 
 
-def decompose(chart: Record, search: Record, dual: Record, weights: Array, iterations: int) -> bool:
+def _halves(search: Record, dual: Record, heads: Array, counts: Array) -> list[Candidates]:
+    """The candidates without the most disputed word's latest head, and with that head alone."""
+    word = int(np.where(counts > 1, dual["disputes"][: len(counts)], -1)[1:].argmax()) + 1
+    own = heads[word, : counts[word]]
+    halves = []
+    for kept in (own[own != search["start"][word]], search["start"][word : word + 1]):
+        halves.append((heads.copy(), counts.copy()))
+        halves[-1][0][word, : len(kept)], halves[-1][1][word] = kept, len(kept)
+    return halves
+
+
+def decompose(chart: Record, search: Record, dual: Record, weights: Array, descents: int) -> bool:
     """Leave the best tree seen in `search.best`, and say whether it is certified."""
-    size = list_states(chart, dual["automata"])
-    if size > MOST_SCORES:
+    if list_states(chart, dual["automata"]) > MOST_SCORES:
         hill_climb(chart, search, weights)
         return False
-    return _descend(chart, search, dual, weights, np.full(size, -np.inf, np.float32), iterations)
+    graph, size = chart["graph"], chart["size"]
+    heads, counts = graph["heads"][:size, :size], graph["n_heads"][:size]
+    whole = heads.copy(), counts.copy()
+    waiting, dual["best"] = [whole], -np.inf
+    while waiting and descents:
+        heads[:], counts[:] = waiting.pop()
+        if spanning_tree(search["forest"], graph, chart["arc_score"], search["start"]):
+            descents -= 1
+            tables = np.full(list_states(chart, dual["automata"]), -np.inf, np.float32)
+            if not _descend(chart, search, dual, weights, tables):
+                waiting += _halves(search, dual, heads, counts)
+        elif dual["best"] == -np.inf:  # Even all the candidates hold no tree.
+            hill_climb(chart, search, weights)
+            return False
+    heads[:], counts[:] = whole
+    return not waiting

@@ -192,9 +192,9 @@ class Workspace:
         from spacy_lowrank._decoders import dual
 
         needs_proof = self._can_certify and not self.is_learning
-        iterations = dual.ITERATIONS if needs_proof else dual.UNPROVEN_ITERATIONS
+        descents = dual.DESCENTS if needs_proof else 1
         state = self._record("dual", dual.DUAL)
-        agrees = dual.decompose(self.chart, self.search, state, weights, iterations)
+        agrees = dual.decompose(self.chart, self.search, state, weights, descents)
         self.is_certified = agrees and self._can_certify
 
     def _anneal(self, weights: Array, fixed: Array) -> None:

@@ -77,6 +77,7 @@ def test_floret_vectors_serve_any_word(trained, examples, tmp_path):
         b"\xef\xbb\xbfa 1 2\r\n\r\nb c\t3\t4",
         gzip.compress(b"a 1 2\nb c 3 4\na 5 6"),
     ],
+    ids=["word2vec", "GloVe from Windows", "gzip with a repeat"],
 )
 def test_forms_of_a_vector_file(content, tmp_path):
     (tmp_path / "v").write_bytes(content)

@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from spacy_lowrank._decoders import dual
 from spacy_lowrank._decoders.arc_eisner import ARC_SPANS, best_projective
 from spacy_lowrank._decoders.local_optima import count_optima
 from spacy_lowrank._decoders.spanning_tree import FOREST, spanning_tree
@@ -95,14 +96,14 @@ def test_crossing_arcs_come_in_only_above_the_threshold():
     assert crossing
 
 
-def test_a_certified_tree_is_the_best():
-    parser, certified = parser_for(decoder="dual"), 0
+def test_a_certified_tree_is_the_best(monkeypatch):
+    parser, splits, halves = parser_for(decoder="dual"), [], dual._halves
+    monkeypatch.setattr(dual, "_halves", lambda *args: splits.append(1) or halves(*args))
     for sentence, scores in problems("dual"):
         trees = parser.find_trees(sentence, UNPRUNED._replace(decoder="dual"))
-        if trees.certified[0]:
-            certified += 1
-            assert_best(scores, (0, *trees.heads.tolist()))
-    assert certified >= 6
+        assert trees.certified[0]
+        assert_best(scores, (0, *trees.heads.tolist()))
+    assert splits
 
 
 def test_dual_certifies_no_model_that_it_does_not_cover():
