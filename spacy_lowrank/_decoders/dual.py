@@ -5,7 +5,7 @@ bounds every tree's score from above, and subgradient steps on the prices lower 
 that reaches the bound, as it does when both sides agree, is certified to be the best.
 
 For some sentences no prices close the gap. Their trees are split in two by one word's head, and
-each half is bounded by itself.
+each half is bounded by itself, going on from the latest prices.
 """
 
 import numpy as np
@@ -28,8 +28,9 @@ from spacy_lowrank._scoring.tree import copy_heads
 
 Candidates = tuple[Array, Array]  # Each word's heads, and how many it has.
 
-ITERATIONS = 200
-DESCENTS = 100  # For a proof. An update or the start of a climb takes one.
+# The iterations of each descent: on all trees, and then on halves.
+PROOF = (3000, *[500] * 40)
+NO_PROOF = (200,)  # For an update, or the start of a climb.
 MOST_SCORES = 1 << 25  # Only long sentences that are hardly pruned need larger tables.
 _TREE_SHARE = 0.001  # The paper's β: the share of the arc scores that the tree starts with.
 _ROUNDING = 1e-4
@@ -37,6 +38,8 @@ _ROUNDING = 1e-4
 DUAL = record_type(
     automata=AUTOMATA,
     best=np.float64,  # The score of `search.best`.
+    first_gap=np.float64,
+    rises=np.int64,  # How often the bound went up.
     disputes=(np.int64, SLOTS),  # How often the two sides differed on each word's head.
     root_score=(np.float64, SLOTS),  # The root has one child, so its parts go with the arc.
     tree_scores=(np.float64, SLOTS, SLOTS),
@@ -51,8 +54,9 @@ def _open(chart: Record, dual: Record, weights: Array) -> None:
         dual.is_stale[word], dual.disputes[word] = True, 0
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]
-            automata.head_price[word, head] = 0
-            automata.child_price[word, head] = _TREE_SHARE * chart.arc_score[word, head]
+            if dual.best == -np.inf:
+                automata.head_price[word, head] = 0
+                automata.child_price[word, head] = _TREE_SHARE * chart.arc_score[word, head]
             if head == ROOT:
                 list_siblings(chart, DETACHED, ROOT, chart.size, word, 1.0)
                 list_siblings(chart, DETACHED, ROOT, word, chart.size, 1.0)
@@ -103,23 +107,25 @@ def _move_prices(chart: Record, dual: Record, heads: Array, step: float) -> None
 
 
 @kernel
-def _descend(chart: Record, search: Record, dual: Record, weights: Array, tables: Array) -> bool:
+def _descend(
+    chart: Record, search: Record, dual: Record, weights: Array, tables: Array, iterations: int
+) -> bool:
     """Say whether the candidates are proven to hold no tree above `dual.best`, which may rise."""
     _open(chart, dual, weights)
     fill_tables(chart, dual.automata, weights, tables)
-    last_bound, first_gap, rises = np.inf, 0.0, 0
-    for iteration in range(ITERATIONS):
+    last_bound = np.inf
+    for _ in range(iterations):
         bound = _solve_both(chart, search, dual, tables)
         score = _tree_score(chart, dual, tables, search.start)
+        if dual.best == -np.inf:
+            dual.first_gap, dual.rises = bound - score, 0
         if score > dual.best or dual.best == -np.inf:
             dual.best = score
             copy_heads(chart, search.start, search.best)
         if bound - dual.best < _ROUNDING:
             return True
-        if iteration == 0:
-            first_gap = bound - score
-        rises, last_bound = rises + (bound > last_bound), bound
-        _move_prices(chart, dual, search.start, first_gap / (1 + rises))
+        dual.rises, last_bound = dual.rises + (bound > last_bound), bound
+        _move_prices(chart, dual, search.start, dual.first_gap / (1 + dual.rises))
     return False
 
 
@@ -134,7 +140,9 @@ def _halves(search: Record, dual: Record, heads: Array, counts: Array) -> list[C
     return halves
 
 
-def decompose(chart: Record, search: Record, dual: Record, weights: Array, descents: int) -> bool:
+def decompose(
+    chart: Record, search: Record, dual: Record, weights: Array, descents: tuple[int, ...]
+) -> bool:
     """Leave the best tree seen in `search.best`, and say whether it is certified."""
     if list_states(chart, dual["automata"]) > MOST_SCORES:
         hill_climb(chart, search, weights)
@@ -146,9 +154,9 @@ def decompose(chart: Record, search: Record, dual: Record, weights: Array, desce
     while waiting and descents:
         heads[:], counts[:] = waiting.pop()
         if spanning_tree(search["forest"], graph, chart["arc_score"], search["start"]):
-            descents -= 1
+            iterations, descents = descents[0], descents[1:]
             tables = np.full(list_states(chart, dual["automata"]), -np.inf, np.float32)
-            if not _descend(chart, search, dual, weights, tables):
+            if not _descend(chart, search, dual, weights, tables, iterations):
                 waiting += _halves(search, dual, heads, counts)
         elif dual["best"] == -np.inf:  # Even all the candidates hold no tree.
             hill_climb(chart, search, weights)

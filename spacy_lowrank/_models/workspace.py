@@ -192,7 +192,7 @@ class Workspace:
         from spacy_lowrank._decoders import dual
 
         needs_proof = self._can_certify and not self.is_learning
-        descents = dual.DESCENTS if needs_proof else 1
+        descents = dual.PROOF if needs_proof else dual.NO_PROOF
         state = self._record("dual", dual.DUAL)
         agrees = dual.decompose(self.chart, self.search, state, weights, descents)
         self.is_certified = agrees and self._can_certify
