@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -61,13 +62,15 @@ class Batch:
 
     def __init__(self, docs: Sequence[Doc]) -> None:
         self.docs = docs
-        self.token_starts = np.array([0, *map(len, docs)]).cumsum()
+        self.token_starts = np.array([0, *accumulate(map(len, docs))])
         self.tokens = read(docs, READ)
         spelling = _look_up(columns.spelling_row, self.tokens[:, ORTH], docs)
         self.blank = spelling[:, columns.BLANK]
         self.has_blanks = np.count_nonzero(self.blank) > 0
-        self.word_tokens = (self.blank == 0).nonzero()[0]
-        self.doc_starts = self.word_tokens.searchsorted(self.token_starts)
+        self.word_tokens, self.doc_starts = np.arange(len(self.tokens)), self.token_starts
+        if self.has_blanks:
+            self.word_tokens = (self.blank == 0).nonzero()[0]
+            self.doc_starts = self.word_tokens.searchsorted(self.token_starts)
         self.words = self.of_words(self.tokens).copy()
         self.attributes = np.zeros((len(self.words), len(ATTRIBUTES)), np.uint32)
         self.attributes[:, : len(SPELLING)] = self.of_words(spelling)

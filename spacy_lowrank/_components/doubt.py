@@ -47,6 +47,6 @@ def load_doubt(batch: Batch) -> None:
             for found, start, end in zip(saved, ends, ends[1:], strict=False)
         )
         rows = np.frombuffer(data, np.uint8).reshape(-1, 3)
-        batch.attributes[:, RIVAL : DOUBT + 1] = (
-            rows[:, 1:] * (rows[:, 0] == _check(batch))[:, None]
-        )
+        batch.attributes[:, RIVAL : DOUBT + 1] = rows[:, 1:]
+        if data[::3] != (checks := _check(batch)).tobytes():
+            batch.attributes[rows[:, 0] != checks, RIVAL : DOUBT + 1] = 0

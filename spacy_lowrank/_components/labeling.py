@@ -102,7 +102,7 @@ class LabelingPipe(LowrankPipe):
         """The Docs' words with their tags, which must be there."""
         _, batch = self._labeler, Batch(docs)  # An untrained component says so first.
         for source in self._facts["required"]:
-            if not batch.has(source).all():
+            if np.count_nonzero(batch.words[:, arrays.SOURCE_COLUMNS[source]]) < len(batch.words):
                 self._check_source(batch, source)
         doubt.load_doubt(batch)
         batch.hash_tags(self._facts["sources"])

@@ -31,6 +31,7 @@ from spacy_lowrank._scoring.readings import TAG_CLASSES
 if TYPE_CHECKING:
     from spacy_lowrank._components.joint_tags import Retagging
 
+_START_FLAGS = np.array([-1, 1]).astype(np.uint64)
 _STRETCH_WORDS = 4000  # Readings take a kilobyte a word, so a long Doc is parsed in stretches.
 
 
@@ -170,7 +171,7 @@ class ParserCore(LabelingPipe):
         arcs[batch.word_tokens, 1] = self._label_hashes[parsed.labels]
         batch.write([attrs.HEAD, attrs.DEP], arcs)
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
-        batch.write([attrs.SENT_START], np.where(is_start, 1, -1).astype(np.uint64))
+        batch.write([attrs.SENT_START], _START_FLAGS.take(is_start))
         if self.cfg["joint_tags"] != "off":
             batch.write_tags()
             doubt.save_doubt(batch, [doubt.KEY not in doc.user_data for doc in batch.docs])

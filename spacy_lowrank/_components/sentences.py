@@ -16,7 +16,7 @@ _SENTENCES_A_RUN = 10
 def find_sentences(batch: Batch, splitter: Splitter) -> Array:
     """The first row of each sentence. What the Doc says, and blank lines, go before the model."""
     given = batch.given_starts()
-    if (given == UNKNOWN).any():
+    if np.count_nonzero(given == UNKNOWN):
         splitter.split(batch.sentences(trees.sentence_starts(given == 1, batch.doc_starts)), given)
     return trees.sentence_starts(given == 1, batch.doc_starts)
 

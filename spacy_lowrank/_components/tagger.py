@@ -151,7 +151,7 @@ class LowrankTagger(LowrankPipe):
         starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
         runs, given = self._sentences(batch, starts, False), None
         tagger.look_up(runs)
-        if not self.cfg["overwrite"]:
+        if not self.cfg["overwrite"] and np.count_nonzero(batch.words[:, arrays.POS]):
             given = self._group_of_pos.take(batch.words[:, arrays.POS].astype(np.intp), mode="clip")
         return Tagged(batch, tagger.tag(runs, given, tagger.parameters.current(latest)))
 
@@ -173,7 +173,7 @@ class LowrankTagger(LowrankPipe):
             self._add_strings(vocab)
         tags, given = self._tag_rows[guesses.tags], batch.words[:, TAG_COLUMNS]
         keep_doubt = [False] * len(batch.docs)
-        if not self.cfg["overwrite"] and given.any():
+        if not self.cfg["overwrite"] and np.count_nonzero(given):
             tags = np.where(given != 0, given, tags)
             is_given = (given[:, 0] | given[:, 1]) != 0
             guesses.doubts[is_given] = 0

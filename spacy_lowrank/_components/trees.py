@@ -48,4 +48,5 @@ def numbered(head_rows: Array, is_root: Array, starts: Array) -> Array:
 
 def head_rows(heads: Array, starts: Array) -> Array:
     """The row of each word's head, which for a root is its own."""
-    return np.where(heads > 0, heads + first_rows(starts) - 1, np.arange(len(heads)))
+    above = heads - 1 if len(starts) == 2 else heads + first_rows(starts) - 1
+    return np.where(heads > 0, above, np.arange(len(heads)))

@@ -226,7 +226,8 @@ def projective_tree(chart: Record, spans: Record, weights: Array, heads: Array) 
                 if arc < spans.end_arc[head, side] and spans.modifier[arc] == end:
                     _open_span(chart, spans, weights, head, side)
                     spans.next_arc[head, side] += 1
-                _close_span(spans, head, side, end)
+                if spans.first_arc[head, side] < spans.end_arc[head, side]:
+                    _close_span(spans, head, side, end)
     root_arc = _best_root(chart, spans, weights)
     if root_arc >= 0:
         _trace(chart, spans, root_arc, heads)

@@ -27,6 +27,20 @@ class Dropout(NamedTuple):
     features: float = 0.0
 
 
+class _Loan(Generic[Workspace]):
+    """Not a generator, whose cost would show when parsing one short sentence at a time."""
+
+    def __init__(self, workspace: Workspace, idle: list[Workspace]) -> None:
+        self._workspace, self._idle = workspace, idle
+
+    def __enter__(self) -> Workspace:
+        return self._workspace
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if error is None:  # An error may have left it in any state.
+            self._idle.append(self._workspace)
+
+
 class Model(Generic[Workspace]):
     """`spec` is plain data from which an untrained model of the same shape can be made again."""
 
@@ -44,16 +58,14 @@ class Model(Generic[Workspace]):
     def new_workspace(self) -> Workspace:
         raise NotImplementedError
 
-    @contextmanager
-    def workspace(self) -> Iterator[Workspace]:
+    def workspace(self) -> "_Loan[Workspace]":
         """Memory for one thread's kernels, reused from call to call."""
         idle = self._idle
         try:
             workspace = idle.pop()
         except IndexError:
             workspace = self.new_workspace()
-        yield workspace
-        idle.append(workspace)
+        return _Loan(workspace, idle)
 
     def forget_workspaces(self) -> None:
         self._idle = []
