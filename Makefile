@@ -3,14 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 TREEBANKS ?= treebanks
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 3 --dist loadfile
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-quick lint bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/spacy-lowrank parse --format tree --text "She saw the man with the telescope."
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+test-quick: $(VENV)/.has-dev
+	$(PYTEST) -m "not slow"
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """Accuracy on the dev sets, scored as CoNLL 2018, as Markdown tables.
 
     python benchmarks/accuracy.py treebanks
-    python benchmarks/accuracy.py treebanks --only wo_wtb hu_szeged --rows given-tags gamma-1
+    python benchmarks/accuracy.py treebanks --only wo_wtb hu_szeged --rows given-tags no-tensor
 
 Everything is trained and scored through the command line, and the best epoch on dev is kept.
 """
@@ -17,9 +17,9 @@ from typing import Any
 from common import (
     CHECKOUT,
     Models,
-    Treebank,
-    add_cache_options,
+    add_treebank_options,
     checked_probe,
+    chosen_models,
     evaluate,
     megabytes,
     print_machine,
@@ -70,9 +70,9 @@ def spacy_train(models: Models) -> str:
     return with_upos(score(models, output / "model-best"))
 
 
-def trained_with(setting: str, value: float, models: Models) -> str:
-    model = models.trained(f"{setting}-{value}", "--given-tags", f"--{PARSER}.{setting}", value)
-    return attachment(score(models, model))
+def without_tensors(models: Models) -> str:
+    options = ("--given-tags", f"--{PARSER}.gamma", 1)
+    return attachment(score(models, models.trained("no-tensor", *options, program="no-tensor")))
 
 
 def words_with(setting: str, value: object, models: Models) -> str:
@@ -104,7 +104,7 @@ ROWS: dict[str, tuple[str, Callable[[Models], str]]] = {
     ),
     "words-cost": (f"words only, {COST}", partial(training_cost, "default", [])),
 }
-ROWS["gamma-1"] = ("gold tags, no tensor (gamma = 1)", partial(trained_with, "gamma", 1))
+ROWS["no-tensor"] = ("gold tags, no tensor in the parser or the labeler", without_tensors)
 ROWS |= {
     f"joint_tags-{way}": (f"words only, joint_tags = {way}", partial(words_with, "joint_tags", way))
     for way in ("climb", "dual")
@@ -113,19 +113,14 @@ ROWS |= {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Measure accuracy on the dev sets.")
-    parser.add_argument("treebanks", type=Path, help="a folder with one folder a treebank")
-    parser.add_argument("--only", nargs="+", metavar="TREEBANK", help="default: all")
+    add_treebank_options(parser)
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
-    add_cache_options(parser)
     args = parser.parse_args()
 
-    names = args.only or sorted({path.parent.name for path in args.treebanks.glob("*/*.conllu")})
-    if not names:
-        parser.error(f"{args.treebanks} holds no treebank folders")
-    columns = [Models(Treebank(args.treebanks / name), args.cache, args.reuse) for name in names]
+    columns = chosen_models(args)
     print_machine()
-    rows = ([ROWS[row][0], *map(ROWS[row][1], columns)] for row in args.rows)
-    print_table("Accuracy", ["", *names], rows)
+    rows = ([ROWS[row][0], *map(ROWS[row][1], columns.values())] for row in args.rows)
+    print_table("Accuracy", ["", *columns], rows)
 
 
 if __name__ == "__main__":

@@ -25,8 +25,8 @@ from common import (
 # isort: split
 import numpy as np
 
-from spacy_lowrank._corpus.reader import read_sentences
-from spacy_lowrank._corpus.sentence import (
+from spacy_lowrank._formats.conll import format_sentence, read_sentences
+from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
     HEAD,
@@ -36,7 +36,6 @@ from spacy_lowrank._corpus.sentence import (
     Sentence,
     get_misc,
 )
-from spacy_lowrank._corpus.writer import format_sentence
 
 TABLES = ("confidence", "k-best", "review", "folds", "partial")
 BINS = 10

@@ -18,8 +18,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from spacy_lowrank._corpus.gold import read_gold
-from spacy_lowrank._corpus.sentence import Sentence
+from spacy_lowrank._formats.treebank import read_gold
+from spacy_lowrank._sentences.rows import Sentence
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 DEFAULT_CACHE = Path.home() / ".cache" / "spacy-lowrank" / "benchmarks"
@@ -102,11 +102,11 @@ class Models:
         path = self.folder(name) / RECORD
         return json.loads(path.read_text()) if path.exists() else {}
 
-    def trained(self, name: str, *options: object) -> Path:
+    def trained(self, name: str, *options: object, program: str = "lowrank") -> Path:
         """The pipeline that `spacy-lowrank train` gives with these options."""
         model, treebank = self.folder(name) / "model", self.treebank
         data = [treebank.path("train"), "--dev", treebank.path("dev"), "--lang", treebank.lang]
-        self.train_once(name, "lowrank", "train", *data, "-o", model, *options)
+        self.train_once(name, program, "train", *data, "-o", model, *options)
         return model
 
     def train_once(self, name: str, *command: object) -> None:
@@ -132,7 +132,7 @@ class Models:
 def _code_digest() -> str:
     """Covers all that decides what a trained model is like."""
     package = CHECKOUT / "spacy_lowrank"
-    unrelated = {"_cli", "_distributed", "_parsing", "_render"}
+    unrelated = {"_cli", "_runner", "dask", "_evaluation"}
     sources = [path for path in package.rglob("*.py") if path.parent.name not in unrelated]
     files = sorted([*sources, *(CHECKOUT / "configs").glob("*.cfg")])
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
@@ -170,3 +170,17 @@ def print_machine() -> None:
         f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores; "
         f"Python {platform.python_version()}, spaCy {version('spacy')}, numba {version('numba')}"
     )
+
+
+def add_treebank_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("treebanks", type=Path, help="a folder with one folder a treebank")
+    parser.add_argument("--only", nargs="+", metavar="TREEBANK", help="default: all")
+    add_cache_options(parser)
+
+
+def chosen_models(args: argparse.Namespace) -> dict[str, Models]:
+    """For each treebank that `add_treebank_options` asked for."""
+    names = args.only or sorted({path.parent.name for path in args.treebanks.glob("*/*.conllu")})
+    if not names:
+        sys.exit(f"{args.treebanks} holds no treebank folders. See `spacy-lowrank download`.")
+    return {name: Models(Treebank(args.treebanks / name), args.cache, args.reuse) for name in names}

@@ -18,9 +18,9 @@ from pathlib import Path
 
 from common import Treebank, checked_probe, print_machine, print_table
 
-from spacy_lowrank._corpus.chunks import read_chunks
-from spacy_lowrank._corpus.lines import Source
-from spacy_lowrank._corpus.reader import read_sentences
+from spacy_lowrank._formats.chunks import read_chunks
+from spacy_lowrank._formats.conll import read_sentences
+from spacy_lowrank._io.lines import Source
 
 
 def write_corpus(treebank: Treebank, n_words: int, path: Path) -> None:

@@ -12,21 +12,28 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
-from common import Models, Treebank, add_cache_options, print_machine, print_table, progress
+from common import (
+    Models,
+    add_treebank_options,
+    chosen_models,
+    print_machine,
+    print_table,
+    progress,
+)
 
 import numpy as np  # isort: skip
 import spacy
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from spacy_lowrank._corpus.scoring import score
-from spacy_lowrank._corpus.sentence import DEPREL, HEAD, Sentence
-from spacy_lowrank._corpus.to_doc import to_doc
-from spacy_lowrank._models.open_chart import as_tree, open_chart
-from spacy_lowrank._parsing.annotator import Annotator
+from spacy_lowrank._analysis.open_chart import as_tree, open_chart
+from spacy_lowrank._decoders.table import DECODERS
+from spacy_lowrank._evaluation.scores import score
+from spacy_lowrank._runner.annotator import Annotator
+from spacy_lowrank._sentences.rows import DEPREL, HEAD, Sentence
+from spacy_lowrank._sentences.to_doc import to_doc
 
 NAME = "lowrank_parser"
 Settings = dict[str, Any]
@@ -95,7 +102,7 @@ def trees(nlp: Language, gold: list[Sentence]) -> dict[str, list[Any]]:
     parser, scores, certified = nlp.get_pipe(NAME), [], []
     for doc in nlp.pipe(unparsed(nlp, gold)):
         heads = [0 if token.head == token else token.head.i + 1 for token in doc]
-        sentence = parser._reader.read(parser._read_sentences(doc)[1])
+        sentence = parser._network.encode(parser._read_sentences(doc)[1])
         with open_chart(parser._parser, parser._options, sentence, 0, len(doc)) as chart:
             scores.append(chart.score(as_tree(np.array(heads))).score)
         certified.append(bool(doc[:]._.certified))
@@ -135,9 +142,8 @@ def optima_cell(bench: Bench) -> str:
 
 
 def decoder_rows() -> Iterator[Row]:
-    yield quality_row("`hill-climb`", {})
-    for decoder in ("mst", "eisner", "dual", "gibbs", "metropolis", "inner-to-outer"):
-        yield quality_row(f"`{decoder}`", {"decoder": decoder})
+    for decoder in DECODERS:
+        yield quality_row(f"`{decoder}`", {} if decoder == "hill-climb" else {"decoder": decoder})
 
 
 def part_rows() -> Iterator[Row]:
@@ -188,24 +194,19 @@ TABLES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare the decoders on the dev sets.")
-    parser.add_argument("treebanks", type=Path, help="a folder with one folder a treebank")
-    parser.add_argument("--only", nargs="+", metavar="TREEBANK", help="default: all")
+    add_treebank_options(parser)
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--rows", nargs="+", default=[""], help="only rows with one of these texts")
     parser.add_argument("--epochs", type=int, help="default: as `spacy-lowrank train`")
     parser.add_argument("--remeasure", action="store_true", help="keep models but not results")
-    add_cache_options(parser)
     args = parser.parse_args()
 
-    names = args.only or sorted({path.parent.name for path in args.treebanks.glob("*/*.conllu")})
-    if not names:
-        parser.error(f"{args.treebanks} holds no treebank folders")
-    all_models = [Models(Treebank(args.treebanks / name), args.cache, args.reuse) for name in names]
-    benches = [Bench(models, args.epochs, args.remeasure) for models in all_models]
+    columns = chosen_models(args)
+    benches = [Bench(models, args.epochs, args.remeasure) for models in columns.values()]
     print_machine()
     for title, list_rows in map(TABLES.get, args.tables):
         chosen = [row for row in list_rows() if any(text in row[0] for text in args.rows)]
-        print_table(title, ["", *names], ([name, *map(cell, benches)] for name, cell in chosen))
+        print_table(title, ["", *columns], ([name, *map(cell, benches)] for name, cell in chosen))
 
 
 if __name__ == "__main__":

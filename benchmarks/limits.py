@@ -15,9 +15,9 @@ from pathlib import Path
 
 from common import CHECKOUT, checked_probe, print_machine, print_table, probe
 
-from spacy_lowrank._corpus.reader import read_sentences
-from spacy_lowrank._corpus.sentence import FORM, HEAD
-from spacy_lowrank._corpus.trees import valid_trees
+from spacy_lowrank._formats.conll import read_sentences
+from spacy_lowrank._sentences.rows import FORM, HEAD
+from spacy_lowrank._sentences.trees import valid_trees
 
 SAMPLE = list(read_sentences(CHECKOUT / "corpora" / "sample-train.conllu"))
 WORDS = [row[FORM] for sentence in SAMPLE for row in sentence.words]

@@ -12,14 +12,21 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from common import Models, Treebank, add_cache_options, checked_probe, evaluate, print_table
+from common import (
+    Models,
+    add_treebank_options,
+    checked_probe,
+    chosen_models,
+    evaluate,
+    print_table,
+)
 
 # isort: split
 import spacy
 from spacy.training import Example
 
-from spacy_lowrank._corpus.gold import gold_docs
-from spacy_lowrank._corpus.sentence import FORM
+from spacy_lowrank._formats.treebank import gold_docs
+from spacy_lowrank._sentences.rows import FORM
 from spacy_lowrank._training.dev_set import dev_scores
 from spacy_lowrank._training.examples import make_examples
 
@@ -114,20 +121,19 @@ def rows(prose: Path) -> dict[str, tuple[str, Callable[[Models], str]]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("treebanks", type=Path, help="a folder with one folder a treebank")
-    parser.add_argument("--only", nargs="+", metavar="TREEBANK", help="default: all")
+    add_treebank_options(parser)
     parser.add_argument("--rows", nargs="+", choices=rows(Path()), required=True)
     parser.add_argument("--prose", type=Path, help="a folder of text files, for language-model")
-    add_cache_options(parser)
     args = parser.parse_args()
     if "language-model" in args.rows and not args.prose:
         parser.error("the row language-model needs --prose")
 
-    names = args.only or sorted({path.parent.name for path in args.treebanks.glob("*/*.conllu")})
-    columns = [Models(Treebank(args.treebanks / name), args.cache, args.reuse) for name in names]
+    columns = chosen_models(args)
     chosen = map(rows(args.prose).get, args.rows)
     print_table(
-        "UAS / LAS from gold words", ["", *names], ([t, *map(cell, columns)] for t, cell in chosen)
+        "UAS / LAS from gold words",
+        ["", *columns],
+        ([t, *map(cell, columns.values())] for t, cell in chosen),
     )
 
 

@@ -1,6 +1,7 @@
 """Measures time and memory from inside a new process. Linux only.
 
     probe.py REPORT lowrank ARGUMENT...     a spacy-lowrank command
+    probe.py REPORT no-tensor ARGUMENT...   the same, and a new labeler gets no tensors
     probe.py REPORT spacy ARGUMENT...       a spaCy command
     probe.py REPORT start MODEL TEXT        loading, the first parse, and all paragraphs of TEXT
 
@@ -40,6 +41,13 @@ def measure_start(model: str, text: str) -> dict[str, float]:
     return {"first_parse_seconds": seconds, "mb_above_spacy": peak_mb() - imported_mb}
 
 
+def leave_out_label_tensors() -> None:
+    """No setting does this: `gamma` is the parser's alone. The saved model remembers it."""
+    from spacy_lowrank._models.labeler import model
+
+    model.ARC_RANK, model.CHAIN_RANK, model.SPARSE_SHARE = 0, 0, 1.0
+
+
 def main() -> None:
     report, mode, *arguments = sys.argv[1:]
     if cap := int(os.environ.get("PROBE_MEMORY_MB", 0)):
@@ -49,8 +57,10 @@ def main() -> None:
         if mode == "start":
             measured = measure_start(*arguments)
         else:
+            if mode == "no-tensor":
+                leave_out_label_tensors()
             sys.argv = [mode, *arguments]
-            runpy.run_module("spacy_lowrank" if mode == "lowrank" else "spacy", run_name="__main__")
+            runpy.run_module("spacy" if mode == "spacy" else "spacy_lowrank", run_name="__main__")
     finally:
         measured.update(
             wall_seconds=time.perf_counter() - start,

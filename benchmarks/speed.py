@@ -33,9 +33,9 @@ import spacy
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from spacy_lowrank._corpus.gold import gold_docs
-from spacy_lowrank._corpus.sentence import DEPREL, FEATS, FORM, HEAD, LEMMA, UPOS, XPOS
-from spacy_lowrank._corpus.writer import format_sentence
+from spacy_lowrank._formats.conll import format_sentence
+from spacy_lowrank._formats.treebank import gold_docs
+from spacy_lowrank._sentences.rows import DEPREL, FEATS, FORM, HEAD, LEMMA, UPOS, XPOS
 from spacy_lowrank._training.config import load_config
 from spacy_lowrank._training.examples import make_examples
 from spacy_lowrank._training.loop import Trainer

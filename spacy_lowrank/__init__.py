@@ -1,8 +1,7 @@
 """Dependency parsing components for spaCy."""
 
-from ._corpus.conllu import read_conllu, write_conllu
-from ._errors import LowrankError
-from ._load import load
+from spacy_lowrank._api import load, read_conllu, write_conllu
+from spacy_lowrank._errors import LowrankError
 
 __version__ = "0.1.0"
 __all__ = ["LowrankError", "__version__", "load", "read_conllu", "write_conllu"]

@@ -1,8 +1,9 @@
-"""Finds the top-level folders of the repository that a wheel carries inside the package."""
+"""Where the bundled pipeline is, and the repository's folders that a wheel carries along."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
+BUNDLED_PIPELINE = _PACKAGE / "_bundled" / "en_ewt"
 
 
 def data_folder(name: str) -> Path:

@@ -1,5 +1,7 @@
 """Fixtures for the sample corpus, tiny pipelines trained on it, and real treebanks if at hand."""
 
+import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,13 @@ def sample_dev() -> Path:
     return CHECKOUT / "corpora" / "sample-dev.conllu"
 
 
+def encoder_package(name: str):
+    """A laptop may lack torch, and then skips the encoder's tests. CI has to run them."""
+    if os.environ.get("LOWRANK_TEST_ENCODERS"):
+        return import_module(name)
+    return pytest.importorskip(name, reason="needs the extra `test-encoders`")
+
+
 def _train_tiny(folder: Path, corpus: Path, *options: str) -> Path:
     from spacy_lowrank._cli import main
 
@@ -62,7 +71,7 @@ def tiny_nlp(tiny_pipeline: Path) -> Language:
 @pytest.fixture(scope="session")
 def small_encoder(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """The folder of a BERT with random weights, whose word pieces are letters."""
-    transformers = pytest.importorskip("transformers", reason="needs the transformers extra")
+    transformers = encoder_package("transformers")
     folder, letters = tmp_path_factory.mktemp("encoder"), "abcdefghijklmnopqrstuvwxyz.,"
     pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *letters, *(f"##{c}" for c in letters)]
     (folder / "vocab.txt").write_text("\n".join(pieces))

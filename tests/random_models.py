@@ -4,11 +4,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from spacy_lowrank._analysis.open_chart import open_chart
+from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
-from spacy_lowrank._models.open_chart import open_chart
-from spacy_lowrank._models.parser import Parser, SearchOptions
-from spacy_lowrank._scoring.readings import LABELS
+from spacy_lowrank._models.parser.model import Parser
+from spacy_lowrank._scoring.network_scores import LABELS
 
 SOURCES = ["form", "lemma", "pos", "tag", "morph"]
 NOUN = 92
@@ -21,8 +22,8 @@ def random_sentence(words: int, seed: int, tags=None) -> Sentences:
     attributes = chance.integers(1, 1000, (words, len(ATTRIBUTES))).astype(np.uint32)
     attributes[:, columns.POS] = chance.choice(TAGS, words) if tags is None else tags
     attributes[:, columns.IS_PUNCT] = attributes[:, columns.POS] == columns.PUNCT
-    readings = chance.normal(0, 0.4, (words, LABELS + 32)).astype(np.float32)
-    return Sentences(attributes, np.array([0, words]), np.zeros((words, 0), np.float32), readings)
+    states = chance.normal(0, 0.4, (words, LABELS + 32)).astype(np.float32)
+    return Sentences(attributes, np.array([0, words]), np.zeros((words, 0), np.float32), states)
 
 
 def randomize(model, spread: int = 12):
@@ -51,4 +52,4 @@ def scored_chart(parser: Parser, sentence: Sentences, **options):
 
 
 def parse(parser: Parser, sentence: Sentences, **options) -> tuple[int, ...]:
-    return (0, *parser.parse(sentence, UNPRUNED._replace(**options)).tolist())
+    return (0, *parser.search(sentence, UNPRUNED._replace(**options)).heads.tolist())

@@ -11,8 +11,7 @@ from spacy.pipeline import Pipe, TrainablePipe
 
 import spacy_lowrank
 from spacy_lowrank._cli import build_parser
-from spacy_lowrank._components.explanations import Explanation
-from spacy_lowrank._components.parser import Tree
+from spacy_lowrank._components.docs.questions import Explanation, Tree
 from spacy_lowrank._data_files import data_folder
 
 SHARED = "vectors seed threads"

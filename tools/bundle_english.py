@@ -17,8 +17,8 @@ import spacy
 from spacy.language import Language
 
 from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._data_files import BUNDLED_PIPELINE
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._load import BUNDLED_PIPELINE
 from spacy_lowrank._training.saving import save_pipeline
 
 MOST_BYTES = 12_000_000

@@ -15,9 +15,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from .. import __version__
-from .._errors import LowrankError
-from .options import UsageError
+from spacy_lowrank import __version__
+from spacy_lowrank._cli.options import UsageError
+from spacy_lowrank._errors import LowrankError
 
 COMMANDS = [
     "parse",

@@ -6,20 +6,19 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from .._corpus.atomic import atomic_file
-from .._corpus.conllu import docs_to_sentences
-from .._corpus.lines import format_suffix
-from .._corpus.reader import read_sentences
-from .._corpus.sentence import Sentence
-from .._corpus.trees import valid_trees
-from .._corpus.writer import format_sentence
-from .options import (
+from spacy_lowrank._api import docs_to_sentences
+from spacy_lowrank._cli.options import (
+    FOR_TREEBANKS,
     UsageError,
-    add_reading_options,
-    add_skip_invalid_option,
+    add_options,
     positive_int,
     read_options,
 )
+from spacy_lowrank._formats.conll import format_sentence, read_sentences
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._io.lines import format_suffix
+from spacy_lowrank._sentences.rows import Sentence
+from spacy_lowrank._sentences.trees import valid_trees
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -30,8 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--n-sents", type=positive_int, metavar="N", help="sentences in each Doc (default: 1)"
     )
-    add_reading_options(parser)
-    add_skip_invalid_option(parser)
+    add_options(parser, *FOR_TREEBANKS)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -44,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     n_sentences = 0
     with atomic_file(args.output) as file:
         if to_spacy:
-            from .._corpus.docbin import to_docbin
+            from spacy_lowrank._formats.docbin import to_docbin
 
             groups = iter(lambda: list(islice(sentences, args.n_sents or 1)), [])
             content, n_sentences = to_docbin(groups)
@@ -60,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
 def _read(args: argparse.Namespace) -> Iterator[Sentence]:
     if not _is_spacy_input(Path(args.input)):
         return read_sentences(args.input, read_options(args))
-    from .._corpus.docbin import read_docbin
+    from spacy_lowrank._formats.docbin import read_docbin
 
     return docs_to_sentences(read_docbin(args.input))
 

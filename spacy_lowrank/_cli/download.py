@@ -6,10 +6,10 @@ import json
 import logging
 from pathlib import Path
 
-from .._corpus.atomic import atomic_file
-from .._data_files import data_folder
-from .._errors import LowrankError
-from .options import UsageError
+from spacy_lowrank._cli.options import UsageError
+from spacy_lowrank._data_files import data_folder
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._io.atomic import atomic_file
 
 logger = logging.getLogger("spacy_lowrank")
 

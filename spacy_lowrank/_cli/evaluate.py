@@ -6,24 +6,22 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import TypeVar
 
-from .._corpus.chunks import CHUNK_WORDS, batched, text_chunks
-from .._corpus.gold import check_gold, read_gold
-from .._corpus.reader import read_sentences
-from .._corpus.scoring import score
-from .._corpus.sentence import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
-from .._corpus.text import read_paragraphs
-from .._corpus.trees import find_tree_problem, valid_trees
-from .._errors import InputError
-from .._render.scores import Report, format_report, format_report_json
-from .options import (
+from spacy_lowrank._cli.options import (
+    FOR_TREEBANKS,
     UsageError,
-    add_decoding_options,
-    add_model_option,
-    add_reading_options,
-    add_skip_invalid_option,
+    add_options,
     load_model,
     read_options,
 )
+from spacy_lowrank._errors import InputError
+from spacy_lowrank._evaluation.report import Report, format_report, format_report_json
+from spacy_lowrank._evaluation.scores import score
+from spacy_lowrank._formats.chunks import text_chunks
+from spacy_lowrank._formats.conll import read_sentences
+from spacy_lowrank._formats.text import read_paragraphs
+from spacy_lowrank._formats.treebank import check_gold, read_gold
+from spacy_lowrank._sentences.rows import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
+from spacy_lowrank._sentences.trees import find_tree_problem, valid_trees
 
 # A metric would flatter a pipeline that only copies these columns from the gold.
 _COLUMNS_OF_METRIC = {
@@ -42,7 +40,7 @@ Batch = TypeVar("Batch")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("gold", metavar="GOLD", help="a CoNLL file, a folder of them, or -")
     subject = parser.add_mutually_exclusive_group()
-    add_model_option(subject)
+    add_options(subject, "--model")
     subject.add_argument("--system", metavar="PRED", help="predictions, in place of a pipeline")
     parser.add_argument(
         "--raw-text",
@@ -50,9 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="give the pipeline the text, and not the gold words and sentences",
     )
     parser.add_argument("--json", action="store_true", help="write the scores as JSON")
-    add_decoding_options(parser)
-    add_reading_options(parser)
-    add_skip_invalid_option(parser)
+    add_options(parser, "--decoder", "--threads", *FOR_TREEBANKS)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -89,7 +85,7 @@ def _without_bad_tree(sentence: Sentence) -> Sentence:
 def _score_pipeline(args: argparse.Namespace) -> Report:
     gold = read_gold(args.gold, read_options(args), skip_invalid=args.skip_invalid)
 
-    from .._parsing.annotator import Annotator
+    from spacy_lowrank._runner.annotator import Annotator
 
     annotator = Annotator(load_model(args))
     if args.raw_text:
@@ -97,8 +93,7 @@ def _score_pipeline(args: argparse.Namespace) -> Report:
         warm_up = next(text_chunks(args.gold, read_paragraphs([gold[0].text()]), count(1)), None)
         system, seconds = _timed(annotator.annotate, [warm_up] if warm_up else [], list(chunks))
     else:
-        batches = list(batched(gold, lambda sentence: len(sentence.words), CHUNK_WORDS))
-        system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], batches)
+        system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], [gold])
     scores = score(gold, system)
     metrics = {
         name: value

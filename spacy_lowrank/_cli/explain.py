@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
-from .._corpus.atomic import atomic_file
-from .._corpus.sentence import FORM, Sentence
-from .._errors import InputError
-from .inputs import add_input_arguments, input_chunks
-from .options import load_model
+from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
+from spacy_lowrank._cli.options import load_model
+from spacy_lowrank._errors import InputError
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._sentences.rows import FORM, Sentence
 
 if TYPE_CHECKING:
-    from .._components.explanations import Explanation
-    from .._parsing.inspection import ParsedSentence
+    from spacy_lowrank._components.docs.questions import Explanation
+    from spacy_lowrank._runner.inspection import ParsedSentence
 
 _TEMPLATES_SHOWN = 3
 
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     chunks = input_chunks(args)
 
-    from .._parsing.inspection import parsed_sentences, parser_of
+    from spacy_lowrank._runner.inspection import parsed_sentences, parser_of
 
     nlp = load_model(args)
     parser = parser_of(nlp)

@@ -1,19 +1,14 @@
-"""A file or --text as the input of a command that asks the parser about it."""
+"""Files or --text as a command's input."""
 
 import argparse
 from collections.abc import Iterator
 from itertools import chain, count, islice
 
-from .._corpus.chunks import CHUNK_WORDS, INPUT_SUFFIXES, Chunk, read_chunks, text_chunks
-from .._corpus.lines import find_sources
-from .._corpus.text import check_writable, read_paragraphs, split_lines
-from .options import (
-    UsageError,
-    add_input_format_option,
-    add_model_option,
-    add_reading_options,
-    read_options,
-)
+from spacy_lowrank._cli.options import FOR_ANY_INPUT, UsageError, add_options, read_options
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks, text_chunks
+from spacy_lowrank._formats.table import INPUT_SUFFIXES
+from spacy_lowrank._formats.text import check_writable, read_paragraphs, split_lines
+from spacy_lowrank._io.lines import Source, find_sources
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +16,12 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         "input", nargs="?", metavar="FILE", help="text, JSON Lines or CoNLL, a folder of them, or -"
     )
     parser.add_argument("--text", help="this text, in place of FILE")
-    add_model_option(parser)
-    add_input_format_option(parser)
-    add_reading_options(parser)
+    add_options(parser, "--model", *FOR_ANY_INPUT)
+
+
+def typed_chunks(text: str) -> Iterator[Chunk]:
+    check_writable(text, "--text")
+    return text_chunks("--text", read_paragraphs(split_lines(text)), count(1))
 
 
 def input_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
@@ -32,9 +30,20 @@ def input_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     if args.text is not None:
         if args.input_format or args.encoding:
             raise UsageError("--input-format and --encoding are for FILE, not for --text")
-        check_writable(args.text, "--text")
-        return text_chunks("--text", read_paragraphs(split_lines(args.text)), count(1))
-    sources = list(find_sources(args.input, INPUT_SUFFIXES))
-    chunks = read_chunks(sources, read_options(args), args.input_format, CHUNK_WORDS)
+        return typed_chunks(args.text)
+    return file_chunks(args, [args.input])
+
+
+def file_chunks(
+    args: argparse.Namespace, paths: list[str], size: int = CHUNK_WORDS
+) -> Iterator[Chunk]:
+    sources = [source for path in paths for source in find_sources(path, INPUT_SUFFIXES)]
+    return source_chunks(args, sources, size)
+
+
+def source_chunks(
+    args: argparse.Namespace, sources: list[Source], size: int = CHUNK_WORDS
+) -> Iterator[Chunk]:
+    chunks = read_chunks(sources, read_options(args), args.input_format, size)
     # Input that cannot be read is refused without the wait for the model.
     return chain(list(islice(chunks, 1)), chunks)

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .._corpus.atomic import atomic_file
-from .._corpus.chunks import Chunk
-from .._corpus.gold import root_label_of
-from .._corpus.sentence import DEPREL, HEAD, Sentence
-from .._render import RENDERERS
-from .inputs import add_input_arguments, input_chunks
-from .options import load_model, positive_int
+from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
+from spacy_lowrank._cli.options import add_options, load_model, positive_int
+from spacy_lowrank._formats.chunks import Chunk
+from spacy_lowrank._formats.table import WRITERS
+from spacy_lowrank._formats.treebank import root_label_of
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._sentences.rows import DEPREL, HEAD, Sentence
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
     parser.add_argument("-k", type=positive_int, default=5, help="trees a sentence (default: 5)")
-    parser.add_argument("-o", "--output", default="-", help="a file (default: standard output)")
+    add_options(parser, "--output")
     parser.add_argument(
         "--format",
-        choices=list(RENDERERS),
+        choices=list(WRITERS),
         default="conllu",
         help="what to write (default: conllu)",
     )
@@ -32,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     chunks = input_chunks(args)
     with atomic_file(args.output) as file:
-        for text in RENDERERS[args.format](_trees(load_model(args), chunks, args.k)):
+        for text in WRITERS[args.format](_trees(load_model(args), chunks, args.k)):
             file.write(text.encode())
 
 
 def _trees(nlp: "Language", chunks: Iterable[Chunk], k: int) -> Iterator[Sentence]:
-    from .._parsing.inspection import parsed_sentences, parser_of
+    from spacy_lowrank._runner.inspection import parsed_sentences, parser_of
 
     parser, root_label = parser_of(nlp), root_label_of(nlp)
     for sentence, doc, tokens in parsed_sentences(nlp, chunks):

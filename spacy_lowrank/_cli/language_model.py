@@ -4,28 +4,23 @@ import argparse
 import logging
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from .._corpus.atomic import atomic_file
-from .._corpus.chunks import INPUT_SUFFIXES, read_chunks
-from .._corpus.lines import find_sources
-from .._errors import InputError
-from .options import (
+from spacy_lowrank._cli.inputs import file_chunks, source_chunks
+from spacy_lowrank._cli.options import (
+    FOR_ANY_INPUT,
     UsageError,
-    add_cluster_options,
-    add_input_format_option,
-    add_model_option,
-    add_reading_options,
+    add_options,
     positive_int,
-    read_options,
 )
+from spacy_lowrank._errors import InputError
+from spacy_lowrank._io.atomic import atomic_file
 
 if TYPE_CHECKING:
     from collections.abc import Generator
 
-    from .._corpus.chunks import Chunk
-    from .._parsing.counting import Counted
+    from spacy_lowrank._formats.chunks import Chunk
+    from spacy_lowrank._runner.counting import Counted
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -37,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the file to write")
     trees = parser.add_mutually_exclusive_group()
-    add_model_option(trees)
+    add_options(trees, "--model")
     trees.add_argument("--parsed", action="store_true", help="count the input's own trees")
     parser.add_argument(
         "--agree-with", metavar="MODEL", help="keep only sentences that this pipeline parses alike"
@@ -49,20 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="leave out events seen less often (default: 3)",
     )
-    add_cluster_options(parser)
-    add_input_format_option(parser)
-    add_reading_options(parser)
+    add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
+    add_options(parser, *FOR_ANY_INPUT)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.parsed and args.agree_with is not None:
         raise UsageError("--parsed uses no parser, so leave out --agree-with")
     chunks = _chunks(args)
-    chunks = chain(list(islice(chunks, 1)), chunks)
 
     from tqdm import tqdm
 
-    from .._models.language_model import LanguageModel, Tally
+    from spacy_lowrank._models.parser.language_model import LanguageModel, Tally
 
     tally, n_words, n_kept = Tally(), 0, 0
     with (
@@ -90,32 +83,30 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _chunks(args: argparse.Namespace) -> Iterator["Chunk"]:
-    if args.scheduler or args.workers:
-        if "-" in args.inputs:
-            raise UsageError("on Dask, INPUT must be files")
-        from .._distributed.inputs import find_files
+    if not (args.scheduler or args.workers):
+        return file_chunks(args, args.inputs)
+    if "-" in args.inputs:
+        raise UsageError("on Dask, INPUT must be files")
+    from spacy_lowrank._runner.dask.inputs import find_files
 
-        sources = [file.source for pattern in args.inputs for file in find_files(pattern)]
-    else:
-        sources = [source for path in args.inputs for source in find_sources(path, INPUT_SUFFIXES)]
-    return read_chunks(sources, read_options(args), args.input_format)
+    return source_chunks(args, [file.source for path in args.inputs for file in find_files(path)])
 
 
 def _counted(args: argparse.Namespace, chunks: Iterator["Chunk"]) -> "Generator[Counted]":
-    from .._parsing.pipelines import find_pipeline, load_pipeline
+    from spacy_lowrank._runner.pipelines import find_pipeline, load_pipeline
 
     models = [] if args.parsed else [args.model, *filter(None, [args.agree_with])]
     if args.scheduler or args.workers:
-        from .._distributed.cluster import connect
-        from .._distributed.counting import count_on_cluster
-        from .._distributed.shipping import PackedPipeline
+        from spacy_lowrank._runner.dask.cluster import connect
+        from spacy_lowrank._runner.dask.counting import count_on_cluster
+        from spacy_lowrank._runner.dask.shipping import PackedPipeline
 
         packed = [PackedPipeline(find_pipeline(model), {}) for model in models]
         with connect(args.scheduler, args.workers) as client:
             yield from count_on_cluster(client, packed, chunks)
     else:
-        from .._parsing.annotator import Annotator
-        from .._parsing.counting import check_parser, count_chunk
+        from spacy_lowrank._runner.annotator import Annotator
+        from spacy_lowrank._runner.counting import check_parser, count_chunk
 
         annotators = [check_parser(Annotator(load_pipeline(model, {}))) for model in models]
         yield from (count_chunk(annotators, chunk) for chunk in chunks)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from .._corpus.atomic import atomic_file
-from .._corpus.chunks import Chunk
-from .inputs import add_input_arguments, input_chunks
-from .options import load_model, positive_int
+from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
+from spacy_lowrank._cli.options import load_model, positive_int
+from spacy_lowrank._formats.chunks import Chunk
+from spacy_lowrank._io.atomic import atomic_file
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     chunks = input_chunks(args)
 
-    from .._parsing.inspection import parser_of
+    from spacy_lowrank._runner.inspection import parser_of
 
     nlp = load_model(args)
     found = parser_of(nlp).neighbors(args.word, _docs(nlp, chunks, args.word), args.k)
@@ -36,7 +36,7 @@ def _docs(nlp: "Language", chunks: Iterable[Chunk], word: str) -> Iterator["Doc"
     """The input's Docs and then, if they lack the word and there is a tagger, the word alone."""
     from spacy.tokens import Doc
 
-    from .._parsing.inspection import parsed_sentences
+    from spacy_lowrank._runner.inspection import parsed_sentences
 
     last, is_missing = None, bool(word.strip())
     for _, doc, _ in parsed_sentences(nlp, chunks):

@@ -1,13 +1,13 @@
 """Options that several commands share."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from .._corpus.chunks import INPUT_FORMATS
-from .._corpus.layouts import CONLL09_CHOICES
-from .._corpus.lines import check_encoding
-from .._corpus.reader import ReadOptions
-from .._errors import LowrankError
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
+from spacy_lowrank._formats.options import ReadOptions
+from spacy_lowrank._formats.table import READABLE
+from spacy_lowrank._io.lines import check_encoding
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -31,80 +31,55 @@ def _encoding(name: str) -> str:
     return name
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--encoding",
-        type=_encoding,
-        metavar="NAME",
-        help="the encoding of input that is not Unicode, such as cp1252",
-    )
-    parser.add_argument(
-        "--conll09",
-        choices=CONLL09_CHOICES,
-        help="the columns to read from a CoNLL-2009 file (default: gold, unless they are empty)",
-    )
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--model": {"help": "a pipeline's folder or installed name (default: the bundled English one)"},
+    "--output": {"default": "-", "help": "a file (default: standard output)"},
+    "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
+    "--threads": {"type": positive_int, "metavar": "N", "help": "threads to parse on"},
+    "--confidence": {"action": "store_true", "help": "say how sure the parser is of each arc"},
+    "--scheduler": {"metavar": "ADDRESS", "help": "an existing Dask scheduler"},
+    "--workers": {
+        "type": positive_int,
+        "metavar": "N",
+        "help": "worker processes to start on this machine (default: one a core)",
+    },
+    "--input-format": {
+        "choices": list(READABLE),
+        "help": "in `text` a blank line ends a paragraph, in `lines` every line does "
+        "(default: conll, jsonl or text, by the file's name and first lines)",
+    },
+    "--encoding": {
+        "type": _encoding,
+        "metavar": "NAME",
+        "help": "the encoding of input that is not Unicode, such as cp1252",
+    },
+    "--conll09": {
+        "choices": CONLL09_CHOICES,
+        "help": "the columns to read from a CoNLL-2009 file (default: gold, unless they are empty)",
+    },
+    "--skip-invalid": {
+        "action": "store_true",
+        "help": "leave out sentences whose heads form no tree, and say how many",
+    },
+}
+_SHORT = {"--model": ["-m"], "--output": ["-o"]}
+# The options of a command that reads a treebank, and of one that reads any format.
+FOR_TREEBANKS = ("--encoding", "--conll09", "--skip-invalid")
+FOR_ANY_INPUT = ("--input-format", "--encoding", "--conll09")
+
+
+def add_options(parser: "argparse._ActionsContainer", *flags: str) -> None:
+    for flag in flags:
+        parser.add_argument(*_SHORT.get(flag, []), flag, **_OPTIONS[flag])
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(args.encoding, args.conll09)
 
 
-def add_input_format_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--input-format",
-        choices=INPUT_FORMATS,
-        help="in `text` a blank line ends a paragraph, in `lines` every line does "
-        "(default: conll, jsonl or text, by the file's name and first lines)",
-    )
-
-
-def add_skip_invalid_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--skip-invalid",
-        action="store_true",
-        help="leave out sentences whose heads form no tree, and say how many",
-    )
-
-
-def add_model_option(parser: "argparse._ActionsContainer") -> None:
-    parser.add_argument(
-        "-m",
-        "--model",
-        help="a pipeline's folder or installed name (default: the bundled English pipeline)",
-    )
-
-
-def add_cluster_options(parser: argparse.ArgumentParser) -> None:
-    cluster = parser.add_mutually_exclusive_group()
-    cluster.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler")
-    cluster.add_argument(
-        "--workers",
-        type=positive_int,
-        metavar="N",
-        help="worker processes to start on this machine (default: one a core)",
-    )
-
-
-def add_decoder_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--decoder", metavar="NAME", help="the parser's search algorithm")
-
-
-def add_decoding_options(parser: argparse.ArgumentParser) -> None:
-    add_decoder_option(parser)
-    parser.add_argument("--threads", type=positive_int, metavar="N", help="threads to parse on")
-
-
-def add_confidence_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--confidence",
-        action="store_true",
-        help="say how sure the parser is of each head and label",
-    )
-
-
 def load_model(args: argparse.Namespace) -> "Language":
     """The pipeline that -m names, with --decoder, --threads and --confidence if they were given."""
-    from .._parsing.pipelines import load_pipeline
+    from spacy_lowrank._runner.pipelines import load_pipeline
 
     return load_pipeline(args.model, model_settings(args))
 

@@ -3,30 +3,23 @@
 import argparse
 import sys
 from collections.abc import Iterable, Iterator
-from itertools import chain, count, islice
 from typing import TYPE_CHECKING, BinaryIO
 
-from .._corpus.atomic import atomic_file
-from .._corpus.chunks import CHUNK_WORDS, INPUT_SUFFIXES, Chunk, read_chunks, text_chunks
-from .._corpus.lines import find_sources, format_suffix
-from .._corpus.sentence import Sentence
-from .._corpus.text import check_writable, read_paragraphs, split_lines
-from .._render import RENDERERS
-from .options import (
+from spacy_lowrank._cli.inputs import file_chunks, typed_chunks
+from spacy_lowrank._cli.options import (
+    FOR_ANY_INPUT,
     UsageError,
-    add_confidence_option,
-    add_decoding_options,
-    add_input_format_option,
-    add_model_option,
-    add_reading_options,
+    add_options,
     load_model,
-    read_options,
 )
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk
+from spacy_lowrank._formats.table import WRITERS, writer_for
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._io.lines import format_suffix
+from spacy_lowrank._sentences.rows import Sentence
 
 if TYPE_CHECKING:
-    from .._parsing.annotator import Annotator
-
-_FORMAT_OF_SUFFIX = {".json": "json", ".html": "html", ".htm": "html"}
+    from spacy_lowrank._runner.annotator import Annotator
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,34 +30,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="text, JSON Lines or CoNLL files, folders of them, or - (default: standard input)",
     )
     parser.add_argument("--text", help="parse this text")
-    parser.add_argument("-o", "--output", default="-", help="a file (default: standard output)")
+    add_options(parser, "--output")
     parser.add_argument(
         "--format",
-        choices=list(RENDERERS),
+        choices=list(WRITERS),
         help="what to write (default: conllu, or what a .json or .html OUTPUT says)",
     )
-    add_model_option(parser)
-    add_decoding_options(parser)
-    add_confidence_option(parser)
+    add_options(parser, "--model", "--decoder", "--threads", "--confidence")
     parser.add_argument(
         "--keep-given",
         action="store_true",
         help="keep the filled cells of a half-annotated CoNLL-U file, and complete the others",
     )
-    add_input_format_option(parser)
-    add_reading_options(parser)
+    add_options(parser, *FOR_ANY_INPUT)
 
 
 def run(args: argparse.Namespace) -> None:
     if format_suffix(args.output) == ".spacy":
         raise UsageError("parse writes no .spacy file: write CoNLL-U, and `convert` that")
-    render = RENDERERS[args.format or _FORMAT_OF_SUFFIX.get(format_suffix(args.output), "conllu")]
+    render = writer_for(args.format, args.output)
     chunks = _chunks(args)
     with atomic_file(args.output) as file:
-        # Input that cannot be read is refused without the wait for the model.
-        chunks = chain(list(islice(chunks, 1)), chunks)
-
-        from .._parsing.annotator import Annotator
+        from spacy_lowrank._runner.annotator import Annotator
 
         annotator = Annotator(
             load_model(args), confidence=args.confidence, keep_given=args.keep_given
@@ -77,14 +64,11 @@ def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     if args.text is not None:
         if args.inputs or args.input_format or args.encoding:
             raise UsageError("--text takes the place of INPUT, --input-format and --encoding")
-        check_writable(args.text, "--text")
-        return text_chunks("--text", read_paragraphs(split_lines(args.text)), count(1))
+        return typed_chunks(args.text)
     is_typed = args.inputs in ([], ["-"]) and sys.stdin.isatty()
     if is_typed and not args.inputs:
         raise UsageError('give a file, or --text "...", or - to type paragraphs')
-    sources = [s for path in args.inputs or ["-"] for s in find_sources(path, INPUT_SUFFIXES)]
-    size = 1 if is_typed else CHUNK_WORDS
-    return read_chunks(sources, read_options(args), args.input_format, size)
+    return file_chunks(args, args.inputs or ["-"], 1 if is_typed else CHUNK_WORDS)
 
 
 def _sentences(

@@ -5,18 +5,14 @@ import logging
 import time
 from pathlib import Path
 
-from .._errors import InputError
-from .options import (
+from spacy_lowrank._cli.options import (
+    FOR_ANY_INPUT,
     UsageError,
-    add_cluster_options,
-    add_confidence_option,
-    add_decoder_option,
-    add_input_format_option,
-    add_model_option,
-    add_reading_options,
+    add_options,
     model_settings,
     read_options,
 )
+from spacy_lowrank._errors import InputError
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -26,19 +22,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", nargs="+", metavar="INPUT", help="files, folders, patterns or fsspec URLs"
     )
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="a local folder")
-    add_model_option(parser)
-    add_cluster_options(parser)
-    add_decoder_option(parser)
-    add_confidence_option(parser)
-    add_input_format_option(parser)
-    add_reading_options(parser)
+    add_options(parser, "--model")
+    add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
+    add_options(parser, "--decoder", "--confidence", *FOR_ANY_INPUT)
 
 
 def run(args: argparse.Namespace) -> int:
     if "-" in (*args.inputs, args.output) or "://" in args.output:
         raise UsageError("INPUT must be files, and DIR a local folder. For a pipe, use `parse`")
 
-    from .._distributed.inputs import find_files
+    from spacy_lowrank._runner.dask.inputs import find_files
 
     files, n_missing = [], 0
     for pattern in args.inputs:
@@ -50,11 +43,11 @@ def run(args: argparse.Namespace) -> int:
     if not files:
         return 1
 
-    from .._distributed.cluster import connect
-    from .._distributed.outputs import open_outputs
-    from .._distributed.parsing import CorpusRun
-    from .._distributed.shipping import PackedPipeline
-    from .._parsing.pipelines import find_pipeline
+    from spacy_lowrank._runner.dask.cluster import connect
+    from spacy_lowrank._runner.dask.outputs import open_outputs
+    from spacy_lowrank._runner.dask.parsing import CorpusRun
+    from spacy_lowrank._runner.dask.shipping import PackedPipeline
+    from spacy_lowrank._runner.pipelines import find_pipeline
 
     start = time.perf_counter()
     pipeline = PackedPipeline(find_pipeline(args.model), model_settings(args))

@@ -5,20 +5,19 @@ import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .._corpus.atomic import atomic_file
-from .._corpus.sentence import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
-from .options import (
+from spacy_lowrank._cli.options import (
+    FOR_TREEBANKS,
     UsageError,
-    add_model_option,
-    add_reading_options,
-    add_skip_invalid_option,
+    add_options,
     load_model,
     positive_int,
     read_options,
 )
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
 
 if TYPE_CHECKING:
-    from .._parsing.review import Dispute
+    from spacy_lowrank._runner.review import Dispute
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -28,7 +27,7 @@ _HEADER = ("confidence", "column", "line", "sentence", "word", "annotated", "pro
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a CoNLL file, a folder of them, or -")
-    add_model_option(parser)
+    add_options(parser, "--model")
     parser.add_argument(
         "--folds",
         type=positive_int,
@@ -40,20 +39,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--top", type=positive_int, default=50, metavar="N", help="arcs to list (default: 50)"
     )
     parser.add_argument("--only", choices=("heads", "labels"), help="list one kind of dispute")
-    parser.add_argument("-o", "--output", default="-", help="a file (default: standard output)")
-    add_reading_options(parser)
-    add_skip_invalid_option(parser)
+    add_options(parser, "--output", *FOR_TREEBANKS)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.folds == 1:
         raise UsageError("--folds must be 2 or more")
 
-    from .._corpus.gold import read_gold
+    from spacy_lowrank._formats.treebank import read_gold
 
     gold = read_gold(args.file, read_options(args), skip_invalid=args.skip_invalid)
     with atomic_file(args.output) as file:
-        from .._parsing.review import disputes
+        from spacy_lowrank._runner.review import disputes
 
         columns = {"heads": [HEAD], "labels": [DEPREL], None: [HEAD, DEPREL]}[args.only]
         found = [d for d in disputes(gold, _parse(gold, args)) if d.column in columns]
@@ -64,9 +61,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
-    from .._parsing.review import parse_with_confidence, was_trained_on
-    from .._training.config import load_config
-    from .._training.folds import parse_in_folds
+    from spacy_lowrank._runner.review import parse_with_confidence, was_trained_on
+    from spacy_lowrank._training.config import load_config
+    from spacy_lowrank._training.folds import parse_in_folds
 
     if args.folds and args.model is None:
         is_tagged = all(row[UPOS] != EMPTY or row[XPOS] != EMPTY for s in gold for row in s.words)

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._corpus.atomic import check_pipeline_target
-from .._errors import LowrankError
-from .options import (
+from spacy_lowrank._cli.options import (
+    FOR_TREEBANKS,
     UsageError,
-    add_reading_options,
-    add_skip_invalid_option,
+    add_options,
     positive_int,
     read_options,
 )
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._io.atomic import check_pipeline_target
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -68,8 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lang", help="the language's code in spaCy (default: xx, any language)")
     parser.add_argument("--epochs", type=positive_int, metavar="N", help="passes (default: 8)")
     parser.add_argument("--seed", type=_seed, metavar="N", help="the random seed (default: 0)")
-    add_reading_options(parser)
-    add_skip_invalid_option(parser)
+    add_options(parser, *FOR_TREEBANKS)
     parser.set_defaults(overrides=[])
 
 
@@ -83,9 +82,9 @@ def run(args: argparse.Namespace) -> None:
             raise UsageError(f"a resumed pipeline keeps what it was made with, so leave out {flag}")
     check_pipeline_target(args.output)
 
-    from .._corpus.gold import read_gold
-    from .._corpus.word_vectors import load_vectors
-    from .._training.loop import Trainer
+    from spacy_lowrank._formats.treebank import read_gold
+    from spacy_lowrank._formats.word_vectors import load_vectors
+    from spacy_lowrank._training.loop import Trainer
 
     start = _starting_point(args, overrides)
     options, skip_invalid = read_options(args), args.skip_invalid
@@ -100,8 +99,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
-    from .._parsing.pipelines import find_pipeline
-    from .._training.config import (
+    from spacy_lowrank._runner.pipelines import find_pipeline
+    from spacy_lowrank._training.config import (
         load_config,
         load_trained,
         use_encoder,

@@ -1,1 +1,1 @@
-"""spaCy adapters: Docs to arrays and back, factories, serialization."""
+"""spaCy's side. Each component is one file here, and one row in `table`."""

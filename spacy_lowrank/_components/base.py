@@ -1,7 +1,8 @@
-"""What the three components share: spaCy's training and saving protocols."""
+"""What all trainable components share: spaCy's training and saving protocols."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, ClassVar
 from weakref import WeakSet
@@ -12,41 +13,32 @@ from spacy.pipeline import TrainablePipe
 from spacy.tokens import Doc
 from spacy.training import Example, validate_examples, validate_get_examples
 from spacy.vocab import Vocab
-from thinc.api import Model as ThincModel
 
-from spacy_lowrank._components import vectors
-from spacy_lowrank._components.arrays import Batch
-from spacy_lowrank._components.gold import Gold
+from spacy_lowrank._components.docs import vectors
+from spacy_lowrank._components.docs.arrays import Batch
+from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.saving import Learned, loading, thinc_model
 from spacy_lowrank._components.streaming import predictions
-from spacy_lowrank._components.weights import Weights, loading
-from spacy_lowrank._corpus.atomic import atomic_file
+from spacy_lowrank._components.table import COMPONENTS
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import Sentences
-from spacy_lowrank._jit import Array
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.base import Model
-from spacy_lowrank._models.projection import Projection
+from spacy_lowrank._models.vectors.projection import Projection
 
 _FILE_NAME = "model"
 _PICKLED = ("_declared_labels", "_upstream_tagger", "_upstream_sets", "_encoder", "error_handler")
 
 
 class LowrankPipe(TrainablePipe):
-    """Learning is passive-aggressive and immediate, so `drop` and the optimizer do not apply."""
+    """Learning is passive-aggressive and immediate, so `drop` and the optimizer do not apply.
 
-    _model_kinds: ClassVar[Mapping[str, type[Model[Any]]]]
-    _learned_settings: ClassVar[tuple[str, ...]] = ()  # Those that only training can change.
+    A component adds `predict`, `set_annotations`, `labels`, `score`, and the four methods below.
+    """
 
-    def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
-        self.vocab, self.name, self.cfg = vocab, name, settings
-        weights = Weights(self._model_kinds)
-        self.model: ThincModel[Any, Any] = ThincModel(
-            name, self._forward, attrs={"weights": weights}
-        )
-        self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
-        self._counted: WeakSet[Doc] = WeakSet()
-        self._declared_labels: list[str] = []
-        self._encoder: Any = None
-        self._last_learned: set[Doc] = set()
+    _factory: ClassVar[str]  # Its row in the table.
+    _model_classes: ClassVar[Mapping[str, type[Model[Any]]]]  # By the names that they are saved as.
 
     def _start(self, gold: Gold) -> bool:
         """Make new models for this gold, and say whether it has anything to learn from."""
@@ -55,30 +47,46 @@ class LowrankPipe(TrainablePipe):
     def _learn(self, gold: Gold) -> float:
         raise NotImplementedError
 
-    def _predict(self, docs: list[Doc], latest: bool) -> Any:
+    def _add_labels(self, labels: list[str]) -> None:
+        """Add labels to the models, and then to the vocab."""
         raise NotImplementedError
 
     def _add_strings(self, vocab: Vocab) -> None:
         """Add the labels to a vocab, where they outlive a `memory_zone`."""
         raise NotImplementedError
 
-    def _follow(self, nlp: Language) -> "LowrankPipe":
-        """Take note of the components that run before this one."""
-        self._encoder = None
-        if self.cfg["vectors"] == "contextual" and (found := vectors.find_encoder(nlp, self)):
-            self._encoder = found[1]
-        return self
+    def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
+        self.vocab, self.name, self.cfg = vocab, name, settings
+        self._learned, self.model = Learned(self._model_classes), thinc_model(self)
+        self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
+        self._counted: WeakSet[Doc] = WeakSet()
+        self._declared_labels: list[str] = []
+        # What runs before this component: an encoder, a source of held-out tags, and the token
+        # attributes that are set.
+        self._encoder: Any = None
+        self._upstream_tagger: Any = None
+        self._upstream_sets: frozenset[str] = frozenset()
 
-    def _word_vectors(self, batch: Batch, is_training: bool) -> Array:
-        if self.cfg["vectors"] == "none" or not len(batch.words):
-            return batch.vectors[:, :0]
-        if self.cfg["vectors"] == "static":
-            return vectors.static_vectors(batch, self.name)
-        return vectors.contextual_vectors(batch, self.name, self._encoder if is_training else None)
+    @classmethod
+    def _create(cls, nlp: Language, name: str, settings: dict[str, Any]) -> "LowrankPipe":
+        pipe = cls(nlp.vocab, name, settings)
+        pipe._follow(nlp)
+        return pipe
 
-    def _with_vectors(self, sentences: Sentences, batch: Batch, is_training: bool) -> Sentences:
-        """All of the batch's words, with their dense features."""
-        projection = self._models["projection"]
+    def _follow(self, nlp: Language) -> None:
+        self._encoder = self._upstream_tagger = None
+        self._upstream_sets = frozenset()
+        for name, component in takewhile(lambda entry: entry[1] is not self, nlp.components):
+            assigns = nlp.get_pipe_meta(name).assigns
+            self._upstream_sets |= {attribute.removeprefix("token.") for attribute in assigns}
+            if hasattr(component, "_tag_held_out"):
+                self._upstream_tagger = component
+            if self.cfg["vectors"] == "contextual" and vectors.ENCODED.intersection(assigns):
+                self._encoder = component
+
+    def _with_vectors(self, batch: Batch, starts: Array, is_training: bool) -> Sentences:
+        """The batch's words as sentences, with their dense features."""
+        sentences, projection = batch.sentences(starts), self._models["projection"]
         if not projection.inputs:
             return sentences
         found = self._word_vectors(batch, is_training)
@@ -89,11 +97,24 @@ class LowrankPipe(TrainablePipe):
                 f"'{self.name}' was trained on vectors of width {projection.inputs}, but got "
                 f"{found.shape[1]}. Use the vectors or the encoder that it was trained with."
             )
-        return sentences._replace(vectors=projection.features(found, sentences.starts))
+        return sentences._replace(vectors=projection.features(found, starts))
+
+    def _word_vectors(self, batch: Batch, is_training: bool) -> Array:
+        if self.cfg["vectors"] == "none" or not len(batch.words):
+            return batch.no_columns
+        if self.cfg["vectors"] == "static":
+            return vectors.static_vectors(batch, self.name)
+        return vectors.contextual_vectors(batch, self.name, self._encoder if is_training else None)
+
+    def _write_to(self, batch: Batch, docs: Iterable[Doc]) -> None:
+        """Aim a batch at the Docs to annotate, which have other vocabs if this one was sourced."""
+        batch.docs = list(docs)
+        for vocab in batch.other_vocabs(self.vocab):
+            self._add_strings(vocab)
 
     @property
     def _models(self) -> dict[str, Any]:
-        if models := self.model.attrs["weights"].models:
+        if models := self._learned.models:
             return models
         raise LowrankError(
             f"The component '{self.name}' has no weights. Train it, as with `spacy-lowrank train`, "
@@ -102,14 +123,21 @@ class LowrankPipe(TrainablePipe):
 
     @property
     def _has_models(self) -> bool:
-        return bool(self.model.attrs["weights"].models)
+        return bool(self._learned.models)
 
     @property
     def _facts(self) -> dict[str, Any]:
-        return self.model.attrs["weights"].facts
+        return self._learned.facts
 
-    def _forward(self, _: ThincModel[Any, Any], docs: list[Doc], is_train: bool) -> Any:
-        return self.predict(docs), lambda gradient: []
+    def add_label(self, label: str) -> int:
+        if not isinstance(label, str) or not label:
+            raise LowrankError(f"A label of '{self.name}' must be a string, not {label!r}.")
+        if label in self.labels:
+            return 0
+        self._declared_labels.append(label)
+        if self._has_models:
+            self._add_labels([label])
+        return 1
 
     def initialize(
         self, get_examples: Callable[[], Iterable[Example]], *, nlp: Language | None = None
@@ -122,19 +150,18 @@ class LowrankPipe(TrainablePipe):
         self._start_from(Gold(list(get_examples())))
 
     def _start_from(self, gold: Gold) -> None:
-        self.model.attrs["weights"] = Weights(self._model_kinds)
+        self._learned = learned = Learned(self._model_classes)
         self.skipped.clear()
         self._counted.clear()
-        self._facts["settings"] = {
-            name: self.cfg[name] for name in (*self._learned_settings, "vectors")
-        }
+        settings = COMPONENTS[self._factory].settings
+        learned.facts["settings"] = {n: self.cfg[n] for n in settings if settings[n].is_learned}
         try:
-            self.model.attrs["weights"].models["projection"] = Projection.create(
+            learned.models["projection"] = Projection.create(
                 self._word_vectors(gold.batch, True), has_neighbours=self.cfg["vectors"] == "static"
             )
-            self._facts["has_data"] = self._start(gold)
+            learned.facts["has_data"] = self._start(gold)
         except BaseException:  # Half of the models could be neither used nor loaded again.
-            self.model.attrs["weights"] = Weights(self._model_kinds)
+            self._learned = Learned(self._model_classes)
             raise
         self._add_strings(self.vocab)
 
@@ -150,32 +177,29 @@ class LowrankPipe(TrainablePipe):
         losses.setdefault(self.name, 0.0)
         examples = list(examples)
         validate_examples(examples, f"{self.name}.update")
-        if any(len(example.predicted) for example in examples):
-            gold = Gold(examples)
-            # A bare `nlp.initialize()` shows no data, so the first batch has to shape the models.
-            if not self._facts.get("has_data"):
-                self._start_from(gold)
-            losses[self.name] += self._learn_counting_once(gold)
-            self._last_learned = {example.predicted for example in examples}
+        if not any(len(example.predicted) for example in examples):
+            return losses
+        gold = Gold(examples)
+        # A bare `nlp.initialize()` shows no data, so the first batch has to shape the models.
+        if not self._facts.get("has_data"):
+            self._start_from(gold)
+        counted = self.skipped.copy()
+        losses[self.name] += self._learn(gold)
+        # spaCy says nothing of epochs, but passes the same reference Docs in each.
+        if all(doc in self._counted for doc in gold.reference_docs):
+            self.skipped = counted
+        self._counted.update(gold.reference_docs)
         return losses
 
-    def _learn_counting_once(self, gold: Gold) -> float:
-        """spaCy says nothing of epochs, but passes the same reference Docs in each."""
-        is_repeat = all(doc in self._counted for doc in gold.reference_docs)
-        self._counted.update(gold.reference_docs)
-        counted = self.skipped.copy()
-        loss = self._learn(gold)
-        if is_repeat:
-            self.skipped = counted
-        return loss
+    @property
+    def _rehearsal_model(self) -> None:
+        """Setting this is all that `nlp.resume_training` does to a component."""
 
-    def predict(self, docs: Iterable[Doc]) -> Any:
-        docs = list(docs)
-        # An annotating component predicts right after each update: too often to average for.
-        latest = bool(docs) and docs[0] in self._last_learned
-        if latest:
-            self._last_learned.difference_update(docs)
-        return self._predict(docs, latest)
+    @_rehearsal_model.setter
+    def _rehearsal_model(self, _: Any) -> None:
+        """Go on as if saved and loaded, or a few corrections would be lost in the old average."""
+        if self._facts.get("has_data"):
+            self.from_bytes(self.to_bytes())
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
         for docs, result in predictions(self.predict, stream, batch_size, self.cfg["threads"]):
@@ -187,7 +211,7 @@ class LowrankPipe(TrainablePipe):
                 yield from docs
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
-        weights = Weights({}) if _FILE_NAME in exclude else self.model.attrs["weights"]
+        weights = Learned({}) if _FILE_NAME in exclude else self._learned
         return weights.to_bytes()
 
     def from_bytes(self, bytes_data: bytes, *, exclude: Iterable[str] = ()) -> "LowrankPipe":
@@ -212,22 +236,26 @@ class LowrankPipe(TrainablePipe):
             self._load(data, str(file))
         return self
 
+    def _check_loaded(self) -> None:
+        """Raise an error if the models, each of which is sound, don't fit together."""
+
     def _load(self, data: bytes, source: str) -> None:
-        weights = self.model.attrs["weights"].from_bytes(data, source)
+        weights = self._learned.from_bytes(data, source)
         for name, trained in weights.facts.get("settings", {}).items():
             if trained != self.cfg.get(name):
                 raise LowrankError(
                     f"Cannot load {source}: it was trained with {name} = {trained!r}, but the "
                     f"config says {self.cfg.get(name)!r}. Put the setting back, or train anew."
                 )
-        before, self.model.attrs["weights"] = self.model.attrs["weights"], weights
+        before, self._learned = self._learned, weights
         if not weights.models:
             return
         try:
             with loading(source):
+                self._check_loaded()
                 self._add_strings(self.vocab)
         except LowrankError:
-            self.model.attrs["weights"] = before
+            self._learned = before
             if before.models:
                 self._add_strings(self.vocab)
             raise

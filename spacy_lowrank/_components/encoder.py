@@ -16,12 +16,12 @@ from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.util import minibatch
 
-from spacy_lowrank._components import trees, vectors
-from spacy_lowrank._components.arrays import Batch
-from spacy_lowrank._components.weights import loading
-from spacy_lowrank._corpus.atomic import atomic_file
+from spacy_lowrank._components.docs import trees, vectors
+from spacy_lowrank._components.docs.arrays import Batch
+from spacy_lowrank._components.saving import loading
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._jit import Array
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._kernels.jit import Array
 
 _FILES = ("config.json", "tokenizer.json", "model.safetensors")
 _CHECKSUMS = "checksums.json"
@@ -32,7 +32,7 @@ def _transformer_module() -> Any:
         raise LowrankError(
             "An encoder needs torch. Install it: pip install 'spacy-lowrank[transformers]'"
         )
-    from spacy_lowrank._models import transformer
+    from spacy_lowrank._models.vectors import transformer
 
     return transformer
 
@@ -49,6 +49,10 @@ class LowrankEncoder(Pipe):
         self._transformer: Any = None
         self._saved: dict[str, bytes] = {}
         self._is_training = False
+
+    @classmethod
+    def _create(cls, nlp: Language, name: str, settings: dict[str, Any]) -> "LowrankEncoder":
+        return cls(name, settings)
 
     def initialize(
         self, get_examples: Callable[[], Iterable[Example]], *, nlp: Language | None = None

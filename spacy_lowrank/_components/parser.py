@@ -1,59 +1,322 @@
-"""The `lowrank_parser` component: the core, and the tools for building treebanks."""
+"""The `lowrank_parser` component. `predict` shows a batch's whole way."""
 
+import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Integral
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from spacy import attrs
+from spacy.language import Language
+from spacy.scorer import Scorer
 from spacy.tokens import Doc, Span
+from spacy.training import Example
 from spacy.util import minibatch
+from spacy.vocab import Vocab
 
-from spacy_lowrank._components import constraints
-from spacy_lowrank._components.arrays import Batch
-from spacy_lowrank._components.calibrated import CalibratedParser
-from spacy_lowrank._components.constraints import Constraint
-from spacy_lowrank._components.explanations import Explanation, explain
-from spacy_lowrank._components.labeling import NO_LABEL
-from spacy_lowrank._components.neighbors import nearest
-from spacy_lowrank._components.parser_core import Parsed
-from spacy_lowrank._components.sentences import token_heads
-from spacy_lowrank._decoders.local_optima import count_optima
+from spacy_lowrank._analysis import k_best
+from spacy_lowrank._analysis.calibration import DEFAULT_CALIBRATION
+from spacy_lowrank._analysis.calibration_set import CalibrationSet
+from spacy_lowrank._analysis.confidence import Arcs, confidences
+from spacy_lowrank._analysis.local_optima import count_optima
+from spacy_lowrank._analysis.open_chart import open_chart
+from spacy_lowrank._analysis.unique_labels import make_unique
+from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.docs import (
+    arc_labels,
+    arrays,
+    constraints,
+    extensions,
+    questions,
+    runner_up,
+    tag_input,
+)
+from spacy_lowrank._components.docs.arrays import Batch
+from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.docs.questions import Explanation, Tree
+from spacy_lowrank._components.docs.retagging import Retagging
+from spacy_lowrank._components.docs.sentences import find_sentences, learn_sentences, token_arcs
+from spacy_lowrank._components.saving import loading
+from spacy_lowrank._components.table import idle_settings
+from spacy_lowrank._decoders.search import SearchOptions
+from spacy_lowrank._decoders.table import shortfalls
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import UNKNOWN, Sentences
-from spacy_lowrank._jit import Array
-from spacy_lowrank._models import alternatives, pieces
-from spacy_lowrank._models.constrained import constrained_tree
-from spacy_lowrank._models.evidence import Arcs
-from spacy_lowrank._models.open_chart import open_chart
+from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models import pieces
+from spacy_lowrank._models.labeler.model import Labeler
+from spacy_lowrank._models.network.model import Network
+from spacy_lowrank._models.parser.language_model import LanguageModel
+from spacy_lowrank._models.parser.model import Parser
+from spacy_lowrank._models.sentences.model import Splitter
+from spacy_lowrank._scoring.network_scores import TAG_CLASSES
+
+_START_FLAGS = np.array([-1, 1]).astype(np.uint64)
+_STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
+_CALIBRATION_EPOCHS = 3  # If the config does not say how long training will be.
+_SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
 
 
-class Tree(NamedTuple):
-    """A head and a label for each token. Heads are Doc token indexes; a root is its own head."""
+class Parsed(NamedTuple):
+    batch: Batch
+    starts: Array
+    heads: Array
+    labels: Array
+    certified: Array | None  # For each sentence.
+    confidences: Array | None  # Two rows, for heads and for labels.
 
-    heads: list[int]
-    labels: list[str]
-    score: float
 
-
-class LowrankParser(CalibratedParser):
+class LowrankParser(LowrankPipe):
     """Finds sentences, and sets `token.head` and `token.dep_`."""
+
+    _factory = "lowrank_parser"
+    _model_classes: ClassVar = {
+        "splitter": Splitter,
+        "reader": Network,
+        "parser": Parser,
+        "labeler": Labeler,
+    }
+
+    def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
+        super().__init__(vocab, name, settings)
+        self._language_model: LanguageModel | None = None
+        self._calibration_set: CalibrationSet | None = None
+        self._calibration_epochs = _CALIBRATION_EPOCHS
+        self._checked_decoder: str | None = None
+        self._reported_labels: set[str] = set()
+        extensions.register()
+        for setting in idle_settings(settings):
+            self._warn_if_idle(setting, settings[setting])
+
+    def predict(self, docs: Iterable[Doc]) -> Parsed:
+        batch = self._read(list(docs))
+        sentences, found = self._split(batch), []
+        retagging = self._retagging(batch, sentences)
+        for stretch, rows in list(sentences.stretches(_STRETCH_WORDS)) or [(sentences, slice(0))]:
+            encoded = self._network.encode(stretch)
+            if retagging:
+                retagging.apply(self._parser, self._options, encoded, rows)
+            heads, decoded_labels, certified = self._parser.search(encoded, self._options)
+            labels = self._label(encoded, heads, decoded=decoded_labels)
+            found.append((heads, labels, certified, self._judge(encoded, Arcs(heads, labels))))
+        columns: Any = found[0] if len(found) == 1 else map(_joined, zip(*found, strict=True))
+        return Parsed(batch, sentences.starts, *columns)
+
+    def set_annotations(self, docs: Iterable[Doc], parsed: Parsed) -> None:
+        batch = parsed.batch
+        self._write_to(batch, docs)
+        heads, labels, is_start = token_arcs(batch, parsed.starts, parsed.heads, parsed.labels)
+        arcs = np.empty((len(heads), 2), np.uint64)
+        arcs[:, 0], arcs[:, 1] = heads - np.arange(len(heads)), self._label_hashes[labels]
+        batch.write([attrs.HEAD, attrs.DEP], arcs)
+        # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
+        batch.write([attrs.SENT_START], _START_FLAGS.take(is_start))
+        if self.cfg["joint_tags"] != "off":
+            batch.write_tags()
+            runner_up.save(batch, [runner_up.KEY not in doc.user_data for doc in batch.docs])
+        extensions.forget(batch.docs)
+        if parsed.certified is not None:
+            extensions.write_certificates(batch, parsed.starts, parsed.certified)
+        if parsed.confidences is not None:
+            extensions.write_confidences(batch, parsed.confidences)
+
+    def _read(self, docs: list[Doc]) -> Batch:
+        _ = self._models  # An untrained component says so first.
+        return tag_input.read_tagged(self.name, self._facts, docs)
+
+    def _split(self, batch: Batch) -> Sentences:
+        return self._with_vectors(batch, find_sentences(batch, self._models["splitter"]), False)
+
+    def _retagging(self, batch: Batch, sentences: Sentences) -> Retagging | None:
+        if (way := self.cfg["joint_tags"]) == "off":
+            return None
+        return Retagging(
+            self._upstream_tagger, batch, sentences.starts, self._facts["sources"], way
+        )
+
+    def _label(
+        self,
+        encoded: Sentences,
+        heads: Array,
+        given: Array | None = None,
+        decoded: Array | None = None,
+    ) -> Array:
+        """Labels that a user has `given` stand. Those that were `decoded` may have to give way."""
+        labeler, sentences = self._labeler, self._options.for_labeler(encoded)
+        labels = labeler.label(sentences, heads, decoded if given is None else given)
+        if names := self.cfg["unique_labels"]:
+            unique = arc_labels.unique(self.name, names, labeler, self._reported_labels)
+            make_unique(labeler, sentences, heads, labels, unique, given)
+        return labels
+
+    def _judge(self, encoded: Sentences, arcs: Arcs, given: Arcs | None = None) -> Array | None:
+        if not self.cfg["confidence"]:
+            return None
+        self._calibrate()
+        fitted = self._facts.get("calibration", DEFAULT_CALIBRATION)
+        given = given or Arcs.unknown(len(arcs.heads))
+        return confidences(self._parser, self._labeler, self._options, fitted, encoded, arcs, given)
+
+    # The models, and their labels.
+
+    @property
+    def _network(self) -> Network:
+        return self._models["reader"]
+
+    @property
+    def _parser(self) -> Parser:
+        parser = self._models["parser"]
+        if parser.has_labels and len(self._labeler.labels) > 1:
+            parser.allowed_labels = self._labeler.allowed
+        return parser
+
+    @property
+    def _labeler(self) -> Labeler:
+        return self._models["labeler"]
+
+    @property
+    def _options(self) -> SearchOptions:
+        if self._checked_decoder != self.cfg["decoder"]:
+            for note in shortfalls(self.cfg["decoder"], self._parser.kinds):
+                warnings.warn(note, stacklevel=2)
+            self._checked_decoder = self.cfg["decoder"]
+        return SearchOptions(*(self.cfg[name] for name in SearchOptions._fields))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(sorted(self._labeler.labels if self._has_models else self._declared_labels))
+
+    def _add_labels(self, labels: list[str]) -> None:
+        self._labeler.add_labels(labels)
+        self._network.make_room_for(len(self._labeler.labels))
+        self._add_strings(self.vocab)
+
+    def _add_strings(self, vocab: Vocab) -> None:
+        self._label_hashes = arc_labels.add_to_vocab(self._labeler, vocab)
+
+    def _check_loaded(self) -> None:
+        tag_input.check_sources(self._facts)
+        if self._network.spec["labels"] != len(self._labeler.labels):
+            raise LowrankError("its network and its labeler have different labels")
+
+    def _load(self, data: bytes, source: str) -> None:
+        super()._load(data, source)
+        self._calibration_set = None
+
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        self._calibrate()
+        return super().to_bytes(exclude=exclude)
+
+    # Training.
+
+    def initialize(
+        self, get_examples: Any, *, nlp: Language | None = None, language_model: str | None = None
+    ) -> None:
+        """`language_model` is the path of a file that the command `language-model` wrote."""
+        self._language_model = None
+        if language_model is not None:
+            self._warn_if_idle("language_model", str(language_model))
+            with loading(str(language_model), "Make it with `spacy-lowrank language-model`."):
+                self._language_model = LanguageModel.from_file(language_model)
+        epochs: Any = nlp.config["training"].get("max_epochs") if nlp else None
+        is_known = isinstance(epochs, int) and epochs > 0
+        self._calibration_epochs = epochs * 3 // 4 if is_known else _CALIBRATION_EPOCHS
+        super().initialize(get_examples, nlp=nlp)
+
+    def _warn_if_idle(self, setting: str, value: object) -> None:
+        if cause := idle_settings({**self.cfg, setting: value}).get(setting):
+            # A model that is loaded with another decoder still has all that it was trained with.
+            when = "in training " if setting in ("order", "label_model") else ""
+            warnings.warn(
+                f"The setting '{setting}' of {self.name} has no effect: {setting} = {value!r} "
+                f"changes nothing {when}with {cause} = {self.cfg[cause]!r}. Change one of the two.",
+                stacklevel=2,
+            )
+
+    def _training_sentences(self, gold: Gold) -> Sentences:
+        batch = tag_input.tag_for_training(gold, self._facts["sources"], self._upstream_tagger)
+        return self._with_vectors(batch, gold.trees.starts, True)
+
+    def _start(self, gold: Gold) -> bool:
+        facts, models, cfg, heads = self._facts, self._models, self.cfg, gold.trees.heads
+        facts |= tag_input.choose_sources(self.name, cfg["attributes"], self._upstream_sets, gold)
+        sources, sentences = facts["sources"], self._training_sentences(gold)
+        models["splitter"] = Splitter.create(sources, cfg["seed"])
+        models["reader"] = Network.create(sources, sentences, cfg)
+        models["parser"] = Parser.create(sources, sentences, cfg, self._language_model)
+        models["labeler"] = Labeler.create(sources, sentences, cfg["seed"])
+        self._add_labels(self._declared_labels)
+        labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
+        self._labeler.observe(sentences, heads.clip(0), labels)
+        self._calibration_set = CalibrationSet(
+            sentences, Arcs(heads, labels), self._calibration_epochs
+        )
+        facts["training_sample"] = sorted(set(sentences.fingerprints(FORM)))[:_SAMPLE]
+        if has_data := bool((heads != UNKNOWN).any()):
+            learn_sentences(gold, sentences, models["splitter"])
+        return has_data
+
+    def _learn(self, gold: Gold) -> float:
+        sentences = self._training_sentences(gold)
+        self._withhold(gold, sentences)
+        learn_sentences(gold, sentences, self._models["splitter"])
+        heads, labels = gold.trees.heads, arc_labels.of_gold(gold, self._labeler, self._add_labels)
+        self.skipped += arc_labels.skipped(gold, labels)
+        loss = 0.0
+        for stretch, rows in sentences.stretches(_STRETCH_WORDS):
+            encoded = self._network.encode(stretch, is_learning=True)
+            loss += self._parser.learn(encoded, heads[rows], labels[rows], self._options)
+        coarse = gold.words[:, arrays.POS].astype(np.int64)
+        tags = np.where((coarse > 0) & (heads != UNKNOWN), coarse % TAG_CLASSES, UNKNOWN)
+        loss += self._network.learn(sentences, heads, labels, tags)
+        return loss + self._labeler.learn(sentences, heads.clip(0), labels)
+
+    def _withhold(self, gold: Gold, sentences: Sentences) -> None:
+        """Hide the trees of the calibration set, until its time is up."""
+        withheld = self._calibration_set
+        if not withheld or (is_hidden := withheld.meet(sentences)) is None:
+            self._calibrate()
+            self._calibration_set = None
+            return
+        withheld.note_input(sentences)
+        gold.trees = gold.trees._replace(
+            heads=np.where(is_hidden, UNKNOWN, gold.trees.heads).astype(np.int32),
+            labels=np.where(is_hidden, 0, gold.trees.labels),
+        )
+
+    def _calibrate(self) -> None:
+        if self._calibration_set and self._calibration_set.is_stale:
+            models = self._network, self._parser, self._labeler
+            self._facts["calibration"] = self._calibration_set.calibrate(*models, self._options)
+
+    def _was_trained_on(self, docs: list[Doc]) -> bool:
+        """Whether these Docs, a sentence each, hold most of the training set."""
+        batch, sample = Batch(docs), self._facts.get("training_sample", [])
+        shared = set(batch.sentences(batch.doc_starts).fingerprints(FORM)).intersection(sample)
+        return 2 * len(shared) > len(sample)
+
+    def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        examples = list(examples)
+        scores = Scorer.score_spans(examples, "sents", has_annotation=_has_sentences, **kwargs)
+        del scores["sents_per_type"]
+        return scores | arc_labels.score(examples, **kwargs)
+
+    # The tools for building treebanks.
 
     def k_best(self, doc: Doc | Span, k: int = 5) -> list[Tree]:
         """The `k` best trees, best first, with the parser's own answer among them.
 
         A Span must be whole sentences. With several sentences, a tree covers them all.
         """
-        _check_count("k", k)
-        batch, all_sentences = self._read_sentences(doc.doc if isinstance(doc, Span) else doc)
+        questions.check_count("k", k)
+        batch, sentences = self._read_sentences(doc.doc if isinstance(doc, Span) else doc)
         tokens = slice(doc.start, doc.end) if isinstance(doc, Span) else slice(len(doc))
-        sentences, rows = all_sentences.select(_sentences_of(doc, batch, all_sentences.starts))
-        sentences = self._reader.read(sentences)
-        answer, found = self._parser.parse(sentences, self._options), []
-        for score, heads in alternatives.k_best(self._parser, self._options, sentences, answer, k):
-            arcs = Arcs(*np.zeros((2, len(batch.words)), np.int32))
-            arcs.heads[rows], arcs.labels[rows] = heads, self._label(sentences, heads)
-            head_tokens, labels = self._by_token(batch, all_sentences.starts, arcs)
-            found.append(Tree(head_tokens[tokens].tolist(), labels[tokens].tolist(), score))
+        chosen, rows = sentences.select(questions.sentences_of(doc, batch, sentences.starts))
+        encoded, names = self._network.encode(chosen), [*self._labeler.labels, arc_labels.NO_LABEL]
+        arcs, found = np.zeros((2, len(batch.words)), np.int32), []
+        for score, heads in k_best.k_best(self._parser, self._options, encoded, k):
+            arcs[:, rows] = heads, self._label(encoded, heads)
+            heads, labels, _ = token_arcs(batch, sentences.starts, *arcs)
+            found.append(Tree(heads[tokens].tolist(), [names[n] for n in labels[tokens]], score))
         return found
 
     def parse_constrained(
@@ -64,101 +327,53 @@ class LowrankParser(CalibratedParser):
         spans: Iterable[Span | tuple[int, int]] | None = None,
     ) -> Doc:
         """Parse the Doc in place, keeping some heads and labels, and each span in one subtree."""
-        batch = self._read([_check_doc(doc)])
+        batch, unique = self._read([questions.check_doc(doc)]), self.cfg["unique_labels"]
         listed = constraints.read_constraints(batch, heads, labels, spans)
         constraints.keep_together(batch, listed)
-        sentences = self._reader.read(self._sentences(batch))
-        found = self._parser.parse(sentences, self._options)
-        for number, own in constraints.by_sentence(listed, sentences.starts).items():
-            sentence, rows = sentences.select(np.array([number]))
-            found[rows] = self._keep(own, sentence, rows[0], found[rows])
-        given = self._given_arcs(listed, found)
-        parsed = Parsed(batch, sentences.starts, found, self._label(sentences, found, given.labels))
-        self.set_annotations([doc], self._judge(parsed, sentences, given))
-        for constraint in listed:
-            if constraint.kind == "label":  # It may be one that the model does not have.
-                self._set_label(doc[int(batch.word_tokens[constraint.row])], constraint.label)
+        encoded = self._network.encode(self._split(batch))
+        found = questions.keep_constraints(self._parser, self._options, encoded, listed, unique)
+        given = questions.given_arcs(listed, found, self._labeler.labels)
+        arcs = Arcs(found, self._label(encoded, found, given.labels))
+        judged = self._judge(encoded, arcs, given)
+        self.set_annotations([doc], Parsed(batch, encoded.starts, *arcs, None, judged))
+        for kind, row, _, _, label in listed:
+            if kind == "label":  # It may be one that the model does not have.
+                (token := doc[int(batch.word_tokens[row])]).dep_ = label
+                if judged is not None:
+                    token._.set(extensions.LABEL_CONFIDENCE, 1.0)
         return doc
 
     def explain(self, doc: Doc, token: int, rival: int | None = None) -> Explanation:
         """Why a token gets its head and not `rival`, which by default is the runner-up."""
-        batch, sentences = self._read_sentences(doc)
-        return explain(self._reader, self._parser, self._options, batch, sentences, token, rival)
+        read = self._read_sentences(doc)
+        return questions.explain(self._network, self._parser, self._options, *read, token, rival)
 
     def neighbors(self, word: str, docs: Iterable[Doc], k: int = 10) -> list[tuple[str, float]]:
         """The `k` words of tagged Docs that are nearest to one of them, with their cosines."""
-        _check_count("k", k)
-        groups = minibatch(map(_check_doc, [docs] if isinstance(docs, Doc) else docs), 256)
-        return nearest(
-            self._parser, word, ((b, self._sentences(b)) for b in map(self._read, groups)), k
-        )
+        questions.check_count("k", k)
+        groups = minibatch(map(questions.check_doc, [docs] if isinstance(docs, Doc) else docs), 256)
+        batches = ((batch, self._split(batch)) for batch in map(self._read, groups))
+        return questions.nearest(self._parser, word, batches, k)
 
     def count_local_optima(self, doc: Doc, most: int = 10_000) -> list[int]:
         """For each sentence, how many trees of its candidate arcs no change of one head improves
         under the arc scores alone, up to `most`. The fewer, the surer a climb is to find the best.
         """
-        _check_count("most", most)
-        sentences = pieces.cut(self._reader.read(self._read_sentences(doc)[1]))
-        counts = []
-        for start, end in sentences.spans():
-            with open_chart(self._parser, self._options, sentences, start, end) as chart:
+        questions.check_count("most", most)
+        encoded, counts = pieces.cut(self._network.encode(self._read_sentences(doc)[1])), []
+        for start, end in encoded.spans():
+            with open_chart(self._parser, self._options, encoded, start, end) as chart:
                 counts.append(count_optima(chart.kept_scores(), most))
         return counts
 
-    def _keep(self, own: list[Constraint], sentence: Sentences, start: int, heads: Array) -> Array:
-        end, answer = start + len(heads), np.append(0, heads)
-
-        def solve(chosen: list[Constraint]) -> Array | None:
-            rules = constraints.make_rules(chosen, start, end, self.cfg["unique_labels"])
-            return constrained_tree(self._parser, self._options, sentence, rules, answer)
-
-        if (tree := solve(own)) is None:
-            raise constraints.conflict(own, len(heads), lambda some: solve(some) is not None)
-        return tree[1:]
-
-    def _given_arcs(self, listed: list[Constraint], heads: Array) -> Arcs:
-        given, known = Arcs.unknown(len(heads)), self._labeler.labels
-        for kind, row, _, _, label in listed:
-            if kind == "head":
-                given.heads[row] = heads[row]
-            elif kind == "label":
-                given.labels[row] = known.index(label) if label in known else UNKNOWN
-        return given
-
     def _read_sentences(self, doc: Doc) -> tuple[Batch, Sentences]:
-        batch = self._read([_check_doc(doc)])
-        return batch, self._sentences(batch)
-
-    def _label(self, sentences: Sentences, heads: Array, given: Array | None = None) -> Array:
-        labels = self._labeler.label(sentences, heads, given)
-        self._make_unique(sentences, heads, labels, given)
-        return labels
-
-    def _by_token(self, batch: Batch, starts: Array, arcs: Arcs) -> tuple[Array, Array]:
-        heads = token_heads(batch, starts, arcs.heads)[0]
-        labels = np.where(heads == np.arange(len(heads)), 0, UNKNOWN)
-        labels[batch.word_tokens] = arcs.labels
-        return heads, np.array([*self._labeler.labels, NO_LABEL], object)[labels]
+        batch = self._read([questions.check_doc(doc)])
+        return batch, self._split(batch)
 
 
-def _check_doc(doc: object) -> Doc:
-    if not isinstance(doc, Doc):
-        raise LowrankError(f"This needs a Doc, as `nlp(text)` gives, not a {type(doc).__name__}.")
-    return doc
+def _joined(columns: tuple[Any, ...]) -> Array | None:
+    return None if columns[0] is None else np.concatenate(columns, axis=-1)
 
 
-def _check_count(name: str, count: object) -> None:
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
-        raise LowrankError(f"`{name}` must be a whole number from 1 up, not {count!r}.")
-
-
-def _sentences_of(doc: Doc | Span, batch: Batch, starts: Array) -> Array:
-    """The numbers of the sentences that make up a Doc or a Span."""
-    if isinstance(doc, Doc):
-        return np.arange(len(starts) - 1)
-    rows = batch.word_tokens.searchsorted([doc.start, doc.end])
-    if not np.isin(rows, starts).all():
-        raise LowrankError(
-            f"The Span {doc.text[:40]!r} starts or ends inside a sentence. Give one of doc.sents."
-        )
-    return np.arange(*starts.searchsorted(rows))
+def _has_sentences(doc: Doc) -> bool:
+    return doc.has_annotation("SENT_START")

@@ -1,19 +1,23 @@
 """The `tree_relabeler` component."""
 
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from spacy import attrs
 from spacy.tokens import Doc
+from spacy.training import Example
+from spacy.vocab import Vocab
 
-from spacy_lowrank._components import arrays, confidence, trees
-from spacy_lowrank._components.arrays import Batch
-from spacy_lowrank._components.gold import Gold
-from spacy_lowrank._components.unique_labels import UniqueLabelsPipe
+from spacy_lowrank._analysis.unique_labels import make_unique
+from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.docs import arc_labels, arrays, extensions, tag_input, trees
+from spacy_lowrank._components.docs.arrays import Batch
+from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._jit import Array
-from spacy_lowrank._models.labeler import Labeler
+from spacy_lowrank._features.attributes import Sentences
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.labeler.model import Labeler
 
 
 class Labeled(NamedTuple):
@@ -21,23 +25,58 @@ class Labeled(NamedTuple):
     labels: Array  # spaCy's hash of each token's label.
 
 
-class TreeRelabeler(UniqueLabelsPipe):
+class TreeRelabeler(LowrankPipe):
     """Sets `token.dep_` on trees from any parser, or from the user, and changes nothing else."""
 
-    _model_kinds: ClassVar = {"labeler": Labeler}
-    _learned_settings = ("attributes",)
+    _factory = "tree_relabeler"
+    _model_classes: ClassVar = {"labeler": Labeler}
+
+    def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
+        super().__init__(vocab, name, settings)
+        self._reported_labels: set[str] = set()
+
+    @property
+    def _labeler(self) -> Labeler:
+        return self._models["labeler"]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(sorted(self._labeler.labels if self._has_models else self._declared_labels))
+
+    def _add_labels(self, labels: list[str]) -> None:
+        self._labeler.add_labels(labels)
+        self._add_strings(self.vocab)
+
+    def _add_strings(self, vocab: Vocab) -> None:
+        self._label_hashes = arc_labels.add_to_vocab(self._labeler, vocab)
+
+    def _check_loaded(self) -> None:
+        tag_input.check_sources(self._facts)
+
+    def _training_sentences(self, gold: Gold) -> Sentences:
+        batch = tag_input.tag_for_training(gold, self._facts["sources"], self._upstream_tagger)
+        return self._with_vectors(batch, gold.trees.starts, True)
 
     def _start(self, gold: Gold) -> bool:
-        self._choose_sources(gold)
-        self._start_labeler(gold, self._training_sentences(gold))
+        wanted = self.cfg["attributes"]
+        self._facts.update(tag_input.choose_sources(self.name, wanted, self._upstream_sets, gold))
+        sentences = self._training_sentences(gold)
+        self._models["labeler"] = Labeler.create(
+            self._facts["sources"], sentences, self.cfg["seed"]
+        )
+        self._add_labels(self._declared_labels)
+        labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
+        self._labeler.observe(sentences, gold.trees.heads.clip(0), labels)
         return bool(gold.trees.labels.any())
 
     def _learn(self, gold: Gold) -> float:
-        return self._learn_labels(gold, self._training_sentences(gold))
+        labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
+        self.skipped += arc_labels.skipped(gold, labels)
+        return self._labeler.learn(self._training_sentences(gold), gold.trees.heads.clip(0), labels)
 
-    def _predict(self, docs: list[Doc], latest: bool) -> Labeled:
-        labeler, batch = self._labeler, self._read(docs)
-        arcs = arrays.read(docs, [attrs.HEAD, attrs.DEP])
+    def predict(self, docs: Iterable[Doc]) -> Labeled:
+        labeler, batch = self._labeler, tag_input.read_tagged(self.name, self._facts, list(docs))
+        arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
         offsets, labels = arcs[:, 0].astype(np.int64), arcs[:, 1].copy()
         head_rows = self._head_rows(batch, offsets)
         is_top = head_rows == np.arange(len(head_rows))
@@ -45,10 +84,12 @@ class TreeRelabeler(UniqueLabelsPipe):
         is_start = ~is_loose & ~np.roll(is_loose, 1) | (batch.words[:, arrays.SENT_START] == 1)
         starts = trees.sentence_starts(is_start & ~trees.crossed(head_rows), batch.doc_starts)
         heads = trees.numbered(head_rows, is_top, starts)
-        sentences = self._with_vectors(batch.sentences(starts), batch, False)
-        numbers = labeler.label(sentences, heads, latest=latest)
-        if not latest:
-            self._make_unique(sentences, heads, numbers)
+        sentences = self._with_vectors(batch, starts, False)
+        numbers = labeler.label(sentences, heads)
+        unique = arc_labels.unique(
+            self.name, self.cfg["unique_labels"], labeler, self._reported_labels
+        )
+        make_unique(labeler, sentences, heads, numbers, unique)
         found = self._label_hashes[numbers]
         labels[batch.word_tokens[~is_loose]] = found[~is_loose]
         labels[(labels == 0) & (offsets != 0)] = self._label_hashes[-1]
@@ -92,8 +133,9 @@ class TreeRelabeler(UniqueLabelsPipe):
 
     def set_annotations(self, docs: Iterable[Doc], labeled: Labeled) -> None:
         batch, labels = labeled
-        batch.docs = list(docs)
-        for vocab in batch.other_vocabs(self.vocab):
-            self._add_strings(vocab)
+        self._write_to(batch, docs)
         batch.write([attrs.DEP], labels)
-        confidence.forget(batch.docs, [confidence.LABEL])
+        extensions.forget(batch.docs, [extensions.LABEL_CONFIDENCE])
+
+    def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        return arc_labels.score(examples, **kwargs)

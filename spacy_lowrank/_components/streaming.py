@@ -9,19 +9,9 @@ from typing import Any
 
 from spacy.tokens import Doc
 
+from spacy_lowrank._formats.chunks import batched
+
 _BATCH_TOKENS = 8000  # Enough to hide a batch's fixed cost, and few enough to share among threads.
-
-
-def _batches(docs: Iterable[Doc], most_docs: int) -> Iterator[list[Doc]]:
-    batch, tokens = [], 0
-    for doc in docs:
-        batch.append(doc)
-        tokens += len(doc)
-        if len(batch) >= most_docs or tokens >= _BATCH_TOKENS:
-            yield batch
-            batch, tokens = [], 0
-    if batch:
-        yield batch
 
 
 @cache
@@ -37,13 +27,14 @@ def predictions(
 
     Threads work ahead, so the kernels also overlap with the tokenizer and with other components.
     """
+    batches = batched(docs, len, _BATCH_TOKENS, most_docs)
     if threads == 1:
-        for batch in _batches(docs, most_docs):
+        for batch in batches:
             yield batch, partial(predict, batch)
         return
     ahead: deque[tuple[list[Doc], Future[Any]]] = deque()
     try:
-        for batch in _batches(docs, most_docs):
+        for batch in batches:
             ahead.append((batch, _pool(threads, os.getpid()).submit(predict, batch)))
             if len(ahead) > threads:
                 ready, future = ahead.popleft()

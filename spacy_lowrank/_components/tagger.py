@@ -5,23 +5,22 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from spacy import attrs
 from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.scorer import Scorer
 from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components import arrays, doubt, trees
-from spacy_lowrank._components.arrays import TAG_COLUMNS, Batch
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.gold import Gold
+from spacy_lowrank._components.docs import arrays, runner_up, trees
+from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
+from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
-from spacy_lowrank._jit import Array
-from spacy_lowrank._models.held_out import HeldOutTags
-from spacy_lowrank._models.tagger import FullTag, Tagger
-from spacy_lowrank._models.tagging import Guesses
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.tagger.held_out import HeldOutTags
+from spacy_lowrank._models.tagger.kernels import Guesses
+from spacy_lowrank._models.tagger.model import FullTag, Tagger
 
 
 class Tagged(NamedTuple):
@@ -36,7 +35,8 @@ def _label(tag: FullTag) -> str:
 class LowrankTagger(LowrankPipe):
     """Sets `token.pos_`, `token.tag_` and `token.morph` from the words alone."""
 
-    _model_kinds: ClassVar = {"tagger": Tagger}
+    _factory = "lowrank_tagger"
+    _model_classes: ClassVar = {"tagger": Tagger}
     _held_out: HeldOutTags | None = None
 
     @property
@@ -58,21 +58,12 @@ class LowrankTagger(LowrankPipe):
                 r"between, such as 'NOUN\tNN\tNumber=Sing', and _ for an empty one."
             )
         features = self.vocab.strings[self.vocab.morphology.add(cells[2])]
-        label = _label((cells[0], cells[1], features))
-        if label in self.labels:
-            return 0
-        self._declared_labels.append(label)
-        if self._has_models:
-            self._tagger.add_tags(self._declared_tags())
-            self._add_strings(self.vocab)
-        return 1
+        return super().add_label(_label((cells[0], cells[1], features)))
 
-    def _declared_tags(self) -> list[FullTag]:
-        rows = (
-            [cell if cell != "_" else "" for cell in label.split("\t")]
-            for label in self._declared_labels
-        )
-        return [(pos, tag, morph) for pos, tag, morph in rows]
+    def _add_labels(self, labels: list[str]) -> None:
+        rows = ([cell if cell != "_" else "" for cell in label.split("\t")] for label in labels)
+        self._tagger.add_tags((pos, tag, morph) for pos, tag, morph in rows)
+        self._add_strings(self.vocab)
 
     def _add_strings(self, vocab: Vocab) -> None:
         if unknown := {pos for pos, _, _ in self._tagger.tags} - set(POS_IDS):
@@ -106,10 +97,11 @@ class LowrankTagger(LowrankPipe):
     def _start(self, gold: Gold) -> bool:
         tags, which, counts = self._gold_tags(gold)
         by_count = [tags[number] for number in np.argsort(-counts, kind="stable")]
-        sentences = self._sentences(gold.batch, gold.trees.starts, True)
-        tagger = Tagger.create(list(filter(None, by_count)), sentences, self.cfg["seed"])
-        tagger.add_tags(self._declared_tags())
-        self.model.attrs["weights"].models["tagger"] = tagger
+        sentences = self._with_vectors(gold.batch, gold.trees.starts, True)
+        self._models["tagger"] = Tagger.create(
+            [*filter(None, by_count)], sentences, self.cfg["seed"]
+        )
+        self._add_labels(self._declared_labels)
         if any(tags):
             logging.getLogger("spacy_lowrank").info("Tagging the training set in held-out folds")
             self._memory().start(sentences, self._numbered(tags, which))
@@ -131,36 +123,34 @@ class LowrankTagger(LowrankPipe):
         self.skipped = +self.skipped
         if not any(tags):
             return 0.0
-        sentences = self._sentences(gold.batch, gold.trees.starts, True)
+        sentences = self._with_vectors(gold.batch, gold.trees.starts, True)
         return self._tagger.learn(sentences, numbers, self._memory().guess(sentences).tags)
 
     def _tag_held_out(self, batch: Batch, starts: Array) -> None:
         """Give a training batch the tags that it would get if the tagger had not seen it."""
         if self._tagger.tags:
-            guesses = self._memory().guess(self._sentences(batch, starts, True))
+            guesses = self._memory().guess(self._with_vectors(batch, starts, True))
             batch.words[:, TAG_COLUMNS] = self._tag_rows[guesses.tags]
-            doubt.set_doubt(batch, self._tagger.tagset.group[guesses.rivals], guesses.doubts)
+            runner_up.fill(
+                batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_chances
+            )
 
-    def _sentences(self, batch: Batch, starts: Array, is_training: bool) -> Sentences:
-        return self._with_vectors(batch.sentences(starts), batch, is_training)
-
-    def _predict(self, docs: list[Doc], latest: bool) -> Tagged:
-        tagger, batch = self._tagger, Batch(docs)
+    def predict(self, docs: Iterable[Doc]) -> Tagged:
+        tagger, batch = self._tagger, Batch(list(docs))
         if not tagger.tags:
             return Tagged(batch, None)
         starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
-        runs, given = self._sentences(batch, starts, False), None
+        runs, given = self._with_vectors(batch, starts, False), None
         tagger.look_up(runs)
         if not self.cfg["overwrite"] and np.count_nonzero(batch.words[:, arrays.POS]):
             given = self._group_of_pos.take(batch.words[:, arrays.POS].astype(np.intp), mode="clip")
-        return Tagged(batch, tagger.tag(runs, given, tagger.parameters.current(latest)))
+        return Tagged(batch, tagger.tag(runs, given))
 
     def _guess_again(self, batch: Batch) -> tuple[Sentences, Guesses]:
         """The runs of a later component's batch, and their tags as if none were given."""
-        for vocab in batch.other_vocabs(self.vocab):
-            self._add_strings(vocab)
+        self._write_to(batch, batch.docs)
         starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
-        runs = self._sentences(batch, starts, False)
+        runs = self._with_vectors(batch, starts, False)
         self._tagger.look_up(runs)
         return runs, self._tagger.tag(runs)
 
@@ -168,33 +158,27 @@ class LowrankTagger(LowrankPipe):
         batch, guesses = tagged
         if guesses is None:
             return
-        batch.docs = list(docs)
-        for vocab in batch.other_vocabs(self.vocab):
-            self._add_strings(vocab)
+        self._write_to(batch, docs)
         tags, given = self._tag_rows[guesses.tags], batch.words[:, TAG_COLUMNS]
-        keep_doubt = [False] * len(batch.docs)
+        keep_runners_up = [False] * len(batch.docs)
         if not self.cfg["overwrite"] and np.count_nonzero(given):
             tags = np.where(given != 0, given, tags)
             is_given = (given[:, 0] | given[:, 1]) != 0
-            guesses.doubts[is_given] = 0
-            keep_doubt = [doubt.KEY in doc.user_data for doc in batch.docs] & (
+            guesses.runner_up_chances[is_given] = 0
+            keep_runners_up = [runner_up.KEY in doc.user_data for doc in batch.docs] & (
                 batch.count_by_doc(~is_given) == 0
             )
         batch.words[:, TAG_COLUMNS] = tags
-        doubt.set_doubt(batch, self._tagger.tagset.group[guesses.rivals], guesses.doubts)
-        doubt.save_doubt(batch, keep_doubt)
-        batch.write([attrs.POS, attrs.TAG, attrs.MORPH], self._with_whitespace(batch, tags))
-
-    def _with_whitespace(self, batch: Batch, tags: Array) -> Array:
-        if not batch.has_blanks:
-            return tags
-        vocab = batch.docs[0].vocab
-        fine = vocab.strings.add("_SP", allow_transient=False)
-        space = np.array([POS_IDS["SPACE"], fine, vocab.morphology.add("")], np.uint64)
-        given = batch.tokens[:, TAG_COLUMNS]
-        by_token = np.where((given != 0) & (not self.cfg["overwrite"]), given, space)
-        by_token[batch.word_tokens] = tags
-        return by_token
+        runner_up.fill(
+            batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_chances
+        )
+        runner_up.save(batch, keep_runners_up)
+        if batch.has_blanks:
+            vocab, given = batch.docs[0].vocab, batch.tokens[:, TAG_COLUMNS]
+            fine = vocab.strings.add("_SP", allow_transient=False)
+            space = np.array([POS_IDS["SPACE"], fine, vocab.morphology.add("")], np.uint64)
+            given[:] = np.where((given != 0) & (not self.cfg["overwrite"]), given, space)
+        batch.write_tags()
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         examples = list(examples)

@@ -1,1 +1,1 @@
-"""Scores in, trees out: one file an algorithm."""
+"""Scores in, trees out. Each decoder is one file here, and one row in `table`."""

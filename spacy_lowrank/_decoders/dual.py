@@ -1,8 +1,9 @@
 """Dual decomposition between head automata and the spanning tree (Koo et al. 2010).
 
-The automata pay the tree a price for each arc that they use. The sum of both sides' best scores
-bounds every tree's score from above, and subgradient steps on the prices lower that bound. A tree
-that reaches the bound, as it does when both sides agree, is certified to be the best.
+Two easy problems stand in for one hard one. The automata see siblings and grandparents, but their
+choices need not form a tree. The spanning tree is a tree, but sees only single arcs. The automata
+pay it a price for each arc that they use, and the prices move wherever the two differ. Their two
+scores together bound every tree's score from above, so a tree that reaches the bound is the best.
 
 For some sentences no prices close the gap. Their trees are split in two by one word's head, and
 each half is bounded by itself, going on from the latest prices.
@@ -10,17 +11,20 @@ each half is bounded by itself, going on from the latest prices.
 
 import numpy as np
 
-from spacy_lowrank._decoders.automata import (
+from spacy_lowrank._decoders import eisner
+from spacy_lowrank._decoders.algorithms.automata import (
     AUTOMATA,
     fill_tables,
     list_states,
     path_score,
     solve_automaton,
 )
-from spacy_lowrank._decoders.hill_climb import hill_climb
-from spacy_lowrank._decoders.spanning_tree import spanning_tree
-from spacy_lowrank._features.sheet import SLOTS
-from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
+from spacy_lowrank._decoders.hill_climb import climb_on, hill_climb
+from spacy_lowrank._decoders.search import Decoding
+from spacy_lowrank._features.hashing import SLOTS
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._scoring import orders
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
 from spacy_lowrank._scoring.parts import list_siblings
 from spacy_lowrank._scoring.score import score_parts
@@ -32,7 +36,7 @@ Candidates = tuple[Array, Array]  # Each word's heads, and how many it has.
 PROOF = (3000, *[500] * 40)
 NO_PROOF = (200,)  # For an update, or the start of a climb.
 MOST_SCORES = 1 << 25  # Only long sentences that are hardly pruned need larger tables.
-_TREE_SHARE = 0.001  # The paper's β: the share of the arc scores that the tree starts with.
+_TREE_SHARE = 0.001  # The share of the arc scores that the tree starts with.
 _ROUNDING = 1e-4
 
 DUAL = record_type(
@@ -43,7 +47,7 @@ DUAL = record_type(
     disputes=(np.int64, SLOTS),  # How often the two sides differed on each word's head.
     root_score=(np.float64, SLOTS),  # The root has one child, so its parts go with the arc.
     tree_scores=(np.float64, SLOTS, SLOTS),
-    is_stale=(np.uint8, SLOTS),  # Lazy decoding: only automata with new prices run again.
+    is_stale=(np.uint8, SLOTS),  # Only automata with new prices run again.
 )
 
 
@@ -163,3 +167,14 @@ def decompose(
             return False
     heads[:], counts[:] = whole
     return not waiting
+
+
+def decode(decoding: Decoding, weights: Array, fixed: Array) -> bool:
+    can_prove = decoding.covers_model and orders.LABELED[0] not in decoding.kinds
+    if decoding.options.projective:
+        return eisner.decode(decoding, weights, fixed) and can_prove
+    descents = PROOF if can_prove and not decoding.is_learning else NO_PROOF
+    agrees = decompose(decoding.chart, decoding.search, decoding.memory(DUAL), weights, descents)
+    if not decoding.covers_model:
+        climb_on(decoding.chart, decoding.search, weights, 1)
+    return agrees and can_prove

@@ -6,14 +6,20 @@ with its head, a proposal that is its own reverse.
 
 import numpy as np
 
-from spacy_lowrank._decoders.annealing import accept_or_reject, random_word
-from spacy_lowrank._jit import Array, Record, inline, kernel
-from spacy_lowrank._random import gumbel, uniform
+from spacy_lowrank._decoders.algorithms.annealing import (
+    accept_or_reject,
+    anneal,
+    prepare_chain,
+    random_word,
+)
+from spacy_lowrank._decoders.search import Decoding
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.random import gumbel, uniform
 from spacy_lowrank._scoring.graph import ROOT, has_arc
 from spacy_lowrank._scoring.score import attachment_score
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach, would_cycle
 
-SCHEDULE = (40, 0.8, 0.1)  # Sweeps, and the first and last temperature.
+_SWEEPS = 40
 _SWAP_RATE = 0.3
 
 
@@ -35,7 +41,7 @@ def _draw_head(chart: Record, chain: Record, weights: Array, word: int) -> float
 
 
 @kernel
-def gibbs_step(chart: Record, chain: Record, weights: Array) -> float:
+def step(chart: Record, chain: Record, weights: Array) -> float:
     word = random_word(chart, chain)
     head = np.int64(chart.heads[word])
     if head == ROOT:
@@ -48,3 +54,8 @@ def gibbs_step(chart: Record, chain: Record, weights: Array) -> float:
         return 0.0
     chain.rival[word], chain.rival[head] = above, word
     return accept_or_reject(chart, chain, weights, 0.0)
+
+
+def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
+    chain = prepare_chain(decoding, weights, fixed, _SWEEPS)
+    anneal(decoding.chart, decoding.search, chain, weights)

@@ -1,37 +1,28 @@
 """Randomized hill-climbing over all single-root trees (Zhang et al. 2014, randomized greedy).
 
-A climb gives one word at a time its best head, or swaps it with its head, until nothing gains.
-After a move, only the words around it are looked at again.
+A climb starts from some tree. It gives one word at a time its best head, or swaps it with its head,
+until no such move gains. After a move, only the words around it are looked at again. A climb can
+end below the best tree, so restarts climb again from other trees.
 """
 
 import numpy as np
 
-from spacy_lowrank._decoders.projective import SPANS, projective_tree
-from spacy_lowrank._decoders.spanning_tree import FOREST, spanning_tree
-from spacy_lowrank._features.sheet import SLOTS
-from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._random import gumbel
+from spacy_lowrank._decoders.algorithms.arc_eisner import ARC_SPANS, ensure_projective
+from spacy_lowrank._decoders.algorithms.projective import projective_tree
+from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
+from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, weigh_arcs
+from spacy_lowrank._decoders.search import Decoding, SearchOptions
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.random import gumbel
 from spacy_lowrank._scoring.graph import ROOT, has_arc
 from spacy_lowrank._scoring.score import attachment_score, change_tree
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree, would_cycle
 
-FROM_MST, FROM_PROJECTIVE = range(2)
 LEAST_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
+# Every single-root tree pays this once, so it only makes walks end in several roots less often.
+_ROOT_SCORE = -1.0
 _MAX_SWEEPS = 50
 _NOISE = 1.2  # The scale of the noise on a restart's arc scores.
-
-SEARCH = record_type(
-    restarts=np.int64,
-    start_from=np.int64,
-    forest=FOREST,
-    spans=SPANS,
-    start=(np.int16, SLOTS),
-    best=(np.int16, SLOTS),
-    awake=(np.uint8, SLOTS),
-    n_suitors=(np.int16, SLOTS),
-    suitors=(np.int16, SLOTS, SLOTS),  # The words that have this one among several candidates.
-    start_scores=(np.float32, SLOTS, SLOTS),
-)
 
 
 @kernel
@@ -40,8 +31,8 @@ def _wake(chart: Record, search: Record, word: int, old_head: int) -> None:
     search.awake[word - 1] = search.awake[word + 1] = True
     for head in (old_head, np.int64(chart.heads[word]), word):
         search.awake[head] = True
-        for number in range(search.n_suitors[head]):
-            search.awake[search.suitors[head, number]] = True
+        for number in range(search.n_children[head]):
+            search.awake[search.children[head, number]] = True
 
 
 @inline
@@ -106,21 +97,21 @@ def start_climb(chart: Record, search: Record, heads: Array) -> None:
     """Make `heads` the chart's tree, with every word awake."""
     set_tree(chart, heads)
     for word in range(chart.size):
-        search.awake[word], search.n_suitors[word] = True, 0
+        search.awake[word], search.n_children[word] = True, 0
     for word in range(1, chart.size):
         for number in range(chart.graph.n_heads[word] if chart.graph.n_heads[word] > 1 else 0):
             head = chart.graph.heads[word, number]
-            search.suitors[head, search.n_suitors[head]] = word
-            search.n_suitors[head] += 1
+            search.children[head, search.n_children[head]] = word
+            search.n_children[head] += 1
 
 
 @kernel
 def _draw_start(chart: Record, search: Record, noise: float) -> None:
-    """The maximum spanning tree under the model's and the reader's arc scores, perturbed."""
+    """The maximum spanning tree under the model's and the network's arc scores, perturbed."""
     for word in range(1, chart.size):
         for number in range(chart.graph.n_heads[word]):
             head = chart.graph.heads[word, number]
-            score = chart.arc_score[word, head] + chart.prior[word, head]
+            score = chart.arc_score[word, head] + search.prior_share * chart.prior[word, head]
             search.start_scores[word, head] = score + noise * gumbel(chart) if noise else score
     spanning_tree(search.forest, chart.graph, search.start_scores, search.start)
 
@@ -160,8 +151,65 @@ def climb_on(chart: Record, search: Record, weights: Array, climbs: int) -> None
 @kernel
 def hill_climb(chart: Record, search: Record, weights: Array) -> None:
     """Leave the best tree of `search.restarts` climbs in `search.best` and in the chart."""
-    is_projective = search.start_from == FROM_PROJECTIVE
+    is_projective = search.starts_projective > 0
     is_projective = is_projective and projective_tree(chart, search.spans, weights, search.start)
     if not is_projective:
         _draw_start(chart, search, 0.0)
     _climb_and_restart(chart, search, weights, search.restarts, not is_projective)
+
+
+@kernel
+def weigh_evenly(chart: Record, walk: Record) -> None:
+    for word in range(1, chart.size):
+        for head in range(chart.size):
+            walk.scores[word, head] = _ROOT_SCORE if head == ROOT else 0.0
+    weigh_arcs(chart, walk)
+
+
+@kernel
+def climb_from_uniform(chart: Record, search: Record, walk: Record, weights: Array) -> None:
+    """As `hill_climb`, with each start drawn from all the candidates' single-root trees."""
+    weigh_evenly(chart, walk)
+    draw_tree(chart, search, walk)
+    copy_heads(chart, search.start, search.best)
+    climb_on(chart, search, weights, 1)
+    for _ in range(1, search.restarts):
+        draw_tree(chart, search, walk)
+        restart(chart, search, weights)
+
+
+def climb_from_spanning_tree(decoding: Decoding, weights: Array, must_climb: bool) -> None:
+    spanning_tree(
+        decoding.forest, decoding.chart["graph"], decoding.chart["arc_score"], decoding.tree
+    )
+    if must_climb:
+        climb_on(decoding.chart, decoding.search, weights, 1)
+
+
+def find_projective(decoding: Decoding, weights: Array, fixed: Array) -> bool:
+    """Find the best projective tree. If there can be none, climb to some tree and say so."""
+    chart, spans = decoding.chart, decoding.search["spans"]
+    if projective_tree(chart, spans, weights, decoding.tree):
+        return True
+    if decoding.options.projective:
+        ensure_projective(chart, decoding.memory(ARC_SPANS), weights, fixed, decoding.scratch)
+        if projective_tree(chart, spans, weights, decoding.tree):
+            return True
+    climb_from_spanning_tree(decoding, weights, must_climb=True)
+    return False
+
+
+def is_one_kernel(options: SearchOptions) -> bool:
+    """Whether `hill_climb` is all of the search, so that a whole batch can run without Python."""
+    return options.decoder == "hill-climb" and options.start != "uniform" and not options.projective
+
+
+def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
+    chart, search, options = decoding.chart, decoding.search, decoding.options
+    if options.projective:
+        find_projective(decoding, weights, fixed)
+        climb_on(chart, search, weights, options.restarts)
+    elif options.start == "uniform":
+        climb_from_uniform(chart, search, decoding.memory(WALK), weights)
+    else:
+        hill_climb(chart, search, weights)

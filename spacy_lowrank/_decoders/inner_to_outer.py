@@ -8,25 +8,30 @@ index for labels. That is exact unless features see both labels. Arcs are then r
 
 import numpy as np
 
-from spacy_lowrank._decoders.hill_climb import LEAST_GAIN
-from spacy_lowrank._decoders.labeled import Part, best_label, forget_scores, label_score
+from spacy_lowrank._decoders import eisner
+from spacy_lowrank._decoders.algorithms.labeled_arcs import (
+    Part,
+    best_label,
+    forget_scores,
+    label_score,
+    labeled_part,
+    learn_label,
+)
+from spacy_lowrank._decoders.hill_climb import find_projective
+from spacy_lowrank._decoders.search import Decoding, Target
+from spacy_lowrank._decoders.updates import margin
+from spacy_lowrank._decoders.updates.margin import step_towards, violation
 from spacy_lowrank._features.attributes import UNKNOWN
-from spacy_lowrank._jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.hooks import address_of
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._learning.passive_aggressive import Learner, tick
 from spacy_lowrank._scoring.graph import ROOT
-from spacy_lowrank._scoring.score import attachment_score
 from spacy_lowrank._scoring.tree import (
-    attach,
-    copy_heads,
-    detach,
-    neighbours,
     set_tree,
-    would_cycle,
 )
 
-
-@inline
-def labeled_part(chart: Record, labels: Array, head: int, inner: int, word: int) -> Part:
-    return head, inner, word, 0 if inner == chart.size else np.int64(labels[inner])
+LabeledTree = tuple[Array, Array]  # Heads and labels, indexed by word.
+LABEL_COST = 0.5  # The margin asked for each wrong label.
 
 
 @kernel
@@ -48,55 +53,69 @@ def fill_labels(
 
 
 @kernel
-def _attachment(
-    chart: Record, labeled: Record, weights: Array, head: int, word: int, label: int
-) -> tuple[float, int]:
-    """The gain of attaching a detached word, and its label: the best, if `label` is UNKNOWN."""
-    labels, (inner, outer) = labeled.labels, neighbours(chart, head, word)
-    part = labeled_part(chart, labels, head, inner, word)
-    if label == UNKNOWN:
-        best_label(chart, labeled, weights, part)
-        label = labeled.chosen
-    gain = label_score(chart, labeled, weights, part, label)
-    if outer != chart.size:
-        broken = labeled_part(chart, labels, head, inner, outer)
-        gain += label_score(chart, labeled, weights, (head, word, outer, label), labels[outer])
-        gain -= label_score(chart, labeled, weights, broken, labels[outer])
-    return gain + attachment_score(chart, weights, head, word), label
+def _part_of(chart: Record, tree: LabeledTree, word: int) -> Part:
+    heads, labels = tree
+    head, inner = np.int64(heads[word]), chart.size
+    for between in range(head, word, 1 if head < word else -1):
+        if between != head and heads[between] == head:
+            inner = between
+    return labeled_part(chart, labels, head, inner, word)
 
 
 @inline
-def _best_move(
-    chart: Record, labeled: Record, weights: Array, word: int
-) -> tuple[float, int, int, int]:
-    current = detach(chart, word)
-    kept = _attachment(chart, labeled, weights, current, word, labeled.labels[word])[0]
-    best = (0.0, current, word, 0)
-    for number in range(chart.graph.n_heads[word]):
-        head = np.int64(chart.graph.heads[word, number])
-        if head != current and head != ROOT and not would_cycle(chart, head, word):
-            score, label = _attachment(chart, labeled, weights, head, word, UNKNOWN)
-            if score - kept > best[0]:
-                best = (score - kept, head, word, label)
-    attach(chart, current, word)
-    return best
+def _differs(chart: Record, better: LabeledTree, worse: LabeledTree, word: int) -> bool:
+    is_same_part = _part_of(chart, better, word) == _part_of(chart, worse, word)
+    return not is_same_part or better[1][word] != worse[1][word]
 
 
 @kernel
-def rearrange_labeled(chart: Record, search: Record, weights: Array, threshold: float) -> None:
-    """Make the best change of one head and its label, while that gains more than `threshold`."""
-    labeled = search.spans.labeled
-    set_tree(chart, search.best)
-    for _ in range(2 * chart.size):
-        best = (0.0, 0, 0, 0)
-        for word in range(1, chart.size):
-            if chart.graph.n_heads[word] > 1 and chart.heads[word] != ROOT:
-                move = _best_move(chart, labeled, weights, word)
-                best = move if move[0] > best[0] else best
-        gain, head, word, label = best
-        if not gain > max(threshold, LEAST_GAIN):
-            break
-        detach(chart, word)
-        attach(chart, head, word)
-        labeled.labels[word] = label
-    copy_heads(chart, chart.heads, search.best)
+def learn_labeled_tree(
+    chart: Record,
+    labeled: Record,
+    learner: Learner,
+    trees: tuple[LabeledTree, LabeledTree],
+    vectors: Array,
+    start: int,
+) -> float:
+    """As `learn_tree`, for a better and a worse tree with their labels."""
+    better, worse = trees
+    loss = violation(chart, learner.weights, better[0], worse[0])
+    for word in range(1, chart.size):
+        if _differs(chart, better, worse, word):
+            for tree, sign in ((better, 1.0), (worse, -1.0)):
+                if tree[0][word] != ROOT:
+                    part, label = _part_of(chart, tree, word), tree[1][word]
+                    loss -= sign * label_score(chart, labeled, learner.weights, part, label)
+                    learn_label(chart, labeled, learner, part, label, sign)
+    # With no loss, the step only clears the gradient.
+    step_towards(chart, learner, better[0], loss, vectors, start)
+    tick(learner.state)
+    return max(loss, 0.0)
+
+
+def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
+    if not decoding.labeled["is_decoded"]:
+        eisner.decode(decoding, weights, fixed)
+        return
+    chart, spans, labeled = decoding.chart, decoding.search["spans"], decoding.labeled
+    labeled["keys"] = 0
+    spans["choose_label"] = address_of(best_label, chart, labeled, weights, (0, 0, 0, 0))
+    is_labeled = find_projective(decoding, weights, fixed)
+    spans["choose_label"] = 0
+    if not is_labeled:
+        labeled["labels"] = UNKNOWN
+        fill_labels(chart, labeled, weights, decoding.tree, labeled["labels"])
+    eisner.rearrange(decoding, weights)
+
+
+def learn(decoding: Decoding, learner: Learner, target: Target) -> float:
+    if not decoding.labeled["is_decoded"]:
+        return margin.learn(decoding, learner, target)
+    chart, labeled = decoding.chart, decoding.labeled
+    labeled["gold"], labeled["cost"] = target.labels, LABEL_COST
+    fill_labels(chart, labeled, learner.weights, target.tree, target.labels)
+    decoding.decode(learner.weights)
+    trees = (target.tree, target.labels), (decoding.tree, labeled["labels"])
+    loss = learn_labeled_tree(chart, labeled, learner, trees, target.vectors, target.start)
+    labeled["cost"] = 0
+    return loss

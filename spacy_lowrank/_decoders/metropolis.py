@@ -1,20 +1,27 @@
-"""Metropolis-Hastings with the random-walk proposal (Zhang et al. 2014, sampling, figure 2).
+"""The Metropolis-Hastings sampler (Zhang et al. 2014, sampling).
 
-A few random words get new heads at once, drawn from the first-order model given all other heads.
+A step proposes new heads for a few random words at once, drawn by their arc scores alone. The
+whole tree's score then decides how likely the proposal is to be accepted.
 """
 
-from spacy_lowrank._decoders.annealing import accept_or_reject, random_word
-from spacy_lowrank._decoders.wilson import redraw_heads
-from spacy_lowrank._jit import Array, Record, kernel
+from spacy_lowrank._decoders.algorithms.annealing import (
+    accept_or_reject,
+    anneal,
+    prepare_chain,
+    random_word,
+)
+from spacy_lowrank._decoders.algorithms.wilson import redraw_heads
+from spacy_lowrank._decoders.search import Decoding
+from spacy_lowrank._kernels.jit import Array, Record, kernel
 from spacy_lowrank._scoring.tree import copy_heads
 
-SCHEDULE = (60, 0.8, 0.1)  # Sweeps, and the first and last temperature.
-_WORDS = 4  # The paper's K. They are drawn with replacement.
+_SWEEPS = 60
+_WORDS = 4  # That get new heads in one step. They are drawn with replacement.
 _MOST_DRAWS = 100
 
 
 @kernel
-def metropolis_step(chart: Record, chain: Record, weights: Array) -> float:
+def step(chart: Record, chain: Record, weights: Array) -> float:
     walk = chain.walk
     for word in range(1, chart.size):
         walk.is_free[word] = False
@@ -29,3 +36,8 @@ def metropolis_step(chart: Record, chain: Record, weights: Array) -> float:
             bias += walk.scores[word, chain.rival[word]] - walk.scores[word, chart.heads[word]]
             changes += 1
     return accept_or_reject(chart, chain, weights, bias) if changes else 0.0
+
+
+def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
+    chain = prepare_chain(decoding, weights, fixed, _SWEEPS)
+    anneal(decoding.chart, decoding.search, chain, weights)

@@ -1,6 +1,6 @@
 """What a model knows about a token: one row of 32-bit hashes, a column for each attribute.
 
-These hashes are part of the saved format.
+These hashes, and the names that templates call them by, are part of the saved format.
 """
 
 import re
@@ -13,7 +13,7 @@ from zlib import crc32
 
 import numpy as np
 
-from spacy_lowrank._jit import Array
+from spacy_lowrank._kernels.jit import Array, kernel
 
 PREFIX_LENGTHS = range(1, 5)
 SUFFIX_LENGTHS = range(1, 7)
@@ -45,8 +45,8 @@ ATTRIBUTES = (
     "tag",
     "fine",  # The tag with case and verb form: a fine tag for treebanks that have none.
     "key",  # The form of a function word, and the fine tag of any other.
-    "rival",  # The tagger's second choice of coarse tag, where it is in doubt.
-    "doubt",  # How likely that second choice is, in bins.
+    "rival",  # The tagger's runner-up among the coarse tags, unless it is very unlikely.
+    "doubt",  # How likely the runner-up is, in bins.
     "gap",  # Whether a space follows.
     "known",  # The coarse tags that the tagger saw this form with.
     "usual",  # The full tag that it saw most.
@@ -55,7 +55,7 @@ COLUMN = {name: column for column, name in enumerate(ATTRIBUTES)}
 FORM, IS_PUNCT, BLANK, MORPH, CASE, VERBFORM = (
     COLUMN[name] for name in ("form", "is_punct", "blank", "morph", "case", "verbform")
 )
-LEMMA, POS, TAG, FINE, KEY, RIVAL, DOUBT, GAP, KNOWN, USUAL = range(
+LEMMA, POS, TAG, FINE, KEY, RUNNER_UP, RUNNER_UP_BIN, GAP, KNOWN, USUAL = range(
     COLUMN["lemma"], COLUMN["usual"] + 1
 )
 
@@ -87,7 +87,7 @@ class Sentences(NamedTuple):
     attributes: Array  # uint32 (words, ATTRIBUTES)
     starts: Array  # int64 (sentences + 1,)
     vectors: Array  # float32 (words, dense features), usually with no columns
-    readings: Array  # float32 (words, outputs): from the reader, else with no columns
+    states: Array  # float32 (words, outputs): the network's, or no columns until it has run
 
     def spans(self) -> list[tuple[int, int]]:
         return list(pairwise(self.starts.tolist()))
@@ -124,8 +124,11 @@ class Sentences(NamedTuple):
         rows = np.arange(starts[-1]) + (self.starts[numbers] - starts[:-1]).repeat(lengths)
         return self.of_rows(rows, starts), rows
 
+    def without_states(self) -> "Sentences":
+        return self._replace(states=np.zeros((len(self.attributes), 0), np.float32))
+
     def of_rows(self, rows: Array | slice, starts: Array) -> "Sentences":
-        return Sentences(self.attributes[rows], starts, self.vectors[rows], self.readings[rows])
+        return Sentences(self.attributes[rows], starts, self.vectors[rows], self.states[rows])
 
 
 def hash_text(text: str) -> int:
@@ -177,3 +180,25 @@ def morphology_row(features: str) -> bytes:
         for names in MORPHOLOGY.values()
     ]
     return array("I", [hash_text(features), *row]).tobytes()
+
+
+_FIRST_TAG = min(FUNCTION_TAGS)
+_FUNCTION_BITS = sum(1 << (tag - _FIRST_TAG) for tag in FUNCTION_TAGS)
+
+
+@kernel
+def derive_attributes(attributes: Array, has_forms: bool) -> None:
+    """Fill `fine` and `key` in each row, and let a fine tag stand in for a missing coarse one."""
+    for word in range(len(attributes)):
+        if attributes[word, POS] == 0:
+            attributes[word, POS] = attributes[word, TAG]
+        pos = np.int64(attributes[word, POS])
+        fine = pos + 31 * np.int64(attributes[word, TAG])
+        fine += 961 * np.int64(attributes[word, CASE]) + 29791 * np.int64(
+            attributes[word, VERBFORM]
+        )
+        attributes[word, FINE] = fine & 0xFFFFFFFF
+        is_function_word = 0 <= pos - _FIRST_TAG < 32 and (_FUNCTION_BITS >> (pos - _FIRST_TAG)) & 1
+        if has_forms and (is_function_word or attributes[word, IS_PUNCT] or pos == 0):
+            fine = pos + np.int64(attributes[word, FORM])
+        attributes[word, KEY] = fine & 0xFFFFFFFF

@@ -5,7 +5,7 @@ from threading import Lock
 
 import numpy as np
 
-from spacy_lowrank._jit import Array, inline, kernel
+from spacy_lowrank._kernels.jit import Array, inline, kernel
 
 _SLOTS = 1 << 17
 _MOST_ROWS = _SLOTS * 3 // 4

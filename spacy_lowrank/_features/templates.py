@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import COLUMN, SOURCES, hash_text
-from spacy_lowrank._features.sheet import (
+from spacy_lowrank._features.hashing import (
     MARGIN,
     MAX_ATOMS,
     MAX_KIND_TEMPLATES,
@@ -18,7 +18,7 @@ from spacy_lowrank._features.sheet import (
     MAX_TERMS,
     TEMPLATE_COLUMNS,
 )
-from spacy_lowrank._jit import Record
+from spacy_lowrank._kernels.jit import Record
 
 Templates = Mapping[str, Sequence[str]]
 Atom = tuple[tuple[int, int], ...]  # The (column, offset) terms that a template takes from a role.
@@ -87,8 +87,8 @@ def _multiplier(*names: object) -> int:
     return (mixed >> 24) & 0xFFFFFFFF | 1
 
 
-def lay_out(sheet: Record, kinds: Mapping[str, Kind], templates: Templates) -> None:
-    """Write templates into a new sheet. A kind's number is its place in `kinds`."""
+def load_templates(hasher: Record, kinds: Mapping[str, Kind], templates: Templates) -> None:
+    """Write templates into a new hasher. A kind's number is its place in `kinds`."""
     if unknown := set(templates) - set(kinds):
         raise LowrankError(f"there are templates for an unknown kind of part: {min(unknown)}")
     atoms: dict[Atom, int] = {}
@@ -109,22 +109,22 @@ def lay_out(sheet: Record, kinds: Mapping[str, Kind], templates: Templates) -> N
     if len(contexts) > MAX_TEMPLATES or len(atoms) > MAX_ATOMS:
         raise LowrankError("there are too many templates")
 
-    sheet["kind_start"][: len(starts)] = starts
-    sheet["n_slots"], sheet["n_atoms"] = len(slots), len(atoms)
+    hasher["kind_start"][: len(starts)] = starts
+    hasher["n_slots"], hasher["n_atoms"] = len(slots), len(atoms)
     for field, values in zip(
         ("slot_target", "slot_atom", "slot_factor"), zip(*sorted(slots), strict=True), strict=False
     ):
-        sheet[field][: len(values)] = values
+        hasher[field][: len(values)] = values
     for field, values in zip(
         ("context_mask", "context_factor", "seed"), zip(*contexts, strict=True), strict=False
     ):
-        sheet[field][: len(values)] = values
+        hasher[field][: len(values)] = values
     for atom, number in atoms.items():
-        sheet["n_terms"][number] = len(atom)
-        sheet["terms"][number, : len(atom)] = atom
+        hasher["n_terms"][number] = len(atom)
+        hasher["terms"][number, : len(atom)] = atom
     columns = sorted({column for atom in atoms for column, _ in atom})
-    sheet["n_columns"] = len(columns)
-    sheet["columns"][: len(columns)] = columns
+    hasher["n_columns"] = len(columns)
+    hasher["columns"][: len(columns)] = columns
 
 
 def table(text: str) -> dict[str, list[str]]:

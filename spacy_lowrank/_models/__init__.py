@@ -1,1 +1,1 @@
-"""Pruner, parser, labeler, tagger and sentence splitter: weights, predict, learn."""
+"""One folder a model. No model imports another: a component hands on their results."""

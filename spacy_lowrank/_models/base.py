@@ -9,9 +9,9 @@ import numpy as np
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
-from spacy_lowrank._features.sheet import load_words
-from spacy_lowrank._jit import Array, Record
-from spacy_lowrank._models.parameters import Parameters
+from spacy_lowrank._features.hashing import load_words
+from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._learning.parameters import Parameters, StepSizes
 from spacy_lowrank._scoring.rows import describe_word, find_row
 
 MAX_SEED = 2**32 - 1
@@ -55,8 +55,13 @@ class Model(Generic[Workspace]):
         self.random = np.random.default_rng(whole_number(spec, "seed", 0, MAX_SEED))
         self._idle: list[Workspace] = []
 
-    def new_workspace(self) -> Workspace:
+    def lay_out(self) -> tuple[Workspace, int]:
+        """New memory for kernels, which says where each table of weights lies; and their count."""
         raise NotImplementedError
+
+    def start_parameters(self, step_sizes: StepSizes) -> None:
+        workspace, count = self.lay_out()
+        self.parameters, self._idle = Parameters(count, step_sizes), [workspace]
 
     def workspace(self) -> "_Loan[Workspace]":
         """Memory for one thread's kernels, reused from call to call."""
@@ -64,7 +69,7 @@ class Model(Generic[Workspace]):
         try:
             workspace = idle.pop()
         except IndexError:
-            workspace = self.new_workspace()
+            workspace = self.lay_out()[0]
         return _Loan(workspace, idle)
 
     def forget_workspaces(self) -> None:
@@ -75,16 +80,16 @@ class Model(Generic[Workspace]):
 
         Rarer features start at zero, so an unseen word adds nothing and the weights stay sparse.
         """
-        sheet, embedding = space["sheet"], space["embedding"]
+        hasher, embedding = space["hasher"], space["embedding"]
         sample = sentences.attributes[:: len(sentences.attributes) // 2000 + 1]
         sample = sample if len(sample) else np.zeros((1, len(ATTRIBUTES)), np.uint32)
         hashes = []
         for row in range(0, len(sample), 20):
             end = min(row + 20, len(sample))
-            load_words(sheet, sample, row, end, row, end)
+            load_words(hasher, sample, row, end, row, end)
             for word in range(end - row + 2):
-                describe_word(sheet, embedding["kind"], word)
-                hashes += sheet["hashes"][: sheet["n_hashes"]].tolist()
+                describe_word(hasher, embedding["kind"], word)
+                hashes += hasher["hashes"][: hasher["n_hashes"]].tolist()
         table = embedding["table"]
         common = [find_row(table, feature) for feature, _ in Counter(hashes).most_common(COMMON)]
         places = np.add.outer(np.array(common, np.int64), np.arange(table["width"]))
@@ -124,11 +129,11 @@ def whole_number(spec: dict[str, Any], name: str, least: int, most: int) -> int:
 
 
 @contextmanager
-def dropping(sheet: Record, dropout: Dropout, random: np.random.Generator) -> Iterator[None]:
-    sheet["random_state"] = random.integers(1 << 62)
-    sheet["word_dropout"], sheet["feature_dropout"] = dropout
+def dropping(hasher: Record, dropout: Dropout, random: np.random.Generator) -> Iterator[None]:
+    hasher["random_state"] = random.integers(1 << 62)
+    hasher["word_dropout"], hasher["feature_dropout"] = dropout
     yield
-    sheet["word_dropout"] = sheet["feature_dropout"] = 0
+    hasher["word_dropout"] = hasher["feature_dropout"] = 0
 
 
 def table_bits(words: int) -> int:

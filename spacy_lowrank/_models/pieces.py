@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._features.attributes import IS_PUNCT, UNKNOWN, Sentences
-from spacy_lowrank._features.sheet import MAX_WORDS
-from spacy_lowrank._jit import Array
+from spacy_lowrank._features.hashing import MAX_WORDS
+from spacy_lowrank._kernels.jit import Array
 
 _PIECE = 60  # Longer pieces are slower for each word, and unlike anything in a treebank.
 
@@ -23,6 +23,11 @@ def has_long(sentences: Sentences) -> bool:
 def first_rows(starts: Array) -> Array:
     """For each word, the row of the first word of its sentence."""
     return starts[:-1].repeat(starts[1:] - starts[:-1])
+
+
+def head_rows(heads: Array, starts: Array) -> Array:
+    """The row of each word's head, which for a root is its own."""
+    return np.where(heads > 0, heads + first_rows(starts) - 1, np.arange(len(heads)))
 
 
 def cut(sentences: Sentences) -> Sentences:
@@ -72,14 +77,14 @@ class Fragments(NamedTuple):
 
 
 def fragments(sentences: Sentences, heads: Array) -> Fragments:
-    head_rows = np.where(heads > 0, heads + first_rows(sentences.starts) - 1, -1)
+    above_rows = np.where(heads > 0, head_rows(heads, sentences.starts), -1)
     rows, new_heads, is_own = [], [], []
     for start, end in pairwise(cut(sentences).starts.tolist()):
-        above = head_rows[start:end]
+        above = above_rows[start:end]
         held = np.union1d(np.arange(start, end), above[above >= 0])
         rows.append(held)
         new_heads.append(
-            np.where(np.isin(head_rows[held], held), held.searchsorted(head_rows[held]) + 1, 0)
+            np.where(np.isin(above_rows[held], held), held.searchsorted(above_rows[held]) + 1, 0)
         )
         is_own.append((start <= held) & (held < end))
     starts, flat = np.array([0, *map(len, rows)]).cumsum(), np.concatenate(rows)
@@ -89,3 +94,14 @@ def fragments(sentences: Sentences, heads: Array) -> Fragments:
         flat,
         np.concatenate(is_own),
     )
+
+
+def tops(head_rows: Array) -> Array:
+    """The highest row above each, or a row of the cycle that it is in or under."""
+    top = head_rows
+    for _ in range(len(head_rows).bit_length()):
+        above = top[top]
+        if (above == top).all():
+            break
+        top = above
+    return top

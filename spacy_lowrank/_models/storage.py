@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._jit import Array
+from spacy_lowrank._kernels.jit import Array
 
 FORMAT_VERSION = 1
 MAGIC = b"spacy-lowrank\0\0\0"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from spacy_lowrank._features.attributes import AUX, CCONJ, IS_PUNCT, POS, VERB
-from spacy_lowrank._features.sheet import MAX_KINDS, MAX_PARTS, ROLES, SHEET, SLOTS, load_words
-from spacy_lowrank._jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._features.hashing import HASHER, MAX_KINDS, MAX_PARTS, ROLES, SLOTS, load_words
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import GRAPH, ROOT
-from spacy_lowrank._scoring.readings import TAG_CLASSES
+from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from spacy_lowrank._scoring.rows import EMBEDDING
 
 _PUNCTUATION = TAG_CLASSES
@@ -32,12 +32,12 @@ CHART = record_type(
     # The sentence.
     size=np.int64,
     random_state=np.uint64,
-    sheet=SHEET,
+    hasher=HASHER,
     embedding=EMBEDDING,
     graph=GRAPH,
     tag_class=(np.uint8, SLOTS),
     count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),
-    prior=(np.float32, SLOTS, SLOTS),  # The reader's log-odds of an arc against the word's best.
+    prior=(np.float32, SLOTS, SLOTS),  # The network's log-odds of an arc against the word's best.
     arc_score=(np.float32, SLOTS, SLOTS),
     # The tree. Each side of a head has its children in a list, nearest first, ending in `size`.
     heads=(np.int16, SLOTS),
@@ -61,7 +61,7 @@ _DISTANCE_BINS = np.array([0, 1, 2, 3, 4, 5, 5, 5, 6, 6, 6, 6, 6, 6, 7], np.uint
 
 @kernel
 def load_sentence(chart: Record, attributes: Array, start: int, end: int) -> None:
-    load_words(chart.sheet, attributes, start, end, start, end)
+    load_words(chart.hasher, attributes, start, end, start, end)
     chart.size = chart.graph.size = end - start + 1
     for word in range(1, chart.size):
         for tag in range(TAG_CLASSES + 1):

@@ -1,16 +1,18 @@
-"""The global parts of Zhang et al. 2014 (sampling), as gained and lost by attaching one word.
+"""Parts that look at whole subtrees or at distant arcs (Zhang et al. 2014, sampling).
 
-Parts that depend on whole subtrees are described before and after a trial attachment, and listed
-where they differ. Conjunctions and adpositions may be heads, as in the paper, or leaves, as in UD.
+To find what attaching one word gains and loses, these parts are described before and after a trial
+attachment, and listed where they differ. Conjunctions and adpositions may be the heads of their
+phrases, or leaves as in UD.
 """
 
 import numpy as np
 
 from spacy_lowrank._features.attributes import ADP, CCONJ
-from spacy_lowrank._jit import Record, inline, kernel
+from spacy_lowrank._kernels.jit import Record, inline, kernel
 from spacy_lowrank._scoring import kinds
-from spacy_lowrank._scoring.chart import TAG_CLASSES, distance_bin, is_punctuation
+from spacy_lowrank._scoring.chart import distance_bin, is_punctuation
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
+from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from spacy_lowrank._scoring.parts import directions, list_part
 from spacy_lowrank._scoring.tree import attach, detach
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spacy_lowrank._features.sheet import SLOTS
-from spacy_lowrank._jit import Record, inline, record_type
+from spacy_lowrank._features.hashing import SLOTS
+from spacy_lowrank._kernels.jit import Record, inline, record_type
 
 ROOT = 0
 DETACHED = -1

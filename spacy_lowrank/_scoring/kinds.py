@@ -5,6 +5,7 @@ from spacy_lowrank._features.templates import Kind
 DIRECTION_BIT, DISTANCE_BIT, UPPER_BIT, OUTER_BIT = 0, 1, 4, 5
 PUNCTS_BIT, VERBS_BIT, CONJUNCTIONS_BIT, LIKE_HEAD_BIT, LIKE_MODIFIER_BIT = 6, 8, 10, 11, 13
 LABEL_BIT, SEEN_BIT = 1, 16
+MAX_LABELS = 512
 
 # What lies between two words: the head and the modifier of an arc, or two siblings.
 _SPAN = {
@@ -71,9 +72,3 @@ KINDS = {
     LABELED_SIBLING,
     LABEL_PAIR,
 ) = range(len(KINDS))
-
-_FIRST_ORDER = ("word", "arc")
-_SECOND_ORDER = (*_FIRST_ORDER, "sibling", "grandparent", "crossing")
-KINDS_BY_ORDER = {1: _FIRST_ORDER, 2: _SECOND_ORDER, 3: tuple(KINDS)[:ANY_SIBLING]}
-GLOBAL_KINDS = tuple(KINDS)[ANY_SIBLING:LABELED_ARC]
-LABELED_KINDS = tuple(KINDS)[LABELED_ARC:]

@@ -7,8 +7,8 @@ forms. The table lies among the parser's weights: two bytes an event, a check an
 import numpy as np
 
 from spacy_lowrank._features.attributes import FORM
-from spacy_lowrank._features.sheet import AFTER, MARGIN
-from spacy_lowrank._jit import Array, Record, inline, kernel
+from spacy_lowrank._features.hashing import AFTER, MARGIN
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import ROOT
 
@@ -19,7 +19,7 @@ PROBES = 4
 
 @inline
 def _extended(key: int, chart: Record, word: int) -> int:
-    mixed = (np.uint64(key) + np.uint64(chart.sheet.attributes[FORM, word + MARGIN])) * MULTIPLIER
+    mixed = (np.uint64(key) + np.uint64(chart.hasher.attributes[FORM, word + MARGIN])) * MULTIPLIER
     return np.int64(mixed ^ (mixed >> np.uint64(32)))
 
 

@@ -1,16 +1,17 @@
 """Listing the parts that one arc adds to a tree, and those that it breaks up.
 
-The parts' shapes are those of Zhang et al. 2014, figure 5. A tree's score, the gain of a move and
-the gradient of an update are all sums over these lists.
+A part is a few words in a fixed relation: a head with two adjacent children, a chain of two arcs,
+and so on (Zhang et al. 2014, figure 5). A tree's score, the gain of a move and the gradient of an
+update are all sums over these lists.
 """
 
 import numpy as np
 
-from spacy_lowrank._jit import Record, inline, kernel
+from spacy_lowrank._kernels.hooks import call_at
+from spacy_lowrank._kernels.jit import Record, inline, kernel
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import span_context
 from spacy_lowrank._scoring.graph import DETACHED
-from spacy_lowrank._scoring.hooks import call_at
 from spacy_lowrank._scoring.tree import crossings, neighbours, side_of
 
 
@@ -191,3 +192,9 @@ def list_attachment(chart: Record, head: int, modifier: int) -> None:
             list_part(chart, kinds.CROSSING, (head, head, head, head), 0, count)
     if chart.list_global:
         call_at(chart.list_global, (chart, head, modifier))
+
+
+@inline
+def words_of(chart: Record, part: int) -> tuple[int, int, int, int]:
+    words = chart.part_words
+    return words[part, 0], words[part, 1], words[part, 2], words[part, 3]

@@ -6,12 +6,23 @@ dense feature, a component of a word vector, has a row of its own.
 
 import numpy as np
 
-from spacy_lowrank._features.sheet import SLOTS, bucket, hash_part
-from spacy_lowrank._jit import CACHE_LINE, Array, Record, inline, kernel, record_type
-from spacy_lowrank._scoring.learner import Learner, add_block
-from spacy_lowrank._simd import LANES, as_weights, floats, load, load_steps, prefetch, store, total
+from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part
+from spacy_lowrank._kernels.jit import CACHE_LINE, Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.simd import (
+    LANES,
+    as_weights,
+    floats,
+    load,
+    load_steps,
+    prefetch,
+    store,
+    total,
+)
+from spacy_lowrank._learning.parameters import whole_blocks
+from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 
 MAX_WIDTH = 1024
+LEADING_FEATURES = 192  # The dense features that get rows in a table.
 
 TABLE = record_type(
     start=np.int64, buckets=np.int64, dense_start=np.int64, dense_rows=np.int64, width=np.int64
@@ -21,7 +32,7 @@ EMBEDDING = record_type(
     table=TABLE,
     kind=np.int64,  # The kind of part whose templates describe one word.
     factors=(np.float32, SLOTS, MAX_WIDTH + LANES),
-    slopes=(np.float32, SLOTS, MAX_WIDTH + LANES),
+    gradients=(np.float32, SLOTS, MAX_WIDTH + LANES),
 )
 
 
@@ -36,11 +47,11 @@ def find_row(table: Record, feature: int) -> int:
 
 
 @kernel
-def add_rows(sheet: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
-    """Add the rows of the sheet's hashes to `sums[word]`."""
-    count, starts = np.uint64(sheet.n_hashes), sheet.row_starts
+def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
+    """Add the rows of the hasher's hashes to `sums[word]`."""
+    count, starts = np.uint64(hasher.n_hashes), hasher.row_starts
     for place in range(count):
-        starts[place] = row_start(table, sheet.hashes[place])
+        starts[place] = row_start(table, hasher.hashes[place])
         for column in range(0, table.width + CACHE_LINE - LANES, CACHE_LINE):
             prefetch(weights, starts[place] + column)
     for column in range(0, table.width, LANES):
@@ -64,21 +75,23 @@ def start_rows(
 
 
 @kernel
-def learn_rows(sheet: Record, learner: Learner, table: Record, slopes: Array, word: int) -> None:
-    """Add `slopes[word]` to the gradient of each row of the sheet's hashes."""
+def learn_rows(
+    hasher: Record, learner: Learner, table: Record, gradients: Array, word: int
+) -> None:
+    """Add `gradients[word]` to the gradient of each row of the hasher's hashes."""
     for column in range(0, table.width, LANES):
-        lanes = load(slopes, (word, column))
+        lanes = load(gradients, (word, column))
         if total(lanes * lanes) > 0:
-            for place in range(sheet.n_hashes):
-                add_block(learner, row_start(table, sheet.hashes[place]) + column, lanes)
+            for place in range(hasher.n_hashes):
+                add_block(learner, row_start(table, hasher.hashes[place]) + column, lanes)
 
 
 @kernel
 def learn_dense_rows(
-    learner: Learner, table: Record, vectors: Array, token: int, slopes: Array, word: int
+    learner: Learner, table: Record, vectors: Array, token: int, gradients: Array, word: int
 ) -> None:
     for column in range(0, table.width, LANES):
-        lanes = load(slopes, (word, column))
+        lanes = load(gradients, (word, column))
         if total(lanes * lanes) > 0:
             for feature in range(table.dense_rows):
                 row = table.dense_start + feature * table.width
@@ -86,42 +99,60 @@ def learn_dense_rows(
 
 
 @inline
-def hash_word(sheet: Record, kind: int, word: int, context: int) -> None:
-    hash_part(sheet, kind, (word, word, word, word), context, 1.0)
+def hash_word(hasher: Record, kind: int, word: int, context: int) -> None:
+    hash_part(hasher, kind, (word, word, word, word), context, 1.0)
 
 
 @kernel
-def describe_word(sheet: Record, kind: int, word: int) -> None:
-    """Replace the sheet's hashes with those of one word."""
-    sheet.n_hashes = 0
-    hash_word(sheet, kind, word, 0)
+def describe_word(hasher: Record, kind: int, word: int) -> None:
+    """Replace the hasher's hashes with those of one word."""
+    hasher.n_hashes = 0
+    hash_word(hasher, kind, word, 0)
 
 
 @inline
-def add_slope(embedding: Record, word: int, column: int, lanes: Array) -> None:
-    store(embedding.slopes, (word, column), load(embedding.slopes, (word, column)) + lanes)
+def add_gradient(embedding: Record, word: int, column: int, lanes: Array) -> None:
+    store(embedding.gradients, (word, column), load(embedding.gradients, (word, column)) + lanes)
 
 
 @kernel
-def embed(embedding: Record, sheet: Record, weights: Array, vectors: Array, start: int) -> None:
-    """Project each word of the sheet, whose first word is row `start` of `vectors`."""
-    for word in range(sheet.size + 1):
-        token = start + word - 1 if 0 < word < sheet.size else -1
+def embed(embedding: Record, hasher: Record, weights: Array, vectors: Array, start: int) -> None:
+    """Project each word of the hasher, whose first word is row `start` of `vectors`."""
+    for word in range(hasher.size + 1):
+        token = start + word - 1 if 0 < word < hasher.size else -1
         start_rows(weights, embedding.table, vectors, token, embedding.factors, word)
-        describe_word(sheet, embedding.kind, word)
-        add_rows(sheet, weights, embedding.table, embedding.factors, word)
+        describe_word(hasher, embedding.kind, word)
+        add_rows(hasher, weights, embedding.table, embedding.factors, word)
 
 
 @kernel
 def learn_embedding(
-    embedding: Record, sheet: Record, learner: Learner, vectors: Array, start: int
+    embedding: Record, hasher: Record, learner: Learner, vectors: Array, start: int
 ) -> None:
-    """Pass the slopes on to the rows that made each word's factors, and clear them."""
-    for word in range(sheet.size + 1):
-        if 0 < word < sheet.size:
+    """Pass the gradients on to the rows that made each word's factors, and clear them."""
+    for word in range(hasher.size + 1):
+        if 0 < word < hasher.size:
             token = start + word - 1
-            learn_dense_rows(learner, embedding.table, vectors, token, embedding.slopes, word)
-        describe_word(sheet, embedding.kind, word)
-        learn_rows(sheet, learner, embedding.table, embedding.slopes, word)
+            learn_dense_rows(learner, embedding.table, vectors, token, embedding.gradients, word)
+        describe_word(hasher, embedding.kind, word)
+        learn_rows(hasher, learner, embedding.table, embedding.gradients, word)
         for column in range(0, embedding.table.width, LANES):
-            store(embedding.slopes, (word, column), 0)
+            store(embedding.gradients, (word, column), 0)
+
+
+class Layout:
+    """Hands out consecutive stretches of a weight array."""
+
+    def __init__(self) -> None:
+        self.size = 0
+
+    def take(self, count: int) -> int:
+        start = self.size
+        self.size += whole_blocks(count)
+        return start
+
+    def take_table(self, table: Record, weights: int, width: int, dense_features: int) -> None:
+        table["width"], table["buckets"] = width, weights // LANES
+        table["start"] = self.take(weights + MAX_WIDTH)
+        table["dense_rows"] = min(dense_features, LEADING_FEATURES)
+        table["dense_start"] = self.take(int(table["dense_rows"]) * width)

@@ -1,99 +1,53 @@
-"""The score of listed parts, and its gradient: γ times the sparse features, 1 - γ the tensors.
+"""The one scorer of trees, and its gradient.
 
-A part's tensor score is `Σᵢ head[i] · modifier[i] · context[i]` (Lei et al. 2014), with a factor
-more for the third word of a sibling or grandparent part.
+A tree scores the sum of its parts, such as arcs and pairs of siblings. A part scores γ times its
+sparse features plus 1 - γ times its tensor. A change of the tree rescores only the parts that it
+makes or breaks.
 """
 
 import numpy as np
 
-from spacy_lowrank._features.sheet import hash_part, weigh
-from spacy_lowrank._jit import Array, Record, inline, kernel
+from spacy_lowrank._features.hashing import hash_part, weigh
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import DETACHED
 from spacy_lowrank._scoring.language_model import event_class
-from spacy_lowrank._scoring.learner import Learner, add_block, add_hashes
-from spacy_lowrank._scoring.parts import list_arc, list_attachment
-from spacy_lowrank._scoring.rows import add_slope
+from spacy_lowrank._scoring.parts import list_arc, list_attachment, words_of
+from spacy_lowrank._scoring.tensor import learn_tensor, tensor_score
 from spacy_lowrank._scoring.tree import attach, clear_tree, crossings, detach
-from spacy_lowrank._simd import LANES, floats, load, total
 
 FORBIDDEN = 1e6  # A `crossing_cost` that no score makes up for.
-CONTEXT_ROWS = 64  # Direction and distance bits pick a row; one more row is shared by all.
-
-
-@inline
-def _words(chart: Record, part: int) -> tuple[int, int, int, int]:
-    words = chart.part_words
-    return words[part, 0], words[part, 1], words[part, 2], words[part, 3]
-
-
-@inline
-def _context_rows(chart: Record, kind: int, context: int) -> tuple[int, int]:
-    start, rank = chart.context_start[kind], chart.rank[kind]
-    return start + (context & (CONTEXT_ROWS - 1)) * rank, start + CONTEXT_ROWS * rank
-
-
-@inline
-def _factors(
-    chart: Record, weights: Array, part: int, column: int
-) -> tuple[Array, Array, Array, Array]:
-    """One block of a part's factors: for its three words, and for its context."""
-    kind, words, factors = chart.part_kind[part], _words(chart, part), chart.embedding.factors
-    start, rank = chart.factor_start[kind] + column, chart.rank[kind]
-    own_row, shared_row = _context_rows(chart, kind, np.int64(chart.part_context[part]))
-    return (
-        load(factors, (words[0], start)),
-        load(factors, (words[1], start + rank)),
-        floats(1) if kind == kinds.ARC else load(factors, (words[2], start + 2 * rank)),
-        load(weights, own_row + column) + load(weights, shared_row + column),
-    )
 
 
 @inline
 def _hash_listed(chart: Record, weights: Array, part: int) -> None:
     kind, context = chart.part_kind[part], np.int64(chart.part_context[part])
     if chart.event_slots:
-        context |= event_class(chart, weights, kind, _words(chart, part)) << kinds.SEEN_BIT
-    hash_part(chart.sheet, kind, _words(chart, part), context, chart.part_value[part])
+        context |= event_class(chart, weights, kind, words_of(chart, part)) << kinds.SEEN_BIT
+    hash_part(chart.hasher, kind, words_of(chart, part), context, chart.part_value[part])
 
 
 @kernel
 def score_parts(chart: Record, weights: Array) -> float:
-    """Score the listed parts and empty the list. Their hashes stay in the sheet."""
-    sheet, tensor = chart.sheet, floats(0)
-    sheet.n_hashes = 0
+    """Score the listed parts and empty the list. Their hashes stay in the hasher."""
+    chart.hasher.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
         _hash_listed(chart, weights, part)
-    sparse = weigh(sheet, weights, chart.buckets)
-    for part in range(np.uint64(chart.n_parts)):
-        for column in range(0, chart.rank[chart.part_kind[part]], LANES):
-            head, modifier, third, context = _factors(chart, weights, part, column)
-            tensor += head * modifier * third * context * chart.part_value[part]
+    sparse, tensor = weigh(chart.hasher, weights, chart.buckets), tensor_score(chart, weights)
     chart.n_parts = 0
-    return np.float64(chart.sparse_share * sparse + chart.tensor_share * total(tensor))
+    return np.float64(chart.sparse_share * sparse + chart.tensor_share * tensor)
 
 
 @kernel
 def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
     """Add `sign` times the gradient of `score_parts`, and empty the list."""
-    chart.sheet.n_hashes = 0
+    chart.hasher.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
         _hash_listed(chart, learner.weights, part)
-        kind, words = chart.part_kind[part], _words(chart, part)
-        rank, scale = chart.rank[kind], sign * chart.tensor_share * chart.part_value[part]
-        for column in range(0, rank, LANES):
-            head, modifier, third, context = _factors(chart, learner.weights, part, column)
-            start = chart.factor_start[kind] + column
-            add_slope(chart.embedding, words[0], start, modifier * third * context * scale)
-            add_slope(chart.embedding, words[1], start + rank, head * third * context * scale)
-            if kind != kinds.ARC:
-                add_slope(
-                    chart.embedding, words[2], start + 2 * rank, head * modifier * context * scale
-                )
-            for row in _context_rows(chart, kind, np.int64(chart.part_context[part])):
-                add_block(learner, row + column, head * modifier * third * scale)
+        learn_tensor(chart, learner, part, sign * chart.tensor_share * chart.part_value[part])
     chart.n_parts = 0
-    add_hashes(learner, chart.sheet, chart.buckets, sign * chart.sparse_share)
+    add_hashes(learner, chart.hasher, chart.buckets, sign * chart.sparse_share)
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spacy_lowrank._jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
 
 

@@ -9,17 +9,19 @@ import spacy
 from spacy.language import Language
 from thinc.api import Config
 
-from spacy_lowrank._corpus.sentence import FORM, Sentence
+from spacy_lowrank._components.table import factories_with
+from spacy_lowrank._components.tokenizer import ENGLISH_TOKENIZER
 from spacy_lowrank._data_files import data_folder
-from spacy_lowrank._english.tokenizer import ENGLISH_TOKENIZER
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._runner.pipelines import PARSER_FACTORY, load_pipeline
+from spacy_lowrank._sentences.rows import FORM, Sentence
 
 logger = logging.getLogger("spacy_lowrank")
 
 _ANY_LANGUAGE = "xx"
 _DEFAULT_EPOCHS = 8
 _TOKENIZER_SAMPLE = 500
-_OURS, _ENCODER = ("lowrank_tagger", "lowrank_parser", "tree_relabeler"), "lowrank_encoder"
+_OURS, _ENCODER = factories_with("vectors"), "lowrank_encoder"
 # Settings of `spacy train` that our loop has no use for, with the values that ask for nothing.
 _UNUSED_SETTINGS = {
     ("paths", "train"): None,
@@ -79,9 +81,11 @@ def use_encoder(config: Config, pretrained: str) -> None:
 
 
 def use_language_model(config: Config, path: str) -> None:
-    names = [n for n, block in config["components"].items() if block.get("factory") == _OURS[1]]
+    names = [
+        n for n, block in config["components"].items() if block.get("factory") == PARSER_FACTORY
+    ]
     if not names:
-        raise LowrankError(f"The config has no {_OURS[1]} to use the language model.")
+        raise LowrankError(f"The config has no {PARSER_FACTORY} to use the language model.")
     for name in names:
         block = config.setdefault("initialize", {}).setdefault("components", {})
         block.setdefault(name, {})["language_model"] = path
@@ -94,14 +98,7 @@ def load_trained(
     config = load_config(str(folder / "config.cfg"), overrides, epochs=epochs, seed=seed)
     settings = {**overrides, "training.max_epochs": config["training"]["max_epochs"]}
     settings |= {} if seed is None else {"training.seed": seed}
-    try:
-        return spacy.load(folder, config=settings)
-    except (LowrankError, MemoryError):
-        raise
-    except Exception as error:
-        raise LowrankError(
-            f"{folder}: the pipeline is damaged, or an override is wrong. {str(error).strip()}"
-        ) from error
+    return load_pipeline(str(folder), {}, settings)
 
 
 def _find_config(name: str) -> Path:

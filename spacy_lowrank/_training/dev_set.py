@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from spacy.language import Language
 
-from spacy_lowrank._corpus.chunks import CHUNK_WORDS, batched
-from spacy_lowrank._corpus.scoring import score
-from spacy_lowrank._corpus.sentence import DEPREL, EMPTY, FEATS, HEAD, UPOS, XPOS, Sentence
-from spacy_lowrank._parsing.annotator import Annotator
+from spacy_lowrank._evaluation.scores import score
+from spacy_lowrank._runner.annotator import Annotator
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, UPOS, XPOS, Sentence
 
 # In the order in which they decide between epochs.
 _METRIC_COLUMNS = {"las": DEPREL, "uas": HEAD, "upos": UPOS, "xpos": XPOS, "ufeats": FEATS}
@@ -16,8 +15,7 @@ _METRIC_COLUMNS = {"las": DEPREL, "uas": HEAD, "upos": UPOS, "xpos": XPOS, "ufea
 def dev_scores(nlp: Language, gold: Sequence[Sentence]) -> dict[str, float]:
     """The CoNLL 2018 scores, in percent, of what the pipeline predicts and the treebank has."""
     annotator = Annotator(nlp)
-    batches = batched(gold, lambda sentence: len(sentence.words), CHUNK_WORDS)
-    scores = score(gold, [s for batch in batches for s in annotator.annotate_sentences(batch)])
+    scores = score(gold, annotator.annotate_sentences(gold))
     return {
         metric: scores[metric]
         for metric, column in _METRIC_COLUMNS.items()

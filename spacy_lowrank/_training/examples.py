@@ -12,8 +12,8 @@ from spacy.training.corpus import walk_corpus
 from spacy.util import registry
 from spacy.vocab import Vocab
 
-from spacy_lowrank._corpus.gold import gold_docs, read_gold
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._formats.treebank import gold_docs, read_gold
 
 _GIVEN_CHOICES = ("lemma", "pos", "tag", "morph", "head")
 

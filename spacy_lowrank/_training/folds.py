@@ -7,9 +7,9 @@ from zlib import crc32
 from spacy.vocab import Vocab
 from thinc.api import Config
 
-from spacy_lowrank._corpus.sentence import FORM, Sentence
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._parsing.review import parse_with_confidence
+from spacy_lowrank._runner.review import parse_with_confidence
+from spacy_lowrank._sentences.rows import FORM, Sentence
 from spacy_lowrank._training.loop import Trainer
 
 _EPOCHS = 4  # More would find few more errors.

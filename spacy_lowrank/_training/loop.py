@@ -16,9 +16,9 @@ from thinc.api import Config
 from tqdm import tqdm
 
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._corpus.gold import gold_docs, remember_root_label
-from spacy_lowrank._corpus.sentence import Sentence
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
+from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._training.config import create_pipeline
 from spacy_lowrank._training.dev_set import dev_scores
 from spacy_lowrank._training.examples import make_examples

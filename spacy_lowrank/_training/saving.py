@@ -5,7 +5,7 @@ from pathlib import Path
 from spacy.language import Language
 from spacy.strings import StringStore
 
-from spacy_lowrank._corpus.atomic import atomic_folder
+from spacy_lowrank._io.atomic import atomic_folder
 
 
 def save_pipeline(nlp: Language, output: Path) -> None:

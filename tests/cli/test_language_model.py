@@ -1,7 +1,7 @@
 import pytest
 import spacy
 
-from spacy_lowrank._models.language_model import LanguageModel
+from spacy_lowrank._models.parser.language_model import LanguageModel
 
 TEXT = "The ferry leaves at dawn.\n\nA small crowd waits on the pier.\n\n" * 3
 

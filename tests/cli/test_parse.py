@@ -6,9 +6,9 @@ import unicodedata
 import pytest
 import spacy
 
-from spacy_lowrank._corpus.chunks import TextChunk
-from spacy_lowrank._corpus.text import Passage
-from spacy_lowrank._parsing import annotator
+from spacy_lowrank._formats.chunks import TextChunk
+from spacy_lowrank._formats.text import Passage
+from spacy_lowrank._runner import annotator
 from tests.conll_samples import CLEAN, conllu, map_words, word_rows, write
 from tests.stand_in import REFUSED_WORD, save_pipeline
 

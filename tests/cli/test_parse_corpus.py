@@ -14,8 +14,8 @@ import fsspec
 import pytest
 from distributed import Client, LocalCluster
 
-from spacy_lowrank._corpus.chunks import read_chunks
-from spacy_lowrank._distributed import cluster, outputs, parsing
+from spacy_lowrank._formats.chunks import read_chunks
+from spacy_lowrank._runner.dask import cluster, outputs, parsing
 from tests.conll_samples import CLEAN, conllu, write
 from tests.stand_in import REFUSED_WORD, STALL_VARIABLE, STALLING_WORD, save_pipeline
 

@@ -7,7 +7,7 @@ import spacy
 from spacy.language import Language
 
 from spacy_lowrank._cli import main
-from spacy_lowrank._english.tokenizer import ENGLISH_TOKENIZER
+from spacy_lowrank._components.tokenizer import ENGLISH_TOKENIZER
 from spacy_lowrank._training import loop
 from spacy_lowrank._training.loop import TRAINING_KEY, Trainer
 

@@ -1,6 +1,8 @@
 """The components as spaCy's training protocol meets them."""
 
+import gc
 import pickle
+import weakref
 
 import pytest
 import spacy
@@ -8,10 +10,11 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 from spacy_lowrank import LowrankError
+from spacy_lowrank._decoders.table import DECODERS
+from spacy_lowrank._io.collector import collector_paused
 from tests.components.helpers import TAGS, TEXT, analysis
 
 NAMES = ["lowrank_tagger", "lowrank_parser", "tree_relabeler"]
-DECODERS = ["mst", "eisner", "dual", "gibbs", "metropolis", "inner-to-outer"]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +39,9 @@ def test_a_component_overfits_and_survives_every_round_trip(
     nlp.to_disk(tmp_path)
     from_bytes, sourced = spacy.util.load_model_from_config(nlp.config), spacy.blank("en")
     sourced.add_pipe(name, source=nlp)
-    copies = [spacy.load(tmp_path), from_bytes.from_bytes(nlp.to_bytes()), sourced]
+    by_thinc = spacy.util.load_model_from_config(nlp.config)
+    by_thinc.get_pipe(name).model.from_bytes(nlp.get_pipe(name).model.to_bytes())
+    copies = [spacy.load(tmp_path), from_bytes.from_bytes(nlp.to_bytes()), sourced, by_thinc]
     for copy in [*copies, pickle.loads(pickle.dumps(nlp))]:
         assert copy.pipe_labels == nlp.pipe_labels
         assert results(copy) == results(nlp)
@@ -44,7 +49,7 @@ def test_a_component_overfits_and_survives_every_round_trip(
 
 @pytest.mark.parametrize(
     "settings",
-    [*({"decoder": name} for name in DECODERS), {"global_features": True, "order": 3}],
+    [*({"decoder": name} for name in list(DECODERS)[1:]), {"global_features": True, "order": 3}],
     ids=str,
 )
 def test_each_decoder_learns(trained, examples, settings):
@@ -116,7 +121,7 @@ def test_a_resumed_pipeline_learns_a_new_label_and_keeps_the_rest(tiny_pipeline,
     nlp.resume_training()
     corrected = examples(nlp)[0]
     corrected.reference[4].dep_ = "obl:time"
-    for number in range(40):  # More than the reader had room for.
+    for number in range(40):  # More than the network had room for.
         nlp.get_pipe("lowrank_parser").add_label(f"unused{number}")
     for _ in range(15):
         nlp.update([corrected])
@@ -160,10 +165,32 @@ def test_a_setting_out_of_range_is_refused_by_name(setting, value):
         spacy.blank("en").add_pipe("lowrank_parser", config={setting: value})
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [{"decoder": "mst", "restarts": 5}, {"crossing_threshold": 1.0}, {"gamma": 1.0, "rank": 8}],
-)
-def test_a_setting_without_effect_gets_a_warning(settings):
-    with pytest.warns(UserWarning, match=f"'{list(settings)[-1]}' of lowrank_parser has no effect"):
-        spacy.blank("en").add_pipe("lowrank_parser", config=settings)
+@pytest.mark.parametrize("name", NAMES)
+def test_what_was_just_learned_from_is_annotated_as_anything_else_is(trained, examples, name):
+    given = {"lowrank_tagger": (), "lowrank_parser": TAGS, "tree_relabeler": (*TAGS, "head")}[name]
+    extra = {"lowrank_parser": {"confidence": True, "unique_labels": ["det", "punct"]}}.get(
+        name, {}
+    )
+    nlp = trained(name, given=given, epochs=0, **extra)
+
+    def results(docs):
+        docs = list(docs)
+        judged = [token._.head_confidence for doc in docs for token in doc] if extra else []
+        assert None not in judged
+        return list(map(analysis, docs)), judged
+
+    pipe, data = nlp.get_pipe(name), examples(nlp, given)
+    pipe.update(data)
+    at_once = results(pipe.pipe(example.predicted for example in data))
+    assert at_once == results(pipe(example.predicted) for example in examples(nlp, given))
+    saved = spacy.util.load_model_from_config(nlp.config).from_bytes(nlp.to_bytes())
+    assert at_once == results(saved(example.predicted) for example in examples(saved, given))
+
+
+def test_a_dropped_pipeline_frees_its_weights_at_once(tiny_pipeline):
+    pipe = spacy.blank("en").add_pipe("lowrank_parser").from_disk(tiny_pipeline / "lowrank_parser")
+    gc.collect()
+    weights = weakref.ref(pipe._parser)
+    with collector_paused():
+        del pipe
+        assert weights() is None

@@ -9,8 +9,9 @@ from spacy.vectors import Vectors
 
 from spacy_lowrank import LowrankError
 from spacy_lowrank._cli import main
-from spacy_lowrank._corpus.word_vectors import load_vectors
+from spacy_lowrank._formats.word_vectors import load_vectors
 from tests.components.helpers import TEXT, analysis
+from tests.conftest import encoder_package
 
 NAMES = ("lowrank_tagger", "lowrank_parser", "tree_relabeler")
 
@@ -142,7 +143,7 @@ def test_a_frozen_transformer_is_saved_with_the_pipeline(sample_train, small_enc
 
 
 def test_spacy_transformers_gives_contextual_vectors(trained, examples, small_encoder):
-    pytest.importorskip("spacy_transformers")
+    encoder_package("spacy_transformers")
     nlp, config = spacy.blank("en"), {"output_hidden_states": True}
     model = {"name": str(small_encoder), "transformer_config": config}
     nlp.add_pipe("transformer", config={"model": model})

@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spacy_lowrank._scoring.readings import TAG_CLASSES
+from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from tests.brute_force import all_trees, is_projective
 from tests.plain_scorer import WORD, PlainScorer, children
 from tests.random_models import UNPRUNED, random_parser, random_sentence
@@ -40,10 +40,10 @@ def test_heads_and_labels_against_enumeration(label_model):
     parser = random_parser(decoder="inner-to-outer", label_model=label_model)
     parser.allowed_labels = np.tile(np.int16([3, *LABELS, 0]), (TAG_CLASSES, TAG_CLASSES, 1))
     options = UNPRUNED._replace(decoder="inner-to-outer", projective=True)
-    table = parser.new_workspace().labeled["table"]
+    table = parser.lay_out()[0].labeled["table"]
     for seed in range(6):
         sentence = random_sentence(4, seed)
-        plain, found = PlainScorer(parser, sentence, 0.3), parser.find_trees(sentence, options)
+        plain, found = PlainScorer(parser, sentence, 0.3), parser.search(sentence, options)
         score, labels = labeled_from_the_inside(plain, table, (0, *found.heads.tolist()))
         assert found.labels.tolist() == labels
         if label_model < 2:

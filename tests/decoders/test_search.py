@@ -3,17 +3,17 @@ from functools import cache
 import numpy as np
 import pytest
 
+from spacy_lowrank._analysis.local_optima import count_optima
 from spacy_lowrank._decoders import dual
-from spacy_lowrank._decoders.arc_eisner import ARC_SPANS, best_projective
-from spacy_lowrank._decoders.local_optima import count_optima
-from spacy_lowrank._decoders.spanning_tree import FOREST, spanning_tree
-from spacy_lowrank._jit import new_record
+from spacy_lowrank._decoders.algorithms.arc_eisner import ARC_SPANS, best_projective
+from spacy_lowrank._decoders.algorithms.spanning_tree import FOREST, spanning_tree
+from spacy_lowrank._decoders.table import DECODERS
+from spacy_lowrank._kernels.jit import new_record
 from spacy_lowrank._scoring.graph import GRAPH
 from tests.brute_force import all_forests, all_trees, is_projective, is_tree, one_head_away
 from tests.plain_scorer import PlainScorer
 from tests.random_models import UNPRUNED, parse, random_parser, random_sentence
 
-DECODERS = ["hill-climb", "mst", "eisner", "dual", "gibbs", "metropolis", "inner-to-outer"]
 parser_for = cache(random_parser)
 
 
@@ -100,7 +100,7 @@ def test_a_certified_tree_is_the_best(monkeypatch):
     parser, splits, halves = parser_for(decoder="dual"), [], dual._halves
     monkeypatch.setattr(dual, "_halves", lambda *args: splits.append(1) or halves(*args))
     for sentence, scores in problems("dual"):
-        trees = parser.find_trees(sentence, UNPRUNED._replace(decoder="dual"))
+        trees = parser.search(sentence, UNPRUNED._replace(decoder="dual"))
         assert trees.certified[0]
         assert_best(scores, (0, *trees.heads.tolist()))
     assert splits
@@ -109,7 +109,7 @@ def test_a_certified_tree_is_the_best(monkeypatch):
 def test_dual_certifies_no_model_that_it_does_not_cover():
     parser = parser_for(decoder="hill-climb")
     for sentence, _ in problems("hill-climb"):
-        assert not parser.find_trees(sentence, UNPRUNED._replace(decoder="dual")).certified.any()
+        assert not parser.search(sentence, UNPRUNED._replace(decoder="dual")).certified.any()
 
 
 @pytest.mark.parametrize("decoder", DECODERS)

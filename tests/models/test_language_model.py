@@ -4,7 +4,7 @@ from collections import Counter
 import numpy as np
 
 from spacy_lowrank._features.attributes import FORM
-from spacy_lowrank._models.language_model import LanguageModel, Tally, count_events
+from spacy_lowrank._models.parser.language_model import LanguageModel, Tally, count_events
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.language_model import event_class
 from tests.brute_force import all_trees

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spacy_lowrank._models.projection import Projection
+from spacy_lowrank._models.vectors.projection import Projection
 
 CHANCE = np.random.default_rng(0)
 VECTORS = (CHANCE.normal(3, 1, (200, 5)) @ CHANCE.normal(size=(5, 5))).astype(np.float32)

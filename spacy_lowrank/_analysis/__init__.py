@@ -1,0 +1,1 @@
+"""Questions to a trained parser: confidence, the k best trees, constraints, explanations."""

@@ -1,0 +1,97 @@
+"""Why a word has its head and not a rival: the difference of two trees' scores, term by term."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from spacy_lowrank._analysis.constraints import given_tops
+from spacy_lowrank._analysis.open_chart import OpenChart, arcs_of
+from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._kernels.simd import WEIGHT_STEP
+from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring.graph import ROOT
+from spacy_lowrank._scoring.parts import list_arc, list_attachment
+from spacy_lowrank._scoring.score import score_parts
+from spacy_lowrank._scoring.tree import attach, detach, set_tree
+
+TENSOR, NETWORK = "tensor", "reader"  # What explanations call the terms that are no templates.
+
+Part = tuple[int, tuple[int, ...], int]  # Its kind, words and context.
+
+
+def rival_tree(chart: OpenChart, answer: Array, word: int, rival: int | None) -> Array | None:
+    """The best tree in which the word has the rival as its head, or any head but its own."""
+    allowed = chart.all_arcs.copy()
+    heads = np.arange(chart.size)
+    allowed[word] &= heads != answer[word] if rival is None else heads == rival
+    found = chart.decode_within(allowed)
+    if found is None:
+        return None
+    moved = answer.copy()  # The search may have missed the plainest change.
+    moved[word] = found.tree[word]
+    tops = given_tops(moved)[1:]
+    is_tree = (moved[1:] == ROOT).sum() == 1 and (moved[tops] == ROOT).all()
+    if is_tree and chart.score(moved).score >= found.score:
+        return moved
+    return found.tree
+
+
+def _changed_parts(chart: Record, better: Array, worse: Array) -> dict[Part, float]:
+    """How much more of each part the better tree has."""
+    values: dict[Part, float] = defaultdict(float)
+    changed = np.flatnonzero(better != worse).tolist()
+    set_tree(chart, worse)
+    for sign in (-1, 1):
+        for word in changed:
+            head = int(better[word]) if sign > 0 else detach(chart, word)
+            list_arc(chart, head, word)
+            list_attachment(chart, head, word)
+            for part, value in _take_listed(chart):
+                values[part] += sign * value
+            if sign > 0:
+                attach(chart, head, word)
+    return {part: value for part, value in values.items() if value}
+
+
+def _take_listed(chart: Record) -> Iterator[tuple[Part, float]]:
+    count, chart["n_parts"] = chart["n_parts"], 0
+    fields = ("part_kind", "part_words", "part_context", "part_value")
+    for kind, words, context, value in zip(
+        *(chart[f][:count].tolist() for f in fields), strict=True
+    ):
+        yield (kind, tuple(words), context), value
+
+
+def _score_by_template(
+    chart: Record, weights: Array, part: Part, value: float
+) -> tuple[Array, float]:
+    """What each of a part's templates adds to the score, and what its tensor adds."""
+    chart["part_kind"][0], chart["part_words"][0], chart["part_context"][0] = part
+    chart["part_value"][0], chart["n_parts"] = value, 1
+    total, hasher = score_parts(chart, weights), chart["hasher"]
+    hashes, values = hasher["hashes"][: hasher["n_hashes"]], hasher["values"][: hasher["n_hashes"]]
+    buckets = hashes.astype(np.int64) * int(chart["buckets"]) >> 32
+    sparse = weights[buckets] * WEIGHT_STEP * values * float(chart["sparse_share"])
+    return sparse, total - float(sparse.sum())
+
+
+def score_terms(
+    chart: OpenChart, templates: Mapping[str, Sequence[str]], better: Array, worse: Array
+) -> dict[str, dict[str, float]]:
+    """By kind of part and template, terms that add up to the one tree's lead over the other."""
+    chart.offer_scored(arcs_of(better) | arcs_of(worse))
+    terms: dict[str, dict[str, float]] = {}
+    for part, value in sorted(_changed_parts(chart.chart, better, worse).items()):
+        name = list(kinds.KINDS)[part[0]]
+        sparse, tensor = _score_by_template(chart.chart, chart.weights, part, value)
+        scores = dict(zip(templates[name], sparse.tolist(), strict=True))
+        if chart.chart["rank"][part[0]]:
+            scores[TENSOR] = tensor
+        sums = terms.setdefault(name, {})
+        sums.update({template: sums.get(template, 0.0) + scores[template] for template in scores})
+    if share := float(chart.chart["prior_share"]):
+        words = np.arange(1, chart.size)
+        lead = chart.prior[words, better[1:]] - chart.prior[words, worse[1:]]
+        terms.setdefault("arc", {})[NETWORK] = share * float(lead.sum())
+    return terms

@@ -1,0 +1,1 @@
+"""From Docs to the arrays that models work on, and back."""

@@ -1,0 +1,159 @@
+"""From Docs to the flat arrays that models read. No Python runs per token."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from functools import cache
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from spacy import attrs
+from spacy.strings import StringStore
+from spacy.tokens import Doc
+from spacy.vocab import Vocab
+
+from spacy_lowrank._features import attributes as columns
+from spacy_lowrank._features.attributes import (
+    ATTRIBUTES,
+    SPELLING,
+    UNKNOWN,
+    Sentences,
+    derive_attributes,
+)
+from spacy_lowrank._features.row_cache import RowCache
+from spacy_lowrank._kernels.jit import Array
+
+READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
+ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
+TAG_COLUMNS = slice(POS, MORPH + 1)
+SOURCE_COLUMNS = {"form": ORTH, "lemma": LEMMA, "pos": POS, "tag": TAG, "morph": MORPH}
+_GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1.
+
+
+def strings_of(docs: Sequence[Doc]) -> Callable[[int], str]:
+    """A function from a hash to its string, in the vocab of whichever Doc has it."""
+    stores: list[StringStore] = []
+
+    def string_of(key: int) -> str:
+        if not stores:
+            stores.extend({id(doc.vocab): doc.vocab.strings for doc in docs}.values())
+        for store in stores[:-1]:
+            if key in store:
+                return store[key]
+        return stores[-1][key]
+
+    return string_of
+
+
+def read(docs: Sequence[Doc], names: list[Any]) -> Array:
+    """Two or more of spaCy's attributes, for all tokens."""
+    rows = [doc.to_array(names) for doc in docs] or [np.zeros((0, len(names)), np.uint64)]
+    return rows[0] if len(rows) == 1 else np.concatenate(rows)
+
+
+@cache
+def _rows(describe: Callable[[str], bytes], process: int) -> RowCache:
+    """Keyed by process: a fork may copy a lock that is held."""
+    return RowCache(describe)
+
+
+def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc]) -> Array:
+    return _rows(describe, os.getpid()).look_up(keys, strings_of(docs))
+
+
+class Batch:
+    """The words of some Docs, one row each. Whitespace tokens are not words and have no row."""
+
+    def __init__(self, docs: Sequence[Doc]) -> None:
+        self.docs = docs
+        self.token_starts = np.array([0, *accumulate(map(len, docs))])
+        self.tokens = read(docs, READ)
+        spelling = _look_up(columns.spelling_row, self.tokens[:, ORTH], docs)
+        self.blank = spelling[:, columns.BLANK]
+        self.has_blanks = np.count_nonzero(self.blank) > 0
+        self.word_tokens, self.doc_starts = np.arange(len(self.tokens)), self.token_starts
+        if self.has_blanks:
+            self.word_tokens = (self.blank == 0).nonzero()[0]
+            self.doc_starts = self.word_tokens.searchsorted(self.token_starts)
+        self.words = self.of_words(self.tokens).copy()
+        self.attributes = np.zeros((len(self.words), len(ATTRIBUTES)), np.uint32)
+        self.attributes[:, : len(SPELLING)] = self.of_words(spelling)
+        self.attributes[:, columns.GAP] = self.words[:, SPACE]
+        if self.has_blanks:
+            before_blank = np.append(self.blank[1:], 0)[self.word_tokens] > 0
+            self.attributes[before_blank, columns.GAP] = 1
+        self.no_columns = np.zeros((len(self.words), 0), np.float32)
+
+    @property
+    def gaps(self) -> Array:
+        """Whether a space follows each word."""
+        return self.attributes[:, columns.GAP]
+
+    def other_vocabs(self, vocab: Vocab) -> Iterable[Vocab]:
+        """The Docs' vocabs that are not this one, as with a sourced component."""
+        return {id(doc.vocab): doc.vocab for doc in self.docs if doc.vocab is not vocab}.values()
+
+    def write(self, names: list[Any], values: Any) -> None:
+        """Set some of spaCy's attributes from a row for each token."""
+        starts = self.token_starts.tolist()
+        for doc, start, end in zip(self.docs, starts, starts[1:], strict=False):
+            if start < end:
+                doc.from_array(names, values[start:end])
+
+    def of_words(self, by_token: Array) -> Array:
+        return by_token[self.word_tokens] if self.has_blanks else by_token
+
+    def has(self, source: str) -> Array:
+        """Which words have a value for one of the `attributes` setting's names."""
+        return self.words[:, SOURCE_COLUMNS[source]] != 0
+
+    def count_by_doc(self, by_word: Array) -> Array:
+        return np.diff(np.append(0, by_word.cumsum())[self.doc_starts])
+
+    def given_starts(self) -> Array:
+        """For each word: 1 if the Doc or a blank line starts a sentence there, 0 if the Doc says
+        that none starts, else UNKNOWN."""
+        flags = self.tokens[:, SENT_START].astype(np.int8)
+        given = _GIVEN_START[self.of_words(flags)]
+        if self.has_blanks:
+            line_ends = self.blank.astype(np.int64) - (self.blank > 0)
+            given[(self._since_last_word(line_ends) > 1) & (given == UNKNOWN)] = 1
+            given[self._since_last_word(flags == 1) > 0] = 1
+        given[self.doc_starts[self.doc_starts < len(given)]] = 1
+        return given
+
+    def _since_last_word(self, by_token: Array) -> Array:
+        return np.diff(by_token.cumsum()[self.word_tokens], prepend=0)
+
+    def hash_tags(self, sources: Sequence[str], origins: Sequence[Doc] = ()) -> None:
+        """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs."""
+        attributes, words, docs = self.attributes, self.words, origins or self.docs
+        attributes[:, columns.POS] = words[:, POS] if "pos" in sources else 0
+        if "tag" in sources:
+            attributes[:, columns.TAG] = words[:, TAG]
+        if "morph" in sources:
+            rows = _look_up(columns.morphology_row, words[:, MORPH], docs)
+            attributes[:, columns.MORPH : columns.LEMMA] = rows
+        if "lemma" in sources:
+            attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
+        derive_attributes(attributes, "form" in sources)
+
+    def with_tags(self, tags: Array, sources: Sequence[str]) -> Array:
+        """The attributes that the words would have with other values for TAG_COLUMNS."""
+        other = copy(self)
+        other.words, other.attributes = self.words.copy(), self.attributes.copy()
+        other.words[:, TAG_COLUMNS] = tags
+        other.hash_tags(sources)
+        return other.attributes
+
+    def write_tags(self) -> None:
+        tags = np.ascontiguousarray(
+            (self.tokens if self.has_blanks else self.words)[:, TAG_COLUMNS]
+        )
+        if self.has_blanks:
+            tags[self.word_tokens] = self.words[:, TAG_COLUMNS]
+        self.write(READ[TAG_COLUMNS], tags)
+
+    def sentences(self, starts: Array) -> Sentences:
+        return Sentences(self.attributes, starts, self.no_columns, self.no_columns)

@@ -1,0 +1,51 @@
+"""The `joint_tags` setting: the tagger's doubtful tags are chosen again, with the trees."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spacy_lowrank._analysis.joint_tags import Rivals, choose_tags
+from spacy_lowrank._components.docs import runner_up
+from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
+from spacy_lowrank._decoders.search import SearchOptions
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import RUNNER_UP, RUNNER_UP_BIN, UNKNOWN, Sentences
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.parser.model import Parser
+from spacy_lowrank._models.tagger.trigrams import score_trigrams
+
+
+class Retagging:
+    """Only a tag that the tagger set, and left a runner-up for, may change."""
+
+    def __init__(
+        self, tagger: Any, batch: Batch, starts: Array, sources: Sequence[str], way: str
+    ) -> None:
+        if tagger is None or not tagger._has_models or not tagger._tagger.tags:
+            raise LowrankError(
+                f'The setting joint_tags = "{way}" needs a trained lowrank_tagger before the '
+                'parser. Add one, or set it to "off".'
+            )
+        self._batch, model = batch, tagger._tagger
+        # The Doc keeps too little about the rivals, so the tagger is asked again.
+        own, guesses = tagger._guess_again(batch)
+        is_free = (batch.attributes[:, RUNNER_UP_BIN] > 0) & (guesses.runners_up != UNKNOWN)
+        is_free &= (tagger._tag_rows[guesses.tags] == batch.words[:, TAG_COLUMNS]).all(axis=1)
+        rivals = np.where(is_free, guesses.runners_up, guesses.tags)
+        self._rival_tags = tagger._tag_rows[rivals]
+        attributes = batch.with_tags(self._rival_tags, sources)
+        attributes[:, RUNNER_UP] = runner_up.codes(model.tagset.group[guesses.tags])
+        odds = np.log((guesses.runner_up_chances + 1e-4) / (1.0001 - guesses.error_chances))
+        sentences = own._replace(starts=starts)
+        trigrams = score_trigrams(model, sentences, guesses.tags, rivals) if way == "dual" else None
+        self._rivals = Rivals(is_free, attributes, odds, trigrams)
+
+    def apply(
+        self, parser: Parser, options: SearchOptions, sentences: Sentences, rows: slice
+    ) -> None:
+        """Change the tags in these rows of the batch, which the sentences are a view of."""
+        rivals = self._rivals.of_rows(rows)
+        is_changed = choose_tags(parser, options, sentences, rivals)
+        sentences.attributes[is_changed] = rivals.attributes[is_changed]
+        self._batch.words[rows][is_changed, TAG_COLUMNS] = self._rival_tags[rows][is_changed]

@@ -1,0 +1,141 @@
+"""The components and their settings. Every spaCy program imports this, so it imports no numba."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from spacy_lowrank._decoders.table import DECODERS
+from spacy_lowrank._scoring import orders
+
+ATTRIBUTE_NAMES = ["form", "lemma", "pos", "tag", "morph"]
+
+
+class Setting(NamedTuple):
+    default: Any
+    type: Any
+    allows: Callable[[Any], bool] = lambda value: True
+    wanted: str = ""  # What it allows, in words.
+    is_learned: bool = False  # A saved model loads only with the value that it was trained with.
+
+    def learned(self) -> "Setting":
+        return self._replace(is_learned=True)
+
+
+class Component(NamedTuple):
+    module: str  # In this folder.
+    class_name: str  # It has `_create(nlp, name, settings)`.
+    settings: Mapping[str, Setting]
+    assigns: Sequence[str]
+    requires: Sequence[str] = ()
+    score_weights: Mapping[str, float | None] = {}
+
+
+def _number(default: float, least: float, most: float) -> Setting:
+    wanted = f"a number from {least} to {most}"
+    return Setting(default, type(default), lambda value: least <= value <= most, wanted)
+
+
+def _choice(default: str, *others: str) -> Setting:
+    choices = (default, *others)
+    return Setting(default, str, choices.__contains__, f"one of {', '.join(choices)}")
+
+
+_TRAINABLE = {
+    "vectors": _choice("none", "static", "contextual").learned(),
+    "seed": _number(0, 0, 2**32 - 1),
+    "threads": _number(1, 1, 1024),
+}
+_LABELING = {
+    "attributes": Setting(
+        ATTRIBUTE_NAMES,
+        list[str],
+        lambda names: bool(names) and set(names) <= set(ATTRIBUTE_NAMES),
+        f"a list of one or more of {', '.join(ATTRIBUTE_NAMES)}",
+    ).learned(),
+    "unique_labels": Setting([], list[str]),
+    **_TRAINABLE,
+}
+_PARSER = {
+    "order": _number(2, 1, 3).learned(),
+    "gamma": _number(0.5, 0, 1).learned(),
+    "rank": _number(32, 1, 128).learned(),
+    "decoder": _choice(*DECODERS),
+    "start": _choice("projective", "mst", "uniform"),
+    "restarts": _number(1, 1, 100_000),
+    "projective": Setting(False, bool),
+    "crossing_threshold": _number(0.3, 0, 1000),
+    "global_features": Setting(False, bool).learned(),
+    "label_model": _number(2, 0, 2).learned(),
+    "reader_width": Setting(
+        64, int, range(32, 513, 32).__contains__, "a multiple of 32, up to 512"
+    ).learned(),
+    "reader_depth": _number(2, 1, 6).learned(),
+    "reader_weight": _number(0.2, 0, 10),
+    "prune_ratio": _number(0.01, 0, 1),
+    "prune_heads": _number(8, 1, 250),
+    "joint_tags": _choice("off", "climb", "dual"),
+    "confidence": Setting(False, bool),
+    **_LABELING,
+}
+_LAYERS = "a list of layers from 0 up, or an empty one for the middle layers"
+_ENCODER = {
+    "pretrained": Setting("FacebookAI/xlm-roberta-base", str),
+    "layers": Setting([], list[int], lambda layers: min(layers, default=0) >= 0, _LAYERS),
+}
+
+COMPONENTS = {
+    "lowrank_parser": Component(
+        "parser",
+        "LowrankParser",
+        _PARSER,
+        assigns=["token.head", "token.dep", "token.is_sent_start", "doc.sents"],
+        score_weights={
+            **{"dep_uas": 0.5, "dep_las": 0.5, "dep_las_per_type": None},
+            **{"sents_p": None, "sents_r": None, "sents_f": 0.0},
+        },
+    ),
+    "tree_relabeler": Component(
+        "relabeler",
+        "TreeRelabeler",
+        _LABELING,
+        assigns=["token.dep"],
+        requires=["token.head"],
+        score_weights={"dep_las": 1.0, "dep_uas": 0.0, "dep_las_per_type": None},
+    ),
+    "lowrank_tagger": Component(
+        "tagger",
+        "LowrankTagger",
+        {"overwrite": Setting(False, bool), **_TRAINABLE},
+        assigns=["token.pos", "token.tag", "token.morph"],
+        score_weights={"pos_acc": 0.5, "tag_acc": 0.0, "morph_acc": 0.5},
+    ),
+    "lowrank_encoder": Component("encoder", "LowrankEncoder", _ENCODER, assigns=["doc.tensor"]),
+}
+
+
+def factories_with(setting: str) -> list[str]:
+    return [name for name, component in COMPONENTS.items() if setting in component.settings]
+
+
+def idle_settings(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Each of a parser's settings that was changed to no effect, with the one that is to blame."""
+    decoder, blamed = DECODERS[settings["decoder"]], dict[str, str]()
+    if settings["projective"]:
+        blamed["start"] = "projective"
+        if not decoder.decodes_labels:  # A change of head may gain there without crossing.
+            blamed["crossing_threshold"] = "projective"
+    if settings["gamma"] == 0:  # These have only sparse features.
+        blamed |= dict.fromkeys(("order", "global_features", "language_model"), "gamma")
+    if settings["gamma"] == 1:
+        blamed["rank"] = "gamma"
+    if settings["prune_heads"] == 1:
+        blamed["prune_ratio"] = "prune_heads"
+    elif settings["prune_ratio"] == 1:
+        blamed["prune_heads"] = "prune_ratio"
+    for other in DECODERS.values():
+        blamed |= {name: "decoder" for name in other.settings if name not in decoder.settings}
+    if set(orders.THIRD_ORDER).isdisjoint(decoder.kinds):
+        blamed["order"] = "decoder"
+    if settings["order"] < 3:
+        blamed.pop("order", None)
+    defaults = {name: setting.default for name, setting in _PARSER.items()}
+    return {name: blamed[name] for name in blamed if settings.get(name) != defaults.get(name)}

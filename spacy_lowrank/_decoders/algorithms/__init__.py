@@ -1,0 +1,1 @@
+"""The algorithms that decoders are put together from."""

@@ -1,0 +1,119 @@
+"""A Markov chain over trees that cools as it goes (Zhang et al. 2014, sampling).
+
+At temperature T, the chain visits each tree in proportion to `exp(score / T)`, so it settles on
+good ones as T falls. Its state is the chart's tree. A sampler supplies the step, as a kernel that
+returns the state's gain and leaves the tree that lost in `rival`.
+"""
+
+import math
+
+import numpy as np
+
+from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, weigh_arcs
+from spacy_lowrank._decoders.hill_climb import find_projective
+from spacy_lowrank._decoders.search import Decoding
+from spacy_lowrank._features.hashing import SLOTS
+from spacy_lowrank._kernels.hooks import address_of, call_at
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.random import below, uniform
+from spacy_lowrank._scoring.score import change_tree, tree_score
+from spacy_lowrank._scoring.tree import attach, copy_heads, detach
+
+_HOTTEST, _COLDEST = 0.8, 0.1
+
+CHAIN = record_type(
+    step=np.int64,  # The address of the sampler's `step`.
+    sweeps=np.int64,  # Steps in a run, for each word that can move.
+    temperature=np.float64,
+    walk=WALK,
+    n_movable=np.int64,
+    movable=(np.int16, SLOTS),
+    previous=(np.int16, SLOTS),
+    rival=(np.int16, SLOTS),
+    lead=np.float64,  # The state's score less the rival's; 0 if the step had no rival.
+)
+
+
+@kernel
+def open_chain(chart: Record, chain: Record) -> None:
+    """Find the words that can move, and make the arc scores the walks' distribution."""
+    chain.n_movable = 0
+    for word in range(1, chart.size):
+        chain.movable[chain.n_movable] = word
+        chain.n_movable += chart.graph.n_heads[word] > 1
+        for number in range(chart.graph.n_heads[word]):
+            head = chart.graph.heads[word, number]
+            chain.walk.scores[word, head] = chart.arc_score[word, head]
+    weigh_arcs(chart, chain.walk)
+
+
+@inline
+def random_word(chart: Record, chain: Record) -> int:
+    return np.int64(chain.movable[below(chart, chain.n_movable)])
+
+
+@inline
+def _put_back(chart: Record, heads: Array) -> None:
+    for word in range(1, chart.size):
+        if chart.heads[word] != heads[word]:
+            detach(chart, word)
+            attach(chart, np.int64(heads[word]), word)
+
+
+@kernel
+def accept_or_reject(chart: Record, chain: Record, weights: Array, bias: float) -> float:
+    """Move to `chain.rival` by the Metropolis-Hastings rule.
+
+    `bias` is the log of how much likelier this proposal was than the one that would undo it.
+    """
+    copy_heads(chart, chart.heads, chain.previous)
+    gain = change_tree(chart, weights, chain.rival)
+    if math.log(uniform(chart)) < gain / chain.temperature - bias:
+        copy_heads(chart, chain.previous, chain.rival)
+        chain.lead = gain
+        return gain
+    _put_back(chart, chain.previous)
+    chain.lead = -gain
+    return 0.0
+
+
+@kernel
+def start_run(chart: Record, search: Record, chain: Record, weights: Array) -> float:
+    """Take a random tree and return its score. A projective chain takes `search.best`."""
+    if chart.crossing_cost:
+        return tree_score(chart, weights, search.best)
+    draw_tree(chart, search, chain.walk)
+    return tree_score(chart, weights, search.start)
+
+
+@inline
+def take_step(chart: Record, chain: Record, weights: Array, number: int) -> float:
+    progress = number / (chain.sweeps * chain.n_movable)
+    chain.temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** progress
+    chain.lead = 0.0
+    return call_at(chain.step, (chart, chain, weights))
+
+
+@kernel
+def anneal(chart: Record, search: Record, chain: Record, weights: Array) -> None:
+    """Leave the best tree seen in `search.restarts` runs in `search.best`."""
+    open_chain(chart, chain)
+    best = -np.inf
+    for run in range(search.restarts):
+        score = start_run(chart, search, chain, weights)
+        for number in range(chain.sweeps * chain.n_movable + 1):
+            if number:
+                score += take_step(chart, chain, weights, number)
+            if score > best or run + number == 0:
+                best = score
+                copy_heads(chart, chart.heads, search.best)
+
+
+def prepare_chain(decoding: Decoding, weights: Array, fixed: Array, sweeps: int) -> Record:
+    """The state for a run on the scored chart, with the `step` of the decoder's module."""
+    chain = decoding.memory(CHAIN)
+    chain["step"] = address_of(decoding.module.step, decoding.chart, chain, weights)
+    chain["sweeps"] = sweeps
+    if decoding.options.projective:
+        find_projective(decoding, weights, fixed)
+    return chain

@@ -1,0 +1,235 @@
+"""The best projective tree under arc, sibling, grandparent and grand-sibling parts.
+
+Eisner's algorithm builds the best subtree for each span of words from those of shorter spans. To
+see grandparents, each span has a score for each head that its own head may get (Koo and Collins
+2010, model 1): one of its first 16 candidates to a lane. Only spans that the candidates can fill
+are visited, and only their parts are scored.
+"""
+
+import numpy as np
+
+from spacy_lowrank._decoders.algorithms.labeled_arcs import LABELED_ARCS
+from spacy_lowrank._features.hashing import SLOTS
+from spacy_lowrank._kernels.hooks import call_at
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
+from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring.graph import DETACHED, ROOT
+from spacy_lowrank._scoring.parts import list_grand_sibling, list_grandparent, list_siblings
+from spacy_lowrank._scoring.score import score_parts
+
+MOST_CANDIDATES = LANES
+_IMPOSSIBLE = np.float32(-np.inf)
+_MAX_ARCS = SLOTS * MOST_CANDIDATES
+
+SPANS = record_type(
+    # The arcs, by head and side, nearest modifier first. Side 1 is the right.
+    first_arc=(np.int16, SLOTS, 2),
+    next_arc=(np.int16, SLOTS, 2),  # The first that is longer than the spans built so far.
+    end_arc=(np.int16, SLOTS, 2),
+    modifier=(np.int16, _MAX_ARCS),
+    lane=(np.int16, _MAX_ARCS),  # The head's place among the modifier's candidates.
+    # The best score of an arc with all that lies under it, and where it came from.
+    open_span=(np.float32, _MAX_ARCS, LANES),
+    inner_arc=(np.int16, _MAX_ARCS, LANES),
+    last_span=(np.float32, _MAX_ARCS, LANES),  # The same, as the last arc on its side.
+    # A head with all its descendants on one side, up to a word.
+    closed_span=(np.float32, SLOTS, SLOTS, LANES),
+    reach=(np.int16, SLOTS, 2),  # No closed span of the head is wider.
+    pending=(np.int16, 2 * SLOTS, 2),
+    # For decoding with labels: the address of `best_label`, and the label of each open span.
+    choose_label=np.int64,
+    labeled=LABELED_ARCS,
+    label=(np.int16, _MAX_ARCS, LANES),
+)
+
+
+@inline
+def _lanes(chart: Record, word: int) -> int:
+    return min(np.int64(chart.graph.n_heads[word]), MOST_CANDIDATES)
+
+
+@inline
+def _sort_arcs(chart: Record, spans: Record) -> None:
+    graph = chart.graph
+    for head in range(chart.size):
+        spans.end_arc[head, 0] = spans.end_arc[head, 1] = 0
+    for word in range(1, chart.size):
+        for lane in range(_lanes(chart, word)):
+            head = graph.heads[word, lane]
+            spans.end_arc[head, np.int64(head < word)] += 1
+    count = 0
+    for head in range(chart.size):
+        store(spans.closed_span, (head, head, 0), 0)
+        for side in range(2):
+            spans.first_arc[head, side], spans.reach[head, side] = count, 0
+            count += spans.end_arc[head, side]
+            spans.end_arc[head, side] = count
+            spans.next_arc[head, side] = spans.first_arc[head, side] if side else count
+    for word in range(1, chart.size):
+        for lane in range(_lanes(chart, word)):
+            head = graph.heads[word, lane]
+            side = np.int64(head < word)
+            arc = spans.next_arc[head, side] - 1 + side
+            spans.next_arc[head, side] += 2 * side - 1
+            spans.modifier[arc], spans.lane[arc] = word, lane
+    for head in range(chart.size):
+        spans.next_arc[head, 1] = spans.first_arc[head, 1]
+
+
+@inline
+def _closed(spans: Record, arc: int, end: int) -> float:
+    """The score of an arc's modifier with its descendants up to `end`."""
+    word = np.int64(spans.modifier[arc])
+    if abs(end - word) > spans.reach[word, np.int64(word < end)]:
+        return _IMPOSSIBLE
+    return spans.closed_span[word, end, spans.lane[arc]]
+
+
+@kernel
+def _between(spans: Record, inner_arc: int, arc: int, way: int) -> tuple[float, int]:
+    """The best way to share the words between two siblings, and the last that the inner takes."""
+    inner, outer = np.int64(spans.modifier[inner_arc]), np.int64(spans.modifier[arc])
+    side, gap = (way + 1) // 2, abs(outer - inner) - 1
+    best, best_end = _IMPOSSIBLE, inner
+    for taken in range(
+        max(0, gap - spans.reach[outer, 1 - side]), min(gap, spans.reach[inner, side]) + 1
+    ):
+        end = inner + way * taken
+        score = spans.closed_span[inner, end, spans.lane[inner_arc]]
+        score += spans.closed_span[outer, end + way, spans.lane[arc]]
+        if score > best:
+            best, best_end = score, end
+    return best, best_end
+
+
+@inline
+def _grand_sibling(chart: Record, weights: Array, lane: int, words: tuple[int, int, int]) -> float:
+    if not chart.scored[kinds.GRAND_SIBLING]:
+        return 0.0
+    head, inner, outer = words
+    list_grand_sibling(chart, np.int64(chart.graph.heads[head, lane]), head, inner, outer, 1.0)
+    return score_parts(chart, weights)
+
+
+@kernel
+def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: int) -> None:
+    """Fill the spans of the head's next arc on one side."""
+    arc, first, way = (
+        np.int64(spans.next_arc[head, side]),
+        spans.first_arc[head, side],
+        2 * side - 1,
+    )
+    word, none = np.int64(spans.modifier[arc]), chart.size
+    store(spans.open_span, (arc, 0), _IMPOSSIBLE)
+    store(spans.last_span, (arc, 0), _IMPOSSIBLE)
+    # The arc before the head's first stands for having no inner sibling.
+    for inner_arc in range(first - 1, arc):
+        inner = none if inner_arc < first else np.int64(spans.modifier[inner_arc])
+        under = (
+            _closed(spans, arc, head + way)
+            if inner == none
+            else _between(spans, inner_arc, arc, way)[0]
+        )
+        is_scored = False
+        for lane in range(_lanes(chart, head) if under > _IMPOSSIBLE else 0):
+            before = np.float32(0) if inner == none else spans.open_span[inner_arc, lane]
+            if before > _IMPOSSIBLE and not 0 < (chart.graph.heads[head, lane] - head) * way <= abs(
+                word - head
+            ):
+                if not is_scored:
+                    list_siblings(chart, np.int64(DETACHED), head, inner, word, 1.0)
+                    under, is_scored = under + score_parts(chart, weights), True
+                score = before + under + _grand_sibling(chart, weights, lane, (head, inner, word))
+                if spans.choose_label:
+                    label = np.int64(spans.label[inner_arc, lane]) if inner != none else 0
+                    part = (head, inner, word, label)
+                    score += call_at(spans.choose_label, (chart, spans.labeled, weights, part))
+                if score > spans.open_span[arc, lane]:
+                    spans.open_span[arc, lane], spans.inner_arc[arc, lane] = score, inner_arc
+                    spans.label[arc, lane] = spans.labeled.chosen
+    is_scored, stop = False, 0.0
+    for lane in range(_lanes(chart, head)):
+        if spans.open_span[arc, lane] > _IMPOSSIBLE:
+            if not is_scored:
+                list_siblings(chart, np.int64(DETACHED), head, word, none, 1.0)
+                stop, is_scored = score_parts(chart, weights), True
+            list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
+            spans.open_span[arc, lane] += chart.arc_score[word, head] + score_parts(chart, weights)
+            last = stop + _grand_sibling(chart, weights, lane, (head, word, none))
+            spans.last_span[arc, lane] = spans.open_span[arc, lane] + last
+
+
+@inline
+def _close_span(spans: Record, head: int, side: int, end: int) -> None:
+    best = floats(_IMPOSSIBLE)
+    for arc in range(spans.first_arc[head, side], spans.next_arc[head, side]):
+        beyond = _closed(spans, arc, end)
+        if beyond > _IMPOSSIBLE:
+            best = maximum(best, load(spans.last_span, (arc, 0)) + beyond)
+            spans.reach[head, side] = abs(end - head)
+    store(spans.closed_span, (head, end, 0), best)
+
+
+@inline
+def _best_root(chart: Record, spans: Record, weights: Array) -> int:
+    best, best_arc = -np.inf, -1
+    for arc in range(spans.first_arc[ROOT, 1], spans.end_arc[ROOT, 1]):
+        word = np.int64(spans.modifier[arc])
+        list_siblings(chart, np.int64(DETACHED), np.int64(ROOT), chart.size, word, 1.0)
+        list_siblings(chart, np.int64(DETACHED), np.int64(ROOT), word, chart.size, 1.0)
+        score = chart.arc_score[word, ROOT] + score_parts(chart, weights)
+        score += _closed(spans, arc, 1) + _closed(spans, arc, chart.size - 1)
+        if score > best:
+            best, best_arc = score, arc
+    return best_arc
+
+
+@inline
+def _defer(spans: Record, count: int, arc: int, end: int) -> int:
+    spans.pending[count, 0], spans.pending[count, 1] = arc, end
+    return count + (spans.modifier[arc] != end)
+
+
+@inline
+def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
+    heads[spans.modifier[root_arc]] = ROOT
+    count = _defer(spans, _defer(spans, 0, root_arc, 1), root_arc, chart.size - 1)
+    while count:
+        count -= 1
+        above, end = spans.pending[count, 0], np.int64(spans.pending[count, 1])
+        head, lane = np.int64(spans.modifier[above]), spans.lane[above]
+        side, way = np.int64(head < end), 1 if head < end else -1
+        first, best, arc = spans.first_arc[head, side], _IMPOSSIBLE, -1
+        for last in range(first, spans.end_arc[head, side]):
+            if (end - spans.modifier[last]) * way >= 0:
+                score = spans.last_span[last, lane] + _closed(spans, last, end)
+                if score > best:
+                    best, arc = score, last
+        while arc >= first:
+            heads[spans.modifier[arc]] = head
+            spans.labeled.labels[spans.modifier[arc]] = spans.label[arc, lane]
+            count = _defer(spans, count, arc, end)
+            inner_arc = np.int64(spans.inner_arc[arc, lane])
+            end = head if inner_arc < first else _between(spans, inner_arc, arc, way)[1]
+            count = _defer(spans, count, arc, end + way)
+            arc = inner_arc
+
+
+@kernel
+def projective_tree(chart: Record, spans: Record, weights: Array, heads: Array) -> bool:
+    """Write the best projective single-root tree, or return False if the candidates hold none."""
+    _sort_arcs(chart, spans)
+    for width in range(1, chart.size - 1):
+        for side in range(2):
+            for head in range(1 if side else width + 1, chart.size - width * side):
+                end, arc = head + width * (2 * side - 1), spans.next_arc[head, side]
+                if arc < spans.end_arc[head, side] and spans.modifier[arc] == end:
+                    _open_span(chart, spans, weights, head, side)
+                    spans.next_arc[head, side] += 1
+                if spans.first_arc[head, side] < spans.end_arc[head, side]:
+                    _close_span(spans, head, side, end)
+    root_arc = _best_root(chart, spans, weights)
+    if root_arc >= 0:
+        _trace(chart, spans, root_arc, heads)
+    return root_arc >= 0

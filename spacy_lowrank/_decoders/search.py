@@ -1,0 +1,129 @@
+"""What a decoder is given: one sentence's chart, the settings, and memory to work in."""
+
+import math
+from collections.abc import Collection
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._decoders.algorithms.projective import SPANS
+from spacy_lowrank._decoders.algorithms.spanning_tree import FOREST
+from spacy_lowrank._decoders.table import DECODERS, left_to_climb
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.hashing import SLOTS
+from spacy_lowrank._kernels.hooks import address_of
+from spacy_lowrank._kernels.jit import Array, Record, new_record, record_type
+from spacy_lowrank._learning.parameters import whole_blocks
+from spacy_lowrank._learning.passive_aggressive import Learner
+from spacy_lowrank._scoring.chart import CHART
+from spacy_lowrank._scoring.global_parts import list_global_parts
+from spacy_lowrank._scoring.orders import GLOBAL
+from spacy_lowrank._scoring.score import FORBIDDEN
+
+ALL_FREE = np.full(SLOTS, UNKNOWN, np.int16)
+_WIDER_BEAM = 1.5  # The pruner's beam in learning, as a multiple of that in parsing.
+
+# Any decoder may have to fall back on a climb, so all share its memory. Trees are indexed by word.
+SEARCH = record_type(
+    restarts=np.int64,
+    starts_projective=np.uint8,
+    prior_share=np.float32,  # Of the network's scores in choosing a climb's start.
+    forest=FOREST,
+    spans=SPANS,
+    start=(np.int16, SLOTS),
+    best=(np.int16, SLOTS),
+    awake=(np.uint8, SLOTS),  # Whether a climb has yet to look for a better head for the word.
+    n_children=(np.int16, SLOTS),
+    children=(np.int16, SLOTS, SLOTS),  # The words that have this one among several candidates.
+    start_scores=(np.float32, SLOTS, SLOTS),
+)
+
+
+class SearchOptions(NamedTuple):
+    """The settings that may differ from those in training."""
+
+    decoder: str
+    start: str
+    restarts: int
+    prune_ratio: float
+    prune_heads: int
+    seed: int
+    projective: bool = False
+    crossing_threshold: float = 0.0
+    reader_weight: float = 0.0
+
+    def for_labeler(self, sentences: Sentences) -> Sentences:
+        """A network that only prunes has no say in the labels."""
+        return sentences if self.reader_weight else sentences.without_states()
+
+
+class Target(NamedTuple):
+    """A sentence to learn from. The first three are indexed by word."""
+
+    tree: Array  # The tree to move towards.
+    gold: Array  # The same, with UNKNOWN for the words whose head the treebank leaves open.
+    labels: Array  # May be UNKNOWN.
+    vectors: Array  # The batch's dense features.
+    start: int  # The row of its first word among them.
+
+
+@cache
+def _module(name: str) -> ModuleType:
+    return import_module(f"spacy_lowrank._decoders.{name}")
+
+
+class Decoding:
+    """For one thread. A decoder leaves its tree in `tree`, and any labels in `labeled`."""
+
+    def __init__(self, kinds: Collection[str]) -> None:
+        self.kinds, self.chart, self.search = kinds, new_record(CHART), new_record(SEARCH)
+        self.forest, self.scratch = self.search["forest"], self.search["start"]
+        self.tree, self.labeled = self.search["best"], self.search["spans"]["labeled"]
+        self._configured: tuple[SearchOptions, bool] | None = None
+        self._memory: dict[int, Record] = {}
+        if GLOBAL[0] in kinds:
+            self.chart["list_global"] = address_of(list_global_parts, self.chart, 0, 0)
+
+    def configure(self, options: SearchOptions, is_learning: bool) -> None:
+        self.labeled["is_decoded"] = False
+        if self._configured == (options, is_learning):
+            return
+        self._configured = self.options, self.is_learning = options, is_learning
+        self.decoder, chart, search = DECODERS[options.decoder], self.chart, self.search
+        self.module = _module(self.decoder.module)
+        self.covers_model = not left_to_climb(self.decoder, self.kinds)
+        # The network knows the training set too well to be leaned on, or to find all rivals.
+        ratio = options.prune_ratio ** (_WIDER_BEAM if is_learning else 1)
+        chart["prior_share"] = 0 if is_learning else options.reader_weight
+        chart["prune_beam"] = -math.log(ratio) if ratio else np.inf
+        chart["seed"], chart["prune_heads"] = options.seed, options.prune_heads
+        chart["crossing_cost"] = FORBIDDEN * options.projective
+        search["restarts"], search["prior_share"] = options.restarts, options.reader_weight > 0
+        search["starts_projective"] = options.start == "projective"
+
+    def offer_labels(self, allowed: Array | None) -> None:
+        """Decode with the labels that `Labeler.allowed` lists, if the decoder is one for that."""
+        if allowed is not None and self.decoder.decodes_labels:
+            self.labeled["is_decoded"] = True
+            self.labeled["allowed"][:, :, : allowed.shape[2]] = allowed
+            self.labeled["table"]["width"] = whole_blocks(allowed.shape[2] - 1)
+
+    def memory(self, layout: np.dtype[np.void]) -> Record:
+        """A record of a module's own `record_type`, made when first asked for and then kept."""
+        if id(layout) not in self._memory:
+            self._memory[id(layout)] = new_record(layout)
+        return self._memory[id(layout)]
+
+    def decode(self, weights: Array, fixed: Array = ALL_FREE) -> bool:
+        """Search the scored chart, whose candidates hold a tree. Say if the result is proven best.
+
+        A projective search may put arcs back. It keeps the `fixed` heads even if they cross.
+        """
+        return bool(self.module.decode(self, weights, fixed))
+
+    def learn(self, learner: Learner, target: Target) -> float:
+        """Update the weights on a chart that is scored with costs, and return the loss."""
+        return _module(self.decoder.update).learn(self, learner, target)

@@ -1,0 +1,90 @@
+"""The decoders. Settings are checked against this table, so it must not import numba."""
+
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain
+from typing import Any, NamedTuple
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._scoring.orders import (
+    FIRST_ORDER,
+    GLOBAL,
+    LABELED,
+    SECOND_ORDER,
+    THIRD_ORDER,
+    UNLABELED,
+)
+
+
+class Decoder(NamedTuple):
+    module: str  # It has `decode(decoding, weights, fixed)`; see `Decoding.decode`.
+    kinds: tuple[str, ...]  # The kinds of part that it can search.
+    settings: tuple[str, ...] = ()  # Those that it reads, beside the ones that all decoders do.
+    update: str = "updates.margin"  # The module with its `learn(decoding, learner, target)`.
+    certifies: bool = False  # Whether it can prove a tree to be the best.
+
+    @property
+    def decodes_labels(self) -> bool:
+        return LABELED[0] in self.kinds
+
+
+_HEAD_AUTOMATA = (*FIRST_ORDER, "sibling", "grandparent", "grand_sibling")
+DECODERS = {
+    "hill-climb": Decoder("hill_climb", UNLABELED, ("restarts", "start")),
+    "mst": Decoder("mst", FIRST_ORDER),
+    "eisner": Decoder("eisner", (*_HEAD_AUTOMATA, "crossing"), ("crossing_threshold",)),
+    "dual": Decoder("dual", _HEAD_AUTOMATA, certifies=True),
+    "gibbs": Decoder("gibbs", UNLABELED, ("restarts",), "updates.sample_rank"),
+    "metropolis": Decoder("metropolis", UNLABELED, ("restarts",), "updates.sample_rank"),
+    "inner-to-outer": Decoder(
+        "inner_to_outer",
+        (*_HEAD_AUTOMATA, "crossing", *LABELED),
+        ("crossing_threshold", "label_model"),
+        "inner_to_outer",
+    ),
+}
+
+
+def _able_to_search(kind: str) -> str:
+    return " or ".join(name for name, decoder in DECODERS.items() if kind in decoder.kinds)
+
+
+def kinds_to_learn(settings: Mapping[str, Any]) -> list[str]:
+    """The kinds of part that the settings ask for and that their decoder can search."""
+    decoder = DECODERS[settings["decoder"]]
+    if settings["global_features"] and GLOBAL[0] not in decoder.kinds:
+        raise LowrankError(
+            f"The decoder '{settings['decoder']}' cannot learn global features. Set "
+            f"global_features to false, or train with {_able_to_search(GLOBAL[0])}."
+        )
+    wanted = (
+        *chain(*(FIRST_ORDER, SECOND_ORDER, THIRD_ORDER)[: settings["order"]]),
+        *LABELED[: settings["label_model"] + 1],
+        *GLOBAL * settings["global_features"],
+    )
+    return [kind for kind in wanted if kind in decoder.kinds]
+
+
+def left_to_climb(decoder: Decoder, kinds: Collection[str]) -> list[str]:
+    """Those of a model's kinds that the decoder cannot search and a climb can."""
+    return [kind for kind in UNLABELED if kind in kinds and kind not in decoder.kinds]
+
+
+def shortfalls(name: str, kinds: Collection[str]) -> Iterator[str]:
+    """What to tell a user whose decoder does not suit the model."""
+    decoder, has_labels = DECODERS[name], LABELED[0] in kinds
+    if left := left_to_climb(decoder, kinds):
+        uncertified = ", and none is certified" if decoder.certifies else ""
+        yield (
+            f"The decoder '{name}' cannot search this model's parts {', '.join(left)}. Its "
+            f"trees start a climb with all parts{uncertified}. To use it alone, train with it."
+        )
+    if has_labels and not decoder.decodes_labels:
+        yield (
+            f"The decoder '{name}' leaves out this model's labeled parts, which costs accuracy "
+            f"and rules out certificates. Use {_able_to_search(LABELED[0])}, or train anew."
+        )
+    if decoder.decodes_labels and not has_labels:
+        yield (
+            f"This model has no labeled parts, so '{name}' finds heads alone and labels them "
+            "afterwards. To decode both together, train with it."
+        )

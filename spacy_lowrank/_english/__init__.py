@@ -1,1 +1,0 @@
-"""English tokenization as Universal Dependencies does it."""

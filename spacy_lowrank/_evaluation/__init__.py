@@ -1,0 +1,1 @@
+"""Aligning two analyses of a text, and scoring one against the other."""

@@ -1,0 +1,151 @@
+"""Pairing gold and system words when the tokenizations differ.
+
+The rules are those of the CoNLL 2018 shared task (Zeman et al. 2018). Both sides must spell the
+same characters. Words pair up when their tokens cover the same characters; inside multiword
+tokens, which have no characters of their own, by a longest common subsequence of the forms.
+"""
+
+import unicodedata
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from spacy_lowrank._errors import InputError
+from spacy_lowrank._sentences.rows import EMPTY, FORM, HEAD, Row, Sentence
+
+ROOT_HEAD, NO_HEAD = -1, -2
+
+Span = tuple[int, int]
+
+
+class Word(NamedTuple):
+    row: Row
+    # The characters of its token, and its head's index among all words.
+    start: int
+    end: int
+    head: int
+    in_multiword: bool
+
+
+class Side:
+    """The gold or the system sentences, laid out along their characters."""
+
+    def __init__(self, sentences: Sequence[Sentence]) -> None:
+        self.sentences = sentences
+        self.words: list[Word] = []
+        self.token_spans: list[Span] = []
+        self.sentence_spans: list[Span] = []
+        forms = []
+        position = 0
+        for sentence in sentences:
+            first_word, first_position = len(self.words), position
+            for token, start, end in sentence.tokens():
+                forms.append(_characters(token[FORM]))
+                span = (position, position + len(forms[-1]))
+                position = span[1]
+                self.token_spans.append(span)
+                for row in sentence.words[start:end]:
+                    self.words.append(Word(row, *span, _head(row, first_word), row is not token))
+            self.sentence_spans.append((first_position, position))
+        self.characters = "".join(forms)
+
+    def place(self, position: int) -> str:
+        number = bisect_right([end for _, end in self.sentence_spans], position)
+        if number == len(self.sentences):
+            return "the end of the file"
+        start = self.sentence_spans[number][0]
+        word = sum(start < word.end <= position for word in self.words)
+        return self.sentences[number].place(word)
+
+
+def _head(row: Row, first_word: int) -> int:
+    if row[HEAD] == EMPTY:
+        return NO_HEAD
+    head = int(row[HEAD])
+    return first_word + head - 1 if head else ROOT_HEAD
+
+
+def _characters(form: str) -> str:
+    # Decomposed, because a token boundary never keeps that form from being canonical.
+    return "".join((form if form.isascii() else unicodedata.normalize("NFD", form)).split())
+
+
+def align(gold: Side, system: Side) -> list[tuple[int, int]]:
+    """Pairs of a gold and a system word index, in order."""
+    _check_same_text(gold, system)
+    pairs: list[tuple[int, int]] = []
+    g = s = 0
+    while g < len(gold.words) and s < len(system.words):
+        gold_word, system_word = gold.words[g], system.words[s]
+        if gold_word.in_multiword or system_word.in_multiword:
+            gold_range, system_range = _multiword_region(gold.words, system.words, g, s)
+            pairs += _common_subsequence(gold.words, system.words, gold_range, system_range)
+            g, s = gold_range.stop, system_range.stop
+        elif (gold_word.start, gold_word.end) == (system_word.start, system_word.end):
+            pairs.append((g, s))
+            g, s = g + 1, s + 1
+        elif gold_word.start <= system_word.start:
+            g += 1
+        else:
+            s += 1
+    return pairs
+
+
+def _check_same_text(gold: Side, system: Side) -> None:
+    if gold.characters != system.characters:
+        pairs = zip_longest(gold.characters, system.characters)
+        at = next(index for index, (left, right) in enumerate(pairs) if left != right)
+        raise InputError(
+            f"The texts differ: the gold has {gold.characters[at : at + 20]!r} at "
+            f"{gold.place(at)}, and the system {system.characters[at : at + 20]!r} at "
+            f"{system.place(at)}. Both must hold the same text, in the same order."
+        )
+
+
+def _multiword_region(gold: list[Word], system: list[Word], g: int, s: int) -> tuple[range, range]:
+    """The words of both sides under a multiword token, and under all that overlap it."""
+    if gold[g].in_multiword:
+        end = gold[g].end
+        s += not system[s].in_multiword and system[s].start < gold[g].start
+    else:
+        end = system[s].end
+        g += gold[g].start < system[s].start
+
+    def is_inside(words: list[Word], index: int) -> bool:
+        if index >= len(words):
+            return False
+        word = words[index]
+        return word.start < end if word.in_multiword else word.end <= end
+
+    first_g, first_s = g, s
+    while is_inside(gold, g) or is_inside(system, s):
+        if g < len(gold) and (s >= len(system) or gold[g].start <= system[s].start):
+            taken, g = gold[g], g + 1
+        else:
+            taken, s = system[s], s + 1
+        if taken.in_multiword:
+            end = max(end, taken.end)
+    # A multiword token of whitespace alone covers nothing, and must still be passed.
+    return range(first_g, g + ((g, s) == (first_g, first_s))), range(first_s, s)
+
+
+def _common_subsequence(
+    gold: list[Word], system: list[Word], gold_range: range, system_range: range
+) -> Iterator[tuple[int, int]]:
+    left = [_characters(gold[index].row[FORM]).lower() for index in gold_range]
+    right = [_characters(system[index].row[FORM]).lower() for index in system_range]
+    longest = [[0] * (len(right) + 1) for _ in range(len(left) + 1)]
+    for i in reversed(range(len(left))):
+        for j in reversed(range(len(right))):
+            matched = longest[i + 1][j + 1] + 1 if left[i] == right[j] else 0
+            longest[i][j] = max(matched, longest[i + 1][j], longest[i][j + 1])
+    i = j = 0
+    while i < len(left) and j < len(right):
+        if left[i] == right[j]:
+            yield gold_range[i], system_range[j]
+            i, j = i + 1, j + 1
+        elif longest[i][j] == longest[i + 1][j]:
+            i += 1
+        else:
+            j += 1

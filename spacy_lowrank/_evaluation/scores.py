@@ -1,0 +1,168 @@
+"""Scores as the CoNLL 2018 shared task defines them: punctuation counts, label subtypes don't."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+from unicodedata import normalize
+
+from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Span, Word, align
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
+
+_FEATURE_NAMES = """
+    PronType NumType Poss Reflex Foreign Abbr Gender Animacy Number Case Definite Degree
+    VerbForm Mood Tense Aspect Voice Evident Polarity Person Polite
+"""
+_UNIVERSAL_FEATURES = frozenset(_FEATURE_NAMES.split())
+_CONTENT_NAMES = """
+    nsubj obj iobj csubj ccomp xcomp obl vocative expl dislocated advcl advmod discourse nmod
+    appos nummod acl amod conj fixed flat compound list parataxis orphan goeswith reparandum
+    root dep
+"""
+_CONTENT_LABELS = frozenset(_CONTENT_NAMES.split())
+_FUNCTION_LABELS = frozenset({"aux", "cop", "mark", "det", "clf", "case", "cc"})
+
+
+class Score(NamedTuple):
+    """Counts, and the percentages that follow from them."""
+
+    correct: int
+    gold: int
+    system: int
+
+    @property
+    def precision(self) -> float:
+        return 100 * self.correct / self.system if self.system else 0.0
+
+    @property
+    def recall(self) -> float:
+        return 100 * self.correct / self.gold if self.gold else 0.0
+
+    @property
+    def f1(self) -> float:
+        return 200 * self.correct / (self.gold + self.system) if self.correct else 0.0
+
+
+@dataclass(frozen=True)
+class Scores:
+    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex
+    metrics: dict[str, Score]
+    # Labeled attachment for each label.
+    by_label: dict[str, Score]
+
+    def __getitem__(self, metric: str) -> float:
+        """A metric's F1 in percent. With the gold words, that is its accuracy."""
+        return self.metrics[metric].f1
+
+
+@lru_cache(1 << 14)
+def _universal_features(feats: str) -> frozenset[str]:
+    return frozenset(f for f in feats.split("|") if f.partition("=")[0] in _UNIVERSAL_FEATURES)
+
+
+def _same_features(gold: Row, system: Row) -> bool:
+    return _universal_features(gold[FEATS]) == _universal_features(system[FEATS])
+
+
+def _same_lemma(gold: Row, system: Row) -> bool:
+    if gold[LEMMA] in (EMPTY, system[LEMMA]):
+        return True
+    return normalize("NFC", gold[LEMMA]) == normalize("NFC", system[LEMMA])
+
+
+_WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
+    "words": lambda gold, system: True,
+    "upos": lambda gold, system: gold[UPOS] == system[UPOS],
+    "xpos": lambda gold, system: gold[XPOS] == system[XPOS],
+    "ufeats": _same_features,
+    "alltags": lambda gold, system: (
+        gold[UPOS:FEATS] == system[UPOS:FEATS] and _same_features(gold, system)
+    ),
+    "lemmas": _same_lemma,
+}
+
+
+def score(gold_sentences: Sequence[Sentence], system_sentences: Sequence[Sentence]) -> Scores:
+    """Compare two analyses of one text. A word with no gold head is left out of the tree scores."""
+    gold, system = Side(gold_sentences), Side(system_sentences)
+    pairs = align(gold, system)
+    metrics = {
+        "tokens": _span_score(gold.token_spans, system.token_spans),
+        "sentences": _span_score(gold.sentence_spans, system.sentence_spans),
+    }
+    rows = [(gold.words[g].row, system.words[s].row) for g, s in pairs]
+    for name, agree in _WORD_METRICS.items():
+        metrics[name] = Score(
+            sum(agree(*pair) for pair in rows), len(gold.words), len(system.words)
+        )
+    trees = _TreeComparison(gold.words, system.words, pairs)
+    return Scores(metrics | trees.metrics(), trees.by_label())
+
+
+def _span_score(gold: list[Span], system: list[Span]) -> Score:
+    return Score((Counter(gold) & Counter(system)).total(), len(gold), len(system))
+
+
+class _TreeComparison:
+    def __init__(self, gold: list[Word], system: list[Word], pairs: list[tuple[int, int]]) -> None:
+        self.gold, self.system = gold, system
+        self.gold_index = {s: g for g, s in pairs} | {ROOT_HEAD: ROOT_HEAD}
+        unjudged = {s for g, s in pairs if gold[g].head == NO_HEAD}
+        self.in_gold = Counter(_label(word) for word in gold if word.head != NO_HEAD)
+        self.in_system = Counter(_label(w) for s, w in enumerate(system) if s not in unjudged)
+        self.attached = [
+            (g, s) for g, s in pairs if self.gold_index.get(system[s].head) == gold[g].head
+        ]
+        self.labeled = [(g, s) for g, s in self.attached if _label(gold[g]) == _label(system[s])]
+
+    def by_label(self) -> dict[str, Score]:
+        correct = Counter(_label(self.gold[g]) for g, _ in self.labeled)
+        return {
+            label: Score(correct[label], self.in_gold[label], self.in_system[label])
+            for label in sorted(self.in_gold | self.in_system)
+        }
+
+    def metrics(self) -> dict[str, Score]:
+        totals = self.in_gold.total(), self.in_system.total()
+        content_totals = [
+            sum(counts[label] for label in _CONTENT_LABELS)
+            for counts in (self.in_gold, self.in_system)
+        ]
+        content = [(g, s) for g, s in self.labeled if _label(self.gold[g]) in _CONTENT_LABELS]
+        with_lemma = sum(_same_lemma(self.gold[g].row, self.system[s].row) for g, s in content)
+        return {
+            "uas": Score(len(self.attached), *totals),
+            "las": Score(len(self.labeled), *totals),
+            "clas": Score(len(content), *content_totals),
+            "mlas": Score(self._count_same_morphology(content), *content_totals),
+            "blex": Score(with_lemma, *content_totals),
+        }
+
+    def _count_same_morphology(self, pairs: list[tuple[int, int]]) -> int:
+        """How many words agree in their tags, their function words and those words' tags."""
+        gold_children, system_children = _function_words(self.gold), _function_words(self.system)
+        return sum(
+            [(w, _morphology(self.gold[w])) for w in (g, *gold_children[g])]
+            == [
+                (self.gold_index.get(w), _morphology(self.system[w]))
+                for w in (s, *system_children[s])
+            ]
+            for g, s in pairs
+        )
+
+
+def _function_words(words: list[Word]) -> dict[int, list[int]]:
+    children = defaultdict(list)
+    for index, word in enumerate(words):
+        if _label(word) in _FUNCTION_LABELS:
+            children[word.head].append(index)
+    return children
+
+
+def _morphology(word: Word) -> tuple[str, str, frozenset[str]]:
+    return _label(word), word.row[UPOS], _universal_features(word.row[FEATS])
+
+
+def _label(word: Word) -> str:
+    return word.row[DEPREL].partition(":")[0]

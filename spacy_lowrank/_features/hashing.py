@@ -1,0 +1,171 @@
+"""Feature hashing: from a part of a tree, such as an arc, to one hash for each of its templates.
+
+A part has up to four words, each in a role such as head or modifier. Loading a sentence into a
+hasher computes a partial hash for each word, template and role. A feature's hash is then only the
+sum of its words' partial hashes, mixed, and 16 templates are done at once.
+
+Words are numbered from 1. Number 0 is the root, and number `size` stands for "no word".
+"""
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import ATTRIBUTES, COLUMN, FORM, LEMMA
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.random import uniform
+from spacy_lowrank._kernels.simd import LANES, load, load_one, store
+
+MAX_WORDS = 250
+SLOTS = 272  # Rows of a per-word array. Not a power of two, which would crowd a few cache sets.
+MARGIN = 3  # How far a template may look from its word.
+ROLES = 4
+MAX_KINDS = 32
+MAX_TEMPLATES = 384
+MAX_KIND_TEMPLATES = 96
+TEMPLATE_COLUMNS = MAX_TEMPLATES + LANES
+MAX_ATOMS = 192
+MAX_TERMS = 4
+MAX_PARTS = 4096
+MAX_HASHES = MAX_PARTS * MAX_KIND_TEMPLATES + LANES
+
+_BEFORE, AFTER, _NO_WORD, _DROPPED = 0x51ED270B, 0x2545F491, 0x7F4A7C15, 0x68E31DA4
+_CASED = COLUMN["cased"]
+
+HASHER = record_type(
+    # The templates. An atom is what a template reads from one role; a slot is one use of an atom.
+    kind_start=(np.uint16, MAX_KINDS + 1),
+    n_columns=np.int64,
+    columns=(np.uint8, len(ATTRIBUTES)),
+    n_atoms=np.int64,
+    n_terms=(np.uint8, MAX_ATOMS),
+    terms=(np.int8, MAX_ATOMS, MAX_TERMS, 2),
+    n_slots=np.int64,
+    slot_target=(np.uint16, ROLES * MAX_TEMPLATES),
+    slot_atom=(np.uint16, ROLES * MAX_TEMPLATES),
+    slot_factor=(np.uint32, ROLES * MAX_TEMPLATES),
+    context_mask=(np.uint32, TEMPLATE_COLUMNS),
+    context_factor=(np.uint32, TEMPLATE_COLUMNS),
+    seed=(np.uint32, TEMPLATE_COLUMNS),
+    # Dropout, while learning.
+    random_state=np.uint64,
+    word_dropout=np.float32,
+    feature_dropout=np.float32,
+    # The sentence.
+    size=np.int64,
+    attributes=(np.uint32, len(ATTRIBUTES), SLOTS + LANES),
+    atoms=(np.uint32, MAX_ATOMS, SLOTS),
+    partials=(np.uint32, SLOTS, ROLES * TEMPLATE_COLUMNS + LANES),
+    # The features of the parts hashed since `n_hashes` was last zeroed.
+    n_hashes=np.int64,
+    hashes=(np.uint32, MAX_HASHES),
+    values=(np.float32, MAX_HASHES),
+    row_starts=(np.uint32, MAX_HASHES),
+)
+
+
+@inline
+def _copy_attributes(
+    hasher: Record, attributes: Array, start: int, end: int, seen_start: int, seen_end: int
+) -> None:
+    for place in range(end - start + 2 * MARGIN + 2):
+        word = start + place - MARGIN - 1
+        for number in range(hasher.n_columns):
+            column = hasher.columns[number]
+            if seen_start <= word < seen_end:
+                hasher.attributes[column, place] = attributes[word, column]
+            else:
+                hasher.attributes[column, place] = _BEFORE if word < start else AFTER
+
+
+@inline
+def _hash_atoms(hasher: Record) -> None:
+    for atom in range(hasher.n_atoms):
+        for word in range(0, hasher.size, LANES):
+            mixed = load(hasher.seed, 0) & 0
+            for term in range(hasher.n_terms[atom]):
+                column, offset = hasher.terms[atom, term, 0], hasher.terms[atom, term, 1]
+                mixed = (
+                    mixed + load(hasher.attributes, (column, word + MARGIN + offset))
+                ) * 0x85EBCA6B
+                mixed = mixed ^ (mixed >> 15)
+            store(hasher.atoms, (atom, word), mixed)
+        hasher.atoms[atom, hasher.size] = _NO_WORD
+
+
+@inline
+def _drop_words(hasher: Record) -> None:
+    """Make some words look unseen, so that the model also learns to do without knowing them."""
+    for place in range(MARGIN + 1, MARGIN + hasher.size):
+        if uniform(hasher) < hasher.word_dropout:
+            for column in (FORM, _CASED, LEMMA):
+                hasher.attributes[column, place] = _DROPPED
+
+
+@inline
+def _drop_atoms(hasher: Record) -> None:
+    for atom in range(hasher.n_atoms):
+        for word in range(1, hasher.size):
+            if uniform(hasher) < hasher.feature_dropout:
+                hasher.atoms[atom, word] = _DROPPED
+
+
+@kernel
+def load_words(
+    hasher: Record, attributes: Array, start: int, end: int, seen_start: int, seen_end: int
+) -> None:
+    """Load rows `start:end`, MAX_WORDS at most. Templates see rows `seen_start:seen_end`."""
+    hasher.size = end - start + 1
+    _copy_attributes(hasher, attributes, start, end, seen_start, seen_end)
+    if hasher.word_dropout > 0:
+        _drop_words(hasher)
+    _hash_atoms(hasher)
+    if hasher.feature_dropout > 0:
+        _drop_atoms(hasher)
+    for word in range(hasher.size + 1):
+        for slot in range(hasher.n_slots):
+            partial = hasher.atoms[hasher.slot_atom[slot], word] * hasher.slot_factor[slot]
+            hasher.partials[word, hasher.slot_target[slot]] = partial
+
+
+@inline
+def hash_part(
+    hasher: Record, kind: int, words: tuple[int, int, int, int], context: int, value: float
+) -> None:
+    """Append a hash for each template of `kind`, given the word in each role."""
+    first, last = np.int64(hasher.kind_start[kind]), np.int64(hasher.kind_start[kind + 1])
+    for template in range(first, last, LANES):
+        mixed = (load(hasher.context_mask, template) & context) * load(
+            hasher.context_factor, template
+        )
+        mixed += load(hasher.seed, template)
+        mixed += load(hasher.partials, (words[0], template))
+        mixed += load(hasher.partials, (words[1], template + TEMPLATE_COLUMNS))
+        mixed += load(hasher.partials, (words[2], template + 2 * TEMPLATE_COLUMNS))
+        mixed += load(hasher.partials, (words[3], template + 3 * TEMPLATE_COLUMNS))
+        place = hasher.n_hashes + template - first
+        store(hasher.hashes, place, (mixed ^ (mixed >> 15)) * 0x2C1B3C6D)
+        store(hasher.values, place, value)
+    hasher.n_hashes += last - first
+
+
+@inline
+def bucket(feature: int, buckets: int) -> int:
+    """Spread a 32-bit hash evenly over a table."""
+    return (np.uint64(feature) * np.uint64(buckets)) >> np.uint64(32)
+
+
+@inline
+def weigh(hasher: Record, weights: Array, buckets: int) -> float:
+    """The score of the hashes in the table that takes the first `buckets` weights."""
+    score = np.float32(0)
+    for place in range(np.uint64(hasher.n_hashes)):
+        score += load_one(weights, bucket(hasher.hashes[place], buckets)) * hasher.values[place]
+    return score
+
+
+@inline
+def sentence_key(attributes: Array, start: int, end: int) -> int:
+    """A number that depends on the words alone, to seed a sentence's random stream."""
+    key = 0
+    for word in range(start, end):
+        key = (key * 1000003 + np.int64(attributes[word, FORM])) & 0xFFFFFFFFFF
+    return key

@@ -1,0 +1,1 @@
+"""Users' files. Each format is one file here, and one row in `table`."""

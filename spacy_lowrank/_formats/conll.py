@@ -1,0 +1,163 @@
+"""The CoNLL formats. Any is read, with its cells checked but not its trees; CoNLL-U is written."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from spacy_lowrank._errors import InputError
+from spacy_lowrank._formats.conll_blocks import Block, read_blocks
+from spacy_lowrank._formats.conll_layouts import CONLLU, Layout
+from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
+from spacy_lowrank._io.lines import PathLike, find_sources, read_lines
+from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, LEMMA, UPOS, XPOS, Row, Sentence
+
+CONLL_SUFFIXES = (".conllu", ".conllup", ".conll", ".conllx", ".conll06", ".conll09", ".conll2009")
+
+_CONLL_COMMENT = re.compile(r'"?#\s*(sent_id|text|global\.columns)\s*=')
+_FIRST_ROW = re.compile(r'"?(1|1-\d+|0\.1)"?[\t ]')
+_RANGE_ID = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
+_EMPTY_NODE_ID = re.compile(r"([0-9]{1,9})\.[1-9][0-9]{0,8}")
+_QUOTED_CELL = re.compile(r'"(?:[^"]|"")+"')
+_QUOTES_REMEDY = "Export the file again as tab-separated text, with quoting turned off."
+
+
+def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[Sentence]:
+    """The sentences of a file, of a folder's CoNLL files, or of standard input for `-`."""
+    for source in find_sources(path, CONLL_SUFFIXES):
+        lines = read_lines(source, options.encoding)
+        yield from map(parse_block, read_blocks(lines, source.name, options))
+
+
+class _RowError(Exception):
+    """What is wrong with a row; `parse_block` adds where it is."""
+
+
+def parse_block(block: Block) -> Sentence:
+    sentence = Sentence(block.comments, [], [], block.source, block.number, block.first_row_line)
+    words, layout = sentence.words, block.layout
+    is_conllu = layout == CONLLU
+    multiword_end = multiword_line = 0
+    for line_number, line in enumerate(block.rows, block.first_row_line):
+        row = line.split("\t")
+        next_id = str(len(words) + 1)
+        if (
+            is_conllu
+            and len(row) == CONLLU.width
+            and row[ID] == next_id
+            and all(row)
+            and " " not in line
+            and '"' not in line
+            and not row[DEPS].isdigit()
+        ):
+            words.append(row)
+            continue
+        if line[0] == "#" and not (layout.positions[ID] != 0 and len(row) == layout.width):
+            sentence.other_rows.append((len(words), [line.rstrip("\t")]))
+            continue
+        try:
+            row = _clean_row(row, layout, block.comments)
+            if row[ID] == next_id or layout.positions[ID] is None:
+                words.append([next_id, *row[FORM:]])
+                continue
+            if end := _check_other_id(row[ID], len(words), multiword_end):
+                multiword_end, multiword_line = end, line_number
+            sentence.other_rows.append((len(words), row))
+        except _RowError as error:
+            raise InputError(f"{block.source}, line {line_number}: {error}") from None
+    if multiword_end > len(words):
+        raise InputError(
+            f"{block.source}, line {multiword_line}: the multiword token ends at word "
+            f"{multiword_end}, but the sentence has {len(words)}. Correct its range."
+        )
+    if not words:
+        raise InputError(
+            f"{block.source}, line {block.first_row_line}: the sentence has no words. Remove it."
+        )
+    return sentence
+
+
+def _clean_row(cells: list[str], layout: Layout, comments: list[str]) -> Row:
+    if cells[0].startswith('"') and layout.positions[ID] == 0:
+        raise _RowError(f"the line is in quotes, as a spreadsheet writes it. {_QUOTES_REMEDY}")
+    while len(cells) > layout.width and not cells[-1].strip():
+        cells.pop()
+    if len(cells) < layout.width or (len(cells) > layout.width and not layout.is_open_ended):
+        raise _RowError(_describe_width(cells, layout))
+    row = layout.to_conllu([cell.strip(" ") or EMPTY for cell in cells])
+    for column, cell in enumerate(row):
+        if cell[0] == '"' and _is_quoted(cell, column, comments):
+            raise _RowError(f"the cell {_show(cell)} has a spreadsheet's quotes. {_QUOTES_REMEDY}")
+    return row
+
+
+def _is_quoted(cell: str, column: int, comments: list[str]) -> bool:
+    if not _QUOTED_CELL.fullmatch(cell):
+        return False
+    if column not in (FORM, LEMMA, UPOS, XPOS):
+        return True
+    # A word may have quotes of its own. A spreadsheet adds them only around these characters.
+    return any(mark in cell[1:-1] for mark in '",; ') and not any(cell in c for c in comments)
+
+
+def _describe_width(cells: list[str], layout: Layout) -> str:
+    line = "\t".join(cells)
+    count = f"{len(cells)} column{'s' * (len(cells) > 1)}"
+    problem = f"the row has {count}, but {layout.name} needs {layout.width}."
+    if len(cells) > layout.width:
+        return f"{problem} Remove the extra tabs, or name the columns in `# global.columns =`."
+    if line[0].isdigit() and len(line.split()) >= layout.width:
+        return f"{problem} It has spaces in place of tabs: put one tab between columns."
+    for separator, name in ((",", "commas"), (";", "semicolons")):
+        if line.count(separator) >= layout.width - 1 and len(cells) == 1:
+            return f"{problem} It has {name} in place of tabs: save it as tab-separated text."
+    if len(cells) == 1:
+        return f"{problem} If {_show(line)} is a comment, start it with #."
+    return f"{problem} Put a tab between columns, and _ in empty ones."
+
+
+def _check_other_id(row_id: str, n_words: int, multiword_end: int) -> int:
+    """Check an ID that is not the next word's. Returns where a multiword token ends, else 0."""
+    if span := _RANGE_ID.fullmatch(row_id):
+        start, end = int(span[1]), int(span[2])
+        if multiword_end < start == n_words + 1 <= end:
+            return end
+    elif (node := _EMPTY_NODE_ID.fullmatch(row_id)) and int(node[1]) == n_words:
+        return 0
+    problem = f"expected ID {n_words + 1}, found {_show(row_id)}."
+    if n_words and row_id.partition("-")[0] == "1":
+        raise _RowError(f"{problem} Two sentences run together: put a blank line between them.")
+    if span:
+        raise _RowError(f"{problem} A range starts at the next word, and overlaps no other.")
+    if not row_id.replace(".", "").isdigit():
+        raise _RowError(
+            f"{problem} Start a heading with #, and check that no spreadsheet made a range a date."
+        )
+    raise _RowError(f"{problem} Number the words 1, 2, 3 and so on, with no blank line among them.")
+
+
+def _show(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def recognizes(line: str) -> bool:
+    """Also true of a damaged row, which should get an error and not be parsed as prose."""
+    if not _FIRST_ROW.match(line):
+        return bool(_CONLL_COMMENT.match(line))
+    cells = line.split("\t") if "\t" in line else line.split()
+    has_gap = "_" in cells or "" in cells
+    has_word = any(character.isalpha() for character in line)
+    return (len(cells) >= 6 and "_" in cells) or (
+        len(cells) == 10 and "\t" in line and (has_gap or has_word)
+    )
+
+
+def format_sentence(sentence: Sentence) -> str:
+    rows = sentence.words
+    if sentence.other_rows:
+        rows = rows.copy()
+        for at, row in reversed(sentence.other_rows):
+            rows.insert(at, row)
+    return "\n".join([*sentence.comments, *map("\t".join, rows), "\n"])
+
+
+def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+    return map(format_sentence, sentences)

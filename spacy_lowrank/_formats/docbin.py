@@ -1,0 +1,40 @@
+"""spaCy's binary format for Docs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from spacy.tokens import Doc, DocBin
+from spacy.vocab import Vocab
+
+from spacy_lowrank._errors import InputError
+from spacy_lowrank._io.lines import PathLike, find_sources
+from spacy_lowrank._sentences.rows import Sentence
+from spacy_lowrank._sentences.to_doc import to_doc
+
+# NORM is left out, so that it comes from the language of whoever reads the file.
+_ATTRIBUTES = ("ORTH", "LEMMA", "POS", "TAG", "MORPH", "HEAD", "DEP", "SENT_START")
+
+
+def to_docbin(groups: Iterable[Sequence[Sentence]]) -> tuple[bytes, int]:
+    """A .spacy file with one Doc for each group, and how many sentences it holds."""
+    vocab = Vocab()
+    docbin = DocBin(_ATTRIBUTES, store_user_data=True)
+    n_sentences = 0
+    for group in groups:
+        docbin.add(to_doc(group, vocab))
+        n_sentences += len(group)
+    return docbin.to_bytes(), n_sentences
+
+
+def read_docbin(path: PathLike) -> Iterator[Doc]:
+    vocab = Vocab()
+    for source in find_sources(path, (".spacy",)):
+        with source.open() as file:
+            content = file.read()
+        try:
+            yield from DocBin().from_bytes(content).get_docs(vocab)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{source.name}: this is not a whole .spacy file. Copy or convert it again."
+            ) from error

@@ -1,0 +1,123 @@
+"""Trees for the terminal: a word a line, in order, with the arcs on the left.
+
+┌──► She    PRON   nsubj
+├─── saw    VERB   root
+└──► him    PRON   obj
+
+Each head has one vertical bar that joins it to its dependents.
+"""
+
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+from spacy_lowrank._sentences.rows import (
+    DEPREL,
+    FORM,
+    HEAD,
+    ID,
+    Row,
+    Sentence,
+    confidence_of,
+    head_index,
+    tag_of,
+    text_of,
+)
+
+_MAX_LEVELS = 30
+_MAX_PADDED_WIDTH = 40
+_LEVEL_WIDTH = 3
+_UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
+_BOX = " │││─┘┐┤─└┌├─┴┬┼"
+
+
+def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+    for sentence in sentences:
+        words = sentence.words
+        drawing = _draw([head_index(row) for row in words])
+        columns = [
+            drawing or [f"{row[HEAD]} ► {row[ID]}" for row in words],
+            [_printable(row[FORM]) for row in words],
+            [_printable(tag_of(row)) for row in words],
+            [_printable(row[DEPREL]) for row in words],
+            [_confidence(row) for row in words],
+        ]
+        arcs, *table = [_padded(column) for column in columns if any(column)]
+        lines = [
+            f"{arc} {'  '.join(cells)}".rstrip() for arc, *cells in zip(arcs, *table, strict=True)
+        ]
+        yield "\n".join([_printable(text_of(sentence)), *lines, "\n"])
+
+
+def _draw(heads: list[int | None]) -> list[str] | None:
+    """The arcs beside each word, or None if they nest too deeply for a screen."""
+    children: list[list[int]] = [[] for _ in heads]
+    for word, head in enumerate(heads):
+        if head is not None:
+            children[head].append(word)
+    levels = _levels(heads, children)
+    if levels is None:
+        return None
+    # Columns count leftwards from the words.
+    grid = [[0] * (_LEVEL_WIDTH * max(levels) + 1) for _ in heads]
+    for head, dependents in enumerate(children):
+        if dependents:
+            _draw_bar(grid, head, dependents, levels)
+    lines = []
+    for word, cells in enumerate(grid):
+        characters = [_BOX[cell] for cell in cells]
+        if heads[word] is not None:
+            characters[_LEVEL_WIDTH * levels[word] + bool(children[word])] = "►"
+        lines.append("".join(reversed(characters)))
+    return lines
+
+
+def _levels(heads: list[int | None], children: list[list[int]]) -> list[int] | None:
+    """How far left each word's bar is: beyond its dependents' bars, and beyond all in its way."""
+    top_down = [word for word, head in enumerate(heads) if head is None]
+    for word in top_down:
+        top_down += children[word]
+    levels, taken = [0] * len(heads), [0] * len(heads)
+    for head in reversed(top_down):
+        if children[head]:
+            first, last = min(head, children[head][0]), max(head, children[head][-1])
+            levels[head] = max(taken[first : last + 1]) + 1
+            if levels[head] > _MAX_LEVELS:
+                return None
+            taken[first : last + 1] = [levels[head]] * (last + 1 - first)
+    return levels
+
+
+def _draw_bar(grid: list[list[int]], head: int, dependents: list[int], levels: list[int]) -> None:
+    bar = _LEVEL_WIDTH * levels[head]
+    first, last = min(head, dependents[0]), max(head, dependents[-1])
+    for word in range(first, last + 1):
+        grid[word][bar] |= _UP * (word > first) | _DOWN * (word < last)
+    for word in (head, *dependents):
+        # A dependent's line ends at its own bar. The head's runs on to the word.
+        end = 0 if word == head else _LEVEL_WIDTH * levels[word]
+        grid[word][bar] |= _RIGHT
+        for column in range(end + 1, bar):
+            grid[word][column] |= _LEFT | _RIGHT
+        grid[word][end] |= _LEFT
+
+
+def _confidence(row: Row) -> str:
+    confidence = confidence_of(row)
+    return "" if confidence is None else f"{confidence:4.0%}"
+
+
+def _printable(text: str) -> str:
+    """Control characters as escapes, so that the text cannot steer the terminal."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
+
+
+def _padded(cells: list[str]) -> list[str]:
+    widths = [sum(map(_width, cell)) for cell in cells]
+    widest = min(max(widths), _MAX_PADDED_WIDTH)
+    return [cell + " " * (widest - width) for cell, width in zip(cells, widths, strict=True)]
+
+
+def _width(character: str) -> int:
+    if unicodedata.category(character) in ("Mn", "Me", "Cf"):
+        return 0
+    return 2 if unicodedata.east_asian_width(character) in "WF" else 1

@@ -1,0 +1,1 @@
+"""Bytes and lines: encodings, compression, limits and atomic writes."""

@@ -1,0 +1,169 @@
+"""Writing files and pipeline folders so that they appear whole or not at all."""
+
+import bz2
+import ctypes
+import gzip
+import json
+import lzma
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._io.lines import PathLike
+
+_COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
+    ".bz2": lambda file: bz2.open(file, "wb"),  # noqa: SIM115
+    ".xz": lambda file: lzma.open(file, "wb"),  # noqa: SIM115
+}
+_DESCRIPTOR_FOLDERS = (Path("/dev"), Path("/dev/fd"))
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+@contextmanager
+def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
+    """A binary file that replaces `path` if the block succeeds. `-` is standard output.
+
+    A name that ends in .gz, .bz2 or .xz is compressed.
+    """
+    if path == "-":
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    with _explaining_failure(path), _replacing(Path(path)) as file:
+        if compress := _COMPRESSORS.get(Path(path).suffix.lower()):
+            with compress(file) as compressed:
+                yield compressed
+        else:
+            yield file
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    if path.is_dir():
+        raise LowrankError(f"{path} is a folder. Give the name of a file to write.")
+    if (path.exists() and not path.is_file()) or path.parent in _DESCRIPTOR_FOLDERS:
+        # A device or a named pipe must stay what it is.
+        with path.open("ab") as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    temporary = _temporary_name(target)
+    try:
+        with temporary.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, temporary)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_pipeline_target(path: PathLike) -> None:
+    """Refuse a path that `atomic_folder` would refuse, before any time goes into training."""
+    target = Path(os.path.realpath(path))
+    with _explaining_failure(path):
+        if target.exists() and not (
+            target.is_dir() and (_pipeline_parts(target) or not any(target.iterdir()))
+        ):
+            raise LowrankError(
+                f"{os.fspath(path)} exists and is not a spaCy pipeline, so it is left alone. "
+                "Choose a new or empty folder."
+            )
+        probe = _temporary_name(target)
+        probe.mkdir()
+        probe.rmdir()
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """An empty folder that replaces the pipeline at `path` if the block succeeds.
+
+    Files that the user keeps beside the old pipeline's own are carried over.
+    """
+    check_pipeline_target(path)
+    target = Path(os.path.realpath(path))
+    temporary = _temporary_name(target)
+    try:
+        with _explaining_failure(path):
+            temporary.mkdir()
+            yield temporary
+            _flush_files(temporary)
+            if target.exists():
+                _carry_over(target, temporary)
+                _exchange(temporary, target)
+            else:
+                temporary.rename(target)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def _pipeline_parts(folder: Path) -> set[str]:
+    """The names that belong to the pipeline in this folder; none if it holds no pipeline."""
+    try:
+        components = set(json.loads((folder / "meta.json").read_bytes())["components"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+    if not (folder / "config.cfg").is_file():
+        return set()
+    return components | {"meta.json", "config.cfg", "tokenizer", "vocab"}
+
+
+def _carry_over(old: Path, new: Path) -> None:
+    replaced = _pipeline_parts(old) | {entry.name for entry in new.iterdir()}
+    shutil.copytree(
+        old,
+        new,
+        symlinks=True,
+        ignore=lambda folder, _: replaced if Path(folder) == old else (),
+        dirs_exist_ok=True,
+    )
+
+
+def _flush_files(folder: Path) -> None:
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+
+
+def _exchange(new: Path, target: Path) -> None:
+    """Swap two folders: in one step on Linux, so that even a kill leaves one at `target`."""
+    if sys.platform == "linux":
+        rename = getattr(ctypes.CDLL(None), "renameat2", None)
+        if rename and not rename(_AT_FDCWD, bytes(new), _AT_FDCWD, bytes(target), _RENAME_EXCHANGE):
+            return
+    aside = _temporary_name(target)
+    try:
+        target.rename(aside)
+        new.rename(target)
+    finally:
+        if aside.exists():
+            aside.rename(new if target.exists() else target)
+
+
+def _temporary_name(target: Path) -> Path:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    return target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.tmp"
+
+
+@contextmanager
+def _explaining_failure(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise LowrankError(
+            f"{os.fspath(path)}: cannot be written ({error.strerror or error}). What was there is "
+            "unchanged. Free some space, or choose another place."
+        ) from error

@@ -1,0 +1,1 @@
+"""What compiled code is built from: compiling, caching, vector lanes and random numbers."""

@@ -1,0 +1,44 @@
+"""Calling a kernel by an address that is kept in a record.
+
+A caller is compiled once whatever its hooks hold, and a callee only when a model or a setting
+needs it. That keeps optional features out of the default parser's first run.
+"""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numba
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_ADDRESSES: dict[Callable[..., float], int] = {}
+
+
+def address_of(function: Callable[..., float], *args: Any) -> int:
+    """Compile a kernel that returns a float, for the one kind of arguments that it takes."""
+    if function not in _ADDRESSES:
+        compiled = cast(Any, function).compiled(tuple(map(numba.typeof, args)))
+        assert compiled.signature.return_type == types.float64
+        name = compiled.fndesc.llvm_func_name
+        _ADDRESSES[function] = compiled.library.get_pointer_to_function(name)
+    return _ADDRESSES[function]
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, args: Any) -> Any:
+    """Call the kernel at an address with a tuple of arguments, whose integers are int64."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, arg_types = context.call_conv, tuple(args)
+        shape = convention.get_function_type(types.float64, arg_types)
+        callee = builder.inttoptr(values[0], shape.as_pointer())
+        status, result = convention.call_function(
+            builder, callee, types.float64, arg_types, cgutils.unpack_tuple(builder, values[1])
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    is_wide = all(arg == types.int64 for arg in args if isinstance(arg, types.Integer))
+    return (types.float64(address, args), generate) if is_wide else None

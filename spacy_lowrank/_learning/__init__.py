@@ -1,0 +1,1 @@
+"""How weights are learned: passive-aggressive steps, averaging and Adam."""

@@ -1,0 +1,41 @@
+"""Adam (Kingma and Ba 2015) with weight decay, and an average in which later steps count more."""
+
+import numpy as np
+
+from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
+from spacy_lowrank._kernels.simd import LANES, load, square_root, store
+
+DECAY = 0.02  # Of the weights, for each unit of the rate.
+_WARM_UP = 50
+RECENCY = 4  # The last fifth of the steps makes up two thirds of the average.
+_WEIGHTS, _GRADIENTS, _MEANS, _SQUARES, _AVERAGE = range(5)
+
+
+@kernel
+def _step(state: Array, rate: float, share: float, decay: float) -> None:
+    for index in range(0, state.shape[1], LANES):
+        gradients = load(state, (_GRADIENTS, index)) + 1e-12  # Floats that decay to zero get slow.
+        means = load(state, (_MEANS, index)) * 0.9 + gradients * 0.1
+        squares = load(state, (_SQUARES, index)) * 0.98 + gradients * gradients * 0.02
+        weights = load(state, (_WEIGHTS, index)) * (1 - rate * decay)
+        weights -= means * rate / (square_root(squares) + 1e-4)
+        average = load(state, (_AVERAGE, index))
+        store(state, (_WEIGHTS, index), weights)
+        store(state, (_GRADIENTS, index), 0)
+        store(state, (_MEANS, index), means)
+        store(state, (_SQUARES, index), squares)
+        store(state, (_AVERAGE, index), average + (weights - average) * share)
+
+
+class Adam:
+    def __init__(self, start: Array, rate: float) -> None:
+        self._state = aligned_zeros(5 * len(start), np.float32).reshape(5, -1)
+        self.weights, self.gradients, _, _, self.average = self._state
+        self.weights[:] = self.average[:] = start
+        self._rate, self._steps = rate, 0
+
+    def step(self) -> None:
+        """Move against `gradients`, and clear them."""
+        self._steps += 1
+        rate = self._rate * min(self._steps / _WARM_UP, 1)
+        _step(self._state, rate, (RECENCY + 1) / (self._steps + RECENCY), DECAY)

@@ -1,0 +1,94 @@
+"""A model's weights as one flat array: laid out, learned, averaged and rounded.
+
+Weights are bytes. Scoring waits mostly for memory, and at this size a table fits the CPU's cache.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._kernels.jit import Array, kernel, new_record, table_zeros
+from spacy_lowrank._kernels.simd import LANES, MOST_STEPS, WEIGHT_STEP, load, store
+from spacy_lowrank._learning.passive_aggressive import STEP_STATE, Learner
+
+
+class StepSizes(NamedTuple):
+    """C, and where the sums of squared gradients start for single weights and for rows."""
+
+    aggressiveness: float
+    single_damping: float = 1.0
+    block_damping: float = 1.0
+
+
+def whole_blocks(count: int) -> int:
+    return count + -count % LANES
+
+
+@kernel
+def _average(exact: Array, lag: Array, rate: float, averaged: Array) -> None:
+    for index in range(0, len(exact), LANES):
+        store(averaged, index, load(exact, index) - load(lag, index) * rate)
+
+
+def _longer(array: Array, count: int) -> Array:
+    grown = table_zeros(len(array) + count, array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+class Parameters:
+    """The weights to predict with and, once learning starts, the state behind them."""
+
+    def __init__(self, size: int, step_sizes: StepSizes) -> None:
+        self.size, self.step_sizes = size, step_sizes
+        self._averaged: Array | None = table_zeros(size, np.int8)
+        self._learner: Learner | None = None
+
+    @property
+    def averaged(self) -> Array:
+        """The weights averaged over all learning so far. Learning goes on undisturbed."""
+        if self._averaged is None:
+            assert self._learner is not None
+            averaged, learner = table_zeros(self.size, np.int8), self._learner
+            rate = 1 / max(float(learner.state["clock"]), 1.0)
+            _average(learner.exact, learner.lag, rate, averaged)
+            self._averaged = averaged
+        return self._averaged
+
+    @property
+    def latest(self) -> Array:
+        """The weights after the last step. They cost nothing, and are only for learning with."""
+        return self._learner.weights if self._learner else self.averaged
+
+    def start_at(self, places: Array, values: Array) -> None:
+        """Set weights that have not been learned yet."""
+        steps = np.rint(values / WEIGHT_STEP).clip(-MOST_STEPS, MOST_STEPS)
+        self.averaged[places] = steps
+        if self._learner:
+            self._learner.weights[places] = steps
+            self._learner.exact[places] = steps * WEIGHT_STEP
+
+    def grow(self, count: int) -> None:
+        """Add zero weights at the end."""
+        self._averaged = _longer(self.averaged, count)
+        self.size += count
+        if self._learner:
+            weights, exact, lag, squares, gradient = (_longer(a, count) for a in self._learner[:-1])
+            self._learner = Learner(weights, exact, lag, squares, gradient, self._learner.state)
+
+    def restore(self, weights: Array) -> None:
+        """Start again from a copy of what `averaged` returned."""
+        self._averaged, self._learner = _longer(weights, 0), None
+
+    def learner(self) -> Learner:
+        """The state for kernels to change. Ask for it again for each batch."""
+        if self._learner is None:
+            exact, lag, squares, gradient = (table_zeros(self.size, np.float32) for _ in range(4))
+            np.multiply(self.averaged, np.float32(WEIGHT_STEP), out=exact)
+            state = new_record(STEP_STATE)
+            for name, value in self.step_sizes._asdict().items():
+                state[name] = value
+            weights = _longer(self.averaged, 0)
+            self._learner = Learner(weights, exact, lag, squares, gradient, state)
+        self._averaged = None
+        return self._learner

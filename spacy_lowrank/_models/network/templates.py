@@ -1,0 +1,22 @@
+"""The features whose rows add up to a word's input. A saved model keeps its own copy."""
+
+from spacy_lowrank._features.templates import table
+
+NETWORK_TEMPLATES = table("""
+[word]
+w.form
+w.lemma
+w.shape
+w.prefix1
+w.prefix2
+w.prefix3
+w.suffix1
+w.suffix2
+w.suffix3
+w.suffix4
+w.suffix5
+w.pos
+w.fine
+w.morph
+w.rival w.doubt
+""")

@@ -1,0 +1,63 @@
+"""The parser's kernels: from a sentence to a chart, and whole batches with the default decoder."""
+
+import numpy as np
+
+from spacy_lowrank._decoders.hill_climb import hill_climb
+from spacy_lowrank._decoders.updates.margin import learn_tree, score_with_costs
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.hashing import sentence_key
+from spacy_lowrank._kernels.jit import Array, Record, kernel
+from spacy_lowrank._kernels.random import seed_stream
+from spacy_lowrank._learning.passive_aggressive import Learner
+from spacy_lowrank._models.parser.pruning import ensure_tree, prune
+from spacy_lowrank._scoring.chart import load_sentence
+from spacy_lowrank._scoring.rows import embed
+from spacy_lowrank._scoring.score import score_arcs
+
+
+@kernel
+def open_sentence(
+    chart: Record, weights: Array, sentences: Sentences, start: int, end: int
+) -> None:
+    """Load a sentence, prune its arcs and embed its words."""
+    load_sentence(chart, sentences.attributes, start, end)
+    seed_stream(chart, sentence_key(sentences.attributes, start, end) + chart.seed)
+    prune(chart, sentences.states, start, np.float64(chart.prune_beam), chart.prune_heads)
+    embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
+
+
+@kernel
+def climb_sentences(
+    chart: Record,
+    search: Record,
+    weights: Array,
+    sentences: Sentences,
+    heads: Array,
+) -> None:
+    """Parse a whole batch with the default decoder, without the interpreter or its lock."""
+    for sentence in range(len(sentences.starts) - 1):
+        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
+        open_sentence(chart, weights, sentences, start, end)
+        ensure_tree(chart, search.forest, search.start)
+        score_arcs(chart, weights, False)
+        hill_climb(chart, search, weights)
+        for word in range(1, chart.size):
+            heads[start + word - 1] = chart.heads[word]
+
+
+@kernel
+def learn_by_climbing(
+    chart: Record, search: Record, learner: Learner, sentences: Sentences, heads: Array, gold: Array
+) -> float:
+    """Learn with the default decoder. Each sentence has all of its heads, or none."""
+    loss, weights = 0.0, learner.weights
+    for sentence in range(len(sentences.starts) - 1):
+        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
+        for row in range(start, end):
+            gold[row - start + 1] = heads[row]
+        if heads[start] != UNKNOWN:
+            open_sentence(chart, weights, sentences, start, end)
+            score_with_costs(chart, weights, gold, gold)
+            hill_climb(chart, search, weights)
+            loss += learn_tree(chart, learner, gold, search.best, sentences.vectors, start)
+    return loss

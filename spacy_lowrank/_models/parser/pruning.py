@@ -1,0 +1,95 @@
+"""Each word's candidate heads: the network's best, or the one that the treebank gives it."""
+
+import numpy as np
+
+from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
+from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._scoring.graph import ROOT, add_arc
+from spacy_lowrank._scoring.network_scores import network_arc_score
+
+_LEAST_PRIOR = -40.0  # Keeps sums of scores precise, whatever the network says.
+
+
+@inline
+def _keep_best(chart: Record, word: int, floor: float, most: int) -> None:
+    """Keep at most `most` candidates that score `floor` or more, best first."""
+    heads, prior = chart.graph.heads, chart.prior
+    kept = 0
+    for head in range(chart.size):
+        if head != word and not prior[word, head] < floor:
+            place = kept
+            while place > 0 and prior[word, heads[word, place - 1]] < prior[word, head]:
+                heads[word, place] = heads[word, place - 1]
+                place -= 1
+            heads[word, place] = head
+            kept = min(kept + 1, most)
+    chart.graph.n_heads[word] = kept
+
+
+@kernel
+def prune(chart: Record, states: Array, start: int, beam: float, most: int) -> None:
+    """Fill `prior` for all arcs. Keep each word's `most` best heads, within `beam` of the best."""
+    prior = chart.prior
+    for word in range(1, chart.size):
+        best = np.float32(-np.inf)
+        for head in range(1, chart.size):
+            prior[word, head] = network_arc_score(states, start + head - 1, start + word - 1)
+            best = max(best, prior[word, head])
+        prior[word, ROOT] = prior[word, word]
+        _keep_best(chart, word, best - beam, most)
+        for head in range(chart.size):
+            prior[word, head] = max(prior[word, head] - best, _LEAST_PRIOR)
+
+
+@kernel
+def ensure_tree(chart: Record, forest: Record, heads: Array) -> None:
+    """Put arcs back until the candidates hold a single-root tree. `heads` is scratch space."""
+    if spanning_tree(forest, chart.graph, chart.prior, heads):
+        return
+    for word in range(1, chart.size):
+        if heads[word] == ROOT:
+            add_arc(chart.graph, ROOT, word)
+            for other in range(1, chart.size):
+                if heads[other] == ROOT and other != word:
+                    add_arc(chart.graph, other, word)
+
+
+@inline
+def _drop_root_arc(graph: Record, word: int) -> None:
+    kept = 0
+    for number in range(graph.n_heads[word]):
+        graph.heads[word, kept] = graph.heads[word, number]
+        kept += graph.heads[word, number] != ROOT
+    graph.n_heads[word] = kept
+
+
+@inline
+def _likeliest_root(chart: Record, fixed: Array) -> int:
+    root, best = 0, -np.inf
+    for word in range(1, chart.size):
+        score = chart.prior[word, ROOT]
+        if fixed[word] == ROOT:
+            return word
+        if fixed[word] == UNKNOWN and (score > best or root == 0):
+            root, best = word, score
+    return root
+
+
+@kernel
+def fix_heads(chart: Record, forest: Record, fixed: Array, scratch: Array) -> None:
+    """Leave a word with a `fixed` head no other, and put back arcs until some tree remains.
+
+    `fixed` is indexed by word, holds UNKNOWN for a free one, and has no cycle or second root.
+    """
+    graph, root = chart.graph, _likeliest_root(chart, fixed)
+    for word in range(1, chart.size):
+        if fixed[word] != UNKNOWN:
+            add_arc(chart.graph, np.int64(fixed[word]), word)
+            graph.heads[word, 0], graph.n_heads[word] = fixed[word], 1
+        elif fixed[root] == ROOT:
+            _drop_root_arc(graph, word)
+    if not spanning_tree(forest, graph, chart.prior, scratch):
+        for word in range(1, chart.size):
+            if fixed[word] == UNKNOWN:
+                add_arc(chart.graph, np.int64(ROOT) if word == root else root, word)

@@ -1,0 +1,31 @@
+"""The sentence splitter's features, for the gap before `w`. A saved model keeps its own copy."""
+
+from spacy_lowrank._features.templates import table
+
+SPLITTER_TEMPLATES = table("""
+[boundary]
+bias
+w.cased
+w.shape
+w.key
+w-1.cased
+w-1.shape w-1.gap
+w-1.key w.key
+w-1.key w.shape
+w-1.key w-1.gap w.shape w.pos
+w-1.form w.form
+w-1.pos w.cased
+w-1.shape w.shape w-1.gap w.gap
+w-2.form w-1.form
+w-2.shape w-1.shape w.shape w-2.gap
+w-2.length w-2.shape w-1.key
+w-2.key w-1.key w-1.gap
+w-1.shape w.shape w+1.shape
+w-1.pos w.pos w+1.pos w.shape
+w-2.pos w-1.pos w.pos w.shape
+w.cased w+1.key
+w.key w+1.pos w+2.pos
+w-3.pos w-2.pos w-1.key
+w-1.is_punct w.shape w.fine
+w-1.is_punct w.cased
+""")

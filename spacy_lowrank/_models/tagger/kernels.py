@@ -1,0 +1,294 @@
+"""The tagger's kernels: a pass from left to right, then a second look at the doubtful words.
+
+A full tag is a coarse tag, a fine tag and features. Each of those is a unit with its own weights,
+and a full tag scores the sum of its units, so that rare tags learn from common ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.hashing import HASHER, MAX_WORDS, SLOTS, load_words
+from spacy_lowrank._features.templates import Kind
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.random import uniform
+from spacy_lowrank._kernels.simd import LANES, load, store
+from spacy_lowrank._learning.passive_aggressive import Learner, step, tick
+from spacy_lowrank._scoring import rows
+
+MAX_UNITS = 512
+MAX_TAGS = 16_000
+_LEFT = {"last": 63, "second_last": 63 << 6, "last_tag": 0x3FFF << 12, "verb": 63 << 26}
+_RIGHT = {"last": 63, "next": 63 << 6, "next_tag": 0x3FFF << 12, "second_next": 63 << 26}
+KINDS = {"word": Kind("w", {}), "left": Kind("w", _LEFT), "right": Kind("w", _RIGHT)}
+_WORD, _LEFT_TAGS, _RIGHT_TAGS = range(len(KINDS))
+
+_GROUP_BEAM = 4.0  # A coarse tag this far behind the best has none of its full tags scored.
+_SECOND_LOOK = 0.1  # The chance of an error that earns a word its second look.
+# In learning.
+_LEAST_RIVAL = 0.003
+_LEAST_LOSS = 0.05
+_GROUP_SHARE = 0.3  # The weight of the loss on coarse tags alone.
+_NEIGHBOUR_CHANCE = 0.3
+_BOTH_SIDES_CHANCE = 0.6
+
+LATTICE = record_type(
+    table=rows.TABLE,
+    hasher=HASHER,
+    n_candidates=np.int64,
+    candidates=(np.int16, MAX_TAGS),
+    chances=(np.float32, MAX_TAGS),
+    group_chances=(np.float32, MAX_TAGS),
+    own=(np.float32, SLOTS, MAX_UNITS + LANES),  # Unit scores from the words alone.
+    scores=(np.float32, 1, MAX_UNITS + LANES),  # With those from the tags around one word.
+    gradients=(np.float32, 1, MAX_UNITS + LANES),
+)
+
+
+class Tagset(NamedTuple):
+    """Tags are grouped by coarse tag, which is also each tag's first unit."""
+
+    units: Array  # uint16 (tags, most units + 1): a count, then the units.
+    group: Array  # int16 (tags,)
+    members: Array  # int16 (tags,), group by group
+    group_starts: Array  # int64 (groups + 1,)
+    is_verb: Array  # bool (groups,)
+
+
+class Guesses(NamedTuple):
+    """A row for each word."""
+
+    tags: Array  # int32
+    runners_up: Array  # int32: the best tag of the second likeliest group, or UNKNOWN.
+    runner_up_chances: Array  # float32: that group's probability.
+    error_chances: Array  # float32: the probability of all tags but the best.
+
+
+@inline
+def _group_at(tagset: Tagset, tags: Array, row: int, span: tuple[int, int]) -> int:
+    return (tagset.group[tags[row]] + 1) & 63 if span[0] <= row < span[1] else 0
+
+
+@kernel
+def hash_tags(
+    lattice: Record,
+    tagset: Tagset,
+    tags: Array,
+    place: tuple[int, int],
+    span: tuple[int, int],
+    both_sides: bool,
+) -> None:
+    """Append the features of the tags around a word; `place` is its row and its number."""
+    row, word = place
+    last, verb = _group_at(tagset, tags, row - 1, span), 0
+    for earlier in range(row - 1, max(span[0], row - 7) - 1, -1):
+        if tagset.is_verb[tagset.group[tags[earlier]]]:
+            verb = tags[earlier] % 63 + 1
+            break
+    context = last | _group_at(tagset, tags, row - 2, span) << 6 | verb << 26
+    context |= (tags[row - 1] + 1 if row > span[0] else 0) << 12
+    rows.hash_word(lattice.hasher, _LEFT_TAGS, word, context)
+    if both_sides:
+        context = last | _group_at(tagset, tags, row + 1, span) << 6
+        context |= _group_at(tagset, tags, row + 2, span) << 26
+        context |= (tags[row + 1] + 1 if row + 1 < span[1] else 0) << 12
+        rows.hash_word(lattice.hasher, _RIGHT_TAGS, word, context)
+
+
+@kernel
+def score_tags(lattice: Record, tagset: Tagset, needed_group: int, only: bool) -> int:
+    """List the tags of the likely groups with their probabilities; return the best one's place.
+
+    `needed_group` is listed however unlikely, and if `only`, alone.
+    """
+    scores, groups = lattice.scores, len(tagset.group_starts) - 1
+    floor = np.float32(-np.inf)
+    for group in range(groups):
+        unit = tagset.units[tagset.members[tagset.group_starts[group]], 1]
+        lattice.group_chances[group] = scores[0, unit]
+        floor = max(floor, scores[0, unit] - _GROUP_BEAM)
+    count = best = 0
+    for group in range(groups):
+        if group == needed_group or not (only or lattice.group_chances[group] < floor):
+            for member in range(tagset.group_starts[group], tagset.group_starts[group + 1]):
+                tag, score = np.uint64(tagset.members[np.uint64(member)]), np.float32(0)
+                for number in range(np.uint64(tagset.units[tag, 0])):
+                    score += scores[0, tagset.units[tag, number + np.uint64(1)]]
+                lattice.candidates[count], lattice.chances[count] = tag, score
+                if score > lattice.chances[best]:
+                    best = count
+                count += 1
+    top, mass = lattice.chances[best], np.float32(0)
+    for place in range(np.uint64(count)):
+        behind = lattice.chances[place] - top
+        lattice.chances[place] = math.exp(behind) if behind > -8 else 0
+        mass += lattice.chances[place]
+    for place in range(np.uint64(count)):
+        lattice.chances[place] /= mass
+    lattice.n_candidates = count
+    return best
+
+
+@inline
+def _record_guess(lattice: Record, tagset: Tagset, best: int, guesses: Guesses, row: int) -> None:
+    tag = lattice.candidates[best]
+    guesses.tags[row], guesses.error_chances[row] = tag, 1 - lattice.chances[best]
+    guesses.runners_up[row], guesses.runner_up_chances[row] = UNKNOWN, 0
+    place = 0
+    while place < lattice.n_candidates and guesses.error_chances[row] > 0.01:
+        group, leader, mass = tagset.group[lattice.candidates[place]], place, 0.0
+        while place < lattice.n_candidates and tagset.group[lattice.candidates[place]] == group:
+            mass += lattice.chances[place]
+            if lattice.chances[place] > lattice.chances[leader]:
+                leader = place
+            place += 1
+        if group != tagset.group[tag] and mass > guesses.runner_up_chances[row]:
+            guesses.runners_up[row], guesses.runner_up_chances[row] = (
+                lattice.candidates[leader],
+                mass,
+            )
+
+
+@kernel
+def score_own(lattice: Record, weights: Array, vectors: Array, row: int, word: int) -> None:
+    rows.start_rows(weights, lattice.table, vectors, row, lattice.own, word)
+    rows.describe_word(lattice.hasher, _WORD, word)
+    rows.add_rows(lattice.hasher, weights, lattice.table, lattice.own, word)
+    lattice.hasher.n_hashes = 0
+
+
+@inline
+def add_tag_scores(lattice: Record, weights: Array, word: int) -> None:
+    for column in range(0, lattice.table.width, LANES):
+        store(lattice.scores, (0, column), load(lattice.own, (word, column)))
+    rows.add_rows(lattice.hasher, weights, lattice.table, lattice.scores, 0)
+
+
+@kernel
+def tag_sentences(
+    lattice: Record,
+    weights: Array,
+    tagset: Tagset,
+    sentences: Sentences,
+    given_groups: Array,
+    guesses: Guesses,
+) -> None:
+    """Tag runs of words of any length. A word's group is kept if given, and not UNKNOWN."""
+    for sentence in range(len(sentences.starts) - 1):
+        span = sentences.starts[sentence], sentences.starts[sentence + 1]
+        for start in range(span[0], span[1], MAX_WORDS):
+            end = min(start + MAX_WORDS, span[1])
+            load_words(lattice.hasher, sentences.attributes, start, end, span[0], span[1])
+            for both_sides in (False, True):
+                for row in range(start, end):
+                    word, given = row - start + 1, np.int64(given_groups[row])
+                    if not both_sides:
+                        score_own(lattice, weights, sentences.vectors, row, word)
+                    elif guesses.error_chances[row] < _SECOND_LOOK or (
+                        end < span[1] and row + 2 >= end
+                    ):
+                        continue
+                    lattice.hasher.n_hashes = 0
+                    hash_tags(
+                        lattice, tagset, guesses.tags, (row, word), (span[0], span[1]), both_sides
+                    )
+                    add_tag_scores(lattice, weights, word)
+                    best = score_tags(lattice, tagset, given, given != UNKNOWN)
+                    _record_guess(lattice, tagset, best, guesses, row)
+
+
+@inline
+def _add_gradient(lattice: Record, tagset: Tagset, tag: int, units: int, derivative: float) -> None:
+    for number in range(units):
+        lattice.gradients[0, tagset.units[tag, number + 1]] += derivative
+
+
+@inline
+def _tag_gradient(lattice: Record, tagset: Tagset, gold: int) -> float:
+    """Set `gradients` to the gradient of the gold tag's log-probability, and return the loss.
+
+    Unlikely rivals are left out, from both sides: gradients that do not sum to zero cost accuracy.
+    """
+    for column in range(0, lattice.table.width, LANES):
+        store(lattice.gradients, (0, column), 0)
+    loss = 0.0
+    for place in range(lattice.n_candidates):
+        tag, chance = lattice.candidates[place], lattice.chances[place]
+        if tag == gold:
+            loss = -math.log(chance + 1e-4)
+        elif chance > _LEAST_RIVAL:
+            _add_gradient(lattice, tagset, tag, tagset.units[tag, 0], -chance)
+            _add_gradient(lattice, tagset, gold, tagset.units[gold, 0], chance)
+    return loss
+
+
+@inline
+def _add_group_gradient(lattice: Record, tagset: Tagset, gold: int) -> float:
+    """The same for the groups' own units, which decide whose tags are listed at all."""
+    chances, groups = lattice.group_chances, len(tagset.group_starts) - 1
+    top, mass = np.float32(-np.inf), 0.0
+    for group in range(groups):
+        top = max(top, chances[group])
+    for group in range(groups):
+        chances[group] = math.exp(chances[group] - top)
+        mass += chances[group]
+    for group in range(groups):
+        if group != tagset.group[gold] and chances[group] > _LEAST_RIVAL * mass:
+            derivative = _GROUP_SHARE * chances[group] / mass
+            _add_gradient(
+                lattice, tagset, tagset.members[tagset.group_starts[group]], 1, -derivative
+            )
+            _add_gradient(lattice, tagset, gold, 1, derivative)
+    return -_GROUP_SHARE * math.log(chances[tagset.group[gold]] / mass + 1e-4)
+
+
+@kernel
+def learn_tags(
+    lattice: Record,
+    learner: Learner,
+    tagset: Tagset,
+    sentences: Sentences,
+    order: Array,
+    tags: Array,
+) -> float:
+    """Learn from the sentences in `order`. `tags` has two rows: gold, and the tags last guessed."""
+    gold, guessed, starts, hasher = tags[0], tags[1], sentences.starts, lattice.hasher
+    losses = 0.0
+    for sentence in order:
+        # In running text a sentence has neighbours, so it is sometimes shown with them.
+        before = sentence > 0 and uniform(hasher) < _NEIGHBOUR_CHANCE
+        after = sentence + 2 < len(starts) and uniform(hasher) < _NEIGHBOUR_CHANCE
+        span = starts[sentence - before], starts[sentence + 1 + after]
+        for start in range(starts[sentence], starts[sentence + 1], MAX_WORDS):
+            end = min(start + MAX_WORDS, starts[sentence + 1])
+            load_words(hasher, sentences.attributes, start, end, span[0], span[1])
+            for row in range(start, end):
+                word, right = row - start + 1, np.int64(gold[row])
+                score_own(lattice, learner.weights, sentences.vectors, row, word)
+                hash_tags(
+                    lattice,
+                    tagset,
+                    guessed,
+                    (row, word),
+                    span,
+                    uniform(hasher) < _BOTH_SIDES_CHANCE,
+                )
+                add_tag_scores(lattice, learner.weights, word)
+                group = np.int64(tagset.group[right]) if right != UNKNOWN else np.int64(UNKNOWN)
+                guessed[row] = lattice.candidates[score_tags(lattice, tagset, group, False)]
+                if right == UNKNOWN:
+                    continue
+                loss = _tag_gradient(lattice, tagset, right)
+                loss += _add_group_gradient(lattice, tagset, right)
+                if loss > _LEAST_LOSS:
+                    rows.hash_word(hasher, _WORD, word, 0)
+                    rows.learn_rows(hasher, learner, lattice.table, lattice.gradients, 0)
+                    rows.learn_dense_rows(
+                        learner, lattice.table, sentences.vectors, row, lattice.gradients, 0
+                    )
+                    step(learner, loss)
+                    losses += loss
+        tick(learner.state)
+    return losses

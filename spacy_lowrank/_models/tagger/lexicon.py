@@ -1,0 +1,49 @@
+"""The tags that each form had in training, by the form's hash. It holds no text."""
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._kernels.jit import Array
+
+_LEAST_SHARE = 0.05  # A rarer coarse tag is left out of a form's set.
+EMPTY = np.zeros((3, 0), np.uint32)
+
+
+def _describe(counts: dict[int, int], groups: list[int]) -> tuple[int, int]:
+    """A form's set of coarse tags as bits, and its commonest full tag plus 1; zeros if unseen."""
+    by_group: dict[int, int] = {}
+    for tag, count in counts.items():
+        by_group[groups[tag] % 32] = by_group.get(groups[tag] % 32, 0) + count
+    least = _LEAST_SHARE * sum(by_group.values())
+    known = sum(1 << group for group, count in by_group.items() if count > least)
+    return known, max(counts, key=counts.__getitem__) + 1 if known else 0
+
+
+def build_lexicon(forms: Array, tags: Array, groups: Array) -> tuple[Array, Array]:
+    """The lexicon, as rows of sorted forms, `known` and `usual`, and the entry of each word.
+
+    A word's entry leaves that word out of the counts, so training meets unseen words too.
+    """
+    keys = forms.astype(np.int64) << 16 | (tags - UNKNOWN)
+    pairs, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    listed = list(zip((pairs >> 16).tolist(), ((pairs & 0xFFFF) + UNKNOWN).tolist(), strict=True))
+    by_form: dict[int, dict[int, int]] = {form: {} for form, _ in listed}
+    for (form, tag), count in zip(listed, counts.tolist(), strict=True):
+        if tag != UNKNOWN:
+            by_form[form][tag] = count
+    group_of = groups.tolist()
+    entries = [(form, *_describe(seen, group_of)) for form, seen in by_form.items()]
+    left_out = [
+        _describe({other: n - (other == tag) for other, n in by_form[form].items()}, group_of)
+        for form, tag in listed
+    ]
+    lexicon = np.array(entries, np.uint32).reshape(-1, 3).T.copy()
+    return lexicon, np.array(left_out, np.uint32).reshape(-1, 2)[inverse]
+
+
+def look_up(lexicon: Array, forms: Array) -> Array:
+    """The `known` and `usual` attributes of each form."""
+    if not lexicon.shape[1]:
+        return np.zeros((len(forms), 2), np.uint32)
+    entries = lexicon.take(lexicon[0].searchsorted(forms), axis=1, mode="clip")
+    return (entries[1:] * (entries[0] == forms)).T

@@ -1,0 +1,172 @@
+"""The tagger: a coarse tag, a fine tag and morphology for each word, from the words alone."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
+from spacy_lowrank._features.templates import load_templates
+from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
+from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.tagger import kernels, lexicon
+from spacy_lowrank._models.tagger.kernels import LATTICE, MAX_TAGS, MAX_UNITS, Guesses, Tagset
+from spacy_lowrank._models.tagger.templates import TAGGER_TEMPLATES
+from spacy_lowrank._scoring.rows import Layout
+
+FullTag = tuple[str, str, str]  # UPOS, XPOS and FEATS; empty where the treebank has none.
+
+STEP_SIZES = StepSizes(0.1, 1.0, 1.0)
+DROPOUT = Dropout(0.2, 0.15)
+FOLDS = 4
+FOLD_EPOCHS = 3
+_MOST_FINE_UNITS = 64  # Where features say the same, a unit for each rare fine tag only costs time.
+
+
+def _group_name(tag: FullTag) -> str:
+    return tag[0] or tag[1]
+
+
+def _build_tagset(tags: list[FullTag], most_units: int) -> Tagset:
+    """Units are numbered as they appear, so that adding tags renumbers none."""
+    groups: dict[str, int] = {}
+    numbers: dict[str, int] = {}
+    fine_tags: dict[str, int] = {}
+    unit_lists = []
+    for tag in tags:
+        coarse, fine, features = tag
+        groups.setdefault(_group_name(tag), len(groups))
+        names = [f"group {_group_name(tag)}", *filter(None, features.split("|"))]
+        if coarse and fine:
+            is_common = fine_tags.setdefault(fine, len(fine_tags)) < _MOST_FINE_UNITS
+            names += [f"fine {fine}"] if is_common or not features else []
+        unit_lists.append([numbers.setdefault(name, len(numbers)) % most_units for name in names])
+    units = np.zeros((len(tags), 1 + max(map(len, unit_lists), default=1)), np.uint16)
+    for row, listed in zip(units, unit_lists, strict=True):
+        row[: 1 + len(listed)] = len(listed), *listed
+    group = np.array([groups[_group_name(tag)] for tag in tags], np.int16)
+    members = np.argsort(group, kind="stable").astype(np.int16)
+    starts = group[members].searchsorted(np.arange(len(groups) + 1)).astype(np.int64)
+    return Tagset(units, group, members, starts, np.isin(list(groups), ["VERB", "AUX"]))
+
+
+def new_guesses(words: int) -> Guesses:
+    return Guesses(*np.zeros((2, words), np.int32), *np.zeros((2, words), np.float32))
+
+
+class Tagger(Model[Record]):
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self._index_tags()
+        self.start_parameters(STEP_SIZES)
+        self.lexicon = lexicon.EMPTY
+
+    @classmethod
+    def create(cls, tags: list[FullTag], sentences: Sentences, seed: int) -> "Tagger":
+        """`tags` come commonest first."""
+        dense_features = sentences.vectors.shape[1]
+        most_units = MAX_UNITS
+        if dense_features:  # Dense rows lie end to end and cannot widen later.
+            needed = int(_build_tagset(tags, MAX_UNITS).units.max(initial=0))
+            most_units = min(whole_blocks(needed + 8), MAX_UNITS)
+        spec = {
+            "templates": TAGGER_TEMPLATES,
+            "tags": [list(tag) for tag in tags],
+            "most_units": most_units,
+            "bits": 22 + table_bits(len(sentences.attributes)),
+            "dense_features": dense_features,
+            "seed": seed,
+        }
+        return cls(spec)
+
+    def _index_tags(self) -> None:
+        self.tags: list[FullTag] = [(pos, tag, morph) for pos, tag, morph in self.spec["tags"]]
+        if len(self.tags) > MAX_TAGS:
+            raise LowrankError(
+                f"There are more than {MAX_TAGS} combinations of UPOS, XPOS and FEATS. "
+                "Check that those columns hold tags, or remove features that vary by word."
+            )
+        self.numbers = {tag: number for number, tag in enumerate(self.tags)}
+        self.tagset = _build_tagset(self.tags, whole_number(self.spec, "most_units", 1, MAX_UNITS))
+
+    def lay_out(self) -> tuple[Record, int]:
+        layout, lattice = Layout(), new_record(LATTICE)
+        load_templates(lattice["hasher"], kernels.KINDS, self.spec["templates"])
+        units = int(self.tagset.units[:, 1:].max(initial=0)) + 1
+        width = whole_blocks(self.spec["most_units"] if self.dense_features else units)
+        size = 1 << whole_number(self.spec, "bits", 8, 26)
+        layout.take_table(lattice["table"], size, width, self.dense_features)
+        return lattice, layout.size
+
+    def add_tags(self, tags: Iterable[FullTag]) -> None:
+        if new := [list(tag) for tag in dict.fromkeys(tags) if tag not in self.numbers]:
+            self.spec["tags"] += new
+            self._index_tags()
+            self.forget_workspaces()
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), "lexicon": self.lexicon}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        super().restore(arrays)
+        self.lexicon = arrays["lexicon"]
+        if self.lexicon.ndim != 2 or len(self.lexicon) != 3 or self.lexicon.dtype != np.uint32:
+            raise LowrankError("the lexicon does not have three rows of hashes")
+
+    def learn_lexicon(self, sentences: Sentences, gold: Array) -> None:
+        """Build the lexicon, and give these words the entries that they would have without them."""
+        forms = sentences.attributes[:, FORM]
+        self.lexicon, entries = lexicon.build_lexicon(forms, gold, self.tagset.group)
+        sentences.attributes[:, KNOWN : USUAL + 1] = entries
+
+    def look_up(self, sentences: Sentences) -> None:
+        entries = lexicon.look_up(self.lexicon, sentences.attributes[:, FORM])
+        sentences.attributes[:, KNOWN : USUAL + 1] = entries
+
+    def tag(
+        self, sentences: Sentences, given_groups: Array | None = None, weights: Array | None = None
+    ) -> Guesses:
+        """Tag words that were looked up. A "sentence" here may be any run of words."""
+        self.check_input(sentences)
+        if not self.tags:
+            raise LowrankError("The tagger has no tags yet. Train it on tagged sentences first.")
+        words = len(sentences.attributes)
+        guesses = new_guesses(words)
+        given = np.full(words, UNKNOWN, np.int16) if given_groups is None else given_groups
+        weights = self.parameters.averaged if weights is None else weights
+        with self.workspace() as lattice:
+            kernels.tag_sentences(lattice, weights, self.tagset, sentences, given, guesses)
+        return guesses
+
+    def learn(self, sentences: Sentences, gold: Array, guessed: Array) -> float:
+        """Learn from each sentence in turn. `guessed` stands for the tags around each word."""
+        order = np.arange(len(sentences.starts) - 1)
+        return self._learn(self.parameters, sentences, np.stack([gold, guessed]), order)
+
+    def _learn(
+        self, parameters: Parameters, sentences: Sentences, tags: Array, order: Array
+    ) -> float:
+        self.check_input(sentences)
+        with self.workspace() as lattice, dropping(lattice["hasher"], DROPOUT, self.random):
+            learner = parameters.learner()
+            return kernels.learn_tags(lattice, learner, self.tagset, sentences, order, tags)
+
+    def jackknife(self, sentences: Sentences, gold: Array) -> Guesses:
+        """Tag each sentence with weights learned from the other folds."""
+        folds = sentences.folds(FOLDS)
+        guesses = new_guesses(len(gold))
+        usual = sentences.attributes[:, USUAL].astype(np.int32) - 1
+        for fold in range(FOLDS):
+            parameters = Parameters(self.parameters.size, STEP_SIZES)
+            tags = np.stack([gold, usual.clip(0)])
+            for _ in range(FOLD_EPOCHS):
+                order = self.random.permutation(np.flatnonzero(folds != fold))
+                self._learn(parameters, sentences, tags, order)
+            held_out, rows = sentences.select(np.flatnonzero(folds == fold))
+            for column, found in zip(
+                guesses, self.tag(held_out, None, parameters.averaged), strict=True
+            ):
+                column[rows] = found
+        return guesses

@@ -1,0 +1,1 @@
+"""Word vectors from outside the treebank, and their projection into features."""

@@ -1,0 +1,179 @@
+"""A frozen Hugging Face encoder: a vector for each word, from the mean of some of its layers.
+
+Only this module imports torch, and only a pipeline with an encoder imports this module.
+"""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+import transformers
+from safetensors.torch import load, save
+from tokenizers import Tokenizer
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.vectors.layers import middle_layers
+
+_LONGEST_WINDOW = 192  # In word pieces.
+_BATCH_PIECES = 1024
+_LONGEST_WORD = 64  # In characters; the middle of a longer one is left out.
+
+
+class Words(NamedTuple):
+    """A sentence, or any other run of words."""
+
+    forms: Sequence[str]
+    spaces: Sequence[bool]
+
+
+class _Window(NamedTuple):
+    ids: list[int]  # With the special pieces at both ends.
+    kept: slice  # The pieces that have more context here than in any other window.
+    target: Array  # Where their vectors go.
+
+
+def _has_fast_bfloat16() -> bool:
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+class Transformer:
+    def __init__(self, network: Any, tokenizer: Tokenizer) -> None:
+        self.network, self.tokenizer = network.eval().requires_grad_(False), tokenizer
+        network.to(torch.bfloat16 if _has_fast_bfloat16() else torch.float32)
+        tokenizer.no_padding()
+        tokenizer.no_truncation()
+        tokenizer.encode_special_tokens = True  # "<s>" in a text is text.
+        self.layers: list[int] = network.config.lowrank_layers
+        self.width: int = network.config.hidden_size
+        sample = tokenizer.encode("a")
+        own = [place for place, number in enumerate(sample.sequence_ids) if number is not None]
+        self._before, self._after = sample.ids[: own[0]], sample.ids[own[-1] + 1 :]
+        positions = getattr(network.config, "max_position_embeddings", 512) - 2
+        self._window = min(_LONGEST_WINDOW, positions - len(self._before) - len(self._after))
+
+    @classmethod
+    def from_pretrained(cls, name: str, layers: Sequence[int]) -> "Transformer":
+        """Load from a folder or from the hub, without the layers above the last of `layers`."""
+        config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+        if config.is_encoder_decoder or not hasattr(config, "num_hidden_layers"):
+            raise LowrankError(f"it is a {config.model_type}, not a text encoder such as BERT.")
+        depth = config.num_hidden_layers
+        if max(layers, default=0) > depth:
+            raise LowrankError(f"it has layers 0 to {depth}, and `layers` asks for {max(layers)}.")
+        config.lowrank_layers = list(layers) or middle_layers(depth)
+        config.num_hidden_layers = max(*config.lowrank_layers, 1)
+        verbosity = transformers.logging.get_verbosity()
+        transformers.logging.set_verbosity_error()  # It would list the weights that are left out.
+        try:
+            network = transformers.AutoModel.from_pretrained(
+                name, config=config, trust_remote_code=False
+            )
+        finally:
+            transformers.logging.set_verbosity(verbosity)
+        for weights in network.parameters():  # As they will be once saved.
+            weights.data.copy_(weights.data.bfloat16())
+        tokenizer = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
+        if not tokenizer.is_fast:
+            raise LowrankError("it has no fast tokenizer.")
+        return cls(network, tokenizer.backend_tokenizer)
+
+    def to_files(self) -> tuple[bytes, bytes, bytes]:
+        """The config, the tokenizer and the weights."""
+        weights = {
+            name: (value.bfloat16() if value.is_floating_point() else value).contiguous()
+            for name, value in self.network.state_dict().items()
+        }
+        config = self.network.config.to_json_string()
+        return config.encode(), self.tokenizer.to_str().encode(), save(weights)
+
+    @classmethod
+    def from_files(cls, settings: bytes, tokenizer: bytes, weights: bytes) -> "Transformer":
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "config.json").write_bytes(settings)
+            config = transformers.AutoConfig.from_pretrained(folder, trust_remote_code=False)
+        network = transformers.AutoModel.from_config(config, trust_remote_code=False)
+        network.load_state_dict(load(weights))
+        return cls(network, Tokenizer.from_str(tokenizer.decode()))
+
+    def encode(self, sentences: Sequence[Words]) -> list[Array]:
+        """For each sentence, the mean of each word's pieces, as float16 (words, width)."""
+        windows: list[_Window] = []
+        pieces, bounds = [], []
+        for sentence in sentences:
+            text, spans = _spell(sentence)
+            encoding = self.tokenizer.encode(text, add_special_tokens=False)
+            pieces.append(np.zeros((len(encoding), self.width), np.float16))
+            bounds.append(piece_bounds(np.array(encoding.offsets).reshape(-1, 2), spans))
+            windows += self._windows(encoding.ids, pieces[-1])
+        windows.sort(key=lambda window: -len(window.ids))
+        first = 0
+        while first < len(windows):
+            count = max(_BATCH_PIECES // len(windows[first].ids), 1)
+            self._run(windows[first : first + count])
+            first += count
+        return [_pool(*pair) for pair in zip(pieces, bounds, strict=True)]
+
+    def _windows(self, ids: list[int], target: Array) -> Iterator[_Window]:
+        margin, done = self._window // 6, 0
+        while done < len(ids):
+            start = max(min(done - margin, len(ids) - self._window), 0)
+            end = min(start + self._window, len(ids))
+            last, shift = end - margin * (end < len(ids)), len(self._before) - start
+            framed = self._before + ids[start:end] + self._after
+            yield _Window(framed, slice(done + shift, last + shift), target[done:last])
+            done = last
+
+    def _run(self, windows: list[_Window]) -> None:
+        shape = len(windows), len(windows[0].ids)
+        ids = np.full(shape, self.network.config.pad_token_id or 0, np.int64)
+        mask = np.zeros(shape, np.int64)
+        for row, window in enumerate(windows):
+            ids[row, : len(window.ids)], mask[row, : len(window.ids)] = window.ids, 1
+        with torch.inference_mode():
+            states = self.network(
+                input_ids=torch.from_numpy(ids),
+                attention_mask=torch.from_numpy(mask),
+                output_hidden_states=True,
+            ).hidden_states
+            mean = torch.stack([states[n] for n in self.layers]).float().mean(0).half().numpy()
+        for row, window in enumerate(windows):
+            window.target[:] = mean[row, window.kept]
+
+
+def _spell(sentence: Words) -> tuple[str, Array]:
+    """The text to encode, and each word's characters in it.
+
+    Words that touch with letters are set apart, so that no piece spans "can" and "not".
+    """
+    parts: list[str] = []
+    spans, position = [], 0
+    for form, is_spaced in zip(sentence.forms, [False, *sentence.spaces], strict=False):
+        if len(form) > _LONGEST_WORD:
+            form = form[: _LONGEST_WORD // 2] + form[-_LONGEST_WORD // 2 :]
+        if is_spaced or (parts and parts[-1][-1:].isalnum() and form[:1].isalnum()):
+            parts.append(" ")
+            position += 1
+        parts.append(form)
+        spans.append((position, position + len(form)))
+        position += len(form)
+    return "".join(parts).encode(errors="replace").decode(), np.array(spans).reshape(-1, 2)
+
+
+def piece_bounds(pieces: Array, words: Array) -> tuple[Array, Array]:
+    """The first piece that overlaps each word and the one after the last, from character spans."""
+    starts, ends = np.maximum.accumulate(pieces, axis=0).T
+    return ends.searchsorted(words[:, 0], "right"), starts.searchsorted(words[:, 1])
+
+
+def _pool(pieces: Array, bounds: tuple[Array, Array]) -> Array:
+    """A word with no piece, such as a control character, gets zeros."""
+    first, counts = bounds[0], bounds[1] - bounds[0]
+    sums = np.zeros((len(first), pieces.shape[1]), np.float32)
+    for place in range(counts.max(initial=0)):
+        words = np.flatnonzero(counts > place)
+        sums[words] += pieces[first[words] + place]
+    return (sums / counts.clip(1).astype(np.float32)[:, None]).astype(np.float16)

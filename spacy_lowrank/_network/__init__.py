@@ -1,1 +1,0 @@
-"""A small recurrent network: dense arithmetic only, with no knowledge of words or trees."""

@@ -1,1 +1,0 @@
-"""Running a pipeline over chunks of input: Sentences or text in, annotated Sentences out."""

@@ -1,0 +1,1 @@
+"""A pipeline applied to files, in this process or on Dask."""

@@ -1,0 +1,157 @@
+"""A pipeline applied to Sentences or to text."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+
+from spacy.language import Language
+from spacy.tokens import Doc
+
+from spacy_lowrank._errors import InputError, LowrankError
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextChunk, batched
+from spacy_lowrank._formats.conll import parse_block
+from spacy_lowrank._formats.treebank import root_label_of
+from spacy_lowrank._io.collector import collector_paused
+from spacy_lowrank._runner.given import copy_given, parse_around_given
+from spacy_lowrank._runner.pipelines import (
+    PARSER_FACTORY,
+    assigned_columns,
+    find_component,
+    predicted_columns,
+)
+from spacy_lowrank._runner.tokenizing import restore_spelling, tokenize
+from spacy_lowrank._sentences.from_doc import TokenTable
+from spacy_lowrank._sentences.remainder import tree_cells
+from spacy_lowrank._sentences.rows import (
+    CONFIDENCES,
+    DEPREL,
+    HEAD,
+    MISC,
+    Sentence,
+    set_misc,
+)
+from spacy_lowrank._sentences.to_doc import to_doc
+from spacy_lowrank._sentences.trees import valid_trees
+
+# Common words are worth keeping between chunks. Past this many, new ones are forgotten again.
+_MAX_KEPT_WORDS = 50_000
+
+
+class Annotator:
+    """For one thread at a time. Its memory stays bounded, however many chunks it is given."""
+
+    def __init__(
+        self, nlp: Language, *, confidence: bool = False, keep_given: bool = False
+    ) -> None:
+        self.nlp = nlp
+        self.confidence = confidence
+        self.keep_given = keep_given
+        self.columns = {c for name in nlp.pipe_names for c in predicted_columns(nlp, name)}
+        self.hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
+        self.root_label = root_label_of(nlp)
+        self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
+        if not self.columns:
+            raise LowrankError(
+                "The pipeline predicts no tags, heads or labels. Give -m one that does."
+            )
+        if keep_given and not find_component(nlp, PARSER_FACTORY):
+            raise LowrankError(f"--keep-given needs a pipeline with a {PARSER_FACTORY}.")
+
+    @collector_paused()
+    def annotate(self, chunk: Chunk) -> list[Sentence]:
+        if isinstance(chunk, ConllChunk):
+            return self._annotate_batch([parse_block(block) for block in chunk.blocks])
+        if self.keep_given:
+            raise InputError(
+                f"{chunk.source}: --keep-given is for CoNLL-U, and this is text. Leave it out."
+            )
+        with self._forgetting_rare_words():
+            return self._annotate_text(chunk)
+
+    def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
+        """Copies with the predicted columns rewritten. The pipeline never sees their old values."""
+        batches = batched(sentences, lambda sentence: len(sentence.words), CHUNK_WORDS)
+        return [result for batch in batches for result in self._annotate_batch(batch)]
+
+    def _annotate_batch(self, sentences: list[Sentence]) -> list[Sentence]:
+        if self.keep_given or HEAD not in self.columns:
+            sentences = list(valid_trees(sentences, remedy="Correct the heads, or write _."))
+        results = [sentence.without(self.hidden_columns) for sentence in sentences]
+        with self._forgetting_rare_words():
+
+            def make_doc(index: int) -> Doc:
+                return to_doc([results[index]], self.nlp.vocab, lossless=False)
+
+            if self.keep_given:
+                docs = [make_doc(index) for index in range(len(results))]
+                docs = parse_around_given(self.nlp, docs, sentences, self.root_label)
+            else:
+                docs = self._run(make_doc, len(results), lambda index: results[index].place())
+            for doc, result in zip(docs, results, strict=True):
+                self._copy_predictions(doc, result)
+        kept = self.hidden_columns - (set() if self.keep_given else self.columns)
+        for sentence, result in zip(sentences, results, strict=True):
+            copy_given(sentence, result, kept)
+        return results
+
+    def _annotate_text(self, chunk: TextChunk) -> list[Sentence]:
+        passages = [passage for _, passage in chunk.passages]
+        docs = self._run(
+            lambda index: tokenize(self.nlp, passages[index].text),
+            len(passages),
+            lambda index: f"{chunk.source}, line {passages[index].line}",
+        )
+        results = []
+        for doc, (number, passage) in zip(docs, chunk.passages, strict=True):
+            table = TokenTable(doc)
+            sentences = []
+            for words in table.sentences():
+                sentences.append(table.sentence(words, self.root_label))
+                self._note_confidence(doc, words, sentences[-1])
+            restore_spelling(sentences, passage.text)
+            for index, sentence in enumerate(sentences, 1):
+                sentence.comments += passage.comments if index == 1 else ()
+                sentence.identify(f"{number}-{index}")
+            results += sentences
+        return results
+
+    def _run(
+        self, make_doc: Callable[[int], Doc], n_docs: int, place: Callable[[int], str]
+    ) -> list[Doc]:
+        try:
+            return list(self.nlp.pipe(map(make_doc, range(n_docs)), batch_size=max(n_docs, 1)))
+        except LowrankError:
+            # The batch doesn't say which Doc was refused.
+            for index in range(n_docs):
+                try:
+                    self.nlp(make_doc(index))
+                except LowrankError as error:
+                    raise InputError(f"{place(index)}: {error}") from None
+            raise
+
+    def _copy_predictions(self, doc: Doc, sentence: Sentence) -> None:
+        if len(doc) != len(sentence.words):
+            raise InputError(
+                f"{sentence.place()}: the pipeline merged or split words, which CoNLL-U input "
+                "must keep. Remove the component that retokenizes."
+            )
+        table, words = TokenTable(doc), range(len(doc))
+        rows = table.rows(words, tree_cells(*table.tree(words), self.root_label))
+        for row, predicted in zip(sentence.words, rows, strict=True):
+            for column in self.columns:
+                row[column] = predicted[column]
+            # A second root of the input hung on the first while it was a Doc.
+            if row[HEAD] == "0" and DEPREL in self.columns and HEAD not in self.columns:
+                row[DEPREL] = self.root_label
+        self._note_confidence(doc, words, sentence)
+
+    def _note_confidence(self, doc: Doc, words: Sequence[int], sentence: Sentence) -> None:
+        """Write confidences to MISC, and remove those that describe an earlier parse."""
+        for token, row in zip(words, sentence.words, strict=True):
+            if self.confidence or (DEPREL in self.columns and "Confidence=" in row[MISC]):
+                for extension, name in CONFIDENCES.items():
+                    value = doc[token]._.get(extension) if self.confidence else None
+                    set_misc(row, name, None if value is None else f"{value:.3f}")
+
+    def _forgetting_rare_words(self) -> AbstractContextManager:
+        is_full = len(self.nlp.vocab) > self._max_vocab_size
+        return self.nlp.memory_zone() if is_full else nullcontext()

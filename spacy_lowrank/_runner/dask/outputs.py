@@ -1,0 +1,148 @@
+"""The output folder of `parse-corpus`, which remembers what is done.
+
+For each input, a hidden folder holds a record and, until the output is whole, a partial file.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path, PurePosixPath
+
+import locket
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._io.lines import COMPRESSED_SUFFIXES
+from spacy_lowrank._runner.dask.inputs import InputFile
+
+STATE_FOLDER = ".parse-corpus"
+
+
+@dataclass
+class Record:
+    source: str
+    name: str
+    # Checksums of the input, and of the model with the options.
+    input: str = ""
+    recipe: str = ""
+    n_chunks: int = 0
+    n_bytes: int = 0
+    is_complete: bool = False
+
+
+class Output:
+    """One input's output. It grows chunk by chunk, and gets its name when it is whole."""
+
+    def __init__(self, folder: Path, file: InputFile, record: Record) -> None:
+        self.file, self.record = file, record
+        self.path = folder / record.name
+        self._record_path = folder / STATE_FOLDER / f"{_digest(record.source)}.json"
+        self._partial_path = self._record_path.with_suffix(".part")
+
+    def resume(self, recipe: str) -> None:
+        """Keep earlier work if the input, the recipe and the bytes written are as they were."""
+        record, checksum = self.record, self.file.checksum()
+        if (record.input, record.recipe) == (checksum, recipe):
+            if record.is_complete and _size(self.path) == record.n_bytes:
+                return
+            if not record.is_complete and _size(self._partial_path) >= record.n_bytes:
+                return
+        self.record = Record(record.source, record.name, checksum, recipe)
+
+    def append(self, content: bytes) -> None:
+        self._write(content)
+        self.record.n_chunks += 1
+        self._save_record()
+
+    def finish(self) -> None:
+        self._write(b"")
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._partial_path.replace(self.path)
+        if self.file.address == os.path.realpath(self.path):
+            self.record.input = self.file.checksum()
+        self.record.is_complete = True
+        self._save_record()
+
+    def _write(self, content: bytes) -> None:
+        with self._partial_path.open("ab") as file:
+            # What lies past the record is from a run that was cut short.
+            file.truncate(self.record.n_bytes)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        self.record.n_bytes += len(content)
+
+    def _save_record(self) -> None:
+        with atomic_file(self._record_path) as file:
+            file.write(json.dumps(asdict(self.record)).encode())
+
+
+@contextmanager
+def open_outputs(folder: Path, files: list[InputFile]) -> Iterator[list[Output]]:
+    """An Output for each distinct input. The folder is locked against a second run."""
+    if folder.exists() and not folder.is_dir():
+        raise LowrankError(f"{folder} is a file. Give -o a folder.")
+    (folder / STATE_FOLDER).mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locket.lock_file(folder / STATE_FOLDER / "lock", timeout=0))
+        except locket.LockError:
+            raise LowrankError(
+                f"{folder}: another parse-corpus is writing here. Wait for it, or choose another."
+            ) from None
+        yield _assign_outputs(folder.resolve(), files)
+
+
+def _assign_outputs(folder: Path, files: list[InputFile]) -> list[Output]:
+    records = {record.source: record for record in _read_records(folder / STATE_FOLDER)}
+    # Local files are named from the output folder, so that both can move together.
+    sources: dict[str, InputFile] = {}
+    for file in files:
+        source = (
+            Path(os.path.relpath(file.address, folder)).as_posix()
+            if file.is_local
+            else file.address
+        )
+        sources.setdefault(source, file)
+    # A name belongs to the input that had it in an earlier run, else to one that lies there.
+    owners = {source.casefold(): source for source in sources}
+    owners |= {record.name.casefold(): record.source for record in records.values()}
+    earlier_outputs = {record.name for record in records.values() if record.name != record.source}
+    outputs = []
+    for source, file in sources.items():
+        if source in earlier_outputs or source.startswith(f"{STATE_FOLDER}/"):
+            continue
+        if source not in records:
+            name = _output_name(file.relative_name)
+            if owners.setdefault(name.casefold(), source) != source:
+                name = f"{name.rpartition('.')[0]}-{_digest(source)[:8]}.conllu"
+            records[source] = Record(source, name)
+        outputs.append(Output(folder, file, records[source]))
+    return outputs
+
+
+def _output_name(input_name: str) -> str:
+    path = PurePosixPath(input_name)
+    if path.suffix.lower() in COMPRESSED_SUFFIXES:
+        path = path.with_suffix("")
+    return str(path) if path.suffix.lower() == ".conllu" else f"{path}.conllu"
+
+
+def _read_records(state: Path) -> Iterator[Record]:
+    for path in sorted(state.glob("*.json")):
+        try:
+            yield Record(**json.loads(path.read_bytes()))
+        except (ValueError, TypeError):
+            # Its input is simply parsed again.
+            continue
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:32]
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else -1

@@ -1,0 +1,108 @@
+"""Parsing a corpus on a cluster."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+from distributed import Client
+from tqdm import tqdm
+
+from spacy_lowrank._errors import InputError, LowrankError
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks
+from spacy_lowrank._formats.conll import format_sentence
+from spacy_lowrank._formats.options import ReadOptions
+from spacy_lowrank._runner.dask.cluster import map_in_order
+from spacy_lowrank._runner.dask.outputs import Output
+from spacy_lowrank._runner.dask.shipping import PackedPipeline, ShippedPipeline, ship
+
+logger = logging.getLogger("spacy_lowrank")
+
+
+class ParsedChunk(NamedTuple):
+    content: bytes
+    n_words: int
+
+
+def parse_chunk(pipeline: ShippedPipeline, chunk: Chunk) -> ParsedChunk:
+    """What a worker does."""
+    sentences = pipeline.annotator().annotate(chunk)
+    content = "".join(map(format_sentence, sentences)).encode()
+    return ParsedChunk(content, sum(len(sentence.words) for sentence in sentences))
+
+
+@dataclass
+class Summary:
+    n_parsed: int = 0
+    n_up_to_date: int = 0
+    n_failed: int = 0
+    n_words: int = 0
+
+
+class _Step(NamedTuple):
+    """A chunk's place in line, or a file's end, with the error that ended it early."""
+
+    output: Output
+    input_bytes: int
+    error: LowrankError | None = None
+
+
+class CorpusRun:
+    def __init__(
+        self, pipeline: PackedPipeline, options: ReadOptions, input_format: str | None
+    ) -> None:
+        self.pipeline, self.options, self.input_format = pipeline, options, input_format
+        self.summary = Summary()
+        self._recipe = f"{pipeline.checksum()} {options} {input_format} {CHUNK_WORDS}"
+        self._failed: set[Output] = set()
+
+    def run(self, client: Client, outputs: list[Output]) -> Summary:
+        total = sum(output.file.size for output in outputs)
+        redraw_seconds = 1 if sys.stderr.isatty() else 30
+        with (
+            ship(client, self.pipeline) as shipped,
+            tqdm(total=total, unit="B", unit_scale=True, mininterval=redraw_seconds) as bar,
+        ):
+            steps = (step for output in outputs for step in self._steps(output))
+            for step, result in map_in_order(client, partial(parse_chunk, shipped), steps):
+                self._take(step, step.error or result, bar)
+                bar.set_postfix_str(f"{self.summary.n_words:,} words", refresh=False)
+                bar.update(step.input_bytes)
+        return self.summary
+
+    def _steps(self, output: Output) -> Iterator[tuple[_Step, Chunk | None]]:
+        file, counted, error = output.file, 0, None
+        try:
+            output.resume(self._recipe)
+            if not output.record.is_complete:
+                chunks = read_chunks([file.source], self.options, self.input_format)
+                for chunk in islice(chunks, output.record.n_chunks, None):
+                    if output in self._failed:
+                        break
+                    yield _Step(output, file.bytes_read - counted), chunk
+                    counted = file.bytes_read
+        except InputError as refusal:
+            error = refusal
+        yield _Step(output, file.size - counted, error), None
+
+    def _take(self, step: _Step, result: ParsedChunk | LowrankError | None, bar: tqdm) -> None:
+        output = step.output
+        if output in self._failed:
+            return
+        if isinstance(result, LowrankError):
+            self._failed.add(output)
+            self.summary.n_failed += 1
+            place = "" if isinstance(result, InputError) else f"{output.file.source.name}: "
+            with bar.external_write_mode(sys.stderr):
+                logger.error("error: %s%s", place, result)
+        elif result is not None:
+            output.append(result.content)
+            self.summary.n_words += result.n_words
+        elif output.record.is_complete:
+            self.summary.n_up_to_date += 1
+        else:
+            output.finish()
+            self.summary.n_parsed += 1

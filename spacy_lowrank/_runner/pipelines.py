@@ -1,0 +1,102 @@
+"""Loading the pipeline that a command works with, and asking what it does."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import spacy
+from spacy.language import Language
+
+from spacy_lowrank._components.table import factories_with
+from spacy_lowrank._data_files import BUNDLED_PIPELINE
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS
+from spacy_lowrank._sentences.tags import to_cells
+
+PARSER_FACTORY = "lowrank_parser"
+_TAGGER_FACTORY = "lowrank_tagger"
+
+_COLUMN_OF_ATTRIBUTE = {
+    "token.lemma": LEMMA,
+    "token.pos": UPOS,
+    "token.tag": XPOS,
+    "token.morph": FEATS,
+    "token.head": HEAD,
+    "token.dep": DEPREL,
+}
+
+
+def find_pipeline(model: str | None) -> Path:
+    """The folder with the config and weights of a pipeline, also of an installed one."""
+    if model is None:
+        return BUNDLED_PIPELINE
+    folder = Path(model)
+    if not (folder / "config.cfg").is_file() and _is_installed(model):
+        folder = next(spacy.util.get_package_path(model).glob("*/config.cfg"), folder / "_").parent
+    if (folder / "config.cfg").is_file():
+        return folder
+    if (folder / "model-best" / "config.cfg").is_file():
+        raise LowrankError(f"{model} holds several pipelines. Use -m {folder / 'model-best'}.")
+    problem = "not a spaCy pipeline" if folder.exists() else "no such folder or installed pipeline"
+    raise LowrankError(f"{model}: {problem}. Give -m a folder that `spacy-lowrank train` wrote.")
+
+
+def _is_installed(model: str) -> bool:
+    return model.isidentifier() and spacy.util.is_package(model)
+
+
+def load_pipeline(
+    model: str | None, settings: Mapping[str, object], overrides: Mapping[str, object] = {}
+) -> Language:
+    """Load a pipeline, with each setting given to all of our components that have it."""
+    folder = find_pipeline(model)
+    try:
+        config = {**overrides, **_overrides(folder, settings)}
+        # An installed pipeline is loaded by name, which also imports the code that it ships.
+        is_package = model is not None and folder != Path(model)
+        return spacy.load(model if model and is_package else folder, config=config)
+    except (LowrankError, MemoryError):
+        raise
+    except Exception as error:
+        raise LowrankError(
+            f"{folder}: the pipeline cannot be loaded. If it is damaged, copy or train it again. "
+            f"The cause: {str(error).strip() or type(error).__name__}"
+        ) from error
+
+
+def _overrides(folder: Path, settings: Mapping[str, object]) -> dict[str, object]:
+    overrides: dict[str, object] = {}
+    components = spacy.util.load_config(folder / "config.cfg")["components"] if settings else {}
+    for setting, value in settings.items():
+        factories = factories_with(setting)
+        names = [name for name, block in components.items() if block.get("factory") in factories]
+        if not names:
+            raise LowrankError(
+                f"--{setting} is for a pipeline with {' or '.join(factories)}, and {folder} has "
+                "none. Leave the option out."
+            )
+        overrides.update({f"components.{name}.{setting}": value for name in names})
+    return overrides
+
+
+def find_component(nlp: Language, factory: str) -> str | None:
+    """The name of the first active component from this factory."""
+    return next((n for n in nlp.pipe_names if nlp.get_pipe_meta(n).factory == factory), None)
+
+
+def assigned_columns(nlp: Language, name: str) -> set[int]:
+    """The columns of CoNLL-U that a component says it assigns."""
+    assigns = nlp.get_pipe_meta(name).assigns
+    return {column for attribute, column in _COLUMN_OF_ATTRIBUTE.items() if attribute in assigns}
+
+
+def predicted_columns(nlp: Language, name: str) -> set[int]:
+    """Those of the assigned columns that it has values for: a treebank may lack XPOS or FEATS."""
+    if nlp.get_pipe_meta(name).factory != _TAGGER_FACTORY:
+        return assigned_columns(nlp, name)
+    labels: tuple[str, ...] = nlp.get_pipe(name).labels  # type: ignore[attr-defined]
+    return {
+        column
+        for label in labels
+        for column, cell in enumerate(to_cells(*label.split("\t")), UPOS)
+        if cell != EMPTY
+    }

@@ -1,0 +1,54 @@
+"""Where a treebank and a parser disagree."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from spacy.language import Language
+
+from spacy_lowrank._formats.treebank import gold_docs
+from spacy_lowrank._runner.annotator import Annotator
+from spacy_lowrank._runner.inspection import parser_of
+from spacy_lowrank._sentences.rows import (
+    DEPREL,
+    EMPTY,
+    HEAD,
+    HEAD_CONFIDENCE,
+    LABEL_CONFIDENCE,
+    Row,
+    Sentence,
+    get_misc,
+)
+
+
+class Dispute(NamedTuple):
+    confidence: float  # The parser's, in its own answer.
+    column: int  # HEAD, or DEPREL if the heads agree.
+    sentence: Sentence
+    word: int
+    proposed: Row
+
+
+def was_trained_on(nlp: Language, gold: Sequence[Sentence]) -> bool:
+    return parser_of(nlp)._was_trained_on(gold_docs(gold, nlp.vocab))
+
+
+def parse_with_confidence(nlp: Language, gold: Sequence[Sentence]) -> list[Sentence]:
+    parser_of(nlp).cfg["confidence"] = True
+    return Annotator(nlp, confidence=True).annotate_sentences(gold)
+
+
+def disputes(gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> list[Dispute]:
+    """Surest first. A cell that is `_` is not in dispute."""
+    found = (d for pair in zip(gold, parsed, strict=True) for d in _sentence_disputes(*pair))
+    return sorted(found, key=lambda dispute: -dispute.confidence)
+
+
+def _sentence_disputes(gold: Sentence, parsed: Sentence) -> Iterator[Dispute]:
+    for word, (row, proposed) in enumerate(zip(gold.words, parsed.words, strict=True)):
+        if row[HEAD] not in (EMPTY, proposed[HEAD]):
+            column, name = HEAD, HEAD_CONFIDENCE
+        elif row[HEAD] not in (EMPTY, "0") and row[DEPREL] not in (EMPTY, proposed[DEPREL]):
+            column, name = DEPREL, LABEL_CONFIDENCE
+        else:
+            continue
+        yield Dispute(float(get_misc(proposed, name) or 0), column, gold, word, proposed)

@@ -1,0 +1,50 @@
+"""Tokenizing a passage so that its accents don't matter, in time linear in its length."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import pairwise
+
+from spacy.language import Language
+from spacy.tokens import Doc
+
+from spacy_lowrank._sentences.rows import FORM, Sentence
+
+# spaCy's tokenizer takes quadratic time on a run of punctuation.
+MAX_UNBROKEN_LENGTH = 1_000
+
+_LONG_RUN = re.compile(rf"(?<!\S)\S{{{MAX_UNBROKEN_LENGTH + 1},}}")
+
+
+def tokenize(nlp: Language, text: str) -> Doc:
+    """A Doc of the text with its accents composed."""
+    text = unicodedata.normalize("NFC", text)
+    cuts = [
+        cut
+        for run in _LONG_RUN.finditer(text)
+        for cut in range(run.start() + MAX_UNBROKEN_LENGTH, run.end(), MAX_UNBROKEN_LENGTH)
+    ]
+    if not cuts:
+        return nlp.tokenizer(text)
+    parts = [nlp.tokenizer(text[start:end]) for start, end in pairwise([0, *cuts, len(text)])]
+    return Doc.from_docs(parts, ensure_whitespace=False)
+
+
+def restore_spelling(sentences: list[Sentence], text: str) -> None:
+    """Give the words of `tokenize(text)` the accents that they have in the text."""
+    if unicodedata.is_normalized("NFC", text):
+        return
+    characters = (character for character in text if not character.isspace())
+    for sentence in sentences:
+        for row in sentence.words:
+            row[FORM] = " ".join(_take(characters, part) for part in row[FORM].split(" "))
+
+
+def _take(characters: Iterator[str], composed: str) -> str:
+    """The next characters that spell this word. Both spellings decompose to the same length."""
+    spelling = ""
+    missing = len(unicodedata.normalize("NFD", composed))
+    while missing > 0 and (character := next(characters, "")):
+        spelling += character
+        missing -= len(unicodedata.normalize("NFD", character))
+    return spelling or composed

@@ -1,0 +1,42 @@
+"""The scores of arcs and labels that lie in the network's states, of which each word has a row.
+
+An arc scores the dot product of its modifier's and its head's factors, plus what each of the two
+words thinks of an arc of that direction and length. The root word is scored as its own head.
+"""
+
+import numpy as np
+
+from spacy_lowrank._kernels.jit import Array, inline
+from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, total
+
+RANK = 32
+SHAPES = 32
+TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
+# Where each stretch of a state starts. A label has a score as modifier and then one as head.
+AS_MODIFIER, AS_HEAD, MODIFIER_SHAPES, HEAD_SHAPES, TAGS, LABELS = np.cumsum(
+    [0, RANK, RANK, SHAPES, SHAPES, TAG_CLASSES]
+).tolist()
+
+_LENGTHS = np.searchsorted([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 23, 30, 40], range(41), "right")
+
+
+@inline
+def arc_shape(head: int, modifier: int) -> int:
+    return 2 * _LENGTHS[np.uint64(min(abs(head - modifier), len(_LENGTHS) - 1))] + (head < modifier)
+
+
+@inline
+def network_arc_score(states: Array, head: int, modifier: int) -> float:
+    """The score of an arc between two rows."""
+    lanes, shape = floats(0), arc_shape(head, modifier)
+    for column in range(0, RANK, LANES):
+        as_head = load(states, (head, AS_HEAD + column))
+        lanes = add_product(lanes, load(states, (modifier, AS_MODIFIER + column)), as_head)
+    of_modifier = states[np.uint64(modifier), np.uint64(MODIFIER_SHAPES + shape)]
+    return total(lanes) + of_modifier + states[np.uint64(head), np.uint64(HEAD_SHAPES + shape)]
+
+
+@inline
+def network_label_score(states: Array, head: int, modifier: int, label: int) -> float:
+    column = LABELS + 2 * label
+    return states[modifier, column] + states[head, column + 1]

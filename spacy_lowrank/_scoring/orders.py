@@ -1,0 +1,19 @@
+"""The kinds of part that each setting asks for. Settings are checked by these, without numba."""
+
+FIRST_ORDER = ("word", "arc")
+SECOND_ORDER = ("sibling", "grandparent", "crossing")
+THIRD_ORDER = (
+    *("head_bigram", "grand_sibling", "tri_sibling"),
+    *("great_grandparent", "inner_grandchild", "outer_grandchild"),
+)
+GLOBAL = (
+    "any_sibling",
+    "crossed",
+    "right_branch",
+    "coordination",
+    "preposition",
+    "span",
+    "valency",
+)
+LABELED = ("labeled_arc", "labeled_sibling", "label_pair")
+UNLABELED = (*FIRST_ORDER, *SECOND_ORDER, *THIRD_ORDER, *GLOBAL)

@@ -1,0 +1,81 @@
+"""What a CoNLL-U sentence holds and a Doc's attributes don't. It travels in `doc.user_data`."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spacy_lowrank._sentences.rows import (
+    DEPREL,
+    DEPS,
+    EMPTY,
+    FEATS,
+    HEAD,
+    MISC,
+    UPOS,
+    Row,
+    Sentence,
+)
+
+REMAINDER_KEY = "lowrank_conllu"
+
+
+def tree_cells(heads: Sequence[int], labels: Sequence[str], root_label: str) -> list[Row]:
+    """HEAD and DEPREL for heads that are indexes into the sentence, and spaCy's labels."""
+    cells = []
+    for index, (head, label) in enumerate(zip(heads, labels, strict=True)):
+        if head != index:
+            cells.append([str(head + 1), label or EMPTY])
+        elif label:
+            cells.append(["0", root_label if label == "ROOT" else label])
+        else:
+            cells.append([EMPTY, EMPTY])
+    return cells
+
+
+class Remainder(NamedTuple):
+    """Stored as a plain tuple of lists and strings, so that it survives msgpack."""
+
+    comments: Sequence[str]
+    other_rows: Sequence[tuple[int, Row]]
+    deps: Sequence[str]
+    misc: Sequence[str]
+    # Tags that a Doc spells differently: word, cells from the Doc, cells in the file.
+    respelled_tags: Sequence[tuple[int, Sequence[str], Sequence[str]]]
+    # Likewise the whole tree, as heads and labels in the Doc and cells in the file, or empty.
+    respelled_tree: Sequence[Sequence]
+
+    @classmethod
+    def of(
+        cls,
+        sentence: Sentence,
+        tags: list[tuple[str, str, str]],
+        heads: list[int],
+        labels: list[str],
+    ) -> "Remainder":
+        words = sentence.words
+        tree = [row[HEAD : DEPREL + 1] for row in words]
+        return cls(
+            sentence.comments,
+            sentence.other_rows,
+            [row[DEPS] for row in words],
+            [row[MISC] for row in words],
+            [
+                (index, cells, row[UPOS : FEATS + 1])
+                for index, (cells, row) in enumerate(zip(tags, words, strict=True))
+                if list(cells) != row[UPOS : FEATS + 1]
+            ],
+            () if tree == tree_cells(heads, labels, "root") else (heads, labels, tree),
+        )
+
+    def restore(self, words: list[Row], heads: list[int], labels: list[str]) -> Sentence:
+        """Complete rows made from a Doc. The file's spelling returns where nothing has changed."""
+        for row, deps, misc in zip(words, self.deps, self.misc, strict=True):
+            row[DEPS], row[MISC] = deps, misc
+        for index, from_doc, from_file in self.respelled_tags:
+            if words[index][UPOS : FEATS + 1] == list(from_doc):
+                words[index][UPOS : FEATS + 1] = from_file
+        if [list(part) for part in self.respelled_tree[:2]] == [heads, labels]:
+            for row, cells in zip(words, self.respelled_tree[2], strict=True):
+                row[HEAD : DEPREL + 1] = cells
+        return Sentence(
+            list(self.comments), words, [(at, list(row)) for at, row in self.other_rows]
+        )

@@ -1,0 +1,124 @@
+"""From Sentences to a Doc.
+
+- A root is its own head and has the label `ROOT`.
+- A word with HEAD `_` is its own head and has no label, which is spaCy's "missing".
+- A word with a head but DEPREL `_` has the label `_`, since no label would mean no head.
+- A second root would start a second sentence, so it hangs on the first. It keeps its label,
+  unless that is the first root's: then it gets `dep`.
+- A column of `_` leaves the attribute unset, but FEATS `_` in a tagged sentence is the empty
+  morphology. `tags` has the rules for other tag sets.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from spacy import attrs
+from spacy.parts_of_speech import IDS as POS_IDS
+from spacy.tokens import Doc
+from spacy.vocab import Vocab
+
+from spacy_lowrank._sentences.remainder import REMAINDER_KEY, Remainder
+from spacy_lowrank._sentences.rows import (
+    DEPREL,
+    EMPTY,
+    FEATS,
+    FORM,
+    HEAD,
+    LEMMA,
+    UPOS,
+    XPOS,
+    Sentence,
+    has_space_after,
+)
+from spacy_lowrank._sentences.tags import to_attributes, to_cells
+
+STARTS_PARAGRAPH_KEY = "lowrank_starts_paragraph"
+ROOT = "ROOT"
+
+_EXTRA_ROOT_LABEL = "dep"
+_ATTRIBUTES = [attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.HEAD, attrs.DEP]
+_UINT64 = (1 << 64) - 1
+
+
+def to_doc(sentences: Sequence[Sentence], vocab: Vocab, *, lossless: bool = True) -> Doc:
+    """One Doc of sentences whose trees passed `trees.valid_trees`.
+
+    A lossless Doc has the file's spelling, and carries all that `from_doc` needs to give the same
+    Sentences back. Otherwise it is only for a model: accents are composed, and nothing is carried.
+    """
+    words = [row[FORM] for sentence in sentences for row in sentence.words]
+    lemmas = [row[LEMMA] for sentence in sentences for row in sentence.words]
+    if not lossless:
+        words, lemmas = _composed(words), _composed(lemmas)
+    spaces: list[bool] = []
+    starts: list[int] = []
+    values: list[list[int]] = [[] for _ in _ATTRIBUTES]
+    add = vocab.strings.add
+    values[0] = [0 if lemma == EMPTY else add(lemma) for lemma in lemmas]
+    remainders = []
+    for sentence in sentences:
+        tags = [to_attributes(row[UPOS], row[XPOS], row[FEATS]) for row in sentence.words]
+        heads, labels = _tree(sentence)
+        is_tagged = any(map(any, tags))
+        values[1] += [POS_IDS[pos] for pos, _, _ in tags]
+        values[2] += [add(tag) for _, tag, _ in tags]
+        values[3] += [vocab.morphology.add(morph) if is_tagged else 0 for _, _, morph in tags]
+        values[4] += [(head - index) & _UINT64 for index, head in enumerate(heads)]
+        values[5] += map(add, labels)
+        spaces += _spaces(sentence)
+        starts += [1] + [_UINT64] * (len(heads) - 1)
+        if lossless:
+            cells = [to_cells(*attributes) for attributes in tags]
+            remainders.append(Remainder.of(sentence, cells, heads, labels))
+    doc = Doc(vocab, words=words, spaces=spaces)
+    doc.from_array(_ATTRIBUTES, _array(values))
+    # Setting heads derives the starts from the roots, which is wrong for a partial tree.
+    doc.from_array([attrs.SENT_START], _array([starts]))
+    if lossless:
+        doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
+    if sentences[0].starts_paragraph:
+        doc.user_data[STARTS_PARAGRAPH_KEY] = True
+    return doc
+
+
+def _array(columns: list[list[int]]) -> Any:
+    return np.array(columns, dtype=np.uint64).T
+
+
+def _composed(texts: list[str]) -> list[str]:
+    return [text if text.isascii() else unicodedata.normalize("NFC", text) for text in texts]
+
+
+def _tree(sentence: Sentence) -> tuple[list[int], list[str]]:
+    """Heads as indexes into the sentence, and labels."""
+    heads, labels = [], []
+    root = None
+    for index, row in enumerate(sentence.words):
+        if row[HEAD] == EMPTY:
+            head, label = index, ""
+        elif (head := int(row[HEAD]) - 1) >= 0:
+            label = row[DEPREL]
+        elif root is None:
+            head = root = index
+            label = ROOT
+        else:
+            is_root_label = row[DEPREL] in (sentence.words[root][DEPREL], "root", ROOT)
+            head, label = root, _EXTRA_ROOT_LABEL if is_root_label else row[DEPREL]
+        heads.append(head)
+        labels.append(label)
+    return heads, labels
+
+
+def _spaces(sentence: Sentence) -> list[bool]:
+    if not sentence.other_rows:
+        return [has_space_after(row) for row in sentence.words]
+    spaces = []
+    for row, start, end in sentence.tokens():
+        if end - start > 1:
+            # "did" and "n't" spell their token; "de" and "le" don't spell "du", and stay apart.
+            spelling = "".join(word[FORM] for word in sentence.words[start:end])
+            spaces += [spelling != row[FORM]] * (end - start - 1)
+        spaces.append(has_space_after(row))
+    return spaces

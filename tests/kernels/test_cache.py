@@ -1,0 +1,110 @@
+"""The kernel cache, on a copy of its machinery with two toy kernels."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import spacy_lowrank
+from spacy_lowrank._kernels import cache
+
+PACKAGE = Path(spacy_lowrank.__file__).parent
+CALLEE = """
+from spacy_lowrank._kernels.jit import kernel
+
+@kernel
+def scale(number):
+    return number * 1234567
+"""
+CALLER = """
+from spacy_lowrank._kernels.jit import kernel
+from spacy_lowrank.toys import (
+    bystander,
+    callee,
+)
+
+@kernel
+def answer(number):
+    return callee.scale(number) + 1
+"""
+RUN = "from spacy_lowrank.toys.caller import answer\n{}\nprint(answer(1))"
+
+
+@pytest.fixture
+def toys(tmp_path: Path) -> Path:
+    folder = tmp_path / "spacy_lowrank" / "toys"
+    folder.mkdir(parents=True)
+    (folder.parent / "_kernels").mkdir()
+    for name in ("__init__.py", "jit.py", "cache.py"):
+        shutil.copy(PACKAGE / "_kernels" / name, folder.parent / "_kernels")
+    for name in ("../__init__.py", "__init__.py", "bystander.py"):
+        (folder / name).touch()
+    (folder / "callee.py").write_text(CALLEE)
+    (folder / "caller.py").write_text(CALLER)
+    return folder
+
+
+def run(toys: Path, before_call: str = "", **variables: str) -> tuple[int, str]:
+    """The toy kernel's answer in a new process, and what that process said."""
+    ignored = ("NUMBA_CACHE_DIR", "PYTHONPATH", "XDG_CACHE_HOME")
+    inherited = {name: value for name, value in os.environ.items() if name not in ignored}
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", RUN.format(before_call)],
+        cwd=toys.parents[1],
+        env={**inherited, "HOME": str(toys.parents[1] / "home"), **variables},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return int(done.stdout), done.stderr
+
+
+def test_damaged_machine_code_is_compiled_again(toys):
+    assert "compiling" in run(toys, NUMBA_CACHE_DIR="relative")[1]
+    (file,) = (toys.parents[1] / "relative").glob("*.scale.*")
+    data, constant = file.read_bytes(), (1234567).to_bytes(4, "little")
+    file.write_bytes(data.replace(constant, bytes(4)) if constant in data else data[:-9])
+    answer, said = run(toys, NUMBA_CACHE_DIR="relative")
+    assert answer == 1234568 and said.count("compiling") == 1
+    assert run(toys, NUMBA_CACHE_DIR="relative") == (1234568, "")
+
+
+def test_a_changed_callee_is_noticed_even_if_it_changed_under_a_running_process(toys):
+    upgrade = f"open({str(toys / 'callee.py')!r}, 'w').write({CALLEE.replace('1234567', '5')!r})"
+    assert run(toys, upgrade)[0] == 1234568
+    assert run(toys)[0] == 6
+
+
+def test_with_nowhere_to_write_it_works_and_says_what_to_set(toys):
+    # Files in place of the folders refuse even the superuser.
+    (toys.parent / "__pycache__").touch()
+    (toys.parents[1] / "home").touch()
+    answer, said = run(toys)
+    assert answer == 1234568 and said.count("Set NUMBA_CACHE_DIR") == 1
+
+
+def test_a_read_only_install_caches_in_the_home_folder(toys):
+    (toys.parent / "__pycache__").touch()
+    assert "NUMBA_CACHE_DIR" not in run(toys)[1]
+    assert len(list((toys.parents[1] / "home").rglob("*.nbc"))) == 2
+
+
+def test_no_cache_folder_is_made_under_a_literal_tilde(monkeypatch):
+    monkeypatch.setattr(cache.numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(cache, "user_cache_dir", lambda *_, **__: "~/.cache")
+    assert cache._folders() == [PACKAGE / "__pycache__"]
+
+
+def test_kernel_modules_import_in_the_one_way_that_the_cache_follows():
+    modules = [path for path in PACKAGE.rglob("*.py") if "\n@kernel" in path.read_text("utf-8")]
+    assert modules
+    for path in modules:
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+            elif isinstance(node, ast.Import):
+                assert not any(name.name.startswith("spacy_lowrank") for name in node.names), path
