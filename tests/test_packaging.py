@@ -13,6 +13,8 @@ import pytest
 
 from spacy_lowrank._cli import main
 
+pytestmark = pytest.mark.slow
+
 SOURCES = ["spacy_lowrank", "configs", "corpora"]
 
 

@@ -14,7 +14,7 @@ from spacy_lowrank._sentences.rows import FORM, Sentence
 
 if TYPE_CHECKING:
     from spacy_lowrank._components.docs.questions import Explanation
-    from spacy_lowrank._runner.inspection import ParsedSentence
+    from spacy_lowrank._runner.annotator import ParsedSentence
 
 _TEMPLATES_SHOWN = 3
 
@@ -36,11 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     chunks = input_chunks(args)
 
-    from spacy_lowrank._runner.inspection import parsed_sentences, parser_of
+    from spacy_lowrank._runner.annotator import Annotator
+    from spacy_lowrank._runner.pipelines import parser_of
 
     nlp = load_model(args)
     parser = parser_of(nlp)
-    sentence, doc, tokens = _choose_sentence(parsed_sentences(nlp, chunks), args)
+    sentence, doc, tokens = _choose_sentence(Annotator(nlp).with_docs(chunks), args)
     token, rival = tokens[_word_index(sentence, args.word)], None
     if args.rival is not None:
         rival = token if args.rival == "0" else tokens[_word_index(sentence, args.rival)]

@@ -37,10 +37,11 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _trees(nlp: "Language", chunks: Iterable[Chunk], k: int) -> Iterator[Sentence]:
-    from spacy_lowrank._runner.inspection import parsed_sentences, parser_of
+    from spacy_lowrank._runner.annotator import Annotator
+    from spacy_lowrank._runner.pipelines import parser_of
 
     parser, root_label = parser_of(nlp), root_label_of(nlp)
-    for sentence, doc, tokens in parsed_sentences(nlp, chunks):
+    for sentence, doc, tokens in Annotator(nlp).with_docs(chunks):
         ids = {token: str(number) for number, token in enumerate(tokens, 1)}
         first = tokens[0]
         for rank, tree in enumerate(parser.k_best(doc[first : tokens[-1] + 1], k), 1):

@@ -98,7 +98,7 @@ def _counted(args: argparse.Namespace, chunks: Iterator["Chunk"]) -> "Generator[
     models = [] if args.parsed else [args.model, *filter(None, [args.agree_with])]
     if args.scheduler or args.workers:
         from spacy_lowrank._runner.dask.cluster import connect
-        from spacy_lowrank._runner.dask.counting import count_on_cluster
+        from spacy_lowrank._runner.dask.parsing import count_on_cluster
         from spacy_lowrank._runner.dask.shipping import PackedPipeline
 
         packed = [PackedPipeline(find_pipeline(model), {}) for model in models]

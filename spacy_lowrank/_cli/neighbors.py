@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     chunks = input_chunks(args)
 
-    from spacy_lowrank._runner.inspection import parser_of
+    from spacy_lowrank._runner.pipelines import parser_of
 
     nlp = load_model(args)
     found = parser_of(nlp).neighbors(args.word, _docs(nlp, chunks, args.word), args.k)
@@ -36,10 +36,10 @@ def _docs(nlp: "Language", chunks: Iterable[Chunk], word: str) -> Iterator["Doc"
     """The input's Docs and then, if they lack the word and there is a tagger, the word alone."""
     from spacy.tokens import Doc
 
-    from spacy_lowrank._runner.inspection import parsed_sentences
+    from spacy_lowrank._runner.annotator import Annotator
 
     last, is_missing = None, bool(word.strip())
-    for _, doc, _ in parsed_sentences(nlp, chunks):
+    for _, doc, _ in Annotator(nlp).with_docs(chunks):
         if doc is not last:
             is_missing = is_missing and all(token.lower_ != word.lower() for token in doc)
             yield (last := doc)

@@ -14,7 +14,7 @@ from spacy.tokens import Doc
 from spacy.training import Example, validate_examples, validate_get_examples
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components.docs import vectors
+from spacy_lowrank._components.docs import tag_input, vectors
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._components.saving import Learned, loading, thinc_model
@@ -83,6 +83,20 @@ class LowrankPipe(TrainablePipe):
                 self._upstream_tagger = component
             if self.cfg["vectors"] == "contextual" and vectors.ENCODED.intersection(assigns):
                 self._encoder = component
+
+    def _choose_tags(self, gold: Gold) -> list[str]:
+        """For a component that reads tags, this and the next two say which, and fetch them."""
+        wanted = self.cfg["attributes"]
+        self._facts.update(tag_input.choose_sources(self.name, wanted, self._upstream_sets, gold))
+        return self._facts["sources"]
+
+    def _read(self, docs: list[Doc]) -> Batch:
+        _ = self._models  # An untrained component says so first.
+        return tag_input.read_tagged(self.name, self._facts, docs)
+
+    def _training_sentences(self, gold: Gold) -> Sentences:
+        batch = tag_input.tag_for_training(gold, self._facts["sources"], self._upstream_tagger)
+        return self._with_vectors(batch, gold.trees.starts, True)
 
     def _with_vectors(self, batch: Batch, starts: Array, is_training: bool) -> Sentences:
         """The batch's words as sentences, with their dense features."""
@@ -238,6 +252,8 @@ class LowrankPipe(TrainablePipe):
 
     def _check_loaded(self) -> None:
         """Raise an error if the models, each of which is sound, don't fit together."""
+        if "attributes" in self.cfg:
+            tag_input.check_sources(self._facts)
 
     def _load(self, data: bytes, source: str) -> None:
         weights = self._learned.from_bytes(data, source)

@@ -28,7 +28,6 @@ from spacy_lowrank._components.docs import (
     extensions,
     questions,
     runner_up,
-    tag_input,
 )
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
@@ -119,10 +118,6 @@ class LowrankParser(LowrankPipe):
         if parsed.confidences is not None:
             extensions.write_confidences(batch, parsed.confidences)
 
-    def _read(self, docs: list[Doc]) -> Batch:
-        _ = self._models  # An untrained component says so first.
-        return tag_input.read_tagged(self.name, self._facts, docs)
-
     def _split(self, batch: Batch) -> Sentences:
         return self._with_vectors(batch, find_sentences(batch, self._models["splitter"]), False)
 
@@ -194,7 +189,7 @@ class LowrankParser(LowrankPipe):
         self._label_hashes = arc_labels.add_to_vocab(self._labeler, vocab)
 
     def _check_loaded(self) -> None:
-        tag_input.check_sources(self._facts)
+        super()._check_loaded()
         if self._network.spec["labels"] != len(self._labeler.labels):
             raise LowrankError("its network and its labeler have different labels")
 
@@ -232,14 +227,9 @@ class LowrankParser(LowrankPipe):
                 stacklevel=2,
             )
 
-    def _training_sentences(self, gold: Gold) -> Sentences:
-        batch = tag_input.tag_for_training(gold, self._facts["sources"], self._upstream_tagger)
-        return self._with_vectors(batch, gold.trees.starts, True)
-
     def _start(self, gold: Gold) -> bool:
         facts, models, cfg, heads = self._facts, self._models, self.cfg, gold.trees.heads
-        facts |= tag_input.choose_sources(self.name, cfg["attributes"], self._upstream_sets, gold)
-        sources, sentences = facts["sources"], self._training_sentences(gold)
+        sources, sentences = self._choose_tags(gold), self._training_sentences(gold)
         models["splitter"] = Splitter.create(sources, cfg["seed"])
         models["reader"] = Network.create(sources, sentences, cfg)
         models["parser"] = Parser.create(sources, sentences, cfg, self._language_model)

@@ -11,11 +11,10 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._analysis.unique_labels import make_unique
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arc_labels, arrays, extensions, tag_input, trees
+from spacy_lowrank._components.docs import arc_labels, arrays, extensions, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.labeler.model import Labeler
 
@@ -50,20 +49,9 @@ class TreeRelabeler(LowrankPipe):
     def _add_strings(self, vocab: Vocab) -> None:
         self._label_hashes = arc_labels.add_to_vocab(self._labeler, vocab)
 
-    def _check_loaded(self) -> None:
-        tag_input.check_sources(self._facts)
-
-    def _training_sentences(self, gold: Gold) -> Sentences:
-        batch = tag_input.tag_for_training(gold, self._facts["sources"], self._upstream_tagger)
-        return self._with_vectors(batch, gold.trees.starts, True)
-
     def _start(self, gold: Gold) -> bool:
-        wanted = self.cfg["attributes"]
-        self._facts.update(tag_input.choose_sources(self.name, wanted, self._upstream_sets, gold))
-        sentences = self._training_sentences(gold)
-        self._models["labeler"] = Labeler.create(
-            self._facts["sources"], sentences, self.cfg["seed"]
-        )
+        sources, sentences = self._choose_tags(gold), self._training_sentences(gold)
+        self._models["labeler"] = Labeler.create(sources, sentences, self.cfg["seed"])
         self._add_labels(self._declared_labels)
         labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
         self._labeler.observe(sentences, gold.trees.heads.clip(0), labels)
@@ -75,7 +63,7 @@ class TreeRelabeler(LowrankPipe):
         return self._labeler.learn(self._training_sentences(gold), gold.trees.heads.clip(0), labels)
 
     def predict(self, docs: Iterable[Doc]) -> Labeled:
-        labeler, batch = self._labeler, tag_input.read_tagged(self.name, self._facts, list(docs))
+        labeler, batch = self._labeler, self._read(list(docs))
         arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
         offsets, labels = arcs[:, 0].astype(np.int64), arcs[:, 1].copy()
         head_rows = self._head_rows(batch, offsets)

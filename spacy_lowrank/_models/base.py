@@ -11,8 +11,9 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
 from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._kernels.simd import LANES
 from spacy_lowrank._learning.parameters import Parameters, StepSizes
-from spacy_lowrank._scoring.rows import describe_word, find_row
+from spacy_lowrank._scoring.rows import describe_word
 
 MAX_SEED = 2**32 - 1
 MAX_DENSE_FEATURES = 8192
@@ -91,8 +92,9 @@ class Model(Generic[Workspace]):
                 describe_word(hasher, embedding["kind"], word)
                 hashes += hasher["hashes"][: hasher["n_hashes"]].tolist()
         table = embedding["table"]
-        common = [find_row(table, feature) for feature, _ in Counter(hashes).most_common(COMMON)]
-        places = np.add.outer(np.array(common, np.int64), np.arange(table["width"]))
+        common = np.array([feature for feature, _ in Counter(hashes).most_common(COMMON)], np.int64)
+        starts = table["start"] + (common * table["buckets"] >> 32) * LANES  # As in `row_start`.
+        places = np.add.outer(starts, np.arange(table["width"]))
         self.parameters.start_at(
             places.ravel(), (self.random.normal(size=places.shape) * spread).ravel()
         )

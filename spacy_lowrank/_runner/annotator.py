@@ -1,7 +1,9 @@
 """A pipeline applied to Sentences or to text."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from itertools import chain
+from typing import NamedTuple
 
 from spacy.language import Language
 from spacy.tokens import Doc
@@ -36,6 +38,12 @@ from spacy_lowrank._sentences.trees import valid_trees
 _MAX_KEPT_WORDS = 50_000
 
 
+class ParsedSentence(NamedTuple):
+    sentence: Sentence  # As `parse` would write it.
+    doc: Doc
+    tokens: Sequence[int]  # Where its words are in the Doc.
+
+
 class Annotator:
     """For one thread at a time. Its memory stays bounded, however many chunks it is given."""
 
@@ -46,7 +54,7 @@ class Annotator:
         self.confidence = confidence
         self.keep_given = keep_given
         self.columns = {c for name in nlp.pipe_names for c in predicted_columns(nlp, name)}
-        self.hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
+        self._hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
         self.root_label = root_label_of(nlp)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
         if not self.columns:
@@ -58,61 +66,63 @@ class Annotator:
 
     @collector_paused()
     def annotate(self, chunk: Chunk) -> list[Sentence]:
-        if isinstance(chunk, ConllChunk):
-            return self._annotate_batch([parse_block(block) for block in chunk.blocks])
-        if self.keep_given:
-            raise InputError(
-                f"{chunk.source}: --keep-given is for CoNLL-U, and this is text. Leave it out."
-            )
         with self._forgetting_rare_words():
-            return self._annotate_text(chunk)
+            return [parsed.sentence for parsed in self._parse(chunk)]
 
     def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
         """Copies with the predicted columns rewritten. The pipeline never sees their old values."""
         batches = batched(sentences, lambda sentence: len(sentence.words), CHUNK_WORDS)
-        return [result for batch in batches for result in self._annotate_batch(batch)]
+        return [parsed.sentence for batch in batches for parsed in self._parse_words(batch)]
 
-    def _annotate_batch(self, sentences: list[Sentence]) -> list[Sentence]:
+    def with_docs(self, chunks: Iterable[Chunk]) -> Iterator[ParsedSentence]:
+        """For asking the parser about each sentence."""
+        return chain.from_iterable(map(self._parse, chunks))
+
+    def _parse(self, chunk: Chunk) -> Iterator[ParsedSentence]:
+        if isinstance(chunk, ConllChunk):
+            return self._parse_words([parse_block(block) for block in chunk.blocks])
+        if self.keep_given:
+            raise InputError(
+                f"{chunk.source}: --keep-given is for CoNLL-U, and this is text. Leave it out."
+            )
+        return self._parse_text(chunk)
+
+    def _parse_words(self, sentences: list[Sentence]) -> Iterator[ParsedSentence]:
         if self.keep_given or HEAD not in self.columns:
             sentences = list(valid_trees(sentences, remedy="Correct the heads, or write _."))
-        results = [sentence.without(self.hidden_columns) for sentence in sentences]
-        with self._forgetting_rare_words():
+        results = [sentence.without(self._hidden_columns) for sentence in sentences]
 
-            def make_doc(index: int) -> Doc:
-                return to_doc([results[index]], self.nlp.vocab, lossless=False)
+        def make_doc(index: int) -> Doc:
+            return to_doc([results[index]], self.nlp.vocab, lossless=False)
 
-            if self.keep_given:
-                docs = [make_doc(index) for index in range(len(results))]
-                docs = parse_around_given(self.nlp, docs, sentences, self.root_label)
-            else:
-                docs = self._run(make_doc, len(results), lambda index: results[index].place())
-            for doc, result in zip(docs, results, strict=True):
-                self._copy_predictions(doc, result)
-        kept = self.hidden_columns - (set() if self.keep_given else self.columns)
-        for sentence, result in zip(sentences, results, strict=True):
+        if self.keep_given:
+            docs = [make_doc(index) for index in range(len(results))]
+            docs = parse_around_given(self.nlp, docs, sentences, self.root_label)
+        else:
+            docs = self._run(make_doc, len(results), lambda index: results[index].place())
+        kept = self._hidden_columns - (set() if self.keep_given else self.columns)
+        for doc, sentence, result in zip(docs, sentences, results, strict=True):
+            self._copy_predictions(doc, result)
             copy_given(sentence, result, kept)
-        return results
+            yield ParsedSentence(result, doc, range(len(doc)))
 
-    def _annotate_text(self, chunk: TextChunk) -> list[Sentence]:
+    def _parse_text(self, chunk: TextChunk) -> Iterator[ParsedSentence]:
         passages = [passage for _, passage in chunk.passages]
         docs = self._run(
             lambda index: tokenize(self.nlp, passages[index].text),
             len(passages),
             lambda index: f"{chunk.source}, line {passages[index].line}",
         )
-        results = []
         for doc, (number, passage) in zip(docs, chunk.passages, strict=True):
             table = TokenTable(doc)
-            sentences = []
-            for words in table.sentences():
-                sentences.append(table.sentence(words, self.root_label))
-                self._note_confidence(doc, words, sentences[-1])
+            places = list(table.sentences())
+            sentences = [table.sentence(words, self.root_label) for words in places]
             restore_spelling(sentences, passage.text)
-            for index, sentence in enumerate(sentences, 1):
+            for index, (sentence, words) in enumerate(zip(sentences, places, strict=True), 1):
+                self._note_confidence(doc, words, sentence)
                 sentence.comments += passage.comments if index == 1 else ()
                 sentence.identify(f"{number}-{index}")
-            results += sentences
-        return results
+                yield ParsedSentence(sentence, doc, words)
 
     def _run(
         self, make_doc: Callable[[int], Doc], n_docs: int, place: Callable[[int], str]

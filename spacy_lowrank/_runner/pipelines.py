@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import spacy
 from spacy.language import Language
@@ -100,3 +101,9 @@ def predicted_columns(nlp: Language, name: str) -> set[int]:
         for column, cell in enumerate(to_cells(*label.split("\t")), UPOS)
         if cell != EMPTY
     }
+
+
+def parser_of(nlp: Language) -> Any:
+    if name := find_component(nlp, PARSER_FACTORY):
+        return nlp.get_pipe(name)
+    raise LowrankError(f"The pipeline has no {PARSER_FACTORY}. Give -m one that does.")

@@ -7,7 +7,7 @@ from spacy.language import Language
 
 from spacy_lowrank._formats.treebank import gold_docs
 from spacy_lowrank._runner.annotator import Annotator
-from spacy_lowrank._runner.inspection import parser_of
+from spacy_lowrank._runner.pipelines import parser_of
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,

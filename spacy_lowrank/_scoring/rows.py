@@ -42,11 +42,6 @@ def row_start(table: Record, feature: int) -> int:
 
 
 @kernel
-def find_row(table: Record, feature: int) -> int:
-    return row_start(table, feature)
-
-
-@kernel
 def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
     """Add the rows of the hasher's hashes to `sums[word]`."""
     count, starts = np.uint64(hasher.n_hashes), hasher.row_starts

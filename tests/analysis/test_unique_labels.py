@@ -7,7 +7,6 @@ import spacy
 from spacy.tokens import Doc
 
 from spacy_lowrank import LowrankError
-from spacy_lowrank._components.docs.tag_input import read_tagged
 from tests.analysis.helpers import one_sentence
 from tests.plain_labeler import PlainLabeler
 
@@ -44,7 +43,7 @@ def test_parser_changes_only_labels(load):
 def test_relabeler_finds_the_best_labeling_that_keeps_the_rule(tiny_relabeler):
     nlp = relabeler(tiny_relabeler, ["nsubj", "obj"])
     pipe, doc = nlp.get_pipe("tree_relabeler"), nlp(star(nlp, 3))
-    model, batch = pipe._labeler, read_tagged(pipe.name, pipe._facts, [doc])
+    model, batch = pipe._labeler, pipe._read([doc])
     plain = PlainLabeler(model, batch.sentences(np.array([0, 4])), (0, 4, 4, 4, 0))
     count, *offered = model.allowed[doc[3].pos % 32, doc[0].pos % 32].tolist()
     scores = plain.scores((0, *labels, 0) for labels in product(offered[:count], repeat=3))

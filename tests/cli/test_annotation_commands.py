@@ -34,6 +34,7 @@ def test_neighbors_come_from_the_file(command, tiny_pipeline, sample_train):
 
 
 @pytest.mark.parametrize("is_training_set", [False, True])
+@pytest.mark.slow
 def test_review_lists_a_planted_error(
     command, tiny_pipeline, sample_train, tmp_path, is_training_set
 ):

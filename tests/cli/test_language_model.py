@@ -3,6 +3,8 @@ import spacy
 
 from spacy_lowrank._models.parser.language_model import LanguageModel
 
+pytestmark = pytest.mark.slow
+
 TEXT = "The ferry leaves at dawn.\n\nA small crowd waits on the pier.\n\n" * 3
 
 

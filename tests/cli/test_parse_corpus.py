@@ -19,6 +19,8 @@ from spacy_lowrank._runner.dask import cluster, outputs, parsing
 from tests.conll_samples import CLEAN, conllu, write
 from tests.stand_in import REFUSED_WORD, STALL_VARIABLE, STALLING_WORD, save_pipeline
 
+pytestmark = pytest.mark.slow
+
 TEXT = "".join(f"Boat {number} left. It came back.\n\n" for number in range(60))
 
 

@@ -10,6 +10,8 @@ from spacy_lowrank._cli import main
 from spacy_lowrank._components.parser import LowrankParser
 from tests.conll_samples import conllu, map_words, word_rows, write
 
+pytestmark = pytest.mark.slow
+
 
 def in_older_scheme(row):
     """Lower-case tags, no XPOS, features without names, and the root label `Pred`."""

@@ -11,6 +11,8 @@ from spacy_lowrank._components.tokenizer import ENGLISH_TOKENIZER
 from spacy_lowrank._training import loop
 from spacy_lowrank._training.loop import TRAINING_KEY, Trainer
 
+pytestmark = pytest.mark.slow
+
 CYCLE = "1\ta\ta\tDET\t_\t_\t2\tdet\t_\t_\n2\tb\tb\tNOUN\t_\t_\t1\tnsubj\t_\t_\n\n"
 NEURAL_CONFIG = """
 [nlp]

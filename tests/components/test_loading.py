@@ -53,6 +53,7 @@ def paths(value, path=()):
 
 
 @pytest.mark.parametrize("name", ["lowrank_tagger", "lowrank_parser"])
+@pytest.mark.slow
 def test_an_odd_description_with_a_right_checksum_is_refused_or_works(nlp, saved, name):
     (description, arrays), refused = storage.unpack(saved[name]), 0
     chance, pipe = np.random.default_rng(0), nlp.get_pipe(name)

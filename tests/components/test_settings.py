@@ -69,7 +69,10 @@ def test_a_learned_setting_gets_a_warning_just_if_training_ignores_it(decoder, g
 
 @pytest.mark.parametrize("decoder", DECODERS)
 @pytest.mark.parametrize("projective", [False, True])
-def test_a_search_setting_gets_a_warning_just_if_parsing_ignores_it(decoder, projective):
+def test_a_search_setting_gets_a_warning_just_if_parsing_ignores_it(
+    decoder, projective, monkeypatch
+):
+    monkeypatch.setattr("spacy_lowrank._decoders.dual.PROOF", (50,))  # Random scores defy proof.
     base = {"decoder": decoder, "projective": projective}
     # More candidates than the projective search takes, so that restarts have something to find.
     sentences = random_sentence(120, 1)._replace(starts=np.arange(0, 121, 20))
@@ -119,6 +122,7 @@ def test_at_reader_weight_0_the_network_only_prunes(tiny_pipeline, sample_dev, s
     assert (list(map(analysis, nlp.pipe(texts))) == before) == (weight == 0)
 
 
+@pytest.mark.slow
 def test_the_benchmarks_model_without_tensors_has_none(checkout, sample_dev, tmp_path):
     probe = [sys.executable, checkout / "benchmarks" / "probe.py", tmp_path / "report", "no-tensor"]
     train = ["train", sample_dev, "-o", tmp_path / "m", "--given-tags", "--epochs", "3"]

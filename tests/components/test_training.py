@@ -52,6 +52,7 @@ def test_a_component_overfits_and_survives_every_round_trip(
     [*({"decoder": name} for name in list(DECODERS)[1:]), {"global_features": True, "order": 3}],
     ids=str,
 )
+@pytest.mark.slow
 def test_each_decoder_learns(trained, examples, settings):
     nlp = trained("lowrank_parser", given=TAGS, reader_weight=0.0, prune_ratio=0.0, **settings)
     assert nlp.evaluate(examples(nlp, TAGS))["dep_las"] > 0.85

@@ -13,6 +13,8 @@ from spacy_lowrank._formats.word_vectors import load_vectors
 from tests.components.helpers import TEXT, analysis
 from tests.conftest import encoder_package
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("lowrank_tagger", "lowrank_parser", "tree_relabeler")
 
 

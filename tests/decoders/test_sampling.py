@@ -23,6 +23,7 @@ def distance(counts, chances):
 
 @pytest.mark.parametrize("decoder", ["gibbs", "metropolis"])
 @pytest.mark.parametrize("temperature", [0.5, 1.5])
+@pytest.mark.slow
 def test_a_chain_reaches_the_models_distribution(decoder, temperature):
     parser, sentence, counts = random_parser(), random_sentence(3, 5), Counter()
     plain = PlainScorer(parser, sentence, UNPRUNED.reader_weight)

@@ -12,6 +12,8 @@ import pytest
 import spacy_lowrank
 from spacy_lowrank._kernels import cache
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(spacy_lowrank.__file__).parent
 CALLEE = """
 from spacy_lowrank._kernels.jit import kernel

@@ -10,6 +10,8 @@ from spacy_lowrank._cli import main
 from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._training.examples import create_corpus
 
+pytestmark = pytest.mark.slow
+
 CONFIGS = sorted(data_folder("configs").glob("*.cfg"))
 
 

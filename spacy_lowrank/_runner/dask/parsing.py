@@ -1,8 +1,9 @@
-"""Parsing a corpus on a cluster."""
+"""Parsing a corpus on a cluster, or counting a language model from it."""
 
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -15,6 +16,7 @@ from spacy_lowrank._errors import InputError, LowrankError
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks
 from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._formats.options import ReadOptions
+from spacy_lowrank._runner.counting import Counted, check_parser, count_chunk
 from spacy_lowrank._runner.dask.cluster import map_in_order
 from spacy_lowrank._runner.dask.outputs import Output
 from spacy_lowrank._runner.dask.shipping import PackedPipeline, ShippedPipeline, ship
@@ -106,3 +108,20 @@ class CorpusRun:
         else:
             output.finish()
             self.summary.n_parsed += 1
+
+
+def count_on_cluster(
+    client: Client, pipelines: Sequence[PackedPipeline], chunks: Iterable[Chunk]
+) -> Iterator[Counted]:
+    """In the chunks' order, so that the result is that of one process."""
+    with ExitStack() as stack:
+        shipped = [stack.enter_context(ship(client, pipeline)) for pipeline in pipelines]
+        for _, result in map_in_order(client, partial(_count, shipped), enumerate(chunks)):
+            if isinstance(result, LowrankError):
+                raise result
+            assert result is not None
+            yield result
+
+
+def _count(pipelines: Sequence[ShippedPipeline], chunk: Chunk) -> Counted:
+    return count_chunk([check_parser(pipeline.annotator()) for pipeline in pipelines], chunk)
