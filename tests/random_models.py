@@ -26,9 +26,9 @@ def random_sentence(words: int, seed: int, tags=None) -> Sentences:
     return Sentences(attributes, np.array([0, words]), np.zeros((words, 0), np.float32), states)
 
 
-def randomize(model, spread: int = 12):
+def randomize(model, spread: int = 12, seed: int = 0):
     weights = model.parameters.averaged
-    weights[:] = np.random.default_rng(0).integers(-spread, spread + 1, len(weights))
+    weights[:] = np.random.default_rng(seed).integers(-spread, spread + 1, len(weights))
     return model
 
 

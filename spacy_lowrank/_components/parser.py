@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ _START_FLAGS = np.array([-1, 1]).astype(np.uint64)
 _STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
 _CALIBRATION_EPOCHS = 3  # If the config does not say how long training will be.
 _SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
+_search_settings = itemgetter(*SearchOptions._fields)
 
 
 class Parsed(NamedTuple):
@@ -174,7 +176,7 @@ class LowrankParser(LowrankPipe):
             for note in shortfalls(self.cfg["decoder"], self._parser.kinds):
                 warnings.warn(note, stacklevel=2)
             self._checked_decoder = self.cfg["decoder"]
-        return SearchOptions(*(self.cfg[name] for name in SearchOptions._fields))
+        return SearchOptions(*_search_settings(self.cfg))
 
     @property
     def labels(self) -> tuple[str, ...]:

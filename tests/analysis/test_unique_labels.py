@@ -58,6 +58,7 @@ def test_very_long_sentence(tiny_relabeler):
     assert not repeats(nlp(star(nlp, 270)))
 
 
+@pytest.mark.slow
 def test_more_dependents_than_labels(tiny_relabeler):
     labels = list(spacy.load(tiny_relabeler).get_pipe("tree_relabeler").labels)
     nlp = relabeler(tiny_relabeler, labels)

@@ -54,6 +54,7 @@ def losses(settings):
 
 @pytest.mark.parametrize("decoder", DECODERS)
 @pytest.mark.parametrize("gamma", [0.0, 0.5, 1.0])
+@pytest.mark.slow
 def test_a_learned_setting_gets_a_warning_just_if_training_ignores_it(decoder, gamma, monkeypatch):
     monkeypatch.setattr("spacy_lowrank._models.parser.model.DROPOUT", Dropout())
     base = {"decoder": decoder, "gamma": gamma}
@@ -69,6 +70,7 @@ def test_a_learned_setting_gets_a_warning_just_if_training_ignores_it(decoder, g
 
 @pytest.mark.parametrize("decoder", DECODERS)
 @pytest.mark.parametrize("projective", [False, True])
+@pytest.mark.slow
 def test_a_search_setting_gets_a_warning_just_if_parsing_ignores_it(
     decoder, projective, monkeypatch
 ):

@@ -26,6 +26,7 @@ NAMES = ["lowrank_tagger", "lowrank_parser", "tree_relabeler"]
         ("tree_relabeler", (*TAGS, "head"), "dep_las"),
     ],
 )
+@pytest.mark.slow
 def test_a_component_overfits_and_survives_every_round_trip(
     trained, examples, tmp_path, name, given, score
 ):

@@ -43,6 +43,7 @@ def test_a_chain_reaches_the_models_distribution(decoder, temperature):
     assert distance(counts, dict.fromkeys(all_trees(3), 1 / 9)) > 0.1
 
 
+@pytest.mark.slow
 def test_wilsons_algorithm_draws_single_root_trees_evenly():
     walk, counts = new_record(WALK), Counter()
     with scored_chart(random_parser(), random_sentence(4, 0)) as chart:

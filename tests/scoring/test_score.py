@@ -11,7 +11,15 @@ from spacy_lowrank._scoring.orders import GLOBAL
 from spacy_lowrank._scoring.score import change_tree, tree_score
 from tests.brute_force import all_trees
 from tests.plain_scorer import PlainScorer
-from tests.random_models import NOUN, UNPRUNED, random_parser, random_sentence, scored_chart
+from tests.random_models import (
+    NOUN,
+    UNPRUNED,
+    new_parser,
+    random_parser,
+    random_sentence,
+    randomize,
+    scored_chart,
+)
 
 
 def as_array(tree):
@@ -38,7 +46,8 @@ def test_the_tuned_scorer_agrees_with_the_plain_one(order, gamma):
 
 
 def test_the_global_parts_agree_with_their_definitions():
-    parser, chance, met = random_parser(order=1, global_features=True), random.Random(0), set()
+    parser = randomize(new_parser(order=1, global_features=True), 25, seed=1)
+    chance, met = random.Random(0), set()
     for seed in range(40):
         sentence = random_sentence(words := 1 + seed % 12, seed)
         plain = PlainScorer(parser, sentence, UNPRUNED.reader_weight)
@@ -48,6 +57,7 @@ def test_the_global_parts_agree_with_their_definitions():
                 assert found == pytest.approx(plain(tree), abs=2e-3), (plain.tags, tree)
                 met |= {kind for kind, _, _ in plain.global_parts(tree)}
     assert met == set(GLOBAL) - {"right_branch"}
+    assert abs(plain.part_score("right_branch", (), 0)) > 0.05
 
 
 @pytest.mark.parametrize("global_features", [False, True])
