@@ -46,7 +46,7 @@ def test_the_tuned_scorer_agrees_with_the_plain_one(order, gamma):
 
 
 def test_the_global_parts_agree_with_their_definitions():
-    parser = randomize(new_parser(order=1, global_features=True), 25, seed=1)
+    parser = randomize(new_parser(order=1, global_features=True), 25, seed=2)
     chance, met = random.Random(0), set()
     for seed in range(40):
         sentence = random_sentence(words := 1 + seed % 12, seed)
