@@ -1,25 +1,34 @@
 """Download Universal Dependencies treebanks, or list those on offer."""
 
 import argparse
+import filecmp
 import hashlib
-import json
 import logging
+import re
+import shutil
+from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from spacy_lowrank._cli.options import UsageError
-from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._io.catalogue import Pin, Treebank, find, near_names, read_catalogue
 
 logger = logging.getLogger("spacy_lowrank")
 
-_DEFAULT_MIRROR = "https://raw.githubusercontent.com/UniversalDependencies"
-_TIMEOUT_SECONDS = 60
-_MAX_BYTES = 1 << 29
+_PINNED_SERVER = "https://raw.githubusercontent.com/UniversalDependencies"
+_ARCHIVE_SERVER = "https://github.com/UniversalDependencies"
+_CATALOGUE_RELEASE = "2.18"
+_SAMPLE_BYTES = 1 << 20
+_SAMPLE_WORDS = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", metavar="TREEBANK", nargs="*", help="such as en_ewt")
+    parser.add_argument(
+        "names", metavar="TREEBANK", nargs="*", help="such as fr_sequoia or UD_French-Sequoia"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -29,61 +38,194 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="gets one folder a treebank (default: treebanks)",
     )
     parser.add_argument(
+        "--release",
+        metavar="VERSION",
+        type=_release,
+        help=f"a release of Universal Dependencies (default: {_CATALOGUE_RELEASE}, "
+        "but a fixed commit for the treebanks that are listed with a licence)",
+    )
+    parser.add_argument(
         "--mirror",
         metavar="URL",
-        default=_DEFAULT_MIRROR,
-        help="a server with the files at URL/REPOSITORY/COMMIT/FILE (default: GitHub)",
+        type=lambda url: url.rstrip("/"),
+        help="a server with URL/REPOSITORY/archive/refs/tags/rVERSION.tar.gz, or with "
+        "URL/REPOSITORY/COMMIT/FILE for a fixed commit (default: GitHub)",
     )
 
 
+def _release(text: str) -> str:
+    if not re.fullmatch(r"r?[0-9]+(\.[0-9]+)+", text):
+        raise argparse.ArgumentTypeError(f"must be like 2.18 or r2.18, not '{text}'")
+    return text.removeprefix("r")
+
+
 def run(args: argparse.Namespace) -> None:
-    manifest = json.loads((data_folder("corpora") / "treebanks.json").read_bytes())
-    if unknown := [name for name in args.names if name not in manifest]:
-        raise UsageError(f"no treebank '{unknown[0]}'. Choose from {', '.join(manifest)}")
+    catalogue = read_catalogue()
     if not args.names:
-        for name, treebank in manifest.items():
-            print(f"{name:12}{treebank['language']:12}{treebank['licence']}")
+        for entry in catalogue:
+            licence = entry.pin.licence if entry.pin else "-"
+            print(f"{entry.name:21} {entry.language:30} {licence:16} {entry.repository}")
+    treebanks = []
     for name in args.names:
-        treebank = manifest[name]
-        folder_url = f"{args.mirror.rstrip('/')}/{treebank['repository']}/{treebank['commit']}"
-        for file, checksum in treebank["sha256"].items():
-            _download(f"{folder_url}/{file}", args.output / name / file, checksum)
-        logger.info(
-            "%s is in %s. Its licence is %s; its README names its authors.",
-            name,
-            args.output / name,
-            treebank["licence"],
-        )
+        if not (treebank := find(name, catalogue)):
+            raise UsageError(f"no treebank '{name}'. {_suggestion(name, catalogue)}")
+        treebanks.append(treebank)
+    for treebank in treebanks:
+        _download(treebank, args)
 
 
-def _download(url: str, target: Path, checksum: str) -> None:
-    if target.exists():
-        if hashlib.sha256(target.read_bytes()).hexdigest() != checksum:
+def _suggestion(name: str, catalogue: list[Treebank]) -> str:
+    near = near_names(name, catalogue)
+    question = f"Did you mean {', '.join(near)}? " if near else ""
+    return f"{question}`spacy-lowrank download` lists them all."
+
+
+def _download(treebank: Treebank, args: argparse.Namespace) -> None:
+    with TemporaryDirectory() as temporary:
+        try:
+            files = _fetch_pinned(treebank, args, Path(temporary))
+            pin = treebank.pin if files else None
+            files = files or _fetch_release(treebank, args, Path(temporary))
+        except OSError as error:
             raise LowrankError(
-                f"{target} differs from the treebank's file, so it is left alone. "
-                "Remove it, or choose another folder with -o."
-            )
-        return
+                f"{error.filename or temporary}: {error.strerror or error}. Nothing was saved. "
+                "Check the space and the permissions there; TMPDIR moves the temporary files."
+            ) from error
+        folder = args.output / (treebank.name or _short_name(treebank, files))
+        _save(files, folder)
+    _describe(folder, [folder / file.name for file in files], pin)
+
+
+def _fetch_pinned(treebank: Treebank, args: argparse.Namespace, temporary: Path) -> list[Path]:
+    """The files of the fixed commit, saved or temporary. Empty if a release is to be used."""
+    from spacy_lowrank._io.fetching import NotFoundError, fetch
+
+    if args.release or not treebank.pin:
+        return []
+    files = []
+    for name, checksum in treebank.pin.sha256.items():
+        file = args.output / treebank.name / name
+        if not _has_checksum(file, checksum):
+            file = temporary / name
+            server = args.mirror or _PINNED_SERVER
+            url = f"{server}/{treebank.repository}/{treebank.pin.commit}/{name}"
+            logger.info("Downloading %s", url)
+            try:
+                fetch(url, file)
+            except NotFoundError as error:
+                if not args.mirror:
+                    raise LowrankError(f"{error} Give a --release, or a --mirror.") from error
+                logger.warning("%s Trying release %s instead.", error, _CATALOGUE_RELEASE)
+                return []
+            if not _has_checksum(file, checksum):
+                raise LowrankError(
+                    f"{url}: the file has the wrong checksum, and was not saved. "
+                    "Try again, or try another --mirror."
+                )
+        files.append(file)
+    return files
+
+
+def _has_checksum(file: Path, checksum: str) -> bool:
+    return file.is_file() and hashlib.sha256(file.read_bytes()).hexdigest() == checksum
+
+
+def _fetch_release(treebank: Treebank, args: argparse.Namespace, temporary: Path) -> list[Path]:
+    from spacy_lowrank._io.archives import unpack_treebank
+    from spacy_lowrank._io.fetching import NotFoundError, fetch
+
+    release, server = args.release or _CATALOGUE_RELEASE, args.mirror or _ARCHIVE_SERVER
+    url = f"{server}/{treebank.repository}/archive/refs/tags/r{release}.tar.gz"
+    archive, unpacked = temporary / "archive.tar.gz", temporary / "unpacked"
     logger.info("Downloading %s", url)
-    content = _fetch(url)
-    if hashlib.sha256(content).hexdigest() != checksum:
-        raise LowrankError(
-            f"{url}: the file has the wrong checksum, and was not saved. "
-            "Try again, or try another --mirror."
-        )
-    with atomic_file(target) as file:
-        file.write(content)
-
-
-def _fetch(url: str) -> bytes:
-    from http.client import HTTPException
-    from urllib.request import urlopen
-
     try:
-        with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
-            return bytes(response.read(_MAX_BYTES))
-    except (OSError, HTTPException, ValueError) as error:
+        fetch(url, archive)
+    except NotFoundError as error:
+        hint = "" if treebank.name else f" {_suggestion(treebank.repository, read_catalogue())}"
         raise LowrankError(
-            f"{url}: the download failed ({getattr(error, 'reason', error)}). "
-            "Check the connection and try again, or give a --mirror."
+            f"{error} There is no such treebank in release {release} on this server. "
+            f"Check the name, or try another --release or --mirror.{hint}"
         ) from error
+    unpacked.mkdir()
+    unpack_treebank(archive, unpacked, url)
+    if not any(unpacked.glob("*.conllu")):
+        raise LowrankError(
+            f"{url}: the archive has no .conllu file in its top folder, so nothing was saved. "
+            "Try another --release."
+        )
+    return sorted(unpacked.iterdir())
+
+
+def _short_name(treebank: Treebank, files: list[Path]) -> str:
+    matches = (re.fullmatch(r"(\w+)-ud-.+\.conllu", file.name) for file in files)
+    names = {match[1] for match in matches if match}
+    if len(names) != 1:
+        raise LowrankError(
+            f"{treebank.repository}: its files are not named NAME-ud-PART.conllu with one NAME, "
+            "so it has no short name and was not saved. Try another --release."
+        )
+    return names.pop()
+
+
+def _save(files: list[Path], folder: Path) -> None:
+    missing = []
+    for file in files:
+        target = folder / file.name
+        if not (target.exists() or target.is_symlink()):
+            missing.append(file)
+        elif not (target.is_file() and filecmp.cmp(file, target, shallow=False)):
+            raise LowrankError(
+                f"{target} differs from the treebank's file, so it is left alone and nothing was "
+                "saved. Remove it, or choose another folder with -o."
+            )
+    # No file gets its name until all are written.
+    with ExitStack() as stack:
+        for file in missing:
+            copy = stack.enter_context(atomic_file(folder / file.name))
+            with file.open("rb") as original:
+                shutil.copyfileobj(original, copy)
+            copy.flush()
+
+
+def _describe(folder: Path, files: list[Path], pin: Pin | None) -> None:
+    licence = pin.licence if pin else _licence(files)
+    logger.info(
+        "%s is in %s. Its licence is %s; its README names its authors.",
+        folder.name,
+        folder,
+        licence,
+    )
+    corpora = [file for file in files if file.suffix == ".conllu"]
+    if any(map(_lacks_words, corpora)):
+        logger.warning(
+            "%s has _ in place of its words, for licence reasons, so it can't be trained on as "
+            "it is. See its README for how to get the text.",
+            folder.name,
+        )
+    if not any("-train" in file.name for file in corpora):
+        logger.warning(
+            "%s has no train file, only %s. Evaluate on it, or split it yourself to train.",
+            folder.name,
+            ", ".join(file.name for file in corpora),
+        )
+
+
+def _licence(files: list[Path]) -> str:
+    for readme in (file for file in files if file.stem == "README"):
+        # Prose above the metadata may give the licence of a source text.
+        *above, metadata = re.split(r"(?im)^[=# ]*machine-readable metadata", _start_of(readme))
+        if above and (line := re.search(r"(?m)^License: *([^\x00-\x1f]*[!-~])", metadata)):
+            return line[1]
+    stated = [file for file in files if file.stem == "LICENSE"]
+    return f"in {stated[0]}" if stated else "not stated: it has no LICENSE.txt"
+
+
+def _lacks_words(file: Path) -> bool:
+    words = re.finditer(r"(?m)^\d+\t(.*?)\t", _start_of(file))
+    forms = [word[1] for word in islice(words, _SAMPLE_WORDS)]
+    return 2 * forms.count("_") > len(forms)
+
+
+def _start_of(file: Path) -> str:
+    with file.open("rb") as stream:
+        return stream.read(_SAMPLE_BYTES).decode("utf-8-sig", "replace")
