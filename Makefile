@@ -26,6 +26,7 @@ lint: $(VENV)/.has-dev
 bench: $(VENV)/.has-bench $(TREEBANKS)
 	$(BIN)/python benchmarks/peers.py $(TREEBANKS)/en_ewt spacy spacy-parser udpipe
 	$(BIN)/python benchmarks/accuracy.py $(TREEBANKS)
+	$(BIN)/python benchmarks/raw_text.py $(TREEBANKS)
 	$(BIN)/python benchmarks/decoders.py $(TREEBANKS) --epochs 3
 	$(BIN)/python benchmarks/annotation.py $(TREEBANKS)
 	$(BIN)/python benchmarks/speed.py $(TREEBANKS)/en_ewt

@@ -21,6 +21,7 @@ SETTINGS = {
         prune_ratio prune_heads joint_tags confidence unique_labels {SHARED}""",
     "tree_relabeler": f"attributes unique_labels {SHARED}",
     "lowrank_tagger": f"overwrite {SHARED}",
+    "lowrank_lemmatizer": "overwrite seed threads",
     "lowrank_encoder": "pretrained layers",
 }
 PARSER_METHODS = {
@@ -41,7 +42,7 @@ FLAGS = {
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
         --language-model --lang --epochs --seed --skip-invalid {READING}""",
     "convert": f"--n-sents --skip-invalid {READING}",
-    "download": "-o --output --mirror",
+    "download": "-o --output --mirror --release",
     "parse-corpus": f"{CLUSTER} --decoder --confidence",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
@@ -67,7 +68,9 @@ def test_the_package():
 
 
 def test_registered_names_and_configs():
-    functions = [f"spacy_lowrank.{n}.v1" for n in ("Corpus", "EnglishTokenizer", "EpochBatcher")]
+    functions = [
+        f"spacy_lowrank.{n}.v1" for n in ("Corpus", "EnglishTokenizer", "EpochBatcher", "Tokenizer")
+    ]
     names = {point.name for point in distribution("spacy-lowrank").entry_points}
     assert names == {"spacy-lowrank", *SETTINGS, *functions}
     configs = {path.stem for path in data_folder("configs").glob("*.cfg")}

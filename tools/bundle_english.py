@@ -26,7 +26,7 @@ TREEBANK = json.loads((Path(__file__).parents[1] / "corpora/treebanks.json").rea
 TREEBANK_URL = f"https://github.com/UniversalDependencies/{TREEBANK['repository']}"
 META = {
     "name": "ewt",
-    "description": "A tagger and a dependency parser trained on the UD English Web Treebank.",
+    "description": "Tokens, tags, trees and lemmas, learned from the UD English Web Treebank.",
     "license": TREEBANK["licence"],
     "sources": [
         {"name": TREEBANK["repository"], "url": TREEBANK_URL, "license": TREEBANK["licence"]}
@@ -46,7 +46,8 @@ The treebank's annotations are licensed under the Creative Commons Attribution-S
 International licence ({TREEBANK["licence"]}): https://creativecommons.org/licenses/by-sa/4.0/
 
 The files in this folder are offered under the same licence, with no warranty. They are not the
-treebank: they hold weights learned from it, hashes and its labels, and none of its text.
+treebank: they hold weights learned from it, hashes, its labels, and the parts of single words that
+lemmas and contractions change, such as "ies" and "went". They hold none of its sentences.
 """
 
 

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._decoders.search import Decoding, SearchOptions
-from spacy_lowrank._features.attributes import POS, Sentences
+from spacy_lowrank._features.attributes import POS, TAG_CLASSES, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.parser.kernels import open_sentence
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.parser.pruning import ensure_tree
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES, TAGS
+from spacy_lowrank._scoring.network_scores import TAGS
 from spacy_lowrank._scoring.score import score_arcs, tree_score
 
 Choice = tuple[int, ...]

@@ -2,8 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterator, Sequence
-from itertools import count
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from spacy_lowrank._cli.options import (
@@ -16,9 +15,8 @@ from spacy_lowrank._cli.options import (
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._evaluation.report import Report, format_report, format_report_json
 from spacy_lowrank._evaluation.scores import score
-from spacy_lowrank._formats.chunks import text_chunks
+from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
-from spacy_lowrank._formats.text import read_paragraphs
 from spacy_lowrank._formats.treebank import check_gold, read_gold
 from spacy_lowrank._sentences.rows import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.trees import find_tree_problem, valid_trees
@@ -89,9 +87,8 @@ def _score_pipeline(args: argparse.Namespace) -> Report:
 
     annotator = Annotator(load_model(args))
     if args.raw_text:
-        chunks = text_chunks(args.gold, read_paragraphs(_text_lines(gold)), count(1))
-        warm_up = next(text_chunks(args.gold, read_paragraphs([gold[0].text()]), count(1)), None)
-        system, seconds = _timed(annotator.annotate, [warm_up] if warm_up else [], list(chunks))
+        warm_up, chunks = raw_text_chunks(args.gold, gold[:1]), raw_text_chunks(args.gold, gold)
+        system, seconds = _timed(annotator.annotate, warm_up, chunks)
     else:
         system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], [gold])
     scores = score(gold, system)
@@ -101,20 +98,6 @@ def _score_pipeline(args: argparse.Namespace) -> Report:
         if _COLUMNS_OF_METRIC.get(name, set()).issubset(annotator.columns)
     }
     return Report(metrics, scores.by_label, scores.metrics["words"].system / seconds)
-
-
-def _text_lines(sentences: list[Sentence]) -> Iterator[str]:
-    """The text, with a blank line before each paragraph."""
-    line = ""
-    for sentence in sentences:
-        if sentence.starts_paragraph:
-            yield from (line, "")
-            line = ""
-        line += sentence.text()
-        if line.endswith(" "):
-            yield line
-            line = ""
-    yield line
 
 
 def _timed(

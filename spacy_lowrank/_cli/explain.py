@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
 
     nlp = load_model(args)
     parser = parser_of(nlp)
-    sentence, doc, tokens = _choose_sentence(Annotator(nlp).with_docs(chunks), args)
+    sentence, doc, tokens, _ = _choose_sentence(Annotator(nlp).with_docs(chunks), args)
     token, rival = tokens[_word_index(sentence, args.word)], None
     if args.rival is not None:
         rival = token if args.rival == "0" else tokens[_word_index(sentence, args.rival)]

@@ -11,6 +11,7 @@ from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._formats.table import WRITERS
 from spacy_lowrank._formats.treebank import root_label_of
 from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import DEPREL, HEAD, Sentence
 
 if TYPE_CHECKING:
@@ -41,15 +42,19 @@ def _trees(nlp: "Language", chunks: Iterable[Chunk], k: int) -> Iterator[Sentenc
     from spacy_lowrank._runner.pipelines import parser_of
 
     parser, root_label = parser_of(nlp), root_label_of(nlp)
-    for sentence, doc, tokens in Annotator(nlp).with_docs(chunks):
-        ids = {token: str(number) for number, token in enumerate(tokens, 1)}
-        first = tokens[0]
+    for sentence, doc, tokens, finish in Annotator(nlp).with_docs(chunks):
+        first, index_of = tokens[0], {token: index for index, token in enumerate(tokens)}
         for rank, tree in enumerate(parser.k_best(doc[first : tokens[-1] + 1], k), 1):
-            copy = replace(sentence.without(()), comments=_comments(sentence, rank, tree.score))
-            for token, row in zip(tokens, copy.words, strict=True):
-                head, label = tree.heads[token - first], tree.labels[token - first]
-                row[HEAD], row[DEPREL] = ("0", root_label) if head == token else (ids[head], label)
-            yield copy
+            copy = replace(
+                sentence.without(()),
+                comments=_comments(sentence, rank, tree.score),
+                other_rows=list(sentence.other_rows),
+            )
+            heads = [index_of[tree.heads[token - first]] for token in tokens]
+            labels = [tree.labels[token - first] for token in tokens]
+            for row, cells in zip(copy.words, tree_cells(heads, labels, root_label), strict=True):
+                row[HEAD], row[DEPREL] = cells
+            yield finish(copy)
 
 
 def _comments(sentence: Sentence, rank: int, score: float) -> list[str]:

@@ -39,7 +39,7 @@ def _docs(nlp: "Language", chunks: Iterable[Chunk], word: str) -> Iterator["Doc"
     from spacy_lowrank._runner.annotator import Annotator
 
     last, is_missing = None, bool(word.strip())
-    for _, doc, _ in Annotator(nlp).with_docs(chunks):
+    for _, doc, _, _ in Annotator(nlp).with_docs(chunks):
         if doc is not last:
             is_missing = is_missing and all(token.lower_ != word.lower() for token in doc)
             yield (last := doc)

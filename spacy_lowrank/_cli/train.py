@@ -29,9 +29,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Settings of the config can follow, as in `spacy train`: "
         "--components.lowrank_parser.order 2"
     )
-    parser.add_argument("train", metavar="TRAIN", help="a CoNLL file, a folder of them, or -")
+    parser.add_argument(
+        "train",
+        metavar="TRAIN",
+        help="a CoNLL file, -, or a folder, whose dev and test files are not trained on",
+    )
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
-    parser.add_argument("--dev", help="a treebank to score each epoch on; the best epoch is kept")
+    parser.add_argument(
+        "--dev",
+        help="a treebank that chooses the best epoch (default: the folder's dev file)",
+    )
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--given-tags",
@@ -82,16 +89,19 @@ def run(args: argparse.Namespace) -> None:
             raise UsageError(f"a resumed pipeline keeps what it was made with, so leave out {flag}")
     check_pipeline_target(args.output)
 
+    from spacy_lowrank._formats.splits import dev_files, train_files
     from spacy_lowrank._formats.treebank import read_gold
     from spacy_lowrank._formats.word_vectors import load_vectors
     from spacy_lowrank._training.loop import Trainer
 
     start = _starting_point(args, overrides)
     options, skip_invalid = read_options(args), args.skip_invalid
+    train = train_files(args.train)
+    dev = dev_files(args.dev) if args.dev else dev_files(args.train, only_named=True)
     trainer = Trainer(
         start,
-        read_gold(args.train, options, skip_invalid=skip_invalid),
-        read_gold(args.dev, options, skip_invalid=skip_invalid) if args.dev else None,
+        read_gold(train, options, skip_invalid=skip_invalid),
+        read_gold(dev, options, skip_invalid=skip_invalid) if dev else None,
     )
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)

@@ -57,7 +57,7 @@ class LowrankPipe(TrainablePipe):
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         self.vocab, self.name, self.cfg = vocab, name, settings
-        self._learned, self.model = Learned(self._model_classes), thinc_model(self)
+        self._learned, self.model = self._untrained(), thinc_model(self)
         self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
         self._counted: WeakSet[Doc] = WeakSet()
         self._declared_labels: list[str] = []
@@ -73,6 +73,13 @@ class LowrankPipe(TrainablePipe):
         pipe._follow(nlp)
         return pipe
 
+    def _untrained(self) -> Learned:
+        return Learned({"projection": Projection, **self._model_classes})
+
+    @property
+    def _vectors(self) -> str:
+        return self.cfg.get("vectors", "none")
+
     def _follow(self, nlp: Language) -> None:
         self._encoder = self._upstream_tagger = None
         self._upstream_sets = frozenset()
@@ -81,7 +88,7 @@ class LowrankPipe(TrainablePipe):
             self._upstream_sets |= {attribute.removeprefix("token.") for attribute in assigns}
             if hasattr(component, "_tag_held_out"):
                 self._upstream_tagger = component
-            if self.cfg["vectors"] == "contextual" and vectors.ENCODED.intersection(assigns):
+            if self._vectors == "contextual" and vectors.ENCODED.intersection(assigns):
                 self._encoder = component
 
     def _choose_tags(self, gold: Gold) -> list[str]:
@@ -95,7 +102,8 @@ class LowrankPipe(TrainablePipe):
         return tag_input.read_tagged(self.name, self._facts, docs)
 
     def _training_sentences(self, gold: Gold) -> Sentences:
-        batch = tag_input.tag_for_training(gold, self._facts["sources"], self._upstream_tagger)
+        batch = tag_input.fill_tags(gold, self._facts["sources"], self._upstream_tagger)
+        batch.hash_tags(self._facts, [*gold.reference_docs, *batch.docs])
         return self._with_vectors(batch, gold.trees.starts, True)
 
     def _with_vectors(self, batch: Batch, starts: Array, is_training: bool) -> Sentences:
@@ -114,9 +122,9 @@ class LowrankPipe(TrainablePipe):
         return sentences._replace(vectors=projection.features(found, starts))
 
     def _word_vectors(self, batch: Batch, is_training: bool) -> Array:
-        if self.cfg["vectors"] == "none" or not len(batch.words):
+        if self._vectors == "none" or not len(batch.words):
             return batch.no_columns
-        if self.cfg["vectors"] == "static":
+        if self._vectors == "static":
             return vectors.static_vectors(batch, self.name)
         return vectors.contextual_vectors(batch, self.name, self._encoder if is_training else None)
 
@@ -164,18 +172,18 @@ class LowrankPipe(TrainablePipe):
         self._start_from(Gold(list(get_examples())))
 
     def _start_from(self, gold: Gold) -> None:
-        self._learned = learned = Learned(self._model_classes)
+        self._learned = learned = self._untrained()
         self.skipped.clear()
         self._counted.clear()
         settings = COMPONENTS[self._factory].settings
         learned.facts["settings"] = {n: self.cfg[n] for n in settings if settings[n].is_learned}
         try:
             learned.models["projection"] = Projection.create(
-                self._word_vectors(gold.batch, True), has_neighbours=self.cfg["vectors"] == "static"
+                self._word_vectors(gold.batch, True), has_neighbours=self._vectors == "static"
             )
             learned.facts["has_data"] = self._start(gold)
         except BaseException:  # Half of the models could be neither used nor loaded again.
-            self._learned = Learned(self._model_classes)
+            self._learned = self._untrained()
             raise
         self._add_strings(self.vocab)
 
@@ -216,7 +224,9 @@ class LowrankPipe(TrainablePipe):
             self.from_bytes(self.to_bytes())
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
-        for docs, result in predictions(self.predict, stream, batch_size, self.cfg["threads"]):
+        for docs, result in predictions(
+            self.predict, stream, batch_size, self.cfg.get("threads", 1)
+        ):
             try:
                 self.set_annotations(docs, result())
             except Exception as error:

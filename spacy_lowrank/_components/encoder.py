@@ -17,7 +17,7 @@ from spacy.training import Example
 from spacy.util import minibatch
 
 from spacy_lowrank._components.docs import trees, vectors
-from spacy_lowrank._components.docs.arrays import Batch
+from spacy_lowrank._components.docs.arrays import ORTH, Batch, strings_of
 from spacy_lowrank._components.saving import loading
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import atomic_file
@@ -85,12 +85,11 @@ class LowrankEncoder(Pipe):
         if self._transformer is None:
             raise LowrankError(f"'{self.name}' has no weights. Call nlp.initialize() first.")
         module, batch = _transformer_module(), Batch(docs)
-        tokens = [token for doc in docs for token in doc]
-        words = [tokens[number].text for number in batch.word_tokens.tolist()]
+        words = list(map(strings_of(docs), batch.words[:, ORTH].tolist()))
         gaps, starts = batch.gaps.tolist(), batch.given_starts() == 1
         spans = pairwise(trees.sentence_starts(starts, batch.doc_starts).tolist())
         runs = [module.Words(words[start:end], gaps[start:end]) for start, end in spans]
-        by_token = np.zeros((len(tokens), self._transformer.width), np.float16)
+        by_token = np.zeros((len(batch.tokens), self._transformer.width), np.float16)
         if runs:
             by_token[batch.word_tokens] = np.concatenate(self._transformer.encode(runs))
         return [by_token[start:end] for start, end in pairwise(batch.token_starts.tolist())]

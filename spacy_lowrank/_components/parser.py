@@ -40,7 +40,7 @@ from spacy_lowrank._components.table import idle_settings
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._decoders.table import shortfalls
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import FORM, TAG_CLASSES, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.labeler.model import Labeler
@@ -48,7 +48,6 @@ from spacy_lowrank._models.network.model import Network
 from spacy_lowrank._models.parser.language_model import LanguageModel
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.sentences.model import Splitter
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 
 _START_FLAGS = np.array([-1, 1]).astype(np.uint64)
 _STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
@@ -126,9 +125,7 @@ class LowrankParser(LowrankPipe):
     def _retagging(self, batch: Batch, sentences: Sentences) -> Retagging | None:
         if (way := self.cfg["joint_tags"]) == "off":
             return None
-        return Retagging(
-            self._upstream_tagger, batch, sentences.starts, self._facts["sources"], way
-        )
+        return Retagging(self._upstream_tagger, batch, sentences.starts, self._facts, way)
 
     def _label(
         self,

@@ -11,7 +11,6 @@ import thinc.model
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Model
-from spacy_lowrank._models.vectors.projection import Projection
 
 # What plain data of the wrong type, size or depth raises in the code that reads it.
 _MALFORMED = (
@@ -46,7 +45,7 @@ class Learned:
     """`facts` is what the component knows about its training, as plain data."""
 
     def __init__(self, classes: Mapping[str, type[Model[Any]]]) -> None:
-        self.classes: dict[str, Any] = {"projection": Projection, **classes}
+        self.classes: dict[str, Any] = dict(classes)
         self.models: dict[str, Any] = {}
         self.facts: dict[str, Any] = {}
 

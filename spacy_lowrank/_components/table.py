@@ -108,6 +108,16 @@ COMPONENTS = {
         assigns=["token.pos", "token.tag", "token.morph"],
         score_weights={"pos_acc": 0.5, "tag_acc": 0.0, "morph_acc": 0.5},
     ),
+    "lowrank_lemmatizer": Component(
+        "lemmatizer",
+        "LowrankLemmatizer",
+        {
+            "overwrite": Setting(False, bool),
+            **{name: _TRAINABLE[name] for name in ("seed", "threads")},
+        },
+        assigns=["token.lemma"],
+        score_weights={"lemma_acc": 1.0},
+    ),
     "lowrank_encoder": Component("encoder", "LowrankEncoder", _ENCODER, assigns=["doc.tensor"]),
 }
 

@@ -18,9 +18,11 @@ from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.tagger import partial
 from spacy_lowrank._models.tagger.held_out import HeldOutTags
 from spacy_lowrank._models.tagger.kernels import Guesses
-from spacy_lowrank._models.tagger.model import FullTag, Tagger
+from spacy_lowrank._models.tagger.model import Tagger
+from spacy_lowrank._models.tagger.tagset import FullTag
 
 
 class Tagged(NamedTuple):
@@ -81,31 +83,41 @@ class LowrankTagger(LowrankPipe):
         self._group_of_pos[self._tag_rows[:, 0]] = self._tagger.tagset.group
         self._group_of_pos[0] = UNKNOWN
 
-    def _gold_tags(self, gold: Gold) -> tuple[list[FullTag | None], Array, Array]:
-        """The distinct full tags, None for no tag; which one each word has; their counts."""
+    def _gold_tags(self, gold: Gold) -> tuple[list[FullTag], Array]:
+        """The distinct full tags, commonest first, and which one each word has."""
         cells = gold.words[:, TAG_COLUMNS]
-        keys = cells @ np.array([1, 3, 5], np.uint64)
-        _, first, which, counts = np.unique(keys, True, True, True)
-        named = ([gold.string(key) for key in row] for row in cells[first].tolist())
+        first, which = arrays.distinct_rows(cells)
+        order = np.argsort(-np.bincount(which), kind="stable")
+        named = (map(gold.string, row) for row in cells[first[order]].tolist())
         tags = [(pos, tag, "" if morph == "_" else morph) for pos, tag, morph in named]
-        return [tag if any(tag) else None for tag in tags], which, counts
+        return tags, order.argsort()[which]
 
-    def _numbered(self, tags: list[FullTag | None], which: Array) -> Array:
-        numbers = [self._tagger.numbers[tag] if tag else UNKNOWN for tag in tags]
-        return np.array(numbers, np.int32)[which]
+    def _answers(self, tags: list[FullTag], which: Array, missing: Array) -> Array:
+        """The gold as the tagger learns it. New tags are added."""
+        tagger, (keys, which) = self._tagger, np.unique(which * 8 + missing, return_inverse=True)
+        known = [*tagger.tags, *(tags[key // 8] for key in keys if not key % 8)]
+        full = [
+            partial.complete(tags[k // 8], k % 8, known) if k % 8 else tags[k // 8]
+            for k in keys.tolist()
+        ]
+        if not all(tag in tagger.numbers for tag in full if any(tag)):
+            tagger.add_tags(filter(any, full))
+            self._add_strings(self.vocab)
+        numbers = np.array([tagger.numbers.get(tag, UNKNOWN) for tag in full], np.int32)
+        return np.stack([numbers[which], missing])
 
     def _start(self, gold: Gold) -> bool:
-        tags, which, counts = self._gold_tags(gold)
-        by_count = [tags[number] for number in np.argsort(-counts, kind="stable")]
-        sentences = self._with_vectors(gold.batch, gold.trees.starts, True)
-        self._models["tagger"] = Tagger.create(
-            [*filter(None, by_count)], sentences, self.cfg["seed"]
-        )
+        (tags, which), starts = self._gold_tags(gold), gold.trees.starts
+        expected = partial.expected_columns(tags, which, starts)
+        missing = partial.missing_columns(tags, which, starts, expected)
+        whole = [tags[number] for number in np.unique(which[missing == 0]) if any(tags[number])]
+        sentences = self._with_vectors(gold.batch, starts, True)
+        self._models["tagger"] = Tagger.create(whole, expected, sentences, self.cfg["seed"])
         self._add_labels(self._declared_labels)
-        if any(tags):
+        if has_tags := any(map(any, tags)):
             logging.getLogger("spacy_lowrank").info("Tagging the training set in held-out folds")
-            self._memory().start(sentences, self._numbered(tags, which))
-        return any(tags)
+            self._memory().start(sentences, self._answers(tags, which, missing))
+        return has_tags
 
     def _memory(self) -> HeldOutTags:
         if self._held_out is None or self._held_out.tagger is not self._tagger:
@@ -113,18 +125,16 @@ class LowrankTagger(LowrankPipe):
         return self._held_out
 
     def _learn(self, gold: Gold) -> float:
-        tags, which, _ = self._gold_tags(gold)
-        if not all(tag in self._tagger.numbers for tag in tags if tag):
-            self._tagger.add_tags(filter(None, tags))
-            self._add_strings(self.vocab)
-        numbers = self._numbered(tags, which)
+        (tags, which), starts = self._gold_tags(gold), gold.trees.starts
+        expected = self._tagger.spec["expected_columns"]
+        answers = self._answers(tags, which, partial.missing_columns(tags, which, starts, expected))
         self.skipped["tokenized differently"] += int((~gold.is_aligned).sum())
-        self.skipped["no tags"] += int((gold.is_aligned & (numbers == UNKNOWN)).sum())
+        self.skipped["no tags"] += int((gold.is_aligned & (answers[0] == UNKNOWN)).sum())
         self.skipped = +self.skipped
-        if not any(tags):
+        if not any(map(any, tags)):
             return 0.0
-        sentences = self._with_vectors(gold.batch, gold.trees.starts, True)
-        return self._tagger.learn(sentences, numbers, self._memory().guess(sentences).tags)
+        sentences = self._with_vectors(gold.batch, starts, True)
+        return self._tagger.learn(sentences, answers, self._memory().guess(sentences).tags)
 
     def _tag_held_out(self, batch: Batch, starts: Array) -> None:
         """Give a training batch the tags that it would get if the tagger had not seen it."""

@@ -1,33 +1,329 @@
-"""spaCy's own Tokenizer, set up to split English like UD's English Web Treebank, and fast.
+"""The tokenizer that learns tokens and multiword tokens from a treebank."""
 
-It has no special cases. Once spaCy meets one in a text, it caches nothing more from that text;
-matching them takes a second pass over every Doc; and loading them takes longer than our models.
-"""
-
+import logging
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from itertools import accumulate, chain
+from operator import attrgetter
+from types import SimpleNamespace
+from typing import Any
 
-from spacy.language import Language
+import numpy as np
+import srsly
+from spacy import attrs
+from spacy.attrs import intify_attrs
+from spacy.language import Language, create_tokenizer
+from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokenizer import Tokenizer
+from spacy.tokens import Doc
+from spacy.training import Example
 from spacy.util import registry
+from spacy.vocab import Vocab
 
-from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
+from spacy_lowrank._components.docs.gold_text import GoldTokens, gold_tokens, usual_cells
+from spacy_lowrank._components.english_tokenizer import english_rules
+from spacy_lowrank._components.saving import Learned, loading
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.lexicon import FOLDS
+from spacy_lowrank._io.collector import collector_paused
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
+from spacy_lowrank._models.rewriter.model import Rewriter
+from spacy_lowrank._models.rewriter.templates import MULTIWORD_TEMPLATES
+from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer.kernels import find_spans
+from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
+from spacy_lowrank._sentences import multiword
+from spacy_lowrank._sentences.from_doc import from_doc
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, LEMMA, UPOS, Row
 
-ENGLISH_TOKENIZER = "spacy_lowrank.EnglishTokenizer.v1"
+logger = logging.getLogger("spacy_lowrank")
 
-# spaCy's cache never evicts, and its default of 10,000 chunks is full after a few articles.
-_CACHED_CHUNKS = 200_000
+LEARNED_TOKENIZER = "spacy_lowrank.Tokenizer.v1"
+_SAVED_AS = (
+    "lowrank_models"  # Beside the keys of spaCy's tokenizer, which can so read the file too.
+)
+_CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
+_RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
+_MULTIWORD_EPOCHS = 10
+_HELD_OUT_TOKENS = 20_000
 
 
-@registry.tokenizers(ENGLISH_TOKENIZER)
-def create_english_tokenizer() -> Callable[[Language], Tokenizer]:
-    def create(nlp: Language) -> Tokenizer:
-        # Every word is an "infix", so one scan splits a chunk, with no loop over affixes.
-        return Tokenizer(
-            nlp.vocab,
-            rules={},
-            infix_finditer=re.compile(WORD_PATTERN).finditer,
-            max_cache_size=_CACHED_CHUNKS,
+class LowrankTokenizer(Tokenizer):
+    """spaCy's own Tokenizer holds the special cases and the rules. The rules cut the text before
+    training, if they did as well as the segmenter, and once a user has changed them."""
+
+    rules: dict[str, Any]
+
+    def __init__(self, vocab: Vocab, seed: int = 0) -> None:
+        self._special_pattern: re.Pattern[str] | None = None
+        super().__init__(vocab, **english_rules())
+        self._seed, self._learned = seed, Learned(_CLASSES)
+        self._overruled: Any = None  # The rules, as long as the segmenter stands in for them.
+
+    def __call__(self, text: str) -> Doc:
+        clusters, models = characters.clusters_of(text), self._learned.models
+        uses_rules, has_multiwords = self._uses_rules, models and models["expander"].has_edits
+        if uses_rules:
+            by_rules = super().__call__(text)
+            if clusters is text and not has_multiwords:
+                return by_rules
+        codes = characters.codes_of(clusters)
+        offsets = None if clusters is text else np.array([0, *accumulate(map(len, clusters))])
+        norms: dict[int, Any]
+        if uses_rules:
+            cuts = _cuts_of(by_rules, offsets)[: len(codes)]
+            norms = {t.idx: t.norm_ for t in by_rules if t.norm != t.lex.norm} if self.rules else {}
+        else:
+            cuts = models["segmenter"].cut(clusters, codes)
+            norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
+        spans = np.empty((3, len(codes)), np.int64)
+        spans = spans[:, : find_spans(codes, cuts, spans)]
+        if offsets is not None:
+            spans[:2] = offsets[spans[:2]]
+        starts, ends, spaces = spans.tolist()
+        words = list(map(text.__getitem__, map(slice, starts, ends)))
+        multiwords = self._expand(words, spaces, starts, norms) if has_multiwords else {}
+        doc = Doc(self.vocab, words, spaces)  # type: ignore[arg-type]
+        for start, found in multiwords.items():
+            multiword.mark(doc, start, found)
+        if norms:
+            self._annotate(doc, norms, multiwords)
+        return doc
+
+    @property
+    def _uses_rules(self) -> bool:
+        return self._overruled != _get_rules(self)
+
+    def _apply_special_cases_to(
+        self, text: str, offsets: Array | None, codes: Array, cuts: Array
+    ) -> dict[int, str | None]:
+        """Cut as the special cases say, and return their tokens' norms by where they start."""
+        if self._special_pattern is None:
+            cases = map(re.escape, sorted(self.rules, key=len, reverse=True))
+            self._special_pattern = re.compile(f"(?=({'|'.join(cases)}))")
+        offsets = np.arange(len(text) + 1) if offsets is None else offsets
+        kinds, norms, done = np.append(codes & 0xFF, characters.BLANK), dict[int, Any](), 0
+        is_letter = (kinds >= characters.LOWER) & (kinds <= characters.CASELESS)
+        # A case may start and end anywhere but inside a word of a script with spaces.
+        is_edge = np.append(cuts, 1) | ~(is_letter & np.roll(is_letter, 1))
+        for match in self._special_pattern.finditer(text):
+            tokens = self.rules.get(match[1], ())
+            bounds = [
+                *accumulate(
+                    (len(t[attrs.ORTH]) for t in map(intify_attrs, tokens)), initial=match.start()
+                )
+            ]
+            places = offsets.searchsorted(bounds)
+            if (
+                bounds[0] >= done
+                and (offsets[places] == bounds).all()
+                and is_edge[places[[0, -1]]].all()
+            ):
+                cuts[places[0] : places[-1]] = 0
+                cuts[places[places < len(cuts)]], done = 1, bounds[-1]
+                norms |= {
+                    s: intify_attrs(t).get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)
+                }
+        return norms
+
+    def _expand(
+        self, words: list[str], spaces: list[int], starts: list[int], norms: dict[int, str | None]
+    ) -> dict[int, multiword.Multiword]:
+        """Replace each multiword token by its slices, and add the norms that they need."""
+        found, results = {}, self._learned.models["expander"].rewrite(words)
+        for number in reversed(results):
+            token, start = words[number], starts[number]
+            if (
+                start in norms
+                or token in self.rules
+                or not (split := _split(token, results[number]))
+            ):
+                continue
+            slices, forms = split
+            cells = () if slices else self._learned.facts["cells"].get(lower(SEPARATOR.join(forms)))
+            if cells is None:
+                continue
+            found[start] = entry = multiword.Multiword(len(token), forms, cells)
+            if slices:
+                words[number : number + 1] = slices
+                spaces[number:number] = [0] * (len(slices) - 1)
+            if slices != forms:
+                offsets = accumulate(map(len, slices), initial=start)
+                norms.update(zip(offsets, entry.token_forms, strict=False))
+        return found
+
+    def _annotate(
+        self, doc: Doc, norms: dict[int, str | None], multiwords: dict[int, multiword.Multiword]
+    ) -> None:
+        numbers = doc.to_array(attrs.IDX).searchsorted(np.array(list(norms), np.uint64)).tolist()
+        for number, (start, norm) in zip(numbers, norms.items(), strict=True):
+            if norm and number < len(doc) and (token := doc[number]).idx == start:
+                token.norm_ = norm
+                # Without its neighbours in the token, the main word would mislead a tagger.
+                if (entry := multiwords.get(start)) and entry.cells:
+                    token.pos = POS_IDS.get(entry.cells[entry.main_word][UPOS - LEMMA], 0)
+
+    def add_special_case(self, string: str, substrings: Any) -> None:
+        super().add_special_case(string, substrings)
+        self._special_pattern = None
+
+    def explain(self, text: str) -> list[tuple[str, str]]:
+        if self._uses_rules:
+            return super().explain(text)
+        return [("TOKEN", token.text) for token in self(text) if not token.is_space]
+
+    def initialize(
+        self,
+        get_examples: Callable[[], Iterable[Example]],
+        *,
+        nlp: Language | None = None,
+        pkuseg_model: str | None = None,
+        pkuseg_user_dict: str | None = "default",
+    ) -> None:
+        """Learn from the examples, unless it has learned before: another component's examples
+        must not undo it. The last two settings are those that spaCy's Chinese always passes."""
+        if pkuseg_model is not None or pkuseg_user_dict != "default":
+            raise LowrankError(
+                "The pkuseg settings are for spacy.zh.ChineseTokenizer. Name that in the "
+                "config's [nlp.tokenizer], or leave them out."
+            )
+        references = [example.reference for example in get_examples()]
+        if self._learned.models or all(
+            doc.has_unknown_spaces and len(doc) < 4 for doc in references
+        ):
+            return
+        with collector_paused():
+            tokens = gold_tokens([sentence for doc in references for sentence in from_doc(doc)])
+        segmenter, expander = (
+            Segmenter.create(self._seed),
+            Rewriter.create(MULTIWORD_TEMPLATES, self._seed),
         )
+        segmenter.learn(tokens.as_text())
+        if any(len(rows) > 1 for rows in tokens.words):
+            texts = list(map(lower, tokens.texts))
+            results = [_result(*pair) for pair in zip(texts, tokens.words, strict=True)]
+            answers = expander.observe(texts, results, tokens.folds)
+            rows = list(chain.from_iterable(tokens.words))
+            expander.note_classes(
+                [r[FORM] for r in rows], [r[UPOS] if r[UPOS] != EMPTY else r[DEPREL] for r in rows]
+            )
+            expander.learn(tokens.texts, answers, epochs=_MULTIWORD_EPOCHS)
+        self._learned.models = {"segmenter": segmenter, "expander": expander}
+        self._learned.facts = {"has_data": True, "settings": {}, "cells": usual_cells(tokens)}
+        self._choose_rules(tokens, nlp)
 
-    return create
+    def _choose_rules(self, tokens: GoldTokens, nlp: Language | None) -> None:
+        """Keep the best rules if they make no more errors on held-out text than the segmenter."""
+        errors, held_out = 0, list[CutText]()
+        for fold in range(FOLDS):
+            if sum(text.cuts.sum() for text in held_out) < _HELD_OUT_TOKENS:
+                segmenter, text = (
+                    Segmenter.create(self._seed),
+                    tokens.of_rows(tokens.folds == fold).as_text(),
+                )
+                segmenter.learn(tokens.of_rows(tokens.folds != fold).as_text())
+                errors += _errors(
+                    segmenter.cut(text.clusters, characters.codes_of(text.clusters)), text
+                )
+                held_out.append(text)
+        # Each has a vocab of its own, which the treebank's text must not stay in.
+        rivals = [Tokenizer(Vocab(), **english_rules())]
+        if nlp is not None:
+            rivals.append(create_tokenizer()(SimpleNamespace(vocab=Vocab(), Defaults=nlp.Defaults)))  # type: ignore[arg-type]
+        by_rules = [sum(_errors(_rule_cuts(r, text), text) for text in held_out) for r in rivals]
+        if min(by_rules) > errors:
+            self._overruled = _get_rules(self)
+            return
+        logger.info("Rules cut held-out text as well as the learned tokenizer, so they are kept.")
+        best, special_cases = rivals[by_rules.index(min(by_rules))], self.rules
+        for name in _RULES:
+            setattr(self, name, getattr(best, name))
+        self.rules = best.rules | special_cases
+
+    def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        self._learned.facts["uses_rules"] = self._uses_rules
+        saved: Any = srsly.msgpack_loads(super().to_bytes(exclude=exclude))
+        return srsly.msgpack_dumps({**saved, _SAVED_AS: self._learned.to_bytes()})
+
+    def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "LowrankTokenizer":
+        with loading("the tokenizer"):
+            saved: Any = srsly.msgpack_loads(data)
+            learned = Learned(_CLASSES)
+            learned = (
+                learned.from_bytes(saved[_SAVED_AS], "the tokenizer")
+                if _SAVED_AS in saved
+                else learned
+            )
+            super().from_bytes(data, exclude=exclude)
+        self._learned = learned
+        self._overruled = None if learned.facts.get("uses_rules", True) else _get_rules(self)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.vocab, self._seed), self.to_bytes(exclude=["vocab"])
+
+    def __setstate__(self, state: bytes) -> None:
+        self.from_bytes(state, exclude=["vocab"])
+
+
+_get_rules = attrgetter(*_RULES)
+
+
+def _cuts_of(doc: Doc, offsets: Array | None) -> Array:
+    """The cuts that rules made between clusters."""
+    starts, lengths = doc.to_array([attrs.IDX, attrs.LENGTH]).astype(np.int64).T
+    cuts = np.zeros((starts + lengths).max(initial=0) + 2, np.uint8)
+    cuts[starts] = 1
+    return cuts if offsets is None else cuts[offsets]
+
+
+def _rule_cuts(rules: Tokenizer, text: CutText) -> Array:
+    offsets = np.array([0, *accumulate(map(len, text.clusters))])
+    cuts = _cuts_of(rules("".join(text.clusters)), offsets)[:-1]
+    return cuts & (characters.codes_of(text.clusters) & 0xFF > characters.BLANK)
+
+
+def _errors(cuts: Array, gold: CutText) -> int:
+    return int((cuts != gold.cuts).sum())
+
+
+def _result(token: str, rows: Sequence[Row]) -> str:
+    return (
+        lower(unicodedata.normalize("NFC", SEPARATOR.join(row[FORM] for row in rows)))
+        if len(rows) > 1
+        else token
+    )
+
+
+@lru_cache(1 << 14)
+def _split(token: str, result: str) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
+    """A slice of the token for each of its words, or none if it is too short; and their forms."""
+    forms, clusters = result.split(SEPARATOR), characters.clusters_of(token)
+    if len(forms) < 2 or not all(map(str.strip, forms)) or len(token.split()) != 1:
+        return None
+    if token[0].isupper() and forms[0].islower():
+        is_shouted = len(token) > 1 and token.isupper()
+        forms[0] = forms[0].upper() if is_shouted else forms[0][0].upper() + forms[0][1:]
+    if len(clusters) < len(forms):
+        return (), tuple(forms)
+    slices, start = [], 0
+    for left, form in zip(range(len(forms) - 1, 0, -1), forms, strict=False):
+        end = start + 1
+        while end < len(clusters) - left and lower(form).startswith(
+            lower("".join(clusters[start : end + 1]))
+        ):
+            end += 1
+        slices.append("".join(clusters[start:end]))
+        start = end
+    slices.append("".join(clusters[start:]))
+    return tuple(slices), tuple(
+        s if lower(s) == lower(f) else f for s, f in zip(slices, forms, strict=True)
+    )
+
+
+@registry.tokenizers(LEARNED_TOKENIZER)
+def create_learned_tokenizer(seed: int = 0) -> Callable[[Language], Tokenizer]:
+    return lambda nlp: LowrankTokenizer(nlp.vocab, seed)

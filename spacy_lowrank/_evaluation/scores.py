@@ -57,12 +57,17 @@ class Scores:
 
 
 @lru_cache(1 << 14)
-def _universal_features(feats: str) -> frozenset[str]:
-    return frozenset(f for f in feats.split("|") if f.partition("=")[0] in _UNIVERSAL_FEATURES)
+def _scored_features(feats: str) -> frozenset[str]:
+    """UD's universal features. Those that UD would refuse count too, bare ones by their place."""
+    return frozenset(
+        item if "=" in item else f"{place} {item}"
+        for place, item in enumerate(feats.split("|") if feats != EMPTY else ())
+        if item.partition("=")[0] in _UNIVERSAL_FEATURES or not (item[:1].isupper() and "=" in item)
+    )
 
 
 def _same_features(gold: Row, system: Row) -> bool:
-    return _universal_features(gold[FEATS]) == _universal_features(system[FEATS])
+    return _scored_features(gold[FEATS]) == _scored_features(system[FEATS])
 
 
 def _same_lemma(gold: Row, system: Row) -> bool:
@@ -161,7 +166,7 @@ def _function_words(words: list[Word]) -> dict[int, list[int]]:
 
 
 def _morphology(word: Word) -> tuple[str, str, frozenset[str]]:
-    return _label(word), word.row[UPOS], _universal_features(word.row[FEATS])
+    return _label(word), word.row[UPOS], _scored_features(word.row[FEATS])
 
 
 def _label(word: Word) -> str:

@@ -73,6 +73,10 @@ SOURCES = {
 # spaCy's fixed symbol numbers for UD's coarse tags, which the `pos` column holds.
 ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ, VERB = 85, 87, 89, 90, 94, 95, 97, 98, 100
 FUNCTION_TAGS = (ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ)
+TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
+OTHER_TAG_CLASSES = [8, 12]  # The first class, and the number of those, that UD's tags leave free.
+_LAST_UD_TAG = 103
+POSITIONAL_FEATURES = "FeatsAre="  # The feature that keeps a FEATS cell whose order matters.
 
 _DIGIT = re.compile(r"\d")
 _RUN = re.compile(r"(.)\1\1+", re.DOTALL)
@@ -173,7 +177,11 @@ def lemma_row(lemma: str) -> bytes:
 
 def morphology_row(features: str) -> bytes:
     """The `morph` and MORPHOLOGY columns for a FEATS string. No features give zeros."""
-    features = "" if features == "_" else features
+    features = "|".join(
+        item
+        for item in features.split("|")
+        if item != "_" and not item.startswith(POSITIONAL_FEATURES)
+    )
     values = dict(feature.partition("=")[::2] for feature in features.split("|"))
     row = [
         hash_text("".join(f"{name}={values[name]}" for name in names if name in values))
@@ -187,12 +195,17 @@ _FUNCTION_BITS = sum(1 << (tag - _FIRST_TAG) for tag in FUNCTION_TAGS)
 
 
 @kernel
-def derive_attributes(attributes: Array, has_forms: bool) -> None:
-    """Fill `fine` and `key` in each row, and let a fine tag stand in for a missing coarse one."""
+def derive_attributes(attributes: Array, has_forms: bool, first_class: int, classes: int) -> None:
+    """Fill `fine` and `key` in each row, and let a fine tag stand in for a missing coarse one.
+
+    A coarse tag that is not UD's is put in one of the given classes, so as not to pass for a verb.
+    """
     for word in range(len(attributes)):
         if attributes[word, POS] == 0:
             attributes[word, POS] = attributes[word, TAG]
         pos = np.int64(attributes[word, POS])
+        if pos > _LAST_UD_TAG:
+            attributes[word, POS] = pos - pos % TAG_CLASSES + first_class + pos % classes
         fine = pos + 31 * np.int64(attributes[word, TAG])
         fine += 961 * np.int64(attributes[word, CASE]) + 29791 * np.int64(
             attributes[word, VERBFORM]

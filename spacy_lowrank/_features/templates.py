@@ -64,14 +64,19 @@ def fit_templates(templates: Templates, sources: Collection[str]) -> dict[str, l
     return fitted
 
 
-def _parse(line: str, kind: Kind) -> tuple[list[Atom], int]:
+def _parse(line: str, kind: Kind, column_of: Mapping[str, int]) -> tuple[list[Atom], int]:
     """A template's atom for each role, and its mask over the context."""
     terms: dict[str, list[tuple[int, int]]] = {role: [] for role in kind.roles}
     mask = 0
     for term in line.split():
         match = _TERM.fullmatch(term)
-        if match and match[1] in terms and match[3] in COLUMN and abs(int(match[2] or 0)) <= MARGIN:
-            terms[match[1]].append((COLUMN[match[3]], int(match[2] or 0)))
+        if (
+            match
+            and match[1] in terms
+            and match[3] in column_of
+            and abs(int(match[2] or 0)) <= MARGIN
+        ):
+            terms[match[1]].append((column_of[match[3]], int(match[2] or 0)))
         elif term in kind.fields:
             mask |= kind.fields[term]
         elif term != "bias":
@@ -87,8 +92,16 @@ def _multiplier(*names: object) -> int:
     return (mixed >> 24) & 0xFFFFFFFF | 1
 
 
-def load_templates(hasher: Record, kinds: Mapping[str, Kind], templates: Templates) -> None:
-    """Write templates into a new hasher. A kind's number is its place in `kinds`."""
+def load_templates(
+    hasher: Record,
+    kinds: Mapping[str, Kind],
+    templates: Templates,
+    column_of: Mapping[str, int] = COLUMN,
+) -> None:
+    """Write templates into a new hasher. A kind's number is its place in `kinds`.
+
+    A model that describes something other than words names its own columns.
+    """
     if unknown := set(templates) - set(kinds):
         raise LowrankError(f"there are templates for an unknown kind of part: {min(unknown)}")
     atoms: dict[Atom, int] = {}
@@ -96,7 +109,7 @@ def load_templates(hasher: Record, kinds: Mapping[str, Kind], templates: Templat
     slots, starts = [], [0]
     for name, kind in kinds.items():
         for line in templates.get(name, ()):
-            role_atoms, mask = _parse(line, kind)
+            role_atoms, mask = _parse(line, kind, column_of)
             for role, atom in enumerate(role_atoms):
                 if atom:
                     target = role * TEMPLATE_COLUMNS + len(contexts)

@@ -12,8 +12,9 @@ from typing import TypeVar
 from spacy_lowrank._formats.conll_blocks import Block
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._formats.table import FORMATS, detect
-from spacy_lowrank._formats.text import Passage
+from spacy_lowrank._formats.text import Passage, read_paragraphs
 from spacy_lowrank._io.lines import Source, read_lines
+from spacy_lowrank._sentences.rows import Sentence
 
 CHUNK_WORDS = 20_000
 
@@ -77,3 +78,22 @@ def batched(
             batch, n_words = [], 0
     if batch:
         yield batch
+
+
+def raw_text_chunks(source: str, sentences: Iterable[Sentence]) -> list[TextChunk]:
+    """A treebank as the text that it was made from."""
+    return list(text_chunks(source, read_paragraphs(_text_lines(sentences)), count(1)))
+
+
+def _text_lines(sentences: Iterable[Sentence]) -> Iterator[str]:
+    """The text, with a blank line before each paragraph."""
+    line = ""
+    for sentence in sentences:
+        if sentence.starts_paragraph:
+            yield from (line, "")
+            line = ""
+        line += sentence.text()
+        if line.endswith(" "):
+            yield line
+            line = ""
+    yield line

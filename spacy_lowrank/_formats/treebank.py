@@ -2,7 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._errors import InputError
@@ -10,7 +12,7 @@ from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._io.lines import PathLike
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, HEAD, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, Sentence, is_multiword
 from spacy_lowrank._sentences.trees import valid_trees
 
 if TYPE_CHECKING:
@@ -19,13 +21,32 @@ if TYPE_CHECKING:
     from spacy.vocab import Vocab
 
 ROOT_LABEL_KEY = "lowrank_root_label"
+_MOSTLY = 0.9
 
 
 def read_gold(
-    path: PathLike, options: ReadOptions = DEFAULT_OPTIONS, *, skip_invalid: bool = False
+    path: PathLike | list[str],
+    options: ReadOptions = DEFAULT_OPTIONS,
+    *,
+    skip_invalid: bool = False,
 ) -> list[Sentence]:
     """All sentences of a treebank. Bad trees are reported together; an empty file is refused."""
-    return check_gold(read_sentences(path, options), path, skip_invalid=skip_invalid)
+    paths: Sequence[PathLike] = path if isinstance(path, list) else [path]
+    read = chain.from_iterable(read_sentences(part, options) for part in paths)
+    return check_gold(
+        read, os.path.commonpath(paths) if paths[1:] else paths[0], skip_invalid=skip_invalid
+    )
+
+
+def _refuse_wordless(sentences: Iterable[Sentence]) -> None:
+    """Some treebanks may not give their text away, and have `_` for each word."""
+    for source, group in groupby(sentences, attrgetter("source")):
+        forms = [row[FORM] for sentence in group for row in sentence.words]
+        if len(forms) > 1 and forms.count(EMPTY) > _MOSTLY * len(forms):
+            raise InputError(
+                f"{source}: this treebank has _ in place of its words, usually because its text "
+                "has a licence of its own. Add the words as its README says, or choose another."
+            )
 
 
 @collector_paused()
@@ -40,15 +61,21 @@ def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) 
         raise InputError(
             f"{os.fspath(path)}: no word has a HEAD. Give a treebank, with HEAD and DEPREL filled."
         )
+    _refuse_wordless(sentences)
     return sentences
 
 
 @collector_paused()
 def gold_docs(sentences: Iterable[Sentence], vocab: "Vocab") -> list["Doc"]:
-    """One Doc a sentence, to learn from."""
+    """One Doc a sentence, to learn from. The tokenizer needs its multiword tokens too."""
     from spacy_lowrank._sentences.to_doc import to_doc
 
-    return [to_doc([sentence], vocab, lossless=False) for sentence in sentences]
+    return [
+        to_doc(
+            [s], vocab, lossless=False, carries=any(is_multiword(row) for _, row in s.other_rows)
+        )
+        for s in sentences
+    ]
 
 
 def remember_root_label(nlp: "Language", sentences: Iterable[Sentence]) -> None:

@@ -24,6 +24,7 @@ MAX_LINE_LENGTH = 50_000_000
 BYTE_ORDER_MARK = "\ufeff"
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
+_NOT_DATA = "not-to-release"  # Where a UD treebank keeps drafts and copies of its sentences.
 _BLOCK_SIZE = 1 << 16
 _SIGNATURE_SIZE = 10
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -86,7 +87,9 @@ def find_sources(path: PathLike, suffixes: tuple[str, ...]) -> list[Source]:
         for file in sorted(Path(path).rglob("*"))
         if format_suffix(file.name) in suffixes
         and file.is_file()
-        and not any(part.startswith(".") for part in file.relative_to(path).parts)
+        and not any(
+            part.startswith(".") or part == _NOT_DATA for part in file.relative_to(path).parts
+        )
     ]
     if not files:
         raise InputError(

@@ -11,8 +11,9 @@ import numpy as np
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.migration import migrate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAGIC = b"spacy-lowrank\0\0\0"
 _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")
@@ -87,4 +88,4 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     for name, entry in entries.items():
         arrays[name] = _decode(entry, body[position : position + entry["size"]])
         position += entry["size"]
-    return header["description"], arrays
+    return migrate(header["description"], version), arrays

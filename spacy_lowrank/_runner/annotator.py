@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -39,9 +40,10 @@ _MAX_KEPT_WORDS = 50_000
 
 
 class ParsedSentence(NamedTuple):
-    sentence: Sentence  # As `parse` would write it.
+    sentence: Sentence  # With a row for each of `tokens`.
     doc: Doc
-    tokens: Sequence[int]  # Where its words are in the Doc.
+    tokens: Sequence[int]
+    finish: Callable[[Sentence], Sentence]  # Makes it, or a copy, into what `parse` would write.
 
 
 class Annotator:
@@ -67,7 +69,7 @@ class Annotator:
     @collector_paused()
     def annotate(self, chunk: Chunk) -> list[Sentence]:
         with self._forgetting_rare_words():
-            return [parsed.sentence for parsed in self._parse(chunk)]
+            return [parsed.finish(parsed.sentence) for parsed in self._parse(chunk)]
 
     def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
         """Copies with the predicted columns rewritten. The pipeline never sees their old values."""
@@ -104,7 +106,7 @@ class Annotator:
         for doc, sentence, result in zip(docs, sentences, results, strict=True):
             self._copy_predictions(doc, result)
             copy_given(sentence, result, kept)
-            yield ParsedSentence(result, doc, range(len(doc)))
+            yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
 
     def _parse_text(self, chunk: TextChunk) -> Iterator[ParsedSentence]:
         passages = [passage for _, passage in chunk.passages]
@@ -122,7 +124,7 @@ class Annotator:
                 self._note_confidence(doc, words, sentence)
                 sentence.comments += passage.comments if index == 1 else ()
                 sentence.identify(f"{number}-{index}")
-                yield ParsedSentence(sentence, doc, words)
+                yield ParsedSentence(sentence, doc, words, partial(table.spell_out, words=words))
 
     def _run(
         self, make_doc: Callable[[int], Doc], n_docs: int, place: Callable[[int], str]

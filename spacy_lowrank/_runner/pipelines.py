@@ -91,8 +91,11 @@ def assigned_columns(nlp: Language, name: str) -> set[int]:
 
 
 def predicted_columns(nlp: Language, name: str) -> set[int]:
-    """Those of the assigned columns that it has values for: a treebank may lack XPOS or FEATS."""
-    if nlp.get_pipe_meta(name).factory != _TAGGER_FACTORY:
+    """Those of the assigned columns that it has values for: a treebank may lack any of them."""
+    factory = nlp.get_pipe_meta(name).factory
+    if factory == "lowrank_lemmatizer" and not nlp.get_pipe(name)._facts.get("has_data"):  # type: ignore[attr-defined]
+        return set()
+    if factory != _TAGGER_FACTORY:
         return assigned_columns(nlp, name)
     labels: tuple[str, ...] = nlp.get_pipe(name).labels  # type: ignore[attr-defined]
     return {

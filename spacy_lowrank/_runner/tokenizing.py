@@ -8,9 +8,10 @@ from itertools import pairwise
 from spacy.language import Language
 from spacy.tokens import Doc
 
+from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._sentences.rows import FORM, Sentence
 
-# spaCy's tokenizer takes quadratic time on a run of punctuation.
+# spaCy's rules take quadratic time on a run of punctuation.
 MAX_UNBROKEN_LENGTH = 1_000
 
 _LONG_RUN = re.compile(rf"(?<!\S)\S{{{MAX_UNBROKEN_LENGTH + 1},}}")
@@ -24,7 +25,7 @@ def tokenize(nlp: Language, text: str) -> Doc:
         for run in _LONG_RUN.finditer(text)
         for cut in range(run.start() + MAX_UNBROKEN_LENGTH, run.end(), MAX_UNBROKEN_LENGTH)
     ]
-    if not cuts:
+    if not cuts or (isinstance(nlp.tokenizer, LowrankTokenizer) and not nlp.tokenizer._uses_rules):
         return nlp.tokenizer(text)
     parts = [nlp.tokenizer(text[start:end]) for start, end in pairwise([0, *cuts, len(text)])]
     return Doc.from_docs(parts, ensure_whitespace=False)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import AUX, CCONJ, IS_PUNCT, POS, VERB
+from spacy_lowrank._features.attributes import AUX, CCONJ, IS_PUNCT, POS, TAG_CLASSES, VERB
 from spacy_lowrank._features.hashing import HASHER, MAX_KINDS, MAX_PARTS, ROLES, SLOTS, load_words
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import GRAPH, ROOT
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from spacy_lowrank._scoring.rows import EMBEDDING
 
 _PUNCTUATION = TAG_CLASSES

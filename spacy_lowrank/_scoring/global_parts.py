@@ -7,12 +7,11 @@ phrases, or leaves as in UD.
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import ADP, CCONJ
+from spacy_lowrank._features.attributes import ADP, CCONJ, TAG_CLASSES
 from spacy_lowrank._kernels.jit import Record, inline, kernel
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import distance_bin, is_punctuation
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from spacy_lowrank._scoring.parts import directions, list_part
 from spacy_lowrank._scoring.tree import attach, detach
 

@@ -6,12 +6,12 @@ words thinks of an arc of that direction and length. The root word is scored as 
 
 import numpy as np
 
+from spacy_lowrank._features.attributes import TAG_CLASSES
 from spacy_lowrank._kernels.jit import Array, inline
 from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, total
 
 RANK = 32
 SHAPES = 32
-TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
 # Where each stretch of a state starts. A label has a score as modifier and then one as head.
 AS_MODIFIER, AS_HEAD, MODIFIER_SHAPES, HEAD_SHAPES, TAGS, LABELS = np.cumsum(
     [0, RANK, RANK, SHAPES, SHAPES, TAG_CLASSES]

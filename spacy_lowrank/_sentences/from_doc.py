@@ -10,6 +10,7 @@ from spacy.strings import StringStore
 from spacy.tokens import Doc
 
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._sentences.multiword import multiwords_of, spell_out
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY, Remainder, tree_cells
 from spacy_lowrank._sentences.rows import EMPTY, MISC, NO_SPACE_AFTER, Row, Sentence
 from spacy_lowrank._sentences.tags import to_cells
@@ -31,6 +32,7 @@ class TokenTable:
         self.heads: list[int] = (array[-3].astype(np.int64) + np.arange(len(doc))).tolist()
         self.spaces: list[int] = array[-2].tolist()
         self.starts: list[int] = [0, *(np.flatnonzero(array[-1][1:] == 1) + 1).tolist()]
+        self._multiwords = dict(multiwords_of(doc))
 
     def sentences(self) -> Iterator[list[int]]:
         """The words of each sentence, as token indexes. Whitespace is not a word."""
@@ -95,6 +97,15 @@ class TokenTable:
                 row[MISC] = NO_SPACE_AFTER
         return Sentence([], rows)
 
+    def spell_out(self, sentence: Sentence, words: Sequence[int]) -> Sentence:
+        """Add the multiword tokens to a sentence that has a row for each of these tokens."""
+        if self._multiwords:
+            found = {n: self._multiwords[t] for n, t in enumerate(words) if t in self._multiwords}
+            spell_out(
+                sentence, {n: m for n, m in found.items() if n + len(m.token_forms) <= len(words)}
+            )
+        return sentence
+
 
 def _look_up(keys: list[int], strings: StringStore) -> list[str]:
     texts = {key: strings[key] for key in set(keys)}
@@ -116,7 +127,9 @@ def from_doc(doc: Doc, root_label: str = "root", first_id: int = 1) -> list[Sent
             rows = table.rows(words, tree_cells(heads, labels, root_label))
             sentences.append(remainder.restore(rows, heads, labels))
         return sentences
-    sentences = [table.sentence(words, root_label) for words in table.sentences()]
+    sentences = [
+        table.spell_out(table.sentence(words, root_label), words) for words in table.sentences()
+    ]
     for number, sentence in enumerate(sentences, first_id):
         sentence.identify(str(number))
     if sentences and doc.user_data.get(STARTS_PARAGRAPH_KEY):

@@ -16,13 +16,16 @@ from spacy_lowrank._sentences.rows import (
 )
 
 REMAINDER_KEY = "lowrank_conllu"
+EXTRA_ROOT_LABEL = "root"
 
 
 def tree_cells(heads: Sequence[int], labels: Sequence[str], root_label: str) -> list[Row]:
     """HEAD and DEPREL for heads that are indexes into the sentence, and spaCy's labels."""
     cells = []
     for index, (head, label) in enumerate(zip(heads, labels, strict=True)):
-        if head != index:
+        if label == EXTRA_ROOT_LABEL and head != index and labels[head] == "ROOT":
+            cells.append(["0", root_label])
+        elif head != index:
             cells.append([str(head + 1), label or EMPTY])
         elif label:
             cells.append(["0", root_label if label == "ROOT" else label])

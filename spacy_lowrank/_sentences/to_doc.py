@@ -4,7 +4,7 @@
 - A word with HEAD `_` is its own head and has no label, which is spaCy's "missing".
 - A word with a head but DEPREL `_` has the label `_`, since no label would mean no head.
 - A second root would start a second sentence, so it hangs on the first. It keeps its label,
-  unless that is the first root's: then it gets `dep`.
+  unless that is the first root's: then it gets `root`, and is written as a root again.
 - A column of `_` leaves the attribute unset, but FEATS `_` in a tagged sentence is the empty
   morphology. `tags` has the rules for other tag sets.
 """
@@ -19,7 +19,7 @@ from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_lowrank._sentences.remainder import REMAINDER_KEY, Remainder
+from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL, REMAINDER_KEY, Remainder
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
@@ -37,16 +37,18 @@ from spacy_lowrank._sentences.tags import to_attributes, to_cells
 STARTS_PARAGRAPH_KEY = "lowrank_starts_paragraph"
 ROOT = "ROOT"
 
-_EXTRA_ROOT_LABEL = "dep"
 _ATTRIBUTES = [attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.HEAD, attrs.DEP]
 _UINT64 = (1 << 64) - 1
 
 
-def to_doc(sentences: Sequence[Sentence], vocab: Vocab, *, lossless: bool = True) -> Doc:
+def to_doc(
+    sentences: Sequence[Sentence], vocab: Vocab, *, lossless: bool = True, carries: bool = False
+) -> Doc:
     """One Doc of sentences whose trees passed `trees.valid_trees`.
 
     A lossless Doc has the file's spelling, and carries all that `from_doc` needs to give the same
-    Sentences back. Otherwise it is only for a model: accents are composed, and nothing is carried.
+    Sentences back. Otherwise it is only for a model: accents are composed, and it
+    `carries` the rest only if asked to.
     """
     words = [row[FORM] for sentence in sentences for row in sentence.words]
     lemmas = [row[LEMMA] for sentence in sentences for row in sentence.words]
@@ -57,7 +59,7 @@ def to_doc(sentences: Sequence[Sentence], vocab: Vocab, *, lossless: bool = True
     values: list[list[int]] = [[] for _ in _ATTRIBUTES]
     add = vocab.strings.add
     values[0] = [0 if lemma == EMPTY else add(lemma) for lemma in lemmas]
-    remainders = []
+    remainders, carries = [], carries or lossless
     for sentence in sentences:
         tags = [to_attributes(row[UPOS], row[XPOS], row[FEATS]) for row in sentence.words]
         heads, labels = _tree(sentence)
@@ -69,14 +71,14 @@ def to_doc(sentences: Sequence[Sentence], vocab: Vocab, *, lossless: bool = True
         values[5] += map(add, labels)
         spaces += _spaces(sentence)
         starts += [1] + [_UINT64] * (len(heads) - 1)
-        if lossless:
+        if carries:
             cells = [to_cells(*attributes) for attributes in tags]
             remainders.append(Remainder.of(sentence, cells, heads, labels))
     doc = Doc(vocab, words=words, spaces=spaces)
     doc.from_array(_ATTRIBUTES, _array(values))
     # Setting heads derives the starts from the roots, which is wrong for a partial tree.
     doc.from_array([attrs.SENT_START], _array([starts]))
-    if lossless:
+    if carries:
         doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
@@ -104,8 +106,8 @@ def _tree(sentence: Sentence) -> tuple[list[int], list[str]]:
             head = root = index
             label = ROOT
         else:
-            is_root_label = row[DEPREL] in (sentence.words[root][DEPREL], "root", ROOT)
-            head, label = root, _EXTRA_ROOT_LABEL if is_root_label else row[DEPREL]
+            is_root_label = row[DEPREL] in {sentence.words[root][DEPREL], ROOT} - {EMPTY}
+            head, label = root, EXTRA_ROOT_LABEL if is_root_label else row[DEPREL]
         heads.append(head)
         labels.append(label)
     return heads, labels

@@ -1,8 +1,7 @@
 """From a config file and the command's options to an untrained pipeline."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Mapping
 from pathlib import Path
 
 import spacy
@@ -10,17 +9,15 @@ from spacy.language import Language
 from thinc.api import Config
 
 from spacy_lowrank._components.table import factories_with
-from spacy_lowrank._components.tokenizer import ENGLISH_TOKENIZER
+from spacy_lowrank._components.tokenizer import LEARNED_TOKENIZER
 from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._runner.pipelines import PARSER_FACTORY, load_pipeline
-from spacy_lowrank._sentences.rows import FORM, Sentence
 
 logger = logging.getLogger("spacy_lowrank")
 
 _ANY_LANGUAGE = "xx"
 _DEFAULT_EPOCHS = 8
-_TOKENIZER_SAMPLE = 500
 _OURS, _ENCODER = factories_with("vectors"), "lowrank_encoder"
 # Settings of `spacy train` that our loop has no use for, with the values that ask for nothing.
 _UNUSED_SETTINGS = {
@@ -55,6 +52,8 @@ def load_config(
     training["max_epochs"] = epochs or training.get("max_epochs") or _DEFAULT_EPOCHS
     if seed is not None:
         config.setdefault("system", {})["seed"] = training["seed"] = seed
+        if "seed" in nlp.get("tokenizer", ()):  # spaCy allows no variables there.
+            nlp["tokenizer"]["seed"] = seed
     for (section, setting), neutral in _UNUSED_SETTINGS.items():
         if config.get(section, {}).get(setting, neutral) != neutral:
             logger.warning("%s.%s has an effect only in `spacy train`.", section, setting)
@@ -118,35 +117,18 @@ def _known_language(code: str) -> str:
         return _ANY_LANGUAGE
 
 
-def create_pipeline(config: Config, treebank: Sequence[Sentence]) -> Language:
-    """An untrained pipeline. For English it gets the tokenizer that suits the treebank."""
-    settings = config["nlp"]
-    if settings["lang"] == "en" and "tokenizer" not in settings:
-        sample = treebank[:: len(treebank) // _TOKENIZER_SAMPLE + 1]
-        choices = [{"@tokenizers": name} for name in (ENGLISH_TOKENIZER, "spacy.Tokenizer.v1")]
-        settings["tokenizer"] = min(choices, key=lambda choice: _tokenizer_errors(choice, sample))
+def create_pipeline(config: Config) -> Language:
+    """An untrained pipeline. Its tokenizer learns too, unless the config names another."""
+    config["nlp"].setdefault("tokenizer", {"@tokenizers": LEARNED_TOKENIZER})
     try:
         return spacy.util.load_model_from_config(config, auto_fill=True)
     except LowrankError:
         raise
     except ImportError as error:
-        raise LowrankError(f"{error}\nInstall that, or train with --lang xx.") from error
+        raise LowrankError(
+            f"{error}\nInstall that, or leave [nlp.tokenizer] out of the config."
+        ) from error
     except ValueError as error:
         raise LowrankError(
             f"The config or an override is wrong. Correct it. {str(error).strip()}"
         ) from error
-
-
-def _tokenizer_errors(tokenizer: dict[str, str], sentences: Sequence[Sentence]) -> int:
-    nlp = spacy.blank("en", config={"nlp": {"tokenizer": tokenizer}})
-    return sum(
-        len(
-            _spans([row[FORM] for row in sentence.words])
-            ^ _spans([token.text for token in nlp.tokenizer(sentence.text())])
-        )
-        for sentence in sentences
-    )
-
-
-def _spans(words: list[str]) -> set[tuple[int, int]]:
-    return set(pairwise(accumulate(map(len, words), initial=0)))

@@ -13,9 +13,13 @@ from spacy.util import registry
 from spacy.vocab import Vocab
 
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import gold_docs, read_gold
+from spacy_lowrank._sentences.from_doc import from_doc
+from spacy_lowrank._sentences.remainder import REMAINDER_KEY
 
 _GIVEN_CHOICES = ("lemma", "pos", "tag", "morph", "head")
+_FILES_OF_SPLIT: dict[str | None, Any] = {None: Path, "train": train_files, "dev": dev_files}
 
 
 def make_examples(references: Iterable[Doc], given: Sequence[str]) -> list[Example]:
@@ -45,19 +49,27 @@ def _input_for(reference: Doc, given: Sequence[str]) -> Doc:
 
 @registry.readers("spacy_lowrank.Corpus.v1")
 def create_corpus(
-    path: Path | None, given: Sequence[str] = ()
+    path: Path | None, given: Sequence[str] = (), split: str | None = None
 ) -> Callable[[Language], list[Example]]:
-    """Read .spacy or CoNLL files, as one Example a sentence, with the gold words."""
+    """Read .spacy or CoNLL files, as one Example a sentence, with the gold words.
+
+    Of a treebank's folder, `split` chooses the "train" or the "dev" files.
+    """
     if path is None:
         raise LowrankError("A corpus has no path. Give both --paths.train and --paths.dev.")
+    if split not in _FILES_OF_SPLIT:
+        raise LowrankError(f"The corpus setting `split` takes train or dev, not {split!r}.")
     source = Path(path)
-    return lambda nlp: make_examples(_read_sentences(source, nlp.vocab), given)
+    return lambda nlp: make_examples(_read_sentences(source, nlp.vocab, split), given)
 
 
-def _read_sentences(path: Path, vocab: Vocab) -> Iterator[Doc]:
+def _read_sentences(path: Path, vocab: Vocab, split: str | None) -> Iterator[Doc]:
     if not (path.exists() and (path.suffix == ".spacy" or any(path.rglob("*.spacy")))):
-        yield from gold_docs(read_gold(path), vocab)
+        yield from gold_docs(read_gold(_FILES_OF_SPLIT[split](path)), vocab)
         return
     for doc in Corpus(path).read_docbin(vocab, walk_corpus(path, ".spacy")):
+        if REMAINDER_KEY in doc.user_data:
+            yield from gold_docs(from_doc(doc), vocab)
+            continue
         sentences = list(doc.sents) if doc.has_annotation("SENT_START") else []
         yield from (sentence.as_doc() for sentence in sentences) if len(sentences) > 1 else [doc]

@@ -16,11 +16,13 @@ from thinc.api import Config
 from tqdm import tqdm
 
 from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
+from spacy_lowrank._runner.pipelines import load_pipeline
 from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._training.config import create_pipeline
-from spacy_lowrank._training.dev_set import dev_scores
+from spacy_lowrank._training.dev_set import dev_scores, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples
 from spacy_lowrank._training.saving import save_pipeline
 
@@ -40,14 +42,16 @@ class Trainer:
             self.nlp, self._sourced = start, start.pipe_names
         else:
             self._sourced = list(get_sourced_components(start))
-            self.nlp = create_pipeline(start, train)
+            self.nlp = create_pipeline(start)
             remember_root_label(self.nlp, train)
         filled = self.nlp.config.interpolate()
         self._settings = _resolve_settings(filled)
         given = filled["corpora"]["train"].get("given", ())
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
-        self._dev = dev
+        self._dev, self._reads_text = dev, not given
+        if dev:
+            warn_of_overlap(train, dev)
         # spaCy copies each Doc for each update, in case a component annotates it.
         self._can_share_examples = not self._settings["annotating_components"] and all(
             isinstance(pipe, LowrankPipe) or not hasattr(pipe, "update")
@@ -85,6 +89,13 @@ class Trainer:
         finally:
             if kept_epoch:
                 logger.info("Kept epoch %d in %s%s", kept_epoch, output, _format(kept_scores))
+        if self._dev and kept_epoch and self._reads_text:
+            is_current = kept_epoch == epoch and not self._settings["optimizer"].averages
+            kept = self.nlp if is_current else load_pipeline(str(output), {})
+            try:
+                logger.info("%s", raw_text_report(kept, self._dev, kept_scores))
+            except LowrankError as error:
+                logger.warning("The pipeline is saved, but has no scores from raw text. %s", error)
 
     def _initialize(self) -> None:
         """As in `spacy train`, a sourced component goes on from its weights, or stays frozen."""
@@ -95,6 +106,8 @@ class Trainer:
         if set(self.nlp.pipe_names).difference(frozen, resumed):
             with self.nlp.select_pipes(disable=[*frozen, *resumed]):
                 self.nlp.initialize(lambda: self._examples, sgd=optimizer)
+        elif isinstance(self.nlp.tokenizer, LowrankTokenizer):
+            self.nlp.tokenizer.initialize(lambda: self._examples, nlp=self.nlp)
 
     def _run_epoch(self, title: str) -> None:
         # With disable=None, the bar shows only on a terminal.

@@ -59,5 +59,8 @@ def test_keep_given_completes_a_half_annotated_sentence(command, tiny_pipeline):
 def test_train_resumes_with_a_new_label(command, tiny_pipeline, sample_train, tmp_path):
     model = shutil.copytree(tiny_pipeline, tmp_path / "model")
     first = sample_train.read_text().split("\n\n")[0].replace("\tobl\t", "\tobl:time\t")
-    assert command("train", "-", "-o", model, "--resume", stdin=first.encode()).status == 0
+    assert (
+        command("train", "-", "-o", model, "--resume", "--epochs", 12, stdin=first.encode()).status
+        == 0
+    )
     assert spacy.load(model)("The ferry leaves at dawn.")[4].dep_ == "obl:time"

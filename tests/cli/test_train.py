@@ -7,7 +7,7 @@ import spacy
 from spacy.language import Language
 
 from spacy_lowrank._cli import main
-from spacy_lowrank._components.tokenizer import ENGLISH_TOKENIZER
+from spacy_lowrank._components.tokenizer import LEARNED_TOKENIZER
 from spacy_lowrank._training import loop
 from spacy_lowrank._training.loop import TRAINING_KEY, Trainer
 
@@ -50,12 +50,12 @@ def training_record(folder):
 def test_the_default_pipeline_parses_raw_text(train, output, sample_dev, capsys):
     assert train("--dev", sample_dev, "--lang", "en") == 0
     nlp = spacy.load(output)
-    assert nlp.pipe_names == ["lowrank_tagger", "lowrank_parser"]
+    assert nlp.pipe_names == ["lowrank_tagger", "lowrank_parser", "lowrank_lemmatizer"]
     doc = nlp("The dog sleeps under the old tree.")
     assert [token.head.i for token in doc] == [1, 2, 2, 6, 6, 6, 2, 2]
     assert [chunk.text for chunk in doc.noun_chunks] == ["The dog", "the old tree"]
     assert (doc[1].pos_, doc[1].tag_, str(doc[1].morph)) == ("NOUN", "NN", "Number=Sing")
-    assert nlp.config["nlp"]["tokenizer"]["@tokenizers"] == ENGLISH_TOKENIZER
+    assert nlp.config["nlp"]["tokenizer"]["@tokenizers"] == LEARNED_TOKENIZER
     assert "harbour" not in (output / "vocab" / "strings.json").read_text()
     printed = capsys.readouterr()
     assert not printed.out
@@ -65,7 +65,7 @@ def test_the_default_pipeline_parses_raw_text(train, output, sample_dev, capsys)
 @pytest.mark.parametrize(
     ("options", "pipeline"),
     [
-        ([], ["lowrank_tagger", "lowrank_parser"]),
+        ([], ["lowrank_tagger", "lowrank_parser", "lowrank_lemmatizer"]),
         (["--given-tags"], ["lowrank_parser"]),
         (["--relabeler"], ["tree_relabeler"]),
     ],
@@ -228,3 +228,55 @@ def test_wrong_settings_are_refused_by_name(train, output, capsys, options, stat
     assert message in error
     assert "SPACY_LOWRANK_DEBUG" not in error
     assert not output.exists()
+
+
+@pytest.fixture
+def treebank_folder(tmp_path, sample_train, sample_dev):
+    folder, blocks = tmp_path / "UD_Test-Test", sample_train.read_text().split("\n\n")
+    (folder / "not-to-release").mkdir(parents=True)
+    (folder / "xx-ud-train-a.conllu").write_text("\n\n".join(blocks[:20]) + "\n\n")
+    (folder / "xx-ud-train-b.conllu").write_text("\n\n".join(blocks[20:]))
+    (folder / "xx-ud-dev.conllu").write_text(sample_dev.read_text())
+    for name in ("xx-ud-test.conllu", "not-to-release/train.conllu"):
+        (folder / name).write_text("1\tunreadable")
+    return folder
+
+
+def test_a_treebanks_folder_is_read_by_its_splits(train, treebank_folder, capsys):
+    assert train("--epochs", 1, treebank=treebank_folder) == 0
+    printed = capsys.readouterr().err
+    assert "Train set: xx-ud-train-a.conllu, xx-ud-train-b.conllu\n" in printed
+    assert "Dev set: xx-ud-dev.conllu\n" in printed
+    assert "Left alone: xx-ud-test.conllu\n" in printed
+    assert "on 60 sentences" in printed
+    assert "also in the training set" not in printed
+    assert re.search(
+        r"gold words +raw text\nWords +given +[\d.]+\n(.*\n)*LEMMAS +[\d.]+ +[\d.]+", printed
+    )
+
+
+def test_spacys_corpus_reads_a_folder_by_its_splits_too(treebank_folder):
+    create = spacy.registry.readers.get("spacy_lowrank.Corpus.v1")
+    sizes = [len(create(treebank_folder, split=s)(spacy.blank("xx"))) for s in ("train", "dev")]
+    assert sizes == [60, 15]
+
+
+def test_a_folder_without_a_train_file_is_refused(train, treebank_folder, capsys):
+    for file in treebank_folder.glob("*train*"):
+        file.unlink()
+    assert train(treebank=treebank_folder) == 1
+    assert "has no train file, only xx-ud-dev.conllu, xx-ud-test.conllu" in capsys.readouterr().err
+
+
+def test_dev_sentences_in_the_training_set_get_a_warning(train, sample_train, capsys):
+    assert train("--relabeler", "--epochs", 1, "--dev", sample_train) == 0
+    printed = capsys.readouterr().err
+    assert "60 of the 60 dev sentences are also in the training set" in printed
+    assert "raw text" not in printed
+
+
+def test_a_treebank_without_words_is_refused_by_name(train, sample_train, tmp_path, capsys):
+    path = tmp_path / "xx_secret-ud-train.conllu"
+    path.write_text(re.sub(r"(?m)^([\d-]+)\t[^\t]+", r"\1\t_", sample_train.read_text()))
+    assert train(treebank=path) == 1
+    assert "xx_secret-ud-train.conllu: this treebank has _ in place" in capsys.readouterr().err

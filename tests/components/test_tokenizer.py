@@ -5,7 +5,7 @@ import spacy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spacy_lowrank._components.tokenizer import ENGLISH_TOKENIZER
+from spacy_lowrank._components.english_tokenizer import ENGLISH_TOKENIZER
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES
+from spacy_lowrank._features.attributes import TAG_CLASSES
 from tests.brute_force import all_trees, is_projective
 from tests.plain_scorer import WORD, PlainScorer, children
 from tests.random_models import UNPRUNED, random_parser, random_sentence

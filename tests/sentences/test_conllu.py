@@ -71,7 +71,7 @@ def test_missing_cells_stay_missing(read):
 
 def test_further_roots_hang_on_the_first(read):
     (doc,) = read(SCHEMES["several roots"])
-    assert [(token.head.i, token.dep_) for token in doc] == [(0, "ROOT"), (0, "dep"), (0, "AuxK")]
+    assert [(token.head.i, token.dep_) for token in doc] == [(0, "ROOT"), (0, "root"), (0, "AuxK")]
 
 
 def test_other_tag_sets_come_back_from_the_tokens_alone(read, written):
@@ -87,7 +87,7 @@ def test_other_tag_sets_come_back_from_the_tokens_alone(read, written):
 def test_changes_to_a_doc_are_written(read, written):
     (doc,) = read(SCHEMES["several roots"])
     doc[2].head, doc[2].pos_ = doc[1], "PUNCT"
-    expected = conllu("1 a _ _ _ _ 0 top\n2 b _ _ _ _ 1 dep\n3 . _ PUNCT _ _ 2 AuxK")
+    expected = conllu("1 a _ _ _ _ 0 top\n2 b _ _ _ _ 0 top\n3 . _ PUNCT _ _ 2 AuxK")
     assert written([doc], root_label="top") == expected
 
 

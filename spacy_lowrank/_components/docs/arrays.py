@@ -1,7 +1,7 @@
 """From Docs to the flat arrays that models read. No Python runs per token."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import cache
 from itertools import accumulate
@@ -23,6 +23,7 @@ from spacy_lowrank._features.attributes import (
 )
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._sentences.multiword import multiwords_of
 
 READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
 ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
@@ -52,6 +53,32 @@ def read(docs: Sequence[Doc], names: list[Any]) -> Array:
     return rows[0] if len(rows) == 1 else np.concatenate(rows)
 
 
+def distinct_rows(table: Array) -> tuple[Array, Array]:
+    """The first of each set of equal rows, and the number of each row's set."""
+    order = np.lexsort(table.T)
+    is_new, which = np.ones(len(table), bool), np.empty(len(table), np.int64)
+    is_new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
+    which[order] = is_new.cumsum() - 1
+    return order[is_new], which
+
+
+def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array, list[int]]:
+    """The tokens inside multiword tokens; all tokens' true forms; and those that a treebank's Doc
+    would have a space after, since their words don't spell the token."""
+    inner, forms, spaced, start = list[int](), texts, list[int](), 0
+    for doc in docs:
+        for first, multiword in multiwords_of(doc) if doc.user_data else ():
+            own = range(start + first, start + first + len(multiword.token_forms))
+            keys = [doc.vocab.strings.add(form) for form in multiword.token_forms]
+            inner += own[1:]
+            if keys != texts[own.start : own.stop].tolist():
+                forms = texts.copy() if forms is texts else forms
+                forms[own.start : own.stop] = keys
+                spaced += own[:-1]
+        start += len(doc)
+    return inner, forms, spaced
+
+
 @cache
 def _rows(describe: Callable[[str], bytes], process: int) -> RowCache:
     """Keyed by process: a fork may copy a lock that is held."""
@@ -63,13 +90,17 @@ def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc])
 
 
 class Batch:
-    """The words of some Docs, one row each. Whitespace tokens are not words and have no row."""
+    """The words of some Docs, one row each. Whitespace tokens are not words and have no row.
+
+    A word of a multiword token has its true form in `words`, and its slice of text in `tokens`.
+    """
 
     def __init__(self, docs: Sequence[Doc]) -> None:
         self.docs = docs
         self.token_starts = np.array([0, *accumulate(map(len, docs))])
         self.tokens = read(docs, READ)
-        spelling = _look_up(columns.spelling_row, self.tokens[:, ORTH], docs)
+        self._inner_tokens, forms, spaced = read_multiwords(docs, texts := self.tokens[:, ORTH])
+        spelling = _look_up(columns.spelling_row, forms, docs)
         self.blank = spelling[:, columns.BLANK]
         self.has_blanks = np.count_nonzero(self.blank) > 0
         self.word_tokens, self.doc_starts = np.arange(len(self.tokens)), self.token_starts
@@ -77,6 +108,9 @@ class Batch:
             self.word_tokens = (self.blank == 0).nonzero()[0]
             self.doc_starts = self.word_tokens.searchsorted(self.token_starts)
         self.words = self.of_words(self.tokens).copy()
+        if forms is not texts:
+            self.words[:, ORTH] = self.of_words(forms)
+            self.words[self.word_tokens.searchsorted(spaced), SPACE] = 1
         self.attributes = np.zeros((len(self.words), len(ATTRIBUTES)), np.uint32)
         self.attributes[:, : len(SPELLING)] = self.of_words(spelling)
         self.attributes[:, columns.GAP] = self.words[:, SPACE]
@@ -116,6 +150,9 @@ class Batch:
         that none starts, else UNKNOWN."""
         flags = self.tokens[:, SENT_START].astype(np.int8)
         given = _GIVEN_START[self.of_words(flags)]
+        if self._inner_tokens:
+            inner = self.word_tokens.searchsorted(self._inner_tokens)
+            given[inner[given[inner] == UNKNOWN]] = 0
         if self.has_blanks:
             line_ends = self.blank.astype(np.int64) - (self.blank > 0)
             given[(self._since_last_word(line_ends) > 1) & (given == UNKNOWN)] = 1
@@ -126,8 +163,12 @@ class Batch:
     def _since_last_word(self, by_token: Array) -> Array:
         return np.diff(by_token.cumsum()[self.word_tokens], prepend=0)
 
-    def hash_tags(self, sources: Sequence[str], origins: Sequence[Doc] = ()) -> None:
-        """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs."""
+    def hash_tags(self, facts: Mapping[str, Any], origins: Sequence[Doc] = ()) -> None:
+        """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs.
+
+        `facts` are those of the component that reads them, from `tag_input.choose_sources`.
+        """
+        sources = facts["sources"]
         attributes, words, docs = self.attributes, self.words, origins or self.docs
         attributes[:, columns.POS] = words[:, POS] if "pos" in sources else 0
         if "tag" in sources:
@@ -137,14 +178,14 @@ class Batch:
             attributes[:, columns.MORPH : columns.LEMMA] = rows
         if "lemma" in sources:
             attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
-        derive_attributes(attributes, "form" in sources)
+        derive_attributes(attributes, "form" in sources, *facts["other_tag_classes"])
 
-    def with_tags(self, tags: Array, sources: Sequence[str]) -> Array:
+    def with_tags(self, tags: Array, facts: Mapping[str, Any]) -> Array:
         """The attributes that the words would have with other values for TAG_COLUMNS."""
         other = copy(self)
         other.words, other.attributes = self.words.copy(), self.attributes.copy()
         other.words[:, TAG_COLUMNS] = tags
-        other.hash_tags(sources)
+        other.hash_tags(facts)
         return other.attributes
 
     def write_tags(self) -> None:

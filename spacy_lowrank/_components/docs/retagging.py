@@ -1,6 +1,6 @@
 """The `joint_tags` setting: the tagger's doubtful tags are chosen again, with the trees."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ class Retagging:
     """Only a tag that the tagger set, and left a runner-up for, may change."""
 
     def __init__(
-        self, tagger: Any, batch: Batch, starts: Array, sources: Sequence[str], way: str
+        self, tagger: Any, batch: Batch, starts: Array, facts: Mapping[str, Any], way: str
     ) -> None:
         if tagger is None or not tagger._has_models or not tagger._tagger.tags:
             raise LowrankError(
@@ -34,7 +34,7 @@ class Retagging:
         is_free &= (tagger._tag_rows[guesses.tags] == batch.words[:, TAG_COLUMNS]).all(axis=1)
         rivals = np.where(is_free, guesses.runners_up, guesses.tags)
         self._rival_tags = tagger._tag_rows[rivals]
-        attributes = batch.with_tags(self._rival_tags, sources)
+        attributes = batch.with_tags(self._rival_tags, facts)
         attributes[:, RUNNER_UP] = runner_up.codes(model.tagset.group[guesses.tags])
         odds = np.log((guesses.runner_up_chances + 1e-4) / (1.0001 - guesses.error_chances))
         sentences = own._replace(starts=starts)

@@ -34,7 +34,8 @@ def learn_sentences(gold: Gold, sentences: Sentences, splitter: Splitter) -> Non
     paragraphs = doc_starts[:-1][opens].tolist() if sum(opens) < 0.7 * len(sentences.starts) else []
     runs = np.unique([*sentences.starts[::_SENTENCES_A_RUN], *paragraphs, words]).astype(np.int64)
     attributes = sentences.attributes.copy()
-    if attributes[:, GAP].sum() > 0.3 * words:  # Unless the language is written without spaces.
+    # In a language with spaces, Docs that mostly end without one say nothing of the real text.
+    if attributes[:, GAP].sum() > 0.3 * words and attributes[doc_starts[1:] - 1, GAP].mean() < 0.8:
         attributes[doc_starts[1:] - 1, GAP] = 1
     is_start[:words][~gold.trees.is_gap_known] = UNKNOWN
     splitter.learn(sentences._replace(attributes=attributes, starts=runs), is_start)

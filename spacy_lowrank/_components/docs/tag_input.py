@@ -14,7 +14,7 @@ from spacy_lowrank._components.docs import arrays, runner_up
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import SOURCES, UNKNOWN
+from spacy_lowrank._features.attributes import OTHER_TAG_CLASSES, SOURCES, TAG_CLASSES, UNKNOWN
 
 _SETTERS = {
     "pos": "lowrank_tagger or a morphologizer",
@@ -27,7 +27,7 @@ _FEW_WORDS = 2  # So short a sentence may have only words with no lemma, say.
 
 def choose_sources(
     component: str, wanted: list[str], upstream_sets: frozenset[str], gold: Gold
-) -> dict[str, list[str]]:
+) -> dict[str, list[Any]]:
     """Keep the `wanted` attributes that the gold has and that the pipeline will provide."""
     sources, required, empty_morph = [], [], get_string_id("_")
     is_first = upstream_sets.isdisjoint(("pos", "tag", "morph", "head"))
@@ -42,13 +42,20 @@ def choose_sources(
             f"'{component}' would have nothing to go by: the training data and the components "
             f'before it give none of its attributes, {wanted}. Add "form".'
         )
-    return {"sources": sources or ["form"], "required": required}
+    return {
+        "sources": sources or ["form"],
+        "required": required,
+        "other_tag_classes": OTHER_TAG_CLASSES,
+    }
 
 
 def check_sources(facts: Mapping[str, Any]) -> None:
     sources, required = facts["sources"], facts["required"]
     if not set(required) <= set(sources) - {"form"} <= set(SOURCES):
         raise LowrankError(f"it reads the unknown attributes {sources} or {required}")
+    first, count = facts["other_tag_classes"]
+    if (type(first), type(count)) != (int, int) or not 0 <= first < first + count <= TAG_CLASSES:
+        raise LowrankError("its classes of tags are malformed")
 
 
 def read_tagged(component: str, facts: Mapping[str, Any], docs: list[Doc]) -> Batch:
@@ -57,7 +64,7 @@ def read_tagged(component: str, facts: Mapping[str, Any], docs: list[Doc]) -> Ba
         if np.count_nonzero(batch.words[:, arrays.SOURCE_COLUMNS[source]]) < len(batch.words):
             _refuse_docs_without(component, batch, source)
     runner_up.load(batch)
-    batch.hash_tags(facts["sources"])
+    batch.hash_tags(facts)
     return batch
 
 
@@ -74,7 +81,7 @@ def _refuse_docs_without(component: str, batch: Batch, source: str) -> None:
             )
 
 
-def tag_for_training(gold: Gold, sources: list[str], tagger: Any) -> Batch:
+def fill_tags(gold: Gold, sources: list[str], tagger: Any) -> Batch:
     """With the tagger's held-out tags, else the predicted Docs' tags, else the gold ones."""
     batch = gold.batch
     runner_up.load(batch)
@@ -84,5 +91,4 @@ def tag_for_training(gold: Gold, sources: list[str], tagger: Any) -> Batch:
         batch.words[lacks, column] = gold.words[lacks, column]
     if tagger is not None and tagger._has_models:
         tagger._tag_held_out(batch, gold.trees.starts)
-    batch.hash_tags(sources, [*gold.reference_docs, *batch.docs])
     return batch

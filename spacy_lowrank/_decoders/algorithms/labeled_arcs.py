@@ -5,7 +5,7 @@ A part is `(head, inner, word, inner_label)`. With no inner sibling, it has `siz
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._features.attributes import TAG_CLASSES, UNKNOWN
 from spacy_lowrank._features.hashing import SLOTS, hash_part
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._kernels.simd import LANES, load, store
@@ -13,7 +13,6 @@ from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import span_context
 from spacy_lowrank._scoring.kinds import MAX_LABELS
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from spacy_lowrank._scoring.rows import TABLE, add_rows, learn_rows
 
 Part = tuple[int, int, int, int]

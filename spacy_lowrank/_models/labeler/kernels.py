@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import POS, UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import POS, TAG_CLASSES, UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import hash_part, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
@@ -11,7 +11,7 @@ from spacy_lowrank._learning.passive_aggressive import Learner, add_block, step,
 from spacy_lowrank._models.labeler.viterbi import chain_factors, label_factor, label_rows, viterbi
 from spacy_lowrank._scoring.chart import distance_bin
 from spacy_lowrank._scoring.graph import ROOT
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES, network_label_score
+from spacy_lowrank._scoring.network_scores import network_label_score
 from spacy_lowrank._scoring.rows import add_gradient, add_rows, embed, learn_embedding, learn_rows
 
 ROOT_LABEL = 0

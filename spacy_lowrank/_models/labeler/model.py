@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import FORM, POS, UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import FORM, POS, TAG_CLASSES, UNKNOWN, Sentences
 from spacy_lowrank._features.templates import fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
@@ -17,7 +17,6 @@ from spacy_lowrank._models.labeler import kernels
 from spacy_lowrank._models.labeler.templates import LABELER_TEMPLATES
 from spacy_lowrank._models.labeler.viterbi import ARC_SHAPES, LABEL_CHART, MAX_RANK
 from spacy_lowrank._scoring.kinds import MAX_LABELS
-from spacy_lowrank._scoring.network_scores import TAG_CLASSES
 from spacy_lowrank._scoring.rows import Layout
 
 ROOT_NAME = "ROOT"

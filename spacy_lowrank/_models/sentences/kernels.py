@@ -2,20 +2,70 @@
 
 import math
 
-from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+import numpy as np
+
+from spacy_lowrank._features.attributes import (
+    AUX,
+    COLUMN,
+    FORM,
+    IS_PUNCT,
+    POS,
+    UNKNOWN,
+    VERB,
+    Sentences,
+    hash_text,
+)
 from spacy_lowrank._features.hashing import MAX_WORDS, load_words, weigh
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._scoring.rows import describe_word
+from spacy_lowrank._scoring.rows import hash_word
 
-KINDS = {"boundary": Kind("w", {})}
+# What the sentence so far has: its length in bins, its verbs, its first word's kind and an open
+# bracket or quote. And whether a verb comes before the next punctuation.
+_FIELDS = {
+    "length": 7,
+    "verbs": 3 << 3,
+    "opener": 0xFF << 5,
+    "is_open": 1 << 13,
+    "verb_ahead": 1 << 14,
+}
+KINDS = {"boundary": Kind("w", _FIELDS)}
+_OPENING, _CLOSING, _QUOTE = map(hash_text, '()"')
+_SHAPE = COLUMN["shape"]
+_REACH = 40
 _LEAST_LOSS = 0.002
 
 
 @inline
-def _log_odds(hasher: Record, weights: Array, word: int) -> float:
-    describe_word(hasher, 0, word)
+def _is_verb(pos: int) -> bool:
+    return (pos == VERB) | (pos == AUX)
+
+
+@inline
+def _context(attributes: Array, starts: Array, row: int, run: tuple[int, int]) -> int:
+    """`starts` is decided before `row`, which is not the first of its run."""
+    length = verbs = brackets = quotes = 0
+    while length < min(_REACH, row - run[0]) and (length == 0 or starts[row - length] != 1):
+        length += 1
+        pos, form = attributes[row - length, POS], attributes[row - length, FORM]
+        verbs += _is_verb(pos)
+        brackets += np.int64(form == _OPENING) - np.int64(form == _CLOSING)
+        quotes ^= form == _QUOTE
+    opener = np.int64(attributes[row - length, POS]) + attributes[row - length, _SHAPE] & 0xFF
+    bins = min(length, 3) + (length > 4) + (length > 7) + (length > 14) + (length > 29)
+    context = bins | min(verbs, 2) << 3 | opener << 5 | (brackets > 0 or quotes > 0) << 13
+    for ahead in range(row, min(row + 6, run[1])):
+        if attributes[ahead, IS_PUNCT]:
+            break
+        context |= _is_verb(attributes[ahead, POS]) << 14
+    return context
+
+
+@inline
+def _log_odds(hasher: Record, weights: Array, word: int, context: int) -> float:
+    hasher.n_hashes = 0
+    hash_word(hasher, 0, word, context)
     return weigh(hasher, weights, len(weights))
 
 
@@ -26,9 +76,10 @@ def find_starts(hasher: Record, weights: Array, runs: Sentences, starts: Array) 
         for start in range(first, last, MAX_WORDS):
             end = min(start + MAX_WORDS, last)
             load_words(hasher, runs.attributes, start, end, first, last)
-            for row in range(start, end):
+            for row in range(max(start, first + 1), end):
                 if starts[row] == UNKNOWN:
-                    starts[row] = _log_odds(hasher, weights, row - start + 1) > 0
+                    context = _context(runs.attributes, starts, row, (first, last))
+                    starts[row] = _log_odds(hasher, weights, row - start + 1, context) > 0
 
 
 @kernel
@@ -42,7 +93,8 @@ def learn_starts(
             load_words(hasher, runs.attributes, start, end, first, last)
             for row in range(max(start, first + 1), end):
                 if starts[row] != UNKNOWN:
-                    odds = _log_odds(hasher, learner.weights, row - start + 1)
+                    context = _context(runs.attributes, starts, row, (first, last))
+                    odds = _log_odds(hasher, learner.weights, row - start + 1, context)
                     derivative = starts[row] - 1 / (1 + math.exp(-odds))
                     if abs(derivative) > _LEAST_LOSS:
                         add_hashes(learner, hasher, len(learner.weights), derivative)

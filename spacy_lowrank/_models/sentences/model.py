@@ -13,9 +13,9 @@ from spacy_lowrank._models.base import Dropout, Model, dropping, whole_number
 from spacy_lowrank._models.sentences import kernels
 from spacy_lowrank._models.sentences.templates import SPLITTER_TEMPLATES
 
-STEP_SIZES = StepSizes(0.2)
-DROPOUT = Dropout(0.1, 0.1)
-EPOCHS = 5
+STEP_SIZES = StepSizes(0.15)
+DROPOUT = Dropout(0.1, 0.06)
+EPOCHS = 8
 
 
 class Splitter(Model[Record]):

@@ -28,4 +28,17 @@ w.key w+1.pos w+2.pos
 w-3.pos w-2.pos w-1.key
 w-1.is_punct w.shape w.fine
 w-1.is_punct w.cased
+length verbs w-1.is_punct w.shape
+length verbs w-1.key
+length verbs w-1.pos w.pos w.shape
+length opener w-1.is_punct w.shape
+verbs verb_ahead w-1.is_punct w.pos w.shape
+verbs verb_ahead w-1.pos w.key
+is_open w-1.key w.is_punct
+is_open w-1.key w.key
+length w-1.form
+w-1.shape w.shape length
+w-1.tag w.tag w.shape
+w-2.shape w-1.key w.shape w.pos
+w-1.key w.shape w+1.pos
 """)

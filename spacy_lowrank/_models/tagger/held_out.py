@@ -20,7 +20,7 @@ class HeldOutTags:
         self._words = 0
 
     def start(self, sentences: Sentences, gold: Array) -> None:
-        self.tagger.learn_lexicon(sentences, gold)
+        self.tagger.learn_lexicon(sentences, gold[0])
         self._remember(sentences, self.tagger.jackknife(sentences, gold))
 
     def guess(self, sentences: Sentences) -> Guesses:

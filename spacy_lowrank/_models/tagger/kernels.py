@@ -28,7 +28,7 @@ _WORD, _LEFT_TAGS, _RIGHT_TAGS = range(len(KINDS))
 _GROUP_BEAM = 4.0  # A coarse tag this far behind the best has none of its full tags scored.
 _SECOND_LOOK = 0.1  # The chance of an error that earns a word its second look.
 # In learning.
-_LEAST_RIVAL = 0.003
+_LEAST_RIVAL = 0.003  # Of the best tag's chance. Among hundreds of equals, none would reach more.
 _LEAST_LOSS = 0.05
 _GROUP_SHARE = 0.3  # The weight of the loss on coarse tags alone.
 _NEIGHBOUR_CHANCE = 0.3
@@ -206,22 +206,36 @@ def _add_gradient(lattice: Record, tagset: Tagset, tag: int, units: int, derivat
 
 
 @inline
-def _tag_gradient(lattice: Record, tagset: Tagset, gold: int) -> float:
+def _agrees(cells: Array, tag: int, gold: int, missing: int) -> bool:
+    differences = 0
+    for column in range(3):
+        differences |= (cells[tag, column] != cells[gold, column]) << column
+    return differences & ~missing == 0
+
+
+@inline
+def _tag_gradient(lattice: Record, tagset: Tagset, cells: Array, gold: int, missing: int) -> float:
     """Set `gradients` to the gradient of the gold tag's log-probability, and return the loss.
 
+    With cells missing, all tags that agree on the others are right, and the likeliest is raised.
     Unlikely rivals are left out, from both sides: gradients that do not sum to zero cost accuracy.
     """
     for column in range(0, lattice.table.width, LANES):
         store(lattice.gradients, (0, column), 0)
-    loss = 0.0
+    top = top_right = right = 0.0
     for place in range(lattice.n_candidates):
         tag, chance = lattice.candidates[place], lattice.chances[place]
-        if tag == gold:
-            loss = -math.log(chance + 1e-4)
-        elif chance > _LEAST_RIVAL:
+        top = max(top, chance)
+        if tag == gold or (missing and _agrees(cells, tag, gold, missing)):
+            right += chance
+            if chance > top_right:
+                gold, top_right = np.int64(tag), chance
+    for place in range(lattice.n_candidates):
+        tag, chance = lattice.candidates[place], lattice.chances[place]
+        if chance > _LEAST_RIVAL * top and not _agrees(cells, tag, gold, missing):
             _add_gradient(lattice, tagset, tag, tagset.units[tag, 0], -chance)
             _add_gradient(lattice, tagset, gold, tagset.units[gold, 0], chance)
-    return loss
+    return -math.log(right + 1e-4)
 
 
 @inline
@@ -235,7 +249,7 @@ def _add_group_gradient(lattice: Record, tagset: Tagset, gold: int) -> float:
         chances[group] = math.exp(chances[group] - top)
         mass += chances[group]
     for group in range(groups):
-        if group != tagset.group[gold] and chances[group] > _LEAST_RIVAL * mass:
+        if group != tagset.group[gold] and chances[group] > _LEAST_RIVAL:
             derivative = _GROUP_SHARE * chances[group] / mass
             _add_gradient(
                 lattice, tagset, tagset.members[tagset.group_starts[group]], 1, -derivative
@@ -249,12 +263,14 @@ def learn_tags(
     lattice: Record,
     learner: Learner,
     tagset: Tagset,
+    cells: Array,
     sentences: Sentences,
     order: Array,
     tags: Array,
 ) -> float:
-    """Learn from the sentences in `order`. `tags` has two rows: gold, and the tags last guessed."""
-    gold, guessed, starts, hasher = tags[0], tags[1], sentences.starts, lattice.hasher
+    """Learn from the sentences in `order`. `tags` has three rows: gold, its missing cells, and
+    the tags last guessed. `cells` numbers each tag's three cells."""
+    gold, guessed, starts, hasher = tags[0], tags[2], sentences.starts, lattice.hasher
     losses = 0.0
     for sentence in order:
         # In running text a sentence has neighbours, so it is sometimes shown with them.
@@ -280,8 +296,9 @@ def learn_tags(
                 guessed[row] = lattice.candidates[score_tags(lattice, tagset, group, False)]
                 if right == UNKNOWN:
                     continue
-                loss = _tag_gradient(lattice, tagset, right)
-                loss += _add_group_gradient(lattice, tagset, right)
+                loss = _tag_gradient(lattice, tagset, cells, right, np.int64(tags[1, row]))
+                if not tags[1, row] & 1:
+                    loss += _add_group_gradient(lattice, tagset, right)
                 if loss > _LEAST_LOSS:
                     rows.hash_word(hasher, _WORD, word, 0)
                     rows.learn_rows(hasher, learner, lattice.table, lattice.gradients, 0)

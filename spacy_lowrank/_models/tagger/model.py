@@ -12,44 +12,15 @@ from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
 from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
 from spacy_lowrank._models.tagger import kernels, lexicon
-from spacy_lowrank._models.tagger.kernels import LATTICE, MAX_TAGS, MAX_UNITS, Guesses, Tagset
+from spacy_lowrank._models.tagger.kernels import LATTICE, MAX_TAGS, MAX_UNITS, Guesses
+from spacy_lowrank._models.tagger.tagset import FullTag, UnitNames, build_tagset, group_length
 from spacy_lowrank._models.tagger.templates import TAGGER_TEMPLATES
 from spacy_lowrank._scoring.rows import Layout
-
-FullTag = tuple[str, str, str]  # UPOS, XPOS and FEATS; empty where the treebank has none.
 
 STEP_SIZES = StepSizes(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.2, 0.15)
 FOLDS = 4
 FOLD_EPOCHS = 3
-_MOST_FINE_UNITS = 64  # Where features say the same, a unit for each rare fine tag only costs time.
-
-
-def _group_name(tag: FullTag) -> str:
-    return tag[0] or tag[1]
-
-
-def _build_tagset(tags: list[FullTag], most_units: int) -> Tagset:
-    """Units are numbered as they appear, so that adding tags renumbers none."""
-    groups: dict[str, int] = {}
-    numbers: dict[str, int] = {}
-    fine_tags: dict[str, int] = {}
-    unit_lists = []
-    for tag in tags:
-        coarse, fine, features = tag
-        groups.setdefault(_group_name(tag), len(groups))
-        names = [f"group {_group_name(tag)}", *filter(None, features.split("|"))]
-        if coarse and fine:
-            is_common = fine_tags.setdefault(fine, len(fine_tags)) < _MOST_FINE_UNITS
-            names += [f"fine {fine}"] if is_common or not features else []
-        unit_lists.append([numbers.setdefault(name, len(numbers)) % most_units for name in names])
-    units = np.zeros((len(tags), 1 + max(map(len, unit_lists), default=1)), np.uint16)
-    for row, listed in zip(units, unit_lists, strict=True):
-        row[: 1 + len(listed)] = len(listed), *listed
-    group = np.array([groups[_group_name(tag)] for tag in tags], np.int16)
-    members = np.argsort(group, kind="stable").astype(np.int16)
-    starts = group[members].searchsorted(np.arange(len(groups) + 1)).astype(np.int64)
-    return Tagset(units, group, members, starts, np.isin(list(groups), ["VERB", "AUX"]))
 
 
 def new_guesses(words: int) -> Guesses:
@@ -64,16 +35,23 @@ class Tagger(Model[Record]):
         self.lexicon = lexicon.EMPTY
 
     @classmethod
-    def create(cls, tags: list[FullTag], sentences: Sentences, seed: int) -> "Tagger":
-        """`tags` come commonest first."""
+    def create(
+        cls, tags: list[FullTag], expected: list[list[str]], sentences: Sentences, seed: int
+    ) -> "Tagger":
+        """`tags` come commonest first, and `expected` is from `partial.expected_columns`."""
+        length = group_length(tags)
+        units = list(map(UnitNames([], length).add, tags))
         dense_features = sentences.vectors.shape[1]
         most_units = MAX_UNITS
         if dense_features:  # Dense rows lie end to end and cannot widen later.
-            needed = int(_build_tagset(tags, MAX_UNITS).units.max(initial=0))
+            needed = int(build_tagset(units, MAX_UNITS).units.max(initial=0))
             most_units = min(whole_blocks(needed + 8), MAX_UNITS)
         spec = {
             "templates": TAGGER_TEMPLATES,
             "tags": [list(tag) for tag in tags],
+            "units": units,
+            "group_length": length,
+            "expected_columns": expected,
             "most_units": most_units,
             "bits": 22 + table_bits(len(sentences.attributes)),
             "dense_features": dense_features,
@@ -89,7 +67,12 @@ class Tagger(Model[Record]):
                 "Check that those columns hold tags, or remove features that vary by word."
             )
         self.numbers = {tag: number for number, tag in enumerate(self.tags)}
-        self.tagset = _build_tagset(self.tags, whole_number(self.spec, "most_units", 1, MAX_UNITS))
+        units = self.spec["units"]
+        if len(units) != len(self.tags) or len(self.spec["expected_columns"]) != 3:
+            raise LowrankError("the tags' units or columns are malformed")
+        self.tagset = build_tagset(units, whole_number(self.spec, "most_units", 1, MAX_UNITS))
+        cells = np.array(self.tags, str).reshape(-1, 3)
+        self._cells = np.unique(cells, return_inverse=True)[1].reshape(-1, 3).astype(np.int64)
 
     def lay_out(self) -> tuple[Record, int]:
         layout, lattice = Layout(), new_record(LATTICE)
@@ -101,8 +84,12 @@ class Tagger(Model[Record]):
         return lattice, layout.size
 
     def add_tags(self, tags: Iterable[FullTag]) -> None:
-        if new := [list(tag) for tag in dict.fromkeys(tags) if tag not in self.numbers]:
-            self.spec["tags"] += new
+        if new := [tag for tag in dict.fromkeys(tags) if tag not in self.numbers]:
+            names = UnitNames(
+                self.spec["units"], whole_number(self.spec, "group_length", 0, 1 << 30)
+            )
+            self.spec["tags"] += map(list, new)
+            self.spec["units"] += map(names.add, new)
             self._index_tags()
             self.forget_workspaces()
 
@@ -141,9 +128,12 @@ class Tagger(Model[Record]):
         return guesses
 
     def learn(self, sentences: Sentences, gold: Array, guessed: Array) -> float:
-        """Learn from each sentence in turn. `guessed` stands for the tags around each word."""
+        """Learn from each sentence in turn. `guessed` stands for the tags around each word.
+
+        `gold` has two rows: each word's tag, and a bit for each of its cells that is only a guess.
+        """
         order = np.arange(len(sentences.starts) - 1)
-        return self._learn(self.parameters, sentences, np.stack([gold, guessed]), order)
+        return self._learn(self.parameters, sentences, np.vstack([gold, guessed]), order)
 
     def _learn(
         self, parameters: Parameters, sentences: Sentences, tags: Array, order: Array
@@ -151,16 +141,18 @@ class Tagger(Model[Record]):
         self.check_input(sentences)
         with self.workspace() as lattice, dropping(lattice["hasher"], DROPOUT, self.random):
             learner = parameters.learner()
-            return kernels.learn_tags(lattice, learner, self.tagset, sentences, order, tags)
+            return kernels.learn_tags(
+                lattice, learner, self.tagset, self._cells, sentences, order, tags
+            )
 
     def jackknife(self, sentences: Sentences, gold: Array) -> Guesses:
         """Tag each sentence with weights learned from the other folds."""
         folds = sentences.folds(FOLDS)
-        guesses = new_guesses(len(gold))
+        guesses = new_guesses(len(sentences.attributes))
         usual = sentences.attributes[:, USUAL].astype(np.int32) - 1
         for fold in range(FOLDS):
             parameters = Parameters(self.parameters.size, STEP_SIZES)
-            tags = np.stack([gold, usual.clip(0)])
+            tags = np.vstack([gold, usual.clip(0)])
             for _ in range(FOLD_EPOCHS):
                 order = self.random.permutation(np.flatnonzero(folds != fold))
                 self._learn(parameters, sentences, tags, order)

@@ -1,1 +1,1 @@
-"""The tokenizer."""
+"""The segmenter, which cuts text into tokens."""

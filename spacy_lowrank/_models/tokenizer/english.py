@@ -1,4 +1,7 @@
-"""What counts as one English word in Universal Dependencies, as one regular expression."""
+"""What counts as one English word in Universal Dependencies, as one regular expression.
+
+It knows addresses, numbers and emoticons, so in every language its cuts are the segmenter's hints.
+"""
 
 _LETTER = r"[^\W\d_]"
 # Combining accents are not in `\w`, but belong to the letter before them.

@@ -1,0 +1,76 @@
+"""A table from 32-bit hashes to numbers that kernels can read and write. 0 stands for "absent".
+
+As a lexicon, its numbers have a bit for each fold of the treebank that a key was seen in. Training
+hides a sentence's own fold, and so meets unknown words about as often as new text will.
+"""
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._kernels.jit import Array, inline, kernel
+
+FOLDS = 8
+ALL_FOLDS = (1 << FOLDS) - 1
+_FREQUENCY = np.array([(0, 1, 2, 2, 2, 3, 3, 3, 3)[n.bit_count()] for n in range(1 << FOLDS)])
+
+
+@inline
+def mix(key: int, value: int) -> int:
+    mixed = (np.int64(key) * 31 + np.int64(value) + 1) * 0x2C1B3C6D & 0xFFFFFFFF
+    return (mixed ^ mixed >> 15) * 0x297A2D39 & 0xFFFFFFFF
+
+
+@inline
+def _slot(table: Array, key: int) -> int:
+    slot = (key >> 7) & (len(table) - 1)
+    while table[slot, 1] and table[slot, 0] != key:
+        slot = (slot + 1) & (len(table) - 1)
+    return slot
+
+
+@inline
+def look_up(table: Array, key: int) -> int:
+    return np.int64(table[_slot(table, key), 1])
+
+
+@inline
+def frequency(table: Array, key: int, visible: int) -> int:
+    """0 for a key that no visible fold has, up to 3 for one that most have."""
+    return _FREQUENCY[look_up(table, key) & visible]
+
+
+@kernel
+def _add(table: Array, keys: Array, values: Array) -> None:
+    for number in range(len(keys)):
+        slot = _slot(table, np.int64(keys[number]))
+        table[slot, 0] = keys[number]
+        table[slot, 1] |= values[number]
+
+
+class Lexicon:
+    def __init__(self) -> None:
+        self.table = np.zeros((16, 2), np.uint32)
+
+    def add(self, keys: Array, bits: Array) -> None:
+        """Set these bits of each key's number. The table stays at most half full."""
+        keys, bits = keys.astype(np.uint32), bits.astype(np.uint32)
+        needed = 2 * (np.count_nonzero(self.table[:, 1]) + len(np.unique(keys)))
+        if needed >= len(self.table):
+            old, self.table = self.table, np.zeros((1 << int(needed).bit_length(), 2), np.uint32)
+            _add(self.table, *old[old[:, 1] > 0].T.copy())
+        _add(self.table, keys, bits)
+
+    def arrays(self) -> dict[str, Array]:
+        keys, folds = np.unique(self.table[self.table[:, 1] > 0], axis=0).T
+        return {"keys": keys, "folds": folds.astype(np.uint8)}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        keys, folds = arrays["keys"], arrays["folds"]
+        if (keys.dtype, folds.dtype, keys.ndim, keys.shape) != (
+            np.uint32,
+            np.uint8,
+            1,
+            folds.shape,
+        ):
+            raise LowrankError("the lexicon has the wrong shape")
+        self.add(keys, folds)

@@ -1,0 +1,28 @@
+"""From a saved description of an older format to today's. No model knows its own past."""
+
+from typing import Any
+
+from spacy_lowrank._features.attributes import TAG_CLASSES
+
+_FORMAT_1_FINE_UNITS = 64
+
+
+def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
+    if version < 2:
+        if "sources" in description.get("facts", ()):
+            description["facts"]["other_tag_classes"] = [0, TAG_CLASSES]
+        if tagger := description.get("models", {}).get("tagger"):
+            units = _format_1_units(tagger["tags"])
+            tagger.update(units=units, group_length=0, expected_columns=[[], [], []])
+    return description
+
+
+def _format_1_units(tags: list[list[str]]) -> list[list[str]]:
+    """That format saved no units, and derived them so."""
+    units, fine_tags = [], dict[str, int]()
+    for coarse, fine, features in tags:
+        units.append([f"group {coarse or fine}", *filter(None, features.split("|"))])
+        if coarse and fine:
+            is_common = fine_tags.setdefault(fine, len(fine_tags)) < _FORMAT_1_FINE_UNITS
+            units[-1] += [f"fine {fine}"] if is_common or not features else []
+    return units

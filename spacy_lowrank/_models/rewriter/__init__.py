@@ -1,0 +1,1 @@
+"""The rewriter, which turns a word into its lemma, or a multiword token into its words."""

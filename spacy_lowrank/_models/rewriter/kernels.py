@@ -1,0 +1,332 @@
+"""The rewriter's kernels: of all pairs of edits that fit a word, the likeliest is chosen.
+
+Each side's edits are scored once, and each pair adds what the lexicon thinks of its result.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._features.hashing import HASHER, load_words, weigh
+from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, look_up, mix
+from spacy_lowrank._features.templates import Kind
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
+from spacy_lowrank._models.rewriter.edits import LOWER, PREFIX, SUFFIX
+from spacy_lowrank._scoring.rows import hash_word
+
+LONGEST = 64  # A longer word is left as it is.
+BASE = 0x01000193  # Of a polynomial hash, from which those of stems and of joined texts follow.
+_MOST_EDITS, _MOST_PAIRS = 512, 4096
+_LEAST_CHANCE, _LEAST_LOSS = 0.003, 0.01
+
+_COLUMNS = (
+    *("pos", "tag", "morph", "form", "cased", "shape", "length", "usual"),
+    *(f"prefix{length}" for length in range(1, 5)),
+    *(f"suffix{length}" for length in range(1, 7)),
+)
+COLUMN = {name: column for column, name in enumerate(_COLUMNS)}
+POS, TAG, MORPH, FORM, CASED, SHAPE, LENGTH, USUAL, PREFIXES = range(9)
+SUFFIXES = COLUMN["suffix1"]
+_SIDE = {"edit": 0x7FFF, "changes": 1 << 15, "edge": 63 << 16, "second": 63 << 22, "stem": 7 << 28}
+_PAIR = {
+    **{
+        "edits": 0xFFF,
+        "stem_class": 7 << 12 | 1 << 31,
+        "changes": 3 << 15,
+        "is_known": 1 << 17,
+        "stem": 7 << 28,
+    },
+    **{"seen": 3 << 18, "seen_pos": 3 << 20, "seen_tag": 3 << 22},
+    **{"known": 3 << 24, "known_pos": 3 << 26},
+}
+KINDS = {"prefix": Kind("w", _SIDE), "suffix": Kind("w", _SIDE), "both": Kind("w", _PAIR)}
+_BOTH = 2
+# The columns of the table of edits. Those that replace the same letters form a list, by NEXT.
+OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT = range(7)
+N_KEYS = 7
+
+CHOICES = record_type(
+    hasher=HASHER,
+    hashes=(np.int64, LONGEST + 1),  # Of each prefix of the word.
+    powers=(np.int64, LONGEST + 1),
+    keys=(np.int64, N_KEYS),
+    # The edits that fit, by side, and then the pairs of them.
+    n_edits=(np.int64, 2),
+    edits=(np.int64, 2, _MOST_EDITS),
+    scores=(np.float32, 2, _MOST_EDITS),
+    n_pairs=np.int64,
+    pairs=(np.int64, _MOST_PAIRS, 2),
+    contexts=(np.int64, _MOST_PAIRS),
+    chances=(np.float32, _MOST_PAIRS),
+)
+
+
+class Words(NamedTuple):
+    letters: Array  # uint32 (2, characters): the code points in lower case, and as they are.
+    starts: Array  # int64 (words + 1,)
+    rows: Array  # uint32 (words, columns): the caller fills in the tags.
+
+
+@inline
+def class_key(form: int) -> int:
+    return mix(form, -3)
+
+
+@kernel
+def list_class_keys(rows: Array, keys: Array) -> None:
+    for row in range(len(rows)):
+        keys[row] = class_key(rows[row, FORM])
+
+
+@kernel
+def describe_words(words: Words, lexicon: Array) -> None:
+    letters, starts, rows = words
+    for row in range(len(rows)):
+        start, end = starts[row], starts[row + 1]
+        form = cased = shape = ending = 0
+        for place in range(start, min(end, start + LONGEST)):
+            letter, as_given = np.int64(letters[0, place]), np.int64(letters[1, place])
+            form, cased = form * BASE + letter & 0xFFFFFFFF, cased * BASE + as_given & 0xFFFFFFFF
+            shape |= (letter != as_given) << (place > start) | (48 <= letter < 58) << 2
+            shape |= (letter < 48) << 3
+            for length in range(place - start, SUFFIXES - PREFIXES):
+                rows[row, PREFIXES + length] = form
+        for length in range(len(_COLUMNS) - SUFFIXES):
+            if length < end - start:
+                ending = ending * BASE + letters[0, end - 1 - length] & 0xFFFFFFFF
+            rows[row, SUFFIXES + length] = ending
+        rows[row, FORM], rows[row, CASED], rows[row, SHAPE] = form, cased, shape
+        rows[row, LENGTH], rows[row, USUAL] = (
+            min(end - start, 12),
+            look_up(lexicon, class_key(form)),
+        )
+
+
+@inline
+def _load_letters(choices: Record, words: Words, row: int) -> int:
+    start, length = words.starts[row], words.starts[row + 1] - words.starts[row]
+    choices.powers[0] = 1
+    for place in range(min(length, LONGEST)):
+        letter = words.letters[0, start + place]
+        choices.hashes[place + 1] = choices.hashes[place] * BASE + letter & 0xFFFFFFFF
+        choices.powers[place + 1] = choices.powers[place] * BASE & 0xFFFFFFFF
+    return length
+
+
+@inline
+def _hash_of(choices: Record, start: int, end: int) -> int:
+    return choices.hashes[end] - choices.hashes[start] * choices.powers[end - start] & 0xFFFFFFFF
+
+
+@inline
+def _list_edits(choices: Record, index: Array, edits: Array, length: int, shape: int) -> None:
+    for side in range(2):
+        count = 0
+        for size in range(length + side):
+            old = _hash_of(choices, length - size, length) if side else choices.hashes[size]
+            edit = look_up(index, affix_key(old, side)) - 1
+            while edit >= 0 and count < _MOST_EDITS:
+                if edits[edit, OLD_LENGTH] == size and (shape & 3 or edits[edit, CASING] != LOWER):
+                    choices.edits[side, count] = edit
+                    count += 1
+                edit = edits[edit, NEXT]
+        choices.n_edits[side] = count
+
+
+@inline
+def affix_key(old: int, side: int) -> int:
+    """`Rewriter` computes the same."""
+    return (2 * old + side) * 0x9E3779B1 & 0xFFFFFFFF
+
+
+@inline
+def _side_context(words: Words, edits: Array, row: int, side: int, edit: int) -> int:
+    start, end, old = (
+        words.starts[row],
+        words.starts[row + 1],
+        edits[edit, OLD_LENGTH] - edits[edit, TAKEN],
+    )
+    context = (edits[edit, NAME] + edits[edit, CASING]) & 0x7FFF | (edit > SUFFIX) << 15
+    for inward in range(min(2, end - start - old)):
+        letter = words.letters[0, end - 1 - old - inward if side else start + old + inward]
+        context |= (letter % 63 + 1) << 16 + 6 * inward
+    return context | min(end - start - old, 7) << 28
+
+
+@inline
+def _changed_key(words: Words, row: int) -> int:
+    return mix(words.rows[row, FORM], -2)
+
+
+@inline
+def _find_keys(choices: Record, words: Words, edits: Array, row: int, pair: tuple[int, int]) -> int:
+    """Fill `keys` with what the lexicon is asked about a pair, and return the stem's hash."""
+    (prefix, suffix), rows, keys = pair, words.rows, choices.keys
+    start = edits[prefix, OLD_LENGTH]
+    end = words.starts[row + 1] - words.starts[row] - edits[suffix, OLD_LENGTH]
+    stem = edits[prefix, NEW_HASH] * choices.powers[end - start] + _hash_of(choices, start, end)
+    stem = (stem * edits[suffix, NEW_POWER] + edits[suffix, NEW_HASH]) & 0xFFFFFFFF
+    name, tags = (
+        mix(edits[prefix, NAME], edits[suffix, NAME]),
+        mix(rows[row, TAG], rows[row, MORPH]),
+    )
+    keys[0], keys[1] = mix(rows[row, FORM], 0), mix(rows[row, FORM], name + 1)
+    keys[2] = mix(keys[1], rows[row, POS])
+    keys[3] = mix(mix(keys[2], tags), rows[row, CASED] + edits[prefix, CASING])
+    keys[4] = mix(stem, -1)
+    keys[5] = mix(keys[4], rows[row, POS])
+    keys[6] = _changed_key(words, row) if prefix != PREFIX or suffix != SUFFIX else keys[0]
+    return stem
+
+
+@kernel
+def list_keys(choices: Record, edits: Array, words: Words, pairs: Array, keys: Array) -> None:
+    for row in range(len(pairs)):
+        _load_letters(choices, words, row)
+        _find_keys(choices, words, edits, row, (pairs[row, PREFIX], pairs[row, SUFFIX]))
+        for number in range(N_KEYS):
+            keys[row, number] = choices.keys[number]
+
+
+@inline
+def _weigh(choices: Record, weights: Array, kind: int, context: int) -> float:
+    choices.hasher.n_hashes = 0
+    hash_word(choices.hasher, kind, 1, context)
+    return weigh(choices.hasher, weights, len(weights))
+
+
+@kernel
+def _score(
+    choices: Record,
+    weights: Array,
+    tables: tuple[Array, Array, Array],
+    words: Words,
+    row: int,
+    visible: int,
+) -> int:
+    """List the pairs of edits for a word with their scores, and return the best one's place.
+
+    A word gets no pairs if only the empty edits fit, or if it is common, has never changed, and has
+    no tags that might say otherwise.
+    """
+    (index, edits, lexicon), keys = tables, choices.keys
+    choices.n_pairs = best = 0
+    common = frequency(lexicon, mix(words.rows[row, FORM], 0), visible)
+    is_settled = common > 1 and not frequency(lexicon, _changed_key(words, row), visible)
+    if is_settled and visible == ALL_FOLDS and not words.rows[row, POS] | words.rows[row, TAG]:
+        return 0
+    length = _load_letters(choices, words, row)
+    if length > LONGEST:
+        return 0
+    _list_edits(choices, index, edits, length, np.int64(words.rows[row, SHAPE]))
+    if choices.n_edits[PREFIX] * choices.n_edits[SUFFIX] < 2:
+        return 0
+    load_words(choices.hasher, words.rows, row, row + 1, 0, len(words.rows))
+    for side in range(2):
+        for number in range(choices.n_edits[side]):
+            context = _side_context(words, edits, row, side, choices.edits[side, number])
+            choices.scores[side, number] = _weigh(choices, weights, side, context)
+    is_known = common > 0
+    for first in range(choices.n_edits[PREFIX]):
+        for last in range(choices.n_edits[SUFFIX]):
+            prefix, suffix, place = (
+                choices.edits[PREFIX, first],
+                choices.edits[SUFFIX, last],
+                choices.n_pairs,
+            )
+            kept = length - edits[prefix, OLD_LENGTH] - edits[suffix, OLD_LENGTH]
+            # Only an edit of the whole word, to something, may leave no stem.
+            if place == _MOST_PAIRS or kept < (prefix != PREFIX or not edits[suffix, NEW_HASH]):
+                continue
+            stem = _find_keys(choices, words, edits, row, (prefix, suffix))
+            context = mix(edits[prefix, NAME], edits[suffix, NAME]) & 0xFFF | min(kept, 7) << 28
+            context |= (prefix != PREFIX) << 15 | (suffix != SUFFIX) << 16 | is_known << 17
+            for number in range(1 if is_known else 4, N_KEYS - 1):
+                context |= frequency(lexicon, keys[number], visible) << 16 + 2 * number
+            usual = look_up(lexicon, class_key(stem)) if context & 3 << 24 else 0
+            context |= (usual & 7) << 12 | (usual & 8) << 28
+            score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
+            choices.pairs[place, PREFIX], choices.pairs[place, SUFFIX] = first, last
+            choices.contexts[place] = context
+            choices.chances[place] = score + _weigh(choices, weights, _BOTH, context)
+            best = place if choices.chances[place] > choices.chances[best] else best
+            choices.n_pairs += 1
+    return best
+
+
+@kernel
+def choose_edits(
+    choices: Record,
+    weights: Array,
+    index: Array,
+    edits: Array,
+    lexicon: Array,
+    letters: Array,
+    starts: Array,
+    rows: Array,
+    chosen: Array,
+) -> int:
+    """Write the row and the two edits of each word that changes, and count those words."""
+    words, count = Words(letters, starts, rows), 0
+    describe_words(words, lexicon)
+    for row in range(len(rows)):
+        best = _score(choices, weights, (index, edits, lexicon), words, row, ALL_FOLDS)
+        if best:  # The first pair is that of the empty edits.
+            chosen[count, 0] = row
+            for side in range(2):
+                chosen[count, 1 + side] = choices.edits[side, choices.pairs[best, side]]
+            count += 1
+    return count
+
+
+@inline
+def _add_gradient(choices: Record, learner: Learner, kind: int, context: int, scale: float) -> None:
+    if abs(scale) > _LEAST_CHANCE:
+        choices.hasher.n_hashes = 0
+        hash_word(choices.hasher, kind, 1, context)
+        add_hashes(learner, choices.hasher, len(learner.weights), scale)
+
+
+@kernel
+def learn_edits(
+    choices: Record,
+    learner: Learner,
+    tables: tuple[Array, Array, Array],
+    words: Words,
+    answers: Array,
+) -> float:
+    """Each answer is a word's row, its two edits, and the folds of the lexicon that it may see."""
+    losses, chances = 0.0, choices.chances
+    for answer in answers:
+        row, mass, right = answer[0], 0.0, -1
+        top = chances[_score(choices, learner.weights, tables, words, row, answer[3])]
+        for place in range(choices.n_pairs):
+            chances[place] = math.exp(chances[place] - top)
+            mass += chances[place]
+            prefix = choices.edits[PREFIX, choices.pairs[place, PREFIX]]
+            if (
+                prefix == answer[1]
+                and choices.edits[SUFFIX, choices.pairs[place, SUFFIX]] == answer[2]
+            ):
+                right = place
+        tick(learner.state)
+        loss = -math.log(chances[right] / mass + 1e-4) if right >= 0 else 0.0
+        if loss < _LEAST_LOSS:
+            continue
+        for side in range(2):  # From here on, `scores` holds the gradient by each edit's score.
+            for number in range(choices.n_edits[side]):
+                choices.scores[side, number] = 0
+        for place in range(choices.n_pairs):
+            gradient = (place == right) - chances[place] / mass
+            _add_gradient(choices, learner, _BOTH, choices.contexts[place], gradient)
+            for side in range(2):
+                choices.scores[side, choices.pairs[place, side]] += gradient
+        for side in range(2):
+            for number in range(choices.n_edits[side]):
+                context = _side_context(words, tables[1], row, side, choices.edits[side, number])
+                _add_gradient(choices, learner, side, context, choices.scores[side, number])
+        step(learner, loss)
+        losses += loss
+    return losses

@@ -1,0 +1,159 @@
+"""The rewriter: a lexicon and a classifier over the edits that the treebank has shown."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import hash_text
+from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
+from spacy_lowrank._features.templates import Templates, load_templates
+from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._learning.parameters import StepSizes
+from spacy_lowrank._models.base import Dropout, Model, dropping, whole_number
+from spacy_lowrank._models.rewriter import kernels
+from spacy_lowrank._models.rewriter.edits import (
+    NO_EDITS,
+    SEPARATOR,
+    SUFFIX,
+    Edit,
+    find_edits,
+    lower,
+    rewrite,
+)
+
+STEP_SIZES = StepSizes(0.1)
+DROPOUT = Dropout(0.0, 0.15)
+
+
+def _hash(text: str) -> int:
+    value = 0
+    for letter in text:
+        value = value * kernels.BASE + ord(letter) & 0xFFFFFFFF
+    return value
+
+
+def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
+    text, starts = (
+        "".join(words),
+        np.fromiter(accumulate(map(len, words), initial=0), np.int64, len(words) + 1),
+    )
+    both = bytearray((lower(text) + text).encode("utf-32-le", "surrogatepass"))
+    rows = np.zeros((len(words), len(kernels.COLUMN)), np.uint32)
+    if tags is not None:
+        rows[:, : kernels.FORM] = tags
+    return kernels.Words(np.ndarray((2, len(text)), "<u4", both), starts, rows)
+
+
+class Rewriter(Model[Record]):
+    """`tags` has three hashes for each word: of its coarse tag, its fine tag and its features."""
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self.start_parameters(STEP_SIZES)
+        self.lexicon, self._edits = Lexicon(), [Edit(*edit) for edit in spec["edits"]]
+        self._numbers = {edit: number for number, edit in enumerate(self._edits)}
+        if tuple(self._edits[:2]) != NO_EDITS or {edit.side for edit in self._edits} != {0, 1}:
+            raise LowrankError("the edits are malformed")
+        self._found: dict[tuple[str, str], tuple[int, ...]] = {}
+        self._index_edits()
+
+    @classmethod
+    def create(cls, templates: Templates, seed: int) -> "Rewriter":
+        spec = {"templates": templates, "edits": list(NO_EDITS), "bits": 20}
+        return cls({**spec, "dense_features": 0, "seed": seed})
+
+    @property
+    def has_edits(self) -> bool:
+        return len(self._edits) > len(NO_EDITS)
+
+    def lay_out(self) -> tuple[Record, int]:
+        choices = new_record(kernels.CHOICES)
+        load_templates(choices["hasher"], kernels.KINDS, self.spec["templates"], kernels.COLUMN)
+        return choices, 1 << whole_number(self.spec, "bits", 8, 26)
+
+    def _index_edits(self) -> None:
+        """Make the kernels' table of edits, and an index to it by the letters that they replace."""
+        rows, firsts = [], dict[int, int]()
+        for number, (side, old, new, casing) in reversed(list(enumerate(self._edits))):
+            key = (2 * _hash(old) + side) * 0x9E3779B1 & 0xFFFFFFFF
+            # What joins the stem's own word.
+            joined = lower(new.split(SEPARATOR)[0 if side == SUFFIX else -1])
+            power = pow(kernels.BASE, len(joined), 1 << 32)
+            # Insertions that differ only in the letter that they took along share their weights.
+            taken = int(side == SUFFIX and len(old) == 1 and lower(new).startswith(old))
+            name, following = hash_text(f"{old[taken:]}\n{new[taken:]}"), firsts.get(key, -1)
+            rows.append((len(old), taken, _hash(joined), power, name, casing, following))
+            firsts[key] = number
+        index = Lexicon()
+        index.add(np.array(list(firsts)), np.array(list(firsts.values())) + 1)
+        self._tables = index.table, np.array(rows[::-1], np.int64)
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), **self.lexicon.arrays()}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        super().restore(arrays)
+        self.lexicon.restore(arrays)
+
+    def rewrite(self, words: Sequence[str], tags: Array | None = None) -> dict[int, str]:
+        """The results that differ from their words, by number. Words see their neighbours."""
+        chosen, edits = np.empty((len(words), 3), np.int64), self._edits
+        model = self.parameters.averaged, *self._tables, self.lexicon.table
+        with self.workspace() as choices:
+            count = kernels.choose_edits(choices, *model, *_as_words(words, tags), chosen)
+        return {n: rewrite(words[n], edits[p], edits[s]) for n, p, s in chosen[:count].tolist()}
+
+    def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:
+        if pair not in self._found:
+            edits = find_edits(*pair) if len(pair[0]) <= kernels.LONGEST else NO_EDITS
+            for edit in edits:
+                if self._numbers.setdefault(edit, len(self._edits)) == len(self._edits):
+                    self._edits.append(edit)
+            self._found[pair] = tuple(map(self._numbers.__getitem__, edits))
+        return self._found[pair]
+
+    def observe(
+        self, words: Sequence[str], results: Sequence[str], folds: Array, tags: Array | None = None
+    ) -> Array:
+        """Add to the edits and to the lexicon, and return the answers to `learn` from."""
+        pairs = np.array(
+            list(map(self._edits_for, zip(words, results, strict=True))), np.int64
+        ).reshape(-1, 2)
+        if len(self._edits) > len(self.spec["edits"]):
+            self.spec["edits"] = list(self._edits)
+            self._index_edits()
+        described = _as_words([word[: kernels.LONGEST] for word in words], tags)
+        keys, bits = np.zeros((len(words), kernels.N_KEYS), np.uint32), 1 << folds % FOLDS
+        kernels.describe_words(described, self.lexicon.table)
+        with self.workspace() as choices:
+            kernels.list_keys(choices, self._tables[1], described, pairs, keys)
+        used = keys if tags is not None else keys[:, [0, 1, 4, 6]]
+        self.lexicon.add(used.ravel(), bits.repeat(used.shape[1]))
+        return np.column_stack([np.arange(len(words)), pairs, ALL_FOLDS & ~bits]).astype(np.int64)
+
+    def note_classes(self, words: Sequence[str], classes: Sequence[str]) -> None:
+        """Once, where there will be no tags: each word's usual class then stands in for its tag."""
+        counts = Counter(zip(map(lower, words), classes, strict=True))
+        numbers = {
+            name: min(n, 15) for n, (name, _) in enumerate(Counter(classes).most_common(), 1)
+        }
+        # A word that was seen once stays without, as new words will be.
+        usual = {word: numbers[name] for (word, name), n in counts.most_common()[::-1] if n > 1}
+        described, keys = _as_words(list(usual), None), np.zeros(len(usual), np.uint32)
+        kernels.describe_words(described, self.lexicon.table)
+        kernels.list_class_keys(described.rows, keys)
+        self.lexicon.add(keys, np.array(list(usual.values())))
+
+    def learn(
+        self, words: Sequence[str], answers: Array, tags: Array | None = None, epochs: int = 1
+    ) -> float:
+        described, tables = _as_words(words, tags), (*self._tables, self.lexicon.table)
+        kernels.describe_words(described, self.lexicon.table)
+        with self.workspace() as choices, dropping(choices["hasher"], DROPOUT, self.random):
+            orders = (self.random.permutation(answers) for _ in range(epochs))
+            learner = self.parameters.learner()
+            return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

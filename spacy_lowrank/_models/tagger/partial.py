@@ -1,0 +1,57 @@
+"""Columns that only some sentences have. Elsewhere `_` means "not known", and teaches nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.tagger.tagset import FullTag
+
+_COLUMNS = range(3)
+_NEARLY_ALL = 0.9
+
+
+def _kind(tag: FullTag, column: int) -> str:
+    """The cell that tells whether a word should have this column."""
+    return ("", tag[0], tag[0] or tag[1])[column]
+
+
+def _in_sentences_with(is_marked: Array, starts: Array) -> Array:
+    return (np.diff(np.append(0, is_marked.cumsum())[starts]) > 0).repeat(np.diff(starts))
+
+
+def expected_columns(tags: Sequence[FullTag], which: Array, starts: Array) -> list[list[str]]:
+    """For each column, the kinds of word that have it whenever their sentence has it at all."""
+    expected = []
+    for column in _COLUMNS:
+        has = np.array([bool(tag[column]) for tag in tags], bool)[which]
+        kinds, kind = np.unique([_kind(tag, column) for tag in tags], return_inverse=True)
+        filled, total = (
+            np.bincount(kind[which][words], minlength=len(kinds))
+            for words in (has, _in_sentences_with(has, starts))
+        )
+        expected.append(kinds[filled > _NEARLY_ALL * total].tolist())
+    return expected
+
+
+def missing_columns(
+    tags: Sequence[FullTag], which: Array, starts: Array, expected: Sequence[Sequence[str]]
+) -> Array:
+    """For each word, a bit for each column that its sentence should have, and has nowhere."""
+    missing = np.zeros(len(which), np.int32)
+    for column, kinds in zip(_COLUMNS, expected, strict=True):
+        has = np.array([bool(tag[column]) for tag in tags], bool)[which]
+        should = np.array([any(t) and _kind(t, column) in kinds for t in tags], bool)[which]
+        is_missing = _in_sentences_with(should, starts) & ~_in_sentences_with(has, starts)
+        missing |= is_missing.astype(np.int32) << column
+    return missing
+
+
+def complete(tag: FullTag, missing: int, known: Sequence[FullTag]) -> FullTag:
+    """Fill the missing cells from the first known tag that agrees best with the others."""
+    given = [column for column in _COLUMNS if not missing >> column & 1]
+    nearest = max(known, key=lambda other: [other[c] == tag[c] for c in given], default=tag)
+    if not given or nearest[given[0]] != tag[given[0]]:
+        return tag
+    coarse, fine, features = (tag[c] if c in given else nearest[c] for c in _COLUMNS)
+    return coarse, fine, features

@@ -1,0 +1,136 @@
+"""Text as the segmenter reads it: a code for each grapheme cluster, and where rules would cut.
+
+A cluster is what a reader sees as one character, such as a letter with its accents, or a flag. Its
+code has its class in the low byte, and its identity in lower case above that.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import regex
+
+from spacy_lowrank._features.attributes import hash_text
+from spacy_lowrank._kernels.jit import Array
+
+N_CLASSES = 22
+(
+    SPACE,  # U+0020 alone may lie inside a word, and spaCy keeps it as a flag.
+    BLANK,
+    LOWER,
+    UPPER,
+    DIGIT,
+    CASELESS,
+    HAN,
+    HIRAGANA,
+    KATAKANA,
+    UNSPACED,  # Of another script that is written without spaces.
+    *_SIGNS,
+    OTHER,
+) = range(N_CLASSES)
+NO_CUT, CUT, IN_ADDRESS, AT_ADDRESS = range(4)  # Hints about the gap before a cluster.
+
+_CLASS_PATTERNS = [
+    *(" ", r"[\s\x1c-\x1f]", r"\p{Ll}", r"[\p{Lu}\p{Lt}]", r"\p{Nd}", "(?!)"),
+    *(r"\p{Han}", r"\p{Hiragana}", r"[\p{Katakana}ー]"),
+    r"(?=\p{L})[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}]",
+    *(
+        r"\.",
+        ",",
+        r"\p{Pd}",
+        "'",
+        r'["\p{Pi}\p{Pf}]',
+        r"\p{Ps}",
+        r"\p{Pe}",
+        "[!?:;]",
+        "/",
+        r"\p{P}",
+        r"[\p{Extended_Pictographic}\p{Regional_Indicator}]",
+    ),
+]
+_CLASS = regex.compile("|".join(f"({pattern})" for pattern in _CLASS_PATTERNS))
+_CLUSTER = regex.compile(r"\X")
+_MAY_JOIN = regex.compile(r"[^\p{GCB=Other}\p{GCB=Control}\p{GCB=LV}\p{GCB=LVT}\r\n]")
+_PAST_LATIN = re.compile(r"[^\x00-\u02ff\u2010-\u2027]")  # A quicker test, for much text.
+_UNBROKEN = re.compile(r"\S{1,2000}")
+_PLAIN_QUOTES = str.maketrans("’“”", '\'""')
+_MOST_CACHED, _LONGEST_CACHED = 100_000, 60
+
+
+class _Cache(dict[str, Any]):
+    """As `functools.cache`, but bounded, and a hit runs no Python."""
+
+    def __init__(self, compute: Callable[[str], Any]) -> None:
+        self._compute = compute
+
+    def __missing__(self, key: str) -> Any:
+        if len(self) > _MOST_CACHED:
+            self.clear()
+        value = self._compute(key)
+        return self.setdefault(key, value) if len(key) <= _LONGEST_CACHED else value
+
+
+def _base(cluster: str) -> str:
+    """One character to stand for a cluster."""
+    return unicodedata.normalize("NFC", cluster.strip() or cluster)[0]
+
+
+def _code(cluster: str) -> int:
+    base = _base(cluster).translate(_PLAIN_QUOTES)
+    match = _CLASS.match(base)
+    kind = match.lastindex - 1 if match else CASELESS if base.isalpha() else OTHER
+    spelling = unicodedata.normalize("NFC", cluster).translate(_PLAIN_QUOTES).lower()
+    return hash_text("0" if kind == DIGIT else spelling) & ~0xFF | kind
+
+
+_BASES, _CODES = _Cache(_base), _Cache(_code)
+_CODE_OF_POINT = np.zeros(0x110000, np.uint32)  # Filled as characters come.
+
+
+def clusters_of(text: str) -> Sequence[str]:
+    """The text itself, if each of its characters is a cluster."""
+    if text.isascii() or not _PAST_LATIN.search(text) or not _MAY_JOIN.search(text):
+        return text
+    return _CLUSTER.findall(text)
+
+
+def codes_of(clusters: Sequence[str]) -> Array:
+    if not isinstance(clusters, str):
+        return np.fromiter(map(_CODES.__getitem__, clusters), np.uint32, len(clusters))
+    points = np.frombuffer(clusters.encode("utf-32-le", "surrogatepass"), "<u4")
+    codes = _CODE_OF_POINT.take(points)
+    if np.count_nonzero(codes) < len(codes):
+        new = np.unique(points[codes == 0])
+        _CODE_OF_POINT[new] = [_code(chr(point)) for point in new.tolist()]
+        codes = _CODE_OF_POINT.take(points)
+    return codes
+
+
+class Hints:
+    """Where a regular expression for words would cut. Most chunks between spaces repeat."""
+
+    def __init__(self, pattern: str) -> None:
+        self._of_chunk = _Cache(partial(_hint_chunk, re.compile(pattern)))
+
+    def __call__(self, clusters: Sequence[str]) -> Array:
+        text = clusters if isinstance(clusters, str) else "".join(map(_BASES.__getitem__, clusters))
+        return np.frombuffer(b"".join(map(self._of_chunk.__getitem__, text.split(" "))), np.uint8)
+
+
+def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytes:
+    """With one more hint, for the space after it."""
+    hints = bytearray(len(chunk) + 1)
+    for run in _UNBROKEN.finditer(chunk):
+        for match in pattern.finditer(run[0]):
+            word, start = match[0], run.start() + match.start()
+            hints[start] = hints[start] or CUT
+            if word.isascii() and ("://" in word or "@" in word[1:-1] or word.startswith("www.")):
+                hints[start : start + len(word) + 1] = [
+                    AT_ADDRESS,
+                    *[IN_ADDRESS] * (len(word) - 1),
+                    AT_ADDRESS,
+                ]
+    return bytes(hints)

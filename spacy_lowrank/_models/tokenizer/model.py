@@ -1,0 +1,114 @@
+"""The segmenter: where tokens start, in a script with or without spaces."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._features.lexicon import FOLDS, Lexicon
+from spacy_lowrank._features.templates import load_templates
+from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._learning.parameters import StepSizes
+from spacy_lowrank._models.base import Dropout, Model, checked, dropping, whole_number
+from spacy_lowrank._models.tokenizer import kernels
+from spacy_lowrank._models.tokenizer.characters import (
+    CUT,
+    HAN,
+    N_CLASSES,
+    NO_CUT,
+    UNSPACED,
+    Hints,
+    codes_of,
+)
+from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
+from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
+
+STEP_SIZES = StepSizes(0.1)
+DROPOUT = Dropout(0.0, 0.15)
+EPOCHS = 10
+_NOISE = 0.001  # The share of a kind of gap that may go against its verdict.
+_FEWEST_GAPS = 100  # That it takes for a verdict against the hint.
+
+
+class CutText(NamedTuple):
+    """Text to learn from. The arrays have a row for each cluster."""
+
+    clusters: Sequence[str]
+    cuts: Array  # uint8: whether a token starts there.
+    folds: Array
+
+
+class Segmenter(Model[Record]):
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        self.start_parameters(STEP_SIZES)
+        self.lexicon, self._hints = Lexicon(), Hints(spec["pattern"])
+        self._verdicts = np.resize(
+            np.array([NO_CUT, CUT] * 2 + [CUT] * 4, np.uint8), kernels.N_VERDICTS
+        )
+
+    @classmethod
+    def create(cls, seed: int) -> "Segmenter":
+        """Until it has learned, it follows the hints."""
+        spec = {"templates": SEGMENTER_TEMPLATES, "pattern": WORD_PATTERN, "bits": 20}
+        return cls({**spec, "dense_features": 0, "seed": seed})
+
+    def lay_out(self) -> tuple[Record, int]:
+        chart = new_record(kernels.SEGMENTER_CHART)
+        load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"], kernels.COLUMN)
+        return chart, 1 << whole_number(self.spec, "bits", 8, 26)
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), "verdicts": self._verdicts, **self.lexicon.arrays()}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        super().restore(arrays)
+        self._verdicts = checked(arrays, "verdicts", self._verdicts)
+        self.lexicon.restore(arrays)
+
+    def cut(self, clusters: Sequence[str], codes: Array) -> Array:
+        """1 for each cluster that starts a token."""
+        cuts, pieces = np.zeros(len(codes), np.uint8), _rows_for(codes)
+        model = self.parameters.averaged, self._verdicts, self.lexicon.table
+        with self.workspace() as chart:
+            kernels.find_cuts(chart, *model, codes, self._hints(clusters), pieces, cuts)
+        return cuts
+
+    def learn(self, text: CutText) -> None:
+        """All at once, from all the text that there is."""
+        codes, hints = codes_of(text.clusters), self._hints(text.clusters)
+        self._judge_gaps(codes, hints, text.cuts)
+        pieces = _rows_for(codes)
+        pieces = pieces[: kernels.find_pieces(codes, hints, self._verdicts, pieces)]
+        starts, keys = pieces[:, kernels.START], np.zeros(len(pieces), np.uint32)
+        pieces[:, kernels.IS_CUT], folds = text.cuts[starts], text.folds[starts].astype(np.int64)
+        kernels.list_tokens(pieces, keys)
+        # A token between two certain cuts says nothing about any open gap.
+        is_last, is_open = (np.roll(pieces[:, c], -1) for c in (kernels.IS_CUT, kernels.VERDICT))
+        is_asked = pieces[:, kernels.VERDICT] == kernels.ASK
+        is_kept = (is_last > 0) & (is_asked | (is_open == kernels.ASK))
+        self.lexicon.add(keys[is_kept], 1 << folds[is_kept] % FOLDS)
+        kernels.match_lexicon(pieces, self.lexicon.table, folds % FOLDS)
+        with self.workspace() as chart, dropping(chart["hasher"], DROPOUT, self.random):
+            for _ in range(EPOCHS):
+                order = self.random.permutation(np.flatnonzero(is_asked))
+                kernels.learn_cuts(chart["hasher"], self.parameters.learner(), pieces, order)
+
+    def _judge_gaps(self, codes: Array, hints: Array, cuts: Array) -> None:
+        counts = np.zeros((kernels.N_VERDICTS, 2), np.int64)
+        kernels.count_gaps(codes, hints, cuts, counts)
+        total, verdicts = counts.sum(axis=1), self._verdicts
+        against = counts[np.arange(len(counts)), 1 - verdicts]
+        is_reversed = (total - against <= _NOISE * total) & (total >= _FEWEST_GAPS)
+        reversed_verdicts = 1 - verdicts[is_reversed]
+        verdicts[against > _NOISE * total], verdicts[is_reversed] = kernels.ASK, reversed_verdicts
+        # Where a script without spaces is cut, the hints know nothing of its neighbours either.
+        by_class = verdicts.reshape(N_CLASSES, N_CLASSES, 8)[:, :, NO_CUT]
+        is_unseen = total.reshape(N_CLASSES, N_CLASSES, 8)[:, :, NO_CUT] < _FEWEST_GAPS
+        for kind in range(HAN, UNSPACED + 1):
+            if by_class[kind, kind] != NO_CUT:
+                by_class[kind, is_unseen[kind]] = by_class[is_unseen[:, kind], kind] = kernels.ASK
+
+
+def _rows_for(codes: Array) -> Array:
+    return np.empty((len(codes), len(kernels.COLUMN)), np.uint32)

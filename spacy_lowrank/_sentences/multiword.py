@@ -1,0 +1,108 @@
+"""Multiword tokens in a Doc, such as French "du" for "de le".
+
+A Doc keeps its text, so each word gets a slice of the token, and its true form in `token.norm_`. A
+token with fewer characters than words stays whole, and stands for one of them. What the Doc lacks
+is noted in `user_data` under the key of an extension attribute, which spaCy copies and saves.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from spacy.tokens import Doc
+
+from spacy_lowrank._sentences.rows import (
+    DEPREL,
+    EMPTY,
+    FORM,
+    HEAD,
+    ID,
+    LEMMA,
+    NO_SPACE_AFTER,
+    Sentence,
+    has_space_after,
+    set_misc,
+)
+
+_NAME = "lowrank_multiword"
+
+
+class Multiword(NamedTuple):
+    """Stored as a plain tuple, so that it survives msgpack."""
+
+    length: int  # Of the token, in characters.
+    forms: Sequence[str]
+    # For a token that stays whole: its words' cells from LEMMA to DEPREL, as they usually are. HEAD
+    # counts within the token, and the Doc stands for the first word whose HEAD is 0, or outside.
+    cells: Sequence[Sequence[str]] = ()
+
+    @property
+    def main_word(self) -> int:
+        return [cells[HEAD - LEMMA] for cells in self.cells].index("0")
+
+    @property
+    def token_forms(self) -> Sequence[str]:
+        """A form for each of the Doc's tokens."""
+        return [self.forms[self.main_word]] if self.cells else self.forms
+
+
+def mark(doc: Doc, start_char: int, multiword: Multiword) -> None:
+    doc.user_data["._.", _NAME, start_char, None] = tuple(multiword)  # type: ignore[index]
+
+
+def multiwords_of(doc: Doc) -> Iterator[tuple[int, Multiword]]:
+    """Each with its first token. Those that have since been merged or split are left out."""
+    for key, value in doc.user_data.items():
+        if type(key) is tuple and len(key) == 4 and key[1] == _NAME:
+            multiword = Multiword(*value)
+            span = doc.char_span(key[2], key[2] + multiword.length)
+            if span is not None and len(span) == len(multiword.token_forms):
+                yield span.start, multiword
+
+
+def _add_range(sentence: Sentence, first: int, count: int, token: str) -> None:
+    last = sentence.words[first + count - 1]
+    misc = EMPTY if has_space_after(last) else NO_SPACE_AFTER
+    sentence.other_rows.append((first, [f"{first + 1}-{first + count}", token, *[EMPTY] * 7, misc]))
+    for row in sentence.words[first : first + count]:
+        set_misc(row, "SpaceAfter", None)
+
+
+def spell_out(sentence: Sentence, multiwords: Mapping[int, Multiword]) -> None:
+    """Give a sentence from a Doc its range lines and all of its words. Keys are word indexes."""
+    for first in sorted(multiwords, reverse=True):
+        multiword = multiwords[first]
+        rows = sentence.words[first : first + len(multiword.token_forms)]
+        token = "".join(row[FORM] for row in rows)
+        if multiword.cells:
+            _add_words(sentence, first, multiword)
+        for row, form in zip(sentence.words[first:], multiword.forms, strict=False):
+            row[FORM] = form
+        _add_range(sentence, first, len(multiword.forms), token)
+    sentence.other_rows.sort(key=lambda entry: entry[0])
+
+
+def _add_words(sentence: Sentence, first: int, multiword: Multiword) -> None:
+    """Put the other words of a token that stayed whole around the one that it stood for."""
+    main, count, kept = multiword.main_word, len(multiword.forms), sentence.words[first]
+
+    def moved(number: int) -> int:
+        return number + (main if number == first + 1 else (count - 1) * (number > first))
+
+    for row in sentence.words:
+        row[HEAD] = row[HEAD] if row[HEAD] == EMPTY else str(moved(int(row[HEAD])))
+    rows = [[EMPTY, EMPTY, *cells, EMPTY, EMPTY] for cells in multiword.cells]
+    for row in rows:
+        if kept[HEAD] == EMPTY:
+            row[HEAD] = row[DEPREL] = EMPTY
+        elif row[HEAD] != "0":
+            row[HEAD] = str(first + int(row[HEAD]))
+        else:  # It shares the main word's head, unless that would make it a second root.
+            row[HEAD] = kept[HEAD] if kept[HEAD] != "0" else str(first + main + 1)
+    rows[main] = kept
+    set_misc(rows[-1], "SpaceAfter", None if has_space_after(kept) else "No")
+    sentence.words[first : first + 1] = rows
+    for number, row in enumerate(sentence.words, 1):
+        row[ID] = str(number)
+    for place, (at, row) in enumerate(sentence.other_rows):
+        row[ID] = "-".join(str(moved(int(end))) for end in row[ID].split("-"))
+        sentence.other_rows[place] = at + count - 1, row

@@ -1,0 +1,67 @@
+import itertools
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spacy_lowrank._features.hashing import load_words
+from spacy_lowrank._kernels.jit import kernel
+from spacy_lowrank._models.tokenizer import kernels
+from spacy_lowrank._models.tokenizer.characters import Hints, clusters_of, codes_of
+from spacy_lowrank._models.tokenizer.model import Segmenter
+
+
+@kernel
+def log_odds(hasher, weights, word, run):
+    return kernels._log_odds(hasher, weights, word, run)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_cuts_are_the_likeliest_of_all(seed):
+    rng, segmenter = np.random.default_rng(seed), Segmenter.create(0)
+    text = "".join(rng.choice(list("山川田木水火"), 9))
+    codes, hints = codes_of(text), Hints(segmenter.spec["pattern"])(text)
+    weights = segmenter.parameters.averaged.copy()
+    weights[:] = rng.integers(-20, 20, len(weights))
+    verdicts = np.full(kernels.N_VERDICTS, kernels.ASK, np.uint8)
+    pieces, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
+    with segmenter.workspace() as chart:
+        kernels.find_cuts(
+            chart, weights, verdicts, segmenter.lexicon.table, codes, hints, pieces, cuts
+        )
+        load_words(chart["hasher"], pieces, 0, 9, 0, 9)
+        odds = [
+            [log_odds(chart["hasher"], weights, n + 1, run) for run in range(3)] for n in range(9)
+        ]
+
+    def chance(choice):
+        total, run = 1.0, 0
+        for place, is_cut in enumerate(choice, 1):
+            cut = 1 / (1 + np.exp(-odds[place][run]))
+            total, run = (total * cut, 0) if is_cut else (total * (1 - cut), min(run + 1, 2))
+        return total
+
+    assert chance(cuts[1:]) == pytest.approx(
+        max(map(chance, itertools.product((0, 1), repeat=8))), rel=1e-4
+    )
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.text("aA \n\t", max_size=12))
+def test_spans_follow_spacys_rules_for_whitespace(text):
+    """A capital, and any letter after other whitespace than one space, starts a token."""
+    starts = {m.start() for m in re.finditer(r"A|(?<![aA])(?<![aA] )a", text)}
+    cuts = np.array([place in starts for place in range(len(text))], np.uint8)
+    spans = np.zeros((3, len(text)), np.int64)
+    found = spans[:, : kernels.find_spans(codes_of(text), cuts, spans)].T.tolist()
+    matches = re.finditer(r"([aA](?: ?a)*)( ?)|\s+", text)
+    assert found == [[*m.span(1 if m[1] else 0), len(m[2] or "")] for m in matches]
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.text())
+def test_a_character_has_one_code_however_it_is_read(text):
+    assert codes_of(text).tolist() == codes_of(list(text)).tolist()
+    assert "".join(clusters_of(text)) == text
