@@ -78,12 +78,10 @@ class LowrankLemmatizer(LowrankPipe):
             new = {key: row for row, key in enumerate(keys) if lemmas[row] is None}
             rows = tokens[list(new.values())]
             words = list(map(arrays.strings_of(docs), rows[:, 0].tolist()))
-            for number, lemma in rewriter.rewrite(
-                list(map(_decomposed, words)), rows[:, _TAGS]
-            ).items():
-                words[number] = (
-                    unicodedata.normalize("NFC", lemma) if words[number].strip() else words[number]
-                )
+            changed = rewriter.rewrite(list(map(_decomposed, words)), rows[:, _TAGS])
+            for number, lemma in changed.items():
+                if not words[number].isspace():
+                    words[number] = unicodedata.normalize("NFC", lemma)
             cache.update(zip(new, words, strict=True))
             lemmas = list(map(cache.__getitem__, keys))
         return Lemmatized(lemmas, tokens[:, _LEMMA])
@@ -110,26 +108,15 @@ class LowrankLemmatizer(LowrankPipe):
         """The rows that have a lemma, once for each word and tags; their words; their answers."""
         lemmas, batch, starts = gold.words[:, arrays.LEMMA], gold.batch, gold.trees.starts
         folds = batch.sentences(starts).folds(FOLDS).repeat(np.diff(starts))
-        tags = gold.words[:, arrays.TAG_COLUMNS]
-        keys = (
-            np.column_stack([batch.words[:, arrays.ORTH], tags, lemmas]) @ _MULTIPLIERS
-            + lemmas * np.uint64(3)
-            + folds.astype(np.uint64)
-        )
-        rows = np.flatnonzero(lemmas)
-        rows = rows[np.unique(keys[rows], return_index=True)[1]]
-        words = list(
-            map(
-                _decomposed,
-                map(arrays.strings_of(batch.docs), batch.words[rows, arrays.ORTH].tolist()),
-            )
-        )
-        results = list(map(_decomposed, map(gold.string, lemmas[rows].tolist())))
-        return (
-            rows,
-            words,
-            self._models["rewriter"].observe(words, results, folds[rows], tags[rows]),
-        )
+        forms, tags = batch.words[:, arrays.ORTH], gold.words[:, arrays.TAG_COLUMNS]
+        rows = arrays.distinct_rows(
+            np.column_stack([forms, tags, lemmas, folds.astype(np.uint64)])
+        )[0]
+        rows, string_of = rows[lemmas[rows] != 0], arrays.strings_of(batch.docs)
+        words = [_decomposed(string_of(key)) for key in forms[rows].tolist()]
+        results = [_decomposed(gold.string(key)) for key in lemmas[rows].tolist()]
+        answers = self._models["rewriter"].observe(words, results, folds[rows], tags[rows])
+        return rows, words, answers
 
     def _learn(self, gold: Gold) -> float:
         rewriter, self._cache = self._models["rewriter"], {}

@@ -112,7 +112,9 @@ class LowrankTagger(LowrankPipe):
         missing = partial.missing_columns(tags, which, starts, expected)
         whole = [tags[number] for number in np.unique(which[missing == 0]) if any(tags[number])]
         sentences = self._with_vectors(gold.batch, starts, True)
-        self._models["tagger"] = Tagger.create(whole, expected, sentences, self.cfg["seed"])
+        self._models["tagger"] = Tagger.create(
+            [*dict.fromkeys(whole)], expected, sentences, self.cfg["seed"]
+        )
         self._add_labels(self._declared_labels)
         if has_tags := any(map(any, tags)):
             logging.getLogger("spacy_lowrank").info("Tagging the training set in held-out folds")

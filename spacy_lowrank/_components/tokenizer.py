@@ -2,10 +2,8 @@
 
 import logging
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache
-from itertools import accumulate, chain
+from collections.abc import Callable, Iterable
+from itertools import accumulate
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -22,33 +20,30 @@ from spacy.training import Example
 from spacy.util import registry
 from spacy.vocab import Vocab
 
+from spacy_lowrank._components.docs.expanding import learn_expander, slice_token
 from spacy_lowrank._components.docs.gold_text import GoldTokens, gold_tokens, usual_cells
+from spacy_lowrank._components.docs.rules import cuts_of, rules_as_good
 from spacy_lowrank._components.english_tokenizer import english_rules
 from spacy_lowrank._components.saving import Learned, loading
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.rewriter.model import Rewriter
-from spacy_lowrank._models.rewriter.templates import MULTIWORD_TEMPLATES
 from spacy_lowrank._models.tokenizer import characters
 from spacy_lowrank._models.tokenizer.kernels import find_spans
-from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
+from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._sentences import multiword
 from spacy_lowrank._sentences.from_doc import from_doc
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, LEMMA, UPOS, Row
+from spacy_lowrank._sentences.rows import LEMMA, UPOS
 
 logger = logging.getLogger("spacy_lowrank")
 
 LEARNED_TOKENIZER = "spacy_lowrank.Tokenizer.v1"
-_SAVED_AS = (
-    "lowrank_models"  # Beside the keys of spaCy's tokenizer, which can so read the file too.
-)
+# Beside the keys of spaCy's tokenizer, which can so read the file too.
+_SAVED_AS = "lowrank_models"
 _CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
 _RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
-_MULTIWORD_EPOCHS = 10
-_HELD_OUT_TOKENS = 20_000
 
 
 class LowrankTokenizer(Tokenizer):
@@ -74,7 +69,7 @@ class LowrankTokenizer(Tokenizer):
         offsets = None if clusters is text else np.array([0, *accumulate(map(len, clusters))])
         norms: dict[int, Any]
         if uses_rules:
-            cuts = _cuts_of(by_rules, offsets)[: len(codes)]
+            cuts = cuts_of(by_rules, offsets)[: len(codes)]
             norms = {t.idx: t.norm_ for t in by_rules if t.norm != t.lex.norm} if self.rules else {}
         else:
             cuts = models["segmenter"].cut(clusters, codes)
@@ -139,7 +134,7 @@ class LowrankTokenizer(Tokenizer):
             if (
                 start in norms
                 or token in self.rules
-                or not (split := _split(token, results[number]))
+                or not (split := slice_token(token, results[number]))
             ):
                 continue
             slices, forms = split
@@ -197,48 +192,23 @@ class LowrankTokenizer(Tokenizer):
             return
         with collector_paused():
             tokens = gold_tokens([sentence for doc in references for sentence in from_doc(doc)])
-        segmenter, expander = (
-            Segmenter.create(self._seed),
-            Rewriter.create(MULTIWORD_TEMPLATES, self._seed),
-        )
+        segmenter, expander = Segmenter.create(self._seed), learn_expander(tokens, self._seed)
         segmenter.learn(tokens.as_text())
-        if any(len(rows) > 1 for rows in tokens.words):
-            texts = list(map(lower, tokens.texts))
-            results = [_result(*pair) for pair in zip(texts, tokens.words, strict=True)]
-            answers = expander.observe(texts, results, tokens.folds)
-            rows = list(chain.from_iterable(tokens.words))
-            expander.note_classes(
-                [r[FORM] for r in rows], [r[UPOS] if r[UPOS] != EMPTY else r[DEPREL] for r in rows]
-            )
-            expander.learn(tokens.texts, answers, epochs=_MULTIWORD_EPOCHS)
         self._learned.models = {"segmenter": segmenter, "expander": expander}
         self._learned.facts = {"has_data": True, "settings": {}, "cells": usual_cells(tokens)}
         self._choose_rules(tokens, nlp)
 
     def _choose_rules(self, tokens: GoldTokens, nlp: Language | None) -> None:
-        """Keep the best rules if they make no more errors on held-out text than the segmenter."""
-        errors, held_out = 0, list[CutText]()
-        for fold in range(FOLDS):
-            if sum(text.cuts.sum() for text in held_out) < _HELD_OUT_TOKENS:
-                segmenter, text = (
-                    Segmenter.create(self._seed),
-                    tokens.of_rows(tokens.folds == fold).as_text(),
-                )
-                segmenter.learn(tokens.of_rows(tokens.folds != fold).as_text())
-                errors += _errors(
-                    segmenter.cut(text.clusters, characters.codes_of(text.clusters)), text
-                )
-                held_out.append(text)
         # Each has a vocab of its own, which the treebank's text must not stay in.
         rivals = [Tokenizer(Vocab(), **english_rules())]
         if nlp is not None:
-            rivals.append(create_tokenizer()(SimpleNamespace(vocab=Vocab(), Defaults=nlp.Defaults)))  # type: ignore[arg-type]
-        by_rules = [sum(_errors(_rule_cuts(r, text), text) for text in held_out) for r in rivals]
-        if min(by_rules) > errors:
+            language: Any = SimpleNamespace(vocab=Vocab(), Defaults=nlp.Defaults)
+            rivals.append(create_tokenizer()(language))
+        if (best := rules_as_good(rivals, tokens, self._seed)) is None:
             self._overruled = _get_rules(self)
             return
         logger.info("Rules cut held-out text as well as the learned tokenizer, so they are kept.")
-        best, special_cases = rivals[by_rules.index(min(by_rules))], self.rules
+        special_cases = self.rules
         for name in _RULES:
             setattr(self, name, getattr(best, name))
         self.rules = best.rules | special_cases
@@ -270,58 +240,6 @@ class LowrankTokenizer(Tokenizer):
 
 
 _get_rules = attrgetter(*_RULES)
-
-
-def _cuts_of(doc: Doc, offsets: Array | None) -> Array:
-    """The cuts that rules made between clusters."""
-    starts, lengths = doc.to_array([attrs.IDX, attrs.LENGTH]).astype(np.int64).T
-    cuts = np.zeros((starts + lengths).max(initial=0) + 2, np.uint8)
-    cuts[starts] = 1
-    return cuts if offsets is None else cuts[offsets]
-
-
-def _rule_cuts(rules: Tokenizer, text: CutText) -> Array:
-    offsets = np.array([0, *accumulate(map(len, text.clusters))])
-    cuts = _cuts_of(rules("".join(text.clusters)), offsets)[:-1]
-    return cuts & (characters.codes_of(text.clusters) & 0xFF > characters.BLANK)
-
-
-def _errors(cuts: Array, gold: CutText) -> int:
-    return int((cuts != gold.cuts).sum())
-
-
-def _result(token: str, rows: Sequence[Row]) -> str:
-    return (
-        lower(unicodedata.normalize("NFC", SEPARATOR.join(row[FORM] for row in rows)))
-        if len(rows) > 1
-        else token
-    )
-
-
-@lru_cache(1 << 14)
-def _split(token: str, result: str) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
-    """A slice of the token for each of its words, or none if it is too short; and their forms."""
-    forms, clusters = result.split(SEPARATOR), characters.clusters_of(token)
-    if len(forms) < 2 or not all(map(str.strip, forms)) or len(token.split()) != 1:
-        return None
-    if token[0].isupper() and forms[0].islower():
-        is_shouted = len(token) > 1 and token.isupper()
-        forms[0] = forms[0].upper() if is_shouted else forms[0][0].upper() + forms[0][1:]
-    if len(clusters) < len(forms):
-        return (), tuple(forms)
-    slices, start = [], 0
-    for left, form in zip(range(len(forms) - 1, 0, -1), forms, strict=False):
-        end = start + 1
-        while end < len(clusters) - left and lower(form).startswith(
-            lower("".join(clusters[start : end + 1]))
-        ):
-            end += 1
-        slices.append("".join(clusters[start:end]))
-        start = end
-    slices.append("".join(clusters[start:]))
-    return tuple(slices), tuple(
-        s if lower(s) == lower(f) else f for s, f in zip(slices, forms, strict=True)
-    )
 
 
 @registry.tokenizers(LEARNED_TOKENIZER)

@@ -180,3 +180,8 @@ def test_a_treebank_without_lemmas_gives_none(tmp_path):
         == 0
     )
     assert not spacy.load(tmp_path / "m")(TEXT).has_annotation("LEMMA")
+
+
+def test_a_change_of_script_that_the_treebank_never_had_is_a_cut(tokenizer_for):
+    doc = tokenizer_for(made_up.of_words(HAN, ""))("川田phone木水7火土金")
+    assert [t.text for t in doc] == ["川田", "phone", "木水", "7", "火土金"]

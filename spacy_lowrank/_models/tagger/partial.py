@@ -51,7 +51,7 @@ def complete(tag: FullTag, missing: int, known: Sequence[FullTag]) -> FullTag:
     """Fill the missing cells from the first known tag that agrees best with the others."""
     given = [column for column in _COLUMNS if not missing >> column & 1]
     nearest = max(known, key=lambda other: [other[c] == tag[c] for c in given], default=tag)
-    if not given or nearest[given[0]] != tag[given[0]]:
+    if not (given and any(tag)) or nearest[given[0]] != tag[given[0]]:
         return tag
     coarse, fine, features = (tag[c] if c in given else nearest[c] for c in _COLUMNS)
     return coarse, fine, features

@@ -103,11 +103,15 @@ class Segmenter(Model[Record]):
         reversed_verdicts = 1 - verdicts[is_reversed]
         verdicts[against > _NOISE * total], verdicts[is_reversed] = kernels.ASK, reversed_verdicts
         # Where a script without spaces is cut, the hints know nothing of its neighbours either.
+        # A change of script is then a cut, unless the treebank has shown otherwise.
         by_class = verdicts.reshape(N_CLASSES, N_CLASSES, 8)[:, :, NO_CUT]
-        is_unseen = total.reshape(N_CLASSES, N_CLASSES, 8)[:, :, NO_CUT] < _FEWEST_GAPS
-        for kind in range(HAN, UNSPACED + 1):
-            if by_class[kind, kind] != NO_CUT:
-                by_class[kind, is_unseen[kind]] = by_class[is_unseen[:, kind], kind] = kernels.ASK
+        joined, cut = counts.reshape(N_CLASSES, N_CLASSES, 8, 2)[:, :, NO_CUT].transpose(2, 0, 1)
+        is_script = np.isin(np.arange(N_CLASSES), range(HAN, UNSPACED + 1))
+        is_script &= by_class.diagonal() != NO_CUT
+        is_rare = (joined + cut < _FEWEST_GAPS) & (is_script | is_script[:, None])
+        by_class[is_rare] = np.where(
+            (joined > 0) | np.eye(N_CLASSES, dtype=bool), kernels.ASK, CUT
+        )[is_rare]
 
 
 def _rows_for(codes: Array) -> Array:

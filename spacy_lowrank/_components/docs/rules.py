@@ -1,0 +1,52 @@
+"""Rule-based tokenizers as rivals of the segmenter."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+from spacy import attrs
+from spacy.tokenizer import Tokenizer
+from spacy.tokens import Doc
+
+from spacy_lowrank._components.docs.gold_text import GoldTokens
+from spacy_lowrank._features.lexicon import FOLDS
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
+
+_HELD_OUT_TOKENS = 20_000
+
+
+def rules_as_good(rivals: Sequence[Tokenizer], tokens: GoldTokens, seed: int) -> Tokenizer | None:
+    """The best of the rivals, if it makes no more errors on held-out text than a segmenter."""
+    errors, held_out = 0, list[CutText]()
+    for fold in range(FOLDS):
+        if sum(text.cuts.sum() for text in held_out) < _HELD_OUT_TOKENS:
+            segmenter = Segmenter.create(seed)
+            segmenter.learn(tokens.of_rows(tokens.folds != fold).as_text())
+            held_out.append(text := tokens.of_rows(tokens.folds == fold).as_text())
+            errors += _errors(
+                segmenter.cut(text.clusters, characters.codes_of(text.clusters)), text
+            )
+    by_rules = [
+        sum(_errors(_rule_cuts(rules, text), text) for text in held_out) for rules in rivals
+    ]
+    return rivals[by_rules.index(min(by_rules))] if min(by_rules) <= errors else None
+
+
+def cuts_of(doc: Doc, offsets: Array | None) -> Array:
+    """The cuts that rules made between clusters."""
+    starts, lengths = doc.to_array([attrs.IDX, attrs.LENGTH]).astype(np.int64).T
+    cuts = np.zeros((starts + lengths).max(initial=0) + 2, np.uint8)
+    cuts[starts] = 1
+    return cuts if offsets is None else cuts[offsets]
+
+
+def _rule_cuts(rules: Tokenizer, text: CutText) -> Array:
+    offsets = np.array([0, *accumulate(map(len, text.clusters))])
+    cuts = cuts_of(rules("".join(text.clusters)), offsets)[:-1]
+    return cuts & (characters.codes_of(text.clusters) & 0xFF > characters.BLANK)
+
+
+def _errors(cuts: Array, gold: CutText) -> int:
+    return int((cuts != gold.cuts).sum())
