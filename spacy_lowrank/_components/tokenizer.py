@@ -22,7 +22,7 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._components.docs.expanding import learn_expander, slice_token
 from spacy_lowrank._components.docs.gold_text import GoldTokens, gold_tokens, usual_cells
-from spacy_lowrank._components.docs.rules import cuts_of, rules_as_good
+from spacy_lowrank._components.docs.rules import cuts_of, norms_of, rules_as_good
 from spacy_lowrank._components.english_tokenizer import english_rules
 from spacy_lowrank._components.saving import Learned, loading
 from spacy_lowrank._errors import LowrankError
@@ -70,7 +70,7 @@ class LowrankTokenizer(Tokenizer):
         norms: dict[int, Any]
         if uses_rules:
             cuts = cuts_of(by_rules, offsets)[: len(codes)]
-            norms = {t.idx: t.norm_ for t in by_rules if t.norm != t.lex.norm} if self.rules else {}
+            norms = norms_of(by_rules) if self.rules else {}
         else:
             cuts = models["segmenter"].cut(clusters, codes)
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
@@ -79,7 +79,7 @@ class LowrankTokenizer(Tokenizer):
         if offsets is not None:
             spans[:2] = offsets[spans[:2]]
         starts, ends, spaces = spans.tolist()
-        words = list(map(text.__getitem__, map(slice, starts, ends)))
+        words = [text[start:end] for start, end in zip(starts, ends, strict=True)]
         multiwords = self._expand(words, spaces, starts, norms) if has_multiwords else {}
         doc = Doc(self.vocab, words, spaces)  # type: ignore[arg-type]
         for start, found in multiwords.items():

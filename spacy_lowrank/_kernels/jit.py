@@ -154,3 +154,8 @@ def record_type(**fields: Any) -> np.dtype[np.void]:
 def new_record(dtype: np.dtype[np.void]) -> Record:
     """A zeroed record. Kernels reach its fields as attributes, and Python by name in brackets."""
     return aligned_zeros(1, dtype)[0]
+
+
+def boxed(record: Record) -> Array:
+    """The array of one that holds a record. Passing a bare record costs a short call 8 µs."""
+    return record.base

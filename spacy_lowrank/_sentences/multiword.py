@@ -5,9 +5,11 @@ token with fewer characters than words stays whole, and stands for one of them. 
 is noted in `user_data` under the key of an extension attribute, which spaCy copies and saves.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from spacy import attrs
 from spacy.tokens import Doc
 
 from spacy_lowrank._sentences.rows import (
@@ -51,12 +53,19 @@ def mark(doc: Doc, start_char: int, multiword: Multiword) -> None:
 
 def multiwords_of(doc: Doc) -> Iterator[tuple[int, Multiword]]:
     """Each with its first token. Those that have since been merged or split are left out."""
-    for key, value in doc.user_data.items():
-        if type(key) is tuple and len(key) == 4 and key[1] == _NAME:
-            multiword = Multiword(*value)
-            span = doc.char_span(key[2], key[2] + multiword.length)
-            if span is not None and len(span) == len(multiword.token_forms):
-                yield span.start, multiword
+    marks = [
+        (key[2], value)
+        for key, value in doc.user_data.items()
+        if type(key) is tuple and len(key) == 4 and key[1] == _NAME
+    ]
+    if not marks:
+        return
+    starts, lengths = doc.to_array([attrs.IDX, attrs.LENGTH]).T.tolist()
+    for start, value in marks:
+        first, (length, forms, cells) = bisect_left(starts, start), value
+        last = first if cells else first + len(forms) - 1
+        if last < len(starts) and starts[first] == start == starts[last] + lengths[last] - length:
+            yield first, Multiword._make(value)
 
 
 def _add_range(sentence: Sentence, first: int, count: int, token: str) -> None:

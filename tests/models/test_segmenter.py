@@ -29,7 +29,7 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
     pieces, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
     with segmenter.workspace() as chart:
         kernels.find_cuts(
-            chart, weights, verdicts, segmenter.lexicon.table, codes, hints, pieces, cuts
+            chart.base, weights, verdicts, segmenter.lexicon.table, codes, hints, pieces, cuts
         )
         load_words(chart["hasher"], pieces, 0, 9, 0, 9)
         odds = [

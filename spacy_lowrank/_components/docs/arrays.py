@@ -65,18 +65,21 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
 def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array, list[int]]:
     """The tokens inside multiword tokens; all tokens' true forms; and those that a treebank's Doc
     would have a space after, since their words don't spell the token."""
-    inner, forms, spaced, start = list[int](), texts, list[int](), 0
+    firsts, counts, keys, start = list[int](), list[int](), list[int](), 0
     for doc in docs:
         for first, multiword in multiwords_of(doc) if doc.user_data else ():
-            own = range(start + first, start + first + len(multiword.token_forms))
-            keys = [doc.vocab.strings.add(form) for form in multiword.token_forms]
-            inner += own[1:]
-            if keys != texts[own.start : own.stop].tolist():
-                forms = texts.copy() if forms is texts else forms
-                forms[own.start : own.stop] = keys
-                spaced += own[:-1]
+            firsts.append(start + first)
+            counts.append(len(words := multiword.token_forms))
+            keys += map(doc.vocab.strings.add, words)
         start += len(doc)
-    return inner, forms, spaced
+    if not firsts:
+        return [], texts, []
+    owner = np.arange(len(firsts)).repeat(counts)
+    places = np.arange(len(keys)) - owner.searchsorted(owner)
+    rows, forms = np.array(firsts)[owner] + places, texts.copy()
+    forms[rows] = np.array(keys, np.uint64)
+    is_respelled = np.bincount(owner, forms[rows] != texts[rows])[owner] > 0
+    return rows[places > 0].tolist(), forms, (rows[(places > 0) & is_respelled] - 1).tolist()
 
 
 @cache

@@ -50,3 +50,10 @@ def _rule_cuts(rules: Tokenizer, text: CutText) -> Array:
 
 def _errors(cuts: Array, gold: CutText) -> int:
     return int((cuts != gold.cuts).sum())
+
+
+def norms_of(doc: Doc) -> dict[int, str]:
+    """The norms that special cases set, by where their tokens start."""
+    norms, lowered = doc.to_array([attrs.NORM, attrs.LOWER]).T
+    tokens = map(doc.__getitem__, np.flatnonzero(norms != lowered).tolist())
+    return {token.idx: token.norm_ for token in tokens if token.norm != token.lex.norm}

@@ -258,7 +258,7 @@ def _score(
 
 @kernel
 def choose_edits(
-    choices: Record,
+    boxed_choices: Array,
     weights: Array,
     index: Array,
     edits: Array,
@@ -269,7 +269,7 @@ def choose_edits(
     chosen: Array,
 ) -> int:
     """Write the row and the two edits of each word that changes, and count those words."""
-    words, count = Words(letters, starts, rows), 0
+    choices, words, count = boxed_choices[0], Words(letters, starts, rows), 0
     describe_words(words, lexicon)
     for row in range(len(rows)):
         best = _score(choices, weights, (index, edits, lexicon), words, row, ALL_FOLDS)

@@ -11,7 +11,7 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
 from spacy_lowrank._features.templates import Templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._kernels.jit import Array, Record, boxed, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models.base import Dropout, Model, dropping, whole_number
 from spacy_lowrank._models.rewriter import kernels
@@ -104,7 +104,7 @@ class Rewriter(Model[Record]):
         chosen, edits = np.empty((len(words), 3), np.int64), self._edits
         model = self.parameters.averaged, *self._tables, self.lexicon.table
         with self.workspace() as choices:
-            count = kernels.choose_edits(choices, *model, *_as_words(words, tags), chosen)
+            count = kernels.choose_edits(boxed(choices), *model, *_as_words(words, tags), chosen)
         return {n: rewrite(words[n], edits[p], edits[s]) for n, p, s in chosen[:count].tolist()}
 
     def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:

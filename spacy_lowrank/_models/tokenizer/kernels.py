@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import HASHER, MAX_WORDS, SLOTS, load_words, weigh
+from spacy_lowrank._features.hashing import HASHER, MARGIN, MAX_WORDS, SLOTS, load_words, weigh
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
@@ -205,7 +205,7 @@ def _run_before(pieces: Array, row: int) -> int:
 
 @kernel
 def find_cuts(
-    chart: Record,
+    charts: Array,
     weights: Array,
     verdicts: Array,
     lexicon: Array,
@@ -217,12 +217,16 @@ def find_cuts(
     """Set `cuts`, which is all zeros, to 1 at each cluster that starts a token."""
     pieces = pieces[: find_pieces(codes, hints, verdicts, pieces)]
     for row in range(len(pieces)):
-        _match_tokens(pieces, row, lexicon, ALL_FOLDS)
+        is_seen = False  # By the templates of an open gap.
+        for near in range(max(row - MARGIN, 0), min(row + MARGIN + 2, len(pieces))):
+            is_seen |= pieces[near, VERDICT] == ASK
+        if is_seen:
+            _match_tokens(pieces, row, lexicon, ALL_FOLDS)
     decided = 0
     for row in range(len(pieces)):
         if row >= decided and pieces[row, VERDICT] == ASK:
             decided = _open_until(pieces, row)
-            _decide(chart, weights, pieces, row, decided)
+            _decide(charts[0], weights, pieces, row, decided)
         cuts[pieces[row, START]] = pieces[row, IS_CUT]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
 from spacy_lowrank._features.templates import load_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._kernels.jit import Array, Record, boxed, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models.base import Dropout, Model, checked, dropping, whole_number
 from spacy_lowrank._models.tokenizer import kernels
@@ -71,7 +71,7 @@ class Segmenter(Model[Record]):
         cuts, pieces = np.zeros(len(codes), np.uint8), _rows_for(codes)
         model = self.parameters.averaged, self._verdicts, self.lexicon.table
         with self.workspace() as chart:
-            kernels.find_cuts(chart, *model, codes, self._hints(clusters), pieces, cuts)
+            kernels.find_cuts(boxed(chart), *model, codes, self._hints(clusters), pieces, cuts)
         return cuts
 
     def learn(self, text: CutText) -> None:
