@@ -32,7 +32,7 @@ bench: $(VENV)/.has-bench $(TREEBANKS)
 	$(BIN)/python benchmarks/speed.py $(TREEBANKS)/en_ewt
 
 $(TREEBANKS): | $(VENV)/.has-bench
-	$(BIN)/spacy-lowrank download en_ewt wo_wtb hu_szeged tr_imst -o $@.partial
+	$(BIN)/spacy-lowrank download en_ewt wo_wtb hu_szeged tr_imst fr_sequoia -o $@.partial
 	mv $@.partial $@
 
 $(BIN)/python:

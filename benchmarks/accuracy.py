@@ -53,11 +53,6 @@ def words(models: Models) -> str:
     return with_upos(score(models, models.trained("default")))
 
 
-def raw_text(models: Models) -> str:
-    scores = evaluate(models.treebank.path("dev"), "-m", models.trained("default"), "--raw-text")
-    return " / ".join(f"{scores[metric]:.2f}" for metric in ("words", "sentences", "las"))
-
-
 def spacy_train(models: Models) -> str:
     treebank, output = models.treebank, models.folder("spacy-train")
     with tempfile.TemporaryDirectory() as folder:
@@ -97,7 +92,6 @@ ROWS: dict[str, tuple[str, Callable[[Models], str]]] = {
     "relabeler": ("relabeler on gold trees, label accuracy", relabeler),
     "words": ("words only, UAS / LAS / UPOS", words),
     "spacy-train": ("the same through `spacy train`", spacy_train),
-    "raw-text": ("raw text, words F1 / sentences F1 / LAS", raw_text),
     "given-tags-cost": (
         f"gold tags, {COST}",
         partial(training_cost, "given-tags", ["--given-tags"]),

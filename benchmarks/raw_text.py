@@ -127,7 +127,7 @@ def main() -> None:
             "",
             "tokenizer, words a second",
             "lemmatizer",
-            "the same, all words new",
+            "the same, right after loading",
             "added to parsing",
             "added to training",
         ]

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from itertools import accumulate
 from operator import attrgetter
 from types import SimpleNamespace
@@ -53,7 +54,6 @@ class LowrankTokenizer(Tokenizer):
     rules: dict[str, Any]
 
     def __init__(self, vocab: Vocab, seed: int = 0) -> None:
-        self._special_pattern: re.Pattern[str] | None = None
         super().__init__(vocab, **english_rules())
         self._seed, self._learned = seed, Learned(_CLASSES)
         self._overruled: Any = None  # The rules, as long as the segmenter stands in for them.
@@ -67,7 +67,6 @@ class LowrankTokenizer(Tokenizer):
                 return by_rules
         codes = characters.codes_of(clusters)
         offsets = None if clusters is text else np.array([0, *accumulate(map(len, clusters))])
-        norms: dict[int, Any]
         if uses_rules:
             cuts = cuts_of(by_rules, offsets)[: len(codes)]
             norms = norms_of(by_rules) if self.rules else {}
@@ -96,21 +95,14 @@ class LowrankTokenizer(Tokenizer):
         self, text: str, offsets: Array | None, codes: Array, cuts: Array
     ) -> dict[int, str | None]:
         """Cut as the special cases say, and return their tokens' norms by where they start."""
-        if self._special_pattern is None:
-            cases = map(re.escape, sorted(self.rules, key=len, reverse=True))
-            self._special_pattern = re.compile(f"(?=({'|'.join(cases)}))")
         offsets = np.arange(len(text) + 1) if offsets is None else offsets
         kinds, norms, done = np.append(codes & 0xFF, characters.BLANK), dict[int, Any](), 0
         is_letter = (kinds >= characters.LOWER) & (kinds <= characters.CASELESS)
         # A case may start and end anywhere but inside a word of a script with spaces.
         is_edge = np.append(cuts, 1) | ~(is_letter & np.roll(is_letter, 1))
-        for match in self._special_pattern.finditer(text):
-            tokens = self.rules.get(match[1], ())
-            bounds = [
-                *accumulate(
-                    (len(t[attrs.ORTH]) for t in map(intify_attrs, tokens)), initial=match.start()
-                )
-            ]
+        for match in _pattern_of(tuple(self.rules)).finditer(text):
+            tokens = list(map(intify_attrs, self.rules[match[1]]))
+            bounds = [*accumulate((len(t[attrs.ORTH]) for t in tokens), initial=match.start())]
             places = offsets.searchsorted(bounds)
             if (
                 bounds[0] >= done
@@ -119,9 +111,7 @@ class LowrankTokenizer(Tokenizer):
             ):
                 cuts[places[0] : places[-1]] = 0
                 cuts[places[places < len(cuts)]], done = 1, bounds[-1]
-                norms |= {
-                    s: intify_attrs(t).get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)
-                }
+                norms |= {s: t.get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)}
         return norms
 
     def _expand(
@@ -160,10 +150,6 @@ class LowrankTokenizer(Tokenizer):
                 # Without its neighbours in the token, the main word would mislead a tagger.
                 if (entry := multiwords.get(start)) and entry.cells:
                     token.pos = POS_IDS.get(entry.cells[entry.main_word][UPOS - LEMMA], 0)
-
-    def add_special_case(self, string: str, substrings: Any) -> None:
-        super().add_special_case(string, substrings)
-        self._special_pattern = None
 
     def explain(self, text: str) -> list[tuple[str, str]]:
         if self._uses_rules:
@@ -240,6 +226,12 @@ class LowrankTokenizer(Tokenizer):
 
 
 _get_rules = attrgetter(*_RULES)
+
+
+@lru_cache(8)
+def _pattern_of(cases: tuple[str, ...]) -> re.Pattern[str]:
+    """Finds the longest case at each place."""
+    return re.compile(f"(?=({'|'.join(map(re.escape, sorted(cases, key=len, reverse=True)))}))")
 
 
 @registry.tokenizers(LEARNED_TOKENIZER)

@@ -116,7 +116,8 @@ def test_no_text_is_lost_and_no_grapheme_is_cut(nlp, text):
 def test_special_cases_go_before_the_model_and_are_saved(folder):
     nlp = spacy.load(folder / "model")
     nlp.tokenizer.add_special_case("gimme", [{"ORTH": "gim", "NORM": "give"}, {"ORTH": "me"}])
-    nlp.tokenizer.add_special_case("du", [{"ORTH": "du"}])
+    assert len(nlp("gimme")) == 2
+    nlp.tokenizer.rules = {**nlp.tokenizer.rules, "du": [{"ORTH": "du"}]}
     for copy in (nlp, spacy.load(folder / "model").from_bytes(nlp.to_bytes())):
         assert [t.norm_ for t in copy("(gimme) du gimmes.")] == [
             "(",

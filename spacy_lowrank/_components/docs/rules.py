@@ -52,7 +52,7 @@ def _errors(cuts: Array, gold: CutText) -> int:
     return int((cuts != gold.cuts).sum())
 
 
-def norms_of(doc: Doc) -> dict[int, str]:
+def norms_of(doc: Doc) -> dict[int, str | None]:
     """The norms that special cases set, by where their tokens start."""
     norms, lowered = doc.to_array([attrs.NORM, attrs.LOWER]).T
     tokens = map(doc.__getitem__, np.flatnonzero(norms != lowered).tolist())
