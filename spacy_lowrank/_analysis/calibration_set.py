@@ -14,6 +14,7 @@ from spacy_lowrank._models.labeler.kernels import ROOT_LABEL
 from spacy_lowrank._models.labeler.model import Labeler
 from spacy_lowrank._models.network.model import Network
 from spacy_lowrank._models.parser.model import Parser
+from spacy_lowrank._models.pieces import count_marked
 
 _SHARE = 0.1
 _MOST_WORDS = 8000
@@ -29,7 +30,7 @@ class CalibrationSet:
 
     def __init__(self, sentences: Sentences, gold: Arcs, epochs: int) -> None:
         keys = np.array(sentences.fingerprints(FORM), np.int64)
-        known = np.diff(np.append(0, (gold.heads != UNKNOWN).cumsum())[sentences.starts])
+        known = count_marked(gold.heads != UNKNOWN, sentences.starts)
         # A sentence that occurs twice is a formula, and no sample of what is unseen.
         _, order, counts = np.unique(keys, return_index=True, return_counts=True)
         order = order[(counts == 1) & (known[order] > 0)]

@@ -224,9 +224,7 @@ class LowrankPipe(TrainablePipe):
             self.from_bytes(self.to_bytes())
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
-        for docs, result in predictions(
-            self.predict, stream, batch_size, self.cfg.get("threads", 1)
-        ):
+        for docs, result in predictions(self.predict, stream, batch_size, self.cfg["threads"]):
             try:
                 self.set_annotations(docs, result())
             except Exception as error:

@@ -20,6 +20,16 @@ def has_long(sentences: Sentences) -> bool:
     return len(sentences.attributes) > MAX_WORDS and bool(np.diff(starts).max() > MAX_WORDS)
 
 
+def count_marked(is_marked: Array, starts: Array) -> Array:
+    """For each sentence, or other run of rows, how many of its rows are marked."""
+    return np.diff(np.append(0, is_marked.cumsum())[starts])
+
+
+def in_runs_with(is_marked: Array, starts: Array) -> Array:
+    """For each row, whether its run has a marked one."""
+    return (count_marked(is_marked, starts) > 0).repeat(np.diff(starts))
+
+
 def first_rows(starts: Array) -> Array:
     """For each word, the row of the first word of its sentence."""
     return starts[:-1].repeat(starts[1:] - starts[:-1])

@@ -6,7 +6,7 @@ dense feature, a component of a word vector, has a row of its own.
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part
+from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part, weigh
 from spacy_lowrank._kernels.jit import CACHE_LINE, Array, Record, inline, kernel, record_type
 from spacy_lowrank._kernels.simd import (
     LANES,
@@ -96,6 +96,14 @@ def learn_dense_rows(
 @inline
 def hash_word(hasher: Record, kind: int, word: int, context: int) -> None:
     hash_part(hasher, kind, (word, word, word, word), context, 1.0)
+
+
+@inline
+def weigh_word(hasher: Record, weights: Array, kind: int, word: int, context: int) -> float:
+    """A word's score in a table of its own. Its hashes stay in the hasher, to learn from."""
+    hasher.n_hashes = 0
+    hash_word(hasher, kind, word, context)
+    return weigh(hasher, weights, len(weights))
 
 
 @kernel

@@ -23,7 +23,7 @@ UNIVERSAL_TAGS = frozenset(_TAG_NAMES.split())
 
 _COARSE_TAG = "UPOS"
 _TAG_IS = "TagIs"
-_FEATS_ARE = "FeatsAre"
+_FEATS_ARE = "FeatsAre"  # The models know it as `attributes.POSITIONAL_FEATURES`.
 _CACHE_SIZE = 1 << 14
 
 

@@ -11,11 +11,12 @@ from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer import kernels
 from spacy_lowrank._models.tokenizer.characters import Hints, clusters_of, codes_of
 from spacy_lowrank._models.tokenizer.model import Segmenter
+from spacy_lowrank._scoring.rows import weigh_word
 
 
 @kernel
 def log_odds(hasher, weights, word, run):
-    return kernels._log_odds(hasher, weights, word, run)
+    return weigh_word(hasher, weights, 0, word, run)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -23,6 +23,7 @@ from spacy_lowrank._features.attributes import (
 )
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.pieces import count_marked
 from spacy_lowrank._sentences.multiword import multiwords_of
 
 READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
@@ -146,7 +147,7 @@ class Batch:
         return self.words[:, SOURCE_COLUMNS[source]] != 0
 
     def count_by_doc(self, by_word: Array) -> Array:
-        return np.diff(np.append(0, by_word.cumsum())[self.doc_starts])
+        return count_marked(by_word, self.doc_starts)
 
     def given_starts(self) -> Array:
         """For each word: 1 if the Doc or a blank line starts a sentence there, 0 if the Doc says

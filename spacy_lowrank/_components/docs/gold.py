@@ -14,7 +14,7 @@ from spacy_lowrank._components.docs import arrays, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array
-from spacy_lowrank._models.pieces import first_rows, tops
+from spacy_lowrank._models.pieces import first_rows, in_runs_with, tops
 
 _HEAD, _DEP = len(arrays.READ), len(arrays.READ) + 1
 _ROOT_LABELS = np.array([get_string_id("ROOT"), get_string_id("root")], np.uint64)
@@ -66,8 +66,7 @@ class Gold:
 
     def _in_docs_with(self, is_marked: Array) -> Array:
         """For each reference token, whether its Doc has a marked one."""
-        starts = self._reference_starts
-        return (np.diff(np.append(0, is_marked.cumsum())[starts]) > 0).repeat(np.diff(starts))
+        return in_runs_with(is_marked, self._reference_starts)
 
     def _reference_sentences(self) -> tuple[Array, Array, Array]:
         """For each reference token: is it a root, does it start a sentence, and is that certain?

@@ -24,6 +24,7 @@ from spacy_lowrank._models.parser import kernels
 from spacy_lowrank._models.parser.language_model import LanguageModel
 from spacy_lowrank._models.parser.pruning import ensure_tree, fix_heads
 from spacy_lowrank._models.parser.templates import LANGUAGE_MODEL_TEMPLATES, PARSER_TEMPLATES
+from spacy_lowrank._models.pieces import count_marked
 from spacy_lowrank._scoring import kinds, orders
 from spacy_lowrank._scoring.network_scores import LABELS
 from spacy_lowrank._scoring.rows import Layout
@@ -163,7 +164,7 @@ class Parser(Model[Decoding]):
         self.check_input(sentences)
         parts, learner = pieces.cut(sentences), self.parameters.learner()
         heads, gold = pieces.cut_heads(heads, sentences, parts), np.zeros(SLOTS, np.int16)
-        known = np.diff(np.append(0, (heads != UNKNOWN).cumsum())[parts.starts])
+        known = count_marked(heads != UNKNOWN, parts.starts)
         with (
             self.searching(options, is_learning=True) as decoding,
             dropping(decoding.chart["hasher"], DROPOUT, self.random),

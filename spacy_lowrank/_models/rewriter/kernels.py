@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import HASHER, load_words, weigh
+from spacy_lowrank._features.hashing import HASHER, load_words
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, look_up, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.rewriter.edits import LOWER, PREFIX, SUFFIX
-from spacy_lowrank._scoring.rows import hash_word
+from spacy_lowrank._scoring.rows import hash_word, weigh_word
 
 LONGEST = 64  # A longer word is left as it is.
 BASE = 0x01000193  # Of a polynomial hash, from which those of stems and of joined texts follow.
@@ -190,13 +190,6 @@ def list_keys(choices: Record, edits: Array, words: Words, pairs: Array, keys: A
             keys[row, number] = choices.keys[number]
 
 
-@inline
-def _weigh(choices: Record, weights: Array, kind: int, context: int) -> float:
-    choices.hasher.n_hashes = 0
-    hash_word(choices.hasher, kind, 1, context)
-    return weigh(choices.hasher, weights, len(weights))
-
-
 @kernel
 def _score(
     choices: Record,
@@ -227,7 +220,7 @@ def _score(
     for side in range(2):
         for number in range(choices.n_edits[side]):
             context = _side_context(words, edits, row, side, choices.edits[side, number])
-            choices.scores[side, number] = _weigh(choices, weights, side, context)
+            choices.scores[side, number] = weigh_word(choices.hasher, weights, side, 1, context)
     is_known = common > 0
     for first in range(choices.n_edits[PREFIX]):
         for last in range(choices.n_edits[SUFFIX]):
@@ -250,7 +243,7 @@ def _score(
             score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
             choices.pairs[place, PREFIX], choices.pairs[place, SUFFIX] = first, last
             choices.contexts[place] = context
-            choices.chances[place] = score + _weigh(choices, weights, _BOTH, context)
+            choices.chances[place] = score + weigh_word(choices.hasher, weights, _BOTH, 1, context)
             best = place if choices.chances[place] > choices.chances[best] else best
             choices.n_pairs += 1
     return best

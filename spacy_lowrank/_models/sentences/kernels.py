@@ -15,11 +15,11 @@ from spacy_lowrank._features.attributes import (
     Sentences,
     hash_text,
 )
-from spacy_lowrank._features.hashing import MAX_WORDS, load_words, weigh
+from spacy_lowrank._features.hashing import MAX_WORDS, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._scoring.rows import hash_word
+from spacy_lowrank._scoring.rows import weigh_word
 
 # What the sentence so far has: its length in bins, its verbs, its first word's kind and an open
 # bracket or quote. And whether a verb comes before the next punctuation.
@@ -62,13 +62,6 @@ def _context(attributes: Array, starts: Array, row: int, run: tuple[int, int]) -
     return context
 
 
-@inline
-def _log_odds(hasher: Record, weights: Array, word: int, context: int) -> float:
-    hasher.n_hashes = 0
-    hash_word(hasher, 0, word, context)
-    return weigh(hasher, weights, len(weights))
-
-
 @kernel
 def find_starts(hasher: Record, weights: Array, runs: Sentences, starts: Array) -> None:
     for run in range(len(runs.starts) - 1):
@@ -79,7 +72,7 @@ def find_starts(hasher: Record, weights: Array, runs: Sentences, starts: Array) 
             for row in range(max(start, first + 1), end):
                 if starts[row] == UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    starts[row] = _log_odds(hasher, weights, row - start + 1, context) > 0
+                    starts[row] = weigh_word(hasher, weights, 0, row - start + 1, context) > 0
 
 
 @kernel
@@ -94,7 +87,7 @@ def learn_starts(
             for row in range(max(start, first + 1), end):
                 if starts[row] != UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    odds = _log_odds(hasher, learner.weights, row - start + 1, context)
+                    odds = weigh_word(hasher, learner.weights, 0, row - start + 1, context)
                     derivative = starts[row] - 1 / (1 + math.exp(-odds))
                     if abs(derivative) > _LEAST_LOSS:
                         add_hashes(learner, hasher, len(learner.weights), derivative)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.pieces import in_runs_with
 from spacy_lowrank._models.tagger.tagset import FullTag
 
 _COLUMNS = range(3)
@@ -16,10 +17,6 @@ def _kind(tag: FullTag, column: int) -> str:
     return ("", tag[0], tag[0] or tag[1])[column]
 
 
-def _in_sentences_with(is_marked: Array, starts: Array) -> Array:
-    return (np.diff(np.append(0, is_marked.cumsum())[starts]) > 0).repeat(np.diff(starts))
-
-
 def expected_columns(tags: Sequence[FullTag], which: Array, starts: Array) -> list[list[str]]:
     """For each column, the kinds of word that have it whenever their sentence has it at all."""
     expected = []
@@ -28,7 +25,7 @@ def expected_columns(tags: Sequence[FullTag], which: Array, starts: Array) -> li
         kinds, kind = np.unique([_kind(tag, column) for tag in tags], return_inverse=True)
         filled, total = (
             np.bincount(kind[which][words], minlength=len(kinds))
-            for words in (has, _in_sentences_with(has, starts))
+            for words in (has, in_runs_with(has, starts))
         )
         expected.append(kinds[filled > _NEARLY_ALL * total].tolist())
     return expected
@@ -42,7 +39,7 @@ def missing_columns(
     for column, kinds in zip(_COLUMNS, expected, strict=True):
         has = np.array([bool(tag[column]) for tag in tags], bool)[which]
         should = np.array([any(t) and _kind(t, column) in kinds for t in tags], bool)[which]
-        is_missing = _in_sentences_with(should, starts) & ~_in_sentences_with(has, starts)
+        is_missing = in_runs_with(should, starts) & ~in_runs_with(has, starts)
         missing |= is_missing.astype(np.int32) << column
     return missing
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import HASHER, MARGIN, MAX_WORDS, SLOTS, load_words, weigh
+from spacy_lowrank._features.hashing import HASHER, MARGIN, MAX_WORDS, SLOTS, load_words
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
@@ -23,7 +23,7 @@ from spacy_lowrank._models.tokenizer.characters import (
     NO_CUT,
     SPACE,
 )
-from spacy_lowrank._scoring.rows import hash_word
+from spacy_lowrank._scoring.rows import weigh_word
 
 ASK = 2  # A verdict, beside NO_CUT and CUT.
 N_VERDICTS = N_CLASSES * N_CLASSES * 8
@@ -153,13 +153,6 @@ def match_lexicon(pieces: Array, lexicon: Array, folds: Array) -> None:
 
 
 @inline
-def _log_odds(hasher: Record, weights: Array, word: int, run: int) -> float:
-    hasher.n_hashes = 0
-    hash_word(hasher, 0, word, run)
-    return weigh(hasher, weights, len(weights))
-
-
-@inline
 def _open_until(pieces: Array, row: int) -> int:
     """The end of the stretch of open gaps from `row` on, MAX_WORDS long at most."""
     end = row
@@ -180,7 +173,7 @@ def _decide(chart: Record, weights: Array, pieces: Array, start: int, end: int) 
             best[word, run] = -np.inf
         for run in range(RUNS):
             if best[word - 1, run] > -np.inf:
-                odds = _log_odds(chart.hasher, weights, word, run)
+                odds = weigh_word(chart.hasher, weights, 0, word, run)
                 joined = best[word - 1, run] - math.log1p(math.exp(min(odds, 30.0)))
                 for after, score in (
                     (0, joined + min(odds, 30.0)),
@@ -235,7 +228,7 @@ def learn_cuts(hasher: Record, learner: Learner, pieces: Array, order: Array) ->
     """Learn the open gaps before the pieces in `order`."""
     for row in order:
         load_words(hasher, pieces, row, row + 1, 0, len(pieces))
-        odds = _log_odds(hasher, learner.weights, 1, _run_before(pieces, row))
+        odds = weigh_word(hasher, learner.weights, 0, 1, _run_before(pieces, row))
         error = pieces[row, IS_CUT] - 1 / (1 + math.exp(-odds))
         if abs(error) > _LEAST_LOSS:
             add_hashes(learner, hasher, len(learner.weights), error)
