@@ -70,6 +70,12 @@ def without_tensors(models: Models) -> str:
     return attachment(score(models, models.trained("no-tensor", *options, program="no-tensor")))
 
 
+def trained_with(settings: dict[str, object], models: Models) -> str:
+    name = "-".join(f"{setting}-{value}" for setting, value in settings.items())
+    options = (f"--{PARSER}.{setting}={value}" for setting, value in settings.items())
+    return with_upos(score(models, models.trained(name, *options)))
+
+
 def words_with(setting: str, value: object, models: Models) -> str:
     """The default weights, with a setting changed only for parsing."""
     from spacy.util import load_config
@@ -101,7 +107,18 @@ ROWS: dict[str, tuple[str, Callable[[Models], str]]] = {
 ROWS["no-tensor"] = ("gold tags, no tensor in the parser or the labeler", without_tensors)
 ROWS |= {
     f"joint_tags-{way}": (f"words only, joint_tags = {way}", partial(words_with, "joint_tags", way))
-    for way in ("climb", "dual")
+    for way in ("off", "climb", "dual")
+}
+ROWS |= {
+    "first-order": (
+        "words only, first-order scores alone: order = 1, gamma = 1",
+        partial(trained_with, {"order": 1, "gamma": 1}),
+    ),
+    "sparse": (
+        "words only, no tensors over states: gamma = 1",
+        partial(trained_with, {"gamma": 1}),
+    ),
+    "tensors": ("words only, no sparse features: gamma = 0", partial(trained_with, {"gamma": 0})),
 }
 
 

@@ -3,7 +3,8 @@
     python benchmarks/outside_knowledge.py treebanks --rows default encoder vectors
     python benchmarks/outside_knowledge.py treebanks --only en_ewt --rows language-model --prose DIR
 
-`encoder` and the rows with vectors need the `transformers` extra. `relabeled` needs the spaCy peer.
+`encoder`, `silver` and the rows with vectors need the `transformers` extra, and `relabeled` needs
+the spaCy peer.
 """
 
 import argparse
@@ -25,8 +26,9 @@ from common import (
 import spacy
 from spacy.training import Example
 
+from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._formats.treebank import gold_docs
-from spacy_lowrank._sentences.rows import FORM
+from spacy_lowrank._sentences.rows import FORM, text_of
 from spacy_lowrank._training.dev_set import dev_scores
 from spacy_lowrank._training.examples import make_examples
 
@@ -87,17 +89,38 @@ def with_language_model(models: Models, prose: Path) -> str:
     return f"{found} ({done['stderr'].strip().splitlines()[-1]})"
 
 
+def taught(models: Models) -> str:
+    """A quarter of the training set is the treebank, and the text of the rest is the corpus."""
+    treebank, folder = models.treebank, models.folder("quarter")
+    folder.mkdir(parents=True, exist_ok=True)
+    sentences, gold, text = treebank.sentences("train"), folder / "gold.conllu", folder / "text.txt"
+    gold.write_text("".join(map(format_sentence, sentences[::4])), "utf-8")
+    text.write_text("\n\n".join(text_of(s) for n, s in enumerate(sentences) if n % 4), "utf-8")
+
+    def trained(name: str, *options: object) -> Path:
+        data = [gold, "--dev", treebank.path("dev"), "--lang", treebank.lang]
+        model = models.folder(name) / "model"
+        models.train_once(name, "lowrank", "train", *data, "-o", model, *options)
+        return model
+
+    alone, teacher = trained("quarter-alone"), trained("quarter-teacher", "--encoder", ENCODER)
+    checked_probe(
+        "lowrank", "parse-corpus", text, "-m", teacher, "-o", folder / "silver", "--workers", 1
+    )
+    student = trained("quarter-student", "--silver", folder / "silver")
+    found = (evaluate(treebank.path("dev"), "-m", model) for model in (alone, teacher, student))
+    return " / ".join(f"{scores['las']:.2f}" for scores in found)
+
+
 def relabeled(models: Models) -> str:
-    """The relabeler learns from gold trees with the tags of spaCy's morphologizer."""
+    """The relabeler learns from what spaCy's pipeline makes of the training set."""
     nlp, dev = spacy.load(models.peer("spacy")), models.treebank.sentences("dev")
     before, gold = (
         dev_scores(nlp, dev)["las"],
         gold_docs(models.treebank.sentences("train"), nlp.vocab),
     )
-    tagged = nlp.pipe(
-        (example.predicted for example in make_examples(gold, ())), disable=["parser"]
-    )
-    examples, relabeler = list(map(Example, tagged, gold)), nlp.add_pipe("tree_relabeler")
+    parsed = nlp.pipe(example.predicted for example in make_examples(gold, ()))
+    examples, relabeler = list(map(Example, parsed, gold)), nlp.add_pipe("tree_relabeler")
     relabeler.initialize(lambda: examples, nlp=nlp)
     for batch in spacy.util.minibatch(examples * 5, 200):
         relabeler.update(batch)
@@ -115,6 +138,7 @@ def rows(prose: Path) -> dict[str, tuple[str, Callable[[Models], str]]]:
             lambda m: scores(m, "no-tags-vectors", *NO_TAGS, "--vectors", vectors_of(m)),
         ),
         "language-model": ("`--language-model`", lambda m: with_language_model(m, prose)),
+        "silver": ("LAS on a quarter of the treebank: alone / teacher / student", taught),
         "relabeled": ("LAS of spaCy's parser, then with `tree_relabeler`", relabeled),
     }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from spacy_lowrank._data_files import BUNDLED_PIPELINE
+from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll import format_sentence, read_sentences
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
@@ -67,8 +67,13 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
         yield from sentences
 
 
-def load(**kwargs: Any) -> "Language":
-    """Load the bundled English pipeline. Keyword arguments go to `spacy.load`."""
+def load(*, size: str = "default", **kwargs: Any) -> "Language":
+    """Load a bundled English pipeline: "default", or the smaller and less accurate "fast".
+
+    Other keyword arguments go to `spacy.load`.
+    """
     import spacy
 
-    return spacy.load(BUNDLED_PIPELINE, **kwargs)
+    if size not in tuple(BUNDLED):
+        raise LowrankError(f"size must be one of {', '.join(BUNDLED)}, not {size!r}.")
+    return spacy.load(BUNDLED[size], **kwargs)

@@ -1,9 +1,9 @@
-"""Where the bundled pipeline is, and the repository's folders that a wheel carries along."""
+"""Where the bundled pipelines are, and the repository's folders that a wheel carries along."""
 
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-BUNDLED_PIPELINE = _PACKAGE / "_bundled" / "en_ewt"
+BUNDLED = {"default": _PACKAGE / "_bundled" / "en_ewt", "fast": _PACKAGE / "_bundled" / "en_fast"}
 
 
 def data_folder(name: str) -> Path:

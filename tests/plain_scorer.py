@@ -99,6 +99,12 @@ class PlainScorer(PlainFeatures):
         self.reader_weight = reader_weight
         self.part_score, self.factors = cache(self.part_score), cache(self.factors)
 
+    def factors(self, word):
+        if self.spec["has_own_factors"]:
+            return super().factors(word)
+        width = self.chart["embedding"]["table"]["width"]
+        return self.sentence.states[word - 1, -width:] if 0 < word < self.none else np.ones(width)
+
     def __call__(self, tree) -> float:
         parts = (part for part in self.parts(tree) if part[0] in self.spec["templates"])
         prior = sum(self.prior(tree[word], word) for word in range(1, self.none))
@@ -226,7 +232,8 @@ class PlainScorer(PlainFeatures):
                     product
                     * self.factors(word)[self.chart["factor_start"][number] + role * rank :][:rank]
                 )
-            score += (1 - self.spec["gamma"]) * product.sum()
+            scale = 1 if self.spec["has_own_factors"] else 2 * self.reader_weight
+            score += (1 - self.spec["gamma"]) * scale * product.sum()
         return score
 
     def prior(self, head, word):

@@ -13,6 +13,7 @@ from spacy_lowrank._scoring.network_scores import LABELS
 
 SOURCES = ["form", "lemma", "pos", "tag", "morph"]
 NOUN = 92
+FACTORS = 160  # As many as a word has in the tensors of `new_parser`.
 TAGS = [columns.ADP, columns.CCONJ, columns.VERB, columns.PUNCT, NOUN]
 UNPRUNED = SearchOptions("hill-climb", "projective", 1, 0.0, 250, 0, reader_weight=0.3)
 
@@ -22,7 +23,8 @@ def random_sentence(words: int, seed: int, tags=None) -> Sentences:
     attributes = chance.integers(1, 1000, (words, len(ATTRIBUTES))).astype(np.uint32)
     attributes[:, columns.POS] = chance.choice(TAGS, words) if tags is None else tags
     attributes[:, columns.IS_PUNCT] = attributes[:, columns.POS] == columns.PUNCT
-    states = chance.normal(0, 0.4, (words, LABELS + 32)).astype(np.float32)
+    states = chance.normal(0, 0.4, (words, LABELS + 32 + FACTORS)).astype(np.float32)
+    states[:, -FACTORS:] *= 2.5
     return Sentences(attributes, np.array([0, words]), np.zeros((words, 0), np.float32), states)
 
 
@@ -34,7 +36,13 @@ def randomize(model, spread: int = 12, seed: int = 0):
 
 def new_parser(language_model=None, **settings) -> Parser:
     defaults = {"decoder": "hill-climb", "order": 3, "gamma": 0.5, "rank": 20, "seed": 0}
-    settings = {"global_features": False, "label_model": 1, **defaults, **settings}
+    settings = {
+        "global_features": False,
+        "label_model": 1,
+        "reader_weight": 0.3,
+        **defaults,
+        **settings,
+    }
     return Parser.create(SOURCES, random_sentence(30, 0), settings, language_model)
 
 

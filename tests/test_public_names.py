@@ -11,7 +11,8 @@ from spacy.pipeline import Pipe, TrainablePipe
 
 import spacy_lowrank
 from spacy_lowrank._cli import build_parser
-from spacy_lowrank._components.docs.questions import Explanation, Tree
+from spacy_lowrank._components.docs.alternatives import Tree
+from spacy_lowrank._components.docs.questions import Explanation
 from spacy_lowrank._data_files import data_folder
 
 SHARED = "vectors seed threads"
@@ -36,14 +37,14 @@ READING = "--encoding --conll09"
 ASKING = f"--text -m --model --input-format {READING}"
 CLUSTER = f"-o --output -m --model --scheduler --workers --input-format {READING}"
 FLAGS = {
-    "parse": f"{ASKING} -o --output --format --decoder --threads --confidence --keep-given",
+    "parse": f"{ASKING} -o --output --format --decoder --threads --confidence --keep-given --size",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
         {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
-        --language-model --lang --epochs --seed --skip-invalid {READING}""",
+        --silver --language-model --lang --epochs --seed --skip-invalid {READING}""",
     "convert": f"--n-sents --skip-invalid {READING}",
     "download": "-o --output --mirror --release",
-    "parse-corpus": f"{CLUSTER} --decoder --confidence",
+    "parse-corpus": f"{CLUSTER} --decoder --confidence --size",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
     "k-best": f"{ASKING} -k -o --output --format",
@@ -58,7 +59,7 @@ def parameters(function):
 
 def test_the_package():
     functions = {
-        "load": "kwargs",
+        "load": "size kwargs",
         "read_conllu": "path vocab n_sents encoding conll09 skip_invalid",
         "write_conllu": "docs path root_label",
     }

@@ -22,47 +22,47 @@ _FEWEST_SENTENCES = 10
 
 
 class CalibrationSet:
-    """Training sentences that the parser's models do not learn from in the first `epochs`.
+    """Training sentences that the parser's models do not learn from in the first `passes`.
 
     Calibration is fitted on them until they come round once more. From then on they are learned
     like any others, so that they cost next to no accuracy.
     """
 
-    def __init__(self, sentences: Sentences, gold: Arcs, epochs: int) -> None:
+    def __init__(self, sentences: Sentences, gold: Arcs, passes: int) -> None:
         keys = np.array(sentences.fingerprints(FORM), np.int64)
         known = count_marked(gold.heads != UNKNOWN, sentences.starts)
         # A sentence that occurs twice is a formula, and no sample of what is unseen.
         _, order, counts = np.unique(keys, return_index=True, return_counts=True)
         order = order[(counts == 1) & (known[order] > 0)]
         order = order[known[order].cumsum() <= min(_SHARE * known.sum(), _MOST_WORDS)]
-        order = order if epochs and len(order) >= _FEWEST_SENTENCES else order[:0]
+        order = order if passes and len(order) >= _FEWEST_SENTENCES else order[:0]
         self._sentences, rows = sentences.select(order)
         self._gold = Arcs(
             gold.heads[rows], np.where(gold.heads == 0, ROOT_LABEL, gold.labels)[rows]
         )
         self._places = dict(zip(keys[order].tolist(), self._sentences.spans(), strict=True))
-        self._epochs, self._visits = epochs, Counter[int]()
+        self._passes, self._visits = passes, Counter[int]()
         self.is_stale = False  # Whether the models have learned since the last calibration.
 
     def __bool__(self) -> bool:
         return bool(self._places)
 
-    def meet(self, sentences: Sentences) -> Array | None:
-        """Which words of a training batch are withheld, or None once their time is up."""
+    def is_over(self, sentences: Sentences) -> bool:
+        """Count a batch of the training set, and say whether the time is up."""
         keys = sentences.fingerprints(FORM)
         self._visits.update(self._places.keys() & keys)
-        if any(self._visits[key] > self._epochs for key in keys):
-            return None
-        return np.repeat([key in self._places for key in keys], np.diff(sentences.starts))
+        return any(self._visits[key] > self._passes for key in keys)
 
-    def note_input(self, sentences: Sentences) -> None:
-        """Keep the latest tags and vectors, which change while earlier components learn."""
-        self.is_stale = True
-        for key, (start, end) in zip(sentences.fingerprints(FORM), sentences.spans(), strict=True):
+    def meet(self, sentences: Sentences) -> Array:
+        """Which words of a batch are withheld. Their latest tags and vectors are kept, since those
+        change while earlier components learn."""
+        self.is_stale, keys = True, sentences.fingerprints(FORM)
+        for key, (start, end) in zip(keys, sentences.spans(), strict=True):
             own = slice(*self._places.get(key, (0, 0)))
             if own.stop - own.start == end - start:
                 self._sentences.attributes[own] = sentences.attributes[start:end]
                 self._sentences.vectors[own] = sentences.vectors[start:end]
+        return np.repeat([key in self._places for key in keys], np.diff(sentences.starts))
 
     def calibrate(
         self, network: Network, parser: Parser, labeler: Labeler, options: SearchOptions

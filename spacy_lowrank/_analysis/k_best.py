@@ -6,8 +6,9 @@ decoder is, and with higher-order parts it is as good as their search.
 """
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
+from operator import itemgetter
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from spacy_lowrank._models.parser.model import Parser
 
 PRUNED_PENALTY = 100.0  # Puts the trees with a pruned arc after all others, whatever k is.
 _WIDE_HEADS = 16
+
+Listing = list[tuple[float, Array]]  # Scores and trees. The parser's own answer stays in front.
 
 
 def _shares(arcs: Array, tree: Array) -> Iterator[Array]:
@@ -57,27 +60,23 @@ def best_trees(chart: OpenChart, answer: Array, k: int) -> list[Scored]:
     return found
 
 
-def k_best(
-    parser: Parser, options: SearchOptions, sentences: Sentences, k: int
-) -> list[tuple[float, Array]]:
-    """The best ways to parse all the sentences, best first, as scores and heads.
+def combine(lists: Iterable[Listing], k: int) -> Listing:
+    """The k best ways to take an entry from each list, joined end to end. Scores add up."""
+    listed: list[tuple[float, tuple[Array, ...]]] = [(0.0, ())]
+    for entries in lists:
+        first, *others = (
+            (s + more, (*parts, part)) for s, parts in listed for more, part in entries
+        )
+        listed = [first, *heapq.nlargest(k - 1, others, key=itemgetter(0))]
+    return [(score, np.concatenate(parts, axis=-1)) for score, parts in listed]
 
-    The parser's own answer is always among them.
-    """
-    answer = parser.search(sentences, options).heads
-    if not len(answer):
-        return [(0.0, answer)]
-    parts = pieces.cut(sentences)
-    own = pieces.cut_heads(answer, sentences, parts).clip(0)
-    listed: list[tuple[float, tuple[Array, ...]]] = [(0.0, ())]  # The answer stays in front.
+
+def k_best(parser: Parser, options: SearchOptions, sentence: Sentences, k: int) -> Listing:
+    """The heads of a sentence's best trees."""
+    answer, parts, lists = parser.search(sentence, options).heads, pieces.cut(sentence), []
+    own = pieces.cut_heads(answer, sentence, parts).clip(0)
     for start, end in parts.spans():
         with open_chart(parser, options, parts, start, end) as chart:
             trees = best_trees(chart, as_tree(own[start:end]), k)
-        first, *others = (
-            (score + more, (*heads, tree[1:])) for score, heads in listed for more, tree in trees
-        )
-        listed = [first, *heapq.nlargest(k - 1, others, key=lambda entry: entry[0])]
-    return [
-        (score, pieces.join_heads(np.concatenate(heads).astype(np.int32), sentences, parts))
-        for score, heads in sorted(listed, key=lambda entry: -entry[0])
-    ]
+        lists.append([(score, tree[1:].astype(np.int32)) for score, tree in trees])
+    return [(score, pieces.join_heads(h, sentence, parts)) for score, h in combine(lists, k)]

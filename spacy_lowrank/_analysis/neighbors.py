@@ -9,6 +9,7 @@ from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import load_sentence
 from spacy_lowrank._scoring.rows import embed
+from spacy_lowrank._scoring.tensor import count_factors
 
 
 @kernel
@@ -26,7 +27,7 @@ def _add_factors(
 def summed_factors(parser: Parser, words: Sentences, types: Array, n_types: int) -> Array:
     """For each type, the sum over its words of their factors as head and as modifier.
 
-    A word keeps its tags but is taken out of its sentence, so that its neighbours do not count.
+    They are those of its states, or else those that the parser has for the word and its tags.
     """
     with parser.workspace() as decoding:
         rank = int(decoding.chart["rank"][kinds.ARC])
@@ -35,7 +36,11 @@ def summed_factors(parser: Parser, words: Sentences, types: Array, n_types: int)
                 "This parser has no tensor, and so no space of words. Train it with gamma below 1."
             )
         sums = np.zeros((n_types, 2 * rank))
-        _add_factors(decoding.chart, parser.parameters.averaged, words, types, sums)
+        if parser.spec["has_own_factors"]:
+            _add_factors(decoding.chart, parser.parameters.averaged, words, types, sums)
+        else:
+            first = words.states.shape[1] - count_factors(parser.ranks)[0]
+            np.add.at(sums, types, words.states[:, first : first + 2 * rank])
     return sums
 
 

@@ -12,7 +12,8 @@ from spacy_lowrank._formats.table import WRITERS
 from spacy_lowrank._formats.treebank import root_label_of
 from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._sentences.remainder import tree_cells
-from spacy_lowrank._sentences.rows import DEPREL, HEAD, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, Sentence
+from spacy_lowrank._sentences.tags import to_cells
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -54,6 +55,8 @@ def _trees(nlp: "Language", chunks: Iterable[Chunk], k: int) -> Iterator[Sentenc
             labels = [tree.labels[token - first] for token in tokens]
             for row, cells in zip(copy.words, tree_cells(heads, labels, root_label), strict=True):
                 row[HEAD], row[DEPREL] = cells
+            for token, tags in tree.tags.items():  # The lemma was that of the other tags.
+                copy.words[index_of[token]][LEMMA : FEATS + 1] = EMPTY, *to_cells(*tags)
             yield finish(copy)
 
 

@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
 from spacy_lowrank._formats.options import ReadOptions
@@ -33,6 +34,7 @@ def _encoding(name: str) -> str:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--model": {"help": "a pipeline's folder or installed name (default: the bundled English one)"},
+    "--size": {"choices": list(BUNDLED), "help": "which bundled English pipeline to use"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
     "--threads": {"type": positive_int, "metavar": "N", "help": "threads to parse on"},
@@ -77,11 +79,16 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(args.encoding, args.conll09)
 
 
+def model_name(args: argparse.Namespace) -> str | None:
+    size = getattr(args, "size", None)
+    return str(BUNDLED[size]) if size else args.model
+
+
 def load_model(args: argparse.Namespace) -> "Language":
     """The pipeline that -m names, with --decoder, --threads and --confidence if they were given."""
     from spacy_lowrank._runner.pipelines import load_pipeline
 
-    return load_pipeline(args.model, model_settings(args))
+    return load_pipeline(model_name(args), model_settings(args))
 
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:

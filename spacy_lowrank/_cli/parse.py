@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=list(WRITERS),
         help="what to write (default: conllu, or what a .json or .html OUTPUT says)",
     )
-    add_options(parser, "--model", "--decoder", "--threads", "--confidence")
+    add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
+    add_options(parser, "--decoder", "--threads", "--confidence")
     parser.add_argument(
         "--keep-given",
         action="store_true",

@@ -9,6 +9,7 @@ from spacy_lowrank._cli.options import (
     FOR_ANY_INPUT,
     UsageError,
     add_options,
+    model_name,
     model_settings,
     read_options,
 )
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", nargs="+", metavar="INPUT", help="files, folders, patterns or fsspec URLs"
     )
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="a local folder")
-    add_options(parser, "--model")
+    add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
     add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
     add_options(parser, "--decoder", "--confidence", *FOR_ANY_INPUT)
 
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     from spacy_lowrank._runner.pipelines import find_pipeline
 
     start = time.perf_counter()
-    pipeline = PackedPipeline(find_pipeline(args.model), model_settings(args))
+    pipeline = PackedPipeline(find_pipeline(model_name(args)), model_settings(args))
     with (
         open_outputs(Path(args.output), files) as outputs,
         connect(args.scheduler, args.workers) as client,

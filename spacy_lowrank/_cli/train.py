@@ -39,6 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dev",
         help="a treebank that chooses the best epoch (default: the folder's dev file)",
     )
+    parser.add_argument(
+        "--silver",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="also learn from these CoNLL files or folders, which a better pipeline parsed",
+    )
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--given-tags",
@@ -93,6 +100,7 @@ def run(args: argparse.Namespace) -> None:
     from spacy_lowrank._formats.treebank import read_gold
     from spacy_lowrank._formats.word_vectors import load_vectors
     from spacy_lowrank._training.loop import Trainer
+    from spacy_lowrank._training.silver import Silver
 
     start = _starting_point(args, overrides)
     options, skip_invalid = read_options(args), args.skip_invalid
@@ -102,6 +110,7 @@ def run(args: argparse.Namespace) -> None:
         start,
         read_gold(train, options, skip_invalid=skip_invalid),
         read_gold(dev, options, skip_invalid=skip_invalid) if dev else None,
+        Silver(args.silver, options, skip_invalid=skip_invalid) if args.silver else None,
     )
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 from weakref import WeakSet
 
 import numpy as np
@@ -28,7 +28,19 @@ from spacy_lowrank._models.base import Model
 from spacy_lowrank._models.vectors.projection import Projection
 
 _FILE_NAME = "model"
+_MOST_SILVER = 1_000_000
 _PICKLED = ("_declared_labels", "_upstream_tagger", "_upstream_sets", "_encoder", "error_handler")
+
+
+class SilverPlan(NamedTuple):
+    """What each epoch will bring, beyond what `initialize` shows."""
+
+    words: int = 0
+    gold_passes: int = 1
+
+    def sizing_words(self, gold_words: int) -> int:
+        """How many words to make models for. Silver counts up to a limit, to keep them small."""
+        return max(gold_words, min(gold_words + self.words, _MOST_SILVER))
 
 
 class LowrankPipe(TrainablePipe):
@@ -61,6 +73,7 @@ class LowrankPipe(TrainablePipe):
         self.skipped: Counter[str] = Counter()  # Words not learned from, by reason, over all data.
         self._counted: WeakSet[Doc] = WeakSet()
         self._declared_labels: list[str] = []
+        self._silver = SilverPlan()
         # What runs before this component: an encoder, a source of held-out tags, and the token
         # attributes that are set.
         self._encoder: Any = None
@@ -266,7 +279,7 @@ class LowrankPipe(TrainablePipe):
     def _load(self, data: bytes, source: str) -> None:
         weights = self._learned.from_bytes(data, source)
         for name, trained in weights.facts.get("settings", {}).items():
-            if trained != self.cfg.get(name):
+            if self.cfg.get(name) not in (trained, None):
                 raise LowrankError(
                     f"Cannot load {source}: it was trained with {name} = {trained!r}, but the "
                     f"config says {self.cfg.get(name)!r}. Put the setting back, or train anew."

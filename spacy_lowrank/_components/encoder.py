@@ -17,7 +17,7 @@ from spacy.training import Example
 from spacy.util import minibatch
 
 from spacy_lowrank._components.docs import trees, vectors
-from spacy_lowrank._components.docs.arrays import ORTH, Batch, strings_of
+from spacy_lowrank._components.docs.arrays import ORTH, SILVER_KEY, Batch, strings_of
 from spacy_lowrank._components.saving import loading
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import atomic_file
@@ -72,7 +72,8 @@ class LowrankEncoder(Pipe):
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
         for docs in minibatch(stream, batch_size):
-            if self._is_training:  # The dev set comes again after each epoch.
+            # The dev set comes again after each epoch.
+            if self._is_training and SILVER_KEY not in docs[0].user_data:
                 encoded = vectors.memory_of(self).recall(docs, self._encode)
             else:
                 encoded = self._encode(docs)

@@ -119,6 +119,8 @@ class LowrankLemmatizer(LowrankPipe):
         return rows, words, answers
 
     def _learn(self, gold: Gold) -> float:
+        if gold.batch.is_silver:  # A teacher's lemmas are no better, and would swell the lexicon.
+            return 0.0
         rewriter, self._cache = self._models["rewriter"], {}
         rows, words, answers = self._observe(gold)
         self.skipped += Counter({"tokenized differently": int((~gold.is_aligned).sum())})

@@ -14,7 +14,6 @@ from spacy.training import Example
 from spacy.util import minibatch
 from spacy.vocab import Vocab
 
-from spacy_lowrank._analysis import k_best
 from spacy_lowrank._analysis.calibration import DEFAULT_CALIBRATION
 from spacy_lowrank._analysis.calibration_set import CalibrationSet
 from spacy_lowrank._analysis.confidence import Arcs, confidences
@@ -30,9 +29,11 @@ from spacy_lowrank._components.docs import (
     questions,
     runner_up,
 )
+from spacy_lowrank._components.docs.alternatives import Alternatives, Tree
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
-from spacy_lowrank._components.docs.questions import Explanation, Tree
+from spacy_lowrank._components.docs.overruling import NetworkTags, Overruling, ParserInput
+from spacy_lowrank._components.docs.questions import Explanation
 from spacy_lowrank._components.docs.retagging import Retagging
 from spacy_lowrank._components.docs.sentences import find_sentences, learn_sentences, token_arcs
 from spacy_lowrank._components.saving import loading
@@ -40,18 +41,18 @@ from spacy_lowrank._components.table import idle_settings
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._decoders.table import shortfalls
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import FORM, TAG_CLASSES, UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.labeler.model import Labeler
-from spacy_lowrank._models.network.model import Network
+from spacy_lowrank._models.network.model import Answers, Network
 from spacy_lowrank._models.parser.language_model import LanguageModel
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.sentences.model import Splitter
 
 _START_FLAGS = np.array([-1, 1]).astype(np.uint64)
 _STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
-_CALIBRATION_EPOCHS = 3  # If the config does not say how long training will be.
+_CALIBRATION_PASSES = 3  # If the config does not say how long training will be.
 _SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
 _search_settings = itemgetter(*SearchOptions._fields)
 
@@ -80,7 +81,8 @@ class LowrankParser(LowrankPipe):
         super().__init__(vocab, name, settings)
         self._language_model: LanguageModel | None = None
         self._calibration_set: CalibrationSet | None = None
-        self._calibration_epochs = _CALIBRATION_EPOCHS
+        self._epochs = 0  # If the config does not say how long training will be.
+        self._network_tags: NetworkTags | None = None
         self._checked_decoder: str | None = None
         self._reported_labels: set[str] = set()
         extensions.register()
@@ -88,11 +90,11 @@ class LowrankParser(LowrankPipe):
             self._warn_if_idle(setting, settings[setting])
 
     def predict(self, docs: Iterable[Doc]) -> Parsed:
-        batch = self._read(list(docs))
-        sentences, found = self._split(batch), []
+        given = self._prepare(self._read(list(docs)))
+        batch, sentences, found = given.batch, given.sentences, []
         retagging = self._retagging(batch, sentences)
         for stretch, rows in list(sentences.stretches(_STRETCH_WORDS)) or [(sentences, slice(0))]:
-            encoded = self._network.encode(stretch)
+            encoded = given.encode(stretch, rows)
             if retagging:
                 retagging.apply(self._parser, self._options, encoded, rows)
             heads, decoded_labels, certified = self._parser.search(encoded, self._options)
@@ -110,7 +112,7 @@ class LowrankParser(LowrankPipe):
         batch.write([attrs.HEAD, attrs.DEP], arcs)
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
         batch.write([attrs.SENT_START], _START_FLAGS.take(is_start))
-        if self.cfg["joint_tags"] != "off":
+        if self.cfg["joint_tags"] != "off" and batch.has_new_tags:
             batch.write_tags()
             runner_up.save(batch, [runner_up.KEY not in doc.user_data for doc in batch.docs])
         extensions.forget(batch.docs)
@@ -119,11 +121,27 @@ class LowrankParser(LowrankPipe):
         if parsed.confidences is not None:
             extensions.write_confidences(batch, parsed.confidences)
 
-    def _split(self, batch: Batch) -> Sentences:
-        return self._with_vectors(batch, find_sentences(batch, self._models["splitter"]), False)
+    def _prepare(self, batch: Batch) -> ParserInput:
+        overruling = self._overruling(batch)  # First, as it puts back the tagger's own tags.
+        starts = find_sentences(batch, self._models["splitter"])
+        sentences = self._with_vectors(batch, starts, False)
+        return ParserInput(batch, sentences, self._network, overruling)
+
+    def _overruling(self, batch: Batch) -> Overruling | None:
+        tagger, network = self._upstream_tagger, self._network
+        is_wanted = self.cfg["joint_tags"] != "off" and self.cfg["reader_weight"]
+        if not is_wanted or not network.layers.sizes.fine_tags:
+            return None
+        if tagger is None or not tagger._has_models or not batch.guesses.any():
+            return None
+        tagger._write_to(batch, batch.docs)
+        known = self._network_tags
+        if known is None or known.network is not network or known.tag_rows is not tagger._tag_rows:
+            known = self._network_tags = NetworkTags(network, tagger._tag_rows, batch)
+        return Overruling(tagger, known, batch, self._facts)
 
     def _retagging(self, batch: Batch, sentences: Sentences) -> Retagging | None:
-        if (way := self.cfg["joint_tags"]) == "off":
+        if (way := self.cfg["joint_tags"]) in ("off", "network"):
             return None
         return Retagging(self._upstream_tagger, batch, sentences.starts, self._facts, way)
 
@@ -213,7 +231,7 @@ class LowrankParser(LowrankPipe):
                 self._language_model = LanguageModel.from_file(language_model)
         epochs: Any = nlp.config["training"].get("max_epochs") if nlp else None
         is_known = isinstance(epochs, int) and epochs > 0
-        self._calibration_epochs = epochs * 3 // 4 if is_known else _CALIBRATION_EPOCHS
+        self._epochs = epochs if is_known else 0
         super().initialize(get_examples, nlp=nlp)
 
     def _warn_if_idle(self, setting: str, value: object) -> None:
@@ -230,15 +248,23 @@ class LowrankParser(LowrankPipe):
         facts, models, cfg, heads = self._facts, self._models, self.cfg, gold.trees.heads
         sources, sentences = self._choose_tags(gold), self._training_sentences(gold)
         models["splitter"] = Splitter.create(sources, cfg["seed"])
-        models["reader"] = Network.create(sources, sentences, cfg)
-        models["parser"] = Parser.create(sources, sentences, cfg, self._language_model)
-        models["labeler"] = Labeler.create(sources, sentences, cfg["seed"])
+        words = self._silver.sizing_words(len(heads))
+        models["parser"] = parser = Parser.create(
+            sources, sentences, cfg, self._language_model, words
+        )
+        classes, fine = arrays.describe_tags(gold.words[:, arrays.TAG_COLUMNS], gold.reference_docs)
+        fine = fine[(classes != UNKNOWN) & (self._upstream_tagger is not None)]
+        ranks = {} if parser.spec["has_own_factors"] else parser.ranks
+        models["reader"] = Network.create(sources, sentences, cfg, ranks, fine, words)
+        facts["settings"]["reader_width"] = self._network.spec["width"]
+        gold_passes = self._epochs * self._silver.gold_passes
+        self._network.plan(gold_passes * len(heads) + self._epochs * self._silver.words or np.inf)
+        models["labeler"] = Labeler.create(sources, sentences, cfg["seed"], words)
         self._add_labels(self._declared_labels)
         labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
         self._labeler.observe(sentences, heads.clip(0), labels)
-        self._calibration_set = CalibrationSet(
-            sentences, Arcs(heads, labels), self._calibration_epochs
-        )
+        withheld_passes = gold_passes * 3 // 4 if gold_passes else _CALIBRATION_PASSES
+        self._calibration_set = CalibrationSet(sentences, Arcs(heads, labels), withheld_passes)
         facts["training_sample"] = sorted(set(sentences.fingerprints(FORM)))[:_SAMPLE]
         if has_data := bool((heads != UNKNOWN).any()):
             learn_sentences(gold, sentences, models["splitter"])
@@ -247,26 +273,32 @@ class LowrankParser(LowrankPipe):
     def _learn(self, gold: Gold) -> float:
         sentences = self._training_sentences(gold)
         self._withhold(gold, sentences)
-        learn_sentences(gold, sentences, self._models["splitter"])
         heads, labels = gold.trees.heads, arc_labels.of_gold(gold, self._labeler, self._add_labels)
+        if not gold.batch.is_silver:
+            learn_sentences(gold, sentences, self._models["splitter"])
+            self._labeler.observe(sentences, heads.clip(0), labels)
         self.skipped += arc_labels.skipped(gold, labels)
         loss = 0.0
         for stretch, rows in sentences.stretches(_STRETCH_WORDS):
             encoded = self._network.encode(stretch, is_learning=True)
             loss += self._parser.learn(encoded, heads[rows], labels[rows], self._options)
-        coarse = gold.words[:, arrays.POS].astype(np.int64)
-        tags = np.where((coarse > 0) & (heads != UNKNOWN), coarse % TAG_CLASSES, UNKNOWN)
-        loss += self._network.learn(sentences, heads, labels, tags)
+        classes, fine = arrays.describe_tags(gold.words[:, arrays.TAG_COLUMNS], gold.reference_docs)
+        classes[heads == UNKNOWN] = UNKNOWN
+        fine = np.where(classes == UNKNOWN, UNKNOWN, self._network.fine_numbers(fine))
+        loss += self._network.learn(
+            sentences, Answers(heads, labels, classes, fine), self._silver.words
+        )
+        self._parser.take_contexts(self._network.layers.contexts)
         return loss + self._labeler.learn(sentences, heads.clip(0), labels)
 
     def _withhold(self, gold: Gold, sentences: Sentences) -> None:
         """Hide the trees of the calibration set, until its time is up."""
         withheld = self._calibration_set
-        if not withheld or (is_hidden := withheld.meet(sentences)) is None:
+        if not withheld or (not gold.batch.is_silver and withheld.is_over(sentences)):
             self._calibrate()
             self._calibration_set = None
             return
-        withheld.note_input(sentences)
+        is_hidden = withheld.meet(sentences)
         gold.trees = gold.trees._replace(
             heads=np.where(is_hidden, UNKNOWN, gold.trees.heads).astype(np.int32),
             labels=np.where(is_hidden, 0, gold.trees.labels),
@@ -297,16 +329,9 @@ class LowrankParser(LowrankPipe):
         A Span must be whole sentences. With several sentences, a tree covers them all.
         """
         questions.check_count("k", k)
-        batch, sentences = self._read_sentences(doc.doc if isinstance(doc, Span) else doc)
-        tokens = slice(doc.start, doc.end) if isinstance(doc, Span) else slice(len(doc))
-        chosen, rows = sentences.select(questions.sentences_of(doc, batch, sentences.starts))
-        encoded, names = self._network.encode(chosen), [*self._labeler.labels, arc_labels.NO_LABEL]
-        arcs, found = np.zeros((2, len(batch.words)), np.int32), []
-        for score, heads in k_best.k_best(self._parser, self._options, encoded, k):
-            arcs[:, rows] = heads, self._label(encoded, heads)
-            heads, labels, _ = token_arcs(batch, sentences.starts, *arcs)
-            found.append(Tree(heads[tokens].tolist(), [names[n] for n in labels[tokens]], score))
-        return found
+        given = self._prepare_doc(doc.doc if isinstance(doc, Span) else doc)
+        alternatives = Alternatives(given, self._parser, self._options, self._label, k)
+        return alternatives.trees(doc, [*self._labeler.labels, arc_labels.NO_LABEL])
 
     def parse_constrained(
         self,
@@ -319,7 +344,7 @@ class LowrankParser(LowrankPipe):
         batch, unique = self._read([questions.check_doc(doc)]), self.cfg["unique_labels"]
         listed = constraints.read_constraints(batch, heads, labels, spans)
         constraints.keep_together(batch, listed)
-        encoded = self._network.encode(self._split(batch))
+        encoded = self._prepare(batch).encode_all()
         found = questions.keep_constraints(self._parser, self._options, encoded, listed, unique)
         given = questions.given_arcs(listed, found, self._labeler.labels)
         arcs = Arcs(found, self._label(encoded, found, given.labels))
@@ -334,30 +359,27 @@ class LowrankParser(LowrankPipe):
 
     def explain(self, doc: Doc, token: int, rival: int | None = None) -> Explanation:
         """Why a token gets its head and not `rival`, which by default is the runner-up."""
-        read = self._read_sentences(doc)
-        return questions.explain(self._network, self._parser, self._options, *read, token, rival)
+        return questions.explain(self._prepare_doc(doc), self._parser, self._options, token, rival)
 
     def neighbors(self, word: str, docs: Iterable[Doc], k: int = 10) -> list[tuple[str, float]]:
         """The `k` words of tagged Docs that are nearest to one of them, with their cosines."""
         questions.check_count("k", k)
         groups = minibatch(map(questions.check_doc, [docs] if isinstance(docs, Doc) else docs), 256)
-        batches = ((batch, self._split(batch)) for batch in map(self._read, groups))
-        return questions.nearest(self._parser, word, batches, k)
+        return questions.nearest(self._parser, word, map(self._prepare, map(self._read, groups)), k)
 
     def count_local_optima(self, doc: Doc, most: int = 10_000) -> list[int]:
         """For each sentence, how many trees of its candidate arcs no change of one head improves
         under the arc scores alone, up to `most`. The fewer, the surer a climb is to find the best.
         """
         questions.check_count("most", most)
-        encoded, counts = pieces.cut(self._network.encode(self._read_sentences(doc)[1])), []
+        encoded, counts = pieces.cut(self._prepare_doc(doc).encode_all()), []
         for start, end in encoded.spans():
             with open_chart(self._parser, self._options, encoded, start, end) as chart:
                 counts.append(count_optima(chart.kept_scores(), most))
         return counts
 
-    def _read_sentences(self, doc: Doc) -> tuple[Batch, Sentences]:
-        batch = self._read([questions.check_doc(doc)])
-        return batch, self._split(batch)
+    def _prepare_doc(self, doc: Doc) -> ParserInput:
+        return self._prepare(self._read([questions.check_doc(doc)]))
 
 
 def _joined(columns: tuple[Any, ...]) -> Array | None:

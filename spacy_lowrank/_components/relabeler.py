@@ -15,8 +15,21 @@ from spacy_lowrank._components.docs import arc_labels, arrays, extensions, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models import pieces
 from spacy_lowrank._models.labeler.model import Labeler
+
+# What the label that a parser chose adds to the score, in margins. It is fixed, since on its own
+# training set a parser is so often right that the labeler would learn to copy it.
+PARSERS_VOTE = 1.0
+
+
+class _Trees(NamedTuple):
+    starts: Array
+    heads: Array
+    head_rows: Array
+    is_loose: Array
 
 
 class Labeled(NamedTuple):
@@ -51,7 +64,9 @@ class TreeRelabeler(LowrankPipe):
 
     def _start(self, gold: Gold) -> bool:
         sources, sentences = self._choose_tags(gold), self._training_sentences(gold)
-        self._models["labeler"] = Labeler.create(sources, sentences, self.cfg["seed"])
+        words = self._silver.sizing_words(len(gold.words))
+        self._models["labeler"] = Labeler.create(sources, sentences, self.cfg["seed"], words)
+        self._facts["follows_parser"] = "head" in self._upstream_sets
         self._add_labels(self._declared_labels)
         labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
         self._labeler.observe(sentences, gold.trees.heads.clip(0), labels)
@@ -60,19 +75,34 @@ class TreeRelabeler(LowrankPipe):
     def _learn(self, gold: Gold) -> float:
         labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
         self.skipped += arc_labels.skipped(gold, labels)
-        return self._labeler.learn(self._training_sentences(gold), gold.trees.heads.clip(0), labels)
+        sentences, heads = self._training_sentences(gold), gold.trees.heads.clip(0)
+        if (parsed := self._parsers_trees(gold)) is not None:
+            self._facts["follows_parser"] = True
+            is_right = pieces.head_rows(heads, sentences.starts) == parsed.head_rows
+            sentences, heads = sentences._replace(starts=parsed.starts), parsed.heads
+            labels = np.where(is_right, labels, UNKNOWN)
+        if not gold.batch.is_silver:
+            self._labeler.observe(sentences, heads, labels)
+        return self._labeler.learn(sentences, heads, labels)
+
+    def _parsers_trees(self, gold: Gold) -> _Trees | None:
+        """Those of the predicted Docs, if they have labels of their own and are not the gold."""
+        arcs = arrays.read(gold.batch.docs, [attrs.HEAD, attrs.DEP])
+        labels = gold.batch.of_words(arcs[:, 1])
+        if not labels.all() or (labels == self._label_hashes[-1]).all():
+            return None
+        parsed = self._trees(gold.batch, arcs)
+        is_different = (labels != gold.trees.labels) & (parsed.heads > 0)
+        return parsed if (is_different | (parsed.heads != gold.trees.heads)).any() else None
 
     def predict(self, docs: Iterable[Doc]) -> Labeled:
         labeler, batch = self._labeler, self._read(list(docs))
         arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
-        offsets, labels = arcs[:, 0].astype(np.int64), arcs[:, 1].copy()
-        head_rows = self._head_rows(batch, offsets)
-        is_top = head_rows == np.arange(len(head_rows))
-        is_loose = self._loose_words(batch, is_top, offsets, labels)
-        is_start = ~is_loose & ~np.roll(is_loose, 1) | (batch.words[:, arrays.SENT_START] == 1)
-        starts = trees.sentence_starts(is_start & ~trees.crossed(head_rows), batch.doc_starts)
-        heads = trees.numbered(head_rows, is_top, starts)
+        (starts, heads, _, is_loose), labels = self._trees(batch, arcs), arcs[:, 1].copy()
         sentences = self._with_vectors(batch, starts, False)
+        if self._facts["follows_parser"]:
+            is_given = batch.of_words(labels)[:, None] == self._label_hashes[:-1]
+            sentences = labeler.with_votes(sentences, PARSERS_VOTE * is_given)
         numbers = labeler.label(sentences, heads)
         unique = arc_labels.unique(
             self.name, self.cfg["unique_labels"], labeler, self._reported_labels
@@ -80,8 +110,18 @@ class TreeRelabeler(LowrankPipe):
         make_unique(labeler, sentences, heads, numbers, unique)
         found = self._label_hashes[numbers]
         labels[batch.word_tokens[~is_loose]] = found[~is_loose]
-        labels[(labels == 0) & (offsets != 0)] = self._label_hashes[-1]
+        labels[(labels == 0) & (arcs[:, 0] != 0)] = self._label_hashes[-1]
         return Labeled(batch, labels)
+
+    def _trees(self, batch: Batch, arcs: Array) -> _Trees:
+        """From spaCy's HEAD and DEP for each token."""
+        offsets = arcs[:, 0].astype(np.int64)
+        head_rows = self._head_rows(batch, offsets)
+        is_top = head_rows == np.arange(len(head_rows))
+        is_loose = self._loose_words(batch, is_top, offsets, arcs[:, 1])
+        is_start = ~is_loose & ~np.roll(is_loose, 1) | (batch.words[:, arrays.SENT_START] == 1)
+        starts = trees.sentence_starts(is_start & ~trees.crossed(head_rows), batch.doc_starts)
+        return _Trees(starts, trees.numbered(head_rows, is_top, starts), head_rows, is_loose)
 
     def _head_rows(self, batch: Batch, offsets: Array) -> Array:
         """Each word's head among the words. A head that is whitespace hands on to its own."""

@@ -66,13 +66,13 @@ _PARSER = {
     "global_features": Setting(False, bool).learned(),
     "label_model": _number(2, 0, 2).learned(),
     "reader_width": Setting(
-        64, int, range(32, 513, 32).__contains__, "a multiple of 32, up to 512"
+        None, int | None, (None, *range(32, 513, 32)).__contains__, "a multiple of 32, up to 512"
     ).learned(),
     "reader_depth": _number(2, 1, 6).learned(),
     "reader_weight": _number(0.2, 0, 10),
     "prune_ratio": _number(0.01, 0, 1),
     "prune_heads": _number(8, 1, 250),
-    "joint_tags": _choice("off", "climb", "dual"),
+    "joint_tags": _choice("network", "off", "climb", "dual"),
     "confidence": Setting(False, bool),
     **_LABELING,
 }

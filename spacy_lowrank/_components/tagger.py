@@ -136,12 +136,13 @@ class LowrankTagger(LowrankPipe):
         if not any(map(any, tags)):
             return 0.0
         sentences = self._with_vectors(gold.batch, starts, True)
-        return self._tagger.learn(sentences, answers, self._memory().guess(sentences).tags)
+        return self._memory().learn(sentences, answers, gold.batch.is_silver)
 
     def _tag_held_out(self, batch: Batch, starts: Array) -> None:
         """Give a training batch the tags that it would get if the tagger had not seen it."""
         if self._tagger.tags:
-            guesses = self._memory().guess(self._with_vectors(batch, starts, True))
+            sentences = self._with_vectors(batch, starts, True)
+            guesses = self._memory().guess(sentences, batch.is_silver)
             batch.words[:, TAG_COLUMNS] = self._tag_rows[guesses.tags]
             runner_up.fill(
                 batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_chances
@@ -172,11 +173,12 @@ class LowrankTagger(LowrankPipe):
             return
         self._write_to(batch, docs)
         tags, given = self._tag_rows[guesses.tags], batch.words[:, TAG_COLUMNS]
-        keep_runners_up = [False] * len(batch.docs)
+        keep_runners_up, batch.guesses[:] = [False] * len(batch.docs), guesses.tags + 1
         if not self.cfg["overwrite"] and np.count_nonzero(given):
             tags = np.where(given != 0, given, tags)
             is_given = (given[:, 0] | given[:, 1]) != 0
             guesses.runner_up_chances[is_given] = 0
+            batch.guesses[given.any(axis=1)] = 0
             keep_runners_up = [runner_up.KEY in doc.user_data for doc in batch.docs] & (
                 batch.count_by_doc(~is_given) == 0
             )

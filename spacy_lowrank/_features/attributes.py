@@ -92,6 +92,7 @@ class Sentences(NamedTuple):
     starts: Array  # int64 (sentences + 1,)
     vectors: Array  # float32 (words, dense features), usually with no columns
     states: Array  # float32 (words, outputs): the network's, or no columns until it has run
+    label_factors: Array = np.zeros((0, 0), np.float32)  # Those that go with the states.
 
     def spans(self) -> list[tuple[int, int]]:
         return list(pairwise(self.starts.tolist()))
@@ -132,7 +133,8 @@ class Sentences(NamedTuple):
         return self._replace(states=np.zeros((len(self.attributes), 0), np.float32))
 
     def of_rows(self, rows: Array | slice, starts: Array) -> "Sentences":
-        return Sentences(self.attributes[rows], starts, self.vectors[rows], self.states[rows])
+        by_word = self.attributes[rows], starts, self.vectors[rows], self.states[rows]
+        return Sentences(*by_word, self.label_factors)
 
 
 def hash_text(text: str) -> int:

@@ -2,9 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import chain, groupby
-from operator import attrgetter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._errors import InputError
@@ -38,11 +37,27 @@ def read_gold(
     )
 
 
-def _refuse_wordless(sentences: Iterable[Sentence]) -> None:
-    """Some treebanks may not give their text away, and have `_` for each word."""
-    for source, group in groupby(sentences, attrgetter("source")):
-        forms = [row[FORM] for sentence in group for row in sentence.words]
-        if len(forms) > 1 and forms.count(EMPTY) > _MOSTLY * len(forms):
+def checked_trees(
+    read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool
+) -> Iterator[Sentence]:
+    """Pass valid trees on, and in the end refuse a treebank with nothing to learn from."""
+    words, blanks, has_heads = Counter[str](), Counter[str](), False
+    for sentence in valid_trees(read, skip_invalid):
+        words[sentence.source] += len(sentence.words)
+        blanks[sentence.source] += sum(row[FORM] == EMPTY for row in sentence.words)
+        has_heads = has_heads or any(row[HEAD] != EMPTY for row in sentence.words)
+        yield sentence
+    if not words:
+        raise InputError(
+            f"{os.fspath(path)}: the file is empty, or has no valid sentences. "
+            "Give a CoNLL-U file with words and their heads."
+        )
+    if not has_heads:
+        raise InputError(
+            f"{os.fspath(path)}: no word has a HEAD. Give a treebank, with HEAD and DEPREL filled."
+        )
+    for source, count in words.items():
+        if count > 1 and blanks[source] > _MOSTLY * count:
             raise InputError(
                 f"{source}: this treebank has _ in place of its words, usually because its text "
                 "has a licence of its own. Add the words as its README says, or choose another."
@@ -51,18 +66,7 @@ def _refuse_wordless(sentences: Iterable[Sentence]) -> None:
 
 @collector_paused()
 def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) -> list[Sentence]:
-    sentences = list(valid_trees(read, skip_invalid))
-    if not sentences:
-        raise InputError(
-            f"{os.fspath(path)}: the file is empty, or has no valid sentences. "
-            "Give a CoNLL-U file with words and their heads."
-        )
-    if all(row[HEAD] == EMPTY for sentence in sentences for row in sentence.words):
-        raise InputError(
-            f"{os.fspath(path)}: no word has a HEAD. Give a treebank, with HEAD and DEPREL filled."
-        )
-    _refuse_wordless(sentences)
-    return sentences
+    return list(checked_trees(read, path, skip_invalid=skip_invalid))
 
 
 @collector_paused()

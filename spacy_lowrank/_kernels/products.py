@@ -6,71 +6,61 @@ each result is summed in one order, so a sentence's parse does not depend on its
 
 import numpy as np
 
-from spacy_lowrank._kernels.jit import Array, inline, kernel
+from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
 from spacy_lowrank._kernels.simd import LANES, add_product, load, store
 
-TILE_ROWS, TILE_COLUMNS = 4, 2 * LANES
+TILE_ROWS = 4
+_COLUMN_STEP = 2 * LANES  # Saved matrices are padded to this.
 Rows = tuple[int, int, int, int]
 
 
 def whole_tiles(columns: int) -> int:
-    return columns + -columns % TILE_COLUMNS
+    return columns + -columns % _COLUMN_STEP
 
 
-@inline
-def _load_pair(matrix: Array, row: int, column: int) -> tuple[Array, Array]:
-    return load(matrix, (row, column)), load(matrix, (row, column + LANES))
+@kernel
+def _fill_panels(matrix: Array, found: Array) -> None:
+    for panel in range(len(found)):
+        for row in range(np.uint64(matrix.shape[0])):
+            for lane in range(LANES):
+                found[panel, row, lane] = matrix[row, np.uint64(panel * LANES + lane)]
 
 
-@inline
-def _store_pair(matrix: Array, row: int, column: int, pair: tuple[Array, Array]) -> None:
-    store(matrix, (row, column), pair[0])
-    store(matrix, (row, column + LANES), pair[1])
-
-
-@inline
-def _add_pair(
-    sums: tuple[Array, Array], pair: tuple[Array, Array], factor: float
-) -> tuple[Array, Array]:
-    return add_product(sums[0], pair[0], factor), add_product(sums[1], pair[1], factor)
+def panels(matrix: Array, memory: Array | None = None) -> Array:
+    """The matrix in strips of LANES columns, which a product reads in order."""
+    memory = aligned_zeros(matrix.size, np.float32) if memory is None else memory
+    found = memory.reshape(matrix.shape[1] // LANES, len(matrix), LANES)
+    _fill_panels(matrix, found)
+    return found
 
 
 @kernel
 def add_tile(
-    left: Array, sources: Rows, first: int, right: Array, out: Array, targets: Rows, column: int
+    left: Array, sources: Rows, first: int, right: Array, panel: int, out: Array, targets: Rows
 ) -> None:
-    """Add `left[sources, first:] @ right` to `out[targets]`, in TILE_COLUMNS from `column` on."""
-    a, b = _load_pair(out, targets[0], column), _load_pair(out, targets[1], column)
-    c, d = _load_pair(out, targets[2], column), _load_pair(out, targets[3], column)
-    for inner in range(right.shape[0]):
-        pair, place = _load_pair(right, inner, column), np.uint64(first + inner)
-        a = _add_pair(a, pair, left[np.uint64(sources[0]), place])
-        b = _add_pair(b, pair, left[np.uint64(sources[1]), place])
-        c = _add_pair(c, pair, left[np.uint64(sources[2]), place])
-        d = _add_pair(d, pair, left[np.uint64(sources[3]), place])
-    _store_pair(out, targets[0], column, a)
-    _store_pair(out, targets[1], column, b)
-    _store_pair(out, targets[2], column, c)
-    _store_pair(out, targets[3], column, d)
+    """Add `left[sources, first:] @ right[panel]` to that panel's columns of `out[targets]`."""
+    column = panel * LANES
+    a, b = load(out, (targets[0], column)), load(out, (targets[1], column))
+    c, d = load(out, (targets[2], column)), load(out, (targets[3], column))
+    for inner in range(right.shape[1]):
+        lanes, place = load(right, (panel, inner, 0)), np.uint64(first + inner)
+        a = add_product(a, lanes, left[np.uint64(sources[0]), place])
+        b = add_product(b, lanes, left[np.uint64(sources[1]), place])
+        c = add_product(c, lanes, left[np.uint64(sources[2]), place])
+        d = add_product(d, lanes, left[np.uint64(sources[3]), place])
+    store(out, (targets[0], column), a)
+    store(out, (targets[1], column), b)
+    store(out, (targets[2], column), c)
+    store(out, (targets[3], column), d)
 
 
 @kernel
 def multiply_into(left: Array, right: Array, out: Array) -> None:
-    """`out += left @ right`. The shape of `out` is whole tiles, and only `left` may be a `.T`."""
-    for column in range(0, out.shape[1], TILE_COLUMNS):
+    """`out += left @ right`, where `right` is in panels and `out` has whole tiles of rows."""
+    for panel in range(len(right)):
         for row in range(0, out.shape[0], TILE_ROWS):
             rows = row, row + 1, row + 2, row + 3
-            add_tile(left, rows, 0, right, out, rows, column)
-
-
-@kernel
-def affine(inputs: Array, matrix: Array, out: Array) -> None:
-    """`out = inputs @ matrix[:-1] + matrix[-1]`."""
-    biases = len(matrix) - 1
-    for row in range(len(out)):
-        for column in range(0, out.shape[1], LANES):
-            store(out, (row, column), load(matrix, (biases, column)))
-    multiply_into(inputs, matrix[:biases], out)
+            add_tile(left, rows, 0, right, panel, out, rows)
 
 
 @kernel

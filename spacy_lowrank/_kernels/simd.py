@@ -23,36 +23,36 @@ MOST_STEPS = 127
 _INT8, _INT32 = ir.IntType(8), ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(name=f"Lanes({dtype})")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-def _lanes_of(array: Any) -> _Lanes:
-    return _Lanes(types.float32 if array.dtype == types.int8 else array.dtype)
+def _lanes_of(array: Any) -> Lanes:
+    return Lanes(types.float32 if array.dtype == types.int8 else array.dtype)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, LANES)(order))
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: _Lanes) -> Any:
-    if isinstance(given, _Lanes):
+def spread(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+    if isinstance(given, Lanes):
         return value
     scalar = context.cast(builder, value, given, wanted.dtype)
     vector = builder.insert_element(context.get_value_type(wanted)(None), scalar, _INT32(0))
     return _shuffle(builder, vector, [0] * LANES)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """A vector pointer to `array[index]`, both ends checked under NUMBA_BOUNDSCHECK."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, args[0])
@@ -65,7 +65,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = cgutils.get_item_pointer(
             context, builder, array_type, array, index, boundscheck=context.enable_boundscheck
         )
-    return builder.bitcast(pointer, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
 
 
 @intrinsic
@@ -74,7 +74,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     lanes = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = builder.load(_address(context, builder, signature, args), align=1)
+        values = builder.load(address(context, builder, signature, args), align=1)
         return _dequantized(builder, values, context.get_value_type(lanes), array)
 
     return (lanes(array, index), generate) if array.layout == "C" else None
@@ -83,10 +83,10 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def load_steps(typing: Any, weights: Any, index: Any) -> Any:
     """16 weights as whole steps, which add up faster than floats."""
-    lanes = _Lanes(types.int32)
+    lanes = Lanes(types.int32)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = builder.load(_address(context, builder, signature, args), align=1)
+        values = builder.load(address(context, builder, signature, args), align=1)
         return builder.sext(values, context.get_value_type(lanes))
 
     return (lanes(weights, index), generate) if weights.dtype == types.int8 else None
@@ -97,7 +97,7 @@ def as_weights(typing: Any, steps: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _scaled(builder, args[0], context.get_value_type(signature.return_type))
 
-    return _Lanes(types.float32)(steps), generate
+    return Lanes(types.float32)(steps), generate
 
 
 @intrinsic
@@ -173,9 +173,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or a scalar 16 times, from `array[index]` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = _as_lanes(context, builder, args[2], value, _lanes_of(array))
+        lanes = spread(context, builder, args[2], value, _lanes_of(array))
         lanes = _quantized(builder, lanes) if array.dtype == types.int8 else lanes
-        builder.store(lanes, _address(context, builder, signature, args), align=1)
+        builder.store(lanes, address(context, builder, signature, args), align=1)
         return context.get_dummy_value()
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
@@ -186,9 +186,9 @@ def floats(typing: Any, value: Any) -> Any:
     """One number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _as_lanes(context, builder, args[0], value, signature.return_type)
+        return spread(context, builder, args[0], value, signature.return_type)
 
-    return _Lanes(types.float32)(value), generate
+    return Lanes(types.float32)(value), generate
 
 
 @intrinsic
@@ -200,6 +200,18 @@ def total(typing: Any, lanes: Any) -> Any:
         for half in (8, 4, 2, 1):
             order = [lane ^ half for lane in range(LANES)]
             vector = builder.fadd(vector, _shuffle(builder, vector, order))
+        return builder.extract_element(vector, _INT32(0))
+
+    return types.float32(lanes), generate
+
+
+@intrinsic
+def greatest(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0]
+        for half in (8, 4, 2, 1):
+            other = _shuffle(builder, vector, [lane ^ half for lane in range(LANES)])
+            vector = builder.select(builder.fcmp_ordered(">", vector, other), vector, other)
         return builder.extract_element(vector, _INT32(0))
 
     return types.float32(lanes), generate
@@ -218,7 +230,7 @@ def add_product(typing: Any, sums: Any, lanes: Any, factor: Any) -> Any:
     """`sums + lanes * factor`, in one instruction where the CPU has it."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factors = _as_lanes(context, builder, args[2], factor, sums)
+        factors = spread(context, builder, args[2], factor, sums)
         return _call(builder, "llvm.fmuladd", args[1], factors, args[0])
 
     return sums(sums, lanes, factor), generate
@@ -242,16 +254,16 @@ absolute = _llvm_function("llvm.fabs")
 def _define(operators: list[Callable[..., Any]], on_floats: str, on_hashes: str) -> None:
     class Template(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
-            return args[0](*args) if isinstance(args[0], _Lanes) else None
+            return args[0](*args) if isinstance(args[0], Lanes) else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = signature.args
         instruction = getattr(builder, on_floats if left.dtype == types.float32 else on_hashes)
-        return instruction(args[0], _as_lanes(context, builder, args[1], right, left))
+        return instruction(args[0], spread(context, builder, args[1], right, left))
 
     for function in operators:
         infer_global(function)(Template)
-        lower_builtin(function, _Lanes, types.Any)(generate)
+        lower_builtin(function, Lanes, types.Any)(generate)
 
 
 _define([operator.add, operator.iadd], "fadd", "add")

@@ -28,14 +28,14 @@ def _step(state: Array, rate: float, share: float, decay: float) -> None:
 
 
 class Adam:
-    def __init__(self, start: Array, rate: float) -> None:
+    def __init__(self, start: Array) -> None:
         self._state = aligned_zeros(5 * len(start), np.float32).reshape(5, -1)
         self.weights, self.gradients, _, _, self.average = self._state
         self.weights[:] = self.average[:] = start
-        self._rate, self._steps = rate, 0
+        self._steps = 0
 
-    def step(self) -> None:
+    def step(self, rate: float) -> None:
         """Move against `gradients`, and clear them."""
         self._steps += 1
-        rate = self._rate * min(self._steps / _WARM_UP, 1)
+        rate *= min(self._steps / _WARM_UP, 1)
         _step(self._state, rate, (RECENCY + 1) / (self._steps + RECENCY), DECAY)

@@ -63,7 +63,8 @@ class Parameters:
     def start_at(self, places: Array, values: Array) -> None:
         """Set weights that have not been learned yet."""
         steps = np.rint(values / WEIGHT_STEP).clip(-MOST_STEPS, MOST_STEPS)
-        self.averaged[places] = steps
+        if self._averaged is not None:
+            self._averaged[places] = steps
         if self._learner:
             self._learner.weights[places] = steps
             self._learner.exact[places] = steps * WEIGHT_STEP

@@ -3,11 +3,14 @@
 A network needs more passes over a treebank than the sparse weights do, above all over a small one.
 """
 
+from itertools import compress
+
 import numpy as np
 
-from spacy_lowrank._features.attributes import FORM, Sentences
+from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 
+_Sentence = tuple[Array, Array, Array]  # Attributes, vectors and answers.
 _MOST_VALUES = 200_000_000  # Of attributes and vectors, so that a stream cannot fill the memory.
 
 
@@ -19,29 +22,48 @@ def passes_for(words: int) -> float:
 class Replay:
     def __init__(self) -> None:
         self._places: dict[int, int] = {}
-        self._kept: list[tuple[Array, Array, Array]] = []
+        self._kept: list[_Sentence] = []
+        self._draws = np.zeros(0)
         self._values = 0
 
     def mix(
         self, sentences: Sentences, answers: Array, passes: float, random: np.random.Generator
     ) -> tuple[Sentences, Array]:
-        """Remember a batch, and return it with `passes - 1` times as many remembered sentences."""
+        """Remember a batch, and return it with `passes - 1` times as many remembered sentences.
+
+        Those with no answers are left out.
+        """
         batch = [
             (sentences.attributes[rows], sentences.vectors[rows].astype(np.float16), answers[rows])
             for rows in (slice(*span) for span in sentences.spans())
         ]
-        for key, sentence in zip(sentences.fingerprints(FORM), batch, strict=True):
-            self._remember(key, sentence)
-        wanted, kept = int((passes - 1) * len(batch) + random.random()), len(self._kept)
-        # Whole rounds first: with few sentences, each is drawn equally often.
-        rounds, rest = divmod(wanted, kept) if kept else (0, 0)
-        batch += self._kept * rounds + [self._kept[n] for n in random.choice(kept, rest, False)]
+        wanted, is_useful = passes * len(batch), [(s[2] != UNKNOWN).any() for s in batch]
+        batch = list(compress(batch, is_useful))
+        if passes > 1:
+            keys = compress(sentences.fingerprints(FORM), is_useful)
+            for key, sentence in zip(keys, batch, strict=True):
+                self._remember(key, sentence)
+            batch += self._draw(int(wanted - len(batch) + random.random()), random)
+        if not batch:
+            return sentences.select(np.zeros(0, np.int64))[0], answers[:0]
         batch = [batch[number] for number in random.permutation(len(batch))]
         attributes, vectors, answers = map(np.concatenate, zip(*batch, strict=True))
         starts = np.array([0, *(len(sentence[0]) for sentence in batch)]).cumsum()
         return Sentences(attributes, starts, vectors, vectors[:, :0]), answers
 
-    def _remember(self, key: int, sentence: tuple[Array, Array, Array]) -> None:
+    def _draw(self, count: int, random: np.random.Generator) -> list[_Sentence]:
+        """Those that were drawn less come more often, so that a late one catches up."""
+        if not self._kept:
+            return []
+        self._draws = draws = np.pad(self._draws, (0, len(self._kept) - len(self._draws)))
+        weights = (draws + 1 + draws.mean() / 4) ** -2
+        rounds, rest = divmod(count, len(draws))
+        chosen = random.choice(len(draws), rest, False, weights / weights.sum())
+        draws[chosen] += 1
+        draws += rounds
+        return self._kept * rounds + [self._kept[number] for number in chosen]
+
+    def _remember(self, key: int, sentence: _Sentence) -> None:
         """A sentence that comes again replaces itself, since its tags or gold may have changed."""
         attributes, vectors, answers = sentence
         if key not in self._places and self._values < _MOST_VALUES:

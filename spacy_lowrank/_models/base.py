@@ -14,11 +14,13 @@ from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._kernels.simd import LANES
 from spacy_lowrank._learning.parameters import Parameters, StepSizes
 from spacy_lowrank._scoring.rows import describe_word
+from spacy_lowrank._scoring.tensor import TENSOR_WORDS
 
 MAX_SEED = 2**32 - 1
 MAX_DENSE_FEATURES = 8192
+MAX_RANK = 128
 COMMON = 200
-_SHARES = ("gamma", "sparse_share", "reading_share")  # Scores times these have to stay finite.
+_SHARES = ("gamma", "sparse_share", "reading_share", "dropout_share")
 
 Workspace = TypeVar("Workspace")
 
@@ -128,6 +130,12 @@ def whole_number(spec: dict[str, Any], name: str, least: int, most: int) -> int:
     if type(value) is not int or not least <= value <= most:
         raise LowrankError(f"'{name}' is {value!r}, not a whole number from {least} to {most}")
     return value
+
+
+def checked_ranks(ranks: dict[str, Any]) -> dict[str, int]:
+    if unknown := set(ranks) - set(TENSOR_WORDS):
+        raise LowrankError(f"there is no tensor for the parts '{min(unknown)}'")
+    return {kind: whole_number(ranks, kind, 1, MAX_RANK) for kind in ranks}
 
 
 @contextmanager

@@ -14,6 +14,13 @@ def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
         if tagger := description.get("models", {}).get("tagger"):
             units = _format_1_units(tagger["tags"])
             tagger.update(units=units, group_length=0, expected_columns=[[], [], []])
+        if {"labeler", "projection"} == set(description.get("models", ())):
+            description["facts"]["follows_parser"] = False
+        if parser := description.get("models", {}).get("parser"):
+            parser["has_own_factors"] = True
+        if network := description.get("models", {}).get("reader"):
+            network.update(hidden=0, label_rank=0, fine_tags=[], ranks={})
+            network.update(has_byte_products=False, dropout_share=1)
     return description
 
 

@@ -8,7 +8,7 @@ import spacy
 from spacy.language import Language
 
 from spacy_lowrank._components.table import factories_with
-from spacy_lowrank._data_files import BUNDLED_PIPELINE
+from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS
 from spacy_lowrank._sentences.tags import to_cells
@@ -29,7 +29,7 @@ _COLUMN_OF_ATTRIBUTE = {
 def find_pipeline(model: str | None) -> Path:
     """The folder with the config and weights of a pipeline, also of an installed one."""
     if model is None:
-        return BUNDLED_PIPELINE
+        return BUNDLED["default"]
     folder = Path(model)
     if not (folder / "config.cfg").is_file() and _is_installed(model):
         folder = next(spacy.util.get_package_path(model).glob("*/config.cfg"), folder / "_").parent

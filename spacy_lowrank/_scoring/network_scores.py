@@ -2,6 +2,9 @@
 
 An arc scores the dot product of its modifier's and its head's factors, plus what each of the two
 words thinks of an arc of that direction and length. The root word is scored as its own head.
+
+A label scores `Σᵢ modifier[i] · head[i] · label[i]`, with a row of `label_factors` for each label
+and direction, plus what each of the two words thinks of it.
 """
 
 import numpy as np
@@ -12,7 +15,8 @@ from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, total
 
 RANK = 32
 SHAPES = 32
-# Where each stretch of a state starts. A label has a score as modifier and then one as head.
+# Where each stretch of a state starts. LABELS has the word's factors as modifier and as head, and
+# then each label's two scores. A state ends in fine tags' scores and the parser's tensors' factors.
 AS_MODIFIER, AS_HEAD, MODIFIER_SHAPES, HEAD_SHAPES, TAGS, LABELS = np.cumsum(
     [0, RANK, RANK, SHAPES, SHAPES, TAG_CLASSES]
 ).tolist()
@@ -37,6 +41,18 @@ def network_arc_score(states: Array, head: int, modifier: int) -> float:
 
 
 @inline
-def network_label_score(states: Array, head: int, modifier: int, label: int) -> float:
-    column = LABELS + 2 * label
-    return states[modifier, column] + states[head, column + 1]
+def label_row(head: int, modifier: int, label: int) -> int:
+    return 2 * label + (head < modifier)
+
+
+@inline
+def network_label_score(
+    states: Array, label_factors: Array, head: int, modifier: int, label: int
+) -> float:
+    lanes, rank, row = floats(0), label_factors.shape[1], label_row(head, modifier, label)
+    for column in range(0, rank, LANES):
+        as_head = load(states, (head, LABELS + rank + column))
+        words = load(states, (modifier, LABELS + column)) * as_head
+        lanes = add_product(lanes, words, load(label_factors, (row, column)))
+    column = LABELS + 2 * (rank + label)
+    return total(lanes) + states[modifier, column] + states[head, column + 1]

@@ -31,6 +31,7 @@ TABLE = record_type(
 EMBEDDING = record_type(
     table=TABLE,
     kind=np.int64,  # The kind of part whose templates describe one word.
+    is_given=np.uint8,  # Whether the factors come from the network, and the table is empty.
     factors=(np.float32, SLOTS, MAX_WIDTH + LANES),
     gradients=(np.float32, SLOTS, MAX_WIDTH + LANES),
 )
@@ -121,7 +122,7 @@ def add_gradient(embedding: Record, word: int, column: int, lanes: Array) -> Non
 @kernel
 def embed(embedding: Record, hasher: Record, weights: Array, vectors: Array, start: int) -> None:
     """Project each word of the hasher, whose first word is row `start` of `vectors`."""
-    for word in range(hasher.size + 1):
+    for word in range(0 if embedding.is_given else hasher.size + 1):
         token = start + word - 1 if 0 < word < hasher.size else -1
         start_rows(weights, embedding.table, vectors, token, embedding.factors, word)
         describe_word(hasher, embedding.kind, word)
@@ -133,7 +134,7 @@ def learn_embedding(
     embedding: Record, hasher: Record, learner: Learner, vectors: Array, start: int
 ) -> None:
     """Pass the gradients on to the rows that made each word's factors, and clear them."""
-    for word in range(hasher.size + 1):
+    for word in range(0 if embedding.is_given else hasher.size + 1):
         if 0 < word < hasher.size:
             token = start + word - 1
             learn_dense_rows(learner, embedding.table, vectors, token, embedding.gradients, word)

@@ -34,7 +34,8 @@ def score_parts(chart: Record, weights: Array) -> float:
     chart.hasher.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
         _hash_listed(chart, weights, part)
-    sparse, tensor = weigh(chart.hasher, weights, chart.buckets), tensor_score(chart, weights)
+    sparse = weigh(chart.hasher, weights, chart.buckets)
+    tensor = tensor_score(chart, weights) if chart.tensor_share else np.float32(0)
     chart.n_parts = 0
     return np.float64(chart.sparse_share * sparse + chart.tensor_share * tensor)
 
@@ -45,7 +46,8 @@ def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
     chart.hasher.n_hashes = 0
     for part in range(np.uint64(chart.n_parts)):
         _hash_listed(chart, learner.weights, part)
-        learn_tensor(chart, learner, part, sign * chart.tensor_share * chart.part_value[part])
+        if chart.tensor_share:
+            learn_tensor(chart, learner, part, sign * chart.tensor_share * chart.part_value[part])
     chart.n_parts = 0
     add_hashes(learner, chart.hasher, chart.buckets, sign * chart.sparse_share)
 

@@ -3,24 +3,74 @@
 A full tensor would hold a weight for each feature of a head, times each of its modifier, times each
 shape of arc. At low rank, each of the three has a vector of factors instead, and a part scores
 `Σᵢ head[i] · modifier[i] · context[i]`. A sibling or grandparent part has a third word, and so a
-factor more. A word's factors are the sum of its features' rows; see `rows.embed`.
+factor more.
+
+A word's factors are the end of its state, and the network learns them with the contexts'. Where the
+network only prunes, the parser has factors of its own: sums of rows, as in `rows.embed`.
 """
+
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from spacy_lowrank._kernels.jit import Array, Record, inline
-from spacy_lowrank._kernels.simd import LANES, floats, load, total
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.simd import LANES, floats, load, store, total
+from spacy_lowrank._learning.parameters import whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.parts import words_of
-from spacy_lowrank._scoring.rows import add_gradient
+from spacy_lowrank._scoring.rows import Layout, add_gradient
 
 TENSOR_WORDS = {"arc": 2, "sibling": 3, "grandparent": 3}  # The kinds that have a tensor.
 CONTEXT_ROWS = 64  # Direction and distance bits pick a row; one more row is shared by all.
 
 
+def tensor_ranks(rank: int, scored: Collection[str]) -> dict[str, int]:
+    ranks = {"arc": rank, "sibling": (rank + 1) // 2, "grandparent": (rank + 1) // 2}
+    return {kind: ranks[kind] for kind in ranks if kind in scored and rank}
+
+
+def count_factors(ranks: Mapping[str, int]) -> tuple[int, int]:
+    """How many a word has, and how many all contexts have."""
+    padded = {kind: whole_blocks(rank) for kind, rank in ranks.items()}
+    of_word = sum(TENSOR_WORDS[kind] * rank for kind, rank in padded.items())
+    return of_word, (CONTEXT_ROWS + 1) * sum(padded.values())
+
+
+def used_factors(ranks: Mapping[str, int]) -> Array:
+    """Which of a word's lie within their tensor's rank. The others fill a block, and stay zero."""
+    by_word = (
+        ranks[kind] for kind in TENSOR_WORDS if kind in ranks for _ in range(TENSOR_WORDS[kind])
+    )
+    return np.array([n < rank for rank in by_word for n in range(whole_blocks(rank))], bool)
+
+
+def lay_out_tensors(chart: Record, ranks: Mapping[str, int], layout: Layout) -> None:
+    width = 0
+    for kind, name in enumerate(kinds.KINDS):
+        if name in ranks:
+            chart["rank"][kind] = rank = whole_blocks(ranks[name])
+            chart["factor_start"][kind] = width
+            chart["context_start"][kind] = layout.take((CONTEXT_ROWS + 1) * rank)
+            width += TENSOR_WORDS[name] * rank
+    chart["embedding"]["table"]["width"] = width
+
+
+@kernel
+def take_factors(chart: Record, states: Array, start: int) -> None:
+    """Copy the words' factors from their states. Those of the root and of "no word" are ones."""
+    factors, width = chart.embedding.factors, chart.embedding.table.width
+    for column in range(0, width, LANES):
+        store(factors, (0, column), 1)
+        store(factors, (chart.size, column), 1)
+    for word in range(1, chart.size):
+        for column in range(0, width, LANES):
+            place = start + word - 1, states.shape[1] - width + column
+            store(factors, (word, column), load(states, place))
+
+
 @inline
-def _context_rows(chart: Record, part: int) -> tuple[int, int]:
+def context_rows(chart: Record, part: int) -> tuple[int, int]:
     kind, context = chart.part_kind[part], np.int64(chart.part_context[part])
     start, rank = chart.context_start[kind], chart.rank[kind]
     return start + (context & (CONTEXT_ROWS - 1)) * rank, start + CONTEXT_ROWS * rank
@@ -33,7 +83,7 @@ def _factors(
     """One block of a part's factors: for its three words, and for its context."""
     kind, words, factors = chart.part_kind[part], words_of(chart, part), chart.embedding.factors
     start, rank = chart.factor_start[kind] + column, chart.rank[kind]
-    own_row, shared_row = _context_rows(chart, part)
+    own_row, shared_row = context_rows(chart, part)
     return (
         load(factors, (words[0], start)),
         load(factors, (words[1], start + rank)),
@@ -54,16 +104,25 @@ def tensor_score(chart: Record, weights: Array) -> float:
 
 
 @inline
-def learn_tensor(chart: Record, learner: Learner, part: int, scale: float) -> None:
-    """Add `scale` times the gradient of one part. By each factor, it is the others' product."""
+def add_word_gradients(
+    chart: Record, weights: Array, part: int, column: int, scale: float
+) -> Array:
+    """Add `scale` times the gradient by one block of a part's words, and return that by its
+    context. By each factor, it is the product of the others."""
     kind, words, embedding = chart.part_kind[part], words_of(chart, part), chart.embedding
-    rank = chart.rank[kind]
-    for column in range(0, rank, LANES):
-        head, modifier, third, context = _factors(chart, learner.weights, part, column)
-        start = chart.factor_start[kind] + column
-        add_gradient(embedding, words[0], start, modifier * third * context * scale)
-        add_gradient(embedding, words[1], start + rank, head * third * context * scale)
-        if kind != kinds.ARC:
-            add_gradient(embedding, words[2], start + 2 * rank, head * modifier * context * scale)
-        for row in _context_rows(chart, part):
-            add_block(learner, row + column, head * modifier * third * scale)
+    head, modifier, third, context = _factors(chart, weights, part, column)
+    start, rank = chart.factor_start[kind] + column, chart.rank[kind]
+    add_gradient(embedding, words[0], start, modifier * third * context * scale)
+    add_gradient(embedding, words[1], start + rank, head * third * context * scale)
+    if kind != kinds.ARC:
+        add_gradient(embedding, words[2], start + 2 * rank, head * modifier * context * scale)
+    return head * modifier * third * scale
+
+
+@inline
+def learn_tensor(chart: Record, learner: Learner, part: int, scale: float) -> None:
+    """Add `scale` times the gradient of one part."""
+    for column in range(0, chart.rank[chart.part_kind[part]], LANES):
+        by_context = add_word_gradients(chart, learner.weights, part, column, scale)
+        for row in context_rows(chart, part):
+            add_block(learner, row + column, by_context)

@@ -1,7 +1,7 @@
 """The dev set: scoring a pipeline on it, just as `spacy-lowrank evaluate` would."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from spacy.language import Language
 
@@ -56,8 +56,8 @@ def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str,
     return "\n".join([f"{'Dev F1':12}{'gold words':>12}{'raw text':>12}", *rows])
 
 
-def warn_of_overlap(train: Sequence[Sentence], dev: Sequence[Sentence]) -> None:
-    seen = set(map(_words, train))
+def warn_of_overlap(train: Iterable[Sentence], dev: Sequence[Sentence]) -> None:
+    seen = set(map(_words, dev)).intersection(map(_words, train))
     shared = [words for words in map(_words, dev) if words in seen]
     if sum(map(len, shared)) > _MOST_SHARED * sum(len(sentence.words) for sentence in dev):
         logger.warning(

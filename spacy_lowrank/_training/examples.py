@@ -1,6 +1,8 @@
 """Gold sentences as Examples, made the same way for our loop and for `spacy train`."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,14 @@ from spacy.training.corpus import walk_corpus
 from spacy.util import registry
 from spacy.vocab import Vocab
 
+from spacy_lowrank._components.docs.arrays import SILVER_KEY
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import gold_docs, read_gold
 from spacy_lowrank._sentences.from_doc import from_doc
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY
+from spacy_lowrank._sentences.rows import DEPREL, FEATS, UPOS, XPOS, Sentence
+from spacy_lowrank._sentences.tags import to_attributes
 
 _GIVEN_CHOICES = ("lemma", "pos", "tag", "morph", "head")
 _FILES_OF_SPLIT: dict[str | None, Any] = {None: Path, "train": train_files, "dev": dev_files}
@@ -29,6 +34,25 @@ def make_examples(references: Iterable[Doc], given: Sequence[str]) -> list[Examp
             f"The corpus setting `given` takes {', '.join(_GIVEN_CHOICES)}, not {unknown[0]!r}."
         )
     return [Example(_input_for(reference, given), reference) for reference in references]
+
+
+@contextmanager
+def silver_examples(
+    sentences: Sequence[Sentence], vocab: Vocab, given: Sequence[str]
+) -> Iterator[list[Example]]:
+    """Examples that last for the block, after which the vocab forgets their words."""
+    # Tags and labels stay, and a string that is first added in a memory zone never does.
+    cells = itemgetter(UPOS, XPOS, FEATS, DEPREL)
+    for *tags, label in {cells(row) for sentence in sentences for row in sentence.words}:
+        _, tag, morph = to_attributes(*tags)
+        vocab.strings.add(tag)
+        vocab.strings.add(label)
+        vocab.morphology.add(morph)
+    with vocab.memory_zone():
+        examples = make_examples(gold_docs(sentences, vocab), given)
+        for example in examples:
+            example.predicted.user_data[SILVER_KEY] = True
+        yield examples
 
 
 def _input_for(reference: Doc, given: Sequence[str]) -> Doc:

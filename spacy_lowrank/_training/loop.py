@@ -3,39 +3,47 @@
 import logging
 import random
 import time
-from collections.abc import Sequence
-from itertools import repeat
+from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
 from spacy.language import Language
 from spacy.schemas import ConfigSchemaTraining
 from spacy.training import Example
-from spacy.util import fix_random_seed, get_sourced_components, registry
+from spacy.util import fix_random_seed, get_sourced_components, minibatch, registry
 from thinc.api import Config
 from tqdm import tqdm
 
-from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.base import LowrankPipe, SilverPlan
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
 from spacy_lowrank._runner.pipelines import load_pipeline
-from spacy_lowrank._sentences.rows import Sentence
+from spacy_lowrank._sentences.rows import DEPREL, Sentence
 from spacy_lowrank._training.config import create_pipeline
 from spacy_lowrank._training.dev_set import dev_scores, raw_text_report, warn_of_overlap
-from spacy_lowrank._training.examples import make_examples
+from spacy_lowrank._training.examples import make_examples, silver_examples
 from spacy_lowrank._training.saving import save_pipeline
+from spacy_lowrank._training.silver import Silver
 
 logger = logging.getLogger("spacy_lowrank")
 
 TRAINING_KEY = "lowrank_training"
+_GOLD_SHARE = 0.5  # Gold is repeated until it has this many words for each of silver,
+_GOLD_PASSES = 2, 4  # within these limits for an epoch.
+_SILVER_SENTENCES = 128  # Of a batch.
 
 
 class Trainer:
     """A pipeline, its examples, and the settings of the config's [training] block."""
 
     def __init__(
-        self, start: Config | Language, train: Sequence[Sentence], dev: Sequence[Sentence] | None
+        self,
+        start: Config | Language,
+        train: Sequence[Sentence],
+        dev: Sequence[Sentence] | None,
+        silver: Silver | None = None,
     ) -> None:
         """Start from a config, or go on with a trained pipeline."""
         if isinstance(start, Language):
@@ -46,12 +54,15 @@ class Trainer:
             remember_root_label(self.nlp, train)
         filled = self.nlp.config.interpolate()
         self._settings = _resolve_settings(filled)
-        given = filled["corpora"]["train"].get("given", ())
+        self._given = given = filled["corpora"]["train"].get("given", ())
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
         self._dev, self._reads_text = dev, not given
         if dev:
-            warn_of_overlap(train, dev)
+            warn_of_overlap(chain(train, silver or ()), dev)
+        self._silver, self._plan = silver, SilverPlan()
+        if silver:
+            self._plan_for(silver, train)
         # spaCy copies each Doc for each update, in case a component annotates it.
         self._can_share_examples = not self._settings["annotating_components"] and all(
             isinstance(pipe, LowrankPipe) or not hasattr(pipe, "update")
@@ -60,14 +71,26 @@ class Trainer:
         dropout = self._settings["dropout"]
         self._dropouts = repeat(dropout) if isinstance(dropout, int | float) else iter(dropout)
 
+    def _plan_for(self, silver: Silver, train: Sequence[Sentence]) -> None:
+        fewest, most = _GOLD_PASSES
+        passes = round(_GOLD_SHARE * silver.n_words / self._n_words)
+        self._plan = SilverPlan(silver.n_words, min(max(passes, fewest), most))
+        labels = {row[DEPREL] for sentence in train for row in sentence.words}
+        for _, pipe in self.nlp.pipeline:
+            labels.update(getattr(pipe, "labels", ()))
+            if isinstance(pipe, LowrankPipe):
+                pipe._silver = self._plan
+        silver.warn_of_other_labels(labels)
+
     def train(self, output: Path | None) -> None:
         """Run all epochs. Without a dev set, the latest epoch counts as the best."""
         fix_random_seed(self._settings["seed"] or 0)
         logger.info(
-            "Training %s on %s sentences, %s words",
+            "Training %s on %s sentences, %s words%s",
             " and ".join(self.nlp.pipe_names),
             f"{len(self._examples):,}",
             f"{self._n_words:,}",
+            f", and {self._plan.words:,} words of silver data" if self._silver else "",
         )
         self._initialize()
         shuffler = random.Random(self._settings["seed"])
@@ -75,8 +98,7 @@ class Trainer:
         try:
             for epoch in range(1, self._settings["max_epochs"] + 1):
                 title, start = f"Epoch {epoch}/{self._settings['max_epochs']}", time.perf_counter()
-                shuffler.shuffle(self._examples)
-                self._run_epoch(title)
+                self._run_epoch(title, shuffler)
                 if epoch == 1:
                     self._report_skipped_gold()
                 with self.nlp.use_params(self._settings["optimizer"].averages):
@@ -109,14 +131,37 @@ class Trainer:
         elif isinstance(self.nlp.tokenizer, LowrankTokenizer):
             self.nlp.tokenizer.initialize(lambda: self._examples, nlp=self.nlp)
 
-    def _run_epoch(self, title: str) -> None:
+    def _run_epoch(self, title: str, shuffler: random.Random) -> None:
+        total = self._plan.gold_passes * self._n_words + self._plan.words
         # With disable=None, the bar shows only on a terminal.
         with tqdm(
-            total=self._n_words, desc=title, unit="word", unit_scale=True, leave=False, disable=None
+            total=total, desc=title, unit="word", unit_scale=True, leave=False, disable=None
         ) as bar:
-            for batch in filter(None, self._settings["batcher"](self._examples)):
+            for batch in chain(self._mixed_batches(shuffler), self._gold_batches(shuffler, 1)):
                 self._update(batch)
                 bar.update(sum(map(len, batch)))
+
+    def _gold_batches(self, shuffler: random.Random, passes: int) -> Iterator[list[Example]]:
+        for _ in range(passes):
+            shuffler.shuffle(self._examples)
+            yield from filter(None, self._settings["batcher"](self._examples))
+
+    def _mixed_batches(self, shuffler: random.Random) -> Iterator[list[Example]]:
+        """The silver data, with all passes over the gold but the last spread evenly through it."""
+        if not self._silver:
+            return
+        passes = self._plan.gold_passes - 1
+        gold, owed = self._gold_batches(shuffler, passes), 0.0
+        gold_a_word = passes * self._n_words / self._plan.words
+        for stretch in self._silver.stretches(shuffler):
+            with silver_examples(stretch, self.nlp.vocab, self._given) as examples:
+                for batch in minibatch(examples, _SILVER_SENTENCES):
+                    owed += gold_a_word * sum(map(len, batch))
+                    while owed > 0 and (gold_batch := next(gold, None)):
+                        owed -= sum(map(len, gold_batch))
+                        yield gold_batch
+                    yield batch
+        yield from gold
 
     def _update(self, batch: list[Example]) -> None:
         optimizer, frozen = self._settings["optimizer"], self._settings["frozen_components"]

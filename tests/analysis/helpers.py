@@ -19,7 +19,7 @@ def one_sentence(nlp, text: str) -> Doc:
 
 def scores_of(parser, doc, trees) -> list[float]:
     """For trees whose arcs the pruner keeps."""
-    model, sentence = parser._parser, parser._network.encode(parser._read_sentences(doc)[1])
+    model, sentence = parser._parser, parser._prepare_doc(doc).encode_all()
     weights = model.parameters.averaged
     with model.searching(parser._options) as space:
         open_sentence(space.chart, weights, sentence, 0, len(doc))

@@ -9,7 +9,7 @@ from tests.brute_force import all_trees, is_tree, numbered, tree_of
 
 @pytest.mark.parametrize("text", SHORT)
 def test_exact_for_a_first_order_model(load, first_order_pipeline, text):
-    nlp, parser = load(first_order_pipeline, **UNPRUNED, decoder="mst")
+    nlp, parser = load(first_order_pipeline, **UNPRUNED, decoder="mst", joint_tags="off")
     doc = one_sentence(nlp, text)
     expected = sorted(scores_of(parser, doc, all_trees(len(doc))), reverse=True)[:30]
     found = parser.k_best(doc, k=30)

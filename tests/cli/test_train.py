@@ -148,10 +148,10 @@ def test_a_treebank_that_splits_as_spacy_does_keeps_spacys_tokenizer(train, outp
 def test_ctrl_c_leaves_the_best_epoch_so_far(train, output, monkeypatch, capsys):
     run_epoch = Trainer._run_epoch
 
-    def interrupted(self, title):
+    def interrupted(self, title, shuffler):
         if title.startswith("Epoch 3"):
             raise KeyboardInterrupt
-        run_epoch(self, title)
+        run_epoch(self, title, shuffler)
 
     monkeypatch.setattr(Trainer, "_run_epoch", interrupted)
     assert train("--relabeler") == 130

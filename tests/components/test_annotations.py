@@ -10,7 +10,7 @@ from spacy.matcher import DependencyMatcher
 from spacy.tokens import Doc, DocBin
 
 from spacy_lowrank import LowrankError
-from tests.components.helpers import TEXT, analysis, assert_trees
+from tests.components.helpers import TAGS, TEXT, analysis, assert_trees
 
 TEXTS = [TEXT, "", "Tea", " \n", "Mara sells hot tea to the passengers", TEXT + "\n\n" + TEXT]
 TOKENS = st.tuples(
@@ -95,6 +95,28 @@ def test_labels_outlive_a_memory_zone(tiny_pipeline):
     assert analysis(nlp(TEXT)) == inside
 
 
+def test_a_relabeler_heeds_a_parsers_labels_just_if_it_learned_behind_one(
+    tiny_pipeline, examples, shuffled
+):
+    def kept(learns_from_parser):
+        nlp = spacy.load(tiny_pipeline)
+        data, relabeler = examples(nlp, TAGS), spacy.blank("en").add_pipe("tree_relabeler")
+        for example in data if learns_from_parser else ():
+            nlp.get_pipe("lowrank_parser")(example.predicted)[0].dep_ = "amod"
+        relabeler.initialize(lambda: data)
+        relabeler.update(data * 3)
+        docs = [nlp(Doc(nlp.vocab, words=words)) for words in shuffled]
+        results = []
+        for label in ("nsubj", "obj"):
+            for token in (token for doc in docs for token in doc if token.dep_ != "ROOT"):
+                token.dep_ = label
+            results.append(sum(token.dep_ == "nsubj" for doc in docs for token in relabeler(doc)))
+        return results
+
+    (given, not_given), (alone, also_alone) = kept(True), kept(False)
+    assert given > not_given and alone == also_alone
+
+
 def test_the_relabeler_changes_only_labels(tiny_nlp, tiny_relabeler):
     doc = tiny_nlp(TEXT)
     expected = analysis(doc)
@@ -103,18 +125,39 @@ def test_the_relabeler_changes_only_labels(tiny_nlp, tiny_relabeler):
     assert analysis(spacy.load(tiny_relabeler)(doc)) == expected
 
 
-@pytest.mark.parametrize("way", ["climb", "dual"])
-def test_joint_tags_change_only_the_taggers_doubtful_tags(tiny_nlp, tiny_pipeline, shuffled, way):
-    joint = spacy.load(tiny_pipeline, config={"components.lowrank_parser.joint_tags": way})
+@pytest.mark.parametrize(("way", "weight"), [("network", 0.2), ("climb", 0.0), ("dual", 0.0)])
+def test_joint_tags_change_only_the_taggers_doubtful_tags(
+    tiny_nlp, tiny_pipeline, shuffled, way, weight
+):
+    """At weight 0 the network's step is left out, so that the searches have to do the work."""
+    configs = ({"joint_tags": name, "reader_weight": weight} for name in ("off", way))
+    plain, joint = (
+        spacy.load(tiny_pipeline, config={"components": {"lowrank_parser": c}}) for c in configs
+    )
     changed = 0
     for words in shuffled:
-        before, after = (nlp(Doc(nlp.vocab, words=words)) for nlp in (tiny_nlp, joint))
+        before, after = (nlp(Doc(nlp.vocab, words=words)) for nlp in (plain, joint))
         changed += sum(a.pos != b.pos for a, b in zip(before, after, strict=True))
         assert_trees(after)
         tags = [token.pos_ for token in before]
         assert [token.pos_ for token in joint(Doc(joint.vocab, words=words, pos=tags))] == tags
     assert changed
     assert [len(doc) for doc in joint.pipe(TEXTS)] == [len(tiny_nlp(text)) for text in TEXTS]
+
+
+def test_overruled_tags_are_those_of_a_second_parse_and_a_users_changes_stand(tiny_nlp, shuffled):
+    tagger, parser = map(tiny_nlp.get_pipe, ("lowrank_tagger", "lowrank_parser"))
+    overruled = 0
+    for words in shuffled:
+        starts = [True] + [False] * (len(words) - 1)
+        doc = tagger(Doc(tiny_nlp.vocab, words=words, sent_starts=starts))
+        guessed, first = [token.pos_ for token in doc], analysis(parser(doc))
+        assert analysis(parser(doc)) == first
+        for token in (token for token in doc if token.pos_ != guessed[token.i]):
+            overruled += 1
+            token.pos_ = "SYM"
+            assert parser(doc)[token.i].pos_ == "SYM"
+    assert overruled
 
 
 def test_joint_tags_need_our_tagger(trained):

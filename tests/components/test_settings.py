@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import spacy
 
+from spacy_lowrank._analysis.neighbors import summed_factors
 from spacy_lowrank._cli import main
 from spacy_lowrank._components.table import COMPONENTS
 from spacy_lowrank._decoders.table import DECODERS
@@ -17,7 +18,7 @@ from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Dropout
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._training.examples import create_corpus
-from tests.components.helpers import TEXT, analysis
+from tests.components.helpers import TAGS, TEXT, analysis
 from tests.random_models import SOURCES, UNPRUNED, random_sentence, randomize
 
 DEFAULTS = {name: row.default for name, row in COMPONENTS["lowrank_parser"].settings.items()}
@@ -49,7 +50,8 @@ def options(settings):
 def losses(settings):
     """They would differ by chance if dropout met other templates."""
     parser = new_parser(settings)
-    return [parser.learn(SENTENCES, HEADS, LABELS, options(settings)) for _ in range(2)]
+    found = [parser.learn(SENTENCES, HEADS, LABELS, options(settings)) for _ in range(2)]
+    return found, parser.ranks  # The network learns the tensors.
 
 
 @pytest.mark.parametrize("decoder", DECODERS)
@@ -111,12 +113,45 @@ def test_a_language_model_without_sparse_features_gets_a_warning(sample_train, e
         parser.initialize(lambda: examples(nlp), language_model=tmp_path / "lm")
 
 
-@pytest.mark.parametrize("settings", [{}, {"start": "mst"}, {"joint_tags": "climb"}], ids=str)
+@pytest.fixture(scope="module")
+def own_factors(tmp_path_factory, sample_train):
+    folder, weight = (
+        tmp_path_factory.mktemp("own") / "m",
+        "--components.lowrank_parser.reader_weight",
+    )
+    assert main(["train", str(sample_train), "-o", str(folder), "--epochs", "3", weight, "0"]) == 0
+    return folder
+
+
+def test_tensors_learn_without_the_network(sample_dev, trained):
+    settings = {"reader_weight": 0.0, "gamma": 0.0, "prune_ratio": 0.0, "prune_heads": 250}
+    nlp = trained("lowrank_parser", given=TAGS, epochs=6, **settings)
+    assert nlp.evaluate(create_corpus(sample_dev, TAGS)(nlp))["dep_uas"] > 0.8
+
+
 @pytest.mark.parametrize("weight", [0.0, 0.2])
-def test_at_reader_weight_0_the_network_only_prunes(tiny_pipeline, sample_dev, settings, weight):
+def test_a_tensor_has_the_rank_that_was_asked_for(trained, examples, weight):
+    nlp = trained("lowrank_parser", given=TAGS, epochs=1, order=1, rank=5, reader_weight=weight)
+    parser = nlp.get_pipe("lowrank_parser")
+    words = parser._prepare_doc(examples(nlp, TAGS)[0].predicted).encode_all()
+    factors = summed_factors(parser._parser, words, np.zeros(len(words.attributes), int), 1)
+    assert np.flatnonzero(factors).tolist() == [*range(5), *range(16, 21)]
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        ("tiny_pipeline", {}),
+        ("own_factors", {"start": "mst"}),
+        ("own_factors", {"joint_tags": "climb"}),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("weight", [0.0, 0.2])
+def test_at_reader_weight_0_the_network_only_prunes(request, model, sample_dev, settings, weight):
     settings = settings | {"reader_weight": weight, "prune_ratio": 0.0, "prune_heads": 250}
     config = {f"components.lowrank_parser.{name}": value for name, value in settings.items()}
-    nlp = spacy.load(tiny_pipeline, config=config)
+    nlp = spacy.load(request.getfixturevalue(model), config=config)
     words = re.findall(r"^\d+\t(\S+)", sample_dev.read_text(), re.MULTILINE)
     texts = [TEXT, *(" ".join(words[start::11]) for start in range(11))]
     before = list(map(analysis, nlp.pipe(texts)))

@@ -3,12 +3,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spacy_lowrank._kernels.products import multiply_into
 from spacy_lowrank._models.network.backprop import Run, Scratch
 from spacy_lowrank._models.network.forward import Buffers, padded_rows, predict
-from spacy_lowrank._models.network.weights import Sizes
+from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
-SIZES, STARTS = Sizes(dense=6, width=32, depth=2, outputs=32), np.array([0, 3, 4, 9, 11, 12, 16])
+SIZES = Sizes(
+    6, width=32, depth=2, hidden=64, labels=1, label_rank=0, fine_tags=0, factors=0, contexts=0
+)
+STARTS = np.array([0, 3, 4, 9, 11, 12, 16])
 ROWS = padded_rows(STARTS[-1])
 
 
@@ -34,6 +36,7 @@ def plain_network(flat, inputs, vectors):
             left, right = zip(weights.inputs[layer], weights.recurrent[layer], strict=True)
             passes = [list(plain_pass(rows, *left)), list(plain_pass(rows[::-1], *right))[::-1]]
             rows = np.hstack(passes) + (rows if layer else 0)
+        rows = (rows @ weights.hidden[:-1] + weights.hidden[-1]).clip(0)
         outputs.append(rows @ weights.output[:-1] + weights.output[-1])
     return np.vstack(outputs)
 
@@ -45,30 +48,25 @@ def problem():
     return [chance.normal(0, 0.2, shape).astype(np.float32) for shape in shapes]
 
 
-def test_products_agree_with_numpy():
-    left, right, out = np.random.default_rng(0).normal(size=(3, 64, 64)).astype(np.float32)
-    for given in (left, left.T):
-        expected = out + given @ right
-        multiply_into(given, right, out)
-        assert out == pytest.approx(expected, abs=1e-4)
-
-
-def test_outputs_agree_with_a_plain_lstm(problem):
+def test_floats_agree_with_a_plain_lstm(problem):
     flat, inputs, vectors = problem
-    buffers, predicted = Buffers.for_words(SIZES, 30), np.zeros((ROWS, 32), np.float32)
+    found = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like).forward(inputs.copy(), vectors)
+    assert found[: STARTS[-1]] == pytest.approx(plain_network(*problem), abs=1e-4)
+
+
+def test_bytes_come_close_to_a_plain_lstm(problem):
+    flat, inputs, vectors = problem
+    buffers, found = Buffers.for_words(SIZES, 30), np.zeros((ROWS, SIZES.outputs), np.float32)
     buffers.inputs[:ROWS], buffers.vectors[:ROWS] = inputs, vectors
-    predict(SIZES.split(flat), buffers, STARTS + 5, predicted)
-    learning = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like).forward(
-        inputs.copy(), vectors
-    )
-    for found in (predicted, learning):
-        assert found[: STARTS[-1]] == pytest.approx(plain_network(*problem), abs=1e-4)
+    predict(ByteWeights.of(SIZES.split(flat)), buffers, STARTS + 5, found)
+    expected = plain_network(*problem)
+    assert (found[: STARTS[-1]] - expected).std() < 0.03 * expected.std()
 
 
 def test_gradients_agree_with_finite_differences(problem):
     (flat, inputs, vectors), chance = problem, np.random.default_rng(1)
-    gradients, gradient = np.zeros((ROWS, 32), np.float32), np.zeros_like(flat)
-    gradients[: STARTS[-1]] = chance.normal(size=(STARTS[-1], 32))
+    gradients, gradient = np.zeros((ROWS, SIZES.outputs), np.float32), np.zeros_like(flat)
+    gradients[: STARTS[-1]] = chance.normal(size=(STARTS[-1], SIZES.outputs))
     run = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like)
     run.forward(inputs.copy(), vectors.copy())
     by_inputs = run.backward(gradients, SIZES.split(gradient))
@@ -76,11 +74,11 @@ def test_gradients_agree_with_finite_differences(problem):
     def slope_along(of_weights, of_inputs):
         ends = [
             plain_network(flat + e * of_weights, inputs + e * of_inputs, vectors)
-            for e in (1e-5, -1e-5)
+            for e in (1e-7, -1e-7)
         ]
-        return ((ends[0] - ends[1]) * gradients[: STARTS[-1]]).sum() / 2e-5
+        return ((ends[0] - ends[1]) * gradients[: STARTS[-1]]).sum() / 2e-7
 
-    for number in range(2 + 2 * SIZES.depth):
+    for number in range(3 + 2 * SIZES.depth):
         direction = np.zeros(len(flat))
         part = SIZES.split(direction).in_order()[number]
         part[:] = chance.normal(size=part.shape)

@@ -34,8 +34,10 @@ def random_tree(words, chance):
 
 
 @pytest.mark.parametrize(("order", "gamma"), [(1, 0.5), (2, 0.0), (2, 1.0), (3, 0.4)])
-def test_the_tuned_scorer_agrees_with_the_plain_one(order, gamma):
-    parser, chance = random_parser(order=order, gamma=gamma), random.Random(0)
+@pytest.mark.parametrize("trained_weight", [0.0, 0.2], ids=["own factors", "states"])
+def test_the_tuned_scorer_agrees_with_the_plain_one(order, gamma, trained_weight):
+    parser = random_parser(order=order, gamma=gamma, reader_weight=trained_weight)
+    chance = random.Random(0)
     for words in (1, 2, 6, 19):
         sentence = random_sentence(words, words)
         plain = PlainScorer(parser, sentence, UNPRUNED.reader_weight)
@@ -101,7 +103,7 @@ def test_a_span_has_its_neighbours():
 
 @pytest.mark.parametrize("gamma", [0.0, 0.5, 1.0])
 def test_an_update_moves_towards_the_better_tree(gamma):
-    parser, sentence = random_parser(gamma=gamma), random_sentence(5, 3)
+    parser, sentence = random_parser(gamma=gamma, reader_weight=0), random_sentence(5, 3)
     before = PlainScorer(parser, sentence, 0)
     better, *_, worse = sorted(all_trees(5)[::40], key=before)
     with scored_chart(parser, sentence, reader_weight=0.0) as chart:

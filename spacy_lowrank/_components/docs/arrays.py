@@ -30,6 +30,8 @@ READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.M
 ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
 TAG_COLUMNS = slice(POS, MORPH + 1)
 SOURCE_COLUMNS = {"form": ORTH, "lemma": LEMMA, "pos": POS, "tag": TAG, "morph": MORPH}
+# In the user data of a training Doc that must leave no trace in memory.
+SILVER_KEY = "lowrank_silver"
 _GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1.
 
 
@@ -93,6 +95,33 @@ def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc])
     return _rows(describe, os.getpid()).look_up(keys, strings_of(docs))
 
 
+def hash_tags(
+    attributes: Array, words: Array, facts: Mapping[str, Any], docs: Sequence[Doc]
+) -> None:
+    """As `Batch.hash_tags`, for any rows. The Docs lend their strings."""
+    sources = facts["sources"]
+    attributes[:, columns.POS] = words[:, POS] if "pos" in sources else 0
+    if "tag" in sources:
+        attributes[:, columns.TAG] = words[:, TAG]
+    if "morph" in sources:
+        rows = _look_up(columns.morphology_row, words[:, MORPH], docs)
+        attributes[:, columns.MORPH : columns.LEMMA] = rows
+    if "lemma" in sources:
+        attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
+    derive_attributes(attributes, "form" in sources, *facts["other_tag_classes"])
+
+
+def describe_tags(tags: Array, docs: Sequence[Doc]) -> tuple[Array, Array]:
+    """For rows of TAG_COLUMNS: the class of the coarse tag, and `fine`. No tag has UNKNOWN."""
+    words = np.zeros((len(tags), len(READ)), np.uint64)
+    attributes = np.zeros((len(tags), len(ATTRIBUTES)), np.uint32)
+    words[:, TAG_COLUMNS] = tags
+    facts = {"sources": ("pos", "tag", "morph"), "other_tag_classes": columns.OTHER_TAG_CLASSES}
+    hash_tags(attributes, words, facts, docs)
+    coarse = attributes[:, columns.POS].astype(np.int64)
+    return np.where(coarse > 0, coarse % columns.TAG_CLASSES, UNKNOWN), attributes[:, columns.FINE]
+
+
 class Batch:
     """The words of some Docs, one row each. Whitespace tokens are not words and have no row.
 
@@ -121,12 +150,23 @@ class Batch:
         if self.has_blanks:
             before_blank = np.append(self.blank[1:], 0)[self.word_tokens] > 0
             self.attributes[before_blank, columns.GAP] = 1
+        self.guesses = np.zeros(len(self.words), np.int16)  # See `runner_up`.
         self.no_columns = np.zeros((len(self.words), 0), np.float32)
 
     @property
     def gaps(self) -> Array:
         """Whether a space follows each word."""
         return self.attributes[:, columns.GAP]
+
+    @property
+    def has_new_tags(self) -> bool:
+        """Whether `words` has tags that the Docs have not."""
+        on_docs = self.of_words(self.tokens)
+        return not np.array_equal(self.words[:, TAG_COLUMNS], on_docs[:, TAG_COLUMNS])
+
+    @property
+    def is_silver(self) -> bool:
+        return bool(self.docs) and SILVER_KEY in self.docs[0].user_data
 
     def other_vocabs(self, vocab: Vocab) -> Iterable[Vocab]:
         """The Docs' vocabs that are not this one, as with a sourced component."""
@@ -172,17 +212,7 @@ class Batch:
 
         `facts` are those of the component that reads them, from `tag_input.choose_sources`.
         """
-        sources = facts["sources"]
-        attributes, words, docs = self.attributes, self.words, origins or self.docs
-        attributes[:, columns.POS] = words[:, POS] if "pos" in sources else 0
-        if "tag" in sources:
-            attributes[:, columns.TAG] = words[:, TAG]
-        if "morph" in sources:
-            rows = _look_up(columns.morphology_row, words[:, MORPH], docs)
-            attributes[:, columns.MORPH : columns.LEMMA] = rows
-        if "lemma" in sources:
-            attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
-        derive_attributes(attributes, "form" in sources, *facts["other_tag_classes"])
+        hash_tags(self.attributes, self.words, facts, origins or self.docs)
 
     def with_tags(self, tags: Array, facts: Mapping[str, Any]) -> Array:
         """The attributes that the words would have with other values for TAG_COLUMNS."""

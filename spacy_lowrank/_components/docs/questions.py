@@ -16,13 +16,13 @@ from spacy_lowrank._analysis.open_chart import as_tree, open_chart
 from spacy_lowrank._components.docs import arrays, constraints
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.constraints import Constraint, word_row
+from spacy_lowrank._components.docs.overruling import ParserInput
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
-from spacy_lowrank._models.network.model import Network
 from spacy_lowrank._models.parser.model import Parser
 
 
@@ -37,14 +37,9 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    network: Network,
-    parser: Parser,
-    options: SearchOptions,
-    batch: Batch,
-    sentences: Sentences,
-    token: int,
-    rival: int | None,
+    given: ParserInput, parser: Parser, options: SearchOptions, token: int, rival: int | None
 ) -> Explanation:
+    batch, sentences = given.batch, given.sentences
     row = word_row(batch, token, "explain")
     sentence, rows = sentences.select(sentences.starts.searchsorted([row], "right") - 1)
     name, word = repr(batch.docs[0][token].text), int(row - rows[0]) + 1
@@ -52,7 +47,7 @@ def explain(
         raise LowrankError(
             f"The sentence of {name} has over {MAX_WORDS} words, and no single score. Split it."
         )
-    sentence = network.encode(sentence)
+    sentence = given.encode(sentence, rows)
     answer, rival_head = as_tree(parser.search(sentence, options).heads), None
     if rival is not None:
         rival_row = word_row(batch, rival, "rival")
@@ -77,10 +72,11 @@ def explain(
     return Explanation(*changes[token], margin, terms, changes)
 
 
-def _mean_factors(parser: Parser, batches: Iterable[tuple[Batch, Sentences]]) -> dict[str, Array]:
+def _mean_factors(parser: Parser, batches: Iterable[ParserInput]) -> dict[str, Array]:
     """By lowercase word, averaged over its occurrences, whose tags may differ."""
     sums: dict[str, Array] = {}
-    for batch, words in batches:
+    for given in batches:
+        batch, words = given.batch, given.encode_all()
         keys, types, counts = np.unique(
             batch.words[:, arrays.ORTH], return_inverse=True, return_counts=True
         )
@@ -93,7 +89,7 @@ def _mean_factors(parser: Parser, batches: Iterable[tuple[Batch, Sentences]]) ->
 
 
 def nearest(
-    parser: Parser, word: str, batches: Iterable[tuple[Batch, Sentences]], k: int
+    parser: Parser, word: str, batches: Iterable[ParserInput], k: int
 ) -> list[tuple[str, float]]:
     points = _mean_factors(parser, batches)
     words = list(points)
@@ -106,14 +102,6 @@ def nearest(
     similarity = cosines(np.array(list(points.values())), target)
     order = np.argsort(-similarity, kind="stable")
     return [(words[number], float(similarity[number])) for number in order[order != target][:k]]
-
-
-class Tree(NamedTuple):
-    """A head and a label for each token. Heads are Doc token indexes; a root is its own head."""
-
-    heads: list[int]
-    labels: list[str]
-    score: float
 
 
 def check_doc(doc: object) -> Doc:

@@ -46,6 +46,7 @@ class Retagging:
     ) -> None:
         """Change the tags in these rows of the batch, which the sentences are a view of."""
         rivals = self._rivals.of_rows(rows)
+        rivals.is_free[self._batch.guesses[rows] < 0] = False
         is_changed = choose_tags(parser, options, sentences, rivals)
         sentences.attributes[is_changed] = rivals.attributes[is_changed]
         self._batch.words[rows][is_changed, TAG_COLUMNS] = self._rival_tags[rows][is_changed]

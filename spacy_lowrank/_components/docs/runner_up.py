@@ -1,7 +1,9 @@
-"""The tagger's second choices, kept on the Doc for the parser: three bytes a word in `user_data`.
+"""The tagger's guesses and second choices, kept on the Doc for the parser, in `user_data`.
 
-The bytes are a check on the word's tags, the runner-up coarse tag and a bin for its probability.
-They are not used for a tag that has since been changed, or for a Doc that was retokenized.
+A word has five bytes: a check on its tags, the runner-up coarse tag, a bin for its probability, and
+two for the guess. That is the tag's number plus 1, negated once the parser has overruled it, or 0
+for a tag that was given. None is used for a tag that has since been changed, or for a Doc that was
+retokenized.
 """
 
 import numpy as np
@@ -13,6 +15,8 @@ from spacy_lowrank._kernels.jit import Array
 
 KEY = "lowrank_tag_doubt"
 BINS = np.array([0.05, 0.15, 0.3], np.float32)
+_ROW = np.dtype([("check", "u1"), ("runner_up", "u1", 2), ("guess", "<i2")])
+_WITHOUT_GUESS = 3  # The bytes of a word in a Doc that the first release tagged.
 
 
 def _check(batch: Batch) -> Array:
@@ -31,22 +35,30 @@ def fill(batch: Batch, groups: Array, chances: Array) -> None:
 
 def save(batch: Batch, keep: list[bool]) -> None:
     """Write the batch's runners-up to its Docs, but for those that `keep` the ones they have."""
-    rows = batch.attributes[:, RUNNER_UP - 1 : RUNNER_UP_BIN + 1].astype(np.uint8)
-    rows[:, 0] = _check(batch)
-    data, ends = rows.tobytes(), (3 * batch.doc_starts).tolist()
+    rows = np.empty(len(batch.words), _ROW)
+    rows["check"], rows["guess"] = _check(batch), batch.guesses
+    rows["runner_up"] = batch.attributes[:, RUNNER_UP : RUNNER_UP_BIN + 1]
+    data, ends = rows.tobytes(), (_ROW.itemsize * batch.doc_starts).tolist()
     for doc, start, end, is_kept in zip(batch.docs, ends, ends[1:], keep, strict=False):
         if start < end and not is_kept:
             doc.user_data[KEY] = data[start:end]
 
 
+def _fitted(saved: object, words: int) -> bytes:
+    if isinstance(saved, bytes) and len(saved) == words * _ROW.itemsize:
+        return saved
+    rows = np.zeros((words, _ROW.itemsize), np.uint8)
+    if isinstance(saved, bytes) and len(saved) == words * _WITHOUT_GUESS:
+        rows[:, :_WITHOUT_GUESS] = np.frombuffer(saved, np.uint8).reshape(words, _WITHOUT_GUESS)
+    return rows.tobytes()
+
+
 def load(batch: Batch) -> None:
-    saved, ends = [doc.user_data.get(KEY) for doc in batch.docs], (3 * batch.doc_starts).tolist()
+    saved = [doc.user_data.get(KEY) for doc in batch.docs]
     if any(saved):
-        data = b"".join(
-            found if isinstance(found, bytes) and len(found) == end - start else bytes(end - start)
-            for found, start, end in zip(saved, ends, ends[1:], strict=False)
-        )
-        rows = np.frombuffer(data, np.uint8).reshape(-1, 3)
-        batch.attributes[:, RUNNER_UP : RUNNER_UP_BIN + 1] = rows[:, 1:]
-        if data[::3] != (checks := _check(batch)).tobytes():
-            batch.attributes[rows[:, 0] != checks, RUNNER_UP : RUNNER_UP_BIN + 1] = 0
+        ends = batch.doc_starts.tolist()
+        lengths = map(int.__sub__, ends[1:], ends)
+        rows = np.frombuffer(b"".join(map(_fitted, saved, lengths)), _ROW)
+        is_current = rows["check"] == _check(batch)
+        batch.attributes[:, RUNNER_UP : RUNNER_UP_BIN + 1] = rows["runner_up"] * is_current[:, None]
+        batch.guesses = rows["guess"] * is_current

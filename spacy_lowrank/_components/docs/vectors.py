@@ -89,9 +89,12 @@ def contextual_vectors(batch: Batch, component: str, encoder: Any | None) -> Arr
                 f"{docs[missing[0]][:8].text!r} has none. Put lowrank_encoder, a tok2vec or a "
                 "transformer before it in the pipeline."
             )
-        recalled = memory_of(encoder).recall([docs[n] for n in missing], _encoding_with(encoder))
-        for number, vectors in zip(missing, recalled, strict=True):
+        lacking, encode = [docs[number] for number in missing], _encoding_with(encoder)
+        made = encode(lacking) if batch.is_silver else memory_of(encoder).recall(lacking, encode)
+        for number, vectors in zip(missing, made, strict=True):
             found[number] = vectors
+            if batch.is_silver:  # For the next component.
+                docs[number].tensor = vectors
     if len({vectors.shape[1] for vectors in found}) > 1:
         raise LowrankError(f"'{component}' got vectors of several widths. Use one encoder.")
     return batch.of_words(np.concatenate(found)) if found else np.zeros((0, 0), np.float32)

@@ -99,9 +99,12 @@ def _score_choices(chart: Record, weights: Array, word: int) -> None:
 
 
 @inline
-def _add_network_scores(chart: Record, states: Array, word: int, head_row: int, row: int) -> None:
+def _add_network_scores(
+    chart: Record, sentences: Sentences, word: int, head_row: int, row: int
+) -> None:
+    states, factors = sentences.states, sentences.label_factors
     for choice in range(chart.n_choices[word]):
-        score = network_label_score(states, head_row, row, chart.choices[word, choice])
+        score = network_label_score(states, factors, head_row, row, chart.choices[word, choice])
         chart.own[word, choice] += chart.network_share * score
 
 
@@ -140,7 +143,7 @@ def offer_labels(
                 chart.choices[word, choice] = allowed[head_tag, tag, choice + 1]
         _score_choices(chart, weights, word)
         if sentences.states.shape[1] and head != ROOT:
-            _add_network_scores(chart, sentences.states, word, start + head - 1, row)
+            _add_network_scores(chart, sentences, word, start + head - 1, row)
 
 
 @inline

@@ -17,6 +17,7 @@ from spacy_lowrank._models.labeler import kernels
 from spacy_lowrank._models.labeler.templates import LABELER_TEMPLATES
 from spacy_lowrank._models.labeler.viterbi import ARC_SHAPES, LABEL_CHART, MAX_RANK
 from spacy_lowrank._scoring.kinds import MAX_LABELS
+from spacy_lowrank._scoring.network_scores import LABELS
 from spacy_lowrank._scoring.rows import Layout
 
 ROOT_NAME = "ROOT"
@@ -24,7 +25,7 @@ STEP_SIZES = StepSizes(0.1, 1.0, 2.0)
 DROPOUT = Dropout(0.1, 0.15)
 ARC_RANK, CHAIN_RANK = 32, 16
 SPARSE_SHARE = 0.5
-NETWORK_SHARE = 0.15
+NETWORK_SHARE = 0.25
 LABEL_SPREAD = 0.3  # Of the random start of a label's factors.
 WORD_SPREAD = 0.15
 TRUSTED_COUNT = 200  # A tag pair seen less often also gets the labels of the modifier's tag.
@@ -45,7 +46,10 @@ class Labeler(Model[Record]):
         self._observed = SeenSentences()
 
     @classmethod
-    def create(cls, sources: Collection[str], sentences: Sentences, seed: int) -> "Labeler":
+    def create(
+        cls, sources: Collection[str], sentences: Sentences, seed: int, words: int = 0
+    ) -> "Labeler":
+        """`words` is the size of the training data."""
         spec = {
             "templates": fit_templates(LABELER_TEMPLATES, sources),
             "labels": [ROOT_NAME],
@@ -53,7 +57,7 @@ class Labeler(Model[Record]):
             "chain_rank": CHAIN_RANK,
             "sparse_share": SPARSE_SHARE,
             "reading_share": NETWORK_SHARE,
-            "bits": 20 + table_bits(len(sentences.attributes)),
+            "bits": 20 + table_bits(words),
             "dense_features": sentences.vectors.shape[1],
             "seed": seed,
         }
@@ -146,6 +150,12 @@ class Labeler(Model[Record]):
         np.add.at(counts, (tags[head_rows], tags[rows], labels[rows]), 1)
         self.seen, self._allowed = counts.clip(max=255).astype(np.uint8), None
 
+    def with_votes(self, sentences: Sentences, votes: Array) -> Sentences:
+        """Add a score for each word and label, in the form in which a network's would come."""
+        states = np.zeros((len(votes), LABELS + 2 * len(self.labels)), np.float32)
+        states[:, LABELS::2] = votes / self.spec["reading_share"]
+        return sentences._replace(states=states)
+
     def label(self, sentences: Sentences, heads: Array, fixed: Array | None = None) -> Array:
         """The number of each word's label. Those in `fixed` that are not UNKNOWN are kept."""
         self.check_input(sentences)
@@ -169,7 +179,6 @@ class Labeler(Model[Record]):
             parts = pieces.fragments(sentences, heads)
             own_labels = np.where(parts.is_own, labels[parts.rows], UNKNOWN)
             return self.learn(parts.sentences, parts.heads, own_labels)
-        self.observe(sentences, heads, labels)
         rows = np.full((3, len(labels)), UNKNOWN, np.int32)
         rows[0] = np.where(heads > 0, labels, UNKNOWN)
         with self.workspace() as chart, dropping(chart["hasher"], DROPOUT, self.random):

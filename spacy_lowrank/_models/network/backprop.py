@@ -1,4 +1,4 @@
-"""The layers of `forward` while it learns: with dropout, and keeping what its gradient needs."""
+"""The layers of `forward` in floats, with dropout, and keeping what their gradient needs."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, aligned_zeros
-from spacy_lowrank._kernels.products import affine, multiply_into
+from spacy_lowrank._kernels.products import multiply_into, panels
 from spacy_lowrank._models.network.forward import padded_rows
 from spacy_lowrank._models.network.lstm import GATES, Schedule, make_schedule, run, run_back
 from spacy_lowrank._models.network.weights import Weights
 
 Mask = Callable[[Array], Array]  # Gives the factors of dropout for an array.
+_NOISE = 1 << 20
+
+
+class UnitDropout:
+    """Masks cut from one long strip of noise, which is much cheaper than drawing each."""
+
+    def __init__(self, share: float, random: np.random.Generator) -> None:
+        self._share, self._random, self._strip = share, random, np.zeros(0, np.float32)
+
+    def mask(self, like: Array) -> Array:
+        if len(self._strip) <= 2 * like.size:
+            is_kept = self._random.random(_NOISE + 2 * like.size) >= self._share
+            self._strip = (is_kept / (1 - self._share)).astype(np.float32)
+        start = self._random.integers(len(self._strip) - like.size)
+        return self._strip[start : start + like.size].reshape(like.shape)
 
 
 class Scratch:
@@ -33,15 +48,6 @@ class Scratch:
         return array
 
 
-def _affine_back(
-    inputs: Array, matrix: Array, d_outputs: Array, found: tuple[Array, Array]
-) -> None:
-    by_inputs, by_matrix = found
-    multiply_into(d_outputs, matrix[:-1].T.copy(), by_inputs)
-    multiply_into(inputs.T, d_outputs, by_matrix[:-1])
-    by_matrix[-1] += d_outputs.sum(axis=0)
-
-
 class _Layer(NamedTuple):
     inputs: Array
     gates: Array
@@ -60,22 +66,44 @@ class Run:
         make_schedule(self._schedule, starts)
         self._layers: list[_Layer] = []
 
+    def _panels(self, matrix: Array) -> Array:
+        return panels(matrix, self._scratch.take("panels", matrix.size))
+
+    def _affine(self, inputs: Array, matrix: Array, out: Array) -> Array:
+        out[:] = matrix[-1]
+        multiply_into(inputs, self._panels(matrix[:-1]), out)
+        return out
+
+    def _affine_back(
+        self, inputs: Array, matrix: Array, d_outputs: Array, by_inputs: Array, by_matrix: Array
+    ) -> None:
+        multiply_into(d_outputs, self._panels(matrix[:-1].T), by_inputs)
+        multiply_into(inputs.T, self._panels(d_outputs), by_matrix[:-1])
+        by_matrix[-1] += d_outputs.sum(axis=0)
+
     def forward(self, inputs: Array, vectors: Array) -> Array:
-        weights, self._vectors = self._weights, vectors
+        weights, self._vectors, take = self._weights, vectors, self._scratch.take
         if len(weights.dense):
             vectors *= self._mask(vectors)
-            multiply_into(vectors, weights.dense, inputs)
+            multiply_into(vectors, self._panels(weights.dense), inputs)
         self._input_mask = self._mask(inputs)
         inputs *= self._input_mask
         for number in range(len(weights.inputs)):
             self._layers.append(layer := self._run_layer(number, inputs))
-            inputs = layer.states * layer.mask
+            inputs = np.multiply(
+                layer.states, layer.mask, take(f"sums {number}", *layer.mask.shape)
+            )
             if number:
                 inputs += layer.inputs
-        self._top = inputs
-        outputs = self._scratch.take("outputs", len(inputs), weights.output.shape[1])
-        affine(inputs, weights.output, outputs)
-        return outputs
+        self._sums = self._top = inputs
+        if units := weights.hidden.shape[1]:
+            self._top = self._affine(inputs, weights.hidden, take("hidden", len(inputs), units))
+            self._hidden_mask = np.multiply(
+                self._top > 0, self._mask(self._top), take("hidden mask", len(inputs), units)
+            )
+            self._top *= self._hidden_mask
+        outputs = take("outputs", len(inputs), weights.output.shape[1])
+        return self._affine(self._top, weights.output, outputs)
 
     def _run_layer(self, number: int, inputs: Array) -> _Layer:
         rows, take = len(inputs), self._scratch.take
@@ -83,31 +111,32 @@ class Run:
         cells, states = take(f"cells and states {number}", 2, rows, 2 * self._width)
         cells[self._words :] = states[self._words :] = 0
         for side in range(2):
-            affine(inputs, self._weights.inputs[number][side], gates[side])
-            run(
-                self._schedule,
-                side,
-                self._weights.recurrent[number][side],
-                gates[side],
-                cells,
-                states,
-            )
+            self._affine(inputs, self._weights.inputs[number][side], gates[side])
+            recurrent = self._panels(self._weights.recurrent[number][side])
+            run(self._schedule, side, recurrent, gates[side], cells, states)
         return _Layer(inputs, gates, cells, states, self._mask(states))
 
     def backward(self, d_outputs: Array, gradient: Weights) -> Array:
         """From the gradient by the outputs, add to `gradient` and return that by the inputs."""
-        above = self._scratch.zeros("above", *self._top.shape)
-        _affine_back(self._top, self._weights.output, d_outputs, (above, gradient.output))
+        weights, zeros = self._weights, self._scratch.zeros
+        above = zeros("by top", *self._top.shape)
+        self._affine_back(self._top, weights.output, d_outputs, above, gradient.output)
+        if weights.hidden.size:
+            by_hidden, above = above, zeros("by sums", *self._sums.shape)
+            by_hidden *= self._hidden_mask
+            self._affine_back(self._sums, weights.hidden, by_hidden, above, gradient.hidden)
         for number, layer in reversed(list(enumerate(self._layers))):
-            by_states = above * layer.mask
-            above = above if number else self._scratch.zeros("below", *layer.inputs.shape)
+            by_states = np.multiply(
+                above, layer.mask, self._scratch.take("by states", *above.shape)
+            )
+            above = above if number else zeros("by inputs", *layer.inputs.shape)
             for side in range(2):
                 self._back_side(number, side, by_states, gradient)
-                matrix, found = self._weights.inputs[number][side], gradient.inputs[number][side]
-                _affine_back(layer.inputs, matrix, layer.gates[side], (above, found))
+                matrix, found = weights.inputs[number][side], gradient.inputs[number][side]
+                self._affine_back(layer.inputs, matrix, layer.gates[side], above, found)
         above *= self._input_mask
         if len(gradient.dense):
-            multiply_into(self._vectors.T, above, gradient.dense)
+            multiply_into(self._vectors.T, self._panels(above), gradient.dense)
         return above
 
     def _back_side(self, number: int, side: int, by_states: Array, gradient: Weights) -> None:
@@ -115,8 +144,8 @@ class Run:
         own, gates = slice(side * self._width, (side + 1) * self._width), layer.gates[side]
         d_outputs = self._scratch.zeros("by state", 2, len(gates), self._width)
         d_outputs[0] = by_states[:, own]
-        transposed = self._weights.recurrent[number][side].T.copy()
+        transposed = self._panels(self._weights.recurrent[number][side].T)
         run_back(self._schedule, side, transposed, gates, layer.cells, d_outputs)
         gates[words:] = 0
         earlier = np.ascontiguousarray(layer.states[self._schedule.earlier[side, :words], own])
-        multiply_into(earlier.T, gates[:words], gradient.recurrent[number][side])
+        multiply_into(earlier.T, self._panels(gates[:words]), gradient.recurrent[number][side])

@@ -1,17 +1,25 @@
-"""Bidirectional LSTM layers between a row of inputs and a row of outputs for each word.
+"""From a row of inputs to a row of outputs for each word, in 8-bit products.
 
-Each layer after the first adds to what it was given.
+Bidirectional LSTM layers come first, each after the first adding to what it was given. A hidden
+layer of rectified units follows, and then the output layer.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from spacy_lowrank._kernels.byte_products import ByteRows, multiply_bytes, round_row
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
-from spacy_lowrank._kernels.products import TILE_ROWS, affine, fill_zeros, multiply_into
-from spacy_lowrank._kernels.simd import LANES, load, store
-from spacy_lowrank._models.network.lstm import GATES, SPARE_ROWS, Schedule, make_schedule, run
-from spacy_lowrank._models.network.weights import Sizes, Weights
+from spacy_lowrank._kernels.products import TILE_ROWS, fill_zeros, multiply_into
+from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
+from spacy_lowrank._models.network.lstm import (
+    GATES,
+    SPARE_ROWS,
+    Schedule,
+    make_schedule,
+    run_on_bytes,
+)
+from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
 MOST_PADDING = SPARE_ROWS + TILE_ROWS - 1
 
@@ -25,16 +33,18 @@ class Buffers(NamedTuple):
     cells: Array
     states: Array
     sums: Array
+    hidden: Array
+    below: ByteRows  # What a layer is given.
+    earlier: ByteRows  # One side's states.
     schedule: Schedule
 
     @classmethod
     def for_words(cls, sizes: Sizes, words: int) -> "Buffers":
         rows, width = words + MOST_PADDING, sizes.width
-        widths = width, sizes.padded_dense, GATES * width, 2 * width, 2 * width, 2 * width
-        inputs, vectors, gates, cells, states, sums = (
-            aligned_zeros(rows * n, np.float32).reshape(rows, n) for n in widths
-        )
-        return cls(inputs, vectors, gates, cells, states, sums, Schedule.for_rows(rows))
+        widths = width, sizes.padded_dense, GATES * width, *[2 * width] * 3, sizes.hidden
+        arrays = [aligned_zeros(rows * n, np.float32).reshape(rows, n) for n in widths]
+        below, earlier = (ByteRows.zeros(rows, n) for n in (max(2 * width, sizes.hidden), width))
+        return cls._make([*arrays, below, earlier, Schedule.for_rows(rows)])
 
 
 @kernel
@@ -43,22 +53,37 @@ def padded_rows(words: int) -> int:
 
 
 @kernel
-def predict(weights: Weights, buffers: Buffers, starts: Array, outputs: Array) -> None:
+def _round_rows(source: Array, words: int, target: ByteRows) -> None:
+    for row in range(words):
+        round_row(source, row, 0, source.shape[1], target)
+
+
+@kernel
+def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Array) -> None:
     """Write a row for each word of the sentences, and scribble on MOST_PADDING rows after them."""
-    words, schedule = starts[-1] - starts[0], buffers.schedule
+    words, schedule, below = starts[-1] - starts[0], buffers.schedule, buffers.below
     rows = padded_rows(words)
     inputs, gates, sums = buffers.inputs[:rows], buffers.gates[:rows], buffers.sums[:rows]
-    cells, states = buffers.cells[:rows], buffers.states[:rows]
+    cells, states, hidden = buffers.cells[:rows], buffers.states[:rows], buffers.hidden[:rows]
     make_schedule(schedule, starts)
-    if len(weights.dense):
+    if weights.dense.shape[1]:
         multiply_into(buffers.vectors, weights.dense, inputs)
-    for unused in (cells[words:], states[words:], sums):
+    for unused in (cells[words:], sums):
         fill_zeros(unused)
-    for layer in range(len(weights.inputs)):
+    buffers.earlier.ranges[words, 0] = buffers.earlier.ranges[words, 1] = 0
+    _round_rows(inputs, words, below)
+    for layer in range(0, len(weights.inputs), 2):
         for side in range(2):
-            affine(sums if layer else inputs, weights.inputs[layer][side], gates)
-            run(schedule, side, weights.recurrent[layer][side], gates, cells, states)
+            multiply_bytes(below, weights.inputs[layer + side], gates)
+            recurrent = weights.recurrent[layer + side]
+            run_on_bytes(schedule, side, recurrent, (gates, cells, states), buffers.earlier)
         for row in range(words):
             for column in range(0, sums.shape[1], LANES):
                 store(sums, (row, column), load(sums, (row, column)) + load(states, (row, column)))
-    affine(sums, weights.output, outputs[:rows])
+        _round_rows(sums, words, below)
+    multiply_bytes(below, weights.hidden, hidden)
+    for row in range(words):
+        for column in range(0, hidden.shape[1], LANES):
+            store(hidden, (row, column), maximum(load(hidden, (row, column)), floats(0)))
+    _round_rows(hidden, words, below)
+    multiply_bytes(below, weights.output, outputs[:rows])

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spacy_lowrank._kernels.byte_products import ByteMatrix, ByteRows, multiply_tile, round_row
 from spacy_lowrank._kernels.jit import Array, inline, kernel
-from spacy_lowrank._kernels.products import TILE_COLUMNS, TILE_ROWS, Rows, add_tile
+from spacy_lowrank._kernels.products import TILE_ROWS, Rows, add_tile
 from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, square_root, store
 
 GATES = 3
@@ -24,11 +25,11 @@ class Schedule(NamedTuple):
 
     steps: Array  # int64 (rows, TILE_ROWS): the rows to compute at each step of side 0.
     earlier: Array  # int64 (2, rows): the row that each follows, or the zero row.
-    filled: Array  # int64 (TILE_ROWS,): the steps that each lane needs.
+    filled: Array  # int64 (TILE_ROWS + 1,): the steps that each lane needs, and their sum.
 
     @classmethod
     def for_rows(cls, rows: int) -> "Schedule":
-        shapes = (rows, TILE_ROWS), (2, rows), TILE_ROWS
+        shapes = (rows, TILE_ROWS), (2, rows), TILE_ROWS + 1
         return cls(*(np.empty(shape, np.int64) for shape in shapes))
 
 
@@ -36,7 +37,7 @@ class Schedule(NamedTuple):
 def make_schedule(schedule: Schedule, starts: Array) -> None:
     """Rows count from `starts[0]`."""
     steps, earlier, filled = schedule
-    words = starts[-1] - starts[0]
+    filled[TILE_ROWS] = words = starts[-1] - starts[0]
     for lane in range(TILE_ROWS):
         filled[lane] = 0
         for step in range(words):
@@ -82,29 +83,50 @@ def _step_rows(schedule: Schedule, side: int, step: int) -> tuple[Rows, Rows]:
 
 
 @kernel
+def _advance(side: int, row: int, earlier: int, gates: Array, cells: Array, states: Array) -> None:
+    width = gates.shape[1] // GATES
+    for unit in range(0, width, LANES):
+        for column in (unit, unit + width, unit + 2 * width):
+            store(gates, (row, column), _squash(load(gates, (row, column))))
+        candidate, column = load(gates, (row, unit)), side * width + unit
+        forget = load(gates, (row, unit + width)) * 0.5 + 0.5
+        output = load(gates, (row, unit + 2 * width)) * 0.5 + 0.5
+        cell = add_product(candidate, load(cells, (earlier, column)) - candidate, forget)
+        store(cells, (row, column), cell)
+        store(states, (row, column), cell * output)
+
+
+@kernel
 def run(
     schedule: Schedule, side: int, recurrent: Array, gates: Array, cells: Array, states: Array
 ) -> None:
     """Fill a side's cells and states. `gates` comes with the inputs' share, and leaves squashed."""
-    width = len(recurrent)
     for step in range(_count_steps(schedule)):
         rows, earlier = _step_rows(schedule, side, step)
-        for column in range(0, GATES * width, TILE_COLUMNS):
-            add_tile(states, earlier, side * width, recurrent, gates, rows, column)
-        for row in rows:
-            for unit in range(0, width, LANES):
-                for column in (unit, unit + width, unit + 2 * width):
-                    store(gates, (row, column), _squash(load(gates, (row, column))))
-                candidate, column = load(gates, (row, unit)), side * width + unit
-                forget = load(gates, (row, unit + width)) * 0.5 + 0.5
-                output = load(gates, (row, unit + 2 * width)) * 0.5 + 0.5
-                cell = add_product(
-                    candidate,
-                    load(cells, (schedule.earlier[side, row], column)) - candidate,
-                    forget,
-                )
-                store(cells, (row, column), cell)
-                store(states, (row, column), cell * output)
+        for panel in range(len(recurrent)):
+            add_tile(states, earlier, side * recurrent.shape[1], recurrent, panel, gates, rows)
+        for lane in range(TILE_ROWS):
+            _advance(side, rows[lane], earlier[lane], gates, cells, states)
+
+
+@kernel
+def run_on_bytes(
+    schedule: Schedule,
+    side: int,
+    recurrent: ByteMatrix,
+    memory: tuple[Array, Array, Array],
+    rounded: ByteRows,
+) -> None:
+    """As `run`, with its gates, cells and states in `memory`. The zero row is `rounded` too."""
+    gates, cells, states = memory
+    width = gates.shape[1] // GATES
+    for step in range(_count_steps(schedule)):
+        rows, earlier = _step_rows(schedule, side, step)
+        multiply_tile(rounded, earlier, recurrent, gates, rows, True)
+        for lane in range(TILE_ROWS):
+            if rows[lane] < schedule.filled[TILE_ROWS]:
+                _advance(side, rows[lane], earlier[lane], gates, cells, states)
+                round_row(states, rows[lane], side * width, width, rounded)
 
 
 @kernel
@@ -113,7 +135,7 @@ def run_back(
 ) -> None:
     """Turn `gates` into the gradients by them. `gradients[0]` has those by this side's states, and
     `gradients[1]` is zero, for those by its cells. Both are used up."""
-    by_state, by_cell, width = gradients[0], gradients[1], transposed.shape[1]
+    by_state, by_cell, width = gradients[0], gradients[1], gradients.shape[2]
     for step in range(_count_steps(schedule) - 1, -1, -1):
         rows, earlier = _step_rows(schedule, side, step)
         for row in rows:
@@ -129,5 +151,5 @@ def run_back(
                 store(gates, (row, unit), (of_cell - of_earlier) * _squash_derivative(candidate))
                 store(gates, (row, unit + width), of_forget * _squash_derivative(forget) * 0.5)
                 store(gates, (row, unit + 2 * width), of_output * _squash_derivative(output) * 0.5)
-        for column in range(0, width, TILE_COLUMNS):
-            add_tile(gates, rows, 0, transposed, by_state, earlier, column)
+        for panel in range(len(transposed)):
+            add_tile(gates, rows, 0, transposed, panel, by_state, earlier)

@@ -1,45 +1,79 @@
 """The network's weights as one flat array: laid out, learned, averaged and rounded for saving."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._kernels.byte_products import ByteMatrix, to_bytes
 from spacy_lowrank._kernels.jit import Array, aligned_zeros
-from spacy_lowrank._kernels.products import TILE_ROWS
+from spacy_lowrank._kernels.products import TILE_ROWS, panels, whole_tiles
 from spacy_lowrank._learning.adam import Adam
 from spacy_lowrank._models.network.lstm import GATES
+from spacy_lowrank._scoring.network_scores import LABELS
 
-RATE = 3.5e-3
-RESUMED_RATE = 3e-4  # At the full rate, a few corrections would undo much of the training.
-_NOISE = 1 << 20
+FACTOR_BIAS = 0.5
 
 
 class Weights(NamedTuple):
-    """Views of the flat array. An input matrix and the output matrix end in a row of biases."""
+    """Views of the flat array. The input, hidden and output matrices end in a row of biases."""
 
     dense: Array
     inputs: tuple[Array, ...]  # For each layer, a matrix for each side.
     recurrent: tuple[Array, ...]
+    hidden: Array
     output: Array
+    label_factors: Array
+    contexts: Array
 
     def in_order(self) -> list[Array]:
         layers = zip(self.inputs, self.recurrent, strict=True)
-        return [self.dense, *(matrix for layer in layers for matrix in layer), self.output]
+        return [self.dense, *(matrix for layer in layers for matrix in layer), *self[3:]]
+
+
+class ByteWeights(NamedTuple):
+    """For predicting. `inputs` and `recurrent` go by layer and then by side."""
+
+    dense: Array  # In panels of floats, since an encoder takes far longer than this product.
+    inputs: tuple[ByteMatrix, ...]
+    recurrent: tuple[ByteMatrix, ...]
+    hidden: ByteMatrix
+    output: ByteMatrix
+
+    @classmethod
+    def of(cls, weights: Weights) -> "ByteWeights":
+        inputs = tuple(to_bytes(m[:-1], m[-1]) for layer in weights.inputs for m in layer)
+        recurrent = tuple(to_bytes(m) for layer in weights.recurrent for m in layer)
+        hidden, output = (to_bytes(m[:-1], m[-1]) for m in (weights.hidden, weights.output))
+        return cls(panels(weights.dense), inputs, recurrent, hidden, output)
 
 
 class Sizes(NamedTuple):
-    """`width` and `outputs` are whole tiles."""
+    """`width` and `hidden` are whole tiles, and `label_rank` and `factors` whole blocks."""
 
     dense: int  # Of the vectors that are projected and added to the inputs.
     width: int  # Of the inputs, and of a state in one direction.
     depth: int
-    outputs: int
+    hidden: int
+    labels: int
+    label_rank: int
+    fine_tags: int
+    factors: int  # Of a word, in the parser's tensors.
+    contexts: int  # All factors of those tensors' contexts.
 
     @property
     def padded_dense(self) -> int:
         return self.dense + -self.dense % TILE_ROWS
+
+    @property
+    def fine_start(self) -> int:
+        return whole_tiles(LABELS + 2 * (self.label_rank + self.labels))
+
+    @property
+    def outputs(self) -> int:
+        return self.fine_start + whole_tiles(self.fine_tags) + self.factors
 
     def _shapes(self) -> list[tuple[int, ...]]:
         width = self.width
@@ -47,7 +81,8 @@ class Sizes(NamedTuple):
         for layer in range(self.depth):
             shapes.append((2, (2 * width if layer else width) + 1, GATES * width))
             shapes.append((2, width, GATES * width))
-        return [*shapes, (2 * width + 1, self.outputs)]
+        shapes += [(2 * width + 1, self.hidden), ((self.hidden or 2 * width) + 1, self.outputs)]
+        return [*shapes, (2 * self.labels, self.label_rank), (self.contexts,)]
 
     def count_weights(self) -> int:
         return sum(map(math.prod, self._shapes()))
@@ -56,81 +91,88 @@ class Sizes(NamedTuple):
         parts, start = [], 0
         for shape in self._shapes():
             parts.append(flat[start : (start := start + math.prod(shape))].reshape(shape))
-        return Weights(parts[0], tuple(parts[1:-1:2]), tuple(parts[2:-1:2]), parts[-1])
+        return Weights(parts[0], tuple(parts[1:-4:2]), tuple(parts[2:-4:2]), *parts[-4:])
+
+
+class Snapshot:
+    """Weights that no longer change, as precise as they will be once saved."""
+
+    def __init__(self, sizes: Sizes, flat: Array) -> None:
+        self.flat = aligned_zeros(len(flat), np.float32)
+        self.flat[:] = flat.astype(np.float16)
+        self.floats = sizes.split(self.flat)
+
+    @cached_property
+    def bytes(self) -> ByteWeights:
+        return ByteWeights.of(self.floats)
 
 
 class NetworkWeights:
     def __init__(self, sizes: Sizes) -> None:
-        self.sizes, self._rate = sizes, RESUMED_RATE
+        self.sizes = sizes
         self._adam: Adam | None = None
-        self._averaged: tuple[Array, Weights] | None = None
+        self._averaged: Snapshot | None = None
 
-    def start_randomly(self, random: np.random.Generator) -> None:
+    def start_randomly(self, random: np.random.Generator, used_factors: Array) -> None:
         flat = np.zeros(self.sizes.count_weights(), np.float16)
-        for matrix in self.sizes.split(flat).in_order():
-            spread = 0.2 if matrix.ndim == 2 else 0.6  # Less outside the layers.
+        weights, sizes = self.sizes.split(flat), self.sizes
+        spreads = [(weights.dense, 0.2), (weights.hidden, 1.0), (weights.output, 0.2)]
+        for matrix, spread in [*spreads, *((m, 0.6) for m in weights.inputs + weights.recurrent)]:
             matrix[:] = random.normal(0, spread / max(matrix.shape[-2], 1) ** 0.5, matrix.shape)
+        # A product of three or four factors that are all near zero has no gradient.
+        weights.output[-1, LABELS : LABELS + 2 * sizes.label_rank] = FACTOR_BIAS
+        weights.output[-1, sizes.outputs - sizes.factors :] = FACTOR_BIAS
+        weights.output[:, sizes.outputs - sizes.factors :] *= used_factors
+        weights.contexts[:] = random.normal(0, 0.1, sizes.contexts)
         self.restore(flat)
-        self._rate = RATE
 
     def restore(self, saved: Array) -> None:
         if saved.shape != (wanted := (self.sizes.count_weights(),)) or saved.dtype != np.float16:
             raise LowrankError(f"the network has the shape {saved.shape}, not {wanted}")
-        self._adam, self._averaged = None, self._widened(saved)
+        self._adam, self._averaged = None, Snapshot(self.sizes, saved)
 
-    def _widened(self, saved: Array) -> tuple[Array, Weights]:
-        flat = aligned_zeros(len(saved), np.float32)
-        flat[:] = saved
-        return flat, self.sizes.split(flat)
-
-    def _average(self) -> tuple[Array, Weights]:
-        """As precise as it will be once saved."""
+    @property
+    def averaged(self) -> Snapshot:
         if self._averaged is None:
             assert self._adam is not None
-            self._averaged = self._widened(self._adam.average.astype(np.float16))
+            self._averaged = Snapshot(self.sizes, self._adam.average)
         return self._averaged
 
+    @property
+    def latest(self) -> Snapshot:
+        return Snapshot(self.sizes, self._adam.weights) if self._adam else self.averaged
+
+    @property
+    def contexts(self) -> Array:
+        """Those of `averaged`, without the cost of all its weights."""
+        return self.sizes.split(self._adam.average if self._adam else self.averaged.flat).contexts
+
     def saved(self) -> Array:
-        return self._average()[0].astype(np.float16)
+        return self.averaged.flat.astype(np.float16)
 
-    @property
-    def averaged(self) -> Weights:
-        return self._average()[1]
-
-    @property
-    def latest(self) -> Weights:
-        return self._learning[0] if self._adam else self.averaged
-
-    def widen(self, outputs: int) -> None:
-        """Add outputs, which start at zero. Learning starts again from the average."""
-        if outputs > self.sizes.outputs:
-            weights, more = self.sizes.split(self.saved()), outputs - self.sizes.outputs
-            weights = weights._replace(output=np.pad(weights.output, ((0, 0), (0, more))))
-            self.sizes = self.sizes._replace(outputs=outputs)
-            self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))
+    def widen(self, labels: int) -> None:
+        """Add labels, whose weights start at zero. Learning starts again from the average."""
+        weights, old, new = (
+            self.sizes.split(self.saved()),
+            self.sizes,
+            self.sizes._replace(labels=labels),
+        )
+        added = [old.fine_start] * (new.fine_start - old.fine_start)
+        weights = weights._replace(
+            output=np.insert(weights.output, added, 0, axis=1),
+            label_factors=np.pad(weights.label_factors, ((0, 2 * (labels - old.labels)), (0, 0))),
+        )
+        self.sizes = new
+        self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))
 
     def learning(self) -> tuple[Weights, Weights]:
         """The latest weights, and the gradient to add to before `step`."""
         if self._adam is None:
-            self._adam = adam = Adam(self._average()[0], self._rate)
+            self._adam = adam = Adam(self.averaged.flat)
             self._learning = self.sizes.split(adam.weights), self.sizes.split(adam.gradients)
         return self._learning
 
-    def step(self) -> None:
+    def step(self, rate: float) -> None:
         assert self._adam is not None
-        self._adam.step()
+        self._adam.step(rate)
         self._averaged = None
-
-
-class UnitDropout:
-    """Masks cut from one long strip of noise, which is much cheaper than drawing each."""
-
-    def __init__(self, share: float, random: np.random.Generator) -> None:
-        self._share, self._random, self._strip = share, random, np.zeros(0, np.float32)
-
-    def mask(self, like: Array) -> Array:
-        if len(self._strip) <= 2 * like.size:
-            is_kept = self._random.random(_NOISE + 2 * like.size) >= self._share
-            self._strip = (is_kept / (1 - self._share)).astype(np.float32)
-        start = self._random.integers(len(self._strip) - like.size)
-        return self._strip[start : start + like.size].reshape(like.shape)

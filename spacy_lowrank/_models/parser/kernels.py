@@ -13,6 +13,7 @@ from spacy_lowrank._models.parser.pruning import ensure_tree, prune
 from spacy_lowrank._scoring.chart import load_sentence
 from spacy_lowrank._scoring.rows import embed
 from spacy_lowrank._scoring.score import score_arcs
+from spacy_lowrank._scoring.tensor import take_factors
 
 
 @kernel
@@ -23,7 +24,10 @@ def open_sentence(
     load_sentence(chart, sentences.attributes, start, end)
     seed_stream(chart, sentence_key(sentences.attributes, start, end) + chart.seed)
     prune(chart, sentences.states, start, np.float64(chart.prune_beam), chart.prune_heads)
-    embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
+    if chart.embedding.is_given:
+        take_factors(chart, sentences.states, start)
+    else:
+        embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
 
 
 @kernel

@@ -19,7 +19,14 @@ from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._models import pieces
-from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.base import (
+    Dropout,
+    Model,
+    checked_ranks,
+    dropping,
+    table_bits,
+    whole_number,
+)
 from spacy_lowrank._models.parser import kernels
 from spacy_lowrank._models.parser.language_model import LanguageModel
 from spacy_lowrank._models.parser.pruning import ensure_tree, fix_heads
@@ -29,12 +36,11 @@ from spacy_lowrank._scoring import kinds, orders
 from spacy_lowrank._scoring.network_scores import LABELS
 from spacy_lowrank._scoring.rows import Layout
 from spacy_lowrank._scoring.score import score_arcs
-from spacy_lowrank._scoring.tensor import CONTEXT_ROWS, TENSOR_WORDS
+from spacy_lowrank._scoring.tensor import count_factors, lay_out_tensors, tensor_ranks, used_factors
 
-MAX_RANK = 128
 STEP_SIZES = StepSizes(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.1, 0.1)
-WORD_SPREAD, CONTEXT_SPREAD = 0.08, 0.25  # Of the tensors' random start.
+WORD_SPREAD, CONTEXT_SPREAD = 0.08, 0.25  # Of the random start of factors of its own.
 
 
 class Trees(NamedTuple):
@@ -50,6 +56,7 @@ class Parser(Model[Decoding]):
         super().__init__(spec)
         self.kinds = [kind for kind, lines in spec["templates"].items() if lines]
         self.has_labels = orders.LABELED[0] in self.kinds
+        self.ranks = checked_ranks(spec["ranks"])
         self.start_parameters(STEP_SIZES)
 
     @classmethod
@@ -59,43 +66,43 @@ class Parser(Model[Decoding]):
         sentences: Sentences,
         settings: Mapping[str, Any],
         language_model: LanguageModel | None = None,
+        words: int = 0,
     ) -> "Parser":
+        """`words` is the size of the training data."""
         chosen = kinds_to_learn(settings)
         templates = dict(PARSER_TEMPLATES)
         if language_model is not None:
             if "form" not in sources:
                 raise LowrankError('A language model needs "form" in the setting `attributes`.')
             templates |= {k: templates[k] + lines for k, lines in LANGUAGE_MODEL_TEMPLATES.items()}
-        rank = settings["rank"] if settings["gamma"] < 1 else 0
-        ranks = {"arc": rank, "sibling": (rank + 1) // 2, "grandparent": (rank + 1) // 2}
         spec = {
             "templates": fit_templates({kind: templates[kind] for kind in chosen}, sources),
-            "ranks": {kind: ranks[kind] for kind in ranks if kind in chosen and rank},
+            "ranks": tensor_ranks(settings["rank"] if settings["gamma"] < 1 else 0, chosen),
+            "has_own_factors": not settings["reader_weight"],
             "gamma": settings["gamma"],
-            "bits": 21 + table_bits(len(sentences.attributes)),
+            "bits": 21 + table_bits(words),
             "event_slots": language_model.slots if language_model else 0,
             "dense_features": sentences.vectors.shape[1],
             "seed": settings["seed"],
         }
         parser = cls(spec)
-        parser._start_tensors(sentences)
+        if spec["has_own_factors"]:
+            parser._start_factors(sentences)
         if language_model is not None:  # Its table comes last, and no gradient ever reaches it.
             table = language_model.table()
             parser.parameters.averaged[-whole_blocks(len(table)) :][: len(table)] = table
         return parser
 
-    def _start_tensors(self, sentences: Sentences) -> None:
-        """Factors past a tensor's rank, which only fill a block, start at zero and stay there."""
+    def _start_factors(self, sentences: Sentences) -> None:
+        contexts = self.random.normal(0, CONTEXT_SPREAD, count_factors(self.ranks)[1])
+        self.take_contexts(contexts)
         with self.workspace() as decoding:
-            chart, is_used = decoding.chart, []
-            for name, rank in self.spec["ranks"].items():
-                kind = list(kinds.KINDS).index(name)
-                width = chart["rank"][kind]
-                is_used += [column < rank for column in range(width)] * TENSOR_WORDS[name]
-                rows = chart["context_start"][kind] + width * np.arange(CONTEXT_ROWS + 1)
-                places = np.add.outer(rows, np.arange(rank)).ravel()
-                self.parameters.start_at(places, self.random.normal(0, CONTEXT_SPREAD, len(places)))
-            self.start_embedding(chart, sentences, WORD_SPREAD * np.array(is_used))
+            self.start_embedding(decoding.chart, sentences, WORD_SPREAD * used_factors(self.ranks))
+
+    def take_contexts(self, factors: Array) -> None:
+        """Set the factors of the tensors' contexts, as the network has learned them."""
+        if len(factors):
+            self.parameters.start_at((1 << self.spec["bits"]) + np.arange(len(factors)), factors)
 
     def lay_out(self) -> tuple[Decoding, int]:
         spec, layout, decoding = self.spec, Layout(), Decoding(self.kinds)
@@ -103,17 +110,14 @@ class Parser(Model[Decoding]):
         load_templates(chart["hasher"], kinds.KINDS, spec["templates"])
         chart["buckets"] = size = 1 << whole_number(spec, "bits", 8, 26)
         layout.take(size)
-        chart["sparse_share"], chart["tensor_share"] = spec["gamma"], 1 - spec["gamma"]
-        width = 0
-        for kind, name in enumerate(kinds.KINDS):
-            chart["scored"][kind] = bool(spec["templates"].get(name))
-            if name in spec["ranks"]:
-                rank = whole_blocks(whole_number(spec["ranks"], name, 1, MAX_RANK))
-                chart["rank"][kind], chart["factor_start"][kind] = rank, width
-                chart["context_start"][kind] = layout.take((CONTEXT_ROWS + 1) * rank)
-                width += TENSOR_WORDS[name] * rank
-        chart["embedding"]["kind"] = kinds.WORD
-        layout.take_table(chart["embedding"]["table"], size // 2, width, self.dense_features)
+        chart["sparse_share"] = spec["gamma"]
+        chart["scored"][: len(kinds.KINDS)] = [name in self.kinds for name in kinds.KINDS]
+        lay_out_tensors(chart, self.ranks, layout)
+        embedding = chart["embedding"]
+        embedding["kind"], embedding["is_given"] = kinds.WORD, not spec["has_own_factors"]
+        if spec["has_own_factors"]:
+            table = embedding["table"]
+            layout.take_table(table, size // 2, int(table["width"]), self.dense_features)
         if self.has_labels:
             layout.take_table(decoding.labeled["table"], size // 2, 0, 0)
         chart["event_slots"] = slots = whole_number(spec, "event_slots", 0, 1 << 26)
@@ -124,11 +128,18 @@ class Parser(Model[Decoding]):
     def searching(self, options: SearchOptions, is_learning: bool = False) -> Iterator[Decoding]:
         with self.workspace() as decoding:
             decoding.configure(options, is_learning)
+            share = 1 - self.spec["gamma"]
+            if not self.spec["has_own_factors"]:
+                # At gamma 0.5 they count as the network's arcs do. In learning, they know the
+                # sentence already and would leave nothing to learn.
+                share *= 0 if is_learning else 2 * options.reader_weight
+            decoding.chart["tensor_share"] = share
             yield decoding
 
     def check_input(self, sentences: Sentences) -> None:
         super().check_input(sentences)
-        assert sentences.states.shape[1] >= LABELS, "the network has to encode the sentences first"
+        needed = LABELS + (0 if self.spec["has_own_factors"] else count_factors(self.ranks)[0])
+        assert sentences.states.shape[1] >= needed, "the network has to encode the sentences first"
 
     def search(self, sentences: Sentences, options: SearchOptions) -> Trees:
         self.check_input(sentences)

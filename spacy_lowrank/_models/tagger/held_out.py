@@ -1,47 +1,74 @@
 """The tags that each training sentence would get from a tagger that had not seen it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from spacy_lowrank._features.attributes import COLUMN, KNOWN, USUAL, Sentences
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._learning.parameters import Parameters
 from spacy_lowrank._models.tagger.kernels import Guesses
-from spacy_lowrank._models.tagger.model import Tagger
+from spacy_lowrank._models.tagger.model import STEP_SIZES, Tagger
 
 _MOST_WORDS = 20_000_000  # An endless stream must not fill the memory.
 _CASED = COLUMN["cased"]
 
 
 class HeldOutTags:
-    """The first sentences are jackknifed. A later one is tagged before the tagger learns it."""
+    """The first sentences are jackknifed. A later one is tagged before the tagger learns it.
+
+    Silver data is too large to remember, and comes again in each epoch. So each half of it is
+    tagged by a copy of the weights that learns only from the other half.
+    """
 
     def __init__(self, tagger: Tagger) -> None:
         self.tagger = tagger
         self._rows: dict[int, Array] = {}  # A sentence's guesses and lexicon entries, as uint32.
+        self._latest: dict[int, Array] = {}  # The same for a batch that may not have been kept.
         self._words = 0
 
     def start(self, sentences: Sentences, gold: Array) -> None:
         self.tagger.learn_lexicon(sentences, gold[0])
-        self._remember(sentences, self.tagger.jackknife(sentences, gold))
+        self._rows = _by_sentence(sentences, self.tagger.jackknife(sentences, gold))
 
-    def guess(self, sentences: Sentences) -> Guesses:
+    @cached_property
+    def _halves(self) -> list[Parameters]:
+        halves = [Parameters(self.tagger.parameters.size, STEP_SIZES) for _ in range(2)]
+        for half in halves:
+            half.restore(self.tagger.parameters.latest)
+        return halves
+
+    def learn(self, sentences: Sentences, gold: Array, is_silver: bool) -> float:
+        """Teach the tagger, with the held-out guesses as the tags around each word."""
+        tags = np.vstack([gold, self.guess(sentences, is_silver).tags])
+        for fold, half in enumerate(self._halves if is_silver else ()):
+            self.tagger.learn(half, sentences, tags, np.flatnonzero(sentences.folds(2) != fold))
+        order = np.arange(len(sentences.starts) - 1)
+        return self.tagger.learn(self.tagger.parameters, sentences, tags, order)
+
+    def guess(self, sentences: Sentences, is_silver: bool) -> Guesses:
         """The held-out guesses. Also gives the words their held-out lexicon entries."""
-        if self._words > _MOST_WORDS:
-            self._rows, self._words = {}, 0
-        keys = sentences.fingerprints(_CASED)
-        if len(new := np.flatnonzero([key not in self._rows for key in keys])):
-            unseen = sentences.select(new)[0]
-            self.tagger.look_up(unseen)
-            self._remember(unseen, self.tagger.tag(unseen, None, self.tagger.parameters.latest))
-        rows = np.concatenate([np.zeros((0, 6), np.uint32), *(self._rows[key] for key in keys)])
+        keys, known = sentences.fingerprints(_CASED), dict(self._latest)
+        known |= {key: self._rows[key] for key in keys if key in self._rows}
+        if (is_new := np.array([key not in known for key in keys])).any():
+            by_fold = self._halves if is_silver else [self.tagger.parameters]
+            for fold, parameters in enumerate(by_fold):
+                is_own = is_new & (sentences.folds(len(by_fold)) == fold)
+                unseen = sentences.select(np.flatnonzero(is_own))[0]
+                self.tagger.look_up(unseen)
+                known |= _by_sentence(unseen, self.tagger.tag(unseen, None, parameters.latest))
+            self._latest = {key: known[key] for key in keys}
+            if not is_silver and self._words < _MOST_WORDS:
+                self._rows |= self._latest
+                self._words += len(sentences.attributes)
+        rows = np.concatenate([np.zeros((0, 6), np.uint32), *(known[key] for key in keys)])
         sentences.attributes[:, KNOWN : USUAL + 1] = rows[:, 4:]
         columns = rows[:, :4].T.copy()
         return Guesses(*columns[:2].view(np.int32), *columns[2:].view(np.float32))
 
-    def _remember(self, sentences: Sentences, guesses: Guesses) -> None:
-        entries = sentences.attributes[:, KNOWN : USUAL + 1]
-        rows = np.column_stack([*(column.view(np.uint32) for column in guesses), entries])
-        for key, (start, end) in zip(
-            sentences.fingerprints(_CASED), sentences.spans(), strict=True
-        ):
-            self._rows[key] = rows[start:end]
-        self._words += len(rows)
+
+def _by_sentence(sentences: Sentences, guesses: Guesses) -> dict[int, Array]:
+    entries = sentences.attributes[:, KNOWN : USUAL + 1]
+    rows = np.column_stack([*(column.view(np.uint32) for column in guesses), entries])
+    by_sentence = (rows[start:end] for start, end in sentences.spans())
+    return dict(zip(sentences.fingerprints(_CASED), by_sentence, strict=True))

@@ -97,6 +97,14 @@ def hash_tags(
         rows.hash_word(lattice.hasher, _RIGHT_TAGS, word, context)
 
 
+@inline
+def _tag_score(lattice: Record, tagset: Tagset, tag: int) -> float:
+    row, score = np.uint64(tag), np.float32(0)
+    for number in range(np.uint64(tagset.units[row, 0])):
+        score += lattice.scores[0, tagset.units[row, number + np.uint64(1)]]
+    return score
+
+
 @kernel
 def score_tags(lattice: Record, tagset: Tagset, needed_group: int, only: bool) -> int:
     """List the tags of the likely groups with their probabilities; return the best one's place.
@@ -113,9 +121,8 @@ def score_tags(lattice: Record, tagset: Tagset, needed_group: int, only: bool) -
     for group in range(groups):
         if group == needed_group or not (only or lattice.group_chances[group] < floor):
             for member in range(tagset.group_starts[group], tagset.group_starts[group + 1]):
-                tag, score = np.uint64(tagset.members[np.uint64(member)]), np.float32(0)
-                for number in range(np.uint64(tagset.units[tag, 0])):
-                    score += scores[0, tagset.units[tag, number + np.uint64(1)]]
+                tag = np.int64(tagset.members[np.uint64(member)])
+                score = _tag_score(lattice, tagset, tag)
                 lattice.candidates[count], lattice.chances[count] = tag, score
                 if score > lattice.chances[best]:
                     best = count
@@ -197,6 +204,33 @@ def tag_sentences(
                     add_tag_scores(lattice, weights, word)
                     best = score_tags(lattice, tagset, given, given != UNKNOWN)
                     _record_guess(lattice, tagset, best, guesses, row)
+
+
+@kernel
+def reconsider_tags(
+    lattice: Record,
+    weights: Array,
+    tagset: Tagset,
+    sentences: Sentences,
+    tags: Array,
+    doubted: tuple[Array, Array, Array],
+) -> None:
+    """Give some words the tag with the best sum of our score and another model's.
+
+    `doubted` has their rows, the numbers of their sentences, and those scores for all tags, which
+    become the sums.
+    """
+    for number in range(len(doubted[0])):
+        row, sentence, best = doubted[0][number], doubted[1][number], -np.inf
+        span = sentences.starts[sentence], sentences.starts[sentence + 1]
+        load_words(lattice.hasher, sentences.attributes, row, row + 1, span[0], span[1])
+        score_own(lattice, weights, sentences.vectors, row, 1)
+        hash_tags(lattice, tagset, tags, (row, 1), span, True)
+        add_tag_scores(lattice, weights, 1)
+        for tag in range(len(tagset.group)):
+            doubted[2][number, tag] += _tag_score(lattice, tagset, tag)
+            if doubted[2][number, tag] > best:
+                best, tags[row] = doubted[2][number, tag], tag
 
 
 @inline

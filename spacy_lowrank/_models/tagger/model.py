@@ -127,17 +127,22 @@ class Tagger(Model[Record]):
             kernels.tag_sentences(lattice, weights, self.tagset, sentences, given, guesses)
         return guesses
 
-    def learn(self, sentences: Sentences, gold: Array, guessed: Array) -> float:
-        """Learn from each sentence in turn. `guessed` stands for the tags around each word.
+    def reconsider(self, sentences: Sentences, tags: Array, rows: Array, scores: Array) -> None:
+        """Choose the `tags` of some rows again, adding our log-odds for all tags to `scores`."""
+        self.check_input(sentences)
+        doubted = rows, sentences.starts.searchsorted(rows, "right") - 1, scores
+        with self.workspace() as lattice:
+            weights = self.parameters.averaged
+            kernels.reconsider_tags(lattice, weights, self.tagset, sentences, tags, doubted)
 
-        `gold` has two rows: each word's tag, and a bit for each of its cells that is only a guess.
-        """
-        order = np.arange(len(sentences.starts) - 1)
-        return self._learn(self.parameters, sentences, np.vstack([gold, guessed]), order)
-
-    def _learn(
+    def learn(
         self, parameters: Parameters, sentences: Sentences, tags: Array, order: Array
     ) -> float:
+        """Teach our parameters, or others like them, from the sentences in `order`.
+
+        `tags` has three rows: each word's gold tag, a bit for each of its cells that is only a
+        guess, and the tag that its neighbours see.
+        """
         self.check_input(sentences)
         with self.workspace() as lattice, dropping(lattice["hasher"], DROPOUT, self.random):
             learner = parameters.learner()
@@ -155,7 +160,7 @@ class Tagger(Model[Record]):
             tags = np.vstack([gold, usual.clip(0)])
             for _ in range(FOLD_EPOCHS):
                 order = self.random.permutation(np.flatnonzero(folds != fold))
-                self._learn(parameters, sentences, tags, order)
+                self.learn(parameters, sentences, tags, order)
             held_out, rows = sentences.select(np.flatnonzero(folds == fold))
             for column, found in zip(
                 guesses, self.tag(held_out, None, parameters.averaged), strict=True

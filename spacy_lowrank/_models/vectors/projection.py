@@ -3,12 +3,13 @@
 The network takes all components. The linear models and the tensors take the leading ones.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, aligned_zeros
-from spacy_lowrank._kernels.products import TILE_ROWS, multiply_into, whole_tiles
+from spacy_lowrank._kernels.products import TILE_ROWS, multiply_into, panels, whole_tiles
 from spacy_lowrank._models.base import MAX_DENSE_FEATURES, Model, checked, whole_number
 from spacy_lowrank._scoring.rows import LEADING_FEATURES
 
@@ -54,6 +55,10 @@ class Projection(Model[None]):
     def restore(self, arrays: dict[str, Array]) -> None:
         self._matrix = checked(arrays, "matrix", self._matrix)
 
+    @cached_property
+    def _panels(self) -> Array:
+        return panels(self._matrix)
+
     def features(self, vectors: Array, starts: Array) -> Array:
         """A row for each word. One with no vector gets zeros, as do neighbours across `starts`."""
         words, columns = len(vectors), self._matrix.shape[1]
@@ -61,7 +66,7 @@ class Projection(Model[None]):
         padded = np.zeros((rows, self.inputs + 1), np.float32)
         padded[:words, :-1], padded[:words, -1] = vectors, vectors.any(axis=1)
         own = aligned_zeros(rows * columns, np.float32).reshape(rows, columns)
-        multiply_into(padded, self._matrix, own)
+        multiply_into(padded, self._panels, own)
         own = own[:words, : self._components]
         if not self.spec["has_neighbours"]:
             return np.ascontiguousarray(own)

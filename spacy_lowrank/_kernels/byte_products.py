@@ -1,0 +1,126 @@
+"""Matrix products in 8-bit integers, between floats that go in and floats that come out.
+
+A row of inputs becomes 128 even steps from its least value to its greatest. A column of weights is
+scaled so that no inputs can overflow the 16-bit sums of a block, which makes AVX2 twice as fast.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._kernels.byte_lanes import (
+    add_byte_products,
+    as_floats,
+    joined,
+    no_sums,
+    store_bytes,
+)
+from spacy_lowrank._kernels.jit import Array, aligned_zeros, inline, kernel
+from spacy_lowrank._kernels.products import TILE_ROWS, Rows
+from spacy_lowrank._kernels.simd import LANES, add_product, floats, greatest, load, maximum, store
+
+MOST_INPUT = 127
+BLOCK = 16  # Fours of inputs.
+_MOST_SUM = (2**15 - 1) // MOST_INPUT  # Of the weights of one sign that share a 16-bit sum.
+SCALE, SUM, BIAS = range(3)
+
+
+class ByteMatrix(NamedTuple):
+    weights: Array  # int32 (panels, inputs / 4, LANES): four bytes each.
+    columns: Array  # float32 (3, outputs): the size of a step, the sum of the weights, the bias.
+
+
+class ByteRows(NamedTuple):
+    values: Array  # uint8 (rows, inputs)
+    fours: Array  # The same memory as int32.
+    ranges: Array  # float32 (rows, 2): the least value, and the size of a step.
+
+    @classmethod
+    def zeros(cls, rows: int, inputs: int) -> "ByteRows":
+        values = aligned_zeros(rows * inputs, np.uint8).reshape(rows, inputs)
+        return cls(values, values.view(np.int32), np.zeros((rows, 2), np.float32))
+
+
+def _fullness(matrix: Array) -> Array:
+    """For each column, its greatest weight or sum as a share of what is allowed."""
+    padded = np.pad(matrix, ((0, -len(matrix) % (4 * BLOCK)), (0, 0)))
+    blocks = padded.reshape(-1, BLOCK, 2, 2, matrix.shape[1])
+    sums = (abs(blocks).sum(axis=(1, 3)) + abs(blocks.sum(axis=(1, 3)))) / 2
+    return np.maximum(sums.max(axis=(0, 1)) / _MOST_SUM, abs(matrix).max(axis=0) / 127)
+
+
+def to_bytes(matrix: Array, biases: Array | float = 0.0) -> ByteMatrix:
+    """Sums of float16 weights are exact in float64, so all CPUs round a saved matrix alike."""
+    matrix = matrix.astype(np.float64)
+    scales = _fullness(matrix).clip(1e-9) * 1.03  # Rounding may add to a sum.
+    steps = np.rint(matrix / scales)
+    while len(full := np.flatnonzero(_fullness(steps) > 1)):
+        scales[full] *= 1.05
+        steps[:, full] = np.rint(matrix[:, full] / scales[full])
+    fours = steps.reshape(len(steps) // 4, 4, -1, LANES).transpose(2, 0, 3, 1)
+    weights = aligned_zeros(steps.size, np.int8).reshape(fours.shape)
+    weights[:] = fours
+    columns = np.empty((3, len(scales)), np.float32)
+    columns[SCALE], columns[SUM], columns[BIAS] = scales, steps.sum(axis=0) * scales, biases
+    return ByteMatrix(weights.view(np.int32)[..., 0], columns)
+
+
+@kernel
+def round_row(source: Array, row: int, first: int, count: int, target: ByteRows) -> None:
+    """Turn `source[row, first:first + count]` into the start of that row of `target`."""
+    high = load(source, (row, first))
+    low = high * -1
+    for column in range(first + LANES, first + count, LANES):
+        lanes = load(source, (row, column))
+        high, low = maximum(high, lanes), maximum(low, lanes * -1)
+    least = -greatest(low)
+    step = (greatest(high) - least) / np.float32(MOST_INPUT) + np.float32(1e-6)
+    target.ranges[row, 0], target.ranges[row, 1] = least, step
+    for column in range(0, count, LANES):
+        above = load(source, (row, first + column)) - least
+        store_bytes(target.values, (row, column), above * (np.float32(1) / step) + 0.5)
+
+
+@inline
+def _scaled(sums: Array, ranges: Array, row: int, columns: Array, column: int) -> Array:
+    start = add_product(load(columns, (BIAS, column)), load(columns, (SUM, column)), ranges[row, 0])
+    return add_product(start, as_floats(sums) * ranges[row, 1], load(columns, (SCALE, column)))
+
+
+@inline
+def _panel_sums(
+    fours: Array, rows: Rows, weights: Array, panel: int
+) -> tuple[Array, Array, Array, Array]:
+    first = second = third = fourth = no_sums()
+    for start in range(0, weights.shape[1], BLOCK):
+        a = b = c = d = no_sums()
+        for inner in range(np.uint64(start), np.uint64(min(start + BLOCK, weights.shape[1]))):
+            lanes = load(weights, (panel, inner, 0))
+            a = add_byte_products(a, lanes, fours[np.uint64(rows[0]), inner])
+            b = add_byte_products(b, lanes, fours[np.uint64(rows[1]), inner])
+            c = add_byte_products(c, lanes, fours[np.uint64(rows[2]), inner])
+            d = add_byte_products(d, lanes, fours[np.uint64(rows[3]), inner])
+        first, second = first + joined(a), second + joined(b)
+        third, fourth = third + joined(c), fourth + joined(d)
+    return first, second, third, fourth
+
+
+@kernel
+def multiply_tile(
+    inputs: ByteRows, sources: Rows, matrix: ByteMatrix, out: Array, targets: Rows, adds: bool
+) -> None:
+    """Set `out[targets]` to `inputs[sources] @ matrix` plus the biases, or add that to it."""
+    for panel in range(len(matrix.weights)):
+        sums, column = _panel_sums(inputs.fours, sources, matrix.weights, panel), panel * LANES
+        for lane in range(TILE_ROWS):
+            source, place = np.uint64(sources[lane]), (targets[lane], column)
+            found = _scaled(sums[lane], inputs.ranges, source, matrix.columns, column)
+            store(out, place, found + (load(out, place) if adds else floats(0)))
+
+
+@kernel
+def multiply_bytes(inputs: ByteRows, matrix: ByteMatrix, out: Array) -> None:
+    """`out = inputs @ matrix` plus the biases. `out` has whole tiles of rows."""
+    for row in range(0, len(out), TILE_ROWS):
+        rows = row, row + 1, row + 2, row + 3
+        multiply_tile(inputs, rows, matrix, out, rows, False)

@@ -1,0 +1,69 @@
+"""The bundled English pipelines, on sentences such as a new user types."""
+
+import csv
+from collections import Counter
+
+import pytest
+
+import spacy_lowrank
+from spacy_lowrank._cli import main
+from spacy_lowrank._data_files import BUNDLED
+
+MOST_MISSES = {"default": (8, 3), "fast": (15, 5)}  # Of all 100, and of a domain's 20.
+
+
+@pytest.fixture(scope="module", params=BUNDLED)
+def size(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def nlp(size):
+    return spacy_lowrank.load(size=size)
+
+
+def main_clause(doc):
+    root = next(doc.sents).root
+    subject, thing = (
+        " ".join(child.text for child in root.children if child.dep_ == label)
+        for label in ("nsubj", "obj")
+    )
+    return subject, root.text if root.pos_ == "VERB" else "", thing
+
+
+def test_plain_sentences_get_their_subjects_verbs_and_objects(nlp, size, checkout):
+    with (checkout / "corpora" / "plain-english.tsv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    misses = [
+        (row["domain"], row["text"], found)
+        for row in rows
+        if (found := main_clause(nlp(row["text"]))) != (row["subject"], row["verb"], row["object"])
+    ]
+    in_all, in_a_domain = MOST_MISSES[size]
+    assert len(rows) == 100 and len(misses) <= in_all, misses
+    assert max(Counter(miss[0] for miss in misses).values(), default=0) <= in_a_domain, misses
+
+
+def test_k_best_offers_readings_with_other_tags():
+    nlp = spacy_lowrank.load()
+    doc = nlp("A capacitor stores electric charge.")
+    trees, readings = nlp.get_pipe("lowrank_parser").k_best(doc, k=10), set()
+    for tree in trees:
+        stores = tree.tags.get(2, [doc[2].pos_])[0]
+        readings.add((stores, tree.labels[1]))
+    assert {("VERB", "nsubj"), ("NOUN", "compound")} <= readings
+    assert len({tuple(tree.heads) for tree in trees}) == 10
+
+
+def test_the_command_line_takes_the_same_sizes(nlp, size, capfd, tmp_path):
+    text = "Odd birds saw her duck near the old man the boats passed."
+    assert main(["parse", "--text", text, "--size", size]) == 0
+    spacy_lowrank.write_conllu([nlp(text)], tmp_path / "expected")
+    expected = (tmp_path / "expected").read_text().splitlines()
+    assert capfd.readouterr().out.splitlines()[-13:] == expected[-13:]
+    assert main(["parse", "--text", text, "--size", size, "-m", str(tmp_path)]) == 2
+
+
+def test_another_size_is_refused():
+    with pytest.raises(spacy_lowrank.LowrankError, match="one of default, fast, not 'small'"):
+        spacy_lowrank.load(size="small")
