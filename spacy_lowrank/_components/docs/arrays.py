@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import copy
 from functools import cache
 from itertools import accumulate
 from typing import Any
@@ -111,6 +110,16 @@ def hash_tags(
     derive_attributes(attributes, "form" in sources, *facts["other_tag_classes"])
 
 
+def with_tags(
+    attributes: Array, words: Array, tags: Array, facts: Mapping[str, Any], docs: Sequence[Doc]
+) -> Array:
+    """The attributes that some words would have with other values for TAG_COLUMNS."""
+    attributes, words = attributes.copy(), words.copy()
+    words[:, TAG_COLUMNS] = tags
+    hash_tags(attributes, words, facts, docs)
+    return attributes
+
+
 def describe_tags(tags: Array, docs: Sequence[Doc]) -> tuple[Array, Array]:
     """For rows of TAG_COLUMNS: the class of the coarse tag, and `fine`. No tag has UNKNOWN."""
     words = np.zeros((len(tags), len(READ)), np.uint64)
@@ -213,14 +222,6 @@ class Batch:
         `facts` are those of the component that reads them, from `tag_input.choose_sources`.
         """
         hash_tags(self.attributes, self.words, facts, origins or self.docs)
-
-    def with_tags(self, tags: Array, facts: Mapping[str, Any]) -> Array:
-        """The attributes that the words would have with other values for TAG_COLUMNS."""
-        other = copy(self)
-        other.words, other.attributes = self.words.copy(), self.attributes.copy()
-        other.words[:, TAG_COLUMNS] = tags
-        other.hash_tags(facts)
-        return other.attributes
 
     def write_tags(self) -> None:
         tags = np.ascontiguousarray(

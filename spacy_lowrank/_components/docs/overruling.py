@@ -105,12 +105,13 @@ class Overruling:
         log_odds = (others.max(axis=1) - own.max(axis=1)).clip(max=-0.01) / _TEMPERATURE
         for number in np.argsort(-log_odds, kind="stable")[:_MOST_READINGS]:
             if log_odds[number] >= _LEAST_LOG_ODDS:
-                changed, attributes = words.copy(), encoded.attributes.copy()
-                changed[free[number], TAG_COLUMNS] = tag_rows[others[number].argmax()]
+                tags, docs = words[:, TAG_COLUMNS].copy(), self._batch.docs
+                tags[free[number]] = tag_rows[others[number].argmax()]
+                attributes = arrays.with_tags(encoded.attributes, words, tags, self._facts, docs)
                 attributes[free[number], RUNNER_UP : RUNNER_UP_BIN + 1] = 0
-                arrays.hash_tags(attributes, changed, self._facts, self._batch.docs)
-                sentence = encoded._replace(attributes=attributes)
-                yield Reading(float(log_odds[number]), sentence, changed[:, TAG_COLUMNS])
+                yield Reading(
+                    float(log_odds[number]), encoded._replace(attributes=attributes), tags
+                )
 
 
 class ParserInput(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from spacy_lowrank._analysis.joint_tags import Rivals, choose_tags
 from spacy_lowrank._components.docs import runner_up
-from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
+from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch, with_tags
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import RUNNER_UP, RUNNER_UP_BIN, UNKNOWN, Sentences
@@ -34,7 +34,7 @@ class Retagging:
         is_free &= (tagger._tag_rows[guesses.tags] == batch.words[:, TAG_COLUMNS]).all(axis=1)
         rivals = np.where(is_free, guesses.runners_up, guesses.tags)
         self._rival_tags = tagger._tag_rows[rivals]
-        attributes = batch.with_tags(self._rival_tags, facts)
+        attributes = with_tags(batch.attributes, batch.words, self._rival_tags, facts, batch.docs)
         attributes[:, RUNNER_UP] = runner_up.codes(model.tagset.group[guesses.tags])
         odds = np.log((guesses.runner_up_chances + 1e-4) / (1.0001 - guesses.error_chances))
         sentences = own._replace(starts=starts)
