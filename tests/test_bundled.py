@@ -44,15 +44,21 @@ def test_plain_sentences_get_their_subjects_verbs_and_objects(nlp, size, checkou
     assert max(Counter(miss[0] for miss in misses).values(), default=0) <= in_a_domain, misses
 
 
-def test_k_best_offers_readings_with_other_tags():
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [
+        ("Time flies.", 1),
+        ("Time flies like an arrow.", 1),
+        ("A capacitor stores electric charge.", 2),
+    ],
+)
+def test_k_best_offers_readings_with_other_tags(text, word):
     nlp = spacy_lowrank.load()
-    doc = nlp("A capacitor stores electric charge.")
-    trees, readings = nlp.get_pipe("lowrank_parser").k_best(doc, k=10), set()
-    for tree in trees:
-        stores = tree.tags.get(2, [doc[2].pos_])[0]
-        readings.add((stores, tree.labels[1]))
+    doc = nlp(text)
+    trees = nlp.get_pipe("lowrank_parser").k_best(doc, k=10)
+    readings = {(tree.tags.get(word, [doc[word].pos_])[0], tree.labels[word - 1]) for tree in trees}
     assert {("VERB", "nsubj"), ("NOUN", "compound")} <= readings
-    assert len({tuple(tree.heads) for tree in trees}) == 10
+    assert len({(*tree.heads, *tree.labels) for tree in trees}) == 10
 
 
 def test_the_command_line_takes_the_same_sizes(nlp, size, capfd, tmp_path):

@@ -28,9 +28,8 @@ logger = logging.getLogger("spacy_lowrank")
 
 _BLOCK_SENTENCES = 16
 _STRETCH_WORDS = 20_000
-_MOST_FOREIGN = (
-    0.02  # Of the words. A teacher that learned from a larger treebank knows more labels.
-)
+# Of the words. A teacher that learned from a larger treebank knows more labels.
+_MOST_FOREIGN = 0.02
 
 
 class Silver:

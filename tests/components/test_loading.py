@@ -10,7 +10,7 @@ import spacy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spacy_lowrank import LowrankError
+from spacy_lowrank import LowrankError, read_conllu
 from spacy_lowrank._models import storage
 from tests.components.helpers import TEXT, analysis
 
@@ -32,6 +32,16 @@ def test_the_pipeline_saved_in_format_1_gives_its_parses(checkout):
     nlp = spacy.load(folder / "pipeline")
     for text, expected in json.loads((folder / "parses.json").read_text()).items():
         assert list(map(list, analysis(nlp(text)))) == expected
+
+
+def test_the_relabeler_saved_in_format_1_ignores_old_labels_as_it_did(checkout, sample_dev):
+    folder = checkout / "tests" / "saved" / "format-1"
+    nlp = spacy.load(folder / "relabeler")
+    docs = list(read_conllu(sample_dev, nlp.vocab))
+    for token in (token for doc in docs for token in doc if token.head != token):
+        token.dep_ = "det"
+    labels = [[token.dep_ for token in doc] for doc in nlp.pipe(docs)]
+    assert labels == json.loads((folder / "labels.json").read_text())
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)

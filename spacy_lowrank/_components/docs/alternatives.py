@@ -52,16 +52,23 @@ class Alternatives(NamedTuple):
         sentence, rows = sentences.select(np.array([number]))
         encoded = self.given.encode(sentence, rows)
         first, *others = self._listing(encoded, batch.words[rows, TAG_COLUMNS])
+        readings = []
         for reading in overruling.readings(encoded, rows, sentences.starts) if overruling else ():
             # Scores under different tags don't compare, so the tags' odds place the best tree.
             listing = self._listing(network.encode(reading.sentence), reading.tags)
             shift = first[0] - max(map(itemgetter(0), listing))
             shift += self.options.reader_weight * reading.log_odds
-            others += [(score + shift, tree) for score, tree in listing]
-        distinct = {first[1][0].tobytes(): first}
-        for score, tree in sorted(others, key=itemgetter(0), reverse=True):
-            distinct.setdefault(tree[0].tobytes(), (score, tree))
-        return list(distinct.values())[: self.k]
+            own, *more = [(score + shift, tree) for score, tree in listing]
+            readings.append(own)
+            others += more
+        # A reading may differ from a better tree in its labels alone, as in "Time flies".
+        ranked = [(*entry, 2) for entry in readings] + [(*entry, 1) for entry in others]
+        listed, seen = [], set[bytes]()
+        for score, tree, n_rows in [(*first, 1), *sorted(ranked, key=itemgetter(0), reverse=True)]:
+            if tree[:n_rows].tobytes() not in seen:
+                seen |= {tree[:1].tobytes(), tree[:2].tobytes()}
+                listed.append((score, tree))
+        return listed[: self.k]
 
     def trees(self, doc: Doc | Span, names: list[str]) -> list[Tree]:
         batch, starts = self.given.batch, self.given.sentences.starts

@@ -13,7 +13,7 @@ from spacy_lowrank._models.network.model import Network
 from spacy_lowrank._scoring.network_scores import TAGS
 
 _TEMPERATURE = 2.0  # A full tag's score adds up three opinions, which are far from independent.
-_LEAST_LOG_ODDS = -9.0  # Of a tag that is worth a reading. The models overrate themselves.
+_LEAST_LOG_ODDS = -10.0  # Of a tag that is worth a reading. The models overrate themselves.
 _MOST_READINGS = 3
 
 

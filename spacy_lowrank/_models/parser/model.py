@@ -102,7 +102,9 @@ class Parser(Model[Decoding]):
     def take_contexts(self, factors: Array) -> None:
         """Set the factors of the tensors' contexts, as the network has learned them."""
         if len(factors):
-            self.parameters.start_at((1 << self.spec["bits"]) + np.arange(len(factors)), factors)
+            with self.workspace() as decoding:
+                start = decoding.chart["context_start"][kinds.ARC]
+            self.parameters.start_at(start + np.arange(len(factors)), factors)
 
     def lay_out(self) -> tuple[Decoding, int]:
         spec, layout, decoding = self.spec, Layout(), Decoding(self.kinds)
