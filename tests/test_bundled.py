@@ -73,3 +73,15 @@ def test_the_command_line_takes_the_same_sizes(nlp, size, capfd, tmp_path):
 def test_another_size_is_refused():
     with pytest.raises(spacy_lowrank.LowrankError, match="one of default, fast, not 'small'"):
         spacy_lowrank.load(size="small")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_loading_warns_of_nothing(size):
+    assert spacy_lowrank.load(size=size).meta["spacy_version"] == ">=3.8.2,<4"
+
+
+def test_a_contraction_is_a_multiword_token(size, capfd):
+    assert main(["parse", "--text", "He didn't go.", "--size", size, "--offsets"]) == 0
+    rows = [line.split("\t") for line in capfd.readouterr().out.splitlines()[5:8]]
+    expected = [["2-3", "didn't", "TokenRange=3:9"], ["2", "did", "_"], ["3", "n't", "_"]]
+    assert [[*row[:2], row[9]] for row in rows] == expected

@@ -34,20 +34,22 @@ PARSER_METHODS = {
     "initialize": "get_examples nlp language_model",
 }
 READING = "--encoding --conll09"
-ASKING = f"--text -m --model --input-format {READING}"
-CLUSTER = f"-o --output -m --model --scheduler --workers --input-format {READING}"
+TRACING = "--id-column --offsets"
+ASKING = f"--text -m --model --input-format --text-column {READING}"
+CLUSTER = f"-o --output -m --model --scheduler --workers --input-format --text-column {READING}"
 FLAGS = {
-    "parse": f"{ASKING} -o --output --format --decoder --threads --confidence --keep-given --size",
+    "parse": f"""{ASKING} {TRACING} -o --output --format --decoder --threads --confidence
+        --keep-given --size""",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
         {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
         --silver --language-model --lang --epochs --seed --skip-invalid {READING}""",
     "convert": f"--n-sents --skip-invalid {READING}",
     "download": "-o --output --mirror --release",
-    "parse-corpus": f"{CLUSTER} --decoder --confidence --size",
+    "parse-corpus": f"{CLUSTER} {TRACING} --decoder --confidence --size",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
-    "k-best": f"{ASKING} -k -o --output --format",
+    "k-best": f"{ASKING} {TRACING} -k -o --output --format",
     "explain": f"{ASKING} --rival --sentence --json",
     "neighbors": f"{ASKING} -k",
 }

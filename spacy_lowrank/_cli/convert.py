@@ -1,9 +1,9 @@
-"""Convert CoNLL files to .spacy and back, losing nothing."""
+"""Convert CoNLL files to .spacy and back, losing nothing, or to a table, JSON or HTML."""
 
 import argparse
 import logging
 from collections.abc import Iterator
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 from spacy_lowrank._api import docs_to_sentences
@@ -14,9 +14,9 @@ from spacy_lowrank._cli.options import (
     positive_int,
     read_options,
 )
-from spacy_lowrank._formats.conll import format_sentence, read_sentences
-from spacy_lowrank._io.atomic import atomic_file
-from spacy_lowrank._io.lines import format_suffix
+from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._formats.conll import read_sentences
+from spacy_lowrank._formats.table import FORMATS, WRITERS
 from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._sentences.trees import valid_trees
 
@@ -25,7 +25,9 @@ logger = logging.getLogger("spacy_lowrank")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="a CoNLL or .spacy file, a folder, or -")
-    parser.add_argument("output", metavar="OUTPUT", help="a .spacy or .conllu file, or -")
+    parser.add_argument(
+        "output", metavar="OUTPUT", help="a file whose ending tells its format, or -"
+    )
     parser.add_argument(
         "--n-sents", type=positive_int, metavar="N", help="sentences in each Doc (default: 1)"
     )
@@ -34,25 +36,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     to_spacy = Path(args.output).suffix.lower() == ".spacy"
-    if not to_spacy and args.output != "-" and format_suffix(args.output) != ".conllu":
-        raise UsageError(f"OUTPUT must end in .spacy or .conllu, or be -, not '{args.output}'")
+    name = None if to_spacy else output_format(args.output)
+    if not (to_spacy or name or args.output == "-"):
+        endings = ", ".join(FORMATS[name].endings[0] for name in WRITERS if FORMATS[name].endings)
+        raise UsageError(f"OUTPUT must end in .spacy, {endings}, or be -, not '{args.output}'")
     if args.n_sents and not to_spacy:
         raise UsageError("--n-sents groups sentences into Docs, so it needs a .spacy OUTPUT")
-    sentences = valid_trees(_read(args), args.skip_invalid)
-    n_sentences = 0
-    with atomic_file(args.output) as file:
+    numbers = count()
+    sentences = (
+        s for s, _ in zip(valid_trees(_read(args), args.skip_invalid), numbers, strict=False)
+    )
+    with open_output(args.output, name) as file:
         if to_spacy:
             from spacy_lowrank._formats.docbin import to_docbin
 
-            groups = iter(lambda: list(islice(sentences, args.n_sents or 1)), [])
-            content, n_sentences = to_docbin(groups)
-            file.write(content)
+            file.write(to_docbin(iter(lambda: list(islice(sentences, args.n_sents or 1)), [])))
         else:
-            for sentence in sentences:
-                file.write(format_sentence(sentence).encode())
-                n_sentences += 1
+            write_sentences(file, name, sentences)
     if args.output != "-":
-        logger.info("Wrote %s sentences to %s", f"{n_sentences:,}", args.output)
+        logger.info("Wrote %s sentences to %s", f"{next(numbers):,}", args.output)
 
 
 def _read(args: argparse.Namespace) -> Iterator[Sentence]:

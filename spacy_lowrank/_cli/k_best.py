@@ -1,49 +1,47 @@
 """List the best trees of each sentence."""
 
 import argparse
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
-from spacy_lowrank._cli.options import add_options, load_model, positive_int
+from spacy_lowrank._cli.options import FOR_TRACING, add_options, load_model, positive_int
+from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
 from spacy_lowrank._formats.chunks import Chunk
-from spacy_lowrank._formats.table import WRITERS
-from spacy_lowrank._formats.treebank import root_label_of
-from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, Sentence
 from spacy_lowrank._sentences.tags import to_cells
 
 if TYPE_CHECKING:
-    from spacy.language import Language
+    from spacy_lowrank._runner.annotator import Annotator
+
+logger = logging.getLogger("spacy_lowrank")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
     parser.add_argument("-k", type=positive_int, default=5, help="trees a sentence (default: 5)")
-    add_options(parser, "--output")
-    parser.add_argument(
-        "--format",
-        choices=list(WRITERS),
-        default="conllu",
-        help="what to write (default: conllu)",
-    )
+    add_options(parser, "--output", "--format", *FOR_TRACING)
 
 
 def run(args: argparse.Namespace) -> None:
-    chunks = input_chunks(args)
-    with atomic_file(args.output) as file:
-        for text in WRITERS[args.format](_trees(load_model(args), chunks, args.k)):
-            file.write(text.encode())
+    name, chunks = output_format(args.output, args.format), input_chunks(args)
+    with open_output(args.output, name) as file:
+        from spacy_lowrank._runner.annotator import Annotator
+
+        annotator = Annotator(load_model(args), offsets=args.offsets)
+        write_sentences(file, name, _trees(annotator, chunks, args.k))
+    if annotator.deps_warning:
+        logger.warning(annotator.deps_warning)
 
 
-def _trees(nlp: "Language", chunks: Iterable[Chunk], k: int) -> Iterator[Sentence]:
-    from spacy_lowrank._runner.annotator import Annotator
+def _trees(annotator: "Annotator", chunks: Iterable[Chunk], k: int) -> Iterator[Sentence]:
     from spacy_lowrank._runner.pipelines import parser_of
 
-    parser, root_label = parser_of(nlp), root_label_of(nlp)
-    for sentence, doc, tokens, finish in Annotator(nlp).with_docs(chunks):
+    parser = parser_of(annotator.nlp)
+    for sentence, doc, tokens, finish in annotator.with_docs(chunks):
         first, index_of = tokens[0], {token: index for index, token in enumerate(tokens)}
         for rank, tree in enumerate(parser.k_best(doc[first : tokens[-1] + 1], k), 1):
             copy = replace(
@@ -53,10 +51,12 @@ def _trees(nlp: "Language", chunks: Iterable[Chunk], k: int) -> Iterator[Sentenc
             )
             heads = [index_of[tree.heads[token - first]] for token in tokens]
             labels = [tree.labels[token - first] for token in tokens]
-            for row, cells in zip(copy.words, tree_cells(heads, labels, root_label), strict=True):
+            arcs = tree_cells(heads, labels, annotator.root_label)
+            for row, cells in zip(copy.words, arcs, strict=True):
                 row[HEAD], row[DEPREL] = cells
             for token, tags in tree.tags.items():  # The lemma was that of the other tags.
                 copy.words[index_of[token]][LEMMA : FEATS + 1] = EMPTY, *to_cells(*tags)
+            annotator.check_deps(sentence, copy)
             yield finish(copy)
 
 

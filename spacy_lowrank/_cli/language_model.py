@@ -12,6 +12,7 @@ from spacy_lowrank._cli.options import (
     UsageError,
     add_options,
     positive_int,
+    read_options,
 )
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._io.atomic import atomic_file
@@ -28,7 +29,7 @@ logger = logging.getLogger("spacy_lowrank")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "It works in one process, or on Dask with --workers or --scheduler."
     parser.add_argument(
-        "inputs", nargs="+", metavar="INPUT", help="text, JSON Lines or CoNLL files, folders, or -"
+        "inputs", nargs="+", metavar="INPUT", help="text, tables, JSON or CoNLL, folders, or -"
     )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the file to write")
     trees = parser.add_mutually_exclusive_group()
@@ -87,9 +88,10 @@ def _chunks(args: argparse.Namespace) -> Iterator["Chunk"]:
         return file_chunks(args, args.inputs)
     if "-" in args.inputs:
         raise UsageError("on Dask, INPUT must be files")
-    from spacy_lowrank._runner.dask.inputs import find_files
+    from spacy_lowrank._runner.dask.inputs import find_inputs
 
-    return source_chunks(args, [file.source for path in args.inputs for file in find_files(path)])
+    files = (file for path in args.inputs for file in find_inputs(path, read_options(args)))
+    return source_chunks(args, [file.source for file in files])
 
 
 def _counted(args: argparse.Namespace, chunks: Iterator["Chunk"]) -> "Generator[Counted]":

@@ -1,13 +1,14 @@
 """Options that several commands share."""
 
 import argparse
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
 from spacy_lowrank._formats.options import ReadOptions
-from spacy_lowrank._formats.table import READABLE
+from spacy_lowrank._formats.table import READABLE, WRITERS
 from spacy_lowrank._io.lines import check_encoding
 
 if TYPE_CHECKING:
@@ -47,8 +48,16 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--input-format": {
         "choices": list(READABLE),
-        "help": "in `text` a blank line ends a paragraph, in `lines` every line does "
-        "(default: conll, jsonl or text, by the file's name and first lines)",
+        "help": "in `text` a blank line ends a paragraph, in `lines` every line does; "
+        "`sentences` and `words` have a sentence a line, the latter with its words between spaces; "
+        "`vertical` has a word a line (default: by the file's name and first lines)",
+    },
+    "--text-column": {"metavar": "NAME", "help": "the column of a table or JSON file to parse"},
+    "--id-column": {"metavar": "NAME", "help": "the column that names each row (default: id)"},
+    "--offsets": {"action": "store_true", "help": "give each token's characters in the input"},
+    "--format": {
+        "choices": list(WRITERS),
+        "help": "what to write (default: what OUTPUT's ending says, or else conllu)",
     },
     "--encoding": {
         "type": _encoding,
@@ -67,7 +76,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _SHORT = {"--model": ["-m"], "--output": ["-o"]}
 # The options of a command that reads a treebank, and of one that reads any format.
 FOR_TREEBANKS = ("--encoding", "--conll09", "--skip-invalid")
-FOR_ANY_INPUT = ("--input-format", "--encoding", "--conll09")
+FOR_ANY_INPUT = ("--input-format", "--text-column", "--encoding", "--conll09")
+FOR_TRACING = ("--id-column", "--offsets")  # From the output back to the input.
 
 
 def add_options(parser: "argparse._ActionsContainer", *flags: str) -> None:
@@ -76,7 +86,8 @@ def add_options(parser: "argparse._ActionsContainer", *flags: str) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(args.encoding, args.conll09)
+    names = (field.name for field in fields(ReadOptions))
+    return ReadOptions(**{name: getattr(args, name) for name in names if name in args})
 
 
 def model_name(args: argparse.Namespace) -> str | None:

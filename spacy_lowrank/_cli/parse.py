@@ -1,6 +1,7 @@
-"""Parse text or CoNLL-U."""
+"""Parse text, tables or CoNLL-U."""
 
 import argparse
+import logging
 import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, BinaryIO
@@ -8,15 +9,16 @@ from typing import TYPE_CHECKING, BinaryIO
 from spacy_lowrank._cli.inputs import file_chunks, typed_chunks
 from spacy_lowrank._cli.options import (
     FOR_ANY_INPUT,
+    FOR_TRACING,
     UsageError,
     add_options,
     load_model,
 )
-from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk
-from spacy_lowrank._formats.table import WRITERS, writer_for
-from spacy_lowrank._io.atomic import atomic_file
-from spacy_lowrank._io.lines import format_suffix
+from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.rows import Sentence
+
+logger = logging.getLogger("spacy_lowrank")
 
 if TYPE_CHECKING:
     from spacy_lowrank._runner.annotator import Annotator
@@ -27,15 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="*",
         metavar="INPUT",
-        help="text, JSON Lines or CoNLL files, folders of them, or - (default: standard input)",
+        help="text, CSV, TSV, JSON or CoNLL files, folders, or - (default: standard input)",
     )
     parser.add_argument("--text", help="parse this text")
-    add_options(parser, "--output")
-    parser.add_argument(
-        "--format",
-        choices=list(WRITERS),
-        help="what to write (default: conllu, or what a .json or .html OUTPUT says)",
-    )
+    add_options(parser, "--output", "--format")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
     add_options(parser, "--decoder", "--threads", "--confidence")
     parser.add_argument(
@@ -43,33 +40,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="keep the filled cells of a half-annotated CoNLL-U file, and complete the others",
     )
-    add_options(parser, *FOR_ANY_INPUT)
+    add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING)
 
 
 def run(args: argparse.Namespace) -> None:
-    if format_suffix(args.output) == ".spacy":
-        raise UsageError("parse writes no .spacy file: write CoNLL-U, and `convert` that")
-    render = writer_for(args.format, args.output)
-    chunks = _chunks(args)
-    with atomic_file(args.output) as file:
+    name, chunks = output_format(args.output, args.format), _chunks(args)
+    with open_output(args.output, name) as file:
         from spacy_lowrank._runner.annotator import Annotator
 
         annotator = Annotator(
-            load_model(args), confidence=args.confidence, keep_given=args.keep_given
+            load_model(args),
+            confidence=args.confidence,
+            keep_given=args.keep_given,
+            offsets=args.offsets,
         )
-        for text in render(_sentences(annotator, chunks, file)):
-            file.write(text.encode())
+        write_sentences(file, name, _sentences(annotator, chunks, file))
+    if annotator.deps_warning:
+        logger.warning(annotator.deps_warning)
 
 
 def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     if args.text is not None:
-        if args.inputs or args.input_format or args.encoding:
-            raise UsageError("--text takes the place of INPUT, --input-format and --encoding")
-        return typed_chunks(args.text)
-    is_typed = args.inputs in ([], ["-"]) and sys.stdin.isatty()
-    if is_typed and not args.inputs:
+        if args.inputs:
+            raise UsageError("--text takes the place of INPUT")
+        return typed_chunks(args)
+    if not args.inputs and sys.stdin.isatty():
         raise UsageError('give a file, or --text "...", or - to type paragraphs')
-    return file_chunks(args, args.inputs or ["-"], 1 if is_typed else CHUNK_WORDS)
+    return file_chunks(args, args.inputs or ["-"])
 
 
 def _sentences(

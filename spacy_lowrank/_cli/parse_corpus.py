@@ -7,6 +7,7 @@ from pathlib import Path
 
 from spacy_lowrank._cli.options import (
     FOR_ANY_INPUT,
+    FOR_TRACING,
     UsageError,
     add_options,
     model_name,
@@ -14,6 +15,7 @@ from spacy_lowrank._cli.options import (
     read_options,
 )
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._formats.table import format_of_output
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -25,19 +27,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="a local folder")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
     add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
-    add_options(parser, "--decoder", "--confidence", *FOR_ANY_INPUT)
+    add_options(parser, "--decoder", "--confidence", *FOR_ANY_INPUT, *FOR_TRACING)
 
 
 def run(args: argparse.Namespace) -> int:
     if "-" in (*args.inputs, args.output) or "://" in args.output:
         raise UsageError("INPUT must be files, and DIR a local folder. For a pipe, use `parse`")
+    if format_of_output(args.output) and not Path(args.output).is_dir():
+        logger.warning(
+            "%s will be a folder of CoNLL-U files. `convert` makes one file of any format of it.",
+            args.output,
+        )
 
-    from spacy_lowrank._runner.dask.inputs import find_files
+    from spacy_lowrank._runner.dask.inputs import find_inputs
 
     files, n_missing = [], 0
     for pattern in args.inputs:
         try:
-            files += find_files(pattern)
+            files += find_inputs(pattern, read_options(args))
         except InputError as error:
             logger.error("error: %s", error)
             n_missing += 1
@@ -56,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         open_outputs(Path(args.output), files) as outputs,
         connect(args.scheduler, args.workers) as client,
     ):
-        summary = CorpusRun(pipeline, read_options(args), args.input_format).run(client, outputs)
+        summary = CorpusRun(pipeline, read_options(args)).run(client, outputs)
     n_failed = summary.n_failed + n_missing
     logger.info(
         "Files: %d parsed, %d up to date, %d failed. %s words in %.0f s.",

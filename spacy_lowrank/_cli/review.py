@@ -2,7 +2,7 @@
 
 import argparse
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.options import (
@@ -13,7 +13,9 @@ from spacy_lowrank._cli.options import (
     positive_int,
     read_options,
 )
-from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._cli.outputs import open_output, output_format
+from spacy_lowrank._formats.csv_output import table_lines
+from spacy_lowrank._formats.json import as_array, as_line
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
 
 if TYPE_CHECKING:
@@ -23,6 +25,19 @@ logger = logging.getLogger("spacy_lowrank")
 
 _FOLDS = 4
 _HEADER = ("confidence", "column", "line", "sentence", "word", "annotated", "proposed")
+
+
+def _named(rows: Iterable[Sequence[str]]) -> Iterator[dict[str, object]]:
+    return ({**dict(zip(_HEADER, row, strict=True)), "confidence": float(row[0])} for row in rows)
+
+
+_WRITERS: dict[str | None, Callable[[list[Sequence[str]]], Iterable[str]]] = {
+    None: lambda rows: ("\t".join(row) + "\n" for row in [_HEADER, *rows]),
+    "csv": lambda rows: table_lines(_HEADER, _named(rows), ","),
+    "tsv": lambda rows: table_lines(_HEADER, _named(rows), "\t"),
+    "json": lambda rows: as_array(map(as_line, _named(rows))),
+    "jsonl": lambda rows: (as_line(row) + "\n" for row in _named(rows)),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,18 +61,24 @@ def run(args: argparse.Namespace) -> None:
     if args.folds == 1:
         raise UsageError("--folds must be 2 or more")
 
+    name = output_format(args.output)
+    if name not in _WRITERS:
+        raise UsageError(
+            f"review writes a list, so OUTPUT can't be {name}: use .tsv, .csv or .json"
+        )
+
     from spacy_lowrank._formats.treebank import read_gold
 
     gold = read_gold(args.file, read_options(args), skip_invalid=args.skip_invalid)
-    with atomic_file(args.output) as file:
+    with open_output(args.output, name) as file:
         from spacy_lowrank._runner.review import disputes
 
         columns = {"heads": [HEAD], "labels": [DEPREL], None: [HEAD, DEPREL]}[args.only]
         found = [d for d in disputes(gold, _parse(gold, args)) if d.column in columns]
         has_several_files = len({sentence.source for sentence in gold}) > 1
-        rows = [_HEADER, *(_cells(dispute, has_several_files) for dispute in found[: args.top])]
-        file.write("".join("\t".join(row) + "\n" for row in rows).encode())
-    logger.info("Listed %d of %s disputed arcs.", len(rows) - 1, f"{len(found):,}")
+        rows = [_cells(dispute, has_several_files) for dispute in found[: args.top]]
+        file.write("".join(_WRITERS[name](rows)).encode())
+    logger.info("Listed %d of %s disputed arcs.", len(rows), f"{len(found):,}")
 
 
 def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
@@ -84,7 +105,7 @@ def _cells(dispute: "Dispute", with_file: bool) -> Sequence[str]:
         f"{row[DEPREL]} of {row[HEAD]} {names[int(row[HEAD])]}" if row[HEAD] != "0" else "root"
         for row in (sentence.words[word], proposed)
     ]
-    line = sentence.first_row_line + word + sum(at <= word for at, _ in sentence.other_rows)
+    line = sentence.line(word)
     return (
         f"{confidence:.3f}",
         "HEAD" if column == HEAD else "DEPREL",

@@ -15,6 +15,7 @@ from spacy_lowrank._cli.options import (
 )
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import check_pipeline_target
+from spacy_lowrank._sentences.rows import FORM
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -74,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--encoder", metavar="NAME", help="a Hugging Face encoder, which stays frozen"
     )
     dense.add_argument(
-        "--vectors", metavar="FILE", help="word2vec, GloVe or floret vectors, as text"
+        "--vectors", metavar="FILE", help="word2vec, fastText, GloVe or floret vectors"
     )
     parser.add_argument(
         "--language-model", metavar="FILE", help="a file that `language-model` wrote"
@@ -98,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
 
     from spacy_lowrank._formats.splits import dev_files, train_files
     from spacy_lowrank._formats.treebank import read_gold
-    from spacy_lowrank._formats.word_vectors import load_vectors
+    from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
     from spacy_lowrank._training.loop import Trainer
     from spacy_lowrank._training.silver import Silver
 
@@ -106,14 +107,16 @@ def run(args: argparse.Namespace) -> None:
     options, skip_invalid = read_options(args), args.skip_invalid
     train = train_files(args.train)
     dev = dev_files(args.dev) if args.dev else dev_files(args.train, only_named=True)
+    sentences = read_gold(train, options, skip_invalid=skip_invalid)
     trainer = Trainer(
         start,
-        read_gold(train, options, skip_invalid=skip_invalid),
+        sentences,
         read_gold(dev, options, skip_invalid=skip_invalid) if dev else None,
         Silver(args.silver, options, skip_invalid=skip_invalid) if args.silver else None,
     )
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)
+        report_coverage(trainer.nlp, args.vectors, (w[FORM] for s in sentences for w in s.words))
     trainer.train(Path(args.output))
 
 

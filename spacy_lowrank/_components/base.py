@@ -19,7 +19,7 @@ from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._components.saving import Learned, loading, thinc_model
 from spacy_lowrank._components.streaming import predictions
-from spacy_lowrank._components.table import COMPONENTS
+from spacy_lowrank._components.table import COMPONENTS, as_written
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._io.atomic import atomic_file
@@ -279,7 +279,7 @@ class LowrankPipe(TrainablePipe):
     def _load(self, data: bytes, source: str) -> None:
         weights = self._learned.from_bytes(data, source)
         for name, trained in weights.facts.get("settings", {}).items():
-            if self.cfg.get(name) not in (trained, None):
+            if self.cfg.get(name) not in (as_written(trained), None):
                 raise LowrankError(
                     f"Cannot load {source}: it was trained with {name} = {trained!r}, but the "
                     f"config says {self.cfg.get(name)!r}. Put the setting back, or train anew."

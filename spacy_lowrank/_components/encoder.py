@@ -41,6 +41,11 @@ def _checksums(files: dict[str, bytes]) -> dict[str, str]:
     return {name: hashlib.sha256(files[name]).hexdigest() for name in _FILES}
 
 
+def _with_checksums(parts: Iterable[bytes]) -> dict[str, bytes]:
+    files = dict(zip(_FILES, parts, strict=True))
+    return {**files, _CHECKSUMS: json.dumps(_checksums(files)).encode()}
+
+
 class LowrankEncoder(Pipe):
     """It is saved with the pipeline, so only `initialize` reads the model that the config names."""
 
@@ -59,13 +64,18 @@ class LowrankEncoder(Pipe):
     ) -> None:
         module, model = _transformer_module(), self.cfg["pretrained"]
         try:
-            self._transformer = module.Transformer.from_pretrained(model, self.cfg["layers"])
-        except (OSError, ValueError) as error:
+            original = module.Transformer.from_pretrained(model, self.cfg["layers"])
+            parts = original.to_files()
+            original.check_copy(copy := module.Transformer.from_files(*parts))
+        except MemoryError:
+            raise
+        except Exception as error:  # Each family of models has its own.
+            cause = (str(error).strip() or type(error).__name__).splitlines()[0]
             raise LowrankError(
-                f"Cannot use the encoder '{model}': {str(error).strip().splitlines()[0]} Give the "
-                "name of a Hugging Face encoder, such as FacebookAI/xlm-roberta-base, or a folder."
+                f"Cannot use the encoder '{model}': {cause} Give the name of a Hugging Face "
+                "encoder, such as FacebookAI/xlm-roberta-base, or a folder."
             ) from error
-        self._saved, self._is_training = {}, True
+        self._transformer, self._saved, self._is_training = copy, _with_checksums(parts), True
 
     def __call__(self, doc: Doc) -> Doc:
         return next(self.pipe([doc]))
@@ -98,10 +108,7 @@ class LowrankEncoder(Pipe):
     def _files(self) -> dict[str, bytes]:
         if self._saved or self._transformer is None:
             return self._saved
-        files = dict(zip(_FILES, self._transformer.to_files(), strict=True))
-        files[_CHECKSUMS] = json.dumps(_checksums(files)).encode()
-        self._saved = files if self._is_training else {}
-        return files
+        return _with_checksums(self._transformer.to_files())
 
     def _load(self, files: dict[str, bytes], source: str) -> "LowrankEncoder":
         module = _transformer_module()

@@ -8,12 +8,13 @@ from typing import Any
 
 from spacy.language import Language
 
-from spacy_lowrank._components.table import COMPONENTS, Component
+from spacy_lowrank._components.table import COMPONENTS, Component, as_written
 from spacy_lowrank._errors import LowrankError
 
 
 def _register(factory: str, component: Component) -> Callable[..., Any]:
     def make(nlp: Language, name: str, **settings: Any) -> Any:
+        settings = {key: as_written(value) for key, value in settings.items()}
         for key, value in settings.items():
             if not (setting := component.settings[key]).allows(value):
                 raise LowrankError(

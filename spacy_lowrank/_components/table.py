@@ -122,6 +122,11 @@ COMPONENTS = {
 }
 
 
+def as_written(value: Any) -> Any:
+    """Some versions of spaCy read a config's 0.3 as 0.30000000000000004."""
+    return float(f"{value:.9g}") if isinstance(value, float) else value
+
+
 def factories_with(setting: str) -> list[str]:
     return [name for name, component in COMPONENTS.items() if setting in component.settings]
 

@@ -3,18 +3,23 @@
 A chunk is plain data, is cheap to cut, and can be worked on without the chunks around it.
 """
 
+import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import TypeVar
 
+from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll_blocks import Block
+from spacy_lowrank._formats.markup import warning_of_markup
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
-from spacy_lowrank._formats.table import FORMATS, detect
+from spacy_lowrank._formats.table import GENERIC_SUFFIXES, Format, detect
 from spacy_lowrank._formats.text import Passage, read_paragraphs
-from spacy_lowrank._io.lines import Source, read_lines
+from spacy_lowrank._io.lines import Source, read_text
 from spacy_lowrank._sentences.rows import Sentence
+
+logger = logging.getLogger("spacy_lowrank")
 
 CHUNK_WORDS = 20_000
 
@@ -39,28 +44,59 @@ Chunk = ConllChunk | TextChunk
 
 
 def read_chunks(
-    sources: Iterable[Source],
-    options: ReadOptions = DEFAULT_OPTIONS,
-    input_format: str | None = None,
-    size: int = CHUNK_WORDS,
+    sources: Iterable[Source], options: ReadOptions = DEFAULT_OPTIONS, size: int = CHUNK_WORDS
 ) -> Iterator[Chunk]:
-    """Chunks of about `size` words. Without a format, each source's name or start tells it."""
-    numbers = count(1)
+    """Chunks of about `size` words."""
+    numbers, reported = count(1), set[str]()
     for source in sources:
-        lines = read_lines(source, options.encoding)
-        found, lines = (FORMATS[input_format], lines) if input_format else detect(source, lines)
-        assert found.read is not None
-        items = found.read(lines, source.name, options)
+        found, items = _open(source, options)
+        for flag, purpose in _idle_flags(found, options):
+            if flag not in reported:
+                reported.add(flag)
+                logger.warning("%s: %s has no effect here. It is %s.", source.name, flag, purpose)
         if found.has_words:
             yield from map(ConllChunk, batched(items, lambda block: len(block.rows), size))
         else:
-            yield from text_chunks(source.name, items, numbers, size)
+            yield from text_chunks(
+                source.name, warning_of_markup(items, source.name), numbers, size
+            )
+
+
+def _open(source: Source, options: ReadOptions) -> tuple[Format, Iterator]:
+    found, text = detect(source, read_text(source, options.encoding), options)
+    assert found.read is not None
+    return found, found.read(text, source.name, options)
+
+
+def _idle_flags(found: Format, options: ReadOptions) -> Iterator[tuple[str, str]]:
+    for flag, value in (("--text-column", options.text_column), ("--id-column", options.id_column)):
+        if value and not found.has_columns:
+            yield flag, "for tables and JSON. If this is one, say so with --input-format"
+    if options.offsets and found.has_words:
+        yield "--offsets", "for text, and CoNLL has none to point into"
+
+
+def holding_text(found: Sequence[tuple[Source, bool]], options: ReadOptions) -> Iterator[bool]:
+    """Whether to read each file of one input, given whether it was named or only its folder was.
+
+    Beside texts, a table or a JSON file may only describe them. It must name its text to count.
+    """
+    has_texts = any(source.suffix not in GENERIC_SUFFIXES for source, _ in found)
+    for source, is_named in found:
+        try:
+            if has_texts and not is_named and source.suffix in GENERIC_SUFFIXES:
+                next(_open(source, replace(options, is_probe=True))[1], None)
+        except InputError as error:
+            logger.warning("Passed over %s", error)
+            yield False
+        else:
+            yield True
 
 
 def text_chunks(
     source: str, passages: Iterable[Passage], numbers: Iterator[int], size: int = CHUNK_WORDS
 ) -> Iterator[TextChunk]:
-    for batch in batched(passages, lambda p: 1 + len(p.text) // _CHARACTERS_A_WORD, size):
+    for batch in batched(passages, lambda p: 1 + len(p.raw) // _CHARACTERS_A_WORD, size):
         yield TextChunk(source, [(next(numbers), passage) for passage in batch])
 
 
@@ -82,18 +118,10 @@ def batched(
 
 def raw_text_chunks(source: str, sentences: Iterable[Sentence]) -> list[TextChunk]:
     """A treebank as the text that it was made from."""
-    return list(text_chunks(source, read_paragraphs(_text_lines(sentences)), count(1)))
+    passages = read_paragraphs(_text_blocks(sentences), source, DEFAULT_OPTIONS)
+    return list(text_chunks(source, passages, count(1)))
 
 
-def _text_lines(sentences: Iterable[Sentence]) -> Iterator[str]:
-    """The text, with a blank line before each paragraph."""
-    line = ""
+def _text_blocks(sentences: Iterable[Sentence]) -> Iterator[str]:
     for sentence in sentences:
-        if sentence.starts_paragraph:
-            yield from (line, "")
-            line = ""
-        line += sentence.text()
-        if line.endswith(" "):
-            yield line
-            line = ""
-    yield line
+        yield "\n\n" * sentence.starts_paragraph + sentence.text()

@@ -7,7 +7,8 @@ from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll_blocks import Block, read_blocks
 from spacy_lowrank._formats.conll_layouts import CONLLU, Layout
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
-from spacy_lowrank._io.lines import PathLike, find_sources, read_lines
+from spacy_lowrank._io.finding import find_sources
+from spacy_lowrank._io.lines import PathLike, read_text
 from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, LEMMA, UPOS, XPOS, Row, Sentence
 
 CONLL_SUFFIXES = (".conllu", ".conllup", ".conll", ".conllx", ".conll06", ".conll09", ".conll2009")
@@ -23,8 +24,8 @@ _QUOTES_REMEDY = "Export the file again as tab-separated text, with quoting turn
 def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[Sentence]:
     """The sentences of a file, of a folder's CoNLL files, or of standard input for `-`."""
     for source in find_sources(path, CONLL_SUFFIXES):
-        lines = read_lines(source, options.encoding)
-        yield from map(parse_block, read_blocks(lines, source.name, options))
+        text = read_text(source, options.encoding)
+        yield from map(parse_block, read_blocks(text, source.name, options))
 
 
 class _RowError(Exception):
@@ -138,15 +139,18 @@ def _show(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-def recognizes(line: str) -> bool:
+def recognizes(line: str, options: ReadOptions) -> bool:
     """Also true of a damaged row, which should get an error and not be parsed as prose."""
     if not _FIRST_ROW.match(line):
         return bool(_CONLL_COMMENT.match(line))
     cells = line.split("\t") if "\t" in line else line.split()
     has_gap = "_" in cells or "" in cells
     has_word = any(character.isalpha() for character in line)
-    return (len(cells) >= 6 and "_" in cells) or (
-        len(cells) == 10 and "\t" in line and (has_gap or has_word)
+    has_arc = len(cells) in (6, 8) and cells[-2].isdigit() and cells[-1][:1].isalpha()
+    return (
+        (len(cells) >= 6 and "_" in cells)
+        or (len(cells) == 10 and "\t" in line and (has_gap or has_word))
+        or (has_arc and " " not in line)
     )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll_layouts import CONLLU, Layout, declared_layout, detect_layout
 from spacy_lowrank._formats.options import ReadOptions
-from spacy_lowrank._io.lines import BYTE_ORDER_MARK
+from spacy_lowrank._io.lines import BYTE_ORDER_MARK, lines_of
 
 MAX_SENTENCE_LINES = 200_000
 
@@ -25,11 +25,11 @@ class Block(NamedTuple):
     rows: list[str]
 
 
-def read_blocks(lines: Iterable[str], source: str, options: ReadOptions) -> Iterator[Block]:
+def read_blocks(text: Iterable[str], source: str, options: ReadOptions) -> Iterator[Block]:
     layout = None
     comments: list[str] = []
     number = 0
-    for line_number, group in _line_groups(lines, source):
+    for line_number, group in _line_groups(lines_of(text, source), source):
         n_comments = next((i for i, line in enumerate(group) if line[0] != "#"), len(group))
         rows = group[n_comments:]
         for at, comment in enumerate(group[:n_comments], line_number):

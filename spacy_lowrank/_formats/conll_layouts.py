@@ -3,6 +3,7 @@
 import logging
 import re
 from dataclasses import dataclass
+from itertools import chain, count
 
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._sentences.rows import COLUMNS, DEPREL, DEPS, EMPTY, HEAD, MISC, Row, set_misc
@@ -14,7 +15,7 @@ CONLL09_CHOICES = ("gold", "predicted-tags", "predicted")
 
 _DECLARATION = re.compile(r"#\s*global\.columns\s*=(.*)")
 _CONLL09_WIDTH = 12
-_CONLL09_POS, _CONLL09_HEAD, _CONLL09_PRED = 4, 8, 13
+_CONLL09_POS, _CONLL09_HEAD, _CONLL09_FILLPRED = 4, 8, 12
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Layout:
         row = [EMPTY if at is None else cells[at] for at in self.positions]
         kept = [(name, cells[at]) for name, at in self.misc_columns]
         if self.is_open_ended:
-            for number, cell in enumerate(cells[_CONLL09_PRED:]):
-                kept.append((f"APRED{number}" if number else "PRED", cell))
+            names = chain(["FILLPRED", "PRED"], map("APRED{}".format, count(1)))
+            kept += zip(names, cells[_CONLL09_FILLPRED:], strict=False)
         if row[DEPS].isdigit():
             # CoNLL-X has a projective tree where CoNLL-U has DEPS and MISC.
             if row[DEPS:] != [row[HEAD], row[DEPREL]]:
@@ -69,6 +70,8 @@ def declared_layout(comment: str, place: str) -> Layout | None:
 def detect_layout(first_sentence: list[str], source: str, conll09: str | None) -> Layout:
     """The layout of a file that declares none, from the rows of its first sentence."""
     rows = [[cell.strip() or EMPTY for cell in line.split("\t")] for line in first_sentence]
+    if short := _short_layout(rows):
+        return short
     # Trailing tabs make a row of CoNLL-U as wide as one of CoNLL-2009.
     is_wide = any(line.rstrip().count("\t") >= CONLLU.width for line in first_sentence)
     if not is_wide or not all(map(_is_conll09_row, rows)):
@@ -85,9 +88,38 @@ def detect_layout(first_sentence: list[str], source: str, conll09: str | None) -
         )
     lemma, tag, feats = (at + predicted_tags for at in (2, _CONLL09_POS, 6))
     head, label = (at + predicted_tree for at in (_CONLL09_HEAD, 10))
-    tags = (tag, None) if all(row[tag] in UNIVERSAL_TAGS for row in rows) else (None, tag)
-    positions = (0, 1, lemma, *tags, feats, head, label, None, None)
+    positions = (0, 1, lemma, *_tag_positions(rows, tag), feats, head, label, None, None)
     return Layout("CoNLL-2009", _CONLL09_WIDTH, positions, is_open_ended=True)
+
+
+def _short_layout(rows: list[Row]) -> Layout | None:
+    """CoNLL-X without its projective tree, or without any. Or one tag and no features."""
+    width = len(rows[0]) if rows else 0
+    if width not in (6, 8) or {len(row) for row in rows} != {width}:
+        return None
+    heads = [row[-2] for row in rows]
+    if width == 6 and "0" in heads and all(map(str.isdigit, heads)):
+        positions: tuple[int | None, ...] = (
+            0,
+            1,
+            2,
+            *_tag_positions(rows, 3),
+            None,
+            4,
+            5,
+            None,
+            None,
+        )
+    elif width == 6 or all(head == EMPTY or head.isdigit() for head in heads):
+        positions = tuple(at if at < width else None for at in range(len(COLUMNS)))
+    else:
+        return None
+    return Layout("a file that starts like this one", width, positions)
+
+
+def _tag_positions(rows: list[Row], tag: int) -> tuple[int | None, int | None]:
+    """Those of UPOS and XPOS, for a file that has one tag."""
+    return (tag, None) if all(row[tag] in UNIVERSAL_TAGS for row in rows) else (None, tag)
 
 
 def _is_conll09_row(row: Row) -> bool:

@@ -6,7 +6,8 @@ from spacy.tokens import Doc, DocBin
 from spacy.vocab import Vocab
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._io.lines import PathLike, find_sources
+from spacy_lowrank._io.finding import find_sources
+from spacy_lowrank._io.lines import PathLike
 from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._sentences.to_doc import to_doc
 
@@ -14,15 +15,11 @@ from spacy_lowrank._sentences.to_doc import to_doc
 _ATTRIBUTES = ("ORTH", "LEMMA", "POS", "TAG", "MORPH", "HEAD", "DEP", "SENT_START")
 
 
-def to_docbin(groups: Iterable[Sequence[Sentence]]) -> tuple[bytes, int]:
-    """A .spacy file with one Doc for each group, and how many sentences it holds."""
+def to_docbin(groups: Iterable[Sequence[Sentence]]) -> bytes:
+    """A .spacy file with one Doc for each group."""
     vocab = Vocab()
-    docbin = DocBin(_ATTRIBUTES, store_user_data=True)
-    n_sentences = 0
-    for group in groups:
-        docbin.add(to_doc(group, vocab))
-        n_sentences += len(group)
-    return docbin.to_bytes(), n_sentences
+    docs = (to_doc(group, vocab) for group in groups)
+    return DocBin(_ATTRIBUTES, store_user_data=True, docs=docs).to_bytes()
 
 
 def read_docbin(path: PathLike) -> Iterator[Doc]:

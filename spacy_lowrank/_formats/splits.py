@@ -8,7 +8,8 @@ from pathlib import Path
 
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll import CONLL_SUFFIXES
-from spacy_lowrank._io.lines import PathLike, find_sources
+from spacy_lowrank._io.finding import find_local_files, listed
+from spacy_lowrank._io.lines import PathLike
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -20,9 +21,9 @@ def _split_of(file: Path) -> str:
     return ["", *_SPLIT.findall(file.as_posix().lower())][-1]
 
 
-def _files_by_split(folder: PathLike) -> dict[str, str]:
-    names = (source.name for source in find_sources(folder, CONLL_SUFFIXES))
-    return {name: _split_of(Path(name).relative_to(folder)) for name in names}
+def _files_by_split(folder: PathLike, is_quiet: bool = False) -> dict[str, str]:
+    files = find_local_files(folder, CONLL_SUFFIXES, is_quiet)
+    return {file.path: _split_of(Path(file.relative_name)) for file in files}
 
 
 def _is_folder(path: PathLike) -> bool:
@@ -50,7 +51,7 @@ def dev_files(path: PathLike, *, only_named: bool = False) -> list[str]:
     """A file itself, or those of a folder that are named as its dev set, or else all of them."""
     if not _is_folder(path):
         return [] if only_named else [os.fspath(path)]
-    splits = _files_by_split(path)
+    splits = _files_by_split(path, is_quiet=only_named)
     files = [name for name, split in splits.items() if split == "dev"]
     files = files or ([] if only_named else list(splits))
     if files:
@@ -59,5 +60,4 @@ def dev_files(path: PathLike, *, only_named: bool = False) -> list[str]:
 
 
 def _listed(files: Collection[str], folder: PathLike) -> str:
-    names = [str(Path(name).relative_to(folder)) for name in files]
-    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+    return listed([str(Path(name).relative_to(folder)) for name in files])

@@ -10,6 +10,7 @@ Each head has one vertical bar that joins it to its dependents.
 import unicodedata
 from collections.abc import Iterable, Iterator
 
+from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     FORM,
@@ -40,6 +41,7 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
             [_printable(tag_of(row)) for row in words],
             [_printable(row[DEPREL]) for row in words],
             [_confidence(row) for row in words],
+            ["{}:{}".format(*place) if place else "" for place in word_ranges(sentence)],
         ]
         arcs, *table = [_padded(column) for column in columns if any(column)]
         lines = [

@@ -1,47 +1,88 @@
-"""Plain text, read as passages of bounded size."""
+"""Plain text, and text that is already cut, read as passages of bounded size."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._io.lines import BYTE_ORDER_MARK
+from spacy_lowrank._formats.options import ReadOptions
+from spacy_lowrank._io.lines import lines_with_ends
+from spacy_lowrank._sentences.offsets import INVISIBLE, VISIBLE
 
 MAX_PASSAGE_LENGTH = 100_000
 
-_INVISIBLE = re.compile(f"[{BYTE_ORDER_MARK}\x1a]")
+_INVISIBLE = re.compile(f"[{INVISIBLE}]")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
-_WHITESPACE = re.compile(r"\s+")
 # Where a long paragraph is cut, best first. Each matches up to the last such place.
 _CUTS = (
-    re.compile(r""".*[^\W\d_]{3}[.!?…।؟]["'”’»)]* (?![a-z])|.*[。！？]"""),
-    re.compile(r".*[.!?;…।؟] "),
-    re.compile(r".* "),
+    re.compile(r"""(?s).*[^\W\d_]{3}[.!?…।؟]["'”’»)]*\s+(?![\sa-z])|.*[。！？]"""),
+    re.compile(r"(?s).*[.!?;…।؟]\s"),
+    re.compile(r"(?s).*\s"),
 )
 
 
-class Passage(NamedTuple):
-    """A paragraph, or a piece of a long one, in which all whitespace is single spaces."""
+class Cutting(NamedTuple):
+    """How far a text is cut already."""
 
-    text: str
+    is_by_line: bool = False  # Each line is a passage. Otherwise a blank line ends one.
+    is_by_sentence: bool = False  # A passage is one sentence. Otherwise it is a paragraph.
+    word: str = ""  # A pattern for its words, if those are given.
+
+
+PARAGRAPHS, LINES = Cutting(), Cutting(is_by_line=True)
+SENTENCES = Cutting(is_by_line=True, is_by_sentence=True)
+# As for UDPipe, a no-break space stands for a space within a word.
+WORDS = Cutting(is_by_line=True, is_by_sentence=True, word=r"(?:\S|[\xa0\u202f])+")
+VERTICAL = Cutting(is_by_sentence=True, word=r"[^\r\n]+")
+
+
+class Passage(NamedTuple):
+    """A paragraph, a piece of a long one, or a given sentence."""
+
+    raw: str  # As the input has it, with the whitespace that follows.
     line: int
     # `# newdoc` and `# newpar`, for its first sentence.
     comments: tuple[str, ...]
+    start: int = 0  # In characters, from the start of its document.
+    document: str = ""
+    cutting: Cutting = PARAGRAPHS
+
+    @property
+    def text(self) -> str:
+        """With single spaces for all whitespace."""
+        return _tidy(self.raw)
+
+    @property
+    def words(self) -> list[str]:
+        return list(filter(None, map(_tidy, re.findall(self.cutting.word, self.raw))))
 
 
-def read_paragraphs(lines: Iterable[str], *_: object) -> Iterator[Passage]:
-    """Text in which a blank line ends a paragraph."""
-    return passages(enumerate(lines, 1), "# newdoc")
+def _tidy(text: str) -> str:
+    return " ".join(_INVISIBLE.sub("", text).split())
 
 
-def read_line_paragraphs(lines: Iterable[str], *_: object) -> Iterator[Passage]:
-    """Text in which every line is a paragraph."""
-    spaced = ((number, part) for number, line in enumerate(lines, 1) for part in (line, ""))
-    return passages(spaced, "# newdoc")
+def reader(cutting: Cutting) -> Callable[[Iterable[str], str, ReadOptions], Iterator[Passage]]:
+    def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Passage]:
+        lines: Iterable[tuple[int, str]] = enumerate(lines_with_ends(blocks, source), 1)
+        if cutting == VERTICAL:
+            lines = _with_one_column(lines, source)
+        return passages(lines, source, "# newdoc", cutting, options.is_typed)
+
+    return read
 
 
-def split_lines(text: str) -> list[str]:
-    return re.split(r"\r{0,2}\n|\r", text)
+read_paragraphs = reader(PARAGRAPHS)
+
+
+def _with_one_column(lines: Iterable[tuple[int, str]], source: str) -> Iterator[tuple[int, str]]:
+    for number, line in lines:
+        if "\t" in line.strip():
+            raise InputError(
+                f"{source}, line {number}: `vertical` is one word a line, and this has columns. "
+                "Keep only the words, or name the columns in a first line such as "
+                "`# global.columns = FORM XPOS LEMMA` and leave --input-format out."
+            )
+        yield number, line
 
 
 def check_writable(text: str, place: str) -> None:
@@ -52,34 +93,47 @@ def check_writable(text: str, place: str) -> None:
         )
 
 
-def passages(lines: Iterable[tuple[int, str]], newdoc: str) -> Iterator[Passage]:
+def passages(
+    lines: Iterable[tuple[int, str]],
+    document: str,
+    newdoc: str,
+    cutting: Cutting = PARAGRAPHS,
+    is_typed: bool = False,
+) -> Iterator[Passage]:
+    """From the lines of one document, each with its number in the file and with its end."""
     comments: tuple[str, ...] = (newdoc, "# newpar")
-    for text, line, ends_paragraph in _pieces(lines):
-        if text := text.strip():
-            yield Passage(text, line, comments)
-            comments = ()
-        if ends_paragraph and not comments:
+    start, blanks = 0, ""
+    for raw, line, is_whole in _pieces(lines, cutting.is_by_line, is_typed):
+        if VISIBLE.search(raw):
+            yield Passage(blanks + raw, line, comments, start - len(blanks), document, cutting)
+            comments, blanks = (), ""
+        else:
+            blanks = raw
+        start += len(raw)
+        if is_whole and not comments and not cutting.is_by_sentence:
             comments = ("# newpar",)
 
 
-def _pieces(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[str, int, bool]]:
-    pending, first_line = "", 0
+def _pieces(
+    lines: Iterable[tuple[int, str]], is_by_line: bool, is_typed: bool
+) -> Iterator[tuple[str, int, bool]]:
+    """All of the text, each piece with the line of its first word and whether it ends a passage."""
+    pending, first_line, has_ended = "", 0, False
     for number, line in lines:
-        if not (line := _INVISIBLE.sub("", line).strip()):
-            yield pending, first_line, True
-            pending = ""
-            continue
-        if pending:
-            pending += " "
-        else:
-            first_line = number
+        if (visible := VISIBLE.search(line)) and has_ended:
+            yield pending + line[: visible.start()], first_line, True
+            pending, line, first_line = "", line[visible.start() :], 0
+        first_line = first_line or number * bool(visible)
         for start in range(0, len(line), MAX_PASSAGE_LENGTH):
-            part = _WHITESPACE.sub(" ", line[start : start + MAX_PASSAGE_LENGTH])
-            pending += part.lstrip() if pending.endswith(" ") else part
+            pending += line[start : start + MAX_PASSAGE_LENGTH]
             while len(pending) > MAX_PASSAGE_LENGTH:
                 cut = _find_cut(pending)
                 yield pending[:cut], first_line, False
                 pending, first_line = pending[cut:], number
+        has_ended = bool(first_line) and (is_by_line or not visible)
+        if has_ended and is_typed:
+            yield pending, first_line, True
+            pending, first_line, has_ended = "", 0, False
     yield pending, first_line, True
 
 

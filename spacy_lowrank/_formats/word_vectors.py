@@ -1,8 +1,11 @@
-"""Reading word vectors as text: word2vec and fastText with a header, GloVe without, or floret."""
+"""Reading word vectors: word2vec as text or binary, fastText and GloVe as text, or floret."""
 
+import logging
+import re
 import tempfile
 import unicodedata
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +16,21 @@ from spacy.training.initialize import convert_vectors
 from spacy.vectors import Vectors
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._io.lines import PathLike, Source, read_lines
+from spacy_lowrank._io.lines import PathLike, Source, read_bytes, read_lines, source_of_blocks
+
+logger = logging.getLogger("spacy_lowrank")
 
 _FLORET_FIELDS = 8
-_REMEDY = "Give a text file with a word and its numbers on each line."
+_REMEDY = "Give a text file with a word and its numbers on each line, or a binary word2vec file."
+_OTHER_FORMATS = {
+    b"\xba\x16O/": "a fastText or floret model. Give the .vec or .floret file that comes with it",
+    b"\x93NUMPY": "a NumPy array, with no words. Export the vectors in word2vec's format",
+    b"\x80": "a pickle, as gensim saves, which could run code. Use its save_word2vec_format",
+}
+_HEADER = re.compile(rb"([0-9]{1,12}) ([0-9]{1,5}) *\r?\n")
+_SNIFFED_BYTES = 1 << 16
+_LONGEST_WORD = 10_000
+_LITTLE_COVERAGE = 0.5
 
 
 class _Line(NamedTuple):
@@ -26,29 +40,113 @@ class _Line(NamedTuple):
 
 def load_vectors(nlp: Language, path: PathLike, encoding: str | None = None) -> None:
     """Put a file's vectors into the vocab. Of a word that comes twice, the first counts."""
-    source = Source.of(path)
-    numbered = enumerate(read_lines(source, encoding), 1)
-    lines = (_Line(number, text.rstrip(" \t")) for number, text in numbered if text.strip())
-    first = next(lines, None)
-    if first is None:
-        raise InputError(f"{source.name}: the file holds no vectors. {_REMEDY}")
-    fields = first.text.split()
-    if len(fields) == _FLORET_FIELDS and all(map(str.isdecimal, fields[:6])) and fields[6] == "<":
-        _load_floret(nlp, chain([first], lines), source.name)
-        return
-    has_header = len(fields) == 2 and all(map(str.isdecimal, fields))
-    width = int(fields[1]) if has_header else len(fields) - 1
-    rows = [_read_row(line, width, source.name) for line in chain([first][has_header:], lines)]
-    if not rows or (has_header and len(rows) != int(fields[0])):
-        raise InputError(
-            f"{source.name}, line {first.number}: the header promises {fields[0]} vectors, and "
-            f"{len(rows)} follow. Copy the file again, or correct its header."
+    name, blocks, start = Source.of(path).name, read_bytes(Source.of(path)), b""
+    while len(start) < _SNIFFED_BYTES and (block := next(blocks, None)) is not None:
+        start += block
+    for signature, description in _OTHER_FORMATS.items():
+        if start.startswith(signature):
+            raise InputError(f"{name}: this is {description}.")
+    if (header := _HEADER.match(start)) and _is_binary(start[header.end() :], int(header[2])):
+        rest = chain([start[header.end() :]], blocks)
+        rows = _read_binary(rest, int(header[1]), int(header[2]), name, encoding or "utf-8")
+    else:
+        numbered = enumerate(
+            read_lines(source_of_blocks(name, chain([start], blocks)), encoding), 1
         )
+        lines = (_Line(number, text.rstrip(" \t")) for number, text in numbered if text.strip())
+        if (first := next(lines, None)) is None:
+            raise InputError(f"{name}: the file holds no vectors. {_REMEDY}")
+        if _is_floret(first.text.split()):
+            _load_floret(nlp, chain([first], lines), name)
+            return
+        rows = _read_text(first, lines, name)
     table = dict(reversed(rows))
     keys = [nlp.vocab.strings.add(word) for word in table]
     nlp.vocab.vectors = Vectors(
         strings=nlp.vocab.strings, data=np.stack(list(table.values())), keys=keys
     )
+
+
+def report_coverage(nlp: Language, path: PathLike, words: Iterable[str]) -> None:
+    """Of the words that have a letter. As in training, each is also tried in lower case."""
+    table = nlp.vocab.vectors
+    counts = Counter(unicodedata.normalize("NFC", w) for w in words if any(map(str.isalpha, w)))
+    if table.mode == "floret" or not counts:  # It has a vector for any word.
+        return
+    missing = Counter(
+        {w: n for w, n in counts.items() if max(table.find(key=w), table.find(key=w.lower())) < 0}
+    )
+    share, distinct = 1 - missing.total() / counts.total(), 1 - len(missing) / len(counts)
+    message = (
+        f"{path}: the vectors cover {share:.1%} of the treebank's words, "
+        f"and {distinct:.1%} of its distinct ones."
+    )
+    if share >= _LITTLE_COVERAGE:
+        logger.info(message)
+        return
+    examples = ", ".join(repr(word) for word, _ in missing.most_common(5))
+    logger.warning(
+        "%s That is too few to help much. They lack %s: check their language and spelling.",
+        *(message, examples),
+    )
+
+
+def _is_binary(start: bytes, width: int) -> bool:
+    """Text has only digits and the like after its first word, and no control characters at all."""
+    numbers = start.partition(b" ")[2][: 4 * width]
+    is_text = re.match(rb"[^\n]*[ \t][-+.,0-9eE]+[ \t\r]*(\n|$)", start)
+    return bool(
+        re.search(rb"[\0-\x08]", numbers) or (re.search(rb"[\x80-\xff]", numbers) and not is_text)
+    )
+
+
+def _read_binary(
+    blocks: Iterator[bytes], count: int, width: int, name: str, encoding: str
+) -> list[tuple[str, Any]]:
+    """Each word, a space and its floats. Some tools add a line feed."""
+    rows, held = list[tuple[str, Any]](), b""
+    for block in blocks:
+        held, position = held + block, 0
+        while 0 <= (space := held.find(b" ", position)) < len(held) - 4 * width:
+            # word2vec cuts a long word off, even inside a character.
+            word = held[position:space].lstrip(b"\r\n").decode(encoding, "replace")
+            position = space + 1 + 4 * width
+            rows.append(
+                (
+                    unicodedata.normalize("NFC", word),
+                    np.frombuffer(held[space + 1 : position], "<f4"),
+                )
+            )
+        if len(held := held[position:]) > _LONGEST_WORD + 4 * width:
+            break
+    if len(rows) != count or held.strip() or not rows:
+        raise InputError(
+            f"{name}: the header of this binary file promises {count:,} vectors, and "
+            f"{len(rows):,} whole ones follow. Copy the file again."
+        )
+    for number, (word, vector) in enumerate(rows, 1):
+        if not np.isfinite(vector).all():
+            raise InputError(f"{name}: vector {number} ({word!r}) is not finite. Export it again.")
+    return rows
+
+
+def _is_floret(fields: list[str]) -> bool:
+    return (
+        len(fields) == _FLORET_FIELDS and all(map(str.isdecimal, fields[:6])) and fields[6] == "<"
+    )
+
+
+def _read_text(first: _Line, lines: Iterator[_Line], name: str) -> list[tuple[str, Any]]:
+    fields = first.text.split()
+    has_header = len(fields) == 2 and all(map(str.isdecimal, fields))
+    width = int(fields[1]) if has_header else len(fields) - 1
+    rows = [_read_row(line, width, name) for line in chain([first][has_header:], lines)]
+    if not rows or (has_header and len(rows) != int(fields[0])):
+        raise InputError(
+            f"{name}, line {first.number}: the header promises {fields[0]} vectors, and "
+            f"{len(rows)} follow. Copy the file again, or correct its header."
+        )
+    return rows
 
 
 def _read_row(line: _Line, width: int, name: str) -> tuple[str, Any]:

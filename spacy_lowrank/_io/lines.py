@@ -9,7 +9,7 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import chain
@@ -24,7 +24,6 @@ MAX_LINE_LENGTH = 50_000_000
 BYTE_ORDER_MARK = "\ufeff"
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
-_NOT_DATA = "not-to-release"  # Where a UD treebank keeps drafts and copies of its sentences.
 _BLOCK_SIZE = 1 << 16
 _SIGNATURE_SIZE = 10
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -41,13 +40,14 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _BINARY_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an office document. Unpack it, or save it as plain text",
-    b"\xd0\xcf\x11\xe0": "an office document. Save it as plain text",
+    b"PK\x03\x04": "a zip archive or an office document. Unpack it, or save it as text or CSV",
+    b"\xd0\xcf\x11\xe0": "an office document. Save it as text or CSV",
     b"%PDF-": "a PDF document. Extract its text first",
     b"\x78\x9c": "probably a .spacy file. Turn it into CoNLL-U with `spacy-lowrank convert`",
 }
 # A tool that adds a carriage return to a Windows file leaves two before each line feed.
 _LINE_END = re.compile(r"\r{0,2}\n|\r")
+_LINE = re.compile(rf"[^\r\n]*(?:{_LINE_END.pattern})|[^\r\n]+")
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Source:
 
     name: str
     open: Callable[[], AbstractContextManager[BinaryIO]]
+    file_name: str = ""  # If `name` ends in something else, such as an archive's.
 
     @classmethod
     def of(cls, path: PathLike) -> "Source":
@@ -65,7 +66,12 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        return format_suffix(self.name)
+        return format_suffix(self.file_name or self.name)
+
+
+def source_of_blocks(name: str, blocks: Iterator[bytes]) -> Source:
+    """To read on as text what was begun as bytes."""
+    return Source(name, lambda: io.BufferedReader(_BlockStream(blocks)))
 
 
 def format_suffix(name: str) -> str:
@@ -74,34 +80,50 @@ def format_suffix(name: str) -> str:
     return Path(path.stem).suffix if path.suffix in COMPRESSED_SUFFIXES else path.suffix
 
 
-def find_sources(path: PathLike, suffixes: tuple[str, ...]) -> list[Source]:
-    """The file itself, or a folder's files with these extensions, at any depth and in order."""
-    if path == "":
-        raise InputError("The path is empty. Give a file or a folder.")
-    if path == "-" or not Path(path).is_dir():
-        if path != "-" and not Path(path).exists():
-            raise InputError(f"{os.fspath(path)}: no such file or folder. Check the path.")
-        return [Source.of(path)]
-    files = [
-        file
-        for file in sorted(Path(path).rglob("*"))
-        if format_suffix(file.name) in suffixes
-        and file.is_file()
-        and not any(
-            part.startswith(".") or part == _NOT_DATA for part in file.relative_to(path).parts
-        )
-    ]
-    if not files:
-        raise InputError(
-            f"{os.fspath(path)}: this folder has no file ending in {', '.join(suffixes)}. "
-            "Name the files themselves."
-        )
-    return [Source.of(file) for file in files]
-
-
 def read_lines(source: Source, encoding: str | None = None) -> Iterator[str]:
-    """Lines without their ends. A byte-order mark wins over `encoding`; the default is UTF-8."""
-    return chain.from_iterable(_line_batches(source, encoding))
+    return lines_of(read_text(source, encoding), source.name)
+
+
+def read_text(source: Source, encoding: str | None = None) -> Iterator[str]:
+    """In blocks, none of which ends inside a line's end. A byte-order mark wins over `encoding`,
+    and the default is UTF-8."""
+    held, line_number, at_start = "", 1, True
+    try:
+        for text in _decode(read_bytes(source), source.name, encoding):
+            if at_start and text:
+                text, at_start = text.lstrip(BYTE_ORDER_MARK), False
+            text = held + text
+            if "\0" in text:
+                line_number += count_lines(text.partition("\0")[0])
+                raise _UndecodableError(
+                    "a zero byte, so this is not plain text. If it is UTF-16, add "
+                    "--encoding utf-16-le or --encoding utf-16-be."
+                )
+            # The line feed that belongs to these may be in the next block.
+            held = "\r" * (text.endswith("\r") + text.endswith("\r\r"))
+            text = text[: len(text) - len(held)]
+            line_number += count_lines(text)
+            yield text
+    except _UndecodableError as error:
+        raise InputError(f"{source.name}, line {line_number}: {error}") from None
+    yield held
+
+
+def count_lines(text: str) -> int:
+    """How many end in this text."""
+    return len(_LINE_END.findall(text)) if "\r" in text else text.count("\n")
+
+
+def lines_of(blocks: Iterable[str], name: str) -> Iterator[str]:
+    """Without their ends."""
+    return chain.from_iterable(
+        (_LINE_END.sub("\n", text) if "\r" in text else text).removesuffix("\n").split("\n")
+        for text in _whole_lines(blocks, name)
+    )
+
+
+def lines_with_ends(blocks: Iterable[str], name: str) -> Iterator[str]:
+    return chain.from_iterable(map(_LINE.findall, _whole_lines(blocks, name)))
 
 
 def check_encoding(encoding: str) -> None:
@@ -113,55 +135,25 @@ def check_encoding(encoding: str) -> None:
         ) from None
 
 
-def _line_batches(source: Source, encoding: str | None) -> Iterator[list[str]]:
-    line_number = 1
-    unfinished: list[str] = []
-    unfinished_length = 0
-    try:
-        for text in _text_blocks(source, encoding):
-            if "\0" in text:
-                line_number += text.count("\n", 0, text.index("\0"))
-                raise InputError(
-                    f"{source.name}, line {line_number}: a zero byte, so this is not plain text. "
-                    "If it is UTF-16, add --encoding utf-16-le or --encoding utf-16-be."
-                )
-            lines = text.split("\n")
-            unfinished.append(lines[0])
-            unfinished_length += len(lines[0])
-            if unfinished_length > MAX_LINE_LENGTH:
-                raise InputError(
-                    f"{source.name}, line {line_number}: the line is over the limit of "
-                    f"{MAX_LINE_LENGTH:,} characters. Break it into shorter lines."
-                )
-            if len(lines) > 1:
-                lines[0] = "".join(unfinished)
-                unfinished = [lines.pop()]
-                unfinished_length = len(unfinished[0])
-                line_number += len(lines)
-                yield lines
-    except _UndecodableError as error:
-        raise InputError(f"{source.name}, line {line_number}: {error}") from None
-    if unfinished_length:
-        yield ["".join(unfinished)]
+def _whole_lines(blocks: Iterable[str], name: str) -> Iterator[str]:
+    """The same text, in blocks that end where a line does."""
+    unfinished, length, line_number = list[str](), 0, 1
+    for text in blocks:
+        if end := max(text.rfind("\n"), text.rfind("\r")) + 1:
+            yield "".join([*unfinished, text[:end]])
+            unfinished, length, line_number = [], 0, line_number + count_lines(text)
+        unfinished.append(text[end:])
+        if (length := length + len(text) - end) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{name}, line {line_number}: the line is over the limit of "
+                f"{MAX_LINE_LENGTH:,} characters. Break it into shorter lines."
+            )
+    if length:
+        yield "".join(unfinished)
 
 
 class _UndecodableError(Exception):
     """Raised after all the text before the bad bytes was given out, so that the line is known."""
-
-
-def _text_blocks(source: Source, encoding: str | None) -> Iterator[str]:
-    """Decoded text in which every line ends with a line feed."""
-    held = ""
-    at_start = True
-    for text in _decode(_byte_blocks(source), source.name, encoding):
-        if at_start and text:
-            text, at_start = text.lstrip(BYTE_ORDER_MARK), False
-        text = held + text
-        # The line feed that belongs to these may be in the next block.
-        held = "\r" * (text.endswith("\r") + text.endswith("\r\r"))
-        text = text[: len(text) - len(held)]
-        yield _LINE_END.sub("\n", text) if "\r" in text else text
-    yield "\n" * len(held)
 
 
 def _decode(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
@@ -213,7 +205,8 @@ def _read_signature(blocks: Iterator[bytes]) -> bytes:
     return start
 
 
-def _byte_blocks(source: Source) -> Iterator[bytes]:
+def read_bytes(source: Source) -> Iterator[bytes]:
+    """In blocks, decompressed."""
     try:
         with source.open() as stream:
             blocks = _read_blocks(stream)

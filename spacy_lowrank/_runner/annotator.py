@@ -12,6 +12,7 @@ from spacy.tokens import Doc
 from spacy_lowrank._errors import InputError, LowrankError
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextChunk, batched
 from spacy_lowrank._formats.conll import parse_block
+from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._formats.treebank import root_label_of
 from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._runner.given import copy_given, parse_around_given
@@ -21,8 +22,9 @@ from spacy_lowrank._runner.pipelines import (
     find_component,
     predicted_columns,
 )
-from spacy_lowrank._runner.tokenizing import restore_spelling, tokenize
+from spacy_lowrank._runner.tokenizing import passage_doc, restore_spelling
 from spacy_lowrank._sentences.from_doc import TokenTable
+from spacy_lowrank._sentences.offsets import add_offsets, token_spans
 from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
@@ -33,7 +35,7 @@ from spacy_lowrank._sentences.rows import (
     set_misc,
 )
 from spacy_lowrank._sentences.to_doc import to_doc
-from spacy_lowrank._sentences.trees import valid_trees
+from spacy_lowrank._sentences.trees import first_stale_deps, valid_trees
 
 # Common words are worth keeping between chunks. Past this many, new ones are forgotten again.
 _MAX_KEPT_WORDS = 50_000
@@ -50,11 +52,18 @@ class Annotator:
     """For one thread at a time. Its memory stays bounded, however many chunks it is given."""
 
     def __init__(
-        self, nlp: Language, *, confidence: bool = False, keep_given: bool = False
+        self,
+        nlp: Language,
+        *,
+        confidence: bool = False,
+        keep_given: bool = False,
+        offsets: bool = False,
     ) -> None:
         self.nlp = nlp
         self.confidence = confidence
         self.keep_given = keep_given
+        self.offsets = offsets
+        self.deps_warning: str | None = None  # For the first word whose DEPS no longer fit.
         self.columns = {c for name in nlp.pipe_names for c in predicted_columns(nlp, name)}
         self._hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
         self.root_label = root_label_of(nlp)
@@ -106,12 +115,13 @@ class Annotator:
         for doc, sentence, result in zip(docs, sentences, results, strict=True):
             self._copy_predictions(doc, result)
             copy_given(sentence, result, kept)
+            self.check_deps(sentence, result)
             yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
 
     def _parse_text(self, chunk: TextChunk) -> Iterator[ParsedSentence]:
         passages = [passage for _, passage in chunk.passages]
         docs = self._run(
-            lambda index: tokenize(self.nlp, passages[index].text),
+            lambda index: passage_doc(self.nlp, passages[index]),
             len(passages),
             lambda index: f"{chunk.source}, line {passages[index].line}",
         )
@@ -120,11 +130,31 @@ class Annotator:
             places = list(table.sentences())
             sentences = [table.sentence(words, self.root_label) for words in places]
             restore_spelling(sentences, passage.text)
+            position = 0
             for index, (sentence, words) in enumerate(zip(sentences, places, strict=True), 1):
                 self._note_confidence(doc, words, sentence)
                 sentence.comments += passage.comments if index == 1 else ()
                 sentence.identify(f"{number}-{index}")
-                yield ParsedSentence(sentence, doc, words, partial(table.spell_out, words=words))
+                sentence.document = passage.document
+                finish = partial(self._finish, table, words, passage, position)
+                if self.offsets:
+                    position = token_spans(sentence, passage.raw, position)[-1][2]
+                yield ParsedSentence(sentence, doc, words, finish)
+
+    def _finish(
+        self, table: TokenTable, words: list[int], passage: Passage, position: int, tree: Sentence
+    ) -> Sentence:
+        table.spell_out(tree, words)
+        if self.offsets:
+            add_offsets(tree, passage.raw, position, passage.start)
+        return tree
+
+    def check_deps(self, old: Sentence, new: Sentence) -> None:
+        if self.deps_warning is None and (word := first_stale_deps(old, new)) is not None:
+            self.deps_warning = (
+                f"{old.place(word)}: DEPS was copied from the input, and contradicts the new tree "
+                f"at word {word + 1}, and perhaps at others. Clear that column, or make it anew."
+            )
 
     def _run(
         self, make_doc: Callable[[int], Doc], n_docs: int, place: Callable[[int], str]

@@ -1,14 +1,26 @@
 """Completing half-annotated sentences: the cells that are filled bind the pipeline."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from spacy.language import Language
 from spacy.tokens import Doc
 
+from spacy_lowrank._components.docs.constraints import Constraint, ConstraintError
 from spacy_lowrank._errors import InputError, LowrankError
 from spacy_lowrank._runner.pipelines import PARSER_FACTORY, find_component
 from spacy_lowrank._sentences.from_doc import TokenTable
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, Sentence
+from spacy_lowrank._sentences.rows import (
+    COLUMNS,
+    DEPREL,
+    EMPTY,
+    FEATS,
+    FORM,
+    HEAD,
+    ID,
+    LEMMA,
+    Sentence,
+)
 from spacy_lowrank._sentences.to_doc import to_doc
 
 
@@ -27,9 +39,19 @@ def parse_around_given(
         heads, labels = _constraints(sentence, root_label)
         try:
             parser.parse_constrained(doc, heads=heads, labels=labels)  # type: ignore[attr-defined]
+        except ConstraintError as error:
+            message = error.describe(partial(_cell_of, sentence))
+            raise InputError(f"{sentence.place(error.constraints[0].row)}: {message}") from None
         except LowrankError as error:
             raise InputError(f"{sentence.place()}: {error}") from None
     return list(nlp.pipe(docs, disable=nlp.pipe_names[: position + 1], batch_size=len(docs)))
+
+
+def _cell_of(sentence: Sentence, constraint: Constraint) -> str:
+    row = sentence.words[constraint.row]
+    column = HEAD if constraint.kind == "head" and row[HEAD] != EMPTY else DEPREL
+    place = f"{row[FORM]!r}, line {sentence.line(constraint.row)}"
+    return f"{COLUMNS[column]} {row[column]} of word {row[ID]} ({place})"
 
 
 def _constraints(sentence: Sentence, root_label: str) -> tuple[dict[int, int], dict[int, str]]:

@@ -4,11 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
+import numpy as np
+from spacy import attrs
 from spacy.language import Language
 from spacy.tokens import Doc
 
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
+from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._sentences.rows import FORM, Sentence
 
 # spaCy's rules take quadratic time on a run of punctuation.
@@ -17,7 +21,19 @@ MAX_UNBROKEN_LENGTH = 1_000
 _LONG_RUN = re.compile(rf"(?<!\S)\S{{{MAX_UNBROKEN_LENGTH + 1},}}")
 
 
-def tokenize(nlp: Language, text: str) -> Doc:
+def passage_doc(nlp: Language, passage: Passage) -> Doc:
+    """Words and sentences that the input gives stand."""
+    if passage.cutting.word:
+        doc = Doc(nlp.vocab, [unicodedata.normalize("NFC", word) for word in passage.words])
+    else:
+        doc = _tokenize(nlp, passage.text)
+    if passage.cutting.is_by_sentence:
+        starts: Any = np.where(np.arange(len(doc)), -1, 1).astype(np.uint64)
+        doc.from_array([attrs.SENT_START], starts)
+    return doc
+
+
+def _tokenize(nlp: Language, text: str) -> Doc:
     """A Doc of the text with its accents composed."""
     text = unicodedata.normalize("NFC", text)
     cuts = [
@@ -32,7 +48,7 @@ def tokenize(nlp: Language, text: str) -> Doc:
 
 
 def restore_spelling(sentences: list[Sentence], text: str) -> None:
-    """Give the words of `tokenize(text)` the accents that they have in the text."""
+    """Give the words of a passage's Doc the accents that they have in the text."""
     if unicodedata.is_normalized("NFC", text):
         return
     characters = (character for character in text if not character.isspace())

@@ -26,6 +26,7 @@ class Sentence:
     source: str = ""
     number: int = 0
     first_row_line: int = 0
+    document: str = ""  # Of one that was cut from text: its file, or its record's ID or number.
 
     @property
     def starts_paragraph(self) -> bool:
@@ -43,10 +44,12 @@ class Sentence:
         """Add the two comments that CoNLL-U requires."""
         self.comments += [f"# sent_id = {sentence_id}", f"# text = {self.text().rstrip()}"]
 
+    def line(self, word: int) -> int:
+        return self.first_row_line + word + sum(at <= word for at, _ in self.other_rows)
+
     def place(self, word: int = 0) -> str:
         """Where a word stands, for messages."""
-        line = self.first_row_line + word + sum(at <= word for at, _ in self.other_rows)
-        return f"{self.source}, line {line}, sentence {self.number}"
+        return f"{self.source}, line {self.line(word)}, sentence {self.number}"
 
     def without(self, columns: Iterable[int]) -> "Sentence":
         """A copy in which these columns of every word are empty."""
@@ -69,6 +72,21 @@ class Sentence:
     def text(self) -> str:
         """The surface tokens with their spaces, also the one after the last."""
         return "".join(row[FORM] + " " * has_space_after(row) for row, _, _ in self.tokens())
+
+
+def with_documents(sentences: Iterable[Sentence]) -> Iterator[tuple[str, Sentence]]:
+    """Each with the name of its document: the ID that it was given, or else its place."""
+    name, source = "", None
+    for sentence in sentences:
+        if given := sentence.document or sentence.comment("newdoc id"):
+            name = given
+        elif sentence.source != source:
+            name = sentence.source
+        elif any(comment[1:].strip() == "newdoc" for comment in sentence.comments):
+            name = f"{source}:{sentence.first_row_line}"
+        source = sentence.source
+        # A file's name need not be valid Unicode.
+        yield name.encode(errors="replace").decode(), sentence
 
 
 def is_multiword(row: Row) -> bool:

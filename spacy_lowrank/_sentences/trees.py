@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._sentences.rows import EMPTY, HEAD, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, DEPS, EMPTY, HEAD, Sentence
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -34,6 +34,16 @@ def find_tree_problem(sentence: Sentence) -> str | None:
             f"{sentence.place(cycle[0] - 1)}: the heads form a cycle, "
             f"{' -> '.join(map(str, steps))}. Attach one of these words elsewhere."
         )
+    return None
+
+
+def first_stale_deps(old: Sentence, new: Sentence) -> int | None:
+    """The first word with a new arc that its DEPS lack. Their labels may have more subtypes."""
+    for word, (before, row) in enumerate(zip(old.words, new.words, strict=True)):
+        if row[DEPS] != EMPTY and before[HEAD:DEPS] != row[HEAD:DEPS]:
+            arc = [row[HEAD], row[DEPREL].partition(":")[0]]
+            if all(entry.split(":")[:2] != arc for entry in row[DEPS].split("|")):
+                return word
     return None
 
 

@@ -7,17 +7,20 @@ from spacy.strings import StringStore
 
 from spacy_lowrank._io.atomic import atomic_folder
 
+_SPACY_VERSIONS = ">=3.8.2,<4"  # As in pyproject.toml.
+
 
 def save_pipeline(nlp: Language, output: Path) -> None:
     """Replace the pipeline in `output` in one step."""
+    if _is_all_ours(nlp):  # spaCy would note its own version as the oldest, and warn below that.
+        nlp.meta["spacy_version"] = _SPACY_VERSIONS
     with atomic_folder(output) as folder:
         nlp.to_disk(folder)
-        if _needs_only_labels(nlp):
+        if _is_all_ours(nlp) and not len(nlp.vocab.vectors):
             # The treebank's words would only slow down loading, and pass its text on.
             labels = [label for pipe in nlp.pipe_labels.values() for label in pipe]
             StringStore(labels).to_disk(folder / "vocab" / "strings.json")
 
 
-def _needs_only_labels(nlp: Language) -> bool:
-    all_ours = all(type(pipe).__module__.startswith("spacy_lowrank.") for _, pipe in nlp.components)
-    return all_ours and not len(nlp.vocab.vectors)
+def _is_all_ours(nlp: Language) -> bool:
+    return all(type(pipe).__module__.startswith("spacy_lowrank.") for _, pipe in nlp.components)

@@ -1,8 +1,11 @@
 import json
 import shutil
 
+import pandas
 import pytest
 import spacy
+
+from tests.conll_samples import conllu
 
 TEXT = "Mara sells hot tea to the passengers."
 
@@ -64,3 +67,33 @@ def test_train_resumes_with_a_new_label(command, tiny_pipeline, sample_train, tm
         == 0
     )
     assert spacy.load(model)("The ferry leaves at dawn.")[4].dep_ == "obl:time"
+
+
+def test_keep_given_names_the_cells_of_the_file(command, tiny_pipeline):
+    half = conllu("1 Row") + conllu("# text\n1 Mara\n2 sells _ _ _ _ 0\n3 tea _ _ _ _ _ root")
+    err = command("parse", "-m", tiny_pipeline, "--keep-given", stdin=half.encode()).err
+    assert "HEAD 0 of word 2 ('sells', line 5); DEPREL root of word 3 ('tea', line 6)" in err
+
+
+def test_k_best_follows_the_ending_and_ranks_its_rows(command, tiny_pipeline, tmp_path):
+    arguments = ["k-best", "--text", f"{TEXT}\n\n{TEXT}", "-m", tiny_pipeline, "-k", 2, "--offsets"]
+    for name in ("a.html", "a.csv"):
+        assert command(*arguments, "-o", tmp_path / name).status == 0
+    assert (tmp_path / "a.html").read_text().startswith("<!DOCTYPE html>")
+    first_words = pandas.read_csv(tmp_path / "a.csv").query("word_id == 1")
+    expected = [[1, 1, 0], [1, 2, 0], [2, 1, len(TEXT) + 2], [2, 2, len(TEXT) + 2]]
+    assert first_words[["sentence_id", "rank", "start"]].values.tolist() == expected
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv", "json", "jsonl"])
+def test_review_follows_the_ending(command, tiny_pipeline, tmp_path, ending):
+    wrong = conllu(
+        "# sent_id = =A1\n1 The _ _ _ _ 3 det\n2 ferry _ _ _ _ 3 nsubj\n3 leaves _ _ _ _ 0 x"
+    )
+    out = tmp_path / f"out.{ending}"
+    assert command("review", "-", "-m", tiny_pipeline, "-o", out, stdin=wrong.encode()).status == 0
+    if "json" in ending:
+        table, name = pandas.read_json(out, lines=ending == "jsonl"), "=A1"
+    else:
+        table, name = pandas.read_csv(out, sep={"csv": ",", "tsv": "\t"}[ending]), "'=A1"
+    assert [name, 2, "1 The"] in table[["sentence", "line", "word"]].values.tolist()

@@ -35,7 +35,7 @@ def test_damaged_spacy_file_is_named(command, tmp_path):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["a.csv"], ["-", "--n-sents", "2"], ["a.spacy", "--n-sents", "0"], ["-", "--encoding", "x"]],
+    [["a.txt"], ["-", "--n-sents", "2"], ["a.spacy", "--n-sents", "0"], ["-", "--encoding", "x"]],
 )
 def test_wrong_call(command, arguments):
     assert command("convert", "-", *arguments).status == 2

@@ -1,4 +1,6 @@
 import json
+import random
+import re
 import subprocess
 import sys
 import unicodedata
@@ -6,6 +8,7 @@ import unicodedata
 import pytest
 import spacy
 
+from spacy_lowrank._formats import text as text_format
 from spacy_lowrank._formats.chunks import TextChunk
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._runner import annotator
@@ -129,3 +132,99 @@ def test_missing_or_damaged_model_is_named(command, tmp_path):
     status, _, err = command("parse", "--text", "a", "-m", tmp_path / "model")
     assert status == 1
     assert "cannot be loaded" in err
+
+
+@pytest.mark.parametrize(
+    ("input_format", "text", "expected"),
+    [
+        ("sentences", "It left. Gone.\n\nno stop\nnext", ["It|left|.|Gone|.", "no|stop", "next"]),
+        ("words", "e - mail . can't\tNew\xa0York\r\nno", ["e|-|mail|.|can't|New York", "no"]),
+        ("vertical", "#\nNew York \n.\ncan't\n\n\n1\n", ["#|New York|.|can't", "1"]),
+    ],
+)
+def test_text_that_is_already_cut(command, tiny_pipeline, input_format, text, expected):
+    arguments = ["-m", tiny_pipeline, "--format", "json", "--input-format", input_format]
+    sentences = json.loads(command("parse", *arguments, "--offsets", stdin=text.encode()).out)
+    assert ["|".join(word["form"] for word in s["words"]) for s in sentences] == expected
+    for word in (word for sentence in sentences for word in sentence["words"]):
+        assert text[word["start"] : word["end"]].replace("\xa0", " ") == word["form"]
+
+
+def test_vertical_text_with_columns_is_refused(command, stand_in):
+    outcome = command("parse", "-m", stand_in, "--input-format", "vertical", stdin=b"a\nb\tNN\n")
+    assert outcome.status == 1 and "line 2" in outcome.err
+
+
+def text_by_misc(conllu_text):
+    """The input, rebuilt as UDPipe's manual says, and where each token should then be."""
+    escapes = {"s": " ", "t": "\t", "r": "\r", "n": "\n"}
+
+    def unescape(text):
+        return re.sub(r"\\(u....|.)", lambda m: escapes.get(m[1]) or chr(int(m[1][1:], 16)), text)
+
+    text = ""
+    for row in word_rows(conllu_text):
+        misc = dict(item.split("=") for item in row[9].split("|"))
+        text += unescape(misc.get("SpacesBefore", ""))
+        token = unescape(misc["SpacesInToken"]) if "SpacesInToken" in misc else row[1]
+        assert misc["TokenRange"] == f"{len(text)}:{len(text + token)}"
+        text += token + unescape(misc.get("SpacesAfter", "" if "SpaceAfter" in misc else " "))
+    return text
+
+
+@pytest.mark.parametrize("input_format", ["text", "lines", "sentences", "words"])
+def test_offsets_give_the_input_back(command, stand_in, monkeypatch, input_format):
+    monkeypatch.setattr(text_format, "MAX_PASSAGE_LENGTH", 60)
+    pieces = [
+        "Row",
+        "e\u0301",
+        "😀",
+        ".",
+        " ",
+        " ",
+        "\n",
+        "\r\n",
+        "\r",
+        "\t",
+        "\xa0",
+        "\x0c",
+        "\ufeff",
+    ]
+    text = "\n " + "".join(random.Random(0).choices(pieces, k=3000)) + "end"
+    arguments = ["-m", stand_in, "--offsets", "--input-format", input_format]
+    assert text_by_misc(command("parse", *arguments, stdin=text.encode("utf-8-sig")).out) == text
+
+
+def test_deps_that_contradict_the_new_tree_get_one_warning(command, stand_in):
+    fitting = conllu("1 a _ _ _ _ _ _ 0:root\n2 b _ _ _ _ _ _ 1:dep:x|3:obj\n3 c")
+    assert command("parse", "-m", stand_in, stdin=fitting.encode()).err == ""
+    stale = fitting + fitting.replace("1:dep", "3:dep") * 2
+    err = command("parse", "-m", stand_in, stdin=stale.encode()).err
+    assert err.count("DEPS") == 1 and "line 6, sentence 2" in err and "word 2" in err
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("<!DOCTYPE html>\n<p>Row.</p>", "HTML"),
+        ("Row.<br />Swim.", "HTML"),
+        ('<?xml version="1.0"?>\n<p>Row.</p>', "XML"),
+        ("<doc><s>Row.</s></doc>", "XML"),
+        ("{\\rtf1\\ansi Row.}", "RTF"),
+        ("1\n00:00:01,000 --> 00:00:02,500\n<i>Row.</i>", "subtitles"),
+        ("WEBVTT\n\n00:01.000 --> 00:02.000\nRow.", "subtitles"),
+        ("If a <b and b> c, write <b> or --> here.", None),
+    ],
+)
+def test_markup_gets_one_warning(command, stand_in, text, name):
+    status, out, err = command("parse", "-m", stand_in, stdin=f"{text}\n\n{text}".encode())
+    assert status == 0 and out and len(err.splitlines()) == bool(name)
+    assert not name or f"line 1: this looks like {name}" in err
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "spacy", "pdf"])
+def test_an_ending_that_is_not_written_is_refused(command, stand_in, tmp_path, ending):
+    assert (
+        command("parse", "--text", "a", "-m", stand_in, "-o", tmp_path / f"a.{ending}").status == 2
+    )
+    assert not list(tmp_path.iterdir())

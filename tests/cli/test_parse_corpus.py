@@ -1,21 +1,27 @@
 """`parse-corpus` against a real scheduler and worker processes on loopback."""
 
 import gzip
+import http.server
+import itertools
+import ntpath
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+import zipfile
 from contextlib import contextmanager
 from functools import partial
+from types import SimpleNamespace
 
 import fsspec
 import pytest
 from distributed import Client, LocalCluster
 
 from spacy_lowrank._formats.chunks import read_chunks
-from spacy_lowrank._runner.dask import cluster, outputs, parsing
+from spacy_lowrank._io.finding import Found
+from spacy_lowrank._runner.dask import cluster, inputs, outputs, parsing
 from tests.conll_samples import CLEAN, conllu, write
 from tests.stand_in import REFUSED_WORD, STALL_VARIABLE, STALLING_WORD, save_pipeline
 
@@ -88,16 +94,16 @@ def results(folder):
 
 
 def test_each_output_equals_that_of_parse(parse_corpus, parsed, tmp_path, out):
-    inputs = {
+    paths = {
         "a.conllu": write(tmp_path / "in/a.conllu", CLEAN * 20),
         "deep/b.conllu": write(tmp_path / "in/deep/b.conllu.gz", gzip.compress(CLEAN.encode())),
         "c é.txt.conllu": write(tmp_path / "in/c é.txt", TEXT),
         "empty.txt.conllu": write(tmp_path / "in/empty.txt", ""),
         "more/d.jsonl.conllu": write(tmp_path / "more/d.jsonl", '{"id": 7, "text": "Row."}\n' * 50),
     }
-    status, stdout, _ = parse_corpus(tmp_path / "in", tmp_path / "m*/*.jsonl", inputs["a.conllu"])
+    status, stdout, _ = parse_corpus(tmp_path / "in", tmp_path / "m*/*.jsonl", paths["a.conllu"])
     assert (status, stdout) == (0, "")
-    assert results(out) == {name: parsed(path) for name, path in inputs.items()}
+    assert results(out) == {name: parsed(path) for name, path in paths.items()}
 
 
 def test_input_may_be_on_a_file_system_that_workers_cannot_see(parse_corpus, parsed, tmp_path, out):
@@ -200,3 +206,108 @@ def test_worker_killed_in_the_middle_of_a_chunk(parse_corpus, parsed, checkout, 
         assert parse_corpus(path, "--scheduler", address).status == 0
     assert marker.exists()
     assert results(out) == {"a.txt.conllu": parsed(path)}
+
+
+def zipped(path, **texts):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in texts.items():
+            archive.writestr(f"{name}.txt", text)
+    return path
+
+
+@pytest.mark.parametrize("names", [["2023", "2024"], ["202*"]])
+def test_files_of_one_name_in_two_archives(parse_corpus, parsed, tmp_path, out, names):
+    texts = {"2023": "Old news.", "2024": "New news."}
+    for year, text in texts.items():
+        zipped(tmp_path / f"{year}.zip", news=text)
+    urls = [f"zip://*.txt::{tmp_path}/{name}.zip" for name in names]
+    assert "2 parsed" in parse_corpus(*urls).err
+    assert "2 up to date" in parse_corpus(*reversed(urls)).err
+    assert set(results(out).values()) == {parsed(write(tmp_path / "a", t)) for t in texts.values()}
+    err = parse_corpus(f"zip://*.txt::{write(tmp_path / 'bad.zip', 'x')}").err
+    assert "bad.zip: cannot be read" in err
+
+
+def test_a_record_without_its_archive_keeps_its_output(parse_corpus, tmp_path, out, monkeypatch):
+    url = f"zip://*.txt::{zipped(tmp_path / 'a.zip', news='Row.')}"
+    with monkeypatch.context() as patch:
+        patch.setattr(inputs, "_container", lambda *_: "")
+        parse_corpus(url)
+    assert "1 up to date" in parse_corpus(url).err
+    assert list(results(out)) == ["news.txt.conllu"]
+
+
+def test_hosts_tell_files_apart():
+    def address(host):
+        filesystem = fsspec.filesystem("memory", host=host, port=21, skip_instance_cache=True)
+        found = Found("/a.txt", "a.txt", True)
+        return inputs.InputFile(filesystem, found, inputs._container("", filesystem)).address
+
+    assert address("one") != address("two")
+
+
+def test_a_broken_link_leaves_the_rest_of_its_folder(parse_corpus, tmp_path, out):
+    write(tmp_path / "in/a.txt", TEXT)
+    (tmp_path / "in/b.txt").symlink_to("gone")
+    status, _, err = parse_corpus(tmp_path / "in")
+    assert (status, list(results(out))) == (0, ["a.txt.conllu"])
+    assert "b.txt: passed over, as it is a broken link" in err
+
+
+def test_input_and_output_on_two_drives(parse_corpus, tmp_path, out, monkeypatch):
+    def relpath(path, start):
+        return ntpath.relpath(f"C:{path}", f"D:{start}")
+
+    on_windows = SimpleNamespace(relpath=relpath, realpath=os.path.realpath)
+    monkeypatch.setattr(outputs, "os", SimpleNamespace(**{**vars(os), "path": on_windows}))
+    assert parse_corpus(write(tmp_path / "a.txt", TEXT)).status == 0
+    assert "1 up to date" in parse_corpus(tmp_path / "a.txt").err
+
+
+def test_tables_offsets_and_stale_deps_as_in_parse(parse_corpus, command, stand_in, tmp_path, out):
+    table = write(tmp_path / "a.csv", "key,q,a\n" + "k1,Who rows?,We do.\n" * 30)
+    options = ["--text-column", "a", "--id-column", "key", "--offsets"]
+    err = parse_corpus(table, write(tmp_path / "b.conllu", CLEAN * 9), *options).err
+    assert (
+        results(out)["a.csv.conllu"].decode()
+        == command("parse", table, "-m", stand_in, *options).out
+    )
+    assert err.count("DEPS") == 1
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """It knows no ranges. It breaks off `bad.txt` always, and `flaky.txt` every other time."""
+    monkeypatch.setattr(inputs, "_RETRY_SECONDS", (0, 0, 0))
+    content, turns = TEXT.encode(), itertools.count(1)
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            self.send_response(404 if "missing" in self.path else 200)
+            self.send_header("Content-Length", str(len(content)))
+            self.send_header("Accept-Ranges", "none")
+            self.end_headers()
+
+        def do_GET(self):
+            self.do_HEAD()
+            breaks = "bad" in self.path or ("flaky" in self.path and next(turns) % 2)
+            self.wfile.write(content[:500] if breaks else content)
+            time.sleep(0.1 * breaks)  # So that the first part is read before the break.
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{running.server_port}"
+        running.shutdown()
+
+
+def test_a_read_that_breaks_off_is_retried_or_fails_alone(
+    parse_corpus, parsed, server, tmp_path, out
+):
+    names = ("bad", "flaky", "missing", "good")
+    status, _, err = parse_corpus(*(f"{server}/{name}.txt?key=1" for name in names))
+    expected = parsed(write(tmp_path / "a.txt", TEXT))
+    assert (status, results(out)) == (1, {f"{n}.txt.conllu": expected for n in ("flaky", "good")})
+    assert all(f"{server}/{name}.txt?key=1: cannot be read" in err for name in ("bad", "missing"))

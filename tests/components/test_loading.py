@@ -103,3 +103,13 @@ def test_a_mismatched_model_is_refused(nlp, saved, tiny_pipeline):
         nlp.get_pipe("lowrank_parser").from_bytes(saved["lowrank_tagger"])
     with pytest.raises(LowrankError, match="trained with order = 2"):
         spacy.load(tiny_pipeline, config={"components.lowrank_parser.order": 1})
+
+
+@pytest.mark.parametrize(("trained", "read"), [(0.3, 0.1 + 0.2), (0.1 + 0.2, 0.3)])
+def test_settings_are_compared_with_a_tolerance(saved, trained, read, recwarn):
+    description, arrays = storage.unpack(saved["lowrank_parser"])
+    description["facts"]["settings"]["gamma"] = trained
+    config = {"gamma": read, "crossing_threshold": read, "projective": True}
+    pipe = spacy.blank("en").add_pipe("lowrank_parser", config=config)
+    assert pipe.from_bytes(storage.pack(description, arrays)).labels
+    assert not [warning for warning in recwarn if "no effect" in str(warning.message)]

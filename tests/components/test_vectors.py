@@ -9,7 +9,7 @@ from spacy.vectors import Vectors
 
 from spacy_lowrank import LowrankError
 from spacy_lowrank._cli import main
-from spacy_lowrank._formats.word_vectors import load_vectors
+from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
 from tests.components.helpers import TEXT, analysis
 from tests.conftest import encoder_package
 
@@ -104,6 +104,41 @@ def test_a_bad_vector_file_is_refused_with_its_line(content, message, tmp_path):
     (tmp_path / "v").write_text(content)
     with pytest.raises(LowrankError, match=message):
         load_vectors(spacy.blank("en"), tmp_path / "v")
+
+
+@pytest.mark.parametrize("end", [b"", b"\n"])
+@pytest.mark.parametrize("width", [1, 2, 300])
+def test_binary_word2vec(end, width, tmp_path):
+    words = ["café", *(f"w{number}" for number in range(200))]
+    table = np.random.default_rng(width).normal(size=(len(words), width)).astype("<f4")
+    rows = (
+        word.encode() + b" " + row.tobytes() + end for word, row in zip(words, table, strict=True)
+    )
+    content = f"{len(words)} {width}\n".encode() + b"".join(rows)
+    (tmp_path / "v.bin.gz").write_bytes(gzip.compress(content))
+    load_vectors(nlp := spacy.blank("en"), tmp_path / "v.bin.gz")
+    assert np.array_equal([nlp.vocab[word].vector for word in words], table)
+    (tmp_path / "v.bin").write_bytes(content[:-3])
+    with pytest.raises(LowrankError, match="promises 201 vectors, and 200"):
+        load_vectors(nlp, tmp_path / "v.bin")
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"), [(b"\xba\x16O/\x0c\0\0\0", r"the \.vec"), (pickle.dumps({}), "pickle")]
+)
+def test_other_binary_files_are_named(content, advice, tmp_path):
+    (tmp_path / "v.bin").write_bytes(content)
+    with pytest.raises(LowrankError, match=advice):
+        load_vectors(spacy.blank("en"), tmp_path / "v.bin")
+
+
+@pytest.mark.parametrize(("others", "level"), [(1, "INFO"), (5, "WARNING")])
+def test_coverage_is_reported(others, level, tmp_path, caplog):
+    (tmp_path / "v").write_text("tea 1 2")
+    load_vectors(nlp := spacy.blank("en"), tmp_path / "v")
+    caplog.set_level("INFO", "spacy_lowrank")
+    report_coverage(nlp, "v", ["Tea", "tea", "tea", ".", *["pier"] * others])
+    assert f"cover {3 / (3 + others):.1%} " in caplog.text and caplog.records[-1].levelname == level
 
 
 def test_missing_vectors_are_named(trained):

@@ -130,6 +130,22 @@ def test_conll_x_keeps_a_projective_tree_that_differs(tmp_path):
     assert [row[8:] for row in word_rows(reread(path))] == [["_", "_"], ["_", "PHEAD=1|PDEPREL=X"]]
 
 
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("1 Row row V VB _", "1 Row row V VB"),
+        ("1 Row row V VB imp 0 ROOT", "1 Row row V VB imp 0 ROOT"),
+        ("1 Row row VB 0 ROOT", "1 Row row _ VB _ 0 ROOT"),
+        ("1 Row row VERB 0 root", "1 Row row VERB _ _ 0 root"),
+    ],
+)
+def test_rows_of_six_or_eight_columns(tmp_path, row, expected):
+    rows = (row.replace(" ", "\t") + "\n\n") * 2
+    assert reread(write(tmp_path / "a", rows)) == conllu(expected) * 2
+    with pytest.raises(InputError, match=f"line 5: the row has 10 columns.* {len(row.split())}"):
+        reread(write(tmp_path / "a", rows + conllu(expected)))
+
+
 CONLL09 = conllu("""
     1 Gulls gull gul NNS NNP pl sg 2 0 SBJ ROOT _ _ A0
     2 fly fly flie VBP NN _ _ 0 1 ROOT NMOD Y fly.01 _
@@ -147,7 +163,7 @@ CONLL09 = conllu("""
 def test_conll_2009_columns(tmp_path, choice, expected):
     rows = word_rows(reread(write(tmp_path / "a.txt", CONLL09), conll09=choice))
     assert rows[0] == expected.split()
-    assert rows[1][9] == "PRED=fly.01"
+    assert rows[1][9] == "FILLPRED=Y|PRED=fly.01"
 
 
 def test_conll_2009_without_gold_tags_gives_the_predicted_and_says_so(tmp_path, caplog):

@@ -48,7 +48,7 @@ def check(content, input_format, encoding=None):
     source = Source("fuzz", lambda: nullcontext(io.BytesIO(content)))
     sentences = []
     with suppress(InputError):
-        for chunk in read_chunks([source], ReadOptions(encoding), input_format, size=1):
+        for chunk in read_chunks([source], ReadOptions(encoding, None, input_format), size=1):
             if isinstance(chunk, ConllChunk):
                 sentences += valid_trees(map(parse_block, chunk.blocks))
             else:
@@ -75,3 +75,12 @@ def test_damaged_treebank(content):
 )
 def test_any_bytes(start, rest, input_format, encoding):
     check(start + rest, input_format, encoding)
+
+
+@seeded
+@given(
+    st.lists(st.sampled_from([*',;\t"\n\r[]{}: 1', "text", '"text"', "id", "sep=", "a b"])),
+    st.sampled_from([None, "csv", "json", "jsonl"]),
+)
+def test_anything_like_a_table(pieces, input_format):
+    check("".join(pieces).encode(), input_format)

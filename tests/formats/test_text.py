@@ -3,6 +3,7 @@ import pytest
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats import text
 from spacy_lowrank._formats.chunks import ConllChunk, read_chunks
+from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._io.lines import Source
 from tests.conll_samples import CLEAN, conllu, write
 
@@ -10,16 +11,19 @@ from tests.conll_samples import CLEAN, conllu, write
 @pytest.fixture
 def passages(tmp_path):
     def run(content, name="a.txt", input_format=None):
-        chunks = read_chunks(
-            [Source.of(write(tmp_path / name, content))], input_format=input_format
-        )
+        source = Source.of(write(tmp_path / name, content))
+        chunks = read_chunks([source], ReadOptions(input_format=input_format))
         return [passage for chunk in chunks for _, passage in chunk.passages]
 
     return run
 
 
+def summary(passages):
+    return [(passage.text, passage.line, passage.comments) for passage in passages]
+
+
 def test_blank_line_ends_a_paragraph(passages):
-    assert passages("\n a \t b\r\nc\xa0d\n \t\n\n\ufeffe") == [
+    assert summary(passages("\n a \t b\r\nc\xa0d\n \t\n\n\ufeffe")) == [
         ("a b c d", 2, ("# newdoc", "# newpar")),
         ("e", 6, ("# newpar",)),
     ]
@@ -49,7 +53,7 @@ def test_text_without_punctuation_is_cut_too(passages, monkeypatch, unit, joint)
 
 @pytest.mark.parametrize("name", ["a.jsonl", "unnamed"])
 def test_json_lines(passages, name):
-    assert passages('{"id": "x\\ny", "text": "a\\n\\nb"}\n\n"c"\n', name) == [
+    assert summary(passages('{"id": "x\\ny", "text": "a\\n\\nb"}\n\n"c"\n', name)) == [
         ("a", 1, ("# newdoc id = x_y", "# newpar")),
         ("b", 1, ("# newpar",)),
         ("c", 3, ("# newdoc", "# newpar")),
@@ -71,6 +75,7 @@ def test_bad_json_record_is_named(passages, record):
         (conllu("1 word"), True),
         (conllu("1 word").replace("\t", " "), True),
         (conllu("1 word").replace("_", ""), True),
+        ("1\tRow\trow\tVB\t0\troot\n", True),
         ("# A heading\n\n1 cup of flour and 2 eggs make a cake", False),
         ("\t".join(map(str, range(1, 11))), False),
     ],

@@ -102,10 +102,23 @@ def read_constraints(batch: Batch, heads: Any, labels: Any, spans: Any) -> list[
     ]
 
 
-def impossible(constraints: Sequence[Constraint], cause: str) -> LowrankError:
-    named = "; ".join(constraint.text for constraint in constraints[:_MOST_NAMED])
-    more = len(constraints) - _MOST_NAMED
-    return LowrankError(f"Cannot keep {named}{f' and {more} more' * (more > 0)}: {cause}")
+class ConstraintError(LowrankError):
+    """The message speaks of Python's arguments. A caller that read a file can name its cells."""
+
+    constraints: Sequence[Constraint] = ()
+    cause = ""
+
+    def describe(self, name: Callable[[Constraint], str]) -> str:
+        named = "; ".join(map(name, self.constraints[:_MOST_NAMED]))
+        more = len(self.constraints) - _MOST_NAMED
+        return f"Cannot keep {named}{f' and {more} more' * (more > 0)}: {self.cause}"
+
+
+def impossible(constraints: Sequence[Constraint], cause: str) -> ConstraintError:
+    error = ConstraintError()
+    error.constraints, error.cause = constraints, cause
+    error.args = (error.describe(lambda constraint: constraint.text),)
+    return error
 
 
 def keep_together(batch: Batch, constraints: Iterable[Constraint]) -> None:

@@ -3,6 +3,8 @@
 Only this module imports torch, and only a pipeline with an encoder imports this module.
 """
 
+import os
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,7 +20,8 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.vectors.layers import middle_layers
 
-_LONGEST_WINDOW = 192  # In word pieces.
+_LONGEST_WINDOW, _SHORTEST_WINDOW = 192, 6  # In word pieces.
+_COPY_TOLERANCE = 0.05  # Of the largest value. Tables of positions may be rounded to bfloat16.
 _BATCH_PIECES = 1024
 _LONGEST_WORD = 64  # In characters; the middle of a longer one is left out.
 
@@ -30,6 +33,9 @@ class Words(NamedTuple):
     spaces: Sequence[bool]
 
 
+_PROBE = Words(["a", "few", "plain", "words", "."], [True, True, True, False, False])
+
+
 class _Window(NamedTuple):
     ids: list[int]  # With the special pieces at both ends.
     kept: slice  # The pieces that have more context here than in any other window.
@@ -38,6 +44,23 @@ class _Window(NamedTuple):
 
 def _has_fast_bfloat16() -> bool:
     return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+def _cut(config: Any, layers: Sequence[int]) -> Any:
+    """The config of the network up to the last of `layers`, or of the middle ones."""
+    if config.is_encoder_decoder or not hasattr(config, "num_hidden_layers"):
+        raise LowrankError(f"it is a {config.model_type}, not a text encoder such as BERT.")
+    depth = config.num_hidden_layers
+    if max(layers, default=0) > depth:
+        raise LowrankError(f"it has layers 0 to {depth}, and `layers` asks for {max(layers)}.")
+    chosen = list(layers) or middle_layers(depth)
+    config.num_hidden_layers = kept = max(*chosen, 1)
+    for key, value in list(vars(config).items()):
+        is_by_layer = re.search("layer|attention|window", key) and "attention_types" not in key
+        if is_by_layer and isinstance(value, list) and len(value) == depth:
+            setattr(config, key, value[:kept])
+    config.lowrank_layers = chosen
+    return config
 
 
 class Transformer:
@@ -52,39 +75,57 @@ class Transformer:
         sample = tokenizer.encode("a")
         own = [place for place, number in enumerate(sample.sequence_ids) if number is not None]
         self._before, self._after = sample.ids[: own[0]], sample.ids[own[-1] + 1 :]
-        positions = getattr(network.config, "max_position_embeddings", 512) - 2
-        self._window = min(_LONGEST_WINDOW, positions - len(self._before) - len(self._after))
+        # A model with relative positions has no limit, or -1.
+        positions = max(getattr(network.config, "max_position_embeddings", None) or 0, 0) or 512
+        self._window = min(_LONGEST_WINDOW, positions - 2 - len(self._before) - len(self._after))
+        if self._window < _SHORTEST_WINDOW:
+            raise LowrankError(f"it reads only {positions} word pieces at a time.")
+        self._process = os.getpid()
 
     @classmethod
     def from_pretrained(cls, name: str, layers: Sequence[int]) -> "Transformer":
         """Load from a folder or from the hub, without the layers above the last of `layers`."""
-        config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
-        if config.is_encoder_decoder or not hasattr(config, "num_hidden_layers"):
-            raise LowrankError(f"it is a {config.model_type}, not a text encoder such as BERT.")
-        depth = config.num_hidden_layers
-        if max(layers, default=0) > depth:
-            raise LowrankError(f"it has layers 0 to {depth}, and `layers` asks for {max(layers)}.")
-        config.lowrank_layers = list(layers) or middle_layers(depth)
-        config.num_hidden_layers = max(*config.lowrank_layers, 1)
+        config = _cut(
+            transformers.AutoConfig.from_pretrained(name, trust_remote_code=False), layers
+        )
         verbosity = transformers.logging.get_verbosity()
         transformers.logging.set_verbosity_error()  # It would list the weights that are left out.
         try:
-            network = transformers.AutoModel.from_pretrained(
-                name, config=config, trust_remote_code=False
+            network, report = transformers.AutoModel.from_pretrained(
+                name,
+                config=config,
+                trust_remote_code=False,
+                output_loading_info=True,
+                ignore_mismatched_sizes=True,
             )
         finally:
             transformers.logging.set_verbosity(verbosity)
+        misfits = (key if isinstance(key, str) else key[0] for key in report["mismatched_keys"])
+        # No word's vector passes through the pooler, which many checkpoints lack.
+        if unset := sorted(k for k in (*report["missing_keys"], *misfits) if "pooler" not in k):
+            raise LowrankError(
+                f"its weights don't match its config, so {len(unset)} would be random, "
+                f"such as {unset[0]}."
+            )
         for weights in network.parameters():  # As they will be once saved.
             weights.data.copy_(weights.data.bfloat16())
         tokenizer = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
-        if not tokenizer.is_fast:
+        if not getattr(tokenizer, "is_fast", False):
             raise LowrankError("it has no fast tokenizer.")
         return cls(network, tokenizer.backend_tokenizer)
+
+    def check_copy(self, copy: "Transformer") -> None:
+        """Prove that what was loaded from `to_files` is this encoder."""
+        own, other = (transformer.encode([_PROBE])[0].astype(float) for transformer in (self, copy))
+        if not np.isfinite(own).all() or not own.any():
+            raise LowrankError("it gives no usable vectors.")
+        if abs(own - other).max() > _COPY_TOLERANCE * abs(own).max():
+            raise LowrankError("it would give other vectors once it was saved and loaded.")
 
     def to_files(self) -> tuple[bytes, bytes, bytes]:
         """The config, the tokenizer and the weights."""
         weights = {
-            name: (value.bfloat16() if value.is_floating_point() else value).contiguous()
+            name: (value.bfloat16() if value.is_floating_point() else value).contiguous().clone()
             for name, value in self.network.state_dict().items()
         }
         config = self.network.config.to_json_string()
@@ -128,8 +169,11 @@ class Transformer:
             done = last
 
     def _run(self, windows: list[_Window]) -> None:
+        if self._process != os.getpid():
+            # A fork copies torch's pool of threads but not the threads, and would wait for them.
+            torch.set_num_threads(1)
         shape = len(windows), len(windows[0].ids)
-        ids = np.full(shape, self.network.config.pad_token_id or 0, np.int64)
+        ids = np.full(shape, getattr(self.network.config, "pad_token_id", None) or 0, np.int64)
         mask = np.zeros(shape, np.int64)
         for row, window in enumerate(windows):
             ids[row, : len(window.ids)], mask[row, : len(window.ids)] = window.ids, 1

@@ -7,8 +7,8 @@ import hashlib
 import json
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePosixPath
 
 import locket
@@ -39,7 +39,7 @@ class Output:
     def __init__(self, folder: Path, file: InputFile, record: Record) -> None:
         self.file, self.record = file, record
         self.path = folder / record.name
-        self._record_path = folder / STATE_FOLDER / f"{_digest(record.source)}.json"
+        self._record_path = _record_path(folder, record.source)
         self._partial_path = self._record_path.with_suffix(".part")
 
     def resume(self, recipe: str) -> None:
@@ -98,15 +98,13 @@ def open_outputs(folder: Path, files: list[InputFile]) -> Iterator[list[Output]]
 
 def _assign_outputs(folder: Path, files: list[InputFile]) -> list[Output]:
     records = {record.source: record for record in _read_records(folder / STATE_FOLDER)}
-    # Local files are named from the output folder, so that both can move together.
     sources: dict[str, InputFile] = {}
     for file in files:
-        source = (
-            Path(os.path.relpath(file.address, folder)).as_posix()
-            if file.is_local
-            else file.address
-        )
-        sources.setdefault(source, file)
+        sources.setdefault(source := _source_name(file, folder), file)
+        # A record of format 1 has no archive or host.
+        if source not in records and file.container and file.inner_address in records:
+            records[source] = replace(records.pop(file.inner_address), source=source)
+            _record_path(folder, file.inner_address).unlink()
     # A name belongs to the input that had it in an earlier run, else to one that lies there.
     owners = {source.casefold(): source for source in sources}
     owners |= {record.name.casefold(): record.source for record in records.values()}
@@ -124,6 +122,14 @@ def _assign_outputs(folder: Path, files: list[InputFile]) -> list[Output]:
     return outputs
 
 
+def _source_name(file: InputFile, folder: Path) -> str:
+    """Local files are named from the output folder, so that both can move together."""
+    with suppress(ValueError):  # On Windows, no path leads from one drive to another.
+        if file.is_local:
+            return Path(os.path.relpath(file.address, folder)).as_posix()
+    return file.address
+
+
 def _output_name(input_name: str) -> str:
     path = PurePosixPath(input_name)
     if path.suffix.lower() in COMPRESSED_SUFFIXES:
@@ -138,6 +144,10 @@ def _read_records(state: Path) -> Iterator[Record]:
         except (ValueError, TypeError):
             # Its input is simply parsed again.
             continue
+
+
+def _record_path(folder: Path, source: str) -> Path:
+    return folder / STATE_FOLDER / f"{_digest(source)}.json"
 
 
 def _digest(text: str) -> str:

@@ -27,13 +27,18 @@ logger = logging.getLogger("spacy_lowrank")
 class ParsedChunk(NamedTuple):
     content: bytes
     n_words: int
+    deps_warning: str | None
 
 
-def parse_chunk(pipeline: ShippedPipeline, chunk: Chunk) -> ParsedChunk:
+def parse_chunk(pipeline: ShippedPipeline, offsets: bool, chunk: Chunk) -> ParsedChunk:
     """What a worker does."""
-    sentences = pipeline.annotator().annotate(chunk)
+    annotator = pipeline.annotator()
+    annotator.offsets, annotator.deps_warning = offsets, None
+    sentences = annotator.annotate(chunk)
     content = "".join(map(format_sentence, sentences)).encode()
-    return ParsedChunk(content, sum(len(sentence.words) for sentence in sentences))
+    return ParsedChunk(
+        content, sum(len(sentence.words) for sentence in sentences), annotator.deps_warning
+    )
 
 
 @dataclass
@@ -53,12 +58,11 @@ class _Step(NamedTuple):
 
 
 class CorpusRun:
-    def __init__(
-        self, pipeline: PackedPipeline, options: ReadOptions, input_format: str | None
-    ) -> None:
-        self.pipeline, self.options, self.input_format = pipeline, options, input_format
+    def __init__(self, pipeline: PackedPipeline, options: ReadOptions) -> None:
+        self.pipeline, self.options = pipeline, options
+        self._deps_warning: str | None = None
         self.summary = Summary()
-        self._recipe = f"{pipeline.checksum()} {options} {input_format} {CHUNK_WORDS}"
+        self._recipe = f"{pipeline.checksum()} {options} {CHUNK_WORDS}"
         self._failed: set[Output] = set()
 
     def run(self, client: Client, outputs: list[Output]) -> Summary:
@@ -69,10 +73,13 @@ class CorpusRun:
             tqdm(total=total, unit="B", unit_scale=True, mininterval=redraw_seconds) as bar,
         ):
             steps = (step for output in outputs for step in self._steps(output))
-            for step, result in map_in_order(client, partial(parse_chunk, shipped), steps):
+            parse = partial(parse_chunk, shipped, self.options.offsets)
+            for step, result in map_in_order(client, parse, steps):
                 self._take(step, step.error or result, bar)
                 bar.set_postfix_str(f"{self.summary.n_words:,} words", refresh=False)
                 bar.update(step.input_bytes)
+        if self._deps_warning:
+            logger.warning(self._deps_warning)
         return self.summary
 
     def _steps(self, output: Output) -> Iterator[tuple[_Step, Chunk | None]]:
@@ -80,7 +87,7 @@ class CorpusRun:
         try:
             output.resume(self._recipe)
             if not output.record.is_complete:
-                chunks = read_chunks([file.source], self.options, self.input_format)
+                chunks = read_chunks([file.source], self.options)
                 for chunk in islice(chunks, output.record.n_chunks, None):
                     if output in self._failed:
                         break
@@ -103,6 +110,7 @@ class CorpusRun:
         elif result is not None:
             output.append(result.content)
             self.summary.n_words += result.n_words
+            self._deps_warning = self._deps_warning or result.deps_warning
         elif output.record.is_complete:
             self.summary.n_up_to_date += 1
         else:

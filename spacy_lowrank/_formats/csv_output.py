@@ -1,0 +1,51 @@
+"""Writing CSV and TSV that a spreadsheet, pandas and R all open as they are."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+
+from spacy_lowrank._formats.json import WORD_KEYS, rank_and_score, word_objects
+from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence, with_documents
+
+_ALWAYS = ["doc_id", "sentence_id", "word_id", *WORD_KEYS[1:]]
+_IF_PRESENT = ["start", "end", *CONFIDENCES, "sent_id", "rank", "score"]
+# What a spreadsheet would compute. A number, or a sign or a dash by itself, is left as it is.
+_FORMULA = re.compile(r"(?s)'*(?![-+][0-9.,]+$|[-+@]+$|.$)\s*[-+=@＝＋－＠]")
+
+
+def table_lines(
+    columns: Sequence[str], rows: Iterable[Mapping[str, object]], separator: str
+) -> Iterator[str]:
+    text = io.StringIO()
+    # With this line end, a lone carriage return is quoted too.
+    writer = csv.writer(text, delimiter=separator, lineterminator="\r\n")
+    for cells in chain([columns], (map(row.get, columns) for row in rows)):
+        writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in cells)
+        yield text.getvalue()[:-2] + "\n"
+        text.seek(0)
+        text.truncate()
+
+
+def writer(separator: str) -> Callable[[Iterable[Sentence]], Iterator[str]]:
+    def write(sentences: Iterable[Sentence]) -> Iterator[str]:
+        rows = _word_rows(sentences)
+        first = next(rows, {})
+        columns = _ALWAYS + [name for name in _IF_PRESENT if name in first]
+        yield from table_lines(columns, chain([first] if first else [], rows), separator)
+
+    return write
+
+
+def _word_rows(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:
+    """Sentences are numbered, since a spreadsheet would take the ID `3-2` for a date."""
+    number = 0
+    for document, sentence in with_documents(sentences):
+        ranking = rank_and_score(sentence)
+        number += ranking.get("rank", 1) == 1
+        shared: dict[str, object] = {"doc_id": document, "sentence_id": number, **ranking}
+        if not sentence.document and (given := sentence.comment("sent_id")):
+            shared["sent_id"] = given
+        for word in word_objects(sentence):
+            yield {**shared, "word_id": word["id"], **word}
