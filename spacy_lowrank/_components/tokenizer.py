@@ -207,12 +207,11 @@ class LowrankTokenizer(Tokenizer):
     def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "LowrankTokenizer":
         with loading("the tokenizer"):
             saved: Any = srsly.msgpack_loads(data)
-            learned = Learned(_CLASSES)
-            learned = (
-                learned.from_bytes(saved[_SAVED_AS], "the tokenizer")
-                if _SAVED_AS in saved
-                else learned
-            )
+            models = saved.get(_SAVED_AS)
+        learned = Learned(_CLASSES)
+        if models is not None:
+            learned = learned.from_bytes(models, "the tokenizer")
+        with loading("the tokenizer"):
             super().from_bytes(data, exclude=exclude)
         self._learned = learned
         self._overruled = None if learned.facts.get("uses_rules", True) else _get_rules(self)

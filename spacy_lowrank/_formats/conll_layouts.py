@@ -98,18 +98,9 @@ def _short_layout(rows: list[Row]) -> Layout | None:
     if width not in (6, 8) or {len(row) for row in rows} != {width}:
         return None
     heads = [row[-2] for row in rows]
+    positions: tuple[int | None, ...]
     if width == 6 and "0" in heads and all(map(str.isdigit, heads)):
-        positions: tuple[int | None, ...] = (
-            0,
-            1,
-            2,
-            *_tag_positions(rows, 3),
-            None,
-            4,
-            5,
-            None,
-            None,
-        )
+        positions = (0, 1, 2, *_tag_positions(rows, 3), None, 4, 5, None, None)
     elif width == 6 or all(head == EMPTY or head.isdigit() for head in heads):
         positions = tuple(at if at < width else None for at in range(len(COLUMNS)))
     else:

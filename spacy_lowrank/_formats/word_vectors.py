@@ -111,12 +111,8 @@ def _read_binary(
             # word2vec cuts a long word off, even inside a character.
             word = held[position:space].lstrip(b"\r\n").decode(encoding, "replace")
             position = space + 1 + 4 * width
-            rows.append(
-                (
-                    unicodedata.normalize("NFC", word),
-                    np.frombuffer(held[space + 1 : position], "<f4"),
-                )
-            )
+            vector = np.frombuffer(held[space + 1 : position], "<f4")
+            rows.append((unicodedata.normalize("NFC", word), vector))
         if len(held := held[position:]) > _LONGEST_WORD + 4 * width:
             break
     if len(rows) != count or held.strip() or not rows:

@@ -80,6 +80,19 @@ def _write(file: Path, data: bytes) -> None:
             temporary.unlink()
 
 
+def callees_of(library: Any) -> set[Callable[[], None]]:
+    """What loads the kernels that this machine code calls by name, which must be done first."""
+    return vars(library).setdefault("_lowrank_callees", set())
+
+
+def _rebuilt(context: Any, callees: set[Callable[[], None]], parts: tuple[Any, ...]) -> Any:
+    for load in callees:
+        load()
+    compiled = CompileResult._rebuild(context, *parts)
+    callees_of(compiled.library).update(callees)
+    return compiled
+
+
 class KernelCache(NullCache):
     """A file for each compiled kernel, named for all that went into it.
 
@@ -107,7 +120,7 @@ class KernelCache(NullCache):
                 data = file.read_bytes()
                 digest, saved = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
                 if hashlib.sha256(saved).digest() == digest:
-                    return CompileResult._rebuild(context, *pickle.loads(saved))
+                    return _rebuilt(context, *pickle.loads(saved))
             except Exception as error:  # A missing or unusable file only costs a compilation.
                 _log.debug("A cached kernel was not loaded: %r", error)
         _announce(
@@ -119,7 +132,7 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
             return
-        saved = serialize.dumps(compiled._reduce())
+        saved = serialize.dumps((callees_of(compiled.library), compiled._reduce()))
         for file in self._files(signature, compiled.target_context):
             with suppress(OSError):
                 return _write(file, hashlib.sha256(saved).digest() + saved)

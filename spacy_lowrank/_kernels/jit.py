@@ -20,7 +20,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 from numpy.typing import DTypeLike, NDArray
 
-from spacy_lowrank._kernels.cache import KernelCache
+from spacy_lowrank._kernels.cache import KernelCache, callees_of
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -96,11 +96,10 @@ class _Compiled:
         caller, compiled = context.active_code_library, self.compiled(signature.args)
         if self.is_inlined:
             caller.add_linking_library(compiled.library)
-            caller._reload_init.update(compiled.reload_init)
+            callees_of(caller).update(callees_of(compiled.library))
             return context.call_internal(builder, compiled.fndesc, signature, args)
-        # A caller that comes from the cache has its callees loaded first.
         name = (self.function.__module__, self.function.__name__)
-        caller._reload_init.add(partial(_publish, *name, signature.args))
+        callees_of(caller).add(partial(_publish, *name, signature.args))
         shape = context.call_conv.get_function_type(signature.return_type, signature.args)
         callee = cgutils.get_or_insert_function(builder.module, shape, self.publish(signature.args))
         status, result = context.call_conv.call_function(

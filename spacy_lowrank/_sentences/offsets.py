@@ -52,10 +52,8 @@ def word_ranges(sentence: Sentence) -> list[tuple[int, int] | None]:
         if not found:
             ranges += [None] * (last - first)
             continue
-        (start, end), forms = (
-            map(int, found.groups()),
-            [w[FORM] for w in sentence.words[first:last]],
-        )
+        start, end = map(int, found.groups())
+        forms = [word[FORM] for word in sentence.words[first:last]]
         if "".join(forms) == row[FORM] and len(row[FORM]) == end - start:
             ranges += pairwise(accumulate(map(len, forms), initial=start))
         else:

@@ -80,7 +80,7 @@ def test_an_encoder_that_would_not_reload_is_refused_at_the_start(folder, monkey
     from spacy_lowrank._models.vectors import transformer
 
     load = transformer.load
-    monkeypatch.setattr(transformer, "load", lambda data: {k: -v for k, v in load(data).items()})
+    monkeypatch.setattr(transformer, "load", lambda data: {k: 2 * v for k, v in load(data).items()})
     with pytest.raises(LowrankError, match="other vectors once it was saved"):
         encoding_with(folder)
 

@@ -110,10 +110,8 @@ class _PatientReader:
         owner = self._owner
         # One request for the whole file works with servers that know no ranges.
         options = {"block_size": 0} if _is_web(owner.filesystem) else {}
-        self._file, skip = (
-            owner.filesystem.open(owner.found.path, "rb", **options),
-            owner.bytes_read,
-        )
+        self._file = owner.filesystem.open(owner.found.path, "rb", **options)
+        skip = owner.bytes_read
         if skip and not options and self._file.seekable():
             self._file.seek(skip)
             return
