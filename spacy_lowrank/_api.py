@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from spacy_lowrank._data_files import BUNDLED
+from spacy_lowrank._data_files import BUNDLED, SCHEMES
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll import format_sentence, read_sentences
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
@@ -67,13 +67,18 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
         yield from sentences
 
 
-def load(*, size: str = "default", **kwargs: Any) -> "Language":
+def load(*, size: str = "default", labels: str = "ud", **kwargs: Any) -> "Language":
     """Load a bundled English pipeline: "default", or the smaller and less accurate "fast".
 
+    `labels` are those of Universal Dependencies, or with "clear" those of `en_core_web_sm`.
     Other keyword arguments go to `spacy.load`.
     """
     import spacy
 
-    if size not in tuple(BUNDLED):
-        raise LowrankError(f"size must be one of {', '.join(BUNDLED)}, not {size!r}.")
-    return spacy.load(BUNDLED[size], **kwargs)
+    for name, value, choices in (("size", size, tuple(BUNDLED)), ("labels", labels, SCHEMES)):
+        if value not in choices:
+            raise LowrankError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    nlp = spacy.load(BUNDLED[size], **kwargs)
+    if labels == "clear":
+        nlp.add_pipe("clear_labels")
+    return nlp

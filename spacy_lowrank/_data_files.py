@@ -4,6 +4,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
 BUNDLED = {"default": _PACKAGE / "_bundled" / "en_ewt", "fast": _PACKAGE / "_bundled" / "en_fast"}
+SCHEMES = ("ud", "clear")  # Of the labels that they can give.
 
 
 def data_folder(name: str) -> Path:

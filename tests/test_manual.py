@@ -32,7 +32,9 @@ def run_line(line):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, request):
+    if 'spacy.load("en_core_web_sm"' in page.read_text():
+        (tmp_path / "en_core_web_sm").symlink_to(request.getfixturevalue("en_core_web_sm"))
     for folder in ("corpora", "configs"):
         shutil.copytree(CHECKOUT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)

@@ -23,6 +23,7 @@ SETTINGS = {
     "tree_relabeler": f"attributes unique_labels {SHARED}",
     "lowrank_tagger": f"overwrite {SHARED}",
     "lowrank_lemmatizer": "overwrite seed threads",
+    "clear_labels": "",
     "lowrank_encoder": "pretrained layers",
 }
 PARSER_METHODS = {
@@ -39,14 +40,14 @@ ASKING = f"--text -m --model --input-format --text-column {READING}"
 CLUSTER = f"-o --output -m --model --scheduler --workers --input-format --text-column {READING}"
 FLAGS = {
     "parse": f"""{ASKING} {TRACING} -o --output --format --decoder --threads --confidence
-        --keep-given --size""",
+        --keep-given --size --labels""",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
         {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
         --silver --language-model --lang --epochs --seed --skip-invalid {READING}""",
     "convert": f"--n-sents --skip-invalid {READING}",
     "download": "-o --output --mirror --release",
-    "parse-corpus": f"{CLUSTER} {TRACING} --decoder --confidence --size",
+    "parse-corpus": f"{CLUSTER} {TRACING} --decoder --confidence --size --labels",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
     "k-best": f"{ASKING} {TRACING} -k -o --output --format",
@@ -61,7 +62,7 @@ def parameters(function):
 
 def test_the_package():
     functions = {
-        "load": "size kwargs",
+        "load": "size labels kwargs",
         "read_conllu": "path vocab n_sents encoding conll09 skip_invalid",
         "write_conllu": "docs path root_label",
     }
@@ -86,7 +87,7 @@ def test_a_components_settings_and_methods(factory, checkout):
     assert set(pipe.cfg) == set(SETTINGS[factory].split())
     own = {name for name in dir(pipe) if name[0] != "_"} - {*dir(TrainablePipe), *dir(Pipe)}
     methods = set(PARSER_METHODS) - {"initialize"} if factory == "lowrank_parser" else set()
-    assert own - {"cfg", "name", "skipped"} == methods
+    assert own - {"cfg", "name", "skipped", "vocab"} == methods
     assert set(pipe.cfg) <= set(re.findall(r"`(\w+)`", (checkout / "docs/settings.md").read_text()))
 
 

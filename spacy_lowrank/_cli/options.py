@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from spacy_lowrank._data_files import BUNDLED
+from spacy_lowrank._data_files import BUNDLED, SCHEMES
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
 from spacy_lowrank._formats.options import ReadOptions
@@ -36,6 +36,10 @@ def _encoding(name: str) -> str:
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--model": {"help": "a pipeline's folder or installed name (default: the bundled English one)"},
     "--size": {"choices": list(BUNDLED), "help": "which bundled English pipeline to use"},
+    "--labels": {
+        "choices": SCHEMES,
+        "help": "`clear` turns English trees into those of en_core_web_sm (default: ud)",
+    },
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
     "--threads": {"type": positive_int, "metavar": "N", "help": "threads to parse on"},
@@ -96,7 +100,7 @@ def model_name(args: argparse.Namespace) -> str | None:
 
 
 def load_model(args: argparse.Namespace) -> "Language":
-    """The pipeline that -m names, with --decoder, --threads and --confidence if they were given."""
+    """The pipeline that -m names, with the options that change it."""
     from spacy_lowrank._runner.pipelines import load_pipeline
 
     return load_pipeline(model_name(args), model_settings(args))
@@ -104,4 +108,5 @@ def load_model(args: argparse.Namespace) -> "Language":
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:
     given = {name: getattr(args, name, None) for name in ("decoder", "threads", "confidence")}
+    given["clear_labels"] = getattr(args, "labels", None) == "clear"
     return {name: value for name, value in given.items() if value}

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--text", help="parse this text")
     add_options(parser, "--output", "--format")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
-    add_options(parser, "--decoder", "--threads", "--confidence")
+    add_options(parser, "--labels", "--decoder", "--threads", "--confidence")
     parser.add_argument(
         "--keep-given",
         action="store_true",
@@ -44,6 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.keep_given and args.labels == "clear":
+        raise UsageError("--labels clear would change the cells that --keep-given keeps")
     name, chunks = output_format(args.output, args.format), _chunks(args)
     with open_output(args.output, name) as file:
         from spacy_lowrank._runner.annotator import Annotator

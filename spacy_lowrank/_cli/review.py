@@ -3,6 +3,7 @@
 import argparse
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.options import (
@@ -15,6 +16,7 @@ from spacy_lowrank._cli.options import (
 )
 from spacy_lowrank._cli.outputs import open_output, output_format
 from spacy_lowrank._formats.csv_output import table_lines
+from spacy_lowrank._formats.html import Figure, write_figures
 from spacy_lowrank._formats.json import as_array, as_line
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
 
@@ -62,9 +64,9 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--folds must be 2 or more")
 
     name = output_format(args.output)
-    if name not in _WRITERS:
+    if name not in (*_WRITERS, "html"):
         raise UsageError(
-            f"review writes a list, so OUTPUT can't be {name}: use .tsv, .csv or .json"
+            f"review writes a list, so OUTPUT can't be {name}: use .html, .tsv, .csv or .json"
         )
 
     from spacy_lowrank._formats.treebank import read_gold
@@ -77,8 +79,19 @@ def run(args: argparse.Namespace) -> None:
         found = [d for d in disputes(gold, _parse(gold, args)) if d.column in columns]
         has_several_files = len({sentence.source for sentence in gold}) > 1
         rows = [_cells(dispute, has_several_files) for dispute in found[: args.top]]
-        file.write("".join(_WRITERS[name](rows)).encode())
+        texts = _page(found[: args.top]) if name == "html" else _WRITERS[name](rows)
+        file.write("".join(texts).encode())
     logger.info("Listed %d of %s disputed arcs.", len(rows), f"{len(found):,}")
+
+
+def _page(disputes: Sequence["Dispute"]) -> Iterator[str]:
+    """Each sentence once, where its surest dispute stands."""
+    figures: dict[int, Figure] = {}
+    for _, _, sentence, word, proposed in disputes:
+        note = f"{Path(sentence.source).name}, line {sentence.line(word)}"
+        figure = figures.get(id(sentence), Figure(sentence, {}, note))
+        figures[id(sentence)] = figure._replace(others={**figure.others, word: proposed})
+    return write_figures(figures.values(), "as annotated", "as the parser proposes, and how surely")
 
 
 def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:

@@ -16,9 +16,9 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._components.docs import tag_input, vectors
 from spacy_lowrank._components.docs.arrays import Batch
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.docs.gold import Gold, initial_examples
 from spacy_lowrank._components.saving import Learned, loading, thinc_model
-from spacy_lowrank._components.streaming import predictions
+from spacy_lowrank._components.streaming import annotated
 from spacy_lowrank._components.table import COMPONENTS, as_written
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import Sentences
@@ -152,8 +152,10 @@ class LowrankPipe(TrainablePipe):
         if models := self._learned.models:
             return models
         raise LowrankError(
-            f"The component '{self.name}' has no weights. Train it, as with `spacy-lowrank train`, "
-            "or load a trained pipeline, as with `spacy_lowrank.load()`."
+            f"The component '{self.name}' has no weights: by its name alone, spaCy makes an "
+            "untrained one. Take a trained one, as with `nlp.add_pipe('lowrank_parser', "
+            "source=spacy_lowrank.load())` after `lowrank_tagger` likewise, or use all of "
+            "`spacy_lowrank.load()`. Or train it, as with `spacy-lowrank train`."
         )
 
     @property
@@ -182,7 +184,7 @@ class LowrankPipe(TrainablePipe):
             self._follow(nlp)
             if self._encoder is not None:
                 vectors.check_encoder(nlp, self._encoder.name, self._encoder)
-        self._start_from(Gold(list(get_examples())))
+        self._start_from(Gold(initial_examples(get_examples, nlp)))
 
     def _start_from(self, gold: Gold) -> None:
         self._learned = learned = self._untrained()
@@ -237,13 +239,7 @@ class LowrankPipe(TrainablePipe):
             self.from_bytes(self.to_bytes())
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
-        for docs, result in predictions(self.predict, stream, batch_size, self.cfg["threads"]):
-            try:
-                self.set_annotations(docs, result())
-            except Exception as error:
-                self.get_error_handler()(self.name, self, docs, error)
-            else:
-                yield from docs
+        return annotated(self, stream, batch_size, self.cfg["threads"])
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         weights = Learned({}) if _FILE_NAME in exclude else self._learned

@@ -8,6 +8,8 @@ from typing import Any
 
 from spacy.language import Language
 
+from spacy_lowrank._components.labels import extend_glossary
+from spacy_lowrank._components.noun_chunks import wrap_spacys_iterators
 from spacy_lowrank._components.table import COMPONENTS, Component, as_written
 from spacy_lowrank._errors import LowrankError
 
@@ -39,3 +41,5 @@ def _register(factory: str, component: Component) -> Callable[..., Any]:
 
 
 FACTORIES = SimpleNamespace(**{name: _register(name, row) for name, row in COMPONENTS.items()})
+extend_glossary()
+wrap_spacys_iterators()

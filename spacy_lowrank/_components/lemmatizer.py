@@ -19,6 +19,7 @@ from spacy_lowrank._components.docs import arrays, tag_input
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.lexicon import FOLDS
+from spacy_lowrank._features.typesetting import plain_word
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.model import Rewriter
 from spacy_lowrank._models.rewriter.templates import LEMMA_TEMPLATES
@@ -77,7 +78,8 @@ class LowrankLemmatizer(LowrankPipe):
         if None in lemmas:
             new = {key: row for row, key in enumerate(keys) if lemmas[row] is None}
             rows = tokens[list(new.values())]
-            words = list(map(arrays.strings_of(docs), rows[:, 0].tolist()))
+            typeset = map(arrays.strings_of(docs), rows[:, 0].tolist())
+            words = [plain_word(word) or word for word in typeset]
             changed = rewriter.rewrite(list(map(_decomposed, words)), rows[:, _TAGS])
             for number, lemma in changed.items():
                 if not words[number].isspace():

@@ -1,17 +1,23 @@
 """Base noun phrases for trees with Universal Dependencies labels."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
+from importlib import import_module
 
 from spacy.errors import Errors
 from spacy.symbols import NOUN, PRON, PROPN
 from spacy.tokens import Doc, Span, Token
 from spacy.vocab import Vocab
 
-_UD_RELATIONS = frozenset(
-    """acl advcl advmod amod appos aux case cc ccomp clf compound conj cop csubj dep det discourse
-    dislocated expl fixed flat goeswith iobj list mark nmod nsubj nummod obj obl orphan parataxis
-    punct reparandum root vocative xcomp""".split()  # noqa: SIM905
-)
+from spacy_lowrank._components.labels import ONLY_CLEAR, UD_RELATIONS, relation_of
+
+Chunks = Iterator[tuple[int, int, int]]
+
+# Among a vocab's strings, which spaCy copies along with a sourced component.
+_MARK = "lowrank_ud_labels"
+# The languages whose iterator in spaCy reads another scheme, with labels that only that one has.
+_OTHER_SCHEMES = {"en": ONLY_CLEAR, "de": frozenset({"nk", "sb", "oa", "mo", "cj", "pd", "oc"})}
+_ONLY_UD = frozenset({"cop", "discourse", "fixed", "flat", "iobj", "obj", "obl", "vocative"})
 # A nominal in one of these relations is a part of another word's phrase, or no phrase at all.
 _NO_PHRASE = frozenset(
     {"amod", "case", "clf", "compound", "det", "expl", "fixed", "flat", "goeswith", "nummod"}
@@ -22,15 +28,54 @@ _AFTER_THE_NOUN = frozenset({"amod", "clf", "compound", "flat", "goeswith", "num
 
 def install_noun_chunks(vocab: Vocab, labels: Iterable[str]) -> None:
     """Make `doc.noun_chunks` read UD's labels, if those are the labels that the parser gives."""
-    relations = {_relation(label) for label in labels} - {"root", "dep"}
+    relations = {relation_of(label) for label in labels} - {"root", "dep"}
     # Treebanks add a stray label or two; other schemes share about half of theirs with UD.
-    mostly_ud = len(relations & _UD_RELATIONS) > 0.8 * len(relations)
+    mostly_ud = len(relations & UD_RELATIONS) > 0.8 * len(relations)
     if mostly_ud and not relations & {"dobj", "pobj"}:
-        vocab.strings.add("NP")
+        for string in ("NP", _MARK):
+            vocab.strings.add(string, allow_transient=False)
         vocab.get_noun_chunks = noun_chunks  # type: ignore[assignment]
 
 
-def noun_chunks(doclike: Doc | Span) -> Iterator[tuple[int, int, int]]:
+def wrap_spacys_iterators() -> None:
+    """A Doc from a DocBin or another process has the iterator of a vocab that no parser of ours
+    has touched. Where that would misread UD's labels in silence, it now passes them on."""
+    for language in _OTHER_SCHEMES:
+        module = import_module(f"spacy.lang.{language}.syntax_iterators")
+        # Under spaCy's own name, a pickled vocab still opens where this package is missing.
+        module.noun_chunks = module.SYNTAX_ITERATORS["noun_chunks"] = _wrapped(module.noun_chunks)  # type: ignore[attr-defined]
+
+
+def _wrapped(iterator: Callable[[Doc | Span], Chunks]) -> Callable[[Doc | Span], Chunks]:
+    @wraps(iterator)
+    def by_scheme(doclike: Doc | Span) -> Chunks:
+        doc = doclike.doc
+        is_ud = not _has_other_scheme(doc) and (_MARK in doc.vocab.strings or any(map(_is_ud, doc)))
+        return (_ud_chunks if is_ud else iterator)(doclike)
+
+    return by_scheme
+
+
+def _has_other_scheme(doc: Doc) -> bool:
+    labels = _OTHER_SCHEMES.get(doc.lang_, ONLY_CLEAR)
+    return any(doc.vocab.strings[key] in labels for key in set(doc.to_array("DEP").tolist()))
+
+
+def _is_ud(word: Token) -> bool:
+    """Whether only UD would have this arc."""
+    label, head = word.dep_, word.head
+    is_leading = label == "case" or (label == "cc" and head.dep_ == "conj")
+    return label in _ONLY_UD or ":" in label or (is_leading and word.i < head.i)
+
+
+def noun_chunks(doclike: Doc | Span) -> Chunks:
+    """For a vocab whose parser gives UD's labels, which `clear_labels` may since have changed."""
+    if doclike.doc.lang_ in ("en", "xx") and _has_other_scheme(doclike.doc):
+        return import_module("spacy.lang.en.syntax_iterators").noun_chunks(doclike)
+    return _ud_chunks(doclike)
+
+
+def _ud_chunks(doclike: Doc | Span) -> Chunks:
     """Yield the start, end and label of each noun with its determiners and close modifiers.
 
     Chunks don't overlap, and leave out adpositions, copulas, conjunctions and clauses.
@@ -41,7 +86,7 @@ def noun_chunks(doclike: Doc | Span) -> Iterator[tuple[int, int, int]]:
     label = doc.vocab.strings.add("NP")
     chunks: list[tuple[int, int]] = []
     for word in doclike:
-        if word.pos not in (NOUN, PROPN, PRON) or _relation(word.dep_) in _NO_PHRASE:
+        if word.pos not in (NOUN, PROPN, PRON) or relation_of(word.dep_) in _NO_PHRASE:
             continue
         start, end = _start(word), _end(word)
         # A possessor has been seen first, and is swallowed by the phrase that it belongs to.
@@ -53,19 +98,15 @@ def noun_chunks(doclike: Doc | Span) -> Iterator[tuple[int, int, int]]:
         yield start, end, label
 
 
-def _relation(label: str) -> str:
-    return label.partition(":")[0].lower()
-
-
 def _start(noun: Token) -> int:
     start = noun.i
     for child in reversed(list(noun.lefts)):
-        if _relation(child.dep_) in _BEFORE_THE_NOUN or child.dep_ == "nmod:poss":
+        if relation_of(child.dep_) in _BEFORE_THE_NOUN or child.dep_ == "nmod:poss":
             words = [word.i for word in child.subtree]
             if max(words) - min(words) >= len(words):  # a crossing arc tore it apart
                 break
             start = min(start, *words)
-        elif _relation(child.dep_) not in ("punct", "advmod", "dep"):
+        elif relation_of(child.dep_) not in ("punct", "advmod", "dep"):
             break
     return start
 
@@ -73,7 +114,7 @@ def _start(noun: Token) -> int:
 def _end(noun: Token) -> int:
     end = noun.i + 1
     for child in noun.rights:
-        if child.i != end or _relation(child.dep_) not in _AFTER_THE_NOUN:
+        if child.i != end or relation_of(child.dep_) not in _AFTER_THE_NOUN:
             break
         end += 1
     return end

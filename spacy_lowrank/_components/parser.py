@@ -6,7 +6,6 @@ from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from spacy import attrs
 from spacy.language import Language
 from spacy.scorer import Scorer
 from spacy.tokens import Doc, Span
@@ -84,7 +83,7 @@ class LowrankParser(LowrankPipe):
         self._epochs = 0  # If the config does not say how long training will be.
         self._network_tags: NetworkTags | None = None
         self._checked_decoder: str | None = None
-        self._reported_labels: set[str] = set()
+        self._unique = arc_labels.UniqueLabels(name)
         extensions.register()
         for setting in idle_settings(settings):
             self._warn_if_idle(setting, settings[setting])
@@ -109,12 +108,10 @@ class LowrankParser(LowrankPipe):
         heads, labels, is_start = token_arcs(batch, parsed.starts, parsed.heads, parsed.labels)
         arcs = np.empty((len(heads), 2), np.uint64)
         arcs[:, 0], arcs[:, 1] = heads - np.arange(len(heads)), self._label_hashes[labels]
-        batch.write([attrs.HEAD, attrs.DEP], arcs)
-        # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
-        batch.write([attrs.SENT_START], _START_FLAGS.take(is_start))
+        arrays.write_trees(batch.docs, arcs, _START_FLAGS.take(is_start))
         if self.cfg["joint_tags"] != "off" and batch.has_new_tags:
             batch.write_tags()
-            runner_up.save(batch, [runner_up.KEY not in doc.user_data for doc in batch.docs])
+            runner_up.save(batch, [not runner_up.is_kept_for(doc) for doc in batch.docs])
         extensions.forget(batch.docs)
         if parsed.certified is not None:
             extensions.write_certificates(batch, parsed.starts, parsed.certified)
@@ -155,9 +152,8 @@ class LowrankParser(LowrankPipe):
         """Labels that a user has `given` stand. Those that were `decoded` may have to give way."""
         labeler, sentences = self._labeler, self._options.for_labeler(encoded)
         labels = labeler.label(sentences, heads, decoded if given is None else given)
-        if names := self.cfg["unique_labels"]:
-            unique = arc_labels.unique(self.name, names, labeler, self._reported_labels)
-            make_unique(labeler, sentences, heads, labels, unique, given)
+        groups = self._unique.groups(self.cfg["unique_labels"], labeler)
+        make_unique(labeler, sentences, heads, labels, groups, given)
         return labels
 
     def _judge(self, encoded: Sentences, arcs: Arcs, given: Arcs | None = None) -> Array | None:
@@ -289,7 +285,13 @@ class LowrankParser(LowrankPipe):
             sentences, Answers(heads, labels, classes, fine), self._silver.words
         )
         self._parser.take_contexts(self._network.layers.contexts)
-        return loss + self._labeler.learn(sentences, heads.clip(0), labels)
+        if not self._network.is_resumed:
+            return loss + self._labeler.learn(sentences, heads.clip(0), labels)
+        # A few corrections barely move the network, so the labeler has to outweigh it.
+        for stretch, rows in sentences.stretches(_STRETCH_WORDS):
+            encoded = self._options.for_labeler(self._network.encode(stretch, is_learning=True))
+            loss += self._labeler.learn(encoded, heads[rows].clip(0), labels[rows])
+        return loss
 
     def _withhold(self, gold: Gold, sentences: Sentences) -> None:
         """Hide the trees of the calibration set, until its time is up."""
@@ -341,7 +343,7 @@ class LowrankParser(LowrankPipe):
         spans: Iterable[Span | tuple[int, int]] | None = None,
     ) -> Doc:
         """Parse the Doc in place, keeping some heads and labels, and each span in one subtree."""
-        batch, unique = self._read([questions.check_doc(doc)]), self.cfg["unique_labels"]
+        batch, unique = self._read([questions.check_doc(doc)]), self.cfg["unique_labels"] or []
         listed = constraints.read_constraints(batch, heads, labels, spans)
         constraints.keep_together(batch, listed)
         encoded = self._prepare(batch).encode_all()

@@ -45,7 +45,7 @@ class TreeRelabeler(LowrankPipe):
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
-        self._reported_labels: set[str] = set()
+        self._unique = arc_labels.UniqueLabels(name)
 
     @property
     def _labeler(self) -> Labeler:
@@ -104,10 +104,8 @@ class TreeRelabeler(LowrankPipe):
             is_given = batch.of_words(labels)[:, None] == self._label_hashes[:-1]
             sentences = labeler.with_votes(sentences, PARSERS_VOTE * is_given)
         numbers = labeler.label(sentences, heads)
-        unique = arc_labels.unique(
-            self.name, self.cfg["unique_labels"], labeler, self._reported_labels
-        )
-        make_unique(labeler, sentences, heads, numbers, unique)
+        groups = self._unique.groups(self.cfg["unique_labels"], labeler)
+        make_unique(labeler, sentences, heads, numbers, groups)
         found = self._label_hashes[numbers]
         labels[batch.word_tokens[~is_loose]] = found[~is_loose]
         labels[(labels == 0) & (arcs[:, 0] != 0)] = self._label_hashes[-1]
@@ -162,7 +160,8 @@ class TreeRelabeler(LowrankPipe):
     def set_annotations(self, docs: Iterable[Doc], labeled: Labeled) -> None:
         batch, labels = labeled
         self._write_to(batch, docs)
-        batch.write([attrs.DEP], labels)
+        arrays.write(batch.docs, [attrs.DEP], labels)
+        arrays.renew_noun_chunks(batch.docs)
         extensions.forget(batch.docs, [extensions.LABEL_CONFIDENCE])
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:

@@ -20,7 +20,18 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="spacy-lowrank")
 
 
-def predictions(
+def annotated(pipe: Any, stream: Iterable[Doc], batch_size: int, threads: int) -> Iterator[Doc]:
+    """What a component's `pipe` does."""
+    for docs, result in _predictions(pipe.predict, stream, batch_size, threads):
+        try:
+            pipe.set_annotations(docs, result())
+        except Exception as error:
+            pipe.get_error_handler()(pipe.name, pipe, docs, error)
+        else:
+            yield from docs
+
+
+def _predictions(
     predict: Callable[[list[Doc]], Any], docs: Iterable[Doc], most_docs: int, threads: int
 ) -> Iterator[tuple[list[Doc], Callable[[], Any]]]:
     """Each batch in order, with a function that returns its predictions or raises their error.

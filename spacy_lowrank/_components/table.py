@@ -51,7 +51,7 @@ _LABELING = {
         lambda names: bool(names) and set(names) <= set(ATTRIBUTE_NAMES),
         f"a list of one or more of {', '.join(ATTRIBUTE_NAMES)}",
     ).learned(),
-    "unique_labels": Setting([], list[str]),
+    "unique_labels": Setting(None, list[str] | None),
     **_TRAINABLE,
 }
 _PARSER = {
@@ -117,6 +117,9 @@ COMPONENTS = {
         },
         assigns=["token.lemma"],
         score_weights={"lemma_acc": 1.0},
+    ),
+    "clear_labels": Component(
+        "clear_labels", "ClearLabels", {}, ["token.head", "token.dep"], ["token.head", "token.dep"]
     ),
     "lowrank_encoder": Component("encoder", "LowrankEncoder", _ENCODER, assigns=["doc.tensor"]),
 }

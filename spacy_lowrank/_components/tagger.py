@@ -179,7 +179,7 @@ class LowrankTagger(LowrankPipe):
             is_given = (given[:, 0] | given[:, 1]) != 0
             guesses.runner_up_chances[is_given] = 0
             batch.guesses[given.any(axis=1)] = 0
-            keep_runners_up = [runner_up.KEY in doc.user_data for doc in batch.docs] & (
+            keep_runners_up = list(map(runner_up.is_kept_for, batch.docs)) & (
                 batch.count_by_doc(~is_given) == 0
             )
         batch.words[:, TAG_COLUMNS] = tags

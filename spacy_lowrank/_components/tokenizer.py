@@ -14,7 +14,6 @@ import srsly
 from spacy import attrs
 from spacy.attrs import intify_attrs
 from spacy.language import Language, create_tokenizer
-from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc
 from spacy.training import Example
@@ -22,21 +21,24 @@ from spacy.util import registry
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.docs.expanding import learn_expander, slice_token
+from spacy_lowrank._components.docs.gold import initial_examples
 from spacy_lowrank._components.docs.gold_text import GoldTokens, gold_tokens, usual_cells
-from spacy_lowrank._components.docs.rules import cuts_of, norms_of, rules_as_good
-from spacy_lowrank._components.english_tokenizer import english_rules
+from spacy_lowrank._components.docs.rules import cuts_of, english_rules, norms_of, rules_as_good
+from spacy_lowrank._components.docs.tokens import Tokens
 from spacy_lowrank._components.saving import Learned, loading
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.typesetting import plain_text
 from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.rewriter.model import Rewriter
 from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer.english import may_be_contraction
 from spacy_lowrank._models.tokenizer.kernels import find_spans
 from spacy_lowrank._models.tokenizer.model import Segmenter
+from spacy_lowrank._models.tokenizer.periods import judged_periods
 from spacy_lowrank._sentences import multiword
 from spacy_lowrank._sentences.from_doc import from_doc
-from spacy_lowrank._sentences.rows import LEMMA, UPOS
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -59,11 +61,21 @@ class LowrankTokenizer(Tokenizer):
         self._overruled: Any = None  # The rules, as long as the segmenter stands in for them.
 
     def __call__(self, text: str) -> Doc:
+        models = self._learned.models
+        plain = plain_text(text, models["segmenter"].is_word if models else None)
+        found = self._cut(plain.text if plain else text, may_be_doc=not plain)
+        if isinstance(found, Doc):
+            return found
+        if plain:
+            found = found.as_typeset(text, plain.places)
+        return found.as_doc(self.vocab)
+
+    def _cut(self, text: str, may_be_doc: bool) -> Tokens | Doc:
         clusters, models = characters.clusters_of(text), self._learned.models
         uses_rules, has_multiwords = self._uses_rules, models and models["expander"].has_edits
         if uses_rules:
             by_rules = super().__call__(text)
-            if clusters is text and not has_multiwords:
+            if may_be_doc and clusters is text and not has_multiwords:
                 return by_rules
         codes = characters.codes_of(clusters)
         offsets = None if clusters is text else np.array([0, *accumulate(map(len, clusters))])
@@ -72,6 +84,8 @@ class LowrankTokenizer(Tokenizer):
             norms = norms_of(by_rules) if self.rules else {}
         else:
             cuts = models["segmenter"].cut(clusters, codes)
+            for place, is_cut in judged_periods(text) if self.vocab.lang == "en" else ():
+                cuts[place if offsets is None else offsets.searchsorted(place)] = is_cut
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
         spans = np.empty((3, len(codes)), np.int64)
         spans = spans[:, : find_spans(codes, cuts, spans)]
@@ -80,12 +94,7 @@ class LowrankTokenizer(Tokenizer):
         starts, ends, spaces = spans.tolist()
         words = [text[start:end] for start, end in zip(starts, ends, strict=True)]
         multiwords = self._expand(words, spaces, starts, norms) if has_multiwords else {}
-        doc = Doc(self.vocab, words, spaces)  # type: ignore[arg-type]
-        for start, found in multiwords.items():
-            multiword.mark(doc, start, found)
-        if norms:
-            self._annotate(doc, norms, multiwords)
-        return doc
+        return Tokens(words, spaces, norms, multiwords)
 
     @property
     def _uses_rules(self) -> bool:
@@ -119,11 +128,13 @@ class LowrankTokenizer(Tokenizer):
     ) -> dict[int, multiword.Multiword]:
         """Replace each multiword token by its slices, and add the norms that they need."""
         found, results = {}, self._learned.models["expander"].rewrite(words)
+        is_english = self.vocab.lang == "en"
         for number in reversed(results):
             token, start = words[number], starts[number]
             if (
                 start in norms
                 or token in self.rules
+                or (is_english and not may_be_contraction(token, *words[number + 1 : number + 2]))
                 or not (split := slice_token(token, results[number]))
             ):
                 continue
@@ -131,7 +142,9 @@ class LowrankTokenizer(Tokenizer):
             cells = () if slices else self._learned.facts["cells"].get(lower(SEPARATOR.join(forms)))
             if cells is None:
                 continue
-            found[start] = entry = multiword.Multiword(len(token), forms, cells)
+            entry = multiword.Multiword(len(token), forms, cells)
+            if slices != forms or not is_english:
+                found[start] = entry
             if slices:
                 words[number : number + 1] = slices
                 spaces[number:number] = [0] * (len(slices) - 1)
@@ -139,17 +152,6 @@ class LowrankTokenizer(Tokenizer):
                 offsets = accumulate(map(len, slices), initial=start)
                 norms.update(zip(offsets, entry.token_forms, strict=False))
         return found
-
-    def _annotate(
-        self, doc: Doc, norms: dict[int, str | None], multiwords: dict[int, multiword.Multiword]
-    ) -> None:
-        numbers = doc.to_array(attrs.IDX).searchsorted(np.array(list(norms), np.uint64)).tolist()
-        for number, (start, norm) in zip(numbers, norms.items(), strict=True):
-            if norm and number < len(doc) and (token := doc[number]).idx == start:
-                token.norm_ = norm
-                # Without its neighbours in the token, the main word would mislead a tagger.
-                if (entry := multiwords.get(start)) and entry.cells:
-                    token.pos = POS_IDS.get(entry.cells[entry.main_word][UPOS - LEMMA], 0)
 
     def explain(self, text: str) -> list[tuple[str, str]]:
         if self._uses_rules:
@@ -171,7 +173,10 @@ class LowrankTokenizer(Tokenizer):
                 "The pkuseg settings are for spacy.zh.ChineseTokenizer. Name that in the "
                 "config's [nlp.tokenizer], or leave them out."
             )
-        references = [example.reference for example in get_examples()]
+        self._learn(get_examples, nlp)
+
+    def _learn(self, get_examples: Callable[[], Iterable[Example]], nlp: Language | None) -> None:
+        references = [example.reference for example in initial_examples(get_examples, nlp)]
         if self._learned.models or all(
             doc.has_unknown_spaces and len(doc) < 4 for doc in references
         ):
@@ -180,9 +185,11 @@ class LowrankTokenizer(Tokenizer):
             tokens = gold_tokens([sentence for doc in references for sentence in from_doc(doc)])
         segmenter, expander = Segmenter.create(self._seed), learn_expander(tokens, self._seed)
         segmenter.learn(tokens.as_text())
+        segmenter.note_words(tokens.texts)
         self._learned.models = {"segmenter": segmenter, "expander": expander}
         self._learned.facts = {"has_data": True, "settings": {}, "cells": usual_cells(tokens)}
         self._choose_rules(tokens, nlp)
+        self._mark_vocab()
 
     def _choose_rules(self, tokens: GoldTokens, nlp: Language | None) -> None:
         # Each has a vocab of its own, which the treebank's text must not stay in.
@@ -215,7 +222,13 @@ class LowrankTokenizer(Tokenizer):
             super().from_bytes(data, exclude=exclude)
         self._learned = learned
         self._overruled = None if learned.facts.get("uses_rules", True) else _get_rules(self)
+        self._mark_vocab()
         return self
+
+    def _mark_vocab(self) -> None:
+        models = self._learned.models
+        if models and models["expander"].has_edits and self.vocab.lang == "en":
+            self.vocab.strings.add(multiword.HAS_CONTRACTIONS, allow_transient=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.vocab, self._seed), self.to_bytes(exclude=["vocab"])

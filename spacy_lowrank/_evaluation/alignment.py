@@ -5,6 +5,7 @@ same characters. Words pair up when their tokens cover the same characters; insi
 tokens, which have no characters of their own, by a longest common subsequence of the forms.
 """
 
+import re
 import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -12,9 +13,11 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._features.typesetting import NO_WIDTH
 from spacy_lowrank._sentences.rows import EMPTY, FORM, HEAD, Row, Sentence
 
 ROOT_HEAD, NO_HEAD = -1, -2
+_NO_WIDTH = re.compile(f"[{NO_WIDTH}]")  # Standing alone, these are no words to us.
 
 Span = tuple[int, int]
 
@@ -67,8 +70,10 @@ def _head(row: Row, first_word: int) -> int:
 
 
 def _characters(form: str) -> str:
-    # Decomposed, because a token boundary never keeps that form from being canonical.
-    return "".join((form if form.isascii() else unicodedata.normalize("NFD", form)).split())
+    if not form.isascii():
+        # Decomposed, because a token boundary never keeps that form from being canonical.
+        form = unicodedata.normalize("NFD", _NO_WIDTH.sub("", form))
+    return "".join(form.split())
 
 
 def align(gold: Side, system: Side) -> list[tuple[int, int]]:

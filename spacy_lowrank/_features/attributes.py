@@ -13,6 +13,7 @@ from zlib import crc32
 
 import numpy as np
 
+from spacy_lowrank._features.typesetting import plain_word
 from spacy_lowrank._kernels.jit import Array, kernel
 
 PREFIX_LENGTHS = range(1, 5)
@@ -157,7 +158,7 @@ _SHAPES = _ShapeOfCharacter()
 
 def spelling_row(word: str) -> bytes:
     """The SPELLING columns. `blank` is 0 for a word; for whitespace, 1 plus its line ends."""
-    blank = 0
+    blank, word = 0, plain_word(word)
     if not word.strip():
         blank = 1 + len(_LINE_END.findall(word)) + word.count("\u2029")
     if not word.isascii():

@@ -1,113 +1,88 @@
-"""A page of displaCy trees that needs no script and no network."""
+"""One page of trees that needs no network. Its script draws them; without it, they are tables."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from html import escape
-from typing import Any
+from importlib.resources import files
+from typing import NamedTuple
 
+from spacy_lowrank._formats.json import rank_and_score
 from spacy_lowrank._sentences.rows import (
+    CONFIDENCES,
     DEPREL,
+    DEPS,
+    FEATS,
     FORM,
-    LABEL_CONFIDENCE,
+    HEAD,
+    ID,
+    LEMMA,
+    XPOS,
     Row,
     Sentence,
     confidence_of,
-    head_index,
     tag_of,
     text_of,
 )
 
-DOUBTFUL_BELOW = 0.8
 
-_PAGE_START = """<!DOCTYPE html>
-<html>
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Dependency trees</title>
-<style>
-body { margin: 2rem; font-family: Arial, sans-serif; color: #1b1f24; background: #fff }
-figure { margin: 0 0 3rem }
-figcaption { margin-bottom: 1rem; font-size: 1.1rem; overflow-wrap: anywhere }
-figcaption small { color: #667085; margin-inline-end: 0.5rem }
-.tree { overflow-x: auto }
-.displacy-tag { fill: #667085; font-size: 0.8em }
-.doubtful { color: #c2410c }
-.doubtful .displacy-arc { stroke-dasharray: 6 4 }
-</style>
-</head>
-<body>
-"""
-_PAGE_END = "</body>\n</html>\n"
-_PIXELS_A_CHARACTER = 9
-_MIN_DISTANCE, _MAX_DISTANCE = 110, 250
-_MARGIN = 4
+class Figure(NamedTuple):
+    sentence: Sentence
+    # By word, the rows of another tree whose arcs differ. Their confidences are the ones shown.
+    others: Mapping[int, Row] = {}
+    note: str = ""
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
-    yield _PAGE_START
-    for number, sentence in enumerate(sentences, 1):
-        text = text_of(sentence)
+    return write_figures(
+        _against_the_best(sentences), "differs from the best tree", "as the best tree has it"
+    )
+
+
+def _against_the_best(sentences: Iterable[Sentence]) -> Iterator[Figure]:
+    best: list[Row] = []
+    for sentence in sentences:
+        if not (ranking := rank_and_score(sentence)):
+            yield Figure(sentence)
+            continue
+        best = sentence.words if ranking["rank"] == 1 or len(best) != len(sentence.words) else best
+        pairs = enumerate(zip(sentence.words, best, strict=True))
+        others = {n: other for n, (row, other) in pairs if row[HEAD:DEPS] != other[HEAD:DEPS]}
+        yield Figure(sentence, others, "tree {rank}, score {score:.2f}".format(**ranking))
+
+
+def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> Iterator[str]:
+    """The names are the legend's, for the two arcs of a word that has two."""
+    template, style, script = (
+        files(__package__).joinpath("page", name).read_text("utf-8")
+        for name in ("page.html", "page.css", "page.js")
+    )
+    start, end = template.format(
+        style=style, script=script, own=own_name, other=other_name, figures="\0"
+    ).split("\0")
+    yield start
+    for number, (sentence, others, note) in enumerate(figures, 1):
+        text, name = text_of(sentence), sentence.comment("sent_id") or str(number)
+        rows = (_cells(row, others.get(word)) for word, row in enumerate(sentence.words))
+        table = "\n".join("\t".join(cells).rstrip("\t") for cells in rows)
         yield (
-            f'<figure dir="{_direction(text)}">\n<figcaption>'
-            f"<small>{escape(sentence.comment('sent_id') or str(number))}</small> {escape(text)}"
-            f'</figcaption>\n<div class="tree">{_svg(sentence, number, _direction(text))}</div>\n'
-            "</figure>\n"
+            f'<figure dir="{_direction(text)}"><figcaption>'
+            f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
+            f"<span>{escape(text)}</span></figcaption>\n<pre>{escape(table)}</pre></figure>\n"
         )
-    yield _PAGE_END
+    yield end
+
+
+def _cells(row: Row, other: Row | None) -> list[str]:
+    """In the order in which `page.js` reads them."""
+    values = (confidence_of(other or row, name) for name in CONFIDENCES.values())
+    return [
+        *(row[ID], row[FORM], row[LEMMA], tag_of(row), row[XPOS], row[FEATS]),
+        *(row[HEAD], row[DEPREL]),
+        *("" if value is None else f"{value:.3f}" for value in values),
+        *([other[HEAD], other[DEPREL]] if other else []),
+    ]
 
 
 def _direction(text: str) -> str:
     classes = [unicodedata.bidirectional(character) for character in text]
     return "rtl" if classes.count("R") + classes.count("AL") > classes.count("L") else "ltr"
-
-
-def _svg(sentence: Sentence, number: int, direction: str) -> str:
-    from spacy.displacy import DependencyRenderer
-
-    # displaCy escapes the words, but not their tags or labels.
-    words = [{"text": row[FORM], "tag": escape(tag_of(row))} for row in sentence.words]
-    places = range(len(words))
-    if direction == "rtl":
-        # In displaCy's own right-to-left mode, Chromium draws the labels upside down.
-        words, places = words[::-1], places[::-1]
-    attached = [
-        (places[index], places[head], row)
-        for index, row in enumerate(sentence.words)
-        if (head := head_index(row)) is not None
-    ]
-    arcs = [_arc(index, head, row) for index, head, row in attached]
-    longest = max(max(len(row[FORM]), len(row[DEPREL]) + 3) for row in sentence.words)
-    distance = min(max(_PIXELS_A_CHARACTER * longest + 20, _MIN_DISTANCE), _MAX_DISTANCE)
-    renderer = DependencyRenderer(
-        {
-            "distance": distance,
-            "offset_x": distance // 2 + _MARGIN,
-            "word_spacing": 25,
-            "arrow_spacing": 10,
-            "arrow_width": 7,
-            "color": "inherit",
-        }
-    )
-    opening = '<g class="displacy-arrow'
-    start, *arrows = renderer.render_svg(f"s{number}", words, arcs).split(opening)
-    return start + "".join(
-        opening + " doubtful" * (_doubt(row) is not None) + arrow
-        for (_, _, row), arrow in zip(attached, arrows, strict=True)
-    )
-
-
-def _arc(index: int, head: int, row: Row) -> dict[str, Any]:
-    doubt = _doubt(row)
-    return {
-        "start": min(index, head),
-        "end": max(index, head),
-        "dir": "left" if index < head else "right",
-        "label": escape(row[DEPREL]) + ("" if doubt is None else f" {doubt:.0%}"),
-    }
-
-
-def _doubt(row: Row) -> float | None:
-    """The lower of the arc's two confidences, if it is low."""
-    values = (confidence_of(row), confidence_of(row, LABEL_CONFIDENCE))
-    return min((v for v in values if v is not None and v < DOUBTFUL_BELOW), default=None)

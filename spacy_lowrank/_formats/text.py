@@ -7,11 +7,12 @@ from typing import NamedTuple
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._io.lines import lines_with_ends
-from spacy_lowrank._sentences.offsets import INVISIBLE, VISIBLE
+from spacy_lowrank._sentences.offsets import INVISIBLE, NO_WORD, VISIBLE
 
 MAX_PASSAGE_LENGTH = 100_000
 
-_INVISIBLE = re.compile(f"[{INVISIBLE}]")
+_INVISIBLE = re.compile(f"[{INVISIBLE}]|{NO_WORD}")
+_LINE_END = re.compile(r"[\r\n]")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 # Where a long paragraph is cut, best first. Each matches up to the last such place.
 _CUTS = (
@@ -49,8 +50,8 @@ class Passage(NamedTuple):
 
     @property
     def text(self) -> str:
-        """With single spaces for all whitespace."""
-        return _tidy(self.raw)
+        """With a line break or a single space for all whitespace."""
+        return "\n".join(filter(None, map(_tidy, _LINE_END.split(self.raw))))
 
     @property
     def words(self) -> list[str]:

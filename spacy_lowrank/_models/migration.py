@@ -16,6 +16,10 @@ def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
             tagger.update(units=units, group_length=0, expected_columns=[[], [], []])
         if {"labeler", "projection"} == set(description.get("models", ())):
             description["facts"]["follows_parser"] = False
+        if labeler := description.get("models", {}).get("labeler"):
+            labeler["siblings"] = {}
+        if splitter := description.get("models", {}).get("splitter"):
+            splitter.update(reads_layout=False, unseen_quotes=[])
         if parser := description.get("models", {}).get("parser"):
             parser["has_own_factors"] = True
         if network := description.get("models", {}).get("reader"):

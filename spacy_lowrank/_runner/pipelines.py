@@ -15,6 +15,7 @@ from spacy_lowrank._sentences.tags import to_cells
 
 PARSER_FACTORY = "lowrank_parser"
 _TAGGER_FACTORY = "lowrank_tagger"
+_ADDED = ("clear_labels",)
 
 _COLUMN_OF_ATTRIBUTE = {
     "token.lemma": LEMMA,
@@ -48,13 +49,18 @@ def _is_installed(model: str) -> bool:
 def load_pipeline(
     model: str | None, settings: Mapping[str, object], overrides: Mapping[str, object] = {}
 ) -> Language:
-    """Load a pipeline, with each setting given to all of our components that have it."""
-    folder = find_pipeline(model)
+    """Each setting goes to all of our components that have it, or names a component to add."""
+    folder, added = find_pipeline(model), [name for name in _ADDED if name in settings]
+    settings = {name: value for name, value in settings.items() if name not in added}
     try:
         config = {**overrides, **_overrides(folder, settings)}
         # An installed pipeline is loaded by name, which also imports the code that it ships.
         is_package = model is not None and folder != Path(model)
-        return spacy.load(model if model and is_package else folder, config=config)
+        nlp = spacy.load(model if model and is_package else folder, config=config)
+        for factory in added:
+            if not find_component(nlp, factory):
+                nlp.add_pipe(factory)
+        return nlp
     except (LowrankError, MemoryError):
         raise
     except Exception as error:

@@ -10,7 +10,13 @@ from spacy.strings import StringStore
 from spacy.tokens import Doc
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._sentences.multiword import multiwords_of, spell_out
+from spacy_lowrank._features.typesetting import NO_WIDTH
+from spacy_lowrank._sentences.multiword import (
+    HAS_CONTRACTIONS,
+    contractions,
+    multiwords_of,
+    spell_out,
+)
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY, Remainder, tree_cells
 from spacy_lowrank._sentences.rows import EMPTY, MISC, NO_SPACE_AFTER, Row, Sentence
 from spacy_lowrank._sentences.tags import to_cells
@@ -18,6 +24,7 @@ from spacy_lowrank._sentences.to_doc import STARTS_PARAGRAPH_KEY
 
 _STRING_ATTRIBUTES = [attrs.ORTH, attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.DEP]
 _WHITESPACE = re.compile(r"\s+")
+_is_blank = re.compile(rf"[\s{NO_WIDTH}]+").fullmatch
 
 
 class TokenTable:
@@ -33,11 +40,16 @@ class TokenTable:
         self.spaces: list[int] = array[-2].tolist()
         self.starts: list[int] = [0, *(np.flatnonzero(array[-1][1:] == 1) + 1).tolist()]
         self._multiwords = dict(multiwords_of(doc))
+        if HAS_CONTRACTIONS in strings:
+            marked = {t + n for t, m in self._multiwords.items() for n in range(len(m.token_forms))}
+            for first, found in contractions(self.forms, self.spaces, self.pos):
+                if marked.isdisjoint(range(first, first + len(found.forms))):
+                    self._multiwords[first] = found
 
     def sentences(self) -> Iterator[list[int]]:
         """The words of each sentence, as token indexes. Whitespace is not a word."""
         for start, end in pairwise([*self.starts, len(self.forms)]):
-            if words := [token for token in range(start, end) if not self.forms[token].isspace()]:
+            if words := [token for token in range(start, end) if not _is_blank(self.forms[token])]:
                 yield words
 
     def tree(self, words: Sequence[int]) -> tuple[list[int], list[str]]:
@@ -57,7 +69,7 @@ class TokenTable:
         for index, token in enumerate(words):
             head, passed = self.heads[token], set()
             while head not in index_of and head not in passed:
-                if not self.forms[head].isspace():
+                if not _is_blank(self.forms[head]):
                     raise LowrankError(
                         f"Token {token} ({self.forms[token]!r}) has its head in another sentence, "
                         "which CoNLL-U cannot hold. Correct the head or the sentence starts."

@@ -3,8 +3,10 @@
 A Doc keeps its text, so each word gets a slice of the token, and its true form in `token.norm_`. A
 token with fewer characters than words stays whole, and stands for one of them. What the Doc lacks
 is noted in `user_data` under the key of an extension attribute, which spaCy copies and saves.
+English contractions need no note, since their tokens show them.
 """
 
+import re
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -12,6 +14,7 @@ from typing import NamedTuple
 from spacy import attrs
 from spacy.tokens import Doc
 
+from spacy_lowrank._features.typesetting import plain_word
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
@@ -26,6 +29,8 @@ from spacy_lowrank._sentences.rows import (
 )
 
 _NAME = "lowrank_multiword"
+HAS_CONTRACTIONS = "lowrank_contractions"  # Among a vocab's strings, if its treebank joins them.
+_CLITIC = re.compile(r"(?i)['’]?[a-z]{1,4}|n['’]t")
 
 
 class Multiword(NamedTuple):
@@ -66,6 +71,24 @@ def multiwords_of(doc: Doc) -> Iterator[tuple[int, Multiword]]:
         last = first if cells else first + len(forms) - 1
         if last < len(starts) and starts[first] == start == starts[last] + lengths[last] - length:
             yield first, Multiword._make(value)
+
+
+def contractions(
+    forms: Sequence[str], spaces: Sequence[int], pos: Sequence[str]
+) -> Iterator[tuple[int, Multiword]]:
+    """English words that touch, as in "didn't", "gonna" and "students'"."""
+    first = 0
+    for word, has_space in enumerate(spaces):
+        if not has_space and word + 1 < len(forms):
+            last, following = plain_word(forms[word])[-1:], plain_word(forms[word + 1])
+            is_possessive = following[:1] in "'’" and pos[word + 1] in ("PART", "AUX", "PRON")
+            if (last.isalpha() and _CLITIC.fullmatch(following)) or (
+                is_possessive and (last.isalnum() or last == ".")
+            ):
+                continue
+        if first < word:
+            yield first, Multiword(sum(map(len, words := forms[first : word + 1])), words)
+        first = word + 1
 
 
 def _add_range(sentence: Sentence, first: int, count: int, token: str) -> None:

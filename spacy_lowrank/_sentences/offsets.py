@@ -4,14 +4,17 @@ import re
 import unicodedata
 from itertools import accumulate, islice, pairwise
 
+from spacy_lowrank._features.typesetting import NO_WIDTH
 from spacy_lowrank._sentences.rows import FORM, Row, Sentence, get_misc, set_misc
 
 INVISIBLE = "\ufeff\x1a"  # Where files were joined, and where DOS ended one. No token has them.
 VISIBLE = re.compile(rf"[^\s{INVISIBLE}]")
+# Characters of no width that touch no word, and so count as whitespace.
+NO_WORD = rf"(?<!\S)[{NO_WIDTH}]+(?!\S)"
 
 _TOKEN_RANGE = "TokenRange"
 _RANGE = re.compile(r"([0-9]{1,18}):([0-9]{1,18})")
-_BLANKS = re.compile(rf"[\s{INVISIBLE}]*")
+_BLANKS = re.compile(rf"(?:{NO_WORD}|[\s{INVISIBLE}])*")
 _ESCAPES = {" ": r"\s", "\t": r"\t", "\r": r"\r", "\n": r"\n", "|": r"\p", "\\": r"\\"}
 
 

@@ -24,6 +24,7 @@ from spacy_lowrank._sentences.rows import DEPREL, Sentence
 from spacy_lowrank._training.config import create_pipeline
 from spacy_lowrank._training.dev_set import dev_scores, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples, silver_examples
+from spacy_lowrank._training.new_labels import report_new_labels
 from spacy_lowrank._training.saving import save_pipeline
 from spacy_lowrank._training.silver import Silver
 
@@ -52,6 +53,7 @@ class Trainer:
             self._sourced = list(get_sourced_components(start))
             self.nlp = create_pipeline(start)
             remember_root_label(self.nlp, train)
+        report_new_labels(self.nlp, self._sourced, train)
         filled = self.nlp.config.interpolate()
         self._settings = _resolve_settings(filled)
         self._given = given = filled["corpora"]["train"].get("given", ())

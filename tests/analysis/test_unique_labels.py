@@ -6,7 +6,9 @@ import pytest
 import spacy
 from spacy.tokens import Doc
 
+import spacy_lowrank
 from spacy_lowrank import LowrankError
+from spacy_lowrank._models.labeler.siblings import count_siblings, exclusive_groups
 from tests.analysis.helpers import one_sentence
 from tests.plain_labeler import PlainLabeler
 
@@ -78,3 +80,21 @@ def test_an_unknown_label_is_reported_once(tiny_relabeler, caplog):
     nlp = relabeler(tiny_relabeler, ["nsbj"])
     nlp(nlp(star(nlp, 2)))
     assert caplog.text.count("'nsbj', which is not one of its labels") == 1
+
+
+def test_exclusive_labels_are_those_that_no_head_has_two_of():
+    names = ["ROOT", "nsubj", "nsubj:pass", "nsubj:outer", "obj", "amod", "rare"]
+    heads = [["nsubj", "obj", "amod", "amod"], ["nsubj:pass"], ["nsubj:outer", "nsubj"]] * 400
+    heads += [["obj", "obj"], ["rare"]]  # A slip, and a label that is too rare to judge.
+    arcs = [(head, names.index(name)) for head, labels in enumerate(heads) for name in labels]
+    groups = exclusive_groups(names, count_siblings(names, *np.array(arcs).T))
+    assert groups == [["nsubj", "nsubj:pass"], ["obj"], ["nsubj:outer"]]
+
+
+def test_the_bundled_parser_gives_one_subject_and_one_object_unless_told_otherwise():
+    nlp, words = spacy_lowrank.load(size="fast"), CROWDED.split()
+    rng = np.random.default_rng(0)
+    texts = [" ".join(rng.choice(words[:-1], 7)) for _ in range(40)]
+    assert not any(map(repeats, nlp.pipe(texts)))
+    nlp.get_pipe("lowrank_parser").cfg["unique_labels"] = []
+    assert any(map(repeats, nlp.pipe(texts)))

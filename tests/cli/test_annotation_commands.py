@@ -5,6 +5,7 @@ import pandas
 import pytest
 import spacy
 
+from spacy_lowrank._data_files import BUNDLED
 from tests.conll_samples import conllu
 
 TEXT = "Mara sells hot tea to the passengers."
@@ -97,3 +98,16 @@ def test_review_follows_the_ending(command, tiny_pipeline, tmp_path, ending):
     else:
         table, name = pandas.read_csv(out, sep={"csv": ",", "tsv": "\t"}[ending]), "'=A1"
     assert [name, 2, "1 The"] in table[["sentence", "line", "word"]].values.tolist()
+
+
+def test_resuming_lists_new_labels_and_learns_them_from_a_few_sentences(command, tmp_path):
+    texts = ["We did not stay.", "She will not call.", "It is not cold."]
+    parsed = command("parse", "--text", "\n\n".join(texts), "--size", "fast").out
+    edited = parsed.replace("\tadvmod\t", "\tneg\t").replace("\tnsubj\t", "\tnsbj\t", 1)
+    options = ["-o", tmp_path / "model", "--resume", BUNDLED["fast"]]
+    err = command("train", "-", *options, stdin=edited.replace("\tMD\t", "\tMDD\t").encode()).err
+    assert "DEPREL 'neg' is new to the pipeline, and will be learned (uses: 3;" in err
+    assert "line 5: the DEPREL 'nsbj'" in err and "(uses: 1; nearest known: 'nsubj'" in err
+    assert "XPOS 'MDD'" in err and err.count("is new") == 3
+    docs = spacy.load(tmp_path / "model").pipe([*texts, "They could not swim."])
+    assert [doc[2].dep_ for doc in docs] == ["neg"] * 4

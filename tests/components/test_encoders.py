@@ -9,7 +9,7 @@ import pytest
 import spacy
 
 from spacy_lowrank import LowrankError
-from tests.conftest import encoder_package
+from tests.conftest import optional_package
 
 pytestmark = pytest.mark.slow
 
@@ -48,7 +48,7 @@ def folder(small_encoder, tmp_path):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_encoder_gives_the_same_vectors_once_reloaded(family, folder, tmp_path):
-    transformers = encoder_package("transformers")
+    transformers = optional_package("transformers")
     sizes = {"vocab_size": 64, "num_hidden_layers": 6, "pad_token_id": 0, **FAMILIES[family]}
     config = transformers.AutoConfig.for_model(family, **sizes)
     transformers.AutoModel.from_config(config).save_pretrained(folder)
@@ -61,7 +61,7 @@ def test_an_encoder_gives_the_same_vectors_once_reloaded(family, folder, tmp_pat
 
 @pytest.mark.parametrize("fault", ["names", "shapes"])
 def test_weights_that_would_be_random_are_refused(folder, fault):
-    files = encoder_package("safetensors.numpy")
+    files = optional_package("safetensors.numpy")
     weights = files.load_file(path := folder / "model.safetensors")
     key = "encoder.layer.0.output.dense.weight"
     weights[f"other.{key}" if fault == "names" else key] = weights.pop(key)[:8].copy()
@@ -71,7 +71,7 @@ def test_weights_that_would_be_random_are_refused(folder, fault):
 
 
 def test_a_checkpoint_may_lack_the_pooler(folder):
-    transformers = encoder_package("transformers")
+    transformers = optional_package("transformers")
     transformers.BertForMaskedLM.from_pretrained(folder).save_pretrained(folder)
     assert encoding_with(folder)("a row").tensor.any()
 

@@ -11,7 +11,7 @@ from spacy_lowrank import LowrankError
 from spacy_lowrank._cli import main
 from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
 from tests.components.helpers import TEXT, analysis
-from tests.conftest import encoder_package
+from tests.conftest import optional_package
 
 pytestmark = pytest.mark.slow
 
@@ -180,7 +180,7 @@ def test_a_frozen_transformer_is_saved_with_the_pipeline(sample_train, small_enc
 
 
 def test_spacy_transformers_gives_contextual_vectors(trained, examples, small_encoder):
-    encoder_package("spacy_transformers")
+    optional_package("spacy_transformers")
     nlp, config = spacy.blank("en"), {"output_hidden_states": True}
     model = {"name": str(small_encoder), "transformer_config": config}
     nlp.add_pipe("transformer", config={"model": model})

@@ -47,23 +47,13 @@ def test_json_has_confidences_as_numbers(render):
 
 
 def test_html_keeps_every_cell_as_text(render):
-    rows = "1 <b>&amp; _ <i> _ _ 2 </text><u>\n2 {x} _ X _ _ 0 root"
-    page = Page(render("html", conllu(f"# sent_id = <s>\n# text = <script>\n{rows}")))
-    assert not {"script", "b", "i", "u", "s"} & {tag for tag, _ in page.elements}
-    assert {"<script>", "<b>&amp;", "<i>", "</text><u>", "<s>", "{x}"} <= set(page.texts)
-
-
-def test_html_marks_only_doubtful_arcs(render):
-    page = Page(render("html", DOUBTFUL))
-    classes = [attributes["class"] for tag, attributes in page.elements if tag == "g"]
-    assert classes == ["displacy-arrow doubtful", "displacy-arrow"]
-    assert "det 40%" in page.texts
-
-
-def test_html_runs_right_to_left_for_hebrew(render):
-    page = Page(render("html", conllu("1 הוא\n2 אמר")))
-    assert ("figure", {"dir": "rtl"}) in page.elements
-    assert page.texts.index("אמר") < page.texts.index("הוא")
+    rows = "1 <b>&amp; _ <i> _ _ 2 </pre><u>\n2 {x} _ X _ _ 0 root"
+    markup = render("html", conllu(f"# sent_id = <s>\n# text = <script>\n{rows}"))
+    page = Page(markup.partition("<main")[2].partition("</main>")[0])
+    assert {tag for tag, _ in page.elements} == {"figure", "figcaption", "small", "span", "pre"}
+    assert {"<script>", "<b>&amp;", "<i>", "</pre><u>", "<s>", "{x}"} <= {
+        *" ".join(page.texts).split()
+    }
 
 
 def test_tree_is_drawn_in_word_order(render):

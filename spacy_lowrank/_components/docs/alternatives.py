@@ -15,7 +15,7 @@ from spacy_lowrank._components.docs.arrays import TAG_COLUMNS
 from spacy_lowrank._components.docs.overruling import ParserInput
 from spacy_lowrank._components.docs.sentences import token_arcs
 from spacy_lowrank._decoders.search import SearchOptions
-from spacy_lowrank._features.attributes import IS_PUNCT, Sentences
+from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.parser.model import Parser
 
@@ -59,12 +59,12 @@ class Alternatives(NamedTuple):
             shift = first[0] - max(map(itemgetter(0), listing))
             shift += self.options.reader_weight * reading.log_odds
             own, *more = [(score + shift, tree) for score, tree in listing]
-            readings.append(own)
+            # Trees differ in their heads, unless the root is another kind of word, as it is in the
+            # two readings of "Time flies". Then other labels are enough.
+            is_root = first[1][0] == 0
+            readings.append((*own, 1 + (own[1][2:, is_root] != first[1][2:, is_root]).any()))
             others += more
-        # Trees differ in their heads. But two words, as in "Time flies", have so few trees that
-        # another reading may differ in its labels alone.
-        is_pair = np.count_nonzero(encoded.attributes[:, IS_PUNCT] == 0) == 2
-        ranked = [(*entry, 1 + is_pair) for entry in readings] + [(*entry, 1) for entry in others]
+        ranked = readings + [(*entry, 1) for entry in others]
         listed, seen = [], set[bytes]()
         for score, tree, n_rows in [(*first, 1), *sorted(ranked, key=itemgetter(0), reverse=True)]:
             if tree[:n_rows].tobytes() not in seen:

@@ -15,6 +15,7 @@ from spacy_lowrank._components.noun_chunks import install_noun_chunks
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.labeler.model import ROOT_NAME, Labeler
+from spacy_lowrank._models.labeler.siblings import SUBJECT, family_of
 
 NO_LABEL = "dep"  # For whitespace, and for all arcs until the labeler has seen a label.
 # "_" marks an arc whose label is not known, since "" would mean that it has no head.
@@ -45,16 +46,34 @@ def skipped(gold: Gold, labels: Array) -> Counter[str]:
     return gold.trees.skipped + Counter({"no label": n_unlabeled})
 
 
-def unique(component: str, names: list[str], labeler: Labeler, reported: set[str]) -> set[int]:
-    """The setting `unique_labels`. A small treebank may lack one that a shared config lists."""
-    for name in sorted(set(names).difference(labeler.labels, reported)):
-        reported.add(name)
-        logging.getLogger("spacy_lowrank").warning(
-            "The setting 'unique_labels' of '%s' lists '%s', which is not one of its labels.",
-            component,
-            name,
+class UniqueLabels:
+    """The setting `unique_labels`, in the form that `make_unique` takes."""
+
+    def __init__(self, component: str) -> None:
+        self._component, self._reported = component, set[str]()
+        self._latest: tuple[object, Array] | None = None
+
+    def groups(self, names: list[str] | None, labeler: Labeler) -> Array:
+        listed = labeler.exclusive if names is None else [[name] for name in names]
+        if (latest := self._latest) and latest[0] == (listed, labeler.labels):
+            return latest[1]
+        # A small treebank may lack a label that a shared config lists.
+        for name in sorted(set(names or ()).difference(labeler.labels, self._reported)):
+            self._reported.add(name)
+            logging.getLogger("spacy_lowrank").warning(
+                "The setting 'unique_labels' of '%s' lists '%s', which is not one of its labels.",
+                *(self._component, name),
+            )
+        numbers = {name: number for number, group in enumerate(listed, 1) for name in group}
+        bans = dict(numbers)
+        if names is None:  # A second subject is not mended by calling it another kind of subject.
+            subjects = [name for name in labeler.labels if family_of(name) == SUBJECT]
+            bans |= dict.fromkeys(subjects, len(listed) + 1)
+        groups = np.array(
+            [[row.get(n, 0) for n in [*labeler.labels, ""]] for row in (numbers, bans)]
         )
-    return {labeler.labels.index(name) for name in names if name in labeler.labels}
+        self._latest = (listed, list(labeler.labels)), groups
+        return groups
 
 
 def score(examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:

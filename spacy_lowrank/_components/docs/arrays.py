@@ -55,6 +55,27 @@ def read(docs: Sequence[Doc], names: list[Any]) -> Array:
     return rows[0] if len(rows) == 1 else np.concatenate(rows)
 
 
+def write(docs: Sequence[Doc], names: list[Any], values: Any) -> None:
+    """Set some of spaCy's attributes from a row for each token."""
+    start = 0
+    for doc in docs:
+        if len(doc):
+            doc.from_array(names, values[start : (start := start + len(doc))])
+
+
+def write_trees(docs: Sequence[Doc], arcs: Array, start_flags: Array) -> None:
+    write(docs, [attrs.HEAD, attrs.DEP], arcs)
+    # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
+    write(docs, [attrs.SENT_START], start_flags)
+    renew_noun_chunks(docs)
+
+
+def renew_noun_chunks(docs: Sequence[Doc]) -> None:
+    """A Doc copies the iterator when it is made, which may be before its vocab met a parser."""
+    for doc in docs:
+        doc.noun_chunks_iterator = doc.vocab.get_noun_chunks  # type: ignore[attr-defined]
+
+
 def distinct_rows(table: Array) -> tuple[Array, Array]:
     """The first of each set of equal rows, and the number of each row's set."""
     order = np.lexsort(table.T)
@@ -181,13 +202,6 @@ class Batch:
         """The Docs' vocabs that are not this one, as with a sourced component."""
         return {id(doc.vocab): doc.vocab for doc in self.docs if doc.vocab is not vocab}.values()
 
-    def write(self, names: list[Any], values: Any) -> None:
-        """Set some of spaCy's attributes from a row for each token."""
-        starts = self.token_starts.tolist()
-        for doc, start, end in zip(self.docs, starts, starts[1:], strict=False):
-            if start < end:
-                doc.from_array(names, values[start:end])
-
     def of_words(self, by_token: Array) -> Array:
         return by_token[self.word_tokens] if self.has_blanks else by_token
 
@@ -207,11 +221,14 @@ class Batch:
             inner = self.word_tokens.searchsorted(self._inner_tokens)
             given[inner[given[inner] == UNKNOWN]] = 0
         if self.has_blanks:
-            line_ends = self.blank.astype(np.int64) - (self.blank > 0)
-            given[(self._since_last_word(line_ends) > 1) & (given == UNKNOWN)] = 1
+            given[(self.line_breaks() > 1) & (given == UNKNOWN)] = 1
             given[self._since_last_word(flags == 1) > 0] = 1
         given[self.doc_starts[self.doc_starts < len(given)]] = 1
         return given
+
+    def line_breaks(self) -> Array:
+        """How many come right before each word."""
+        return self._since_last_word(self.blank.astype(np.int64) - (self.blank > 0))
 
     def _since_last_word(self, by_token: Array) -> Array:
         return np.diff(by_token.cumsum()[self.word_tokens], prepend=0)
@@ -229,7 +246,7 @@ class Batch:
         )
         if self.has_blanks:
             tags[self.word_tokens] = self.words[:, TAG_COLUMNS]
-        self.write(READ[TAG_COLUMNS], tags)
+        write(self.docs, READ[TAG_COLUMNS], tags)
 
     def sentences(self, starts: Array) -> Sentences:
         return Sentences(self.attributes, starts, self.no_columns, self.no_columns)

@@ -14,7 +14,6 @@ from spacy_lowrank._kernels.jit import Array
 
 _CONFIDENCES = HEAD_CONFIDENCE, LABEL_CONFIDENCE = ("head_confidence", "label_confidence")
 _CERTIFIED = "certified"
-_HAS_CERTIFICATES = "lowrank_has_certificates"  # Spares other decoders a search of `user_data`.
 
 
 def register() -> None:
@@ -39,7 +38,6 @@ def write_certificates(batch: Batch, starts: Array, certified: Array) -> None:
     is_unproven = np.zeros(len(batch.tokens), bool)
     is_unproven[batch.word_tokens[starts[:-1][~certified]]] = True
     for doc, start in zip(batch.docs, batch.token_starts.tolist(), strict=False):
-        doc.user_data[_HAS_CERTIFICATES] = True
         for span in doc.sents:
             is_certified = not is_unproven[start + span.start : start + span.end].any()
             doc.user_data["._.", _CERTIFIED, span.start_char, span.end_char] = is_certified  # type: ignore[index]
@@ -48,8 +46,6 @@ def write_certificates(batch: Batch, starts: Array, certified: Array) -> None:
 def forget(docs: Iterable[Doc], names: Collection[str] = (*_CONFIDENCES, _CERTIFIED)) -> None:
     """Remove the values that describe an earlier parse."""
     for data in (doc.user_data for doc in docs):
-        has_certificates = _CERTIFIED in names and data.pop(_HAS_CERTIFICATES, None)
-        if has_certificates or ("._.", HEAD_CONFIDENCE, 0, None) in data:
-            for key in list(data):
-                if isinstance(key, tuple) and len(key) == 4 and key[1] in names:
-                    del data[key]
+        for key in list(data):
+            if isinstance(key, tuple) and len(key) == 4 and key[1] in names:
+                del data[key]

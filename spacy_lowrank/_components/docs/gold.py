@@ -1,23 +1,43 @@
 """Examples as arrays: the predicted Docs' words, with the gold annotation where it aligns."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from spacy import attrs
+from spacy.language import Language
 from spacy.strings import get_string_id
 from spacy.training import Example
+from spacy.util import resolve_dot_names
 
 from spacy_lowrank._components.docs import arrays, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._formats.chunks import batched
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.pieces import first_rows, in_runs_with, tops
 
 _HEAD, _DEP = len(arrays.READ), len(arrays.READ) + 1
 _ROOT_LABELS = np.array([get_string_id("ROOT"), get_string_id("root")], np.uint64)
+_SHOWN, _MOST_INITIAL_WORDS = 100, 1_000_000
+
+
+def initial_examples(
+    get_examples: Callable[[], Iterable[Example]], nlp: Language | None
+) -> list[Example]:
+    """Of a streamed corpus, `spacy train` shows too few to size tables or learn a tokenizer by."""
+    examples = list(get_examples())
+    if nlp is None or nlp.config["training"].get("max_epochs") != -1 or len(examples) != _SHOWN:
+        return examples
+    config = nlp.config.interpolate()
+    try:
+        (corpus,) = resolve_dot_names(config, [config["training"]["train_corpus"]])
+        more = next(batched(corpus(nlp), len, _MOST_INITIAL_WORDS), [])
+    except ValueError:  # The examples are the caller's own, and the config has no corpus.
+        return examples
+    return max(examples, more, key=len)
 
 
 class GoldTrees(NamedTuple):

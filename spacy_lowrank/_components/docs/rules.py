@@ -1,7 +1,9 @@
-"""Rule-based tokenizers as rivals of the segmenter."""
+"""Rule-based tokenizers, also as rivals of the segmenter."""
 
+import re
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from spacy import attrs
@@ -12,9 +14,22 @@ from spacy_lowrank._components.docs.gold_text import GoldTokens
 from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
 from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
 
 _HELD_OUT_TOKENS = 20_000
+# spaCy's cache never evicts, and its default of 10,000 chunks is full after a few articles.
+_CACHED_CHUNKS = 200_000
+
+
+def english_rules() -> dict[str, Any]:
+    """Every word is an "infix", so one scan splits a chunk, with no loop over affixes.
+
+    There are no special cases. Once spaCy meets one in a text, it caches nothing more from that
+    text; matching them takes a second pass over every Doc; and they load slower than our models.
+    """
+    infixes = re.compile(WORD_PATTERN).finditer
+    return {"rules": {}, "infix_finditer": infixes, "max_cache_size": _CACHED_CHUNKS}
 
 
 def rules_as_good(rivals: Sequence[Tokenizer], tokens: GoldTokens, seed: int) -> Tokenizer | None:

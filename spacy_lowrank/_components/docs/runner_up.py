@@ -1,22 +1,34 @@
-"""The tagger's guesses and second choices, kept on the Doc for the parser, in `user_data`.
+"""The tagger's guesses and second choices, kept for the parser as long as the Doc lives.
 
 A word has five bytes: a check on its tags, the runner-up coarse tag, a bin for its probability, and
 two for the guess. That is the tag's number plus 1, negated once the parser has overruled it, or 0
 for a tag that was given. None is used for a tag that has since been changed, or for a Doc that was
-retokenized.
+retokenized. `user_data` is the user's, so the tags of a copy or a saved Doc count as given.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
+from spacy.tokens import Doc
 
 from spacy_lowrank._components.docs import arrays
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._features.attributes import RUNNER_UP, RUNNER_UP_BIN
 from spacy_lowrank._kernels.jit import Array
 
-KEY = "lowrank_tag_doubt"
 BINS = np.array([0.05, 0.15, 0.3], np.float32)
 _ROW = np.dtype([("check", "u1"), ("runner_up", "u1", 2), ("guess", "<i2")])
-_WITHOUT_GUESS = 3  # The bytes of a word in a Doc that the first release tagged.
+_KEPT: WeakKeyDictionary[Doc, bytes] = WeakKeyDictionary()
+# A Doc that the first release tagged has its rows in `user_data`, without the guess.
+_OLD_KEY, _WITHOUT_GUESS = "lowrank_tag_doubt", 3
+
+
+def _kept_for(doc: Doc) -> object:
+    return _KEPT.get(doc) or doc.user_data.get(_OLD_KEY)
+
+
+def is_kept_for(doc: Doc) -> bool:
+    return bool(_kept_for(doc))
 
 
 def _check(batch: Batch) -> Array:
@@ -41,7 +53,7 @@ def save(batch: Batch, keep: list[bool]) -> None:
     data, ends = rows.tobytes(), (_ROW.itemsize * batch.doc_starts).tolist()
     for doc, start, end, is_kept in zip(batch.docs, ends, ends[1:], keep, strict=False):
         if start < end and not is_kept:
-            doc.user_data[KEY] = data[start:end]
+            _KEPT[doc] = data[start:end]
 
 
 def _fitted(saved: object, words: int) -> bytes:
@@ -54,7 +66,7 @@ def _fitted(saved: object, words: int) -> bytes:
 
 
 def load(batch: Batch) -> None:
-    saved = [doc.user_data.get(KEY) for doc in batch.docs]
+    saved = list(map(_kept_for, batch.docs))
     if any(saved):
         ends = batch.doc_starts.tolist()
         lengths = map(int.__sub__, ends[1:], ends)

@@ -5,10 +5,12 @@ import numpy as np
 from spacy_lowrank._components.docs import arrays, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.docs.lists import mark_items
 from spacy_lowrank._features.attributes import FORM, GAP, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.labeler.kernels import ROOT_LABEL
+from spacy_lowrank._models.sentences.layout import cues_of
 from spacy_lowrank._models.sentences.model import Splitter
 from spacy_lowrank._sentences.to_doc import STARTS_PARAGRAPH_KEY
 
@@ -19,7 +21,14 @@ def find_sentences(batch: Batch, splitter: Splitter) -> Array:
     """The first row of each sentence. What the Doc says, and blank lines, go before the model."""
     given = batch.given_starts()
     if np.count_nonzero(given == UNKNOWN):
-        splitter.split(batch.sentences(trees.sentence_starts(given == 1, batch.doc_starts)), given)
+        runs = batch.sentences(trees.sentence_starts(given == 1, batch.doc_starts))
+        cues = np.zeros(len(given), np.int8)
+        if splitter.spec["reads_layout"]:
+            starts_line = batch.line_breaks() > 0 if batch.has_blanks else None
+            cues = cues_of(runs, starts_line)
+            if starts_line is not None:
+                mark_items(batch, runs.starts, cues, starts_line, given)
+        splitter.split(runs, cues, given)
     return trees.sentence_starts(given == 1, batch.doc_starts)
 
 
@@ -38,7 +47,7 @@ def learn_sentences(gold: Gold, sentences: Sentences, splitter: Splitter) -> Non
     if attributes[:, GAP].sum() > 0.3 * words and attributes[doc_starts[1:] - 1, GAP].mean() < 0.8:
         attributes[doc_starts[1:] - 1, GAP] = 1
     is_start[:words][~gold.trees.is_gap_known] = UNKNOWN
-    splitter.learn(sentences._replace(attributes=attributes, starts=runs), is_start)
+    splitter.learn(sentences._replace(attributes=attributes), runs, is_start)
 
 
 def token_heads(batch: Batch, starts: Array, heads: Array) -> tuple[Array, Array]:

@@ -73,7 +73,7 @@ def _refuse_docs_without(component: str, batch: Batch, source: str) -> None:
     is_tagged = batch.count_by_doc(batch.has("pos") | batch.has("tag") | batch.has("morph")) > 0
     lacks = (batch.count_by_doc(batch.has(source)) == 0) & (words > _FEW_WORDS * is_tagged)
     for doc in (batch.docs[number] for number in np.flatnonzero(lacks).tolist()):
-        if source == "lemma" or runner_up.KEY not in doc.user_data:
+        if source == "lemma" or not runner_up.is_kept_for(doc):
             raise LowrankError(
                 f"'{component}' was trained with token.{source}, which is not set on the Doc "
                 f"{doc[:8].text!r}. Add {_SETTERS[source]} to the pipeline before it, set it "

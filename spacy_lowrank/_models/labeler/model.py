@@ -1,5 +1,6 @@
 """The labeler: a label for each arc of a given tree."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -14,6 +15,7 @@ from spacy_lowrank._learning.seen import SeenSentences
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.base import Dropout, Model, checked, dropping, table_bits, whole_number
 from spacy_lowrank._models.labeler import kernels
+from spacy_lowrank._models.labeler.siblings import count_siblings, exclusive_groups
 from spacy_lowrank._models.labeler.templates import LABELER_TEMPLATES
 from spacy_lowrank._models.labeler.viterbi import ARC_SHAPES, LABEL_CHART, MAX_RANK
 from spacy_lowrank._scoring.kinds import MAX_LABELS
@@ -43,6 +45,9 @@ class Labeler(Model[Record]):
         # How often each label was seen under each pair of tags, up to 255.
         self.seen = np.zeros((TAG_CLASSES, TAG_CLASSES, len(labels)), np.uint8)
         self._allowed: Array | None = None
+        if not all(type(count) is int for count in spec["siblings"].values()):
+            raise LowrankError("the counts of labels are not whole numbers")
+        self._exclusive: list[list[str]] | None = None
         self._observed = SeenSentences()
 
     @classmethod
@@ -53,6 +58,7 @@ class Labeler(Model[Record]):
         spec = {
             "templates": fit_templates(LABELER_TEMPLATES, sources),
             "labels": [ROOT_NAME],
+            "siblings": {},
             "arc_rank": ARC_RANK,
             "chain_rank": CHAIN_RANK,
             "sparse_share": SPARSE_SHARE,
@@ -135,8 +141,15 @@ class Labeler(Model[Record]):
             self._allowed = np.concatenate([counts, listed], axis=2).astype(np.int16)
         return self._allowed
 
+    @property
+    def exclusive(self) -> list[list[str]]:
+        """Groups of labels of which no head in the treebank has two."""
+        if self._exclusive is None:
+            self._exclusive = exclusive_groups(self.labels, self.spec["siblings"])
+        return self._exclusive
+
     def observe(self, sentences: Sentences, heads: Array, labels: Array) -> None:
-        """Note which labels join which tags."""
+        """Note which labels join which tags, and which share a head."""
         tags = sentences.attributes[:, POS] % TAG_CLASSES
         new = self._observed.new_sentences(
             sentences, sentences.attributes[:, FORM], tags, heads, labels
@@ -149,6 +162,9 @@ class Labeler(Model[Record]):
         counts = self.seen.astype(np.int64)
         np.add.at(counts, (tags[head_rows], tags[rows], labels[rows]), 1)
         self.seen, self._allowed = counts.clip(max=255).astype(np.uint8), None
+        siblings = count_siblings(self.labels, head_rows, labels[rows])
+        self.spec["siblings"] = dict(siblings + Counter(self.spec["siblings"]))
+        self._exclusive = None
 
     def with_votes(self, sentences: Sentences, votes: Array) -> Sentences:
         """Add a score for each word and label, in the form in which a network's would come."""

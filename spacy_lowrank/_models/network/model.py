@@ -131,6 +131,10 @@ class Network(Model[_Space]):
         network._rate = RATE
         return network
 
+    @property
+    def is_resumed(self) -> bool:
+        return self._rate == RESUMED_RATE
+
     def lay_out(self) -> tuple[_Space, int]:
         layout, words, sizes = Layout(), new_record(_WORDS), self.layers.sizes
         load_templates(words["hasher"], {"word": Kind("w", {})}, self.spec["templates"])

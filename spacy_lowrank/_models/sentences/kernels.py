@@ -30,7 +30,12 @@ _FIELDS = {
     "is_open": 1 << 13,
     "verb_ahead": 1 << 14,
 }
-KINDS = {"boundary": Kind("w", _FIELDS)}
+_CUE = 15  # From this bit on, what `layout.py` says of the gap.
+KINDS = {
+    "boundary": Kind("w", _FIELDS),
+    "cued": Kind("w", {**_FIELDS, "cue": 7 << _CUE, "line": 7 << _CUE + 3}),
+}
+_BOUNDARY, _CUED = range(len(KINDS))
 _OPENING, _CLOSING, _QUOTE = map(hash_text, '()"')
 _SHAPE = COLUMN["shape"]
 _REACH = 40
@@ -63,7 +68,16 @@ def _context(attributes: Array, starts: Array, row: int, run: tuple[int, int]) -
 
 
 @kernel
-def find_starts(hasher: Record, weights: Array, runs: Sentences, starts: Array) -> None:
+def _odds(hasher: Record, weights: Array, word: int, context: int, cue: int) -> float:
+    """A cue adds to what the words say. The hasher keeps the hashes of the last of the two."""
+    odds = weigh_word(hasher, weights, _BOUNDARY, word, context)
+    return odds + weigh_word(hasher, weights, _CUED, word, context | cue << _CUE) if cue else odds
+
+
+@kernel
+def find_starts(
+    hasher: Record, weights: Array, runs: Sentences, cues: Array, starts: Array
+) -> None:
     for run in range(len(runs.starts) - 1):
         first, last = runs.starts[run], runs.starts[run + 1]
         for start in range(first, last, MAX_WORDS):
@@ -72,22 +86,23 @@ def find_starts(hasher: Record, weights: Array, runs: Sentences, starts: Array) 
             for row in range(max(start, first + 1), end):
                 if starts[row] == UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    starts[row] = weigh_word(hasher, weights, 0, row - start + 1, context) > 0
+                    starts[row] = _odds(hasher, weights, row - start + 1, context, cues[row]) > 0
 
 
 @kernel
 def learn_starts(
-    hasher: Record, learner: Learner, runs: Sentences, order: Array, starts: Array
+    hasher: Record, learner: Learner, runs: Sentences, order: Array, starts: Array, cues: Array
 ) -> None:
+    """A gap whose cue is UNKNOWN is passed over."""
     for run in order:
         first, last = runs.starts[run], runs.starts[run + 1]
         for start in range(first, last, MAX_WORDS):
             end = min(start + MAX_WORDS, last)
             load_words(hasher, runs.attributes, start, end, first, last)
             for row in range(max(start, first + 1), end):
-                if starts[row] != UNKNOWN:
+                if starts[row] != UNKNOWN and cues[row] != UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    odds = weigh_word(hasher, learner.weights, 0, row - start + 1, context)
+                    odds = _odds(hasher, learner.weights, row - start + 1, context, cues[row])
                     derivative = starts[row] - 1 / (1 + math.exp(-odds))
                     if abs(derivative) > _LEAST_LOSS:
                         add_hashes(learner, hasher, len(learner.weights), derivative)

@@ -41,4 +41,21 @@ w-1.shape w.shape length
 w-1.tag w.tag w.shape
 w-2.shape w-1.key w.shape w.pos
 w-1.key w.shape w+1.pos
+
+[cued]
+cue
+cue line
+cue line w.shape
+cue line w-1.is_punct w.shape
+cue w-1.key
+cue w-1.form
+cue w.key w.shape
+cue w.pos w.shape
+cue w-1.pos w.shape
+cue w-1.pos w.pos w.shape
+cue w-1.shape w.shape
+cue verbs w.pos w.shape
+cue verbs verb_ahead w.shape
+cue length w-1.is_punct w.shape
+cue is_open
 """)

@@ -3,6 +3,8 @@
 It knows addresses, numbers and emoticons, so in every language its cuts are the segmenter's hints.
 """
 
+import re
+
 _LETTER = r"[^\W\d_]"
 # Combining accents are not in `\w`, but belong to the letter before them.
 _WORD_CHARACTER = r"(?:[^\W_]|[\u0300-\u036f\u00ad])"
@@ -36,7 +38,8 @@ _FILE_OR_DOMAIN_ENDINGS = _any_of(
 
 _ADDRESSES = [
     r"(?:https?://|ftp://|www\.|mailto:)[^\s<>\"]*[^\s<>\".,;:!?)\]'”’]",
-    r"[\w.+-]{0,64}@\w+(?:[.-]\w+)*",
+    r"[\w.+-]{0,64}@\w+(?:-\w+)*\.\w+(?:[.-]\w+)*",
+    r"(?:[\w.+-]{0,63}[\w+-])?@\w+(?:-\w+)*",
     rf"\w[\w.-]{{0,63}}\.{_FILE_OR_DOMAIN_ENDINGS}\b(?:/[\w/.-]*[\w/])?",
     r"(?-i:[a-z]{2,20}(?:\.[a-z]{2,20}){2,8})\b",
 ]
@@ -83,3 +86,17 @@ _SHORTCUTS = [r"[a-z]+(?=[,?!)\"]*$)", rf"(?!{_ABBREVIATIONS}\.)[a-z]{{2,}}(?=\.
 WORD_PATTERN = "(?i)" + "|".join(
     [_FUSED, *_SHORTCUTS, *_ADDRESSES, *_CONTRACTIONS, *_ABBREVIATED, *_NUMBERS, *_WORDS, *_SYMBOLS]
 )
+
+# Web text drops apostrophes, and a model that learns from it also cuts "its", "ml" and "Carnot".
+_SURELY_FUSED = re.compile(rf"(?i).*[^a-z].*|{_FUSED}.*|(?:you|they)(?:ll|d)|dunno|gimme|lemme")
+_AFTER_IT_IS = frozenset(
+    """a about all also always an at because been cheap easy for going gonna great hard in just like
+    my nice not ok okay on pretty probably really so still that the to too what worth your
+    """.split()  # noqa: SIM905
+)
+
+
+def may_be_contraction(token: str, following: str = "") -> bool:
+    if token.lower() == "its":
+        return following.lower() in _AFTER_IT_IS
+    return bool(_SURELY_FUSED.fullmatch(token))

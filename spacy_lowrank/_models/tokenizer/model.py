@@ -1,10 +1,11 @@
 """The segmenter: where tokens start, in a script with or without spaces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
 from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Record, boxed, new_record
@@ -43,6 +44,7 @@ class Segmenter(Model[Record]):
         super().__init__(spec)
         self.start_parameters(STEP_SIZES)
         self.lexicon, self._hints = Lexicon(), Hints(spec["pattern"])
+        self._words = np.zeros(1, np.uint32)
         self._verdicts = np.resize(
             np.array([NO_CUT, CUT] * 2 + [CUT] * 4, np.uint8), kernels.N_VERDICTS
         )
@@ -59,12 +61,23 @@ class Segmenter(Model[Record]):
         return chart, 1 << whole_number(self.spec, "bits", 8, 26)
 
     def arrays(self) -> dict[str, Array]:
-        return {**super().arrays(), "verdicts": self._verdicts, **self.lexicon.arrays()}
+        own: dict[str, Array] = {"verdicts": self._verdicts, "words": self._words}
+        return {**super().arrays(), **own, **self.lexicon.arrays()}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
         self._verdicts = checked(arrays, "verdicts", self._verdicts)
         self.lexicon.restore(arrays)
+        self._words = np.union1d(arrays["words"].astype(np.uint32), self._words[:1])
+
+    def note_words(self, words: Iterable[str]) -> None:
+        keys = [hash_text(word.lower()) for word in set(words) if word.isalpha()]
+        self._words = np.unique(np.array([0, *keys], np.uint32))
+
+    def is_word(self, text: str) -> bool:
+        """Whether the treebank has it, in any letter case."""
+        key = np.uint32(hash_text(text.lower()))
+        return bool(self._words.take(self._words.searchsorted(key), mode="clip") == key)
 
     def cut(self, clusters: Sequence[str], codes: Array) -> Array:
         """1 for each cluster that starts a token."""

@@ -1,0 +1,134 @@
+"""The `clear_labels` component."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+from spacy import attrs
+from spacy.language import Language
+from spacy.pipeline import Pipe
+from spacy.strings import get_string_id
+from spacy.tokens import Doc
+from spacy.vocab import Vocab
+
+from spacy_lowrank._components.docs import arrays, trees
+from spacy_lowrank._components.labels import CLEAR_LABELS, ONLY_CLEAR, UD_RELATIONS
+from spacy_lowrank._components.streaming import annotated
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.conversion import clear, kernels
+from spacy_lowrank._models.conversion.language import compile_rules
+from spacy_lowrank._models.pieces import count_marked
+
+_READ = [attrs.HEAD, attrs.DEP, attrs.POS, attrs.TAG, attrs.LOWER, attrs.LEMMA, attrs.SENT_START]
+_SENT_START = len(_READ) - 1
+
+
+class _Symbols(NamedTuple):
+    """From spaCy's hashes to the rules' numbers."""
+
+    keys: Array
+    numbers: Array
+
+    @classmethod
+    def of(cls, numbers: dict[str, int]) -> "_Symbols":
+        found = sorted((get_string_id(name), number) for name, number in numbers.items())
+        return cls(np.array([key for key, _ in found], np.uint64), np.array([n for _, n in found]))
+
+    def look_up(self, keys: Array) -> Array:
+        places = self.keys.searchsorted(keys)
+        is_known = self.keys.take(places, mode="clip") == keys
+        return self.numbers.take(places, mode="clip") * is_known
+
+
+class _Scheme:
+    def __init__(self) -> None:
+        # Naming a label in a rule gives it a number.
+        text = f"{clear.RULES}\n{'|'.join(sorted(CLEAR_LABELS | UD_RELATIONS))} !* -> name dep"
+        self.rules, self.numbers = compile_rules(text, clear.LISTS)
+        words = {name[1:]: n for name, n in self.numbers.items() if name[:1] == "'" != name[1:]}
+        self.names, self.words = _Symbols.of(self.numbers), _Symbols.of(words)
+        results = (name if name in CLEAR_LABELS else "dep" for name in self.numbers)
+        self.hashes = np.array(list(map(get_string_id, results)), np.uint64)
+        self.is_only_clear = np.array([name in ONLY_CLEAR for name in self.numbers])
+
+
+_scheme = cache(_Scheme)
+
+
+def _add_labels(vocab: Vocab) -> None:
+    for label in CLEAR_LABELS:
+        vocab.strings.add(label, allow_transient=False)
+
+
+class ClearLabels(Pipe):
+    """Rewrites the heads and labels of English UD trees in the scheme of `en_core_web_sm`."""
+
+    def __init__(self, vocab: Vocab, name: str) -> None:
+        self.vocab, self.name, self.cfg = vocab, name, dict[str, Any]()
+        _add_labels(vocab)
+
+    @classmethod
+    def _create(cls, nlp: Language, name: str, settings: dict[str, Any]) -> "ClearLabels":
+        if nlp.lang not in ("en", "xx"):
+            raise LowrankError(f"'{name}' has rules for English, not for '{nlp.lang}'. Remove it.")
+        return cls(nlp.vocab, name)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(sorted(CLEAR_LABELS))
+
+    def __call__(self, doc: Doc) -> Doc:
+        self.set_annotations([doc], self.predict([doc]))
+        return doc
+
+    def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        return annotated(self, stream, batch_size, threads=1)
+
+    def predict(self, docs: list[Doc]) -> Array:
+        """HEAD, DEP and SENT_START for all tokens. A Doc in the scheme stays as it is."""
+        scheme, tokens = _scheme(), arrays.read(docs, _READ)
+        doc_starts, rows = np.array([0, *accumulate(map(len, docs))]), np.arange(len(tokens))
+        words = np.empty((len(tokens), _SENT_START), np.int64)
+        words[:, kernels.HEAD] = rows + tokens[:, kernels.HEAD].astype(np.int64)
+        names, forms = slice(kernels.LABEL, kernels.WORD), slice(kernels.WORD, _SENT_START)
+        words[:, names] = scheme.names.look_up(tokens[:, names])
+        words[:, forms] = scheme.words.look_up(tokens[:, forms])
+        labels, has_label = words[:, kernels.LABEL], tokens[:, kernels.LABEL] != 0
+        if not labels.all():
+            self._read_other_labels(docs, tokens[:, kernels.LABEL], labels, doc_starts)
+        is_ud = count_marked(scheme.is_only_clear[labels], doc_starts) == 0
+        is_start = (tokens[:, _SENT_START] == 1) & ~trees.crossed(words[:, kernels.HEAD])
+        starts = trees.sentence_starts(is_start, doc_starts)
+        is_changed = is_ud.repeat(np.diff(doc_starts))
+        kernels.apply_rules(scheme.rules, words, starts, is_changed[starts[:-1]])
+        tokens[:, kernels.HEAD] = words[:, kernels.HEAD] - rows
+        np.copyto(tokens[:, kernels.LABEL], scheme.hashes[labels], where=is_changed & has_label)
+        return tokens[:, [kernels.HEAD, kernels.LABEL, _SENT_START]]
+
+    def _read_other_labels(
+        self, docs: list[Doc], keys: Array, labels: Array, doc_starts: Array
+    ) -> None:
+        """A subtype that no rule names counts as its relation."""
+        is_unparsed = (count_marked(keys != 0, doc_starts) == 0) & (np.diff(doc_starts) > 0)
+        for number in np.flatnonzero(is_unparsed)[:1]:
+            raise LowrankError(
+                f"'{self.name}' needs a tree, and the Doc {docs[number][:8].text!r} has none. "
+                "Put it after lowrank_parser in the pipeline."
+            )
+        string_of, numbers = arrays.strings_of(docs), _scheme().numbers
+        for key in np.unique(keys[(labels == 0) & (keys != 0)]).tolist():
+            if (relation := string_of(key).partition(":")[0]) not in numbers and relation != "_":
+                raise LowrankError(
+                    f"'{self.name}' reads Universal Dependencies, which has no label "
+                    f"{string_of(key)!r}. Remove it, or put it after a parser that gives those."
+                )
+            labels[keys == key] = numbers.get(relation, numbers["dep"])
+
+    def set_annotations(self, docs: list[Doc], arcs: Any) -> None:
+        for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
+            if vocab is not self.vocab:  # As with a sourced component.
+                _add_labels(vocab)
+        arrays.write_trees(docs, arcs[:, :2], arcs[:, 2])

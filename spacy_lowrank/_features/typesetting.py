@@ -1,0 +1,74 @@
+"""What typesetting leaves in text from a PDF or the web, and models should not see."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+# A soft hyphen, spaces of no width, and marks of direction.
+_INVISIBLE = "\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2064\u2066-\u2069\ufeff"
+NO_WIDTH = f"{_INVISIBLE}\u200c\u200d"
+_LIGATURES = dict(zip("ﬀﬁﬂﬃﬄﬅﬆ", ("ff", "fi", "fl", "ffi", "ffl", "st", "st"), strict=True))
+_PLAIN = str.maketrans(_LIGATURES | dict.fromkeys("\u2010\u2011", "-") | dict.fromkeys("ʼ`´′", "'"))
+_LETTER = r"[^\W\d_]"
+_ARTIFACTS = (
+    rf"[{_INVISIBLE}ﬀ-ﬆ\u2010\u2011]"
+    # Other scripts spell with joiners, and other languages with a letter like the apostrophe.
+    r"|(?<![^\0-\u024f])[\u200c\u200d]"
+    r"|(?i:(?<=n)[ʼ`´′](?=t\b)|(?<![^a-z])[ʼ`´′](?=(?:s|m|d|ll|re|ve)\b))"
+)
+_IN_WORD = re.compile(rf"(?<={_LETTER})[-\xad\u2010]\s+(?={_LETTER})|{_ARTIFACTS}")
+_IN_TEXT = re.compile(
+    rf"(?P<wrap>(?<={_LETTER})[-\xad\u2010][ \t]*\r?\n[ \t]*(?={_LETTER}))|{_ARTIFACTS}"
+)
+_MAY_HAVE = re.compile(
+    r"[\xad´ʼ`\u061c\u200b-\u2011\u202a-\u202e′\u2060-\u2069ﬀ-ﬆ\ufeff]|-[ \t\r]*\n"
+)
+_FIRST_HALF, _SECOND_HALF = re.compile(rf"{_LETTER}*\Z"), re.compile(rf"{_LETTER}*")
+_LONGEST_HALF = 40
+
+
+def _plain(found: re.Match[str]) -> str:
+    return found[0].translate(_PLAIN) if len(found[0]) == 1 and ord(found[0]) in _PLAIN else ""
+
+
+def plain_word(word: str) -> str:
+    return word if word.isascii() and word.isalnum() else _IN_WORD.sub(_plain, word)
+
+
+class PlainText(NamedTuple):
+    text: str
+    # For each place between its characters, the same place in the typeset text. What was left
+    # out belongs to the word before it, or else to what follows.
+    places: list[int]
+
+
+def plain_text(text: str, is_word: Callable[[str], bool] | None) -> PlainText | None:
+    """None if it is plain already. Without `is_word`, only soft hyphens join lines."""
+    if not _MAY_HAVE.search(text):
+        return None
+    parts, places, done, ends_in_word = list[str](), [0], 0, False
+    for found in _IN_TEXT.finditer(text):
+        if found["wrap"] and found[0][0] != "\xad" and not _is_one_word(found, is_word):
+            continue
+        kept, new = text[done : found.start()], _plain(found)
+        parts += kept, new
+        places += range(done + 1, found.start() + 1)
+        done = found.end()
+        places += [done] * len(new)
+        ends_in_word = not (kept + new)[-1].isspace() if kept or new else ends_in_word
+        if ends_in_word:
+            places[-1] = done
+    if not parts:
+        return None
+    return PlainText("".join([*parts, text[done:]]), [*places, *range(done + 1, len(text) + 1)])
+
+
+def _is_one_word(wrap: re.Match[str], is_word: Callable[[str], bool] | None) -> bool:
+    """As "commit-" and "tee" are, and "well-" and "known" are not."""
+    text, (start, end) = wrap.string, wrap.span()
+    before = _FIRST_HALF.search(text, max(start - _LONGEST_HALF, 0), start)
+    after = _SECOND_HALF.match(text, end, end + _LONGEST_HALF)
+    if not (is_word and before and after) or (text[start - 1].islower() and text[end].isupper()):
+        return False
+    first, second = plain_word(before[0]), plain_word(after[0])
+    return is_word(first + second) or not (is_word(first) and is_word(second))

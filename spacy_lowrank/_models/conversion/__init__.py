@@ -1,0 +1,1 @@
+"""Rules that turn the trees of one annotation scheme into those of another."""

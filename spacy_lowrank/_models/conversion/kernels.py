@@ -1,0 +1,103 @@
+"""Applying rules to trees. Each action turns a tree into a tree, whatever the rules say."""
+
+from typing import NamedTuple
+
+from spacy_lowrank._kernels.jit import Array, inline, kernel
+
+# A word's row has the row of its head, and then the numbers of its symbols.
+HEAD, LABEL, POS, TAG, WORD, LEMMA = range(6)
+# A rule's row. Its tests are those from FIRST_TEST to LAST_TEST, and sets are rows of `members`.
+LABELS, FIRST_TEST, LAST_TEST, ACTION, TARGETS, NEW_LABEL = range(6)
+ACTIONS = ("name", "raise", "swap", "left", "right")
+NAME, RAISE, SWAP, LEFT, RIGHT = range(len(ACTIONS))
+# A test's row. It goes up so many heads, then so many words to the right, and asks there.
+IS_NEGATED, UP, OFFSET, QUESTION, SET = range(5)
+QUESTIONS = ("is", "child", "before", "beyond", "outermost")
+IS, CHILD, BEFORE, BEYOND, OUTERMOST = range(len(QUESTIONS))
+_REACH = 120  # Dependents are looked for this far, so that a huge sentence takes linear time.
+
+
+class Rules(NamedTuple):
+    rules: Array
+    tests: Array
+    members: Array  # For each set, whether it has each symbol.
+
+
+@inline
+def _is_in(members: Array, chosen: int, words: Array, word: int) -> bool:
+    found = members[chosen, words[word, LABEL]] | members[chosen, words[word, POS]]
+    found |= members[chosen, words[word, TAG]] | members[chosen, words[word, WORD]]
+    return found | members[chosen, words[word, LEMMA]]
+
+
+@kernel
+def _find_child(
+    members: Array, chosen: int, words: Array, head: int, way: tuple[int, int, int]
+) -> int:
+    """The first dependent in the set on a way: a word, a step, and the row to stop before."""
+    word, step, stop = way
+    for _ in range(min((stop - word) * step - 1, _REACH)):
+        word += step
+        if words[word, HEAD] == head and word != head and _is_in(members, chosen, words, word):
+            return word
+    return -1
+
+
+@kernel
+def _answer(table: Rules, test: int, words: Array, word: int, span: tuple[int, int]) -> bool:
+    tests, members, chosen = table.tests, table.members, table.tests[test, SET]
+    for _ in range(tests[test, UP]):
+        if words[word, HEAD] == word:
+            return False
+        word = words[word, HEAD]
+    word += tests[test, OFFSET]
+    if not span[0] <= word < span[1]:
+        return False
+    question, head = tests[test, QUESTION], words[word, HEAD]
+    if question == IS:
+        return _is_in(members, chosen, words, word)
+    if question == CHILD:
+        return (
+            _find_child(members, chosen, words, word, (word, -1, span[0] - 1)) >= 0
+            or _find_child(members, chosen, words, word, (word, 1, span[1])) >= 0
+        )
+    if question == BEFORE:
+        return word < head
+    if question == BEYOND:
+        return min(word, head) < words[head, HEAD] < max(word, head)
+    way = (word, -1, span[0] - 1) if word < head else (word, 1, span[1])
+    return _find_child(members, chosen, words, head, way) < 0
+
+
+@kernel
+def _apply(table: Rules, rule: int, words: Array, word: int, span: tuple[int, int]) -> None:
+    for test in range(table.rules[rule, FIRST_TEST], table.rules[rule, LAST_TEST]):
+        if _answer(table, test, words, word, span) == (table.tests[test, IS_NEGATED] != 0):
+            return
+    action, head, named = table.rules[rule, ACTION], words[word, HEAD], word
+    above = words[head, HEAD]
+    if action == RAISE:
+        words[word, HEAD] = above
+    elif action == SWAP:
+        words[word, HEAD], words[word, LABEL] = word if above == head else above, words[head, LABEL]
+        words[head, HEAD], named = word, head
+    elif action != NAME:
+        way = (word, -1, span[0] - 1) if action == LEFT else (word, 1, span[1])
+        sibling = _find_child(table.members, table.rules[rule, TARGETS], words, head, way)
+        if sibling < 0:
+            return
+        words[word, HEAD] = sibling
+    if table.rules[rule, NEW_LABEL]:
+        words[named, LABEL] = table.rules[rule, NEW_LABEL]
+
+
+@kernel
+def apply_rules(table: Rules, words: Array, starts: Array, is_wanted: Array) -> None:
+    """To the wanted runs of words, which no arc leaves. A rule goes from right to left."""
+    for run in range(len(starts) - 1):
+        first, last = starts[run], starts[run + 1]
+        for rule in range(len(table.rules) * is_wanted[run]):
+            labels = table.rules[rule, LABELS]
+            for word in range(last - 1, first - 1, -1):
+                if table.members[labels, words[word, LABEL]] and words[word, HEAD] != word:
+                    _apply(table, rule, words, word, (first, last))

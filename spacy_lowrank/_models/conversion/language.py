@@ -1,0 +1,62 @@
+"""How rules are written, and their form for the kernel.
+
+A rule is a line `LABELS TEST... -> ACTION`. It applies to each word but a root that has one of the
+labels and passes the tests. `a|b` is either, `*` is any label, and `$name` a list of words.
+
+| test | passes if |
+|---|---|
+| `obj`, `VERB`, `VBG`, `'be` | the word has that label, tag, or form or lemma |
+| `child.X` | one of its dependents passes X |
+| `before` | it comes before its head |
+| `beyond` | its head's head stands between the two |
+| `outermost` | its head has no dependent further out on that side |
+| `head.X`, `prev.X`, `next.X`, `!X` | that word passes X; it fails X |
+
+| action | does |
+|---|---|
+| `name L` | gives it the label L |
+| `raise [L]` | attaches it to its head's head |
+| `swap L` | gives it the place and label of its head, which becomes its dependent L |
+| `left X [L]`, `right X [L]` | attaches it to the nearest sibling on that side that passes X |
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spacy_lowrank._models.conversion.kernels import ACTIONS, QUESTIONS, Rules
+
+_ANY = "*"
+_STEPS = {"prev": -1, "next": 1}
+
+
+def compile_rules(text: str, lists: Mapping[str, str]) -> tuple[Rules, dict[str, int]]:
+    """Also the number of each symbol. 0 stands for all that no rule names."""
+    symbols, sets = {"": 0}, dict[frozenset[str], int]()
+    rules, tests = list[list[int]](), list[list[int]]()
+
+    def number_set(choices: str) -> int:
+        names = set[str]()
+        for name in choices.split("|"):
+            names |= {f"'{word}" for word in lists[name[1:]].split()} if name[0] == "$" else {name}
+        for name in sorted(names - {_ANY}):
+            symbols.setdefault(name, len(symbols))
+        return sets.setdefault(frozenset(names), len(sets))
+
+    def compile_test(test: str) -> list[int]:
+        *path, last = test.lstrip("!").split(".")
+        question = "child" if "child" in path else last if last in QUESTIONS else "is"
+        offset = sum(_STEPS[step] for step in path if step not in ("head", "child"))
+        chosen = number_set(_ANY if last in QUESTIONS else last)
+        return [test[0] == "!", path.count("head"), offset, QUESTIONS.index(question), chosen]
+
+    for line in text.splitlines():
+        if line and not line.startswith("#"):
+            (labels, *conditions), (action, *rest) = (side.split() for side in line.split("->"))
+            targets = number_set(rest.pop(0) if action in ("left", "right") else _ANY)
+            label = symbols.setdefault(rest[0], len(symbols)) if rest else 0
+            span = [len(tests), len(tests) + len(conditions)]
+            rules.append([number_set(labels), *span, ACTIONS.index(action), targets, label])
+            tests += map(compile_test, conditions)
+    members = np.array([[_ANY in names or name in names for name in symbols] for names in sets])
+    return Rules(np.array(rules), np.array(tests, np.int64).reshape(-1, 5), members), symbols

@@ -1,0 +1,109 @@
+"""What line breaks say about sentences. A treebank has none, so training lays its text out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import COLUMN, GAP, IS_PUNCT, POS, Sentences, hash_text
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.pieces import first_rows
+
+# A gap's cue is 0, or its kind in three bits and the length of the line before it in three more.
+FULL_LINE, ABBREVIATION = 1, 5  # Between them lie ever shorter lines.
+_FILL_BINS = np.array([0.4, 0.7])
+_LENGTH_BINS = np.array([15, 25, 40, 60, 85, 130])
+_LENGTH, _LAST_LETTER, _SHAPE = COLUMN["length"], COLUMN["suffix1"], COLUMN["shape"]
+_PERIOD = hash_text(".")
+_LONGEST_HEADING, _NARROWEST_PAGE = 12, 30
+_NOMINAL_TAGS = [92, 93, 96, 101]  # NOUN, NUM, PROPN and X, which can end a sentence.
+_CAPITALIZED = [hash_text(shape) for shape in ("X", "Xx", "Xxx", "XX", "d", "dd")]
+
+
+class Page(NamedTuple):
+    """Words to learn from."""
+
+    runs: Sentences
+    starts: Array
+    cues: Array
+
+
+def _is_abbreviation(attributes: Array) -> Array:
+    return (attributes[:, _LAST_LETTER] == _PERIOD) & (attributes[:, IS_PUNCT] == 0)
+
+
+def cues_of(runs: Sentences, starts_line: Array | None) -> Array:
+    """For the gap before each word. A line is full if the next word would not have fitted."""
+    attributes, cues = runs.attributes, np.zeros(len(runs.attributes), np.int8)
+    cues[1:] = ABBREVIATION * _is_abbreviation(attributes[:-1])
+    if starts_line is not None and starts_line.any():
+        is_first = np.append(starts_line, True)
+        is_first[runs.starts] = True
+        firsts, widths = is_first.nonzero()[0], attributes[:, _LENGTH] + attributes[:, GAP]
+        lengths = np.add.reduceat(widths, firsts[:-1]).astype(np.int64)
+        lines_of_runs = firsts.searchsorted(runs.starts)
+        page = np.maximum.reduceat(lengths, lines_of_runs[:-1]).repeat(np.diff(lines_of_runs))
+        lengths, page, rows = lengths[:-1], page[:-1].clip(_NARROWEST_PAGE), firsts[1:-1]
+        kinds = ABBREVIATION - 1 - _FILL_BINS.searchsorted(lengths / page)
+        kinds[lengths + widths[rows] > 0.95 * page] = FULL_LINE
+        cues[rows] = kinds | _LENGTH_BINS.searchsorted(lengths) << 3
+    cues[runs.starts[:-1]] = 0
+    return cues
+
+
+def laid_out(sentences: Sentences, starts: Array, random: np.random.Generator) -> Page:
+    """As mail, lists and PDFs have it: wrapped, a sentence a line, or with headings.
+
+    `starts` is as for the splitter. Some sentences lose their period, and some end in an
+    abbreviation instead.
+    """
+    attributes, ends = sentences.attributes.copy(), sentences.starts[1:] - 1
+    lengths, chances = np.diff(sentences.starts), random.random(len(ends))
+    has_stop = (attributes[ends, _LAST_LETTER] == _PERIOD) & (attributes[ends, IS_PUNCT] > 0)
+    has_stop &= lengths > 1
+    is_heading = has_stop & (lengths <= _LONGEST_HEADING) & (chances < 0.3)
+    last_words = _last_abbreviations(attributes)
+    is_clipped = has_stop & (lengths > 3) & (1 - chances < min(len(last_words) / len(ends), 0.1))
+    attributes[ends[is_clipped] - 1] = attributes[random.choice(last_words, is_clipped.sum())]
+    is_kept = np.ones(len(attributes), bool)
+    is_kept[dropped := ends[is_heading | is_clipped]] = False
+    attributes[dropped - 1, GAP] = attributes[dropped, GAP]
+
+    is_bare = is_heading | (attributes[ends, IS_PUNCT] == 0) & ~is_clipped
+    opens_run = np.append(True, random.random(len(ends) - 1) < 0.25)
+    run = opens_run.cumsum() - 1
+    is_wrapped = random.random(len(ends))[run] < 0.65
+    ends_line = random.random(len(ends)) < np.where(is_bare, 0.9, np.where(is_wrapped, 0.15, 0.5))
+    starts_line = np.zeros(len(attributes), bool)
+    starts_line[sentences.starts[1:-1]] = ends_line[:-1] | opens_run[1:]
+    pages = np.where(is_wrapped, random.integers(_NARROWEST_PAGE, 100, len(ends))[run], np.inf)
+    raggedness = random.choice([0, 0.15, 0.5], len(ends), p=[0.45, 0.35, 0.2])[run]
+    shrinking = raggedness.repeat(lengths) * random.random(len(attributes))
+    limits = (pages.repeat(lengths) * (1 - shrinking))[is_kept]
+    is_first = (first_rows(sentences.starts) == np.arange(len(attributes))) & opens_run.repeat(
+        lengths
+    )
+    attributes, starts_line = attributes[is_kept], starts_line[is_kept]
+    _wrap(attributes, limits, starts_line)
+    runs = np.append(is_first[is_kept], True).nonzero()[0]
+    page = sentences._replace(attributes=attributes, starts=runs)
+    return Page(page, starts[:-1][is_kept], cues_of(page, starts_line))
+
+
+def _last_abbreviations(attributes: Array) -> Array:
+    """The rows of those that no name or number follows, as one follows a title."""
+    rows = _is_abbreviation(attributes[:-1]).nonzero()[0]
+    is_nominal = np.isin(attributes[rows, POS], _NOMINAL_TAGS)
+    return rows[is_nominal & ~np.isin(attributes[rows + 1, _SHAPE], _CAPITALIZED)]
+
+
+def _wrap(attributes: Array, limits: Array, starts_line: Array) -> None:
+    """A line gets the limit of its first word."""
+    gaps = attributes[:, GAP].tolist()
+    is_spaced, column, limit = sum(gaps) > 0.3 * len(gaps), 0, limits[0]
+    for row, length in enumerate(attributes[:, _LENGTH].tolist()):
+        if column + length > limit and (gaps[row - 1] or not is_spaced):
+            starts_line[row] = True
+        if starts_line[row]:
+            column, limit = 0, limits[row]
+        column += length + gaps[row]
+    attributes[:-1, GAP] |= starts_line[1:]

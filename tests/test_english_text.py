@@ -1,0 +1,104 @@
+"""Words and sentences in English text as people bring it."""
+
+import json
+
+import pytest
+import regex
+import spacy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import spacy_lowrank
+from spacy_lowrank._cli import main
+
+# A bar starts a sentence, and a dot in the middle of the line starts a token.
+CASES = [
+    "It read ধন্যবাদ in blue·. |He wrote نمی‌دانم twice·.",
+    "We saw 🇰🇪·🇨🇱 and #️⃣ there·.",
+    "Lin et al. (·2020·) agree·. |See Eq. 3 and Sec. 4.2·.",
+    "Under Art. 12·, Apt. 5 is let·.",
+    "Rao Mills Pvt. Ltd. v. Shah was heard·.",
+    "She said «·Sit down·.·» |He sat·.",
+    "Take vitamin C·. |It helps·.",
+    "Dr. Rao met J. K. Rowling·.",
+    "The answer is 42·. |Nobody knows why·.",
+    "We close at 9 p.m. |The bar stays open·.",
+    "We close at 9 p.m. on Monday·.",
+    "Hmm·...·@ana_b agrees·.",
+    "It·ʼs late and I ca·n´t stay·.",
+    "The firm sold its final 5 ml to Carnot·.",
+    "Patient history\n|She denies chest pain·.",
+    "Annual Report 2024\r\n|Sales rose sharply·.",
+    "Steps\n|1·. Open the lid\n|2·. Pour the water",
+    "Needs\n|• two eggs\n|• some flour and a little\n  milk",
+    "(·a·) the tenant pays rent·;\n|(·b·) the landlord repairs the roof·.",
+    "We flew from Paris to\nLondon last week·.",
+    "The report was written by\nJ. Smith and her team·.",
+]
+CLEAN = "The committee finally rejected the official offer of a well-known firm."
+TYPESET = [
+    CLEAN.replace("committee", "commit-\ntee").replace("well-", "well-\n"),
+    CLEAN.replace("committee", "com\xadmit\xad\r\ntee").replace("rejected", "re\xadjected"),
+    CLEAN.replace("ffi", "ﬃ").replace("ff", "ﬀ").replace("fi", "ﬁ").replace("-", "\u2011"),
+    "\ufeff" + CLEAN.replace(" the ", "\u200b \u200b the\u200e ").replace("ffer", "f\u200bfer"),
+]
+
+
+@pytest.fixture(scope="module", params=["default", "fast"])
+def nlp(request):
+    return spacy_lowrank.load(size=request.param)
+
+
+def words(span):
+    return [token.text for token in span if not token.is_space]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_words_and_sentences(nlp, case):
+    doc = nlp(case.replace("·", "").replace("|", ""))
+    assert list(map(words, doc.sents)) == [s.replace("·", " ").split() for s in case.split("|")]
+
+
+def test_the_shared_cases(nlp, shared_dir):
+    lines = (shared_dir / "inputs/english/words-and-sentences.jsonl").read_text().splitlines()
+    for case in map(json.loads, lines):
+        assert [" ".join(words(s)) for s in nlp(case["text"]).sents] == case["sentences"]
+
+
+@pytest.mark.parametrize("text", TYPESET)
+def test_typeset_text_parses_like_the_clean_text(nlp, text):
+    def parse(doc):
+        found = (token for token in doc if token.pos_ != "SPACE")
+        return [(t.norm_, t.lemma_, t.tag_, t.dep_, t.head.norm_) for t in found]
+
+    assert nlp(text).text == text and parse(nlp(text)) == parse(nlp(CLEAN))
+
+
+@pytest.mark.parametrize("text", TYPESET)
+def test_the_command_line_points_into_typeset_text(text, capfd):
+    text = f"A heading\n{text}"
+    assert main(["parse", "--text", text, "--offsets", "--format", "json", "--size", "fast"]) == 0
+    _, sentence = json.loads(capfd.readouterr().out)
+    assert [word["lemma"] for word in sentence["words"][1:4]] == ["committee", "finally", "reject"]
+    for word in sentence["words"]:
+        assert text[word["start"] : word["end"]].split() == word["form"].split()
+
+
+PIECES = [*"ab.-' \n\xad\u200b\u200c\u200d\u0301\ufe0f\u20e3ﬁʼ1क्🇧👩", "n", "t", "the"]
+
+
+@pytest.fixture(scope="module", params=["learned", "rules"])
+def tokenizer(request):
+    if request.param == "learned":
+        return spacy_lowrank.load(size="fast").tokenizer
+    block = {"@tokenizers": "spacy_lowrank.EnglishTokenizer.v1"}
+    return spacy.blank("en", config={"nlp": {"tokenizer": block}}).tokenizer
+
+
+@settings(max_examples=1500, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(PIECES), max_size=9).map("".join))
+def test_any_text_is_kept_and_no_cluster_is_cut(tokenizer, text):
+    doc = tokenizer(text)
+    assert doc.text == text
+    edges = {cluster.start() for cluster in regex.finditer(r"\X", text)}
+    assert {token.idx for token in doc} <= edges
