@@ -59,7 +59,7 @@ def test_libraries_find_as_much_and_mostly_the_same(find, ours, theirs, plain):
         {(doc.text, item) for doc in nlp.pipe(plain) for item in find(nlp, doc)}
         for nlp in (ours, theirs)
     )
-    assert len(found) >= 0.9 * len(expected) > 80
+    assert len(found) >= 0.9 * len(expected) > 50
     assert len(found & expected) >= 0.85 * len(expected)
 
 

@@ -101,4 +101,6 @@ def test_any_text_is_kept_and_no_cluster_is_cut(tokenizer, text):
     doc = tokenizer(text)
     assert doc.text == text
     edges = {cluster.start() for cluster in regex.finditer(r"\X", text)}
+    # A mark on a space has no word to belong to.
+    edges |= {space.end() for space in regex.finditer(" ", text)}
     assert {token.idx for token in doc} <= edges

@@ -34,7 +34,8 @@ def star(nlp, pronouns):
 
 
 def test_parser_changes_only_labels(load):
-    free, (nlp, parser) = one_sentence(load()[0], CROWDED), load(unique_labels=UNIQUE)
+    free = one_sentence(load(unique_labels=[])[0], CROWDED)
+    nlp, parser = load(unique_labels=UNIQUE)
     doc = one_sentence(nlp, CROWDED)
     assert repeats(free) and not repeats(doc)
     assert [token.head.i for token in doc] == [token.head.i for token in free]

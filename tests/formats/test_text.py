@@ -24,7 +24,7 @@ def summary(passages):
 
 def test_blank_line_ends_a_paragraph(passages):
     assert summary(passages("\n a \t b\r\nc\xa0d\n \t\n\n\ufeffe")) == [
-        ("a b c d", 2, ("# newdoc", "# newpar")),
+        ("a b\nc d", 2, ("# newdoc", "# newpar")),
         ("e", 6, ("# newpar",)),
     ]
 
@@ -38,7 +38,7 @@ def test_long_paragraph_is_cut_after_a_sentence(passages, monkeypatch, separator
     monkeypatch.setattr(text, "MAX_PASSAGE_LENGTH", 100)
     sentences = ["The tide met Dr. Lund at noon."] * 40
     pieces = passages(separator.join(sentences))
-    assert " ".join(piece.text for piece in pieces) == " ".join(sentences)
+    assert separator.join(piece.text for piece in pieces) == separator.join(sentences)
     assert all(len(piece.text) <= 100 and piece.text.endswith("noon.") for piece in pieces)
     assert not any(piece.comments for piece in pieces[1:])
 
