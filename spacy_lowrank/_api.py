@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from spacy_lowrank._data_files import BUNDLED, SCHEMES
+from spacy_lowrank._data_files import BUNDLED, BUNDLED_ROLES, SCHEMES
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll import format_sentence, read_sentences
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
@@ -67,11 +67,13 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
         yield from sentences
 
 
-def load(*, size: str = "default", labels: str = "ud", **kwargs: Any) -> "Language":
+def load(
+    *, size: str = "default", labels: str = "ud", roles: bool = False, **kwargs: Any
+) -> "Language":
     """Load a bundled English pipeline: "default", or the smaller and less accurate "fast".
 
     `labels` are those of Universal Dependencies, or with "clear" those of `en_core_web_sm`.
-    Other keyword arguments go to `spacy.load`.
+    `roles` adds semantic roles. Other keyword arguments go to `spacy.load`.
     """
     import spacy
 
@@ -79,6 +81,12 @@ def load(*, size: str = "default", labels: str = "ud", **kwargs: Any) -> "Langua
         if value not in choices:
             raise LowrankError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
     nlp = spacy.load(BUNDLED[size], **kwargs)
+    if roles:
+        add_bundled_roles(nlp)
     if labels == "clear":
         nlp.add_pipe("clear_labels")
     return nlp
+
+
+def add_bundled_roles(nlp: "Language", **settings: Any) -> None:
+    nlp.add_pipe("lowrank_roles", config=settings).from_disk(BUNDLED_ROLES)  # type: ignore[attr-defined]

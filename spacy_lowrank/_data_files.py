@@ -4,6 +4,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
 BUNDLED = {"default": _PACKAGE / "_bundled" / "en_ewt", "fast": _PACKAGE / "_bundled" / "en_fast"}
+BUNDLED_ROLES = _PACKAGE / "_bundled" / "en_roles"  # One component, for either pipeline.
 SCHEMES = ("ud", "clear")  # Of the labels that they can give.
 
 

@@ -18,6 +18,7 @@ from spacy_lowrank._evaluation.scores import score
 from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.treebank import check_gold, read_gold
+from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.rows import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.trees import find_tree_problem, valid_trees
 
@@ -45,6 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="give the pipeline the text, and not the gold words and sentences",
     )
+    parser.add_argument(
+        "--given-predicates",
+        action="store_true",
+        help="tell the pipeline which words are predicates, as CoNLL-2009 did",
+    )
     parser.add_argument("--json", action="store_true", help="write the scores as JSON")
     add_options(parser, "--decoder", "--threads", *FOR_TREEBANKS)
 
@@ -52,6 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.system and (args.raw_text or args.decoder or args.threads):
         raise UsageError("--raw-text, --decoder and --threads are for a pipeline, not for --system")
+    if args.given_predicates and (args.system or args.raw_text):
+        raise UsageError("--given-predicates is for a pipeline that is given the gold words")
     if args.gold == args.system == "-":
         raise UsageError("only one of GOLD and --system can be standard input")
     report = _score_file(args) if args.system else _score_pipeline(args)
@@ -68,8 +76,9 @@ def _score_file(args: argparse.Namespace) -> Report:
     if _n_characters(system) == _n_characters(valid_gold):
         gold = valid_gold
     # Both sides must keep the same text, so a bad tree loses only its arcs.
-    scores = score(*(list(map(_without_bad_tree, side)) for side in (gold, system)))
-    return Report(scores.metrics, scores.by_label)
+    gold, system = (list(map(_without_bad_tree, side)) for side in (gold, system))
+    scores = score(gold, system, any(map(has_roles, system)))
+    return Report(scores.metrics, scores.by_label, scores.by_role)
 
 
 def _n_characters(sentences: list[Sentence]) -> int:
@@ -85,19 +94,24 @@ def _score_pipeline(args: argparse.Namespace) -> Report:
 
     from spacy_lowrank._runner.annotator import Annotator
 
+    has_predicates = any(map(frames_of, gold))
+    if args.given_predicates and not has_predicates:
+        raise InputError(f"{args.gold} has no predicates to give. Leave out --given-predicates.")
+    args.roles = has_predicates and args.model is None
     annotator = Annotator(load_model(args))
     if args.raw_text:
         warm_up, chunks = raw_text_chunks(args.gold, gold[:1]), raw_text_chunks(args.gold, gold)
         system, seconds = _timed(annotator.annotate, warm_up, chunks)
     else:
         system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], [gold])
-    scores = score(gold, system)
+    scores = score(gold, system, annotator.has_roles)
     metrics = {
         name: value
         for name, value in scores.metrics.items()
         if _COLUMNS_OF_METRIC.get(name, set()).issubset(annotator.columns)
     }
-    return Report(metrics, scores.by_label, scores.metrics["words"].system / seconds)
+    speed = scores.metrics["words"].system / seconds
+    return Report(metrics, scores.by_label, scores.by_role, speed)
 
 
 def _timed(

@@ -40,6 +40,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "choices": SCHEMES,
         "help": "`clear` turns English trees into those of en_core_web_sm (default: ud)",
     },
+    "--roles": {"action": "store_true", "help": "also say who did what to whom: semantic roles"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
     "--threads": {"type": positive_int, "metavar": "N", "help": "threads to parse on"},
@@ -107,6 +108,8 @@ def load_model(args: argparse.Namespace) -> "Language":
 
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:
-    given = {name: getattr(args, name, None) for name in ("decoder", "threads", "confidence")}
+    names = ("decoder", "threads", "confidence", "roles", "given_predicates")
+    given = {name: getattr(args, name, None) for name in names}
+    given["bundled_roles"] = args.model is None and (given["roles"] or given["given_predicates"])
     given["clear_labels"] = getattr(args, "labels", None) == "clear"
     return {name: value for name, value in given.items() if value}

@@ -47,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="also learn from these CoNLL files or folders, which a better pipeline parsed",
     )
+    parser.add_argument(
+        "--roles",
+        action="store_true",
+        help="also learn semantic roles, from CoNLL-2009 or CoNLL-U Plus; "
+        "added to a resumed pipeline, they learn alone",
+    )
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--given-tags",
@@ -121,7 +127,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
-    from spacy_lowrank._runner.pipelines import find_pipeline
+    from spacy_lowrank._runner.pipelines import ROLES_FACTORY, find_pipeline
     from spacy_lowrank._training.config import (
         load_config,
         load_trained,
@@ -130,9 +136,12 @@ def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "
         use_vectors,
     )
 
+    added = [ROLES_FACTORY] * args.roles
     if args.resume is None:
         name = args.config or "default"
-        config = load_config(name, overrides, lang=args.lang, epochs=args.epochs, seed=args.seed)
+        config = load_config(
+            name, overrides, lang=args.lang, epochs=args.epochs, seed=args.seed, added=added
+        )
         if args.encoder is not None:
             use_encoder(config, args.encoder)
         if args.vectors is not None:
@@ -145,7 +154,7 @@ def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "
         folder = find_pipeline(None if model == _BUNDLED and not Path(model).exists() else model)
     except LowrankError as error:
         raise LowrankError(str(error).replace(" -m ", " --resume ")) from None
-    return load_trained(folder, overrides, epochs=args.epochs, seed=args.seed)
+    return load_trained(folder, overrides, epochs=args.epochs, seed=args.seed, added=added)
 
 
 def _seed(text: str) -> int:

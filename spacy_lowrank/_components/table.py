@@ -44,16 +44,17 @@ _TRAINABLE = {
     "seed": _number(0, 0, 2**32 - 1),
     "threads": _number(1, 1, 1024),
 }
-_LABELING = {
+_READING = {
     "attributes": Setting(
         ATTRIBUTE_NAMES,
         list[str],
         lambda names: bool(names) and set(names) <= set(ATTRIBUTE_NAMES),
         f"a list of one or more of {', '.join(ATTRIBUTE_NAMES)}",
     ).learned(),
-    "unique_labels": Setting(None, list[str] | None),
     **_TRAINABLE,
 }
+_LABELING = {"unique_labels": Setting(None, list[str] | None), **_READING}
+_RANKS = "a multiple of 16, from 0 to 128"
 _PARSER = {
     "order": _number(2, 1, 3).learned(),
     "gamma": _number(0.5, 0, 1).learned(),
@@ -117,6 +118,19 @@ COMPONENTS = {
         },
         assigns=["token.lemma"],
         score_weights={"lemma_acc": 1.0},
+    ),
+    "lowrank_roles": Component(
+        "roles",
+        "LowrankRoles",
+        {
+            "beam": _number(8, 1, 64),
+            "rank": Setting(32, int, range(0, 129, 16).__contains__, _RANKS).learned(),
+            "given_predicates": Setting(False, bool),
+            **_READING,
+        },
+        assigns=["token._.roleset", "token._.arguments"],
+        requires=["token.head", "token.dep"],
+        score_weights={"roles_f": 1.0, "roles_p": None, "roles_r": None, "roles_per_type": None},
     ),
     "clear_labels": Component(
         "clear_labels", "ClearLabels", {}, ["token.head", "token.dep"], ["token.head", "token.dep"]

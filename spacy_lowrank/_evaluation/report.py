@@ -3,23 +3,25 @@
 import json
 from typing import NamedTuple
 
-from spacy_lowrank._evaluation.scores import Score
+from spacy_lowrank._evaluation.counts import Score
 
-_TITLES = {"ufeats": "UFeats", "alltags": "AllTags"}
+_TITLES = {"ufeats": "UFeats", "alltags": "AllTags", "semantic_f1": "Semantic"}
 _ACRONYMS = ("upos", "xpos", "uas", "las", "clas", "mlas", "blex")
 
 
 class Report(NamedTuple):
     metrics: dict[str, Score]
     by_label: dict[str, Score]
+    by_role: dict[str, Score]
     words_per_second: float | None = None
 
 
 def format_report(report: Report) -> str:
     metrics = {_title(name): score for name, score in report.metrics.items()}
-    by_label = dict(sorted(report.by_label.items(), key=lambda item: -item[1].gold))
-    width = max(map(len, [*metrics, *by_label]))
-    parts = [_table("Metric", metrics, width), _table("Label", by_label, width)]
+    width = max(map(len, [*metrics, *report.by_label, *report.by_role]))
+    parts = [_table("Metric", metrics, width), _table("Label", _by_count(report.by_label), width)]
+    if report.by_role:
+        parts.append(_table("Role", _by_count(report.by_role), width))
     if report.words_per_second is not None:
         parts.append(f"{report.words_per_second:,.0f} words per second")
     return "\n\n".join(parts)
@@ -30,16 +32,26 @@ def format_report_json(report: Report) -> str:
     result["gold_words"] = report.metrics["words"].gold
     if report.words_per_second is not None:
         result["words_per_second"] = round(report.words_per_second)
-    result["by_label"] = {
+    result["by_label"] = _as_objects(report.by_label)
+    if report.by_role:
+        result["by_role"] = _as_objects(report.by_role)
+    return json.dumps(result, indent=2)
+
+
+def _by_count(scores: dict[str, Score]) -> dict[str, Score]:
+    return dict(sorted(scores.items(), key=lambda item: -item[1].gold))
+
+
+def _as_objects(scores: dict[str, Score]) -> dict[str, dict[str, float]]:
+    return {
         label: {
             "precision": round(score.precision, 2),
             "recall": round(score.recall, 2),
             "f1": round(score.f1, 2),
             "gold": score.gold,
         }
-        for label, score in report.by_label.items()
+        for label, score in scores.items()
     }
-    return json.dumps(result, indent=2)
 
 
 def _title(metric: str) -> str:

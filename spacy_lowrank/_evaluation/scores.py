@@ -4,10 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 from unicodedata import normalize
 
-from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Span, Word, align
+from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Word, align
+from spacy_lowrank._evaluation.counts import Score, matches
+from spacy_lowrank._evaluation.roles import score_frames
+from spacy_lowrank._sentences.frames import Frame, frames_of, has_roles
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
 
 _FEATURE_NAMES = """
@@ -24,32 +26,14 @@ _CONTENT_LABELS = frozenset(_CONTENT_NAMES.split())
 _FUNCTION_LABELS = frozenset({"aux", "cop", "mark", "det", "clf", "case", "cc"})
 
 
-class Score(NamedTuple):
-    """Counts, and the percentages that follow from them."""
-
-    correct: int
-    gold: int
-    system: int
-
-    @property
-    def precision(self) -> float:
-        return 100 * self.correct / self.system if self.system else 0.0
-
-    @property
-    def recall(self) -> float:
-        return 100 * self.correct / self.gold if self.gold else 0.0
-
-    @property
-    def f1(self) -> float:
-        return 200 * self.correct / (self.gold + self.system) if self.correct else 0.0
-
-
 @dataclass(frozen=True)
 class Scores:
-    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex
+    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex,
+    # and those of roles if they were asked for, and the gold has any.
     metrics: dict[str, Score]
     # Labeled attachment for each label.
     by_label: dict[str, Score]
+    by_role: dict[str, Score]
 
     def __getitem__(self, metric: str) -> float:
         """A metric's F1 in percent. With the gold words, that is its accuracy."""
@@ -88,13 +72,15 @@ _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
 }
 
 
-def score(gold_sentences: Sequence[Sentence], system_sentences: Sequence[Sentence]) -> Scores:
+def score(
+    gold_sentences: Sequence[Sentence], system_sentences: Sequence[Sentence], roles: bool = False
+) -> Scores:
     """Compare two analyses of one text. A word with no gold head is left out of the tree scores."""
     gold, system = Side(gold_sentences), Side(system_sentences)
     pairs = align(gold, system)
     metrics = {
-        "tokens": _span_score(gold.token_spans, system.token_spans),
-        "sentences": _span_score(gold.sentence_spans, system.sentence_spans),
+        "tokens": matches(gold.token_spans, system.token_spans),
+        "sentences": matches(gold.sentence_spans, system.sentence_spans),
     }
     rows = [(gold.words[g].row, system.words[s].row) for g, s in pairs]
     for name, agree in _WORD_METRICS.items():
@@ -102,11 +88,32 @@ def score(gold_sentences: Sequence[Sentence], system_sentences: Sequence[Sentenc
             sum(agree(*pair) for pair in rows), len(gold.words), len(system.words)
         )
     trees = _TreeComparison(gold.words, system.words, pairs)
-    return Scores(metrics | trees.metrics(), trees.by_label())
+    of_roles, by_role = _compare_roles(gold, system, pairs) if roles else ({}, {})
+    return Scores(metrics | trees.metrics() | of_roles, trees.by_label(), by_role)
 
 
-def _span_score(gold: list[Span], system: list[Span]) -> Score:
-    return Score((Counter(gold) & Counter(system)).total(), len(gold), len(system))
+def _compare_roles(
+    gold: Side, system: Side, pairs: list[tuple[int, int]]
+) -> tuple[dict[str, Score], dict[str, Score]]:
+    """Where the gold has roles. A word that the gold lacks gets a place that matches none."""
+    gold_index, (right, is_judged), (found, _) = (
+        {s: g for g, s in pairs},
+        _frames(gold),
+        _frames(system),
+    )
+    if not right:
+        return {}, {}
+    found = [frame.moved(lambda word: gold_index.get(word, -1 - word)) for frame in found]
+    return score_frames(right, [f for f in found if f.predicate < 0 or is_judged[f.predicate]])
+
+
+def _frames(side: Side) -> tuple[list[Frame], list[bool]]:
+    """Numbered through the file; and for each word, whether its sentence has roles."""
+    frames, is_annotated = list[Frame](), list[bool]()
+    for sentence in side.sentences:
+        frames += (frame.moved(len(is_annotated).__add__) for frame in frames_of(sentence))
+        is_annotated += [has_roles(sentence)] * len(sentence.words)
+    return frames, is_annotated
 
 
 class _TreeComparison:

@@ -41,9 +41,12 @@ class Kind(NamedTuple):
     fields: Mapping[str, int]
 
 
-def fit_templates(templates: Templates, sources: Collection[str]) -> dict[str, list[str]]:
-    """Rewrite templates to read only `sources`, dropping those that cannot and any repeats."""
-    available = {column for source in sources for column in SOURCES[source]}
+def fit_templates(
+    templates: Templates, sources: Collection[str], own: Collection[str] = ()
+) -> dict[str, list[str]]:
+    """Rewrite templates to read only `sources` and a model's `own` attributes, dropping those that
+    cannot and any repeats."""
+    available = {column for source in sources for column in SOURCES[source]}.union(own)
     if available & {"pos", "tag"}:
         available |= {"fine", "key"}
 

@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._formats import conll09
 from spacy_lowrank._formats.conll_blocks import Block, read_blocks
 from spacy_lowrank._formats.conll_layouts import CONLLU, Layout
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._io.finding import find_sources
 from spacy_lowrank._io.lines import PathLike, read_text
+from spacy_lowrank._sentences.frames import check_roles
 from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, LEMMA, UPOS, XPOS, Row, Sentence
 
 CONLL_SUFFIXES = (".conllu", ".conllup", ".conll", ".conllx", ".conll06", ".conll09", ".conll2009")
@@ -73,6 +75,11 @@ def parse_block(block: Block) -> Sentence:
         raise InputError(
             f"{block.source}, line {block.first_row_line}: the sentence has no words. Remove it."
         )
+    sentence.columns = layout.columns
+    if layout.is_open_ended:
+        conll09.finish(sentence, block.rows)
+    elif layout.misc_columns:
+        check_roles(sentence)
     return sentence
 
 

@@ -2,11 +2,21 @@
 
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain, count
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._sentences.rows import COLUMNS, DEPREL, DEPS, EMPTY, HEAD, MISC, Row, set_misc
+from spacy_lowrank._sentences.frames import ROLE_COLUMNS
+from spacy_lowrank._sentences.rows import (
+    COLUMNS,
+    DEPREL,
+    DEPS,
+    EMPTY,
+    HEAD,
+    MISC,
+    Row,
+    set_misc_cell,
+)
 from spacy_lowrank._sentences.tags import UNIVERSAL_TAGS
 
 logger = logging.getLogger("spacy_lowrank")
@@ -28,6 +38,7 @@ class Layout:
     misc_columns: tuple[tuple[str, int], ...] = ()
     # CoNLL-2009 ends with one column for each predicate of the sentence.
     is_open_ended: bool = False
+    columns: tuple[str, ...] = field(default=(), compare=False)  # To write as CoNLL-U Plus.
 
     def to_conllu(self, cells: list[str]) -> Row:
         row = [EMPTY if at is None else cells[at] for at in self.positions]
@@ -41,8 +52,7 @@ class Layout:
                 kept += [("PHEAD", row[DEPS]), ("PDEPREL", row[MISC])]
             row[DEPS] = row[MISC] = EMPTY
         for name, cell in kept:
-            if cell != EMPTY:
-                set_misc(row, name, cell.replace("|", r"\p"))
+            set_misc_cell(row, name, cell)
         return row
 
 
@@ -56,7 +66,7 @@ def declared_layout(comment: str, place: str) -> Layout | None:
         return None
     names = match[1].split()
     if tuple(names) == COLUMNS:
-        return CONLLU
+        return replace(CONLLU, columns=COLUMNS)
     if "FORM" not in names or len(set(names)) < len(names):
         raise InputError(f"{place}: global.columns must name FORM, and no column twice.")
     return Layout(
@@ -64,6 +74,7 @@ def declared_layout(comment: str, place: str) -> Layout | None:
         len(names),
         tuple(names.index(name) if name in names else None for name in COLUMNS),
         tuple((name, at) for at, name in enumerate(names) if name not in COLUMNS),
+        columns=tuple(names),
     )
 
 
@@ -89,7 +100,9 @@ def detect_layout(first_sentence: list[str], source: str, conll09: str | None) -
     lemma, tag, feats = (at + predicted_tags for at in (2, _CONLL09_POS, 6))
     head, label = (at + predicted_tree for at in (_CONLL09_HEAD, 10))
     positions = (0, 1, lemma, *_tag_positions(rows, tag), feats, head, label, None, None)
-    return Layout("CoNLL-2009", _CONLL09_WIDTH, positions, is_open_ended=True)
+    # A file that stops after the tree says nothing of roles.
+    columns = (*COLUMNS, *ROLE_COLUMNS) if len(rows[0]) > _CONLL09_FILLPRED + 1 else ()
+    return Layout("CoNLL-2009", _CONLL09_WIDTH, positions, is_open_ended=True, columns=columns)
 
 
 def _short_layout(rows: list[Row]) -> Layout | None:

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 from spacy_lowrank._formats.json import WORD_KEYS, rank_and_score, word_objects
+from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence, with_documents
 
 _ALWAYS = ["doc_id", "sentence_id", "word_id", *WORD_KEYS[1:]]
-_IF_PRESENT = ["start", "end", *CONFIDENCES, "sent_id", "rank", "score"]
+_IF_PRESENT = ["start", "end", *CONFIDENCES, "roleset", "arguments", "sent_id", "rank", "score"]
 # What a spreadsheet would compute. A number, or a sign or a dash by itself, is left as it is.
 _FORMULA = re.compile(r"(?s)'*(?![-+][0-9.,]+$|[-+@]+$|.$)\s*[-+=@＝＋－＠]")
 
@@ -47,5 +48,11 @@ def _word_rows(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:
         shared: dict[str, object] = {"doc_id": document, "sentence_id": number, **ranking}
         if not sentence.document and (given := sentence.comment("sent_id")):
             shared["sent_id"] = given
-        for word in word_objects(sentence):
+        words = word_objects(sentence)
+        if has_roles(sentence):
+            shared |= {"roleset": None, "arguments": None}
+            for predicate, roleset, arguments in frames_of(sentence):
+                heads = "|".join(f"{role}:{head + 1}" for role, head in arguments)
+                words[predicate].update(roleset=roleset, arguments=heads)
+        for word in words:
             yield {**shared, "word_id": word["id"], **word}

@@ -7,6 +7,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from spacy_lowrank._formats.json import rank_and_score
+from spacy_lowrank._sentences.frames import shown_frames
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
     DEPREL,
@@ -67,9 +68,24 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
         yield (
             f'<figure dir="{_direction(text)}"><figcaption>'
             f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
-            f"<span>{escape(text)}</span></figcaption>\n<pre>{escape(table)}</pre></figure>\n"
+            f"<span>{escape(text)}</span></figcaption>\n<pre>{escape(table)}</pre>"
+            f"{_roles(sentence)}</figure>\n"
         )
     yield end
+
+
+def _roles(sentence: Sentence) -> str:
+    """A line for each predicate, with its arguments around it in the sentence's order."""
+    lines = []
+    for (predicate, roleset, _), arguments in shown_frames(sentence):
+        parts = [(predicate, "predicate", roleset, sentence.words[predicate][FORM])]
+        parts += [(a.head, "argument", a.role, a.text) for a in arguments]
+        items = (
+            f'<span class="{kind}"><small>{escape(name)}</small> {escape(text)}</span>'
+            for _, kind, name, text in sorted(parts)
+        )
+        lines.append(f"<li>{' '.join(items)}</li>")
+    return f'<ul class="roles">{"".join(lines)}</ul>' if lines else ""
 
 
 def _cells(row: Row, other: Row | None) -> list[str]:

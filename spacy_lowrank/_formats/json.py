@@ -10,6 +10,7 @@ from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.records import json_documents
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, MAX_LINE_LENGTH, count_lines
+from spacy_lowrank._sentences.frames import has_roles, shown_frames
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.rows import (
     COLUMNS,
@@ -142,8 +143,23 @@ def sentence_objects(sentences: Iterable[Sentence]) -> Iterator[str]:
                     for row, start, end in sentence.tokens()
                     if row is not sentence.words[start]
                 ],
+                **({"predicates": _predicates(sentence)} if has_roles(sentence) else {}),
             }
         )
+
+
+def _predicates(sentence: Sentence) -> list[dict[str, object]]:
+    return [
+        {
+            "id": frame.predicate + 1,
+            "roleset": None if frame.roleset == EMPTY else frame.roleset,
+            "arguments": [
+                {"role": role, "head": head + 1, "first": first + 1, "last": last + 1, "text": text}
+                for role, head, first, last, text in arguments
+            ],
+        }
+        for frame, arguments in shown_frames(sentence)
+    ]
 
 
 def rank_and_score(sentence: Sentence) -> dict[str, float]:

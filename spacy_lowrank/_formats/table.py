@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from spacy_lowrank._formats import (
     conll,
+    conll09,
     conll_blocks,
+    conllup,
     csv_input,
     csv_output,
     html,
@@ -41,6 +43,8 @@ FORMATS = {
         conll.CONLL_SUFFIXES, conll.recognizes, conll_blocks.read_blocks, has_words=True
     ),
     "conllu": Format((".conllu",), write=conll.write),
+    "conllup": Format((".conllup",), write=conllup.write),
+    "conll09": Format((".conll09", ".conll2009"), write=conll09.write),
     "text": Format(read=text.read_paragraphs),
     "lines": Format(read=text.reader(text.LINES)),
     "sentences": Format(read=text.reader(text.SENTENCES)),

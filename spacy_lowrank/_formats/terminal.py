@@ -10,6 +10,7 @@ Each head has one vertical bar that joins it to its dependents.
 import unicodedata
 from collections.abc import Iterable, Iterator
 
+from spacy_lowrank._sentences.frames import shown_frames
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.rows import (
     DEPREL,
@@ -47,7 +48,15 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
         lines = [
             f"{arc} {'  '.join(cells)}".rstrip() for arc, *cells in zip(arcs, *table, strict=True)
         ]
-        yield "\n".join([_printable(text_of(sentence)), *lines, "\n"])
+        yield "\n".join([_printable(text_of(sentence)), *lines, *_roles(sentence), "\n"])
+
+
+def _roles(sentence: Sentence) -> Iterator[str]:
+    for frame, arguments in shown_frames(sentence):
+        yield _printable(f"{sentence.words[frame.predicate][FORM]}: {frame.roleset}")
+        width = max((len(argument.role) for argument in arguments), default=0)
+        for argument in arguments:
+            yield _printable(f"  {argument.role:{width}}  {argument.text}")
 
 
 def _draw(heads: list[int | None]) -> list[str] | None:

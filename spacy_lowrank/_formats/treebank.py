@@ -11,6 +11,7 @@ from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._io.lines import PathLike
+from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, Sentence, is_multiword
 from spacy_lowrank._sentences.trees import valid_trees
 
@@ -67,6 +68,14 @@ def checked_trees(
 @collector_paused()
 def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) -> list[Sentence]:
     return list(checked_trees(read, path, skip_invalid=skip_invalid))
+
+
+def check_has_roles(sentences: Sequence[Sentence]) -> None:
+    if not any(frame.roleset != EMPTY for s in sentences for frame in frames_of(s)):
+        raise InputError(
+            f"{sentences[0].source}: no word has a roleset, so there are no roles to learn. Give "
+            "CoNLL-2009 with PRED, or CoNLL-U Plus with the columns UP:PRED and UP:ARGHEADS."
+        )
 
 
 @collector_paused()

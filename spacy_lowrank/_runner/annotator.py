@@ -18,17 +18,21 @@ from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._runner.given import copy_given, parse_around_given
 from spacy_lowrank._runner.pipelines import (
     PARSER_FACTORY,
+    ROLES_FACTORY,
     assigned_columns,
     find_component,
     predicted_columns,
 )
 from spacy_lowrank._runner.tokenizing import passage_doc, restore_spelling
+from spacy_lowrank._sentences.doc_frames import read_frames
+from spacy_lowrank._sentences.frames import declare_roles, frames_of, set_frames
 from spacy_lowrank._sentences.from_doc import TokenTable
 from spacy_lowrank._sentences.offsets import add_offsets, token_spans
 from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
     DEPREL,
+    EMPTY,
     HEAD,
     MISC,
     Sentence,
@@ -66,9 +70,10 @@ class Annotator:
         self.deps_warning: str | None = None  # For the first word whose DEPS no longer fit.
         self.columns = {c for name in nlp.pipe_names for c in predicted_columns(nlp, name)}
         self._hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
+        self.has_roles = find_component(nlp, ROLES_FACTORY) is not None
         self.root_label = root_label_of(nlp)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
-        if not self.columns:
+        if not (self.columns or self.has_roles):
             raise LowrankError(
                 "The pipeline predicts no tags, heads or labels. Give -m one that does."
             )
@@ -115,6 +120,11 @@ class Annotator:
         for doc, sentence, result in zip(docs, sentences, results, strict=True):
             self._copy_predictions(doc, result)
             copy_given(sentence, result, kept)
+            if self.has_roles:
+                given = frames_of(sentence) if self.keep_given else []
+                frames = {f.predicate: f for f in read_frames(doc)}
+                frames |= {f.predicate: f for f in given if f.roleset != EMPTY}
+                set_frames(result, frames.values())
             self.check_deps(sentence, result)
             yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
 
@@ -145,6 +155,8 @@ class Annotator:
         self, table: TokenTable, words: list[int], passage: Passage, position: int, tree: Sentence
     ) -> Sentence:
         table.spell_out(tree, words)
+        if self.has_roles:
+            declare_roles(tree)
         if self.offsets:
             add_offsets(tree, passage.raw, position, passage.start)
         return tree

@@ -7,7 +7,8 @@ from typing import Any
 import spacy
 from spacy.language import Language
 
-from spacy_lowrank._components.table import factories_with
+from spacy_lowrank._api import add_bundled_roles
+from spacy_lowrank._components.table import COMPONENTS, factories_with
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS
@@ -15,7 +16,7 @@ from spacy_lowrank._sentences.tags import to_cells
 
 PARSER_FACTORY = "lowrank_parser"
 _TAGGER_FACTORY = "lowrank_tagger"
-_ADDED = ("clear_labels",)
+ROLES_FACTORY = "lowrank_roles"
 
 _COLUMN_OF_ATTRIBUTE = {
     "token.lemma": LEMMA,
@@ -50,16 +51,28 @@ def load_pipeline(
     model: str | None, settings: Mapping[str, object], overrides: Mapping[str, object] = {}
 ) -> Language:
     """Each setting goes to all of our components that have it, or names a component to add."""
-    folder, added = find_pipeline(model), [name for name in _ADDED if name in settings]
-    settings = {name: value for name, value in settings.items() if name not in added}
+    folder, settings = find_pipeline(model), dict(settings)
+    is_clear, adds_roles = settings.pop("clear_labels", None), settings.pop("bundled_roles", None)
+    needs_roles = settings.pop("roles", None)
+    for_roles = {
+        name: settings[name] for name in settings if name in COMPONENTS[ROLES_FACTORY].settings
+    }
+    if adds_roles:
+        settings.pop("given_predicates", None)
     try:
         config = {**overrides, **_overrides(folder, settings)}
         # An installed pipeline is loaded by name, which also imports the code that it ships.
         is_package = model is not None and folder != Path(model)
         nlp = spacy.load(model if model and is_package else folder, config=config)
-        for factory in added:
-            if not find_component(nlp, factory):
-                nlp.add_pipe(factory)
+        if adds_roles:
+            add_bundled_roles(nlp, **for_roles)
+        if needs_roles and not find_component(nlp, ROLES_FACTORY):
+            raise LowrankError(
+                f"{folder} has no {ROLES_FACTORY}. Train it with --roles, or leave out -m to use "
+                "the bundled English pipeline."
+            )
+        if is_clear and not find_component(nlp, "clear_labels"):
+            nlp.add_pipe("clear_labels")
         return nlp
     except (LowrankError, MemoryError):
         raise
@@ -78,8 +91,8 @@ def _overrides(folder: Path, settings: Mapping[str, object]) -> dict[str, object
         names = [name for name, block in components.items() if block.get("factory") in factories]
         if not names:
             raise LowrankError(
-                f"--{setting} is for a pipeline with {' or '.join(factories)}, and {folder} has "
-                "none. Leave the option out."
+                f"--{setting.replace('_', '-')} is for a pipeline with {' or '.join(factories)}, "
+                f"and {folder} has none. Leave the option out."
             )
         overrides.update({f"components.{name}.{setting}": value for name in names})
     return overrides

@@ -1,7 +1,7 @@
 """From a Doc to Sentences."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -11,6 +11,8 @@ from spacy.tokens import Doc
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.typesetting import NO_WIDTH
+from spacy_lowrank._sentences.doc_frames import HAS_ROLES_KEY, read_frames
+from spacy_lowrank._sentences.frames import Frame, frames_of, set_frames
 from spacy_lowrank._sentences.multiword import (
     HAS_CONTRACTIONS,
     contractions,
@@ -39,6 +41,7 @@ class TokenTable:
         self.heads: list[int] = (array[-3].astype(np.int64) + np.arange(len(doc))).tolist()
         self.spaces: list[int] = array[-2].tolist()
         self.starts: list[int] = [0, *(np.flatnonzero(array[-1][1:] == 1) + 1).tolist()]
+        self._frames = {frame.predicate: frame for frame in read_frames(doc)}
         self._multiwords = dict(multiwords_of(doc))
         if HAS_CONTRACTIONS in strings:
             marked = {t + n for t, m in self._multiwords.items() for n in range(len(m.token_forms))}
@@ -110,13 +113,22 @@ class TokenTable:
         return Sentence([], rows)
 
     def spell_out(self, sentence: Sentence, words: Sequence[int]) -> Sentence:
-        """Add the multiword tokens to a sentence that has a row for each of these tokens."""
+        """Add multiword tokens and roles to a sentence that has a row for each of these tokens."""
+        rows = sentence.words.copy()
         if self._multiwords:
             found = {n: self._multiwords[t] for n, t in enumerate(words) if t in self._multiwords}
             spell_out(
                 sentence, {n: m for n, m in found.items() if n + len(m.token_forms) <= len(words)}
             )
+        if self._frames:
+            place = {id(row): number for number, row in enumerate(sentence.words)}
+            places = dict(zip(words, (place[id(row)] for row in rows), strict=True))
+            set_frames(sentence, self.frames(places))
         return sentence
+
+    def frames(self, places: Mapping[int, int]) -> list[Frame]:
+        """Those of a sentence, given the place in it of each of its tokens."""
+        return [self._frames[token].moved(places.get) for token in places if token in self._frames]
 
 
 def _look_up(keys: list[int], strings: StringStore) -> list[str]:
@@ -137,7 +149,10 @@ def from_doc(doc: Doc, root_label: str = "root", first_id: int = 1) -> list[Sent
             words = range(start, end)
             heads, labels = table.tree(words)
             rows = table.rows(words, tree_cells(heads, labels, root_label))
-            sentences.append(remainder.restore(rows, heads, labels))
+            sentences.append(sentence := remainder.restore(rows, heads, labels))
+            frames = table.frames({token: token - start for token in words})
+            if (frames or HAS_ROLES_KEY in doc.user_data) and frames != frames_of(sentence):
+                set_frames(sentence, frames)
         return sentences
     sentences = [
         table.spell_out(table.sentence(words, root_label), words) for words in table.sentences()

@@ -45,6 +45,8 @@ class Remainder(NamedTuple):
     respelled_tags: Sequence[tuple[int, Sequence[str], Sequence[str]]]
     # Likewise the whole tree, as heads and labels in the Doc and cells in the file, or empty.
     respelled_tree: Sequence[Sequence]
+    columns: Sequence[str] = ()
+    respelled_rows: Sequence[tuple[int, str, str]] = ()
 
     @classmethod
     def of(
@@ -67,6 +69,8 @@ class Remainder(NamedTuple):
                 if list(cells) != row[UPOS : FEATS + 1]
             ],
             () if tree == tree_cells(heads, labels, "root") else (heads, labels, tree),
+            sentence.columns,
+            sentence.respelled,
         )
 
     def restore(self, words: list[Row], heads: list[int], labels: list[str]) -> Sentence:
@@ -79,6 +83,7 @@ class Remainder(NamedTuple):
         if [list(part) for part in self.respelled_tree[:2]] == [heads, labels]:
             for row, cells in zip(words, self.respelled_tree[2], strict=True):
                 row[HEAD : DEPREL + 1] = cells
-        return Sentence(
-            list(self.comments), words, [(at, list(row)) for at, row in self.other_rows]
-        )
+        other_rows = [(at, list(row)) for at, row in self.other_rows]
+        sentence = Sentence(list(self.comments), words, other_rows)
+        sentence.columns, sentence.respelled = tuple(self.columns), self.respelled_rows
+        return sentence

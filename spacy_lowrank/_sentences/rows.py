@@ -1,7 +1,7 @@
 """A sentence as the cells of CoNLL-U, whatever format it came from."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DEPS", "MISC")
@@ -27,6 +27,9 @@ class Sentence:
     number: int = 0
     first_row_line: int = 0
     document: str = ""  # Of one that was cut from text: its file, or its record's ID or number.
+    columns: Sequence[str] = ()  # Of CoNLL-U Plus. MISC holds those that CoNLL-U lacks.
+    # Rows of CoNLL-2009 that we would write differently: the word, our row, and the file's.
+    respelled: Sequence[tuple[int, str, str]] = ()
 
     @property
     def starts_paragraph(self) -> bool:
@@ -52,12 +55,13 @@ class Sentence:
         return f"{self.source}, line {self.line(word)}, sentence {self.number}"
 
     def without(self, columns: Iterable[int]) -> "Sentence":
-        """A copy in which these columns of every word are empty."""
+        """A copy in which these columns of every word are empty, to be filled anew."""
         words = [row.copy() for row in self.words]
         for column in columns:
             for row in words:
                 row[column] = EMPTY
-        return replace(self, words=words)
+        declared = tuple(dict.fromkeys((*COLUMNS, *self.columns))) if self.columns else ()
+        return replace(self, words=words, columns=declared, respelled=())
 
     def tokens(self) -> Iterator[tuple[Row, int, int]]:
         """Each surface token's row, with the start and end index of the words it stands for."""
@@ -109,6 +113,17 @@ def set_misc(row: Row, name: str, value: str | None) -> None:
     if value is not None:
         items.append(f"{name}={value}")
     row[MISC] = "|".join(items) or EMPTY
+
+
+def misc_cells(row: Row) -> dict[str, str]:
+    """The items of MISC, as the cells that they were in another format."""
+    items = (item.partition("=") for item in row[MISC].split("|"))
+    return {name: value.replace(r"\p", "|") for name, equals, value in items if equals}
+
+
+def set_misc_cell(row: Row, name: str, cell: str) -> None:
+    if cell != EMPTY:
+        set_misc(row, name, cell.replace("|", r"\p"))
 
 
 def text_of(sentence: Sentence) -> str:

@@ -19,6 +19,8 @@ from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
+from spacy_lowrank._sentences import doc_frames
+from spacy_lowrank._sentences.frames import PREDICATE, Frame, frames_of
 from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL, REMAINDER_KEY, Remainder
 from spacy_lowrank._sentences.rows import (
     DEPREL,
@@ -82,7 +84,19 @@ def to_doc(
         doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
+    _add_roles(doc, sentences)
     return doc
+
+
+def _add_roles(doc: Doc, sentences: Sequence[Sentence]) -> None:
+    frames, start = list[Frame](), 0
+    for sentence in sentences:
+        frames += (frame.moved(start.__add__) for frame in frames_of(sentence))
+        start += len(sentence.words)
+    if frames or all(PREDICATE in sentence.columns for sentence in sentences):
+        doc_frames.register()
+        doc_frames.write_frames(doc, frames)
+        doc.user_data[doc_frames.HAS_ROLES_KEY] = True
 
 
 def _array(columns: list[list[int]]) -> Any:

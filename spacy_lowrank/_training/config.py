@@ -1,7 +1,8 @@
 """From a config file and the command's options to an untrained pipeline."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import spacy
@@ -12,7 +13,10 @@ from spacy_lowrank._components.table import factories_with
 from spacy_lowrank._components.tokenizer import LEARNED_TOKENIZER
 from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._runner.pipelines import PARSER_FACTORY, load_pipeline
+from spacy_lowrank._runner.pipelines import (
+    PARSER_FACTORY,
+    load_pipeline,
+)
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -38,11 +42,17 @@ def load_config(
     lang: str | None = None,
     epochs: int | None = None,
     seed: int | None = None,
+    added: Sequence[str] = (),
 ) -> Config:
-    """Read a config file, or the shipped config of that name, and apply the options."""
+    """Read a config file, or the shipped config of that name, and apply the options.
+
+    `added` are factories to end the pipeline in, unless it has them.
+    """
     path = _find_config(name)
     try:
-        config = spacy.util.load_config(path, overrides=dict(overrides))
+        config = spacy.util.load_config(path)
+        _add_components(config, added)
+        config = spacy.util.load_config_from_str(config.to_str(interpolate=False), dict(overrides))
     except Exception as error:
         raise LowrankError(
             f"{path}: the config or an override is wrong. Correct it. {str(error).strip()}"
@@ -58,6 +68,16 @@ def load_config(
         if config.get(section, {}).get(setting, neutral) != neutral:
             logger.warning("%s.%s has an effect only in `spacy train`.", section, setting)
     return config
+
+
+def _add_components(config: Config, factories: Sequence[str]) -> None:
+    for factory in factories:
+        blocks = config["components"].values()
+        if factory not in (block.get("factory") for block in blocks):
+            vectors = next((block["vectors"] for block in blocks if "vectors" in block), "none")
+            seed = "${system.seed}" if "seed" in config.get("system", ()) else 0
+            config["components"][factory] = {"factory": factory, "seed": seed, "vectors": vectors}
+            config["nlp"]["pipeline"] = [*config["nlp"]["pipeline"], factory]
 
 
 def use_vectors(config: Config, kind: str) -> None:
@@ -91,13 +111,31 @@ def use_language_model(config: Config, path: str) -> None:
 
 
 def load_trained(
-    folder: Path, overrides: Mapping[str, object], *, epochs: int | None, seed: int | None
+    folder: Path,
+    overrides: Mapping[str, object],
+    *,
+    epochs: int | None,
+    seed: int | None,
+    added: Sequence[str] = (),
 ) -> Language:
     """A trained pipeline to go on with, with the options applied to its config."""
-    config = load_config(str(folder / "config.cfg"), overrides, epochs=epochs, seed=seed)
-    settings = {**overrides, "training.max_epochs": config["training"]["max_epochs"]}
+    path = folder / "config.cfg"
+    config = load_config(str(path), overrides, epochs=epochs, seed=seed, added=added)
+    new = [
+        name
+        for name in added
+        if name in config["components"].keys() - spacy.util.load_config(path)["components"]
+    ]
+    prefixes = tuple(f"components.{name}." for name in new)
+    settings = {key: overrides[key] for key in overrides if not key.startswith(prefixes)}
+    settings["training.max_epochs"] = config["training"]["max_epochs"]
     settings |= {} if seed is None else {"training.seed": seed}
-    return load_pipeline(str(folder), {}, settings)
+    nlp = load_pipeline(str(folder), {}, settings)
+    with _config_errors():
+        for name in new:
+            block = config.interpolate()["components"][name]
+            nlp.add_pipe(block.pop("factory"), config=block)
+    return nlp
 
 
 def _find_config(name: str) -> Path:
@@ -120,8 +158,14 @@ def _known_language(code: str) -> str:
 def create_pipeline(config: Config) -> Language:
     """An untrained pipeline. Its tokenizer learns too, unless the config names another."""
     config["nlp"].setdefault("tokenizer", {"@tokenizers": LEARNED_TOKENIZER})
-    try:
+    with _config_errors():
         return spacy.util.load_model_from_config(config, auto_fill=True)
+
+
+@contextmanager
+def _config_errors() -> Iterator[None]:
+    try:
+        yield
     except LowrankError:
         raise
     except ImportError as error:

@@ -18,11 +18,11 @@ from tqdm import tqdm
 from spacy_lowrank._components.base import LowrankPipe, SilverPlan
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
-from spacy_lowrank._runner.pipelines import load_pipeline
+from spacy_lowrank._formats.treebank import check_has_roles, gold_docs, remember_root_label
+from spacy_lowrank._runner.pipelines import ROLES_FACTORY, find_component, load_pipeline
 from spacy_lowrank._sentences.rows import DEPREL, Sentence
 from spacy_lowrank._training.config import create_pipeline
-from spacy_lowrank._training.dev_set import dev_scores, raw_text_report, warn_of_overlap
+from spacy_lowrank._training.dev_set import dev_scores, rank_of, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples, silver_examples
 from spacy_lowrank._training.new_labels import report_new_labels
 from spacy_lowrank._training.saving import save_pipeline
@@ -48,17 +48,24 @@ class Trainer:
     ) -> None:
         """Start from a config, or go on with a trained pipeline."""
         if isinstance(start, Language):
-            self.nlp, self._sourced = start, start.pipe_names
+            self.nlp = start
+            self._sourced = [n for n, pipe in start.pipeline if getattr(pipe, "_has_models", True)]
         else:
             self._sourced = list(get_sourced_components(start))
             self.nlp = create_pipeline(start)
             remember_root_label(self.nlp, train)
-        report_new_labels(self.nlp, self._sourced, train)
+        # What is added to a trained pipeline learns alone.
+        self._is_extended = isinstance(start, Language) and self._sourced != start.pipe_names
+        if not self._is_extended:
+            report_new_labels(self.nlp, self._sourced, train)
         filled = self.nlp.config.interpolate()
         self._settings = _resolve_settings(filled)
+        self._frozen = self._sourced if self._is_extended else self._settings["frozen_components"]
         self._given = given = filled["corpora"]["train"].get("given", ())
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
+        if find_component(self.nlp, ROLES_FACTORY) not in (None, *self._sourced):
+            check_has_roles(train)
         self._dev, self._reads_text = dev, not given
         if dev:
             warn_of_overlap(chain(train, silver or ()), dev)
@@ -89,7 +96,7 @@ class Trainer:
         fix_random_seed(self._settings["seed"] or 0)
         logger.info(
             "Training %s on %s sentences, %s words%s",
-            " and ".join(self.nlp.pipe_names),
+            " and ".join(name for name in self.nlp.pipe_names if name not in self._frozen),
             f"{len(self._examples):,}",
             f"{self._n_words:,}",
             f", and {self._plan.words:,} words of silver data" if self._silver else "",
@@ -105,7 +112,7 @@ class Trainer:
                     self._report_skipped_gold()
                 with self.nlp.use_params(self._settings["optimizer"].averages):
                     scores = dev_scores(self.nlp, self._dev) if self._dev else {}
-                    if output and list(scores.values()) >= list(kept_scores.values()):
+                    if output and rank_of(scores) >= rank_of(kept_scores):
                         self.nlp.meta[TRAINING_KEY] = {"epoch": epoch, "dev": scores}
                         save_pipeline(self.nlp, output)
                         kept_epoch, kept_scores = epoch, scores
@@ -123,7 +130,11 @@ class Trainer:
 
     def _initialize(self) -> None:
         """As in `spacy train`, a sourced component goes on from its weights, or stays frozen."""
-        optimizer, frozen = self._settings["optimizer"], self._settings["frozen_components"]
+        optimizer, frozen = self._settings["optimizer"], self._frozen
+        if self._is_extended:
+            for _, pipe in self.nlp.pipeline[len(frozen) :]:
+                pipe.initialize(lambda: self._examples, nlp=self.nlp)  # type: ignore[attr-defined]
+            return
         if resumed := [name for name in self._sourced if name not in frozen]:
             with self.nlp.select_pipes(enable=resumed):
                 self.nlp.resume_training(sgd=optimizer)
@@ -166,7 +177,7 @@ class Trainer:
         yield from gold
 
     def _update(self, batch: list[Example]) -> None:
-        optimizer, frozen = self._settings["optimizer"], self._settings["frozen_components"]
+        optimizer, frozen = self._settings["optimizer"], self._frozen
         if self._can_share_examples:
             for name, pipe in self.nlp.pipeline:
                 if name not in frozen and isinstance(pipe, LowrankPipe):

@@ -88,7 +88,7 @@ def test_it_is_saved_pickled_and_sourced(nlp, tmp_path):
 
 def test_refusals(nlp):
     pipe = nlp.get_pipe("clear_labels")
-    with pytest.raises(LowrankError, match="needs a tree.*after lowrank_parser"):
+    with pytest.raises(LowrankError, match=r"needs a tree.*after lowrank_parser"):
         pipe(nlp.make_doc("No tree"))
     with pytest.raises(LowrankError, match="no label 'SBJ'"):
         pipe(Doc(nlp.vocab, ["We", "go"], heads=[1, 1], deps=["SBJ", "ROOT"]))

@@ -116,12 +116,17 @@ class Gold:
         return is_root, is_start, is_known
 
     @cached_property
+    def rows_of_reference(self) -> Array:
+        """For each reference token, the word that is just that token, or -1."""
+        rows = np.full(len(self._reference), -1)
+        rows[self._match[self.is_aligned]] = self.is_aligned.nonzero()[0]
+        return rows
+
+    @cached_property
     def trees(self) -> GoldTrees:
         rows = np.arange(len(self.words))
         offsets, labels = self.words[:, _HEAD].astype(np.int64), self.words[:, _DEP]
-        row_of_match = np.full(len(self._reference), -1)
-        row_of_match[self._match[self.is_aligned]] = rows[self.is_aligned]
-        head_rows = np.where(self.is_aligned, row_of_match[self._match + offsets], -1)
+        head_rows = np.where(self.is_aligned, self.rows_of_reference[self._match + offsets], -1)
         is_misaligned = head_rows < 0
         head_rows[is_misaligned] = rows[is_misaligned]
         is_cyclic = trees.in_cycles(head_rows)

@@ -26,7 +26,8 @@ const sentences = Array.from(main.querySelectorAll("figure"), (figure) => {
   return {
     figure,
     words,
-    caption: figure.querySelector("figcaption").textContent.toLowerCase(),
+    caption: Array.from(figure.querySelectorAll("figcaption, .roles small"), (e) => e.textContent)
+      .join(" ").toLowerCase(),
     sureness: words.reduce((least, word) => Math.min(least, word.sureness ?? 2), 2),
   };
 });
@@ -170,6 +171,7 @@ function drawWord(svg, word, words, floor, labelLines, x, terms) {
 
 function draw({ figure, words }, width, terms) {
   const svg = add(figure, "svg", { width, role: "img", "aria-label": "Dependency tree" });
+  figure.querySelector("pre").after(svg);
   const mirror = (x) => (figure.dir === "rtl" ? width - x : x);
   const rows = placeWords(words, width), segments = segmentsByRow(words, rows, width);
   let y = 0;

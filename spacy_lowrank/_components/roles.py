@@ -1,0 +1,234 @@
+"""The `lowrank_roles` component. `predict` shows the four steps."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from spacy import attrs
+from spacy.tokens import Doc
+from spacy.training import Example
+from spacy.vocab import Vocab
+
+from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.docs import arrays, extensions, tag_input, trees
+from spacy_lowrank._components.docs.arrays import Batch
+from spacy_lowrank._components.docs.given_trees import given_trees
+from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.held_out_trees import parse_held_out
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._evaluation.roles import score_frames
+from spacy_lowrank._features.attributes import FORM
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models import pieces
+from spacy_lowrank._models.roles.arguments import Arguments
+from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, NO_ROLE
+from spacy_lowrank._models.roles.predicates import NEW_LEMMA, Predicates
+from spacy_lowrank._models.roles.trees import IS_PREDICATE, NOBODY, ROLESET, Trees, describe_trees
+from spacy_lowrank._sentences import doc_frames
+from spacy_lowrank._sentences.frames import Frame
+from spacy_lowrank._sentences.rows import EMPTY
+
+GOLD_SHARE = 0.3  # Of the trees in training, since a stand-in parser is worse than a real one.
+_FIRST_SENSE = ".01"
+
+
+class Roles(NamedTuple):
+    batch: Batch
+    predicates: Array
+    rolesets: list[str]
+    arguments: Array
+
+
+class LowrankRoles(LowrankPipe):
+    """Finds predicates, and sets their `token._.roleset` and `token._.arguments`."""
+
+    _factory = "lowrank_roles"
+    _model_classes: ClassVar = {"predicates": Predicates, "arguments": Arguments}
+
+    def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
+        super().__init__(vocab, name, settings)
+        self._held_out: dict[int, Array] = {}
+        if not settings["rank"] and settings["vectors"] != "none":
+            raise LowrankError(f"Only the tensor of '{name}' reads vectors. Raise 'rank' above 0.")
+        doc_frames.register()
+
+    def predict(self, docs: Iterable[Doc]) -> Roles:
+        batch = self._read(list(docs))
+        arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
+        given = given_trees(self.name, batch, arcs)
+        sentences = self._with_vectors(batch, given.starts, False)
+        parsed = describe_trees(sentences, given.heads, batch.of_words(arcs[:, 1]))
+        if self.cfg["given_predicates"]:
+            rows = np.array([f.predicate for f in _frames_by_word(batch)], np.int64)
+        else:
+            rows = self._predicates.find(parsed)
+        senses = self._predicates.choose_senses(parsed, rows)
+        self._mark(parsed, rows, senses)
+        arguments = self._arguments.find(parsed, rows, self.cfg["beam"])
+        return Roles(batch, rows, self._names(batch, rows, senses), arguments)
+
+    def _mark(self, parsed: Trees, rows: Array, senses: Array) -> None:
+        parsed.attributes[rows, ROLESET] = self._predicates.hashes[senses]
+        parsed.attributes[rows, IS_PREDICATE] = 1
+
+    def _names(self, batch: Batch, rows: Array, senses: Array) -> list[str]:
+        known, string_of = self._predicates.rolesets, arrays.strings_of(batch.docs)
+        words = batch.words[rows]
+        lemmas = np.where(words[:, arrays.LEMMA], words[:, arrays.LEMMA], words[:, arrays.ORTH])
+        return [
+            string_of(lemma).lower() + _FIRST_SENSE if sense == NEW_LEMMA else known[sense]
+            for sense, lemma in zip(senses.tolist(), lemmas.tolist(), strict=True)
+        ]
+
+    def set_annotations(self, docs: Iterable[Doc], roles: Roles) -> None:
+        batch, rows, rolesets, arguments = roles
+        self._write_to(batch, docs)
+        extensions.forget(batch.docs, [doc_frames.ROLESET, doc_frames.ARGUMENTS])
+        if not len(rows):
+            return
+        characters = batch.of_words(arrays.read(batch.docs, [attrs.IDX, attrs.HEAD])[:, 0])
+        starts, has_role = characters[rows].astype(np.int64), arguments[:, :, 1] != NO_ROLE
+        counts, (heads, numbers) = has_role.sum(axis=1), arguments[has_role].T
+        offsets = characters[heads].astype(np.int64) - starts.repeat(counts)
+        names = map(["", *self._arguments.roles].__getitem__, numbers.tolist())
+        flat, ends = tuple(zip(names, offsets.tolist(), strict=True)), counts.cumsum().tolist()
+        stored = map(flat.__getitem__, map(slice, [0, *ends], ends))
+        owners = map(
+            batch.docs.__getitem__, (batch.doc_starts.searchsorted(rows, "right") - 1).tolist()
+        )
+        for doc, start, roleset, own in zip(owners, starts.tolist(), rolesets, stored, strict=True):
+            doc_frames.store(doc, start, roleset, own)
+
+    @property
+    def _predicates(self) -> Predicates:
+        return self._models["predicates"]
+
+    @property
+    def _arguments(self) -> Arguments:
+        return self._models["arguments"]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(sorted(self._arguments.roles if self._has_models else self._declared_labels))
+
+    def _add_labels(self, labels: list[str]) -> None:
+        self._arguments.add_roles(labels)
+
+    def _add_strings(self, vocab: Vocab) -> None:
+        """Roles are kept on a Doc as strings."""
+
+    # Training.
+
+    def _start(self, gold: Gold) -> bool:
+        sources, seed, words = self._choose_tags(gold), self.cfg["seed"], len(gold.words)
+        dense_features = self._training_sentences(gold).vectors.shape[1]
+        self._models["predicates"] = Predicates.create(sources, seed, words)
+        self._models["arguments"] = Arguments.create(
+            sources, dense_features, self.cfg["rank"], seed, words
+        )
+        self._add_labels(self._declared_labels)
+        frames, self._held_out = self._gold_frames(gold)[0], {}
+        roles = Counter(role for frame in frames for role, _ in frame.arguments)
+        self._add_labels([role for role, _ in roles.most_common()])
+        fresh = Gold(gold.examples)  # Its batch has only the tags that were given.
+        self._observe(self._training_trees(gold), frames)
+        if frames and "head" in self._upstream_sets and not _is_parsed(fresh.batch):
+            self._held_out = parse_held_out(fresh, seed)
+        return bool(frames)
+
+    def _gold_frames(self, gold: Gold) -> tuple[list[Frame], Array]:
+        """Numbered by word; and for each word, whether its Doc says what its predicates are."""
+        frames, is_annotated, start, rows = list[Frame](), [], 0, gold.rows_of_reference.tolist()
+        for doc in gold.reference_docs:
+            own = doc_frames.read_frames(doc)
+            is_annotated.append(is_known := _has_roles(own, doc))
+            places = [row if row >= 0 else None for row in rows[start : start + len(doc)]]
+            frames += (frame.moved(places.__getitem__) for frame in own if is_known)
+            start += len(doc)
+        aligned = [frame for frame in frames if frame.predicate is not None]
+        return aligned, np.repeat(is_annotated, np.diff(gold.batch.doc_starts)).astype(bool)
+
+    def _training_trees(self, gold: Gold) -> Trees:
+        """The predicted Docs' trees, or else a mix of held-out trees and gold ones."""
+        batch = tag_input.fill_tags(gold, self._facts["sources"], None)
+        starts, heads, labels = gold.trees.starts, gold.trees.heads, gold.trees.labels
+        if _is_parsed(batch):
+            arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
+            starts, heads = given_trees(self.name, batch, arcs)[:2]
+            labels = batch.of_words(arcs[:, 1])
+        elif self._held_out:
+            sentences, labels = batch.sentences(starts), labels.copy()
+            offsets = pieces.head_rows(heads, starts) - (rows := np.arange(len(heads)))
+            for key, span in zip(sentences.fingerprints(FORM), sentences.spans(), strict=True):
+                if key in self._held_out and self._arguments.random.random() > GOLD_SHARE:
+                    own, parsed = slice(*span), self._held_out[key]
+                    batch.words[own, arrays.TAG_COLUMNS] = parsed[:, :-2]
+                    offsets[own], labels[own] = parsed[:, -2].astype(np.int64), parsed[:, -1]
+            heads = trees.numbered(rows + offsets, offsets == 0, starts)
+        batch.hash_tags(self._facts, [*gold.reference_docs, *batch.docs])
+        return describe_trees(self._with_vectors(batch, starts, True), heads, labels)
+
+    def _observe(self, parsed: Trees, frames: Sequence[Frame]) -> tuple[Array, Array]:
+        rows = np.array([frame.predicate for frame in frames], np.int64)
+        return rows, self._predicates.observe(parsed, rows, [frame.roleset for frame in frames])
+
+    def _learn(self, gold: Gold) -> float:
+        frames, is_annotated = self._gold_frames(gold)
+        if not gold.batch.is_silver:
+            self.skipped += Counter({"no roles": int((~is_annotated).sum())})
+        self.skipped += Counter({"tokenized differently": int((~gold.is_aligned).sum())})
+        if not is_annotated.any():
+            return 0.0
+        self._add_labels([role for frame in frames for role, _ in frame.arguments])
+        numbers = {role: number for number, role in enumerate(self._arguments.roles, 1)}
+        arguments = np.full((len(frames), MAX_ARGUMENTS, 2), (NOBODY, NO_ROLE), np.int32)
+        for own, frame in zip(arguments, frames, strict=True):
+            for place, (role, row) in enumerate(frame.arguments[:MAX_ARGUMENTS]):
+                own[place] = row, numbers[role]
+        parsed = self._training_trees(gold)
+        rows, senses = self._observe(parsed, frames)
+        self._mark(parsed, rows, senses)
+        loss = self._predicates.learn(parsed, rows, senses, is_annotated & gold.is_aligned)
+        return loss + self._arguments.learn(parsed, rows, arguments, self.cfg["beam"])
+
+    def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        gold, found = list[Frame](), list[Frame]()
+        for number, example in enumerate(examples):
+            if _has_roles(right := doc_frames.read_frames(example.reference), example.reference):
+                gold += _by_characters(right, example.reference, number)
+                found += _by_characters(doc_frames.read_frames(example.x), example.x, number)
+        if not gold:
+            return dict.fromkeys(("roles_p", "roles_r", "roles_f", "roles_per_type"))
+        scores, by_role = score_frames(gold, found)
+        shares = {name: value.as_shares() for name, value in by_role.items()}
+        total = scores["semantic_f1"].as_shares()
+        return {f"roles_{key}": total[key] for key in total} | {"roles_per_type": shares}
+
+
+def _has_roles(frames: Sequence[Frame], doc: Doc) -> bool:
+    """Whether a gold Doc tells all of its roles. It may have none."""
+    is_known = all(frame.roleset != EMPTY for frame in frames)
+    return is_known and (bool(frames) or doc_frames.HAS_ROLES_KEY in doc.user_data)
+
+
+def _by_characters(frames: Iterable[Frame], doc: Doc, number: int) -> list[Frame]:
+    """With places that are the same under any tokenization: the characters that are no spaces."""
+    ends = list(accumulate((len("".join(token.text.split())) for token in doc), initial=0))
+    return [frame.moved(lambda i: (number, ends[i], ends[i + 1])) for frame in frames]
+
+
+def _is_parsed(batch: Batch) -> bool:
+    return bool(batch.of_words(arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])[:, 1]).all())
+
+
+def _frames_by_word(batch: Batch) -> list[Frame]:
+    """The frames that the Docs have, with rows for tokens."""
+    rows = dict(zip(batch.word_tokens.tolist(), range(len(batch.words)), strict=True))
+    frames = (
+        frame.moved(start.__add__).moved(rows.get)
+        for doc, start in zip(batch.docs, batch.token_starts.tolist(), strict=False)
+        for frame in doc_frames.read_frames(doc)
+    )
+    return [frame for frame in frames if frame.predicate is not None]

@@ -1,0 +1,42 @@
+"""Precision, recall and F1."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+
+class Score(NamedTuple):
+    """Counts, and the percentages that follow from them."""
+
+    correct: int
+    gold: int
+    system: int
+
+    @property
+    def precision(self) -> float:
+        return 100 * self.correct / self.system if self.system else 0.0
+
+    @property
+    def recall(self) -> float:
+        return 100 * self.correct / self.gold if self.gold else 0.0
+
+    @property
+    def f1(self) -> float:
+        return 200 * self.correct / (self.gold + self.system) if self.correct else 0.0
+
+    def as_shares(self) -> dict[str, float]:
+        """As spaCy reports scores."""
+        return {"p": self.precision / 100, "r": self.recall / 100, "f": self.f1 / 100}
+
+
+def matches(gold: Iterable[Hashable], system: Iterable[Hashable]) -> Score:
+    right, found = Counter(gold), Counter(system)
+    return Score((right & found).total(), right.total(), found.total())
+
+
+def matches_by_label(
+    gold: Iterable[tuple[str, Hashable]], system: Iterable[tuple[str, Hashable]]
+) -> dict[str, Score]:
+    right, found = Counter(gold), Counter(system)
+    counts = [Counter(label for label, _ in c.elements()) for c in (right & found, right, found)]
+    return {name: Score(*(c[name] for c in counts)) for name in sorted(counts[1] | counts[2])}

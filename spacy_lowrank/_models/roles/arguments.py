@@ -1,0 +1,187 @@
+"""The last two steps: which words are a predicate's arguments, and which role each one has.
+
+Arguments are an array (predicates, MAX_ARGUMENTS, 2) of rows and roles, padded with NO_ROLE.
+"""
+
+import re
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.hashing import load_words, weigh
+from spacy_lowrank._features.templates import fit_templates, load_templates
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
+from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
+from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
+from spacy_lowrank._models.base import MAX_RANK, Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.roles import beam, pairs
+from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, MAX_BEAM, MAX_ROLES, NO_ROLE, ROW
+from spacy_lowrank._models.roles.templates import ARGUMENT_TEMPLATES
+from spacy_lowrank._models.roles.trees import COLUMNS, TREE_ATTRIBUTES, Trees
+from spacy_lowrank._scoring.rows import Layout
+
+STEP_SIZES = StepSizes(0.05, 1.0, 1.0)
+DROPOUT = Dropout(0.1, 0.1)
+ROLE_SPREAD = 0.3  # Of the random start of a role's factors.
+# A word this far on the wrong side still goes to the beam, which may give it no role.
+LOWEST_MARGIN = -0.7
+MARGIN_SHARE = 0.5  # Of that margin, in the score of any role.
+COST = 1.0
+_CORE = re.compile(r"(?i)a(?:rg)?([0-9])")
+
+
+class Arguments(Model[Record]):
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        roles = self.roles
+        if len({"", *roles}) != len(roles) + 1 or len(roles) >= MAX_ROLES:
+            raise LowrankError(f"the roles are not up to {MAX_ROLES - 1} different names")
+        self.start_parameters(STEP_SIZES)
+
+    @classmethod
+    def create(
+        cls, sources: Collection[str], dense_features: int, rank: int, seed: int, words: int
+    ) -> "Arguments":
+        templates = fit_templates(ARGUMENT_TEMPLATES, sources, TREE_ATTRIBUTES)
+        spec = {"templates": templates, "roles": [], "rank": rank, "bits": 22 + table_bits(words)}
+        model = cls({**spec, "dense_features": dense_features, "seed": seed})
+        start = model.random.normal(0, ROLE_SPREAD, whole_blocks(rank) * MAX_ROLES)
+        model.parameters.start_at(np.arange(-len(start), 0), start)
+        return model
+
+    @property
+    def roles(self) -> list[str]:
+        """Numbered from 1."""
+        return self.spec["roles"]
+
+    def lay_out(self) -> tuple[Record, int]:
+        frame, layout = new_record(pairs.FRAME), Layout()
+        load_templates(frame["hasher"], pairs.KINDS, self.spec["templates"], COLUMNS)
+        size = 1 << whole_number(self.spec, "bits", 12, 26)
+        rank = whole_blocks(whole_number(self.spec, "rank", 0, MAX_RANK))
+        layout.take(size // 4)
+        frame["buckets"], frame["n_roles"] = size // 4, len(self.roles) + 1
+        layout.take_table(frame["by_role"], size, whole_blocks(len(self.roles) + 1), 0)
+        for table in frame["factor_tables"]:
+            layout.take_table(table, size // 16, rank, self.dense_features)
+        frame["role_factors"] = layout.take(rank * MAX_ROLES)
+        for number, role in enumerate(self.roles, 1):
+            frame["core"][number] = 1 << int(core[1]) if (core := _CORE.match(role)) else 0
+        return frame, layout.size
+
+    def add_roles(self, names: Iterable[str]) -> None:
+        new = [name for name in dict.fromkeys(names) if name not in self.roles]
+        if len(self.roles) + len(new) >= MAX_ROLES:
+            raise LowrankError(
+                f"There are more than {MAX_ROLES - 1} roles, such as '{new[-1]}'. Check that the "
+                "roles are in the right columns, or merge rare ones."
+            )
+        if new:
+            self.roles.extend(new)
+            self.forget_workspaces()
+
+    def find(self, trees: Trees, predicates: Array, beam_size: int) -> Array:
+        found = np.zeros((len(predicates), MAX_ARGUMENTS, 2), np.int32)
+        with self.workspace() as frame:
+            frame["beam"] = min(beam_size, MAX_BEAM)
+            _find(frame, self.parameters.averaged, trees, predicates, found)
+        return found
+
+    def learn(self, trees: Trees, predicates: Array, gold: Array, beam_size: int) -> float:
+        with self.workspace() as frame, dropping(frame["hasher"], DROPOUT, self.random):
+            frame["beam"] = min(beam_size, MAX_BEAM)
+            return _learn(frame, self.parameters.learner(), trees, predicates, gold)
+
+
+@kernel
+def _open(frame: Record, weights: Array, trees: Trees, predicate: int, sentence: int) -> int:
+    """Weigh a predicate's candidates. Takes the loaded sentence, and returns the new one."""
+    if predicate >= trees.starts[sentence + 1]:
+        while predicate >= trees.starts[sentence + 1]:
+            sentence += 1
+        frame.start, end = trees.starts[sentence], trees.starts[sentence + 1]
+        load_words(frame.hasher, trees.attributes, frame.start, end, frame.start, end)
+    frame.predicate = predicate
+    pairs.list_candidates(frame, trees)
+    for candidate in range(frame.n_candidates):
+        pairs.hash_pair(frame, trees.links, candidate)
+        frame.margins[candidate] = weigh(frame.hasher, weights, frame.buckets)
+    return sentence
+
+
+@kernel
+def _keep_arguments(frame: Record) -> None:
+    """Those with a high enough margin, from left to right. Of too many, the nearest in the tree."""
+    frame.n_arguments = 0
+    for candidate in range(frame.n_candidates):
+        if frame.margins[candidate] > LOWEST_MARGIN and frame.n_arguments < MAX_ARGUMENTS:
+            place, row = frame.n_arguments, frame.candidates[candidate, ROW]
+            while place and frame.candidates[frame.arguments[place - 1], ROW] > row:
+                frame.arguments[place] = frame.arguments[place - 1]
+                place -= 1
+            frame.arguments[place] = candidate
+            frame.n_arguments += 1
+
+
+@kernel
+def _find(frame: Record, weights: Array, trees: Trees, predicates: Array, found: Array) -> None:
+    sentence = -1
+    for number in range(len(predicates)):
+        sentence = _open(frame, weights, trees, predicates[number], sentence)
+        _keep_arguments(frame)
+        pairs.score_roles(frame, weights, trees)
+        for argument in range(frame.n_arguments):
+            margin = frame.margins[frame.arguments[argument]]
+            frame.scores[argument, NO_ROLE] -= MARGIN_SHARE * margin
+        beam.search(frame, weights)
+        for argument in range(frame.n_arguments):
+            found[number, argument, 0] = frame.candidates[frame.arguments[argument], ROW]
+            found[number, argument, 1] = frame.roles[0, argument]
+
+
+@inline
+def _gold_role(frame: Record, gold: Array, number: int, candidate: int) -> int:
+    for argument in range(MAX_ARGUMENTS):
+        if gold[number, argument, 0] == frame.candidates[candidate, ROW]:
+            return gold[number, argument, 1]
+    return NO_ROLE
+
+
+@kernel
+def _learn(frame: Record, learner: Learner, trees: Trees, predicates: Array, gold: Array) -> float:
+    sentence, weights, losses = -1, learner.weights, 0.0
+    for number in range(len(predicates)):
+        sentence, loss = _open(frame, weights, trees, predicates[number], sentence), 0.0
+        for candidate in range(frame.n_candidates):
+            sign = -1.0 if _gold_role(frame, gold, number, candidate) == NO_ROLE else 1.0
+            if sign * frame.margins[candidate] < 1:
+                loss += 1 - sign * frame.margins[candidate]
+                pairs.hash_pair(frame, trees.links, candidate)
+                add_hashes(learner, frame.hasher, frame.buckets, sign)
+            frame.margins[candidate] = max(frame.margins[candidate], sign * np.inf)
+        step(learner, loss)
+        losses += loss + _learn_roles(frame, learner, trees, gold, number)
+        tick(learner.state)
+    return losses
+
+
+@kernel
+def _learn_roles(frame: Record, learner: Learner, trees: Trees, gold: Array, number: int) -> float:
+    _keep_arguments(frame)
+    pairs.score_roles(frame, learner.weights, trees)
+    for argument in range(frame.n_arguments):
+        right = frame.roles[1, argument] = _gold_role(
+            frame, gold, number, frame.arguments[argument]
+        )
+        frame.scores[argument, right] -= COST
+    loss = beam.search(frame, learner.weights) - beam.score_right_roles(frame, learner.weights)
+    if loss < 1e-3:
+        return 0.0
+    for argument in range(frame.n_arguments):
+        if frame.roles[0, argument] != frame.roles[1, argument]:
+            pairs.learn_role(frame, learner, trees, argument)
+    beam.learn_histories(frame, learner)
+    step(learner, loss)
+    return loss

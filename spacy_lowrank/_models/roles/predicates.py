@@ -1,0 +1,218 @@
+"""The first two steps: which words are predicates, and which roleset each one has."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import FORM, LEMMA, hash_text
+from spacy_lowrank._features.hashing import HASHER, hash_part, load_words, weigh
+from spacy_lowrank._features.templates import Kind, fit_templates, load_templates
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
+from spacy_lowrank._learning.parameters import StepSizes
+from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
+from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.roles.templates import PREDICATE_TEMPLATES
+from spacy_lowrank._models.roles.trees import (
+    COLUMNS,
+    FIRST_CHILD,
+    HEAD,
+    NEXT_SIBLING,
+    NOBODY,
+    TREE_ATTRIBUTES,
+    Trees,
+)
+
+STEP_SIZES = StepSizes(0.1)
+DROPOUT = Dropout(0.1, 0.1)
+NEW_LEMMA, _NO_PREDICATE, _UNKNOWN = -1, -2, -3  # In place of a roleset's number.
+_MOST_CHILDREN = 8
+_NUMBER_BITS = 10  # Of a roleset's context, these tell the part after the dot, such as 01 or LV.
+_FIELDS = {"number": (1 << _NUMBER_BITS) - 1, "roleset": 0xFFFFFFFF}
+KINDS = {
+    "word": Kind("ph", {}),
+    "child": Kind("phc", {}),
+    "sense": Kind("ph", _FIELDS),
+    "sense_child": Kind("phc", _FIELDS),
+}
+_WORD, _SENSE = 0, 2  # Each is followed by the kind for its children.
+
+
+class Lexicon(NamedTuple):
+    """An entry for each roleset that a lemma was seen with, sorted by the lemma's hash."""
+
+    lemmas: Array
+    rolesets: Array
+    contexts: Array
+
+
+class Predicates(Model[Record]):
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        if not all(type(name) is str and name for name in self.rolesets):
+            raise LowrankError("a roleset is empty, or is not a string")
+        self.start_parameters(STEP_SIZES)
+        self._key = LEMMA if spec["has_lemmas"] else FORM
+        self._set_lexicon(np.zeros(0, np.uint64))
+
+    @classmethod
+    def create(cls, sources: Collection[str], seed: int, words: int) -> "Predicates":
+        spec = {
+            "templates": fit_templates(PREDICATE_TEMPLATES, sources, TREE_ATTRIBUTES),
+            "rolesets": [],
+            "has_lemmas": "lemma" in sources,
+        }
+        return cls({**spec, "bits": 19 + table_bits(words), "dense_features": 0, "seed": seed})
+
+    @property
+    def rolesets(self) -> list[str]:
+        return self.spec["rolesets"]
+
+    def lay_out(self) -> tuple[Record, int]:
+        hasher = new_record(HASHER)
+        load_templates(hasher, KINDS, self.spec["templates"], COLUMNS)
+        return hasher, 1 << whole_number(self.spec, "bits", 8, 26)
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), "lexicon": self._entries}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        super().restore(arrays)
+        self._set_lexicon(np.unique(arrays["lexicon"].astype(np.uint64)))
+
+    def _set_lexicon(self, entries: Array) -> None:
+        """An entry has the lemma in its upper half, and the roleset's number in the lower."""
+        self._entries, self._numbers = entries, {name: n for n, name in enumerate(self.rolesets)}
+        # The last one is for NEW_LEMMA.
+        self.hashes = np.array([*map(_context, self.rolesets), 1], np.int64)
+        rolesets = entries.astype(np.uint32).astype(np.int64)
+        lemmas = (entries >> np.uint64(32)).astype(np.uint32)
+        self._lexicon = Lexicon(lemmas, rolesets, self.hashes[:-1][rolesets])
+
+    def observe(self, trees: Trees, rows: Array, rolesets: Sequence[str]) -> Array:
+        """Note the rolesets of these words' lemmas, and return their numbers."""
+        for name in rolesets:
+            if self._numbers.setdefault(name, len(self.rolesets)) == len(self.rolesets):
+                self.rolesets.append(name)
+        numbers = np.array([self._numbers[name] for name in rolesets], np.uint64)
+        seen = trees.attributes[rows, self._key].astype(np.uint64) << np.uint64(32) | numbers
+        if len(entries := np.union1d(self._entries, seen)) > len(self._entries):
+            self._set_lexicon(entries)
+        return numbers.astype(np.int64)
+
+    def find(self, trees: Trees) -> Array:
+        """The rows of the predicates."""
+        is_predicate = np.zeros(len(trees.links), bool)
+        with self.workspace() as hasher:
+            _find(hasher, self.parameters.averaged, trees, is_predicate)
+        return is_predicate.nonzero()[0]
+
+    def _choices(self, trees: Trees, rows: Array) -> Array:
+        """For each word, where its entries in the lexicon start and end, if it is among `rows`."""
+        choices, lemmas = (
+            np.zeros((len(trees.links), 2), np.int64),
+            trees.attributes[rows, self._key],
+        )
+        choices[rows, 0] = self._lexicon.lemmas.searchsorted(lemmas)
+        choices[rows, 1] = self._lexicon.lemmas.searchsorted(lemmas, "right")
+        return choices
+
+    def choose_senses(self, trees: Trees, rows: Array) -> Array:
+        """The number of each predicate's roleset, or NEW_LEMMA."""
+        choices, senses = self._choices(trees, rows), np.full(len(trees.links), NEW_LEMMA)
+        with self.workspace() as hasher:
+            _choose(hasher, self.parameters.averaged, self._lexicon, trees, choices, senses)
+        return senses[rows]
+
+    def learn(self, trees: Trees, rows: Array, rolesets: Array, is_known: Array) -> float:
+        """From observed predicates. Of the other words, those that are known are none."""
+        choices, senses = self._choices(trees, rows), np.where(is_known, _NO_PREDICATE, _UNKNOWN)
+        senses[rows] = rolesets
+        with self.workspace() as hasher, dropping(hasher, DROPOUT, self.random):
+            return _learn(hasher, self.parameters.learner(), self._lexicon, trees, choices, senses)
+
+
+def _context(roleset: str) -> int:
+    number = hash_text(roleset.rpartition(".")[2]) & _FIELDS["number"]
+    return hash_text(roleset) >> _NUMBER_BITS << _NUMBER_BITS | number
+
+
+@kernel
+def _score(
+    hasher: Record, weights: Array, links: Array, start: int, row: int, kind: int, context: int
+) -> float:
+    """The hashes stay in the hasher, to learn from."""
+    word, head = row - start + 1, max(links[row, HEAD] - start + 1, 0)
+    hasher.n_hashes = 0
+    hash_part(hasher, kind, (word, head, word, word), context, 1.0)
+    child, children = links[row, FIRST_CHILD], 0
+    while child != NOBODY and children < _MOST_CHILDREN:
+        hash_part(hasher, kind + 1, (word, head, child - start + 1, word), context, 1.0)
+        child, children = links[child, NEXT_SIBLING], children + 1
+    return weigh(hasher, weights, len(weights))
+
+
+@inline
+def _load(hasher: Record, trees: Trees, sentence: int) -> tuple[int, int]:
+    start, end = trees.starts[sentence], trees.starts[sentence + 1]
+    load_words(hasher, trees.attributes, start, end, start, end)
+    return start, end
+
+
+@kernel
+def _find(hasher: Record, weights: Array, trees: Trees, is_predicate: Array) -> None:
+    for sentence in range(len(trees.starts) - 1):
+        start, end = _load(hasher, trees, sentence)
+        for row in range(start, end):
+            is_predicate[row] = _score(hasher, weights, trees.links, start, row, _WORD, 0) > 0
+
+
+@kernel
+def _choose(
+    hasher: Record, weights: Array, lexicon: Lexicon, trees: Trees, choices: Array, senses: Array
+) -> None:
+    for sentence in range(len(trees.starts) - 1):
+        start, end = _load(hasher, trees, sentence)
+        for row in range(start, end):
+            best = -np.inf
+            for entry in range(choices[row, 0], choices[row, 1]):
+                context = lexicon.contexts[entry]
+                score = _score(hasher, weights, trees.links, start, row, _SENSE, context)
+                if score > best:
+                    best, senses[row] = score, lexicon.rolesets[entry]
+
+
+@kernel
+def _learn(
+    hasher: Record, learner: Learner, lexicon: Lexicon, trees: Trees, choices: Array, senses: Array
+) -> float:
+    weights, links, losses = learner.weights, trees.links, 0.0
+    for sentence in range(len(trees.starts) - 1):
+        start, end = _load(hasher, trees, sentence)
+        for row in range(start, end):
+            if senses[row] == _UNKNOWN:
+                continue
+            sign = -1.0 if senses[row] == _NO_PREDICATE else 1.0
+            loss = 1 - sign * _score(hasher, weights, links, start, row, _WORD, 0)
+            if loss > 0:
+                add_hashes(learner, hasher, len(weights), sign)
+                step(learner, loss)
+                losses += loss
+            right, wrong, right_score, wrong_score = 0, 0, np.inf, -np.inf
+            for entry in range(choices[row, 0], choices[row, 1]):
+                context = lexicon.contexts[entry]
+                score = _score(hasher, weights, links, start, row, _SENSE, context)
+                if lexicon.rolesets[entry] == senses[row]:
+                    right, right_score = context, score
+                elif score > wrong_score:
+                    wrong, wrong_score = context, score
+            loss = 1 + wrong_score - right_score
+            if loss > 0:
+                for context, sign in ((right, 1.0), (wrong, -1.0)):
+                    _score(hasher, weights, links, start, row, _SENSE, context)
+                    add_hashes(learner, hasher, len(weights), sign)
+                step(learner, loss)
+                losses += loss
+        tick(learner.state)
+    return losses

@@ -1,0 +1,116 @@
+"""Semantic roles on a Doc: `token._.roleset`, `token._.arguments` and `token._.argument_spans`.
+
+They are kept as plain data under the keys of extension attributes, which spaCy copies and saves.
+An argument is its role and its distance from the predicate in characters, so it is still found
+after tokens are merged.
+"""
+
+import warnings
+from bisect import bisect_right
+from collections.abc import Iterable
+from typing import Any
+
+from spacy.tokens import Doc, Span, Token
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._sentences.frames import Frame
+from spacy_lowrank._sentences.spans import SpanReader
+
+ROLESET, ARGUMENTS = "roleset", "lowrank_arguments"
+HAS_ROLES_KEY = "lowrank_has_roles"  # On a gold Doc, which may have no predicate.
+
+
+def register() -> None:
+    if not Token.has_extension(ROLESET):
+        Token.set_extension(ROLESET, default=None)
+    for name, getter, setter in (
+        ("arguments", _arguments, _set_arguments),
+        ("argument_spans", _argument_spans, None),
+    ):
+        if not Token.has_extension(name):
+            Token.set_extension(name, getter=getter, setter=setter)
+        elif Token.get_extension(name)[2] is not getter:
+            warnings.warn(
+                f"token._.{name} is defined already, and so won't show semantic roles. "
+                "Give the other extension another name.",
+                stacklevel=2,
+            )
+
+
+def _arguments(predicate: Token) -> list[tuple[str, Token]]:
+    doc, start = predicate.doc, predicate.idx
+    stored = doc.user_data.get(("._.", ARGUMENTS, start, None), ())  # type: ignore[call-overload]
+    # A Doc made from a Span may have lost an argument.
+    return [
+        (role, doc[bisect_right(doc, start + offset, key=_start_of) - 1])  # type: ignore[call-overload]
+        for role, offset in stored
+        if 0 <= start + offset < doc[-1].idx + len(doc[-1])
+    ]
+
+
+def _start_of(token: Token) -> int:
+    return token.idx
+
+
+def _set_arguments(predicate: Token, arguments: Iterable[tuple[str, Token]]) -> None:
+    stored = []
+    for role, token in arguments:
+        if not (role and isinstance(role, str) and getattr(token, "doc", None) is predicate.doc):
+            raise LowrankError(
+                f"An argument of {predicate.text!r} must be a role and a Token of its Doc, "
+                f"not {role!r} and {token!r}."
+            )
+        stored.append((role, token.idx - predicate.idx))
+    predicate.doc.user_data["._.", ARGUMENTS, predicate.idx, None] = tuple(stored)  # type: ignore[index]
+
+
+def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
+    if not (arguments := _arguments(predicate)):
+        return []
+    doc, ends = predicate.doc, [predicate, *(token for _, token in arguments)]
+    start, end = 0, len(doc)
+    if doc.has_annotation("SENT_START"):
+        start, end = min(ends).sent.start, max(ends).sent.end
+    tokens = list(doc[start:end])
+    heads = [t.head.i - start if t.head != t and start <= t.head.i < end else None for t in tokens]
+    reader = SpanReader(heads, ["punct" if token.is_space else token.dep_ for token in tokens])
+    spans = reader.spans(predicate.i - start, [token.i - start for token in ends[1:]])
+    return [
+        (role, Span(doc, start + first, start + last + 1, role))
+        for (role, _), (first, last) in zip(arguments, spans, strict=True)
+    ]
+
+
+def write_frames(doc: Doc, frames: Iterable[Frame]) -> None:
+    """Their words are tokens."""
+    starts = doc.to_array("IDX").tolist()
+    for predicate, roleset, arguments in frames:
+        start = starts[predicate]
+        store(doc, start, roleset, tuple((role, starts[at] - start) for role, at in arguments))
+
+
+def store(doc: Doc, start_char: int, roleset: str, arguments: tuple[tuple[str, int], ...]) -> None:
+    data: Any = doc.user_data
+    data["._.", ROLESET, start_char, None] = roleset
+    data["._.", ARGUMENTS, start_char, None] = arguments
+
+
+def read_frames(doc: Doc) -> list[Frame]:
+    """In order. A predicate that has since been merged into the token before it is left out."""
+    data: Any = doc.user_data
+    marks = sorted(
+        key[2]
+        for key, value in data.items()
+        if type(key) is tuple and len(key) == 4 and key[1] == ROLESET and key[3] is None and value
+    )
+    starts, frames = doc.to_array("IDX").tolist() if marks else [], []
+    for start in marks:
+        if starts[predicate := bisect_right(starts, start) - 1] == start:
+            stored = data.get(("._.", ARGUMENTS, start, None), ())
+            arguments = [
+                (role, bisect_right(starts, start + offset) - 1)
+                for role, offset in stored
+                if 0 <= start + offset < starts[-1] + len(doc[-1])
+            ]
+            frames.append(Frame(predicate, str(data["._.", ROLESET, start, None]), arguments))
+    return frames

@@ -1,0 +1,62 @@
+"""An argument's span, read off the tree: the words around its head that depend on it."""
+
+from collections.abc import Sequence
+
+_MARKS = ("punct", "p")
+# These lead up to the argument's real top, in trees where a preposition is a head.
+_UNDER_PREPOSITION = ("pobj", "pcomp")
+_SUBJECTS = ("nsubj", "csubj", "nsubjpass", "expl", "cop")
+# Beside a copula or an auxiliary, these belong to the clause, and not to the word that heads it.
+_OF_CLAUSE = (*_SUBJECTS, "aux", "mark", "cc", "parataxis", "discourse", "vocative", "dislocated")
+
+
+class SpanReader:
+    def __init__(self, heads: Sequence[int | None], labels: Sequence[str]) -> None:
+        """A root's head is None."""
+        self._heads, self._labels = heads, [label.partition(":")[0].lower() for label in labels]
+        self._children: list[list[int]] = [[] for _ in heads]
+        for word, head in enumerate(heads):
+            if head is not None:
+                self._children[head].append(word)
+
+    def spans(self, predicate: int, arguments: Sequence[int]) -> list[tuple[int, int]]:
+        """The first and the last word of each. None holds the predicate or another argument."""
+        above, word = {predicate}, self._heads[predicate]
+        while word is not None and word not in above:
+            above.add(word)
+            word = self._heads[word]
+        tops = [self._top(word, above) for word in arguments]
+        return [self._span(top, predicate, above.union(tops)) for top in tops]
+
+    def _top(self, word: int, above: set[int]) -> int:
+        head = self._heads[word]
+        if head is None or self._labels[word] not in _UNDER_PREPOSITION or word in above:
+            return word
+        return word if head in above else head
+
+    def _span(self, top: int, predicate: int, outside: set[int]) -> tuple[int, int]:
+        if top == predicate:
+            return top, top
+        heads_clause = self._heads[predicate] == top and self._labels[predicate] in ("cop", "aux")
+        inside = [
+            child
+            for child in self._children[top]
+            if child not in outside and not (heads_clause and self._is_of_clause(child))
+        ]
+        for word in inside:
+            inside += (child for child in self._children[word] if child not in outside)
+        words, first, last = set(inside), top, top
+        while first - 1 in words:
+            first -= 1
+        while last + 1 in words:
+            last += 1
+        while first < top and self._labels[first] in (*_MARKS, "cc"):
+            first += 1
+        while last > top and self._labels[last] in _MARKS:
+            last -= 1
+        return first, last
+
+    def _is_of_clause(self, word: int) -> bool:
+        if self._labels[word] == "conj":
+            return any(self._labels[c] in (*_SUBJECTS, "aux", "obj") for c in self._children[word])
+        return self._labels[word] in _OF_CLAUSE
