@@ -13,13 +13,15 @@ from spacy_lowrank._cli.options import (
     read_options,
 )
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._evaluation.counts import Score
 from spacy_lowrank._evaluation.report import Report, format_report, format_report_json
 from spacy_lowrank._evaluation.scores import score
 from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.treebank import check_gold, read_gold
 from spacy_lowrank._sentences.frames import frames_of, has_roles
-from spacy_lowrank._sentences.rows import DEPREL, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
+from spacy_lowrank._sentences.phrases import phrases_of
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.trees import find_tree_problem, valid_trees
 
 # A metric would flatter a pipeline that only copies these columns from the gold.
@@ -33,11 +35,13 @@ _COLUMNS_OF_METRIC = {
     "blex": {LEMMA},
 }
 
+_OF_PHRASE_TREES = ("tokens", "sentences", "words", "xpos", "bracket_f1")
+
 Batch = TypeVar("Batch")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("gold", metavar="GOLD", help="a CoNLL file, a folder of them, or -")
+    parser.add_argument("gold", metavar="GOLD", help="a CoNLL or .mrg file, a folder of them, or -")
     subject = parser.add_mutually_exclusive_group()
     add_options(subject, "--model")
     subject.add_argument("--system", metavar="PRED", help="predictions, in place of a pipeline")
@@ -77,8 +81,15 @@ def _score_file(args: argparse.Namespace) -> Report:
         gold = valid_gold
     # Both sides must keep the same text, so a bad tree loses only its arcs.
     gold, system = (list(map(_without_bad_tree, side)) for side in (gold, system))
-    scores = score(gold, system, any(map(has_roles, system)))
-    return Report(scores.metrics, scores.by_label, scores.by_role)
+    scores = score(gold, system, any(map(has_roles, system)), any(map(phrases_of, system)))
+    return Report(_judged(scores.metrics, gold), scores.tables)
+
+
+def _judged(metrics: dict[str, Score], gold: list[Sentence]) -> dict[str, Score]:
+    """Phrase trees alone have no heads, and one kind of tag."""
+    if any(row[HEAD] != EMPTY for sentence in gold for row in sentence.words):
+        return metrics
+    return {name: metrics[name] for name in metrics if name in _OF_PHRASE_TREES}
 
 
 def _n_characters(sentences: list[Sentence]) -> int:
@@ -99,19 +110,24 @@ def _score_pipeline(args: argparse.Namespace) -> Report:
         raise InputError(f"{args.gold} has no predicates to give. Leave out --given-predicates.")
     args.roles = has_predicates and args.model is None
     annotator = Annotator(load_model(args))
+    if not annotator.has_phrases and not any(row[HEAD] != EMPTY for s in gold for row in s.words):
+        raise InputError(
+            f"{args.gold} has phrase trees alone, and the pipeline makes none. Give -m one that "
+            "was trained with --phrases."
+        )
     if args.raw_text:
         warm_up, chunks = raw_text_chunks(args.gold, gold[:1]), raw_text_chunks(args.gold, gold)
         system, seconds = _timed(annotator.annotate, warm_up, chunks)
     else:
         system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], [gold])
-    scores = score(gold, system, annotator.has_roles)
+    scores = score(gold, system, annotator.has_roles, annotator.has_phrases)
     metrics = {
         name: value
         for name, value in scores.metrics.items()
         if _COLUMNS_OF_METRIC.get(name, set()).issubset(annotator.columns)
     }
     speed = scores.metrics["words"].system / seconds
-    return Report(metrics, scores.by_label, scores.by_role, speed)
+    return Report(_judged(metrics, gold), scores.tables, speed)
 
 
 def _timed(

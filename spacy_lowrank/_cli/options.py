@@ -41,6 +41,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "`clear` turns English trees into those of en_core_web_sm (default: ud)",
     },
     "--roles": {"action": "store_true", "help": "also say who did what to whom: semantic roles"},
+    "--dependencies": {
+        "metavar": "FILE",
+        "help": "a CoNLL file with the dependencies of the phrase trees, sentence for sentence",
+    },
+    "--head-rules": {
+        "metavar": "FILE",
+        "help": "how to find the heads of phrases without --dependencies (default: Penn's labels)",
+    },
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
     "--threads": {"type": positive_int, "metavar": "N", "help": "threads to parse on"},

@@ -15,7 +15,7 @@ from spacy_lowrank._cli.options import (
 )
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import check_pipeline_target
-from spacy_lowrank._sentences.rows import FORM
+from spacy_lowrank._sentences.rows import FORM, Sentence
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "train",
         metavar="TRAIN",
-        help="a CoNLL file, -, or a folder, whose dev and test files are not trained on",
+        help="a CoNLL or .mrg file, -, or a folder, whose dev and test files are not trained on",
     )
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
@@ -53,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also learn semantic roles, from CoNLL-2009 or CoNLL-U Plus; "
         "added to a resumed pipeline, they learn alone",
     )
+    parser.add_argument("--phrases", action="store_true", help="also learn phrase trees, from .mrg")
+    add_options(parser.add_mutually_exclusive_group(), "--dependencies", "--head-rules")
+    parser.add_argument("--dev-dependencies", metavar="FILE", help="the same for the dev set")
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--given-tags",
@@ -103,21 +106,17 @@ def run(args: argparse.Namespace) -> None:
             raise UsageError(f"a resumed pipeline keeps what it was made with, so leave out {flag}")
     check_pipeline_target(args.output)
 
-    from spacy_lowrank._formats.splits import dev_files, train_files
-    from spacy_lowrank._formats.treebank import read_gold
     from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
     from spacy_lowrank._training.loop import Trainer
     from spacy_lowrank._training.silver import Silver
 
     start = _starting_point(args, overrides)
     options, skip_invalid = read_options(args), args.skip_invalid
-    train = train_files(args.train)
-    dev = dev_files(args.dev) if args.dev else dev_files(args.train, only_named=True)
-    sentences = read_gold(train, options, skip_invalid=skip_invalid)
+    sentences, dev = _treebanks(args)
     trainer = Trainer(
         start,
         sentences,
-        read_gold(dev, options, skip_invalid=skip_invalid) if dev else None,
+        dev,
         Silver(args.silver, options, skip_invalid=skip_invalid) if args.silver else None,
     )
     if args.vectors is not None:
@@ -126,8 +125,32 @@ def run(args: argparse.Namespace) -> None:
     trainer.train(Path(args.output))
 
 
+def _treebanks(args: argparse.Namespace) -> tuple[list[Sentence], list[Sentence] | None]:
+    from spacy_lowrank._formats.splits import dev_files, train_files
+    from spacy_lowrank._formats.treebank import read_gold, read_with_heads
+
+    options, skips = read_options(args), args.skip_invalid
+    phrases = bool(args.phrases or args.dependencies or args.head_rules)
+    train = train_files(args.train, phrases=phrases)
+    dev = dev_files(args.dev or args.train, only_named=not args.dev, phrases=phrases)
+    if args.dev_dependencies and not dev:
+        raise UsageError("--dev-dependencies needs the phrase trees of --dev")
+    sentences = read_with_heads(
+        train, options, args.dependencies, args.head_rules, skip_invalid=skips
+    )
+    if args.head_rules and all(sentence.has_rows for sentence in sentences):
+        raise UsageError("--head-rules is for phrase trees, and TRAIN has dependencies")
+    if not dev:
+        return sentences, None
+    if args.dependencies and not args.dev_dependencies:  # Rules would give heads of another kind.
+        return sentences, read_gold(dev, options, skip_invalid=skips)
+    return sentences, read_with_heads(
+        dev, options, args.dev_dependencies, args.head_rules, skip_invalid=skips
+    )
+
+
 def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
-    from spacy_lowrank._runner.pipelines import ROLES_FACTORY, find_pipeline
+    from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, find_pipeline
     from spacy_lowrank._training.config import (
         load_config,
         load_trained,
@@ -136,7 +159,7 @@ def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "
         use_vectors,
     )
 
-    added = [ROLES_FACTORY] * args.roles
+    added = [PHRASES_FACTORY] * args.phrases + [ROLES_FACTORY] * args.roles
     if args.resume is None:
         name = args.config or "default"
         config = load_config(

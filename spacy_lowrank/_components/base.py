@@ -29,7 +29,6 @@ from spacy_lowrank._models.vectors.projection import Projection
 
 _FILE_NAME = "model"
 _MOST_SILVER = 1_000_000
-_PICKLED = ("_declared_labels", "_upstream_tagger", "_upstream_sets", "_encoder", "error_handler")
 
 
 class SilverPlan(NamedTuple):
@@ -51,6 +50,9 @@ class LowrankPipe(TrainablePipe):
 
     _factory: ClassVar[str]  # Its row in the table.
     _model_classes: ClassVar[Mapping[str, type[Model[Any]]]]  # By the names that they are saved as.
+    _pickled: ClassVar[tuple[str, ...]] = (
+        *("_declared_labels", "_upstream_tagger", "_upstream_sets", "_encoder", "error_handler"),
+    )
 
     def _start(self, gold: Gold) -> bool:
         """Make new models for this gold, and say whether it has anything to learn from."""
@@ -296,7 +298,7 @@ class LowrankPipe(TrainablePipe):
             self._declared_labels = list(self.labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = {name: value for name, value in vars(self).items() if name in _PICKLED}
+        kept = {name: value for name, value in vars(self).items() if name in self._pickled}
         return type(self), (self.vocab, self.name, self.cfg), (self.to_bytes(), kept)
 
     def __setstate__(self, state: tuple[bytes, dict[str, Any]]) -> None:

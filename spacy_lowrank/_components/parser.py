@@ -50,7 +50,7 @@ from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.sentences.model import Splitter
 
 _START_FLAGS = np.array([-1, 1]).astype(np.uint64)
-_STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
+STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
 _CALIBRATION_PASSES = 3  # If the config does not say how long training will be.
 _SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
 _search_settings = itemgetter(*SearchOptions._fields)
@@ -92,14 +92,14 @@ class LowrankParser(LowrankPipe):
         given = self._prepare(self._read(list(docs)))
         batch, sentences, found = given.batch, given.sentences, []
         retagging = self._retagging(batch, sentences)
-        for stretch, rows in list(sentences.stretches(_STRETCH_WORDS)) or [(sentences, slice(0))]:
+        for stretch, rows in list(sentences.stretches(STRETCH_WORDS)) or [(sentences, slice(0))]:
             encoded = given.encode(stretch, rows)
             if retagging:
                 retagging.apply(self._parser, self._options, encoded, rows)
             heads, decoded_labels, certified = self._parser.search(encoded, self._options)
             labels = self._label(encoded, heads, decoded=decoded_labels)
             found.append((heads, labels, certified, self._judge(encoded, Arcs(heads, labels))))
-        columns: Any = found[0] if len(found) == 1 else map(_joined, zip(*found, strict=True))
+        columns: Any = found[0] if len(found) == 1 else map(joined, zip(*found, strict=True))
         return Parsed(batch, sentences.starts, *columns)
 
     def set_annotations(self, docs: Iterable[Doc], parsed: Parsed) -> None:
@@ -118,9 +118,10 @@ class LowrankParser(LowrankPipe):
         if parsed.confidences is not None:
             extensions.write_confidences(batch, parsed.confidences)
 
-    def _prepare(self, batch: Batch) -> ParserInput:
+    def _prepare(self, batch: Batch, starts: Array | None = None) -> ParserInput:
         overruling = self._overruling(batch)  # First, as it puts back the tagger's own tags.
-        starts = find_sentences(batch, self._models["splitter"])
+        if starts is None:
+            starts = find_sentences(batch, self._models["splitter"])
         sentences = self._with_vectors(batch, starts, False)
         return ParserInput(batch, sentences, self._network, overruling)
 
@@ -275,7 +276,7 @@ class LowrankParser(LowrankPipe):
             self._labeler.observe(sentences, heads.clip(0), labels)
         self.skipped += arc_labels.skipped(gold, labels)
         loss = 0.0
-        for stretch, rows in sentences.stretches(_STRETCH_WORDS):
+        for stretch, rows in sentences.stretches(STRETCH_WORDS):
             encoded = self._network.encode(stretch, is_learning=True)
             loss += self._parser.learn(encoded, heads[rows], labels[rows], self._options)
         classes, fine = arrays.describe_tags(gold.words[:, arrays.TAG_COLUMNS], gold.reference_docs)
@@ -288,7 +289,7 @@ class LowrankParser(LowrankPipe):
         if not self._network.is_resumed:
             return loss + self._labeler.learn(sentences, heads.clip(0), labels)
         # A few corrections barely move the network, so the labeler has to outweigh it.
-        for stretch, rows in sentences.stretches(_STRETCH_WORDS):
+        for stretch, rows in sentences.stretches(STRETCH_WORDS):
             encoded = self._options.for_labeler(self._network.encode(stretch, is_learning=True))
             loss += self._labeler.learn(encoded, heads[rows].clip(0), labels[rows])
         return loss
@@ -384,7 +385,7 @@ class LowrankParser(LowrankPipe):
         return self._prepare(self._read([questions.check_doc(doc)]))
 
 
-def _joined(columns: tuple[Any, ...]) -> Array | None:
+def joined(columns: tuple[Any, ...]) -> Any:
     return None if columns[0] is None else np.concatenate(columns, axis=-1)
 
 

@@ -18,6 +18,7 @@ from spacy_lowrank._components.docs.given_trees import given_trees
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._components.held_out_trees import parse_held_out
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._evaluation.counts import spacy_scores
 from spacy_lowrank._evaluation.roles import score_frames
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
@@ -66,7 +67,7 @@ class LowrankRoles(LowrankPipe):
             rows = self._predicates.find(parsed)
         senses = self._predicates.choose_senses(parsed, rows)
         self._mark(parsed, rows, senses)
-        arguments = self._arguments.find(parsed, rows, self.cfg["beam"])
+        arguments = self._arguments.find(parsed, rows, self.cfg["beam_width"])
         return Roles(batch, rows, self._names(batch, rows, senses), arguments)
 
     def _mark(self, parsed: Trees, rows: Array, senses: Array) -> None:
@@ -191,7 +192,7 @@ class LowrankRoles(LowrankPipe):
         rows, senses = self._observe(parsed, frames)
         self._mark(parsed, rows, senses)
         loss = self._predicates.learn(parsed, rows, senses, is_annotated & gold.is_aligned)
-        return loss + self._arguments.learn(parsed, rows, arguments, self.cfg["beam"])
+        return loss + self._arguments.learn(parsed, rows, arguments, self.cfg["beam_width"])
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         gold, found = list[Frame](), list[Frame]()
@@ -199,12 +200,8 @@ class LowrankRoles(LowrankPipe):
             if _has_roles(right := doc_frames.read_frames(example.reference), example.reference):
                 gold += _by_characters(right, example.reference, number)
                 found += _by_characters(doc_frames.read_frames(example.x), example.x, number)
-        if not gold:
-            return dict.fromkeys(("roles_p", "roles_r", "roles_f", "roles_per_type"))
         scores, by_role = score_frames(gold, found)
-        shares = {name: value.as_shares() for name, value in by_role.items()}
-        total = scores["semantic_f1"].as_shares()
-        return {f"roles_{key}": total[key] for key in total} | {"roles_per_type": shares}
+        return spacy_scores("roles", scores["semantic_f1"], by_role)
 
 
 def _has_roles(frames: Sequence[Frame], doc: Doc) -> bool:

@@ -54,6 +54,7 @@ _READING = {
     **_TRAINABLE,
 }
 _LABELING = {"unique_labels": Setting(None, list[str] | None), **_READING}
+_ARCS = ("dual", "given", "own")
 _RANKS = "a multiple of 16, from 0 to 128"
 _PARSER = {
     "order": _number(2, 1, 3).learned(),
@@ -123,7 +124,7 @@ COMPONENTS = {
         "roles",
         "LowrankRoles",
         {
-            "beam": _number(8, 1, 64),
+            "beam_width": _number(8, 1, 64),
             "rank": Setting(32, int, range(0, 129, 16).__contains__, _RANKS).learned(),
             "given_predicates": Setting(False, bool),
             **_READING,
@@ -131,6 +132,25 @@ COMPONENTS = {
         assigns=["token._.roleset", "token._.arguments"],
         requires=["token.head", "token.dep"],
         score_weights={"roles_f": 1.0, "roles_p": None, "roles_r": None, "roles_per_type": None},
+    ),
+    "lowrank_phrases": Component(
+        "phrases",
+        "LowrankPhrases",
+        {
+            "arcs": Setting(
+                None, str | None, (None, *_ARCS).__contains__, ", ".join(_ARCS) + " or null"
+            ),
+            **{name: _READING[name] for name in ("attributes", "seed", "threads")},
+        },
+        assigns=[
+            f"span._.{name}"
+            for name in ("parse_string", "labels", "children", "parent", "constituents")
+        ],
+        requires=["token.head"],
+        score_weights={
+            "brackets_f": 1.0,
+            **dict.fromkeys(("brackets_p", "brackets_r", "brackets_per_type")),
+        },
     ),
     "clear_labels": Component(
         "clear_labels", "ClearLabels", {}, ["token.head", "token.dep"], ["token.head", "token.dep"]

@@ -24,10 +24,6 @@ class Score(NamedTuple):
     def f1(self) -> float:
         return 200 * self.correct / (self.gold + self.system) if self.correct else 0.0
 
-    def as_shares(self) -> dict[str, float]:
-        """As spaCy reports scores."""
-        return {"p": self.precision / 100, "r": self.recall / 100, "f": self.f1 / 100}
-
 
 def matches(gold: Iterable[Hashable], system: Iterable[Hashable]) -> Score:
     right, found = Counter(gold), Counter(system)
@@ -40,3 +36,14 @@ def matches_by_label(
     right, found = Counter(gold), Counter(system)
     counts = [Counter(label for label, _ in c.elements()) for c in (right & found, right, found)]
     return {name: Score(*(c[name] for c in counts)) for name in sorted(counts[1] | counts[2])}
+
+
+def spacy_scores(name: str, total: Score, by_label: dict[str, Score]) -> dict[str, object]:
+    """As a component's `score` gives them: shares, or None where the gold has nothing."""
+    by_type = {label: _shares(score) for label, score in by_label.items()}
+    scores = {**_shares(total), "per_type": by_type}
+    return {f"{name}_{key}": scores[key] if total.gold else None for key in scores}
+
+
+def _shares(score: Score) -> dict[str, float]:
+    return {"p": score.precision / 100, "r": score.recall / 100, "f": score.f1 / 100}

@@ -5,23 +5,28 @@ from typing import NamedTuple
 
 from spacy_lowrank._evaluation.counts import Score
 
-_TITLES = {"ufeats": "UFeats", "alltags": "AllTags", "semantic_f1": "Semantic"}
+_TITLES = {
+    "ufeats": "UFeats",
+    "alltags": "AllTags",
+    "semantic_f1": "Semantic",
+    "bracket_f1": "Brackets",
+}
 _ACRONYMS = ("upos", "xpos", "uas", "las", "clas", "mlas", "blex")
 
 
 class Report(NamedTuple):
     metrics: dict[str, Score]
-    by_label: dict[str, Score]
-    by_role: dict[str, Score]
+    tables: dict[str, dict[str, Score]]
     words_per_second: float | None = None
 
 
 def format_report(report: Report) -> str:
     metrics = {_title(name): score for name, score in report.metrics.items()}
-    width = max(map(len, [*metrics, *report.by_label, *report.by_role]))
-    parts = [_table("Metric", metrics, width), _table("Label", _by_count(report.by_label), width)]
-    if report.by_role:
-        parts.append(_table("Role", _by_count(report.by_role), width))
+    tables = {name.title(): _by_count(table) for name, table in report.tables.items() if table}
+    width = max(len(name) for table in (metrics, *tables.values()) for name in table)
+    parts = [
+        _table(heading, table, width) for heading, table in {"Metric": metrics, **tables}.items()
+    ]
     if report.words_per_second is not None:
         parts.append(f"{report.words_per_second:,.0f} words per second")
     return "\n\n".join(parts)
@@ -32,9 +37,9 @@ def format_report_json(report: Report) -> str:
     result["gold_words"] = report.metrics["words"].gold
     if report.words_per_second is not None:
         result["words_per_second"] = round(report.words_per_second)
-    result["by_label"] = _as_objects(report.by_label)
-    if report.by_role:
-        result["by_role"] = _as_objects(report.by_role)
+    for name, table in report.tables.items():
+        if table or name == "label":
+            result[f"by_{name}"] = _as_objects(table)
     return json.dumps(result, indent=2)
 
 

@@ -1,15 +1,19 @@
 """Scores as the CoNLL 2018 shared task defines them: punctuation counts, label subtypes don't."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate, islice
 from unicodedata import normalize
 
 from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Word, align
-from spacy_lowrank._evaluation.counts import Score, matches
+from spacy_lowrank._evaluation.brackets import PUNCTUATION, brackets
+from spacy_lowrank._evaluation.counts import Score, matches, matches_by_label
 from spacy_lowrank._evaluation.roles import score_frames
 from spacy_lowrank._sentences.frames import Frame, frames_of, has_roles
+from spacy_lowrank._sentences.phrases import leaf_of, phrases_of
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
 
 _FEATURE_NAMES = """
@@ -29,11 +33,10 @@ _FUNCTION_LABELS = frozenset({"aux", "cop", "mark", "det", "clf", "case", "cc"})
 @dataclass(frozen=True)
 class Scores:
     # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex,
-    # and those of roles if they were asked for, and the gold has any.
+    # and those of roles and phrases if they were asked for, and the gold has any.
     metrics: dict[str, Score]
-    # Labeled attachment for each label.
-    by_label: dict[str, Score]
-    by_role: dict[str, Score]
+    # By "label", its labeled attachment; by "role" and by "phrase", their F1.
+    tables: dict[str, dict[str, Score]]
 
     def __getitem__(self, metric: str) -> float:
         """A metric's F1 in percent. With the gold words, that is its accuracy."""
@@ -73,7 +76,10 @@ _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
 
 
 def score(
-    gold_sentences: Sequence[Sentence], system_sentences: Sequence[Sentence], roles: bool = False
+    gold_sentences: Sequence[Sentence],
+    system_sentences: Sequence[Sentence],
+    roles: bool = False,
+    phrases: bool = False,
 ) -> Scores:
     """Compare two analyses of one text. A word with no gold head is left out of the tree scores."""
     gold, system = Side(gold_sentences), Side(system_sentences)
@@ -89,7 +95,31 @@ def score(
         )
     trees = _TreeComparison(gold.words, system.words, pairs)
     of_roles, by_role = _compare_roles(gold, system, pairs) if roles else ({}, {})
-    return Scores(metrics | trees.metrics() | of_roles, trees.by_label(), by_role)
+    of_phrases, by_phrase = _compare_phrases(gold, system) if phrases else ({}, {})
+    metrics |= trees.metrics() | of_roles | of_phrases
+    return Scores(metrics, {"label": trees.by_label(), "role": by_role, "phrase": by_phrase})
+
+
+def _compare_phrases(gold: Side, system: Side) -> tuple[dict[str, Score], dict[str, Score]]:
+    """Where the gold has a tree. A gap between words is known by the characters before it."""
+    is_kept, is_judged = [1] * len(gold.characters), [False] * len(gold.characters)
+    for word in gold.words:
+        if leaf_of(word.row).tag in PUNCTUATION and not word.in_multiword:
+            is_kept[word.start : word.end] = [0] * (word.end - word.start)
+    for sentence, (start, end) in zip(gold.sentences, gold.sentence_spans, strict=True):
+        is_judged[start:end] = [bool(phrases_of(sentence))] * (end - start)
+    kept_before, found = list(accumulate(is_kept, initial=0)), []
+    for side in (gold, system):
+        own, words = list[tuple[str, Hashable]](), iter(side.words)
+        for sentence, (start, end) in zip(side.sentences, side.sentence_spans, strict=True):
+            starts = [word.start for word in islice(words, len(sentence.words))] + [end]
+            # The words of a multiword token all start where it does.
+            places = [(kept_before[s], n - bisect_left(starts, s)) for n, s in enumerate(starts)]
+            own += brackets(phrases_of(sentence), places) if any(is_judged[start:end]) else ()
+        found.append(own)
+    if not any(is_judged):
+        return {}, {}
+    return {"bracket_f1": matches(*found)}, matches_by_label(*found)
 
 
 def _compare_roles(

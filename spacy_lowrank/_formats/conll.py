@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._formats import conll09
+from spacy_lowrank._formats import conll09, mrg
 from spacy_lowrank._formats.conll_blocks import Block, read_blocks
 from spacy_lowrank._formats.conll_layouts import CONLLU, Layout
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._io.finding import find_sources
-from spacy_lowrank._io.lines import PathLike, read_text
+from spacy_lowrank._io.lines import PathLike, format_suffix, read_text
 from spacy_lowrank._sentences.frames import check_roles
 from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, LEMMA, UPOS, XPOS, Row, Sentence
 
@@ -24,10 +27,22 @@ _QUOTES_REMEDY = "Export the file again as tab-separated text, with quoting turn
 
 
 def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[Sentence]:
-    """The sentences of a file, of a folder's CoNLL files, or of standard input for `-`."""
-    for source in find_sources(path, CONLL_SUFFIXES):
+    """The sentences of a file, of a folder's treebank files, or of standard input for `-`."""
+    for source in find_sources(path, treebank_suffixes(path)):
         text = read_text(source, options.encoding)
-        yield from map(parse_block, read_blocks(text, source.name, options))
+        start = next(text, "")
+        has_brackets = source.suffix in mrg.MRG_SUFFIXES or start.lstrip().startswith("(")
+        read = mrg.read if has_brackets else read_blocks
+        yield from map(parse_block, read(chain([start], text), source.name, options))
+
+
+def treebank_suffixes(path: PathLike, wants_phrases: bool = False) -> tuple[str, ...]:
+    """Those to read in a folder, which may hold the same sentences in both kinds of file."""
+    kinds = (
+        (mrg.MRG_SUFFIXES, CONLL_SUFFIXES) if wants_phrases else (CONLL_SUFFIXES, mrg.MRG_SUFFIXES)
+    )
+    held = {format_suffix(file.name) for file in Path(path).rglob("*")} if path else set()
+    return next((suffixes for suffixes in kinds if held.intersection(suffixes)), kinds[0])
 
 
 class _RowError(Exception):
@@ -37,6 +52,8 @@ class _RowError(Exception):
 def parse_block(block: Block) -> Sentence:
     sentence = Sentence(block.comments, [], [], block.source, block.number, block.first_row_line)
     words, layout = sentence.words, block.layout
+    if not layout.has_rows:
+        return replace(sentence, words=[row.split("\t") for row in block.rows], has_rows=False)
     is_conllu = layout == CONLLU
     multiword_end = multiword_line = 0
     for line_number, line in enumerate(block.rows, block.first_row_line):

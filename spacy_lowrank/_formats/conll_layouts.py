@@ -38,6 +38,7 @@ class Layout:
     misc_columns: tuple[tuple[str, int], ...] = ()
     # CoNLL-2009 ends with one column for each predicate of the sentence.
     is_open_ended: bool = False
+    has_rows: bool = True  # Or else the rows were made from a phrase tree, and are sound.
     columns: tuple[str, ...] = field(default=(), compare=False)  # To write as CoNLL-U Plus.
 
     def to_conllu(self, cells: list[str]) -> Row:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from spacy_lowrank._formats.json import rank_and_score
 from spacy_lowrank._sentences.frames import shown_frames
+from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
     DEPREL,
@@ -69,9 +70,25 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
             f'<figure dir="{_direction(text)}"><figcaption>'
             f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
             f"<span>{escape(text)}</span></figcaption>\n<pre>{escape(table)}</pre>"
-            f"{_roles(sentence)}</figure>\n"
+            f"{_phrases(sentence)}{_roles(sentence)}</figure>\n"
         )
     yield end
+
+
+def _phrases(sentence: Sentence) -> str:
+    """Each phrase is a bracket over its children, which wrap if the page is too narrow."""
+    if not (phrases := phrases_of(sentence)):
+        return ""
+    parts = []
+    for step in walk(phrases, 0, len(sentence.words)):
+        if isinstance(step, int):
+            word, tag = map(escape, leaf_of(sentence.words[step]))
+            parts.append(f"<span><i>{tag}</i> {word}</span>")
+        else:
+            parts.append(
+                f"<div><small>{escape(step.label)}</small><div>" if step else "</div></div>"
+            )
+    return f'<div class="phrases">{"".join(parts)}</div>'
 
 
 def _roles(sentence: Sentence) -> str:

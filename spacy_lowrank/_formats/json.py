@@ -12,6 +12,7 @@ from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, MAX_LINE_LENGTH, count_lines
 from spacy_lowrank._sentences.frames import has_roles, shown_frames
 from spacy_lowrank._sentences.offsets import word_ranges
+from spacy_lowrank._sentences.phrases import phrases_of
 from spacy_lowrank._sentences.rows import (
     COLUMNS,
     CONFIDENCES,
@@ -131,6 +132,7 @@ def as_line(value: object) -> str:
 
 def sentence_objects(sentences: Iterable[Sentence]) -> Iterator[str]:
     for document, sentence in with_documents(sentences):
+        phrases = [{"label": n, "first": a + 1, "last": b} for a, b, n in phrases_of(sentence)]
         yield as_line(
             {
                 "id": sentence.comment("sent_id"),
@@ -144,6 +146,7 @@ def sentence_objects(sentences: Iterable[Sentence]) -> Iterator[str]:
                     if row is not sentence.words[start]
                 ],
                 **({"predicates": _predicates(sentence)} if has_roles(sentence) else {}),
+                **({"phrases": phrases} if phrases else {}),
             }
         )
 

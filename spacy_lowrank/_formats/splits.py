@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._formats.conll import CONLL_SUFFIXES
+from spacy_lowrank._formats.conll import treebank_suffixes
 from spacy_lowrank._io.finding import find_local_files, listed
 from spacy_lowrank._io.lines import PathLike
 
@@ -21,8 +21,8 @@ def _split_of(file: Path) -> str:
     return ["", *_SPLIT.findall(file.as_posix().lower())][-1]
 
 
-def _files_by_split(folder: PathLike, is_quiet: bool = False) -> dict[str, str]:
-    files = find_local_files(folder, CONLL_SUFFIXES, is_quiet)
+def _files_by_split(folder: PathLike, phrases: bool, is_quiet: bool = False) -> dict[str, str]:
+    files = find_local_files(folder, treebank_suffixes(folder, phrases), is_quiet)
     return {file.path: _split_of(Path(file.relative_name)) for file in files}
 
 
@@ -30,11 +30,11 @@ def _is_folder(path: PathLike) -> bool:
     return path not in ("", "-") and Path(path).is_dir()
 
 
-def train_files(path: PathLike) -> list[str]:
+def train_files(path: PathLike, *, phrases: bool = False) -> list[str]:
     """A file itself, or those of a folder that are not named as its dev or test set."""
     if not _is_folder(path):
         return [os.fspath(path)]
-    splits = _files_by_split(path)
+    splits = _files_by_split(path, phrases)
     files = [name for name, split in splits.items() if split in ("train", "")]
     if not files:
         raise InputError(
@@ -47,11 +47,11 @@ def train_files(path: PathLike) -> list[str]:
     return files
 
 
-def dev_files(path: PathLike, *, only_named: bool = False) -> list[str]:
+def dev_files(path: PathLike, *, only_named: bool = False, phrases: bool = False) -> list[str]:
     """A file itself, or those of a folder that are named as its dev set, or else all of them."""
     if not _is_folder(path):
         return [] if only_named else [os.fspath(path)]
-    splits = _files_by_split(path, is_quiet=only_named)
+    splits = _files_by_split(path, phrases, is_quiet=only_named)
     files = [name for name, split in splits.items() if split == "dev"]
     files = files or ([] if only_named else list(splits))
     if files:

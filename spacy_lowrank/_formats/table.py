@@ -14,6 +14,7 @@ from spacy_lowrank._formats import (
     html,
     json,
     jsonl,
+    mrg,
     terminal,
     text,
 )
@@ -45,6 +46,7 @@ FORMATS = {
     "conllu": Format((".conllu",), write=conll.write),
     "conllup": Format((".conllup",), write=conllup.write),
     "conll09": Format((".conll09", ".conll2009"), write=conll09.write),
+    "mrg": Format(mrg.MRG_SUFFIXES, read=mrg.read, write=mrg.write, has_words=True),
     "text": Format(read=text.read_paragraphs),
     "lines": Format(read=text.reader(text.LINES)),
     "sentences": Format(read=text.reader(text.SENTENCES)),

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._sentences.frames import shown_frames
 from spacy_lowrank._sentences.offsets import word_ranges
+from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     FORM,
@@ -48,7 +49,33 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
         lines = [
             f"{arc} {'  '.join(cells)}".rstrip() for arc, *cells in zip(arcs, *table, strict=True)
         ]
-        yield "\n".join([_printable(text_of(sentence)), *lines, *_roles(sentence), "\n"])
+        yield "\n".join(
+            [_printable(text_of(sentence)), *lines, *_phrases(sentence), *_roles(sentence), "\n"]
+        )
+
+
+def _phrases(sentence: Sentence) -> Iterator[str]:
+    """From the top down. A phrase of words alone takes one line."""
+    steps = list(walk(phrases, 0, len(sentence.words))) if (phrases := phrases_of(sentence)) else []
+    above, place = list[tuple[int, str]](), 0  # Each open phrase's end, and its children's margin.
+    while place < len(steps):
+        step, place = steps[place], place + 1
+        if step is None:
+            above.pop()
+            continue
+        end = step + 1 if isinstance(step, int) else step.end
+        is_last = not above or end == above[-1][0]
+        margin = above[-1][1] if above else ""
+        branch = margin + ("└─ " if is_last else "├─ ") * bool(above)
+        if isinstance(step, int):
+            yield branch + _printable("{1}  {0}".format(*leaf_of(sentence.words[step])))
+        elif steps[place : place + end - step.start] == list(range(step.start, end)):
+            words = " ".join(row[FORM] for row in sentence.words[step.start : end])
+            yield branch + _printable(f"{step.label}  {words}")
+            place += end - step.start + 1
+        else:
+            yield branch + _printable(step.label)
+            above.append((end, margin + ("   " if is_last else "│  ") * bool(above)))
 
 
 def _roles(sentence: Sentence) -> Iterator[str]:

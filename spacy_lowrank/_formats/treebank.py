@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
+from spacy_lowrank._formats.phrase_heads import paired, with_head_rules
 from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._io.lines import PathLike
 from spacy_lowrank._sentences.frames import frames_of
+from spacy_lowrank._sentences.phrases import phrases_of
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, Sentence, is_multiword
 from spacy_lowrank._sentences.trees import valid_trees
 
@@ -47,6 +49,7 @@ def checked_trees(
         words[sentence.source] += len(sentence.words)
         blanks[sentence.source] += sum(row[FORM] == EMPTY for row in sentence.words)
         has_heads = has_heads or any(row[HEAD] != EMPTY for row in sentence.words)
+        has_heads = has_heads or not sentence.has_rows  # Phrase trees get theirs later.
         yield sentence
     if not words:
         raise InputError(
@@ -68,6 +71,30 @@ def checked_trees(
 @collector_paused()
 def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) -> list[Sentence]:
     return list(checked_trees(read, path, skip_invalid=skip_invalid))
+
+
+def read_with_heads(
+    paths: list[str],
+    options: ReadOptions = DEFAULT_OPTIONS,
+    dependencies: PathLike | None = None,
+    head_rules: PathLike | None = None,
+    *,
+    skip_invalid: bool = False,
+) -> list[Sentence]:
+    """As `read_gold`. Phrase trees get the heads of `dependencies`, or else those of the rules."""
+    sentences = read_gold(paths, options, skip_invalid=skip_invalid)
+    if dependencies is None:
+        return with_head_rules(sentences, head_rules)
+    found = paired(sentences, read_sentences(dependencies, options), dependencies)
+    return check_gold(found, dependencies, skip_invalid=skip_invalid)
+
+
+def check_has_phrases(sentences: Sequence[Sentence]) -> None:
+    if not any(map(phrases_of, sentences)):
+        raise InputError(
+            f"{sentences[0].source}: there are no phrase trees to learn from. Give those in a "
+            ".mrg file, and this one as --dependencies."
+        )
 
 
 def check_has_roles(sentences: Sequence[Sentence]) -> None:

@@ -18,6 +18,7 @@ from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._runner.given import copy_given, parse_around_given
 from spacy_lowrank._runner.pipelines import (
     PARSER_FACTORY,
+    PHRASES_FACTORY,
     ROLES_FACTORY,
     assigned_columns,
     find_component,
@@ -25,9 +26,11 @@ from spacy_lowrank._runner.pipelines import (
 )
 from spacy_lowrank._runner.tokenizing import passage_doc, restore_spelling
 from spacy_lowrank._sentences.doc_frames import read_frames
+from spacy_lowrank._sentences.doc_phrases import read_phrases
 from spacy_lowrank._sentences.frames import declare_roles, frames_of, set_frames
 from spacy_lowrank._sentences.from_doc import TokenTable
 from spacy_lowrank._sentences.offsets import add_offsets, token_spans
+from spacy_lowrank._sentences.phrases import as_one_tree, phrases_of, set_phrases
 from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
@@ -71,14 +74,17 @@ class Annotator:
         self.columns = {c for name in nlp.pipe_names for c in predicted_columns(nlp, name)}
         self._hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
         self.has_roles = find_component(nlp, ROLES_FACTORY) is not None
+        self.has_phrases = find_component(nlp, PHRASES_FACTORY) is not None
         self.root_label = root_label_of(nlp)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
-        if not (self.columns or self.has_roles):
+        if not (self.columns or self.has_roles or self.has_phrases):
             raise LowrankError(
                 "The pipeline predicts no tags, heads or labels. Give -m one that does."
             )
         if keep_given and not find_component(nlp, PARSER_FACTORY):
             raise LowrankError(f"--keep-given needs a pipeline with a {PARSER_FACTORY}.")
+        if keep_given and (name := find_component(nlp, PHRASES_FACTORY)):
+            nlp.get_pipe(name).cfg["arcs"] = "given"  # type: ignore[attr-defined]
 
     @collector_paused()
     def annotate(self, chunk: Chunk) -> list[Sentence]:
@@ -125,6 +131,8 @@ class Annotator:
                 frames = {f.predicate: f for f in read_frames(doc)}
                 frames |= {f.predicate: f for f in given if f.roleset != EMPTY}
                 set_frames(result, frames.values())
+            if self.has_phrases and not (self.keep_given and phrases_of(sentence)):
+                set_phrases(result, as_one_tree(read_phrases(doc), len(doc)))
             self.check_deps(sentence, result)
             yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
 

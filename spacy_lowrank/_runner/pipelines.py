@@ -16,7 +16,7 @@ from spacy_lowrank._sentences.tags import to_cells
 
 PARSER_FACTORY = "lowrank_parser"
 _TAGGER_FACTORY = "lowrank_tagger"
-ROLES_FACTORY = "lowrank_roles"
+ROLES_FACTORY, PHRASES_FACTORY = "lowrank_roles", "lowrank_phrases"
 
 _COLUMN_OF_ATTRIBUTE = {
     "token.lemma": LEMMA,

@@ -5,14 +5,13 @@ An argument is its role and its distance from the predicate in characters, so it
 after tokens are merged.
 """
 
-import warnings
 from bisect import bisect_right
 from collections.abc import Iterable
-from typing import Any
 
 from spacy.tokens import Doc, Span, Token
 
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._sentences import doc_data
 from spacy_lowrank._sentences.frames import Frame
 from spacy_lowrank._sentences.spans import SpanReader
 
@@ -23,23 +22,13 @@ HAS_ROLES_KEY = "lowrank_has_roles"  # On a gold Doc, which may have no predicat
 def register() -> None:
     if not Token.has_extension(ROLESET):
         Token.set_extension(ROLESET, default=None)
-    for name, getter, setter in (
-        ("arguments", _arguments, _set_arguments),
-        ("argument_spans", _argument_spans, None),
-    ):
-        if not Token.has_extension(name):
-            Token.set_extension(name, getter=getter, setter=setter)
-        elif Token.get_extension(name)[2] is not getter:
-            warnings.warn(
-                f"token._.{name} is defined already, and so won't show semantic roles. "
-                "Give the other extension another name.",
-                stacklevel=2,
-            )
+    doc_data.define(Token, "arguments", _arguments, _set_arguments)
+    doc_data.define(Token, "argument_spans", _argument_spans)
 
 
 def _arguments(predicate: Token) -> list[tuple[str, Token]]:
     doc, start = predicate.doc, predicate.idx
-    stored = doc.user_data.get(("._.", ARGUMENTS, start, None), ())  # type: ignore[call-overload]
+    stored = doc_data.get(doc, ARGUMENTS, start) or ()
     # A Doc made from a Span may have lost an argument.
     return [
         (role, doc[bisect_right(doc, start + offset, key=_start_of) - 1])  # type: ignore[call-overload]
@@ -61,7 +50,7 @@ def _set_arguments(predicate: Token, arguments: Iterable[tuple[str, Token]]) -> 
                 f"not {role!r} and {token!r}."
             )
         stored.append((role, token.idx - predicate.idx))
-    predicate.doc.user_data["._.", ARGUMENTS, predicate.idx, None] = tuple(stored)  # type: ignore[index]
+    doc_data.store(predicate.doc, ARGUMENTS, predicate.idx, tuple(stored))
 
 
 def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
@@ -90,27 +79,21 @@ def write_frames(doc: Doc, frames: Iterable[Frame]) -> None:
 
 
 def store(doc: Doc, start_char: int, roleset: str, arguments: tuple[tuple[str, int], ...]) -> None:
-    data: Any = doc.user_data
-    data["._.", ROLESET, start_char, None] = roleset
-    data["._.", ARGUMENTS, start_char, None] = arguments
+    doc_data.store(doc, ROLESET, start_char, roleset)
+    doc_data.store(doc, ARGUMENTS, start_char, arguments)
 
 
 def read_frames(doc: Doc) -> list[Frame]:
     """In order. A predicate that has since been merged into the token before it is left out."""
-    data: Any = doc.user_data
-    marks = sorted(
-        key[2]
-        for key, value in data.items()
-        if type(key) is tuple and len(key) == 4 and key[1] == ROLESET and key[3] is None and value
-    )
+    marks = doc_data.stored(doc, ROLESET)
     starts, frames = doc.to_array("IDX").tolist() if marks else [], []
-    for start in marks:
+    for start, roleset in marks:
         if starts[predicate := bisect_right(starts, start) - 1] == start:
-            stored = data.get(("._.", ARGUMENTS, start, None), ())
+            stored = doc_data.get(doc, ARGUMENTS, start) or ()
             arguments = [
                 (role, bisect_right(starts, start + offset) - 1)
                 for role, offset in stored
                 if 0 <= start + offset < starts[-1] + len(doc[-1])
             ]
-            frames.append(Frame(predicate, str(data["._.", ROLESET, start, None]), arguments))
+            frames.append(Frame(predicate, str(roleset), arguments))
     return frames

@@ -1,6 +1,7 @@
 """From a Doc to Sentences."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, pairwise
 
@@ -12,6 +13,7 @@ from spacy.tokens import Doc
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.typesetting import NO_WIDTH
 from spacy_lowrank._sentences.doc_frames import HAS_ROLES_KEY, read_frames
+from spacy_lowrank._sentences.doc_phrases import read_phrases
 from spacy_lowrank._sentences.frames import Frame, frames_of, set_frames
 from spacy_lowrank._sentences.multiword import (
     HAS_CONTRACTIONS,
@@ -19,6 +21,7 @@ from spacy_lowrank._sentences.multiword import (
     multiwords_of,
     spell_out,
 )
+from spacy_lowrank._sentences.phrases import Phrase, phrases_of, set_phrases
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY, Remainder, tree_cells
 from spacy_lowrank._sentences.rows import EMPTY, MISC, NO_SPACE_AFTER, Row, Sentence
 from spacy_lowrank._sentences.tags import to_cells
@@ -42,6 +45,7 @@ class TokenTable:
         self.spaces: list[int] = array[-2].tolist()
         self.starts: list[int] = [0, *(np.flatnonzero(array[-1][1:] == 1) + 1).tolist()]
         self._frames = {frame.predicate: frame for frame in read_frames(doc)}
+        self._phrases = {tree[0].start: tree for tree in read_phrases(doc)}
         self._multiwords = dict(multiwords_of(doc))
         if HAS_CONTRACTIONS in strings:
             marked = {t + n for t, m in self._multiwords.items() for n in range(len(m.token_forms))}
@@ -113,18 +117,28 @@ class TokenTable:
         return Sentence([], rows)
 
     def spell_out(self, sentence: Sentence, words: Sequence[int]) -> Sentence:
-        """Add multiword tokens and roles to a sentence that has a row for each of these tokens."""
-        rows = sentence.words.copy()
+        """Add multiword tokens, roles and phrases to a sentence with a row for each token."""
+        rows, found = sentence.words.copy(), {}
         if self._multiwords:
             found = {n: self._multiwords[t] for n, t in enumerate(words) if t in self._multiwords}
-            spell_out(
-                sentence, {n: m for n, m in found.items() if n + len(m.token_forms) <= len(words)}
-            )
+            found = {n: m for n, m in found.items() if n + len(m.token_forms) <= len(words)}
+            spell_out(sentence, found)
+        if phrases := self.phrases(words):
+            sizes = (len(found[n].cells) or 1 if n in found else 1 for n in range(len(words)))
+            ends = list(accumulate(sizes, initial=0))
+            set_phrases(sentence, [Phrase(ends[a], ends[b], label) for a, b, label in phrases])
         if self._frames:
             place = {id(row): number for number, row in enumerate(sentence.words)}
             places = dict(zip(words, (place[id(row)] for row in rows), strict=True))
             set_frames(sentence, self.frames(places))
         return sentence
+
+    def phrases(self, words: Sequence[int]) -> list[Phrase]:
+        """Those of a sentence with these tokens, numbered in it."""
+        tree = self._phrases.get(words[0], [])
+        if not tree or tree[0].end != words[-1] + 1:
+            return []
+        return [Phrase(bisect_left(words, a), bisect_left(words, b), label) for a, b, label in tree]
 
     def frames(self, places: Mapping[int, int]) -> list[Frame]:
         """Those of a sentence, given the place in it of each of its tokens."""
@@ -153,6 +167,8 @@ def from_doc(doc: Doc, root_label: str = "root", first_id: int = 1) -> list[Sent
             frames = table.frames({token: token - start for token in words})
             if (frames or HAS_ROLES_KEY in doc.user_data) and frames != frames_of(sentence):
                 set_frames(sentence, frames)
+            if (phrases := table.phrases(words)) and phrases != phrases_of(sentence):
+                set_phrases(sentence, phrases)
         return sentences
     sentences = [
         table.spell_out(table.sentence(words, root_label), words) for words in table.sentences()

@@ -15,6 +15,7 @@ from spacy import attrs
 from spacy.tokens import Doc
 
 from spacy_lowrank._features.typesetting import plain_word
+from spacy_lowrank._sentences import doc_data
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
@@ -53,16 +54,12 @@ class Multiword(NamedTuple):
 
 
 def mark(doc: Doc, start_char: int, multiword: Multiword) -> None:
-    doc.user_data["._.", _NAME, start_char, None] = tuple(multiword)  # type: ignore[index]
+    doc_data.store(doc, _NAME, start_char, tuple(multiword))
 
 
 def multiwords_of(doc: Doc) -> Iterator[tuple[int, Multiword]]:
     """Each with its first token. Those that have since been merged or split are left out."""
-    marks = [
-        (key[2], value)
-        for key, value in doc.user_data.items()
-        if type(key) is tuple and len(key) == 4 and key[1] == _NAME
-    ]
+    marks = doc_data.stored(doc, _NAME)
     if not marks:
         return
     starts, lengths = doc.to_array([attrs.IDX, attrs.LENGTH]).T.tolist()

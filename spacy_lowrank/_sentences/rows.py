@@ -27,6 +27,7 @@ class Sentence:
     number: int = 0
     first_row_line: int = 0
     document: str = ""  # Of one that was cut from text: its file, or its record's ID or number.
+    has_rows: bool = True  # Whether each word has a line of its own in the source.
     columns: Sequence[str] = ()  # Of CoNLL-U Plus. MISC holds those that CoNLL-U lacks.
     # Rows of CoNLL-2009 that we would write differently: the word, our row, and the file's.
     respelled: Sequence[tuple[int, str, str]] = ()
@@ -48,6 +49,7 @@ class Sentence:
         self.comments += [f"# sent_id = {sentence_id}", f"# text = {self.text().rstrip()}"]
 
     def line(self, word: int) -> int:
+        word *= self.has_rows
         return self.first_row_line + word + sum(at <= word for at, _ in self.other_rows)
 
     def place(self, word: int = 0) -> str:

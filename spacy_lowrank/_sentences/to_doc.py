@@ -19,8 +19,9 @@ from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_lowrank._sentences import doc_frames
+from spacy_lowrank._sentences import doc_frames, doc_phrases
 from spacy_lowrank._sentences.frames import PREDICATE, Frame, frames_of
+from spacy_lowrank._sentences.phrases import Phrase, phrases_of
 from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL, REMAINDER_KEY, Remainder
 from spacy_lowrank._sentences.rows import (
     DEPREL,
@@ -85,7 +86,19 @@ def to_doc(
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
     _add_roles(doc, sentences)
+    _add_phrases(doc, sentences)
     return doc
+
+
+def _add_phrases(doc: Doc, sentences: Sequence[Sentence]) -> None:
+    trees, start = [], 0
+    for sentence in sentences:
+        if phrases := phrases_of(sentence):
+            trees.append([Phrase(start + a, start + b, label) for a, b, label in phrases])
+        start += len(sentence.words)
+    if trees:
+        doc_phrases.register()
+        doc_phrases.write_phrases(doc, trees)
 
 
 def _add_roles(doc: Doc, sentences: Sequence[Sentence]) -> None:

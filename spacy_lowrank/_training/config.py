@@ -76,7 +76,8 @@ def _add_components(config: Config, factories: Sequence[str]) -> None:
         if factory not in (block.get("factory") for block in blocks):
             vectors = next((block["vectors"] for block in blocks if "vectors" in block), "none")
             seed = "${system.seed}" if "seed" in config.get("system", ()) else 0
-            config["components"][factory] = {"factory": factory, "seed": seed, "vectors": vectors}
+            block = config["components"][factory] = {"factory": factory, "seed": seed}
+            block.update({"vectors": vectors} if factory in _OURS else {})
             config["nlp"]["pipeline"] = [*config["nlp"]["pipeline"], factory]
 
 

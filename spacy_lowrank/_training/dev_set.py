@@ -31,15 +31,18 @@ _METRIC_COLUMNS = {
     "ufeats": FEATS,
     "lemmas": LEMMA,
 }
+_ABOVE_SYNTAX = ("semantic_f1", "bracket_f1")
 _MOST_SHARED = 0.1  # Of the words. Short sentences, such as "Thanks!", repeat by chance.
 
 
 def dev_scores(nlp: Language, gold: Sequence[Sentence]) -> dict[str, float]:
     """The CoNLL 2018 scores, in percent, of what the pipeline predicts and the treebank has."""
     annotator = Annotator(nlp)
-    scores = score(gold, annotator.annotate_sentences(gold), annotator.has_roles)
-    of_roles = {name: scores[name] for name in ["semantic_f1"] if name in scores.metrics}
-    return of_roles | {
+    scores = score(
+        gold, annotator.annotate_sentences(gold), annotator.has_roles, annotator.has_phrases
+    )
+    others = {name: scores[name] for name in _ABOVE_SYNTAX if name in scores.metrics}
+    return others | {
         metric: scores[metric]
         for metric, column in _METRIC_COLUMNS.items()
         if column in annotator.columns and any(r[column] != EMPTY for s in gold for r in s.words)
@@ -47,16 +50,16 @@ def dev_scores(nlp: Language, gold: Sequence[Sentence]) -> dict[str, float]:
 
 
 def rank_of(scores: Mapping[str, float]) -> list[float]:
-    """What decides between epochs. With roles, that is their F1 plus LAS, as in CoNLL-2009."""
+    """What decides between epochs. The F1 of roles or phrases is added to LAS, as in CoNLL-2009."""
     syntax = [scores[metric] for metric in _METRIC_COLUMNS if metric in scores]
-    return [sum(syntax[:1]) + scores.get("semantic_f1", 0), *syntax[1:]]
+    return [sum(syntax[:1]) + sum(scores.get(name, 0) for name in _ABOVE_SYNTAX), *syntax[1:]]
 
 
 def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str, float]) -> str:
     """The scores from the treebank's text, beside the `given` ones from its words."""
     annotator, chunks = Annotator(nlp), raw_text_chunks("the dev set", gold)
     parsed = [sentence for chunk in chunks for sentence in annotator.annotate(chunk)]
-    raw = score(gold, parsed, annotator.has_roles)
+    raw = score(gold, parsed, annotator.has_roles, annotator.has_phrases)
     rows = [
         f"{name.capitalize():12}{'given':>12}{raw[name]:12.2f}" for name in ("words", "sentences")
     ]

@@ -16,15 +16,17 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._components.docs.arrays import SILVER_KEY
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._formats.options import DEFAULT_OPTIONS
 from spacy_lowrank._formats.splits import dev_files, train_files
-from spacy_lowrank._formats.treebank import gold_docs, read_gold
+from spacy_lowrank._formats.treebank import gold_docs, read_with_heads
+from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, find_component
 from spacy_lowrank._sentences.from_doc import from_doc
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY
 from spacy_lowrank._sentences.rows import DEPREL, FEATS, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.tags import to_attributes
 
 _GIVEN_CHOICES = ("lemma", "pos", "tag", "morph", "head")
-_FILES_OF_SPLIT: dict[str | None, Any] = {None: Path, "train": train_files, "dev": dev_files}
+_FILES_OF_SPLIT: dict[str, Any] = {"train": train_files, "dev": dev_files}
 
 
 def make_examples(references: Iterable[Doc], given: Sequence[str]) -> list[Example]:
@@ -73,27 +75,46 @@ def _input_for(reference: Doc, given: Sequence[str]) -> Doc:
 
 @registry.readers("spacy_lowrank.Corpus.v1")
 def create_corpus(
-    path: Path | None, given: Sequence[str] = (), split: str | None = None
+    path: Path | None,
+    given: Sequence[str] = (),
+    split: str | None = None,
+    dependencies: Path | None = None,
+    head_rules: Path | None = None,
 ) -> Callable[[Language], list[Example]]:
-    """Read .spacy or CoNLL files, as one Example a sentence, with the gold words.
+    """Read .spacy, CoNLL or .mrg files, as one Example a sentence, with the gold words.
 
-    Of a treebank's folder, `split` chooses the "train" or the "dev" files.
+    Of a treebank's folder, `split` chooses the "train" or the "dev" files. Phrase trees get the
+    heads of the file `dependencies`, or else of `head_rules`.
     """
     if path is None:
         raise LowrankError("A corpus has no path. Give both --paths.train and --paths.dev.")
-    if split not in _FILES_OF_SPLIT:
+    if split not in (None, *_FILES_OF_SPLIT):
         raise LowrankError(f"The corpus setting `split` takes train or dev, not {split!r}.")
     source = Path(path)
-    return lambda nlp: make_examples(_read_sentences(source, nlp.vocab, split), given)
+
+    def read(nlp: Language) -> list[Example]:
+        if source.exists() and (source.suffix == ".spacy" or any(source.rglob("*.spacy"))):
+            if dependencies or head_rules:
+                raise LowrankError(
+                    f"{source} has its heads, so leave out dependencies and head_rules."
+                )
+            return make_examples(_read_docbins(source, nlp.vocab), given)
+        phrases = find_component(nlp, PHRASES_FACTORY) is not None
+        files = _FILES_OF_SPLIT[split](source, phrases=phrases) if split else [str(source)]
+        sentences = read_with_heads(files, DEFAULT_OPTIONS, dependencies, head_rules)
+        return make_examples(gold_docs(sentences, nlp.vocab), given)
+
+    return read
 
 
-def _read_sentences(path: Path, vocab: Vocab, split: str | None) -> Iterator[Doc]:
-    if not (path.exists() and (path.suffix == ".spacy" or any(path.rglob("*.spacy")))):
-        yield from gold_docs(read_gold(_FILES_OF_SPLIT[split](path)), vocab)
-        return
+def _read_docbins(path: Path, vocab: Vocab) -> Iterator[Doc]:
     for doc in Corpus(path).read_docbin(vocab, walk_corpus(path, ".spacy")):
         if REMAINDER_KEY in doc.user_data:
             yield from gold_docs(from_doc(doc), vocab)
             continue
         sentences = list(doc.sents) if doc.has_annotation("SENT_START") else []
-        yield from (sentence.as_doc() for sentence in sentences) if len(sentences) > 1 else [doc]
+        yield from (
+            (sentence.as_doc(copy_user_data=True) for sentence in sentences)
+            if len(sentences) > 1
+            else [doc]
+        )

@@ -18,8 +18,18 @@ from tqdm import tqdm
 from spacy_lowrank._components.base import LowrankPipe, SilverPlan
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._formats.treebank import check_has_roles, gold_docs, remember_root_label
-from spacy_lowrank._runner.pipelines import ROLES_FACTORY, find_component, load_pipeline
+from spacy_lowrank._formats.treebank import (
+    check_has_phrases,
+    check_has_roles,
+    gold_docs,
+    remember_root_label,
+)
+from spacy_lowrank._runner.pipelines import (
+    PHRASES_FACTORY,
+    ROLES_FACTORY,
+    find_component,
+    load_pipeline,
+)
 from spacy_lowrank._sentences.rows import DEPREL, Sentence
 from spacy_lowrank._training.config import create_pipeline
 from spacy_lowrank._training.dev_set import dev_scores, rank_of, raw_text_report, warn_of_overlap
@@ -66,6 +76,8 @@ class Trainer:
         self._n_words = sum(map(len, self._examples))
         if find_component(self.nlp, ROLES_FACTORY) not in (None, *self._sourced):
             check_has_roles(train)
+        if find_component(self.nlp, PHRASES_FACTORY) not in (None, *self._sourced):
+            check_has_phrases(train)
         self._dev, self._reads_text = dev, not given
         if dev:
             warn_of_overlap(chain(train, silver or ()), dev)

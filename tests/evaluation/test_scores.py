@@ -72,7 +72,8 @@ def test_agrees_with_the_official_scorer_on_a_real_system(scored, shared_dir):
 
 def test_table_by_label(scored):
     scores = scored(CLEAN, CLEAN.replace("\t4\taux\t", "\t4\tadvmod\t"))
-    assert (scores.by_label["aux"].recall, scores.by_label["advmod"].precision) == (0, 50)
+    by_label = scores.tables["label"]
+    assert (by_label["aux"].recall, by_label["advmod"].precision) == (0, 50)
 
 
 def test_word_without_a_gold_head_is_not_judged(scored):

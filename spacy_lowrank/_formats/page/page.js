@@ -26,7 +26,7 @@ const sentences = Array.from(main.querySelectorAll("figure"), (figure) => {
   return {
     figure,
     words,
-    caption: Array.from(figure.querySelectorAll("figcaption, .roles small"), (e) => e.textContent)
+    caption: Array.from(figure.querySelectorAll("figcaption, .roles small, .phrases small"), (e) => e.textContent)
       .join(" ").toLowerCase(),
     sureness: words.reduce((least, word) => Math.min(least, word.sureness ?? 2), 2),
   };

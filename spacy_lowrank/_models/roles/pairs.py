@@ -170,7 +170,7 @@ def _embed(frame: Record, weights: Array, trees: Trees, argument: int) -> None:
 
 @kernel
 def score_roles(frame: Record, weights: Array, trees: Trees) -> None:
-    """For each argument and role: sparse features, plus `Σᵢ predicate[i] · argument[i] · role[i]`."""
+    """By argument and role: sparse features, plus `Σᵢ predicate[i] · argument[i] · role[i]`."""
     factors, ranks = frame.factors, frame.factor_tables[0].width
     if ranks and frame.n_arguments:
         _embed(frame, weights, trees, MAX_ARGUMENTS)

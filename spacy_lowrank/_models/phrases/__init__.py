@@ -1,0 +1,1 @@
+"""A lexicalized model of phrase trees."""

@@ -1,0 +1,108 @@
+"""The phrase model. Spans are an array with a row for each: its start, its end, and its chain."""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.attributes import Sentences
+from spacy_lowrank._features.hashing import load_words
+from spacy_lowrank._features.templates import fit_templates, load_templates
+from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
+from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.phrases import kernels
+from spacy_lowrank._models.phrases.chart import PHRASE_CHART
+from spacy_lowrank._models.phrases.templates import PHRASE_TEMPLATES
+from spacy_lowrank._scoring.rows import MAX_WIDTH, Layout
+
+STEP_SIZES = StepSizes(0.05, 1.0, 1.0)
+DROPOUT = Dropout(0.1, 0.05)
+
+
+class PhraseModel(Model[Record]):
+    """A chain is the labels of the phrases with the same words, from the top down."""
+
+    def __init__(self, spec: dict[str, Any]) -> None:
+        super().__init__(spec)
+        labels = self.labels
+        if not all(type(label) is str and label for label in labels) or len(labels) > MAX_WIDTH:
+            raise LowrankError(f"the labels of phrases are not up to {MAX_WIDTH} strings")
+        if spec["chains"][:1] != [[]] or not all(spec["chains"][1:]):
+            raise LowrankError("a chain of labels is empty")
+        self._numbers = {tuple(chain): number for number, chain in enumerate(spec["chains"])}
+        _ = self.chains  # It fails on a label that is not listed.
+        self.start_parameters(STEP_SIZES)
+
+    @classmethod
+    def create(cls, sources: Collection[str], seed: int, words: int) -> "PhraseModel":
+        spec = {"templates": fit_templates(PHRASE_TEMPLATES, sources), "labels": [], "chains": [[]]}
+        return cls({**spec, "bits": 22 + table_bits(words), "dense_features": 0, "seed": seed})
+
+    @property
+    def labels(self) -> list[str]:
+        return self.spec["labels"]
+
+    @cached_property
+    def chains(self) -> kernels.Chains:
+        numbers = {label: number for number, label in enumerate(self.labels)}
+        chains = [[numbers[label] for label in chain] for chain in self.spec["chains"]]
+        return kernels.Chains(
+            np.array([0, *map(len, chains)]).cumsum(),
+            np.array([label for chain in chains for label in chain], np.int64),
+            np.array([sum({1 << label % 63 for label in chain}) for chain in chains], np.int64),
+        )
+
+    def lay_out(self) -> tuple[Record, int]:
+        chart, layout = new_record(PHRASE_CHART), Layout()
+        load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"])
+        size = 1 << whole_number(self.spec, "bits", 10, 26)
+        chart["buckets"] = size // 4
+        layout.take(size // 4)
+        layout.take_table(chart["by_label"], size, whole_blocks(len(self.labels)), 0)
+        return chart, layout.size
+
+    def number_chains(self, chains: Iterable[Sequence[str]]) -> list[int]:
+        """New ones are added."""
+        chains = list(map(tuple, chains))
+        new = [chain for chain in dict.fromkeys(chains) if chain not in self._numbers]
+        labels = list(dict.fromkeys([*self.labels, *(label for chain in new for label in chain)]))
+        if len(labels) > MAX_WIDTH:
+            raise LowrankError(
+                f"There are more than {MAX_WIDTH} labels of phrases, such as '{labels[-1]}'. "
+                "Merge rare ones."
+            )
+        for chain in new:
+            self._numbers[tuple(chain)] = len(self.spec["chains"])
+            self.spec["chains"].append(list(chain))
+        if new:
+            self.spec["labels"] = labels
+            vars(self).pop("chains")
+            _ = self.chains
+            self.forget_workspaces()
+        return [self._numbers[tuple(chain)] for chain in chains]
+
+    def parse(self, sentences: Sentences, heads: Array) -> Array:
+        """The best spans for projective trees of at most MAX_WORDS. Some have no chain."""
+        spans = np.zeros((2 * len(heads), 3), np.int64)
+        with self.workspace() as chart:
+            weights = self.parameters.averaged
+            kernels.parse_with_heads(chart, weights, self.chains, sentences, heads, spans)
+        return spans
+
+    def learn(self, sentences: Sentences, heads: Array, spans: Array) -> float:
+        """From the sentences that have spans, which are in order and each have one head.
+
+        `heads` is as `learn_sentence` takes it, and its first column is projective.
+        """
+        cuts, loss = spans[:, 0].searchsorted(sentences.starts).tolist(), 0.0
+        with self.workspace() as chart, dropping(hasher := chart["hasher"], DROPOUT, self.random):
+            learner = self.parameters.learner()
+            for (start, end), first, last in zip(sentences.spans(), cuts, cuts[1:], strict=False):
+                if first < last:
+                    load_words(hasher, sentences.attributes, start, end, start, end)
+                    gold = spans[first:last]
+                    loss += kernels.learn_sentence(chart, learner, self.chains, start, heads, gold)
+        return loss
