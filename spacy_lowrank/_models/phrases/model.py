@@ -1,7 +1,7 @@
 """The phrase model. Spans are an array with a row for each: its start, its end, and its chain."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from spacy_lowrank._models.phrases.chart import PHRASE_CHART
 from spacy_lowrank._models.phrases.templates import PHRASE_TEMPLATES
 from spacy_lowrank._scoring.rows import MAX_WIDTH, Layout
 
-STEP_SIZES = StepSizes(0.05, 1.0, 1.0)
-DROPOUT = Dropout(0.1, 0.05)
+STEP_SIZES = StepSizes(0.15, 1.0, 1.0)
+DROPOUT = Dropout(0.05, 0.02)
 
 
 class PhraseModel(Model[Record]):
@@ -27,33 +27,43 @@ class PhraseModel(Model[Record]):
 
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
-        labels = self.labels
-        if not all(type(label) is str and label for label in labels) or len(labels) > MAX_WIDTH:
-            raise LowrankError(f"the labels of phrases are not up to {MAX_WIDTH} strings")
-        if spec["chains"][:1] != [[]] or not all(spec["chains"][1:]):
+        chains = spec["chains"]
+        if chains[:1] != [[]] or not all(chains[1:]):
             raise LowrankError("a chain of labels is empty")
-        self._numbers = {tuple(chain): number for number, chain in enumerate(spec["chains"])}
-        _ = self.chains  # It fails on a label that is not listed.
+        if not all(type(label) is str and label for chain in chains for label in chain):
+            raise LowrankError("a label of phrases is empty, or is not a string")
+        self._set_chains(list(map(tuple, chains)))
         self.start_parameters(STEP_SIZES)
 
     @classmethod
     def create(cls, sources: Collection[str], seed: int, words: int) -> "PhraseModel":
-        spec = {"templates": fit_templates(PHRASE_TEMPLATES, sources), "labels": [], "chains": [[]]}
+        spec = {"templates": fit_templates(PHRASE_TEMPLATES, sources), "chains": [[]]}
         return cls({**spec, "bits": 22 + table_bits(words), "dense_features": 0, "seed": seed})
 
-    @property
-    def labels(self) -> list[str]:
-        return self.spec["labels"]
-
-    @cached_property
-    def chains(self) -> kernels.Chains:
-        numbers = {label: number for number, label in enumerate(self.labels)}
-        chains = [[numbers[label] for label in chain] for chain in self.spec["chains"]]
-        return kernels.Chains(
+    def _set_chains(self, chains: list[tuple[str, ...]]) -> None:
+        """A label that a chain has twice is scored as two labels, or it would always gain."""
+        columns: dict[tuple[str, int], int] = {}
+        numbered = [
+            [
+                columns.setdefault((label, chain[:n].count(label)), len(columns))
+                for n, label in enumerate(chain)
+            ]
+            for chain in chains
+        ]
+        if len(columns) > MAX_WIDTH:
+            raise LowrankError(
+                f"There are more than {MAX_WIDTH} labels of phrases, such as '{chains[-1][0]}'. "
+                "Merge rare ones."
+            )
+        self.spec["chains"], self._width = list(map(list, chains)), whole_blocks(len(columns))
+        self.labels = list(dict.fromkeys(label for label, _ in columns))
+        self._numbers = {chain: number for number, chain in enumerate(chains)}
+        self.chains = kernels.Chains(
             np.array([0, *map(len, chains)]).cumsum(),
-            np.array([label for chain in chains for label in chain], np.int64),
-            np.array([sum({1 << label % 63 for label in chain}) for chain in chains], np.int64),
+            np.array([label for chain in numbered for label in chain], np.int64),
+            np.array([sum({1 << label % 63 for label in chain}) for chain in numbered], np.int64),
         )
+        self.forget_workspaces()
 
     def lay_out(self) -> tuple[Record, int]:
         chart, layout = new_record(PHRASE_CHART), Layout()
@@ -61,28 +71,15 @@ class PhraseModel(Model[Record]):
         size = 1 << whole_number(self.spec, "bits", 10, 26)
         chart["buckets"] = size // 4
         layout.take(size // 4)
-        layout.take_table(chart["by_label"], size, whole_blocks(len(self.labels)), 0)
+        layout.take_table(chart["by_label"], size, self._width, 0)
         return chart, layout.size
 
     def number_chains(self, chains: Iterable[Sequence[str]]) -> list[int]:
-        """New ones are added."""
-        chains = list(map(tuple, chains))
-        new = [chain for chain in dict.fromkeys(chains) if chain not in self._numbers]
-        labels = list(dict.fromkeys([*self.labels, *(label for chain in new for label in chain)]))
-        if len(labels) > MAX_WIDTH:
-            raise LowrankError(
-                f"There are more than {MAX_WIDTH} labels of phrases, such as '{labels[-1]}'. "
-                "Merge rare ones."
-            )
-        for chain in new:
-            self._numbers[tuple(chain)] = len(self.spec["chains"])
-            self.spec["chains"].append(list(chain))
-        if new:
-            self.spec["labels"] = labels
-            vars(self).pop("chains")
-            _ = self.chains
-            self.forget_workspaces()
-        return [self._numbers[tuple(chain)] for chain in chains]
+        """New ones are added, commonest first: of two orders of the same labels, the first wins."""
+        listed = list(map(tuple, chains))
+        if new := [c for c, _ in Counter(listed).most_common() if c not in self._numbers]:
+            self._set_chains([*map(tuple, self.spec["chains"]), *new])
+        return [self._numbers[chain] for chain in listed]
 
     def parse(self, sentences: Sentences, heads: Array) -> Array:
         """The best spans for projective trees of at most MAX_WORDS. Some have no chain."""
