@@ -5,7 +5,7 @@ A choice is a tuple with a 0 for each word that keeps its tag and a 1 for each t
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from spacy_lowrank._scoring.network_scores import TAGS
 from spacy_lowrank._scoring.score import score_arcs, tree_score
 
 Choice = tuple[int, ...]
+Search = Callable[[Array, Choice], Choice]  # The parser's choice, given gains and a place to start.
 
 ITERATIONS = 20
 # Beside the tagger's log-probabilities.
@@ -29,7 +30,7 @@ NETWORK_SHARE = 1.0
 
 
 def climb_tags(
-    tree_score: Callable[[Choice], float], gains: Array, free: Sequence[int], start: Choice
+    tree_score: Callable[[Choice], float], free: Sequence[int], gains: Array, start: Choice
 ) -> Choice:
     """Change one free word's tag at a time while that gains (Zhang et al. 2014, sampling).
 
@@ -66,7 +67,7 @@ def best_trigrams(trigrams: Array, gains: Array) -> Choice:
 
 
 def agree_on_tags(
-    tree_score: Callable[[Choice], float], gains: Array, free: Sequence[int], trigrams: Array
+    tree_score: Callable[[Choice], float], gains: Array, search: Search, trigrams: Array
 ) -> Choice:
     """Dual decomposition of the parser and a trigram tagger (Rush et al. 2010).
 
@@ -75,7 +76,7 @@ def agree_on_tags(
     prices, parser, rises, bound = np.zeros(len(gains)), (0,) * len(gains), 0, np.inf
     seen = [parser]
     for _ in range(ITERATIONS):
-        parser = climb_tags(tree_score, gains + prices, free, parser)
+        parser = search(gains + prices, parser)
         tagger = best_trigrams(trigrams, -prices)
         seen += [parser, tagger]
         if parser == tagger:
@@ -117,14 +118,22 @@ def choose_tags(
 def _choose(decoding: Decoding, weights: Array, sentence: Sentences, rivals: Rivals) -> Choice:
     words, chart = np.arange(len(sentence.attributes)), decoding.chart
 
-    @cache
-    def best_tree(choice: Choice) -> float:
-        attributes = np.where(np.array(choice)[:, None], rivals.attributes, sentence.attributes)
+    def open_with(attributes: Array) -> None:
         open_sentence(chart, weights, sentence._replace(attributes=attributes), 0, len(words))
         ensure_tree(chart, decoding.forest, decoding.scratch)
         score_arcs(chart, weights, True)
+
+    @cache
+    def best_tree(choice: Choice) -> float:
+        open_with(np.where(np.array(choice)[:, None], rivals.attributes, sentence.attributes))
         decoding.decode(weights)
         return TREE_SHARE * tree_score(chart, weights, decoding.tree.copy())
+
+    def by_decoder(gains: Array, start: Choice) -> Choice:
+        open_with(sentence.attributes)
+        both = sentence.attributes, rivals.attributes
+        offered = np.where(rivals.is_free, gains / TREE_SHARE, np.nan)
+        return tuple(decoding.module.choose_tags(decoding, weights, both, offered).tolist())
 
     own, rival = (
         sentence.states[words, TAGS + attributes[:, POS] % TAG_CLASSES]
@@ -132,6 +141,7 @@ def _choose(decoding: Decoding, weights: Array, sentence: Sentences, rivals: Riv
     )
     gains = (rival - own) * (NETWORK_SHARE if decoding.options.reader_weight else 0)
     free = np.flatnonzero(rivals.is_free).tolist()
+    search = by_decoder if decoding.decoder.chooses_tags else partial(climb_tags, best_tree, free)
     if rivals.trigrams is None:
-        return climb_tags(best_tree, gains + rivals.odds, free, (0,) * len(words))
-    return agree_on_tags(best_tree, gains, free, rivals.trigrams)
+        return search(gains + rivals.odds, (0,) * len(words))
+    return agree_on_tags(best_tree, gains, search, rivals.trigrams)

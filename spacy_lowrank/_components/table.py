@@ -63,6 +63,7 @@ _PARSER = {
     "decoder": _choice(*DECODERS),
     "start": _choice("projective", "mst", "uniform"),
     "restarts": _number(1, 1, 100_000),
+    "beam_width": _number(40, 1, 10_000),
     "projective": Setting(False, bool),
     "crossing_threshold": _number(0.3, 0, 1000),
     "global_features": Setting(False, bool).learned(),

@@ -54,6 +54,7 @@ class SearchOptions(NamedTuple):
     projective: bool = False
     crossing_threshold: float = 0.0
     reader_weight: float = 0.0
+    beam_width: int = 40
 
     def for_labeler(self, sentences: Sentences) -> Sentences:
         """A network that only prunes has no say in the labels."""

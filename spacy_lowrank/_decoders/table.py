@@ -11,6 +11,7 @@ from spacy_lowrank._scoring.orders import (
     LABELED,
     SECOND_ORDER,
     THIRD_ORDER,
+    TRANSITIONS,
     UNLABELED,
 )
 
@@ -21,6 +22,7 @@ class Decoder(NamedTuple):
     settings: tuple[str, ...] = ()  # Those that it reads, beside the ones that all decoders do.
     update: str = "updates.margin"  # The module with its `learn(decoding, learner, target)`.
     certifies: bool = False  # Whether it can prove a tree to be the best.
+    chooses_tags: bool = False  # Whether its module has `choose_tags`, for `joint_tags`.
 
     @property
     def decodes_labels(self) -> bool:
@@ -41,6 +43,7 @@ DECODERS = {
         ("crossing_threshold", "label_model"),
         "inner_to_outer",
     ),
+    "beam": Decoder("beam", (*UNLABELED, *TRANSITIONS), ("beam_width",), "beam", chooses_tags=True),
 }
 
 
@@ -60,6 +63,7 @@ def kinds_to_learn(settings: Mapping[str, Any]) -> list[str]:
         *chain(*(FIRST_ORDER, SECOND_ORDER, THIRD_ORDER)[: settings["order"]]),
         *LABELED[: settings["label_model"] + 1],
         *GLOBAL * settings["global_features"],
+        *TRANSITIONS,
     )
     return [kind for kind in wanted if kind in decoder.kinds]
 
@@ -77,6 +81,16 @@ def shortfalls(name: str, kinds: Collection[str]) -> Iterator[str]:
         yield (
             f"The decoder '{name}' cannot search this model's parts {', '.join(left)}. Its "
             f"trees start a climb with all parts{uncertified}. To use it alone, train with it."
+        )
+    if TRANSITIONS[0] in kinds and TRANSITIONS[0] not in decoder.kinds:
+        yield (
+            f"The decoder '{name}' leaves out this model's transitions, which costs accuracy. "
+            f"Use {_able_to_search(TRANSITIONS[0])}, or train anew."
+        )
+    if TRANSITIONS[0] in decoder.kinds and TRANSITIONS[0] not in kinds:
+        yield (
+            f"This model has not learned transitions, so the trees of '{name}' start a climb. "
+            "To use it alone, train with it."
         )
     if has_labels and not decoder.decodes_labels:
         yield (

@@ -16,4 +16,5 @@ GLOBAL = (
     "valency",
 )
 LABELED = ("labeled_arc", "labeled_sibling", "label_pair")
+TRANSITIONS = ("stack", "buffer", "top_children", "second_children")
 UNLABELED = (*FIRST_ORDER, *SECOND_ORDER, *THIRD_ORDER, *GLOBAL)

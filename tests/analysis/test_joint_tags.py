@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -28,7 +29,7 @@ def test_a_climb_changes_only_free_words_and_ends_at_a_peak():
             dict(zip(CHOICES, chance.normal(size=32), strict=True)),
             chance.normal(size=5),
         )
-        found = climb_tags(trees.get, gains, [1, 2, 4], CHOICES[0])
+        found = climb_tags(trees.get, [1, 2, 4], gains, CHOICES[0])
         near = [c for c in CHOICES if not c[0] | c[3] and np.not_equal(c, found).sum() <= 1]
         assert found == max(near, key=lambda choice: trees[choice] + gains @ choice)
 
@@ -38,5 +39,6 @@ def test_parser_and_tagger_mostly_agree_on_the_best_tags():
     for _ in range(40):
         trigrams, (gains, trees) = chance.normal(size=(5, 2, 2, 2)), chance.normal(size=(2, 5))
         scores = {c: tagger_score(trigrams, c) + (gains + trees) @ c for c in CHOICES}
-        exact += agree_on_tags(trees.dot, gains, range(5), trigrams) == max(scores, key=scores.get)
+        search = partial(climb_tags, trees.dot, range(5))
+        exact += agree_on_tags(trees.dot, gains, search, trigrams) == max(scores, key=scores.get)
     assert exact >= 37

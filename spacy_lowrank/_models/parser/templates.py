@@ -158,6 +158,39 @@ h.pos m.pos label dir
 h.lemma label dir
 m.key label dir
 h.pos m.fine s.pos label dir
+
+[stack]
+action swapped
+action s.fine
+action s.key t.key
+action s.fine t.fine dist
+action s.pos t.pos swapped
+action s.pos t.pos u.pos
+action s.pos t.key u.pos b.pos
+action s.form
+action t.form
+
+[buffer]
+action s.fine b.fine
+action s.key b.key
+action s.form b.pos
+action s.pos b.form
+action s.pos t.pos b.key
+action s.pos b.pos c.pos
+action s.pos b.key c.key
+action s.pos t.pos b.pos c.pos
+action s.pos b.pos swapped
+
+[top_children]
+action s.pos l.key
+action s.pos t.pos l.key
+action s.pos t.pos r.key
+action s.pos l.pos r.pos
+
+[second_children]
+action t.pos l.key
+action s.pos t.pos l.key
+action s.pos t.pos r.key
 """)
 
 # `seen` is the class that a dependency language model gives the part.
