@@ -69,7 +69,9 @@ def agree(
     with model.workspace() as chart, parser.searching(options) as decoding:
         phrases = _Phrases(chart, model.parameters.averaged, model.chains)
         weights = parser.parameters.averaged
-        _agree(phrases, own, decoding.chart, decoding.search, weights, encoded, share, found)
+        _agree(
+            phrases, own, decoding.chart, decoding.search, weights, encoded, (share, ROUNDS), found
+        )
     found.certified[:] &= set(parser.kinds) <= set(DECODERS["eisner"].kinds)
     return found
 
@@ -82,9 +84,10 @@ def _agree(
     search: Record,
     weights: Array,
     encoded: Sentences,
-    share: float,
+    bargain: tuple[float, int],
     found: Agreed,
 ) -> None:
+    """`bargain` is the parser's share, and the most rounds."""
     graph = chart.graph
     for sentence in range(len(own.starts) - 1):
         start, end = own.starts[sentence], own.starts[sentence + 1]
@@ -100,9 +103,9 @@ def _agree(
             build(phrases.chart, graph)
         load_words(phrases.chart.hasher, own.attributes, start, end, start, end)
         score_chart(phrases.chart, phrases.weights, phrases.chains, graph.size, PARSING)
-        if share:
+        if bargain[0]:
             score_arcs(chart, weights, False)
-            is_proven = _move_prices(phrases.chart, chart, search, weights, share, start, found)
+            is_proven = _move_prices(phrases.chart, chart, search, weights, bargain, start, found)
             found.certified[sentence] = is_proven and is_whole
         else:
             set_prices(phrases.chart, graph, 0.0)
@@ -124,7 +127,7 @@ def _move_prices(
     chart: Record,
     search: Record,
     weights: Array,
-    share: float,
+    bargain: tuple[float, int],
     start: int,
     found: Agreed,
 ) -> bool:
@@ -132,6 +135,7 @@ def _move_prices(
 
     The prices cancel where both models have the same arcs, so the two scores need no correction.
     """
+    share, rounds = bargain
     words, theirs, ours = chart.size - 1, search.best, phrases.heads
     set_prices(phrases, chart.graph, _BANNED)
     for word in range(1, chart.size):
@@ -140,7 +144,7 @@ def _move_prices(
     copy_derivation(phrases, words, start, found.heads, found.spans)
     set_prices(phrases, chart.graph, 0.0)
     rate, lowest = 1.0, np.inf
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         bound = best_derivation(phrases, words)
         score = bound + share * tree_score(chart, weights, ours)
         if score > best:

@@ -29,6 +29,7 @@ from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
+from spacy_lowrank._models.parsed import describe_trees
 from spacy_lowrank._models.phrases.headed import make_projective, mark_headed
 from spacy_lowrank._models.phrases.model import PhraseModel
 from spacy_lowrank._sentences import doc_phrases
@@ -64,8 +65,11 @@ class LowrankPhrases(LowrankPipe):
 
     def predict(self, docs: Iterable[Doc]) -> Phrased:
         batch = self._read(list(docs))
-        given = given_trees(self.name, batch, arrays.read(batch.docs, [attrs.HEAD, attrs.DEP]))
-        sentences = batch.sentences(given.starts)
+        arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
+        given = given_trees(self.name, batch, arcs)
+        sentences = _described(
+            batch.sentences(given.starts), given.heads, batch.of_words(arcs[:, 1])
+        )
         way = self.cfg["arcs"] or ("dual" if self._parser else "given")
         if way == "given" or not self._model.labels or not len(batch.words):
             parts, heads = _in_pieces(sentences, given.heads)
@@ -149,7 +153,7 @@ class LowrankPhrases(LowrankPipe):
         self._models["phrases"] = PhraseModel.create(sources, self.cfg["seed"], len(gold.words))
         self._add_labels(self._declared_labels)
         _, _, spans, is_headed = self._gold_trees(gold, self._training_sentences(gold))
-        sizes = np.diff(self._model.chains.starts)[spans[:, 2]]
+        sizes = np.array(list(map(len, self._model.spec["chains"])))[spans[:, 2]]
         if headless := sizes[~is_headed].sum():
             logging.getLogger("spacy_lowrank").info(
                 "%s of the %s phrases (%.1f%%) have no single head in the dependencies. They are "
@@ -175,7 +179,8 @@ class LowrankPhrases(LowrankPipe):
         chains = {ends: [p[2] for p in own] for ends, own in groupby(listed, itemgetter(0, 1))}
         numbers = self._model.number_chains(chains.values())
         spans = np.column_stack([np.reshape(list(chains), (-1, 2)), numbers]).astype(np.int64)
-        parts, heads = _in_pieces(sentences, gold.trees.heads)
+        described = _described(sentences, gold.trees.heads, gold.trees.labels)
+        parts, heads = _in_pieces(described, gold.trees.heads)
         is_headed, first_rows = np.zeros(len(spans), bool), pieces.first_rows(parts.starts)
         mark_headed(pieces.head_rows(heads, parts.starts), first_rows, spans, is_headed)
         return parts, heads, spans, is_headed
@@ -216,6 +221,10 @@ class LowrankPhrases(LowrankPipe):
                 places = [(number, kept_before[min(end, len(is_kept))]) for end in ends]
                 own += (b for tree in doc_phrases.read_phrases(doc) for b in brackets(tree, places))
         return spacy_scores("brackets", matches(*found), matches_by_label(*found))
+
+
+def _described(sentences: Sentences, heads: Array, labels: Array) -> Sentences:
+    return sentences._replace(attributes=describe_trees(sentences, heads, labels).attributes)
 
 
 def _in_pieces(sentences: Sentences, heads: Array) -> tuple[Sentences, Array]:

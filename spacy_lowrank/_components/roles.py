@@ -23,10 +23,10 @@ from spacy_lowrank._evaluation.roles import score_frames
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
+from spacy_lowrank._models.parsed import IS_PREDICATE, NOBODY, ROLESET, Trees, describe_trees
 from spacy_lowrank._models.roles.arguments import Arguments
 from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, NO_ROLE
 from spacy_lowrank._models.roles.predicates import NEW_LEMMA, Predicates
-from spacy_lowrank._models.roles.trees import IS_PREDICATE, NOBODY, ROLESET, Trees, describe_trees
 from spacy_lowrank._sentences import doc_frames
 from spacy_lowrank._sentences.frames import Frame
 from spacy_lowrank._sentences.rows import EMPTY

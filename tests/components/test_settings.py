@@ -23,7 +23,7 @@ from tests.random_models import SOURCES, UNPRUNED, random_sentence, randomize
 
 DEFAULTS = {name: row.default for name, row in COMPONENTS["lowrank_parser"].settings.items()}
 CHANGES = {"order": 3, "global_features": True, "label_model": 0, "rank": 8}
-SEARCH_CHANGES = {"restarts": 30, "start": "uniform", "crossing_threshold": 50.0}
+SEARCH_CHANGES = {"restarts": 30, "start": "uniform", "crossing_threshold": 50.0, "beam_width": 1}
 SENTENCES = random_sentence(60, 0)._replace(starts=np.arange(0, 61, 6))
 HEADS = np.int32([0, 5, 1, 1, 1, 3, 2, 0, 6, 2, 2, 2] * 5)
 LABELS = np.int32([1, 2, 3] * 20)

@@ -31,7 +31,7 @@ from spacy_lowrank._scoring.chart import distance_bin
 from spacy_lowrank._scoring.graph import ROOT, add_arc
 from spacy_lowrank._scoring.rows import add_rows, learn_rows
 
-NO_CHAIN = 0
+NO_CHAIN = ANY_LABEL = 0
 LABEL_COST, ARC_COST = 1.0, 1.0
 PARSING, WITH_COSTS, GOLD_ONLY = range(3)
 

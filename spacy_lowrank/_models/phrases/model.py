@@ -13,6 +13,7 @@ from spacy_lowrank._features.templates import fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.parsed import COLUMNS, TREE_ATTRIBUTES
 from spacy_lowrank._models.phrases import kernels
 from spacy_lowrank._models.phrases.chart import PHRASE_CHART
 from spacy_lowrank._models.phrases.templates import PHRASE_TEMPLATES
@@ -37,17 +38,22 @@ class PhraseModel(Model[Record]):
 
     @classmethod
     def create(cls, sources: Collection[str], seed: int, words: int) -> "PhraseModel":
-        spec = {"templates": fit_templates(PHRASE_TEMPLATES, sources), "chains": [[]]}
+        spec = {
+            "templates": fit_templates(PHRASE_TEMPLATES, sources, TREE_ATTRIBUTES),
+            "chains": [[]],
+        }
         return cls({**spec, "bits": 22 + table_bits(words), "dense_features": 0, "seed": seed})
 
     def _set_chains(self, chains: list[tuple[str, ...]]) -> None:
-        """A label that a chain has twice is scored as two labels, or it would always gain."""
-        columns: dict[tuple[str, int], int] = {}
+        """A label that a chain has twice is scored as two labels, or it would always gain. All
+        chains share one more, so that doubt between two labels doesn't lose the phrase."""
+        columns = {("", 0): kernels.ANY_LABEL}
         numbered = [
             [
                 columns.setdefault((label, chain[:n].count(label)), len(columns))
                 for n, label in enumerate(chain)
             ]
+            + [kernels.ANY_LABEL] * bool(chain)
             for chain in chains
         ]
         if len(columns) > MAX_WIDTH:
@@ -56,10 +62,10 @@ class PhraseModel(Model[Record]):
                 "Merge rare ones."
             )
         self.spec["chains"], self._width = list(map(list, chains)), whole_blocks(len(columns))
-        self.labels = list(dict.fromkeys(label for label, _ in columns))
+        self.labels = list(dict.fromkeys(label for label, _ in columns if label))
         self._numbers = {chain: number for number, chain in enumerate(chains)}
         self.chains = kernels.Chains(
-            np.array([0, *map(len, chains)]).cumsum(),
+            np.array([0, *map(len, numbered)]).cumsum(),
             np.array([label for chain in numbered for label in chain], np.int64),
             np.array([sum({1 << label % 63 for label in chain}) for chain in numbered], np.int64),
         )
@@ -67,7 +73,7 @@ class PhraseModel(Model[Record]):
 
     def lay_out(self) -> tuple[Record, int]:
         chart, layout = new_record(PHRASE_CHART), Layout()
-        load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"])
+        load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"], COLUMNS)
         size = 1 << whole_number(self.spec, "bits", 10, 26)
         chart["buckets"] = size // 4
         layout.take(size // 4)

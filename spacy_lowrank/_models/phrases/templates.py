@@ -2,6 +2,7 @@
 
 A span runs from `l` to `r` and has the head `h`. It is joined to another span, whose head is `o`.
 `role` says whether it is the dependent there, and `sides` on which sides `h` has words of its span.
+`label` and the other attributes of a tree are those of the Doc's tree, whichever arcs are tried.
 """
 
 from spacy_lowrank._features.templates import table
@@ -10,7 +11,15 @@ PHRASE_TEMPLATES = table("""
 [label]
 role sides
 h.fine role sides
+h.pos role sides
 h.fine role length
+l.pos role sides
+l.pos h.pos role sides
+l.key role sides
+l.pos l+1.pos role sides
+l-1.pos l.pos role sides
+h.pos o.pos role dir sides
+l.pos h.pos o.pos role dir sides
 h.form role sides
 h.suffix3 role sides
 h.pos h.rival role sides
@@ -56,6 +65,25 @@ l.fine h.fine o.fine role dir
 h.pos o.pos role dir dist length
 h.pos o-1.key o.pos role dir sides
 h.pos o.pos o+1.key role dir sides
+h.label role sides
+h.label l.label role sides
+h.label r.label role sides
+h.label l.key role sides
+h.label h.pos l-1.label role sides
+h.label h.pos r+1.label role sides
+h.label h.left role sides
+h.label h.marker h.voice role sides
+h.pos l.label role sides
+h.pos l.label l-1.label role
+h.pos r.label r+1.label role
+h.pos l.label l+1.label role sides
+h.pos o.label role dir sides
+h.pos l.label o.label role dir sides
+h.label o.label role dir sides
+h.pos h.left o.label role dir sides
+h.pos h.right o.label role dir sides
+h.voice h.left l.label o.label role
+h.subcat o.label role dir
 
 [attachment]
 o.fine h.fine dir dist

@@ -16,10 +16,10 @@ from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.base import MAX_RANK, Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models.parsed import COLUMNS, TREE_ATTRIBUTES, Trees
 from spacy_lowrank._models.roles import beam, pairs
 from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, MAX_BEAM, MAX_ROLES, NO_ROLE, ROW
 from spacy_lowrank._models.roles.templates import ARGUMENT_TEMPLATES
-from spacy_lowrank._models.roles.trees import COLUMNS, TREE_ATTRIBUTES, Trees
 from spacy_lowrank._scoring.rows import Layout
 
 STEP_SIZES = StepSizes(0.05, 1.0, 1.0)

@@ -9,6 +9,7 @@ from spacy_lowrank._features.hashing import hash_part
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._kernels.simd import LANES, load, store
 from spacy_lowrank._learning.passive_aggressive import Learner
+from spacy_lowrank._models.parsed import NOBODY
 from spacy_lowrank._models.roles.pairs import (
     END,
     HISTORY,
@@ -18,7 +19,6 @@ from spacy_lowrank._models.roles.pairs import (
     set_difference,
     word_of,
 )
-from spacy_lowrank._models.roles.trees import NOBODY
 from spacy_lowrank._scoring.rows import add_rows, learn_rows
 
 _FEWEST_CHOICES = 4

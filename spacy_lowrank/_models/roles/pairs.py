@@ -9,7 +9,7 @@ from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_typ
 from spacy_lowrank._kernels.simd import LANES, floats, load, store, total
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 from spacy_lowrank._models.base import MAX_RANK
-from spacy_lowrank._models.roles.trees import (
+from spacy_lowrank._models.parsed import (
     FIRST_CHILD,
     HEAD,
     LABEL,

@@ -13,8 +13,7 @@ from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
-from spacy_lowrank._models.roles.templates import PREDICATE_TEMPLATES
-from spacy_lowrank._models.roles.trees import (
+from spacy_lowrank._models.parsed import (
     COLUMNS,
     FIRST_CHILD,
     HEAD,
@@ -23,6 +22,7 @@ from spacy_lowrank._models.roles.trees import (
     TREE_ATTRIBUTES,
     Trees,
 )
+from spacy_lowrank._models.roles.templates import PREDICATE_TEMPLATES
 
 STEP_SIZES = StepSizes(0.1)
 DROPOUT = Dropout(0.1, 0.1)

@@ -1,4 +1,4 @@
-"""Parsed sentences as the role models read them: each word also describes its place in the tree."""
+"""Parsed sentences, for the models that come after a parser: words describe their place in a tree."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from spacy_lowrank._features.attributes import COLUMN, FINE, FORM, IS_PUNCT, KEY
 from spacy_lowrank._kernels.jit import Array, inline, kernel
 from spacy_lowrank._models import pieces
 
-# Attributes of the tree, and the columns that they take over from others that roles don't need.
+# Attributes of the tree, and the columns that they take over from others that aren't needed.
 TREE_ATTRIBUTES = {
     "label": "length",
     "subcat": "prefix1",  # The labels of the word's children, in order.
