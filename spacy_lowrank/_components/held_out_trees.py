@@ -19,7 +19,7 @@ from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
 
-FOLDS, EPOCHS = 3, 2
+FOLDS, EPOCHS = 2, 3
 FEWEST_WORDS = 2000  # With less, a stand-in's trees are worse than any that will be met.
 _SMALL = {"reader_width": 64, "reader_depth": 1}
 _BATCH = 200

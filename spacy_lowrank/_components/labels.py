@@ -1,4 +1,4 @@
-"""The labels of two schemes, Universal Dependencies and ClearNLP's. This imports no numba."""
+"""The labels of Universal Dependencies, ClearNLP and PropBank. This imports no numba."""
 
 from spacy.glossary import GLOSSARY
 
@@ -33,6 +33,31 @@ _EXPLANATIONS = {
     "obl:unmarked": "oblique nominal without a preposition",
     "predet": "predeterminer",
 }
+# PropBank's roles. What a numbered one means depends on the roleset.
+_ROLES = {
+    "ARG0": "agent, or cause",
+    "ARG1": "patient, or theme",
+    "ARG1-DSP": "direct speech that surrounds its verb",
+    "ARG2": "often the receiver, the instrument or the attribute",
+    "ARG3": "often the starting point or the beneficiary",
+    "ARG4": "often the end point",
+    "ARG5": "a further core argument",
+    "ARGA": "one who makes the agent act",
+    **{
+        f"ARGM-{name}": meaning
+        for name, _, meaning in (
+            entry.strip().partition(" ")
+            for entry in """ADJ modifier of a noun; ADV other adverbial; CAU cause; COM companion;
+            CXN part of a construction; DIR direction; DIS discourse marker; EXT extent; GOL goal;
+            LOC place; LVB light verb; MNR manner; MOD modal; NEG negation; PRD secondary predicate;
+            PRP purpose; PRR the predicate that a light verb supports; REC reciprocal; TMP time
+            """.split(";")  # noqa: SIM905
+        )
+    },
+}
+_EXPLANATIONS |= _ROLES
+_EXPLANATIONS |= {f"R-{role}": f"relative word for {role}" for role in _ROLES}
+_EXPLANATIONS |= {f"C-{role}": f"continuation of {role}" for role in _ROLES}
 
 
 def relation_of(label: str) -> str:

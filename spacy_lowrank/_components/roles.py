@@ -31,7 +31,7 @@ from spacy_lowrank._sentences import doc_frames
 from spacy_lowrank._sentences.frames import Frame
 from spacy_lowrank._sentences.rows import EMPTY
 
-GOLD_SHARE = 0.3  # Of the trees in training, since a stand-in parser is worse than a real one.
+GOLD_SHARE = 0.7  # Of the trees in training, since a stand-in parser is worse than a real one.
 _FIRST_SENSE = ".01"
 
 

@@ -125,8 +125,8 @@ COMPONENTS = {
         "roles",
         "LowrankRoles",
         {
-            "beam_width": _number(8, 1, 64),
-            "rank": Setting(32, int, range(0, 129, 16).__contains__, _RANKS).learned(),
+            "beam_width": _number(4, 1, 64),
+            "rank": Setting(16, int, range(0, 129, 16).__contains__, _RANKS).learned(),
             "given_predicates": Setting(False, bool),
             **_READING,
         },

@@ -1,4 +1,4 @@
-"""Parsed sentences, for the models that come after a parser: words describe their place in a tree."""
+"""Sentences for the models that come after a parser: each word describes its place in the tree."""
 
 from typing import NamedTuple
 

@@ -22,8 +22,8 @@ from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, MAX_BEAM, MAX_ROLES
 from spacy_lowrank._models.roles.templates import ARGUMENT_TEMPLATES
 from spacy_lowrank._scoring.rows import Layout
 
-STEP_SIZES = StepSizes(0.05, 1.0, 1.0)
-DROPOUT = Dropout(0.1, 0.1)
+STEP_SIZES = StepSizes(0.025, 1.0, 1.0)
+DROPOUT = Dropout(0.07, 0.02)
 ROLE_SPREAD = 0.3  # Of the random start of a role's factors.
 # A word this far on the wrong side still goes to the beam, which may give it no role.
 LOWEST_MARGIN = -0.7

@@ -25,7 +25,7 @@ from spacy_lowrank._models.parsed import (
 from spacy_lowrank._models.roles.templates import PREDICATE_TEMPLATES
 
 STEP_SIZES = StepSizes(0.1)
-DROPOUT = Dropout(0.1, 0.1)
+DROPOUT = Dropout(0.05, 0.02)
 NEW_LEMMA, _NO_PREDICATE, _UNKNOWN = -1, -2, -3  # In place of a roleset's number.
 _MOST_CHILDREN = 8
 _NUMBER_BITS = 10  # Of a roleset's context, these tell the part after the dot, such as 01 or LV.
