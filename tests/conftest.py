@@ -88,3 +88,11 @@ def small_encoder(tmp_path_factory: pytest.TempPathFactory) -> Path:
     config = transformers.BertConfig(vocab_size=len(pieces), num_hidden_layers=3, **sizes)
     transformers.BertModel(config).save_pretrained(folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def tiny_semantic(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """The folder of a pipeline with roles and phrases."""
+    trees, roles = (CHECKOUT / "corpora" / f"sample-{n}" for n in ("phrases.mrg", "roles.conllup"))
+    options = ("--phrases", "--roles", "--dependencies", str(roles))
+    return _train_tiny(tmp_path_factory.mktemp("tiny") / "semantic", trees, *options)

@@ -51,7 +51,7 @@ def test_the_distributions_hold_every_file(dist, checkout):
         return {path.relative_to(checkout).as_posix() for path in paths}
 
     package = files("spacy_lowrank/**/*.py") | files("spacy_lowrank/_bundled/**/*")
-    package |= files("spacy_lowrank/_formats/page/*")
+    package |= files("spacy_lowrank/_formats/page/*") | files("spacy_lowrank/_formats/*.txt")
     data = files("configs/*.cfg") | files("corpora/*.json")
     with zipfile.ZipFile(next(dist.glob("*.whl"))) as wheel:
         assert package | {f"spacy_lowrank/_data/{name}" for name in data} <= set(wheel.namelist())

@@ -19,7 +19,9 @@ SHARED = "vectors seed threads"
 SETTINGS = {
     "lowrank_parser": f"""attributes order gamma rank decoder start restarts projective
         crossing_threshold global_features label_model reader_width reader_depth reader_weight
-        prune_ratio prune_heads joint_tags confidence unique_labels {SHARED}""",
+        prune_ratio prune_heads joint_tags confidence unique_labels beam_width {SHARED}""",
+    "lowrank_roles": f"attributes beam_width rank given_predicates {SHARED}",
+    "lowrank_phrases": "attributes arcs seed threads",
     "tree_relabeler": f"attributes unique_labels {SHARED}",
     "lowrank_tagger": f"overwrite {SHARED}",
     "lowrank_lemmatizer": "overwrite seed threads",
@@ -40,14 +42,15 @@ ASKING = f"--text -m --model --input-format --text-column {READING}"
 CLUSTER = f"-o --output -m --model --scheduler --workers --input-format --text-column {READING}"
 FLAGS = {
     "parse": f"""{ASKING} {TRACING} -o --output --format --decoder --threads --confidence
-        --keep-given --size --labels""",
+        --keep-given --size --labels --roles""",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
-        {READING}""",
+        --given-predicates {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
-        --silver --language-model --lang --epochs --seed --skip-invalid {READING}""",
+        --silver --language-model --lang --epochs --seed --skip-invalid {READING}
+        --roles --phrases --dependencies --dev-dependencies --head-rules""",
     "convert": f"--n-sents --skip-invalid {READING}",
     "download": "-o --output --mirror --release",
-    "parse-corpus": f"{CLUSTER} {TRACING} --decoder --confidence --size --labels",
+    "parse-corpus": f"{CLUSTER} {TRACING} --decoder --confidence --size --labels --roles",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
     "k-best": f"{ASKING} {TRACING} -k -o --output --format",
@@ -62,7 +65,7 @@ def parameters(function):
 
 def test_the_package():
     functions = {
-        "load": "size labels kwargs",
+        "load": "size labels roles kwargs",
         "read_conllu": "path vocab n_sents encoding conll09 skip_invalid",
         "write_conllu": "docs path root_label",
     }
@@ -78,7 +81,16 @@ def test_registered_names_and_configs():
     names = {point.name for point in distribution("spacy-lowrank").entry_points}
     assert names == {"spacy-lowrank", *SETTINGS, *functions}
     configs = {path.stem for path in data_folder("configs").glob("*.cfg")}
-    assert configs == {"default", "fast", "given-tags", "morphologizer", "relabeler", "transformer"}
+    assert configs == {
+        "default",
+        "fast",
+        "given-tags",
+        "morphologizer",
+        "relabeler",
+        "transformer",
+        "roles",
+        "phrases",
+    }
 
 
 @pytest.mark.parametrize("factory", SETTINGS)

@@ -31,7 +31,7 @@ def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> It
     for source in find_sources(path, treebank_suffixes(path)):
         text = read_text(source, options.encoding)
         start = next(text, "")
-        has_brackets = source.suffix in mrg.MRG_SUFFIXES or start.lstrip().startswith("(")
+        has_brackets = source.suffix in mrg.MRG_SUFFIXES or mrg.recognizes(start)
         read = mrg.read if has_brackets else read_blocks
         yield from map(parse_block, read(chain([start], text), source.name, options))
 

@@ -36,6 +36,12 @@ _JOINS_LEFT = re.compile(r"(?i)[.,;:!?%)\]}…»。，、]+|n['’]t|['’](s|m|
 _JOINS_RIGHT = re.compile(r"[(\[{$«¿¡]")
 
 
+def recognizes(start: str) -> bool:
+    """For a file that is known to be a treebank. Prose may start with a bracket too."""
+    lines = (line for line in start.splitlines() if line.strip() and not _REMARK.match(line))
+    return next(lines, "").lstrip().startswith("(")
+
+
 def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Block]:
     number = 0
     for items, lines in _balanced(lines_of(blocks, source), source):

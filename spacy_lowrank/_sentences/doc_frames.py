@@ -62,7 +62,8 @@ def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
         start, end = min(ends).sent.start, max(ends).sent.end
     tokens = list(doc[start:end])
     heads = [t.head.i - start if t.head != t and start <= t.head.i < end else None for t in tokens]
-    reader = SpanReader(heads, ["punct" if token.is_space else token.dep_ for token in tokens])
+    labels = ["punct" if token.is_space else token.dep_ for token in tokens]
+    reader = SpanReader(heads, labels, [token.text for token in tokens])
     spans = reader.spans(predicate.i - start, [token.i - start for token in ends[1:]])
     return [
         (role, Span(doc, start + first, start + last + 1, role))

@@ -154,7 +154,8 @@ def _text(sentence: Sentence, first: int, last: int) -> str:
 
 def _span_reader(sentence: Sentence) -> SpanReader:
     words = sentence.words
-    return SpanReader(list(map(head_index, words)), [row[DEPREL] for row in words])
+    labels, forms = ([row[column] for row in words] for column in (DEPREL, FORM))
+    return SpanReader(list(map(head_index, words)), labels, forms)
 
 
 def set_frames(sentence: Sentence, frames: Iterable[Frame]) -> None:

@@ -105,7 +105,8 @@ def bracketed(leaves: Sequence[Leaf], phrases: Sequence[Phrase], start: int = 0)
 
 
 def _escaped(text: str) -> str:
-    return "_".join(text.translate(_ESCAPES).split()) or "_"
+    """After a backslash, NLTK would take a closing bracket as part of the word."""
+    return ("_".join(text.translate(_ESCAPES).split()) or "_") + " " * text.rstrip().endswith("\\")
 
 
 def leaf_of(row: Row) -> Leaf:

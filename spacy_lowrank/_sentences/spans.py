@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 _MARKS = ("punct", "p")
+_PAIRS = ("()", "[]", "“”", "«»", '""')
 # These lead up to the argument's real top, in trees where a preposition is a head.
 _UNDER_PREPOSITION = ("pobj", "pcomp")
 _SUBJECTS = ("nsubj", "csubj", "nsubjpass", "expl", "cop")
@@ -11,9 +12,12 @@ _OF_CLAUSE = (*_SUBJECTS, "aux", "mark", "cc", "parataxis", "discourse", "vocati
 
 
 class SpanReader:
-    def __init__(self, heads: Sequence[int | None], labels: Sequence[str]) -> None:
+    def __init__(
+        self, heads: Sequence[int | None], labels: Sequence[str], forms: Sequence[str]
+    ) -> None:
         """A root's head is None."""
         self._heads, self._labels = heads, [label.partition(":")[0].lower() for label in labels]
+        self._forms = forms
         self._children: list[list[int]] = [[] for _ in heads]
         for word, head in enumerate(heads):
             if head is not None:
@@ -50,11 +54,27 @@ class SpanReader:
             first -= 1
         while last + 1 in words:
             last += 1
-        while first < top and self._labels[first] in (*_MARKS, "cc"):
-            first += 1
-        while last > top and self._labels[last] in _MARKS:
-            last -= 1
-        return first, last
+        return self._trimmed(first, top, last)
+
+    def _trimmed(self, first: int, top: int, last: int) -> tuple[int, int]:
+        """Without the marks at its edges, but for those whose partner is inside."""
+        start, end, forms = first, last, self._forms
+        while start < top and self._labels[start] in (*_MARKS, "cc"):
+            start += 1
+        while end > top and self._labels[end] in _MARKS:
+            end -= 1
+        inside, before, after = (
+            forms[start : end + 1],
+            forms[first:start],
+            forms[end + 1 : last + 1],
+        )
+        for opening, closing in map(tuple, _PAIRS if before or after else ()):
+            excess = inside.count(opening) - inside.count(closing) * (opening != closing)
+            if (excess % 2 if opening == closing else excess > 0) and closing in after:
+                end = max(end, last - len(after) + 1 + after.index(closing))
+            elif (excess % 2 if opening == closing else excess < 0) and opening in before:
+                start = min(start, first + before.index(opening))
+        return start, end
 
     def _is_of_clause(self, word: int) -> bool:
         if self._labels[word] == "conj":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,14 @@ from spacy.training.corpus import walk_corpus
 from spacy.util import registry
 from spacy.vocab import Vocab
 
+from spacy_lowrank._api import docs_to_sentences
 from spacy_lowrank._components.docs.arrays import SILVER_KEY
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS
+from spacy_lowrank._formats.phrase_heads import with_head_rules
 from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import gold_docs, read_with_heads
 from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, find_component
-from spacy_lowrank._sentences.from_doc import from_doc
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY
 from spacy_lowrank._sentences.rows import DEPREL, FEATS, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.tags import to_attributes
@@ -94,11 +96,9 @@ def create_corpus(
 
     def read(nlp: Language) -> list[Example]:
         if source.exists() and (source.suffix == ".spacy" or any(source.rglob("*.spacy"))):
-            if dependencies or head_rules:
-                raise LowrankError(
-                    f"{source} has its heads, so leave out dependencies and head_rules."
-                )
-            return make_examples(_read_docbins(source, nlp.vocab), given)
+            if dependencies:
+                raise LowrankError(f"{source} is no .mrg file, so leave out its `dependencies`.")
+            return make_examples(_read_docbins(source, nlp.vocab, head_rules), given)
         phrases = find_component(nlp, PHRASES_FACTORY) is not None
         files = _FILES_OF_SPLIT[split](source, phrases=phrases) if split else [str(source)]
         sentences = read_with_heads(files, DEFAULT_OPTIONS, dependencies, head_rules)
@@ -107,14 +107,15 @@ def create_corpus(
     return read
 
 
-def _read_docbins(path: Path, vocab: Vocab) -> Iterator[Doc]:
-    for doc in Corpus(path).read_docbin(vocab, walk_corpus(path, ".spacy")):
-        if REMAINDER_KEY in doc.user_data:
-            yield from gold_docs(from_doc(doc), vocab)
-            continue
-        sentences = list(doc.sents) if doc.has_annotation("SENT_START") else []
-        yield from (
-            (sentence.as_doc(copy_user_data=True) for sentence in sentences)
-            if len(sentences) > 1
-            else [doc]
-        )
+def _read_docbins(path: Path, vocab: Vocab, head_rules: Path | None) -> Iterator[Doc]:
+    docs = Corpus(path).read_docbin(vocab, walk_corpus(path, ".spacy"))
+    for is_ours, some in groupby(docs, lambda doc: REMAINDER_KEY in doc.user_data):
+        if is_ours:
+            yield from gold_docs(with_head_rules(docs_to_sentences(some), head_rules), vocab)
+        else:
+            yield from chain.from_iterable(map(_by_sentence, some))
+
+
+def _by_sentence(doc: Doc) -> list[Doc]:
+    sentences = list(doc.sents) if doc.has_annotation("SENT_START") else []
+    return [span.as_doc(copy_user_data=True) for span in sentences] if sentences[1:] else [doc]

@@ -25,6 +25,9 @@ def test_spacy_train_leaves_a_trained_best_model(
     if config.stem == "transformer":
         encoder = request.getfixturevalue("small_encoder")
         overrides["components.lowrank_encoder.pretrained"] = str(encoder)
+    score = {"roles": "roles_f", "phrases": "brackets_f"}.get(config.stem, "dep_las")
+    if score != "dep_las":
+        sample_train = sample_dev = next(sample_train.parent.glob(f"sample-{config.stem}.*"))
     for split, source in {"train": sample_train, "dev": sample_dev}.items():
         overrides[f"paths.{split}"] = str(tmp_path / f"{split}.spacy")
         assert main(["convert", str(source), overrides[f"paths.{split}"], "--n-sents", "10"]) == 0
@@ -32,7 +35,7 @@ def test_spacy_train_leaves_a_trained_best_model(
 
     nlp = spacy.load(tmp_path / "out" / "model-best")
     examples = create_corpus(sample_dev, nlp.config["corpora"]["train"]["given"])(nlp)
-    assert nlp.evaluate(examples)["dep_las"] > 0.7
+    assert nlp.evaluate(examples)[score] > 0.7
 
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
