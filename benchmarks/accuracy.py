@@ -118,6 +118,7 @@ ROWS |= {
         "words only, no tensors over states: gamma = 1",
         partial(trained_with, {"gamma": 1}),
     ),
+    "beam": ("words only, decoder = beam", partial(trained_with, {"decoder": "beam"})),
     "tensors": ("words only, no sparse features: gamma = 0", partial(trained_with, {"gamma": 0})),
 }
 

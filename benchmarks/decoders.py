@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 from common import (
@@ -42,6 +43,7 @@ Row = tuple[str, Callable[["Bench"], str]]
 SAME_SCORE = 2e-3  # A climb leaves smaller gains alone.
 MOST_OPTIMA = 2000
 DUAL = {"decoder": "dual"}
+COUNTS = "language-model"
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Bench:
     models: Models
     epochs: int | None
     remeasure: bool
+    language_model: Path | None
 
     @cached_property
     def gold(self) -> list[Sentence]:
@@ -56,13 +59,16 @@ class Bench:
 
     def train(self, settings: Settings) -> str:
         """The name of the model that is trained with these settings."""
-        flags = {f"components.{NAME}.{name}": value for name, value in settings.items()}
+        flags = {
+            f"components.{NAME}.{name}": value for name, value in settings.items() if name != COUNTS
+        }
         flags |= {"epochs": self.epochs} if self.epochs else {}
         labels = [f"{flag.rpartition('.')[2]}-{value}" for flag, value in flags.items()]
         options = [
             part for flag, value in flags.items() for part in (f"--{flag}", str(value).lower())
         ]
-        name = "-".join(["given-tags", *labels])
+        name = "-".join(["given-tags", *labels, *[COUNTS] * (COUNTS in settings)])
+        options += [f"--{COUNTS}", str(self.language_model)] * (COUNTS in settings)
         self.models.trained(name, "--given-tags", *options)
         return name
 
@@ -102,11 +108,27 @@ def trees(nlp: Language, gold: list[Sentence]) -> dict[str, list[Any]]:
     parser, scores, certified = nlp.get_pipe(NAME), [], []
     for doc in nlp.pipe(unparsed(nlp, gold)):
         heads = [0 if token.head == token else token.head.i + 1 for token in doc]
-        sentence = parser._network.encode(parser._read_sentences(doc)[1])
+        sentence = parser._prepare_doc(doc).encode_all()
         with open_chart(parser._parser, parser._options, sentence, 0, len(doc)) as chart:
             scores.append(chart.score(as_tree(np.array(heads))).score)
         certified.append(bool(doc[:]._.certified))
     return {"scores": scores, "certified": certified}
+
+
+def time_by_length(nlp: Language, gold: list[Sentence]) -> list[float]:
+    """The dev set's words, cut into sentences of one length."""
+    rows, found = [row for sentence in gold for row in sentence.without([HEAD, DEPREL]).words], []
+    for length in (20, 50, 100, 200):
+        cut = [Sentence([], rows[n : n + length]) for n in range(0, 8000, length)]
+        list(nlp.pipe(unparsed(nlp, cut[:2])))
+        docs, start = unparsed(nlp, cut), time.process_time()
+        words = sum(map(len, nlp.pipe(docs)))
+        found.append(1e6 * (time.process_time() - start) / words)
+    return found
+
+
+def length_cell(trained: Settings, bench: Bench) -> str:
+    return " / ".join(f"{value:.0f}" for value in bench.measured(time_by_length, trained, {}))
 
 
 def optima(nlp: Language, gold: list[Sentence]) -> list[int]:
@@ -171,6 +193,19 @@ def label_model_rows() -> Iterator[Row]:
         yield quality_row(f"`label_model = {model}`", settings)
 
 
+def beam_rows() -> Iterator[Row]:
+    for width in (1, 8, 40):
+        settings = {"decoder": "beam"} | ({"beam_width": width} if width < 40 else {})
+        yield quality_row(f"`beam_width = {width}`", settings)
+        yield quality_row(f"the same, {width} with a language model", settings | {COUNTS: True})
+
+
+def length_rows() -> Iterator[Row]:
+    for decoder in ("hill-climb", "beam"):
+        trained = {} if decoder == "hill-climb" else {"decoder": decoder}
+        yield f"`{decoder}`", partial(length_cell, trained)
+
+
 def search_rows() -> Iterator[Row]:
     yield "`dual` certifies", partial(certified_cell, DUAL)
     for title, settings in {
@@ -185,6 +220,8 @@ def search_rows() -> Iterator[Row]:
 
 TABLES = {
     "decoders": ("Trained and run with each decoder: UAS / LAS / words a second", decoder_rows),
+    "beam": ("The decoder `beam`: UAS / LAS / words a second", beam_rows),
+    "length": ("µs a word, in sentences of 20 / 50 / 100 / 200 words", length_rows),
     "search": ("Search, as shares of sentences", search_rows),
     "parts": ("What each piece earns: UAS / LAS / words a second", part_rows),
     "settings": ("Settings: UAS / LAS / words a second", setting_rows),
@@ -199,13 +236,20 @@ def main() -> None:
     parser.add_argument("--rows", nargs="+", default=[""], help="only rows with one of these texts")
     parser.add_argument("--epochs", type=int, help="default: as `spacy-lowrank train`")
     parser.add_argument("--remeasure", action="store_true", help="keep models but not results")
+    parser.add_argument(
+        "--language-model", type=Path, help="a file of counts, for the table `beam`"
+    )
     args = parser.parse_args()
 
     columns = chosen_models(args)
-    benches = [Bench(models, args.epochs, args.remeasure) for models in columns.values()]
+    benches = [
+        Bench(models, args.epochs, args.remeasure, args.language_model)
+        for models in columns.values()
+    ]
     print_machine()
     for title, list_rows in map(TABLES.get, args.tables):
         chosen = [row for row in list_rows() if any(text in row[0] for text in args.rows)]
+        chosen = [row for row in chosen if args.language_model or "language model" not in row[0]]
         print_table(title, ["", *columns], ([name, *map(cell, benches)] for name, cell in chosen))
 
 

@@ -42,6 +42,7 @@ from spacy_lowrank._scoring.tensor import count_factors, lay_out_tensors, used_f
 STEP_SIZES = StepSizes(0.05, 1.0, 0.15)
 DROPOUT, UNIT_DROPOUT = Dropout(0.3, 0.4), 0.25
 FULL_DROPOUT_WORDS = 100_000  # With more data, there is less to overfit and more to learn.
+VECTOR_DROPOUT = 0.5  # The most of that with word vectors, which need no help with unseen words.
 TAG_DROPOUT = 0.2  # To correct a tagger, it needs an opinion of its own.
 STEP_WORDS = 200  # Half as many on a small treebank, which would get too few steps.
 RATE = 3.2e-3
@@ -110,18 +111,20 @@ class Network(Model[_Space]):
         keys, counts = np.unique(fine_tags, return_counts=True)
         commonest = keys[np.argsort(-counts, kind="stable")[: MOST_FINE_TAGS - 1]]
         width = settings["reader_width"] or WIDTH
+        dropout = min(FULL_DROPOUT_WORDS / max(words, 1), 1) ** 0.5
+        dropout = min(dropout, VECTOR_DROPOUT) if sentences.vectors.shape[1] else dropout
         spec = {
             "templates": fit_templates(NETWORK_TEMPLATES, sources),
             "width": width,
             "depth": settings["reader_depth"],
             "hidden": 2 * width,
             "labels": 1,
-            "label_rank": LABEL_RANK if ranks else 0,
+            "label_rank": LABEL_RANK if settings["reader_weight"] and settings["gamma"] < 1 else 0,
             "fine_tags": sorted(commonest.tolist()),
             "ranks": dict(ranks),
             "has_byte_products": True,
             "passes": passes_for(words),
-            "dropout_share": round(min(FULL_DROPOUT_WORDS / max(words, 1), 1) ** 0.5, 2),
+            "dropout_share": round(dropout, 2),
             "bits": 19 + min(width // 32, 3) + table_bits(words),
             "dense_features": sentences.vectors.shape[1],
             "seed": settings["seed"],

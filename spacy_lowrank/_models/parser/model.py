@@ -78,7 +78,8 @@ class Parser(Model[Decoding]):
         spec = {
             "templates": fit_templates({kind: templates[kind] for kind in chosen}, sources),
             "ranks": tensor_ranks(settings["rank"] if settings["gamma"] < 1 else 0, chosen),
-            "has_own_factors": not settings["reader_weight"],
+            # Over word vectors, a tensor of its own adds more than one over the network's states.
+            "has_own_factors": not settings["reader_weight"] or sentences.vectors.shape[1] > 0,
             "gamma": settings["gamma"],
             "bits": 21 + table_bits(words),
             "event_slots": language_model.slots if language_model else 0,
