@@ -26,7 +26,7 @@ She/nsubj/1 left/ROOT/1 after/prep/1 winning/pcomp/2 ./punct/1
 John/compound/2 F./compound/2 Kennedy/nsubj/3 gave/ROOT/3 up/prt/3 last/amod/6 year/npadvmod/3
 They/nsubj/1 paid/ROOT/1 $/nmod/3 5/dobj/1 on/prep/1 May/pobj/4 2/nummod/5 ./punct/1
 We/nsubj/1 left/ROOT/1 because/prep/1 of/pcomp/2 the/det/5 rain/pobj/2 ./punct/1
-The/det/1 man/nsubj/4 who/nsubj/3 called/relcl/1 resigned/ROOT/4 ./punct/4
+The/det/1 man/nsubj/5 who/nsubj/3 called/relcl/1 us/dobj/3 resigned/ROOT/5 ./punct/5
 The/det/1 problem/nsubj/2 is/ROOT/2 that/mark/5 nobody/nsubj/5 cares/ccomp/2 ./punct/2
 Who/pobj/4 did/aux/3 you/nsubj/3 talk/ROOT/3 to/prep/3 ?/punct/3
 """.strip().splitlines()

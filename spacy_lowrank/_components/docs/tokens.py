@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import regex
 from spacy import attrs
 from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokens import Doc
@@ -10,6 +11,8 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._sentences.multiword import Multiword, mark
 from spacy_lowrank._sentences.rows import LEMMA, UPOS
+
+_extends = regex.compile(r"[\p{Grapheme_Extend}\u200d]").match
 
 
 class Tokens(NamedTuple):
@@ -24,7 +27,8 @@ class Tokens(NamedTuple):
         found, start = Tokens([], [], {}, {}), 0
         for word, space in zip(self.words, self.spaces, strict=True):
             end = start + len(word)
-            if typeset := text[places[start] : places[end]]:
+            typeset = text[places[start] : places[end]]
+            if typeset and not (places[start] == places[start + 1] and _extends(typeset)):
                 found.words.append(typeset)
                 found.spaces.append(space)
                 if norm := self.norms.get(start, word.lower() if typeset != word else None):
@@ -32,7 +36,8 @@ class Tokens(NamedTuple):
                 if entry := self.multiwords.get(start):
                     length = places[start + entry.length] - places[start]
                     found.multiwords[places[start]] = entry._replace(length=length)
-            else:  # The token before took all of a ligature.
+            else:  # The token before took all of a ligature, and so takes its marks.
+                found.words[-1] += typeset
                 found.spaces[-1] = space
             start = end + space
         if rest := text[places[start] :]:
