@@ -70,7 +70,7 @@ class LowrankPhrases(LowrankPipe):
         sentences = _described(
             batch.sentences(given.starts), given.heads, batch.of_words(arcs[:, 1])
         )
-        way = self.cfg["arcs"] or ("dual" if self._parser else "given")
+        way = self.cfg["arcs"] or ("dual" if self._is_from_parser(arcs[:, 1]) else "given")
         if way == "given" or not self._model.labels or not len(batch.words):
             parts, heads = _in_pieces(sentences, given.heads)
             spans = self._model.parse(parts, heads) if self._model.labels else np.zeros((0, 3), int)
@@ -82,6 +82,11 @@ class LowrankPhrases(LowrankPipe):
             )
         share = agreement.PARSER_SHARE * (way == "dual")
         return Phrased(batch, given.starts, *self._agree(batch, sentences, given.heads, share))
+
+    def _is_from_parser(self, labels: Array) -> bool:
+        """A sourced component knows the parser of its source, but may now be behind another."""
+        parser = self._parser
+        return bool(parser and parser._has_models and np.isin(labels, parser._label_hashes).all())
 
     def _agree(
         self, batch: Batch, sentences: Sentences, given: Array, share: float

@@ -7,12 +7,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from spacy import attrs
+from spacy.strings import get_string_id
 from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._components.docs import arrays, extensions, tag_input, trees
+from spacy_lowrank._components.docs.arc_labels import NO_LABEL
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.given_trees import given_trees
 from spacy_lowrank._components.docs.gold import Gold
@@ -135,7 +137,7 @@ class LowrankRoles(LowrankPipe):
         self._add_labels([role for role, _ in roles.most_common()])
         fresh = Gold(gold.examples)  # Its batch has only the tags that were given.
         self._observe(self._training_trees(gold), frames)
-        if frames and "head" in self._upstream_sets and not _is_parsed(fresh.batch):
+        if frames and "head" in self._upstream_sets and not self._is_parsed(fresh.batch):
             self._held_out = parse_held_out(fresh, seed)
         return bool(frames)
 
@@ -155,7 +157,7 @@ class LowrankRoles(LowrankPipe):
         """The predicted Docs' trees, or else a mix of held-out trees and gold ones."""
         batch = tag_input.fill_tags(gold, self._facts["sources"], None)
         starts, heads, labels = gold.trees.starts, gold.trees.heads, gold.trees.labels
-        if _is_parsed(batch):
+        if self._is_parsed(batch):
             arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
             starts, heads = given_trees(self.name, batch, arcs)[:2]
             labels = batch.of_words(arcs[:, 1])
@@ -170,6 +172,12 @@ class LowrankRoles(LowrankPipe):
             heads = trees.numbered(rows + offsets, offsets == 0, starts)
         batch.hash_tags(self._facts, [*gold.reference_docs, *batch.docs])
         return describe_trees(self._with_vectors(batch, starts, True), heads, labels)
+
+    def _is_parsed(self, batch: Batch) -> bool:
+        """Not so if the labels are placeholders that a relabeler will fill."""
+        labels = batch.of_words(arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])[:, 1])
+        is_bare = "dep" in self._upstream_sets and (labels == get_string_id(NO_LABEL)).all()
+        return bool(labels.all()) and not is_bare
 
     def _observe(self, parsed: Trees, frames: Sequence[Frame]) -> tuple[Array, Array]:
         rows = np.array([frame.predicate for frame in frames], np.int64)
@@ -214,10 +222,6 @@ def _by_characters(frames: Iterable[Frame], doc: Doc, number: int) -> list[Frame
     """With places that are the same under any tokenization: the characters that are no spaces."""
     ends = list(accumulate((len("".join(token.text.split())) for token in doc), initial=0))
     return [frame.moved(lambda i: (number, ends[i], ends[i + 1])) for frame in frames]
-
-
-def _is_parsed(batch: Batch) -> bool:
-    return bool(batch.of_words(arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])[:, 1]).all())
 
 
 def _frames_by_word(batch: Batch) -> list[Frame]:

@@ -38,6 +38,8 @@ from spacy_lowrank._sentences.rows import (
     EMPTY,
     HEAD,
     MISC,
+    UPOS,
+    XPOS,
     Sentence,
     set_misc,
 )
@@ -199,6 +201,8 @@ class Annotator:
         table, words = TokenTable(doc), range(len(doc))
         rows = table.rows(words, tree_cells(*table.tree(words), self.root_label))
         for row, predicted in zip(sentence.words, rows, strict=True):
+            if predicted[UPOS] == "SPACE":  # A word of no width, which the file wants as a word.
+                predicted[UPOS : XPOS + 1] = "X", EMPTY
             for column in self.columns:
                 row[column] = predicted[column]
             # A second root of the input hung on the first while it was a Doc.

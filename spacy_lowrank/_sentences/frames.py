@@ -63,7 +63,7 @@ def frames_of(sentence: Sentence) -> list[Frame]:
         if not own.keys().isdisjoint(ROLE_COLUMNS):
             heads = _read_cell(sentence, word, own, HEADS, _HEAD)
             frames.append(Frame(word, own[PREDICATE], [(role, head) for role, (head,) in heads]))
-        elif "PRED" in own:
+        elif own.get("PRED"):
             column += 1
             filled = ((other, cells[other].get(f"APRED{column}")) for other in cells)
             arguments = [(role, at) for at, cell in filled if cell for role in cell.split("|")]

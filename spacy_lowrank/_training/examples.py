@@ -27,7 +27,7 @@ from spacy_lowrank._sentences.remainder import REMAINDER_KEY
 from spacy_lowrank._sentences.rows import DEPREL, FEATS, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.tags import to_attributes
 
-_GIVEN_CHOICES = ("lemma", "pos", "tag", "morph", "head")
+_GIVEN_CHOICES = ("lemma", "pos", "tag", "morph", "head", "dep")
 _FILES_OF_SPLIT: dict[str, Any] = {"train": train_files, "dev": dev_files}
 
 
@@ -62,13 +62,14 @@ def silver_examples(
 def _input_for(reference: Doc, given: Sequence[str]) -> Doc:
     words, spaces = reference.to_array(["ORTH", "SPACY"]).T.tolist()
     doc = Doc(reference.vocab, words=words, spaces=spaces)
-    tags: list[int | str] = [name.upper() for name in given if name != "head"]
+    tags: list[int | str] = [name.upper() for name in given if name not in ("head", "dep")]
     if tags:
         doc.from_array(tags, reference.to_array(tags))  # type: ignore[arg-type]
-    if "head" in given:
+    if "head" in given or "dep" in given:
         tree: Any = reference.to_array(["HEAD", "DEP"])
         # A head without a label counts as missing, so each gets one that gives nothing away.
-        tree[tree[:, 1] != 0, 1] = doc.vocab.strings.add("dep")
+        if "dep" not in given:
+            tree[tree[:, 1] != 0, 1] = doc.vocab.strings.add("dep")
         doc.from_array(["HEAD", "DEP"], tree)
     starts: Any = np.full(len(doc), -1, np.int64)
     starts[0] = 1

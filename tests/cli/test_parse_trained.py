@@ -108,3 +108,9 @@ def test_impossible_constraints_get_file_and_line(command, model, monkeypatch, t
     )
     assert status == 1
     assert "a.conllu, line 2, sentence 1: no tree fits" in err
+
+
+def test_an_invisible_word_gets_a_universal_tag(command, tiny_pipeline):
+    rows = "".join(f"{n}\t{form}" + "\t_" * 8 + "\n" for n, form in enumerate("a\u200bb", 1))
+    out = command("parse", "-m", tiny_pipeline, stdin=rows.encode()).out
+    assert out.splitlines()[1].split("\t")[3:5] == ["X", "_"]

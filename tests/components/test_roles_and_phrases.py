@@ -15,6 +15,7 @@ from spacy_lowrank import LowrankError
 from spacy_lowrank._components import held_out_trees
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._models import storage
+from spacy_lowrank._models.parsed import LABEL
 from spacy_lowrank._training.examples import create_corpus
 from tests.components.helpers import TAGS, TEXT, analysis, assert_trees
 from tests.components.test_loading import ODD_VALUES, paths
@@ -147,8 +148,24 @@ def test_each_phrase_has_one_head_in_the_docs_tree(tiny_semantic, arcs):
     assert None not in [token._.head_confidence for token in doc]
 
 
-def test_both_work_on_given_trees_and_ask_for_them(corpus):
+def test_sourced_phrases_leave_the_tree_of_another_scheme_alone(nlp):
+    other = spacy_lowrank.load(size="fast", labels="clear")
+    before = analysis(other(TEXT))
+    other.add_pipe(PHRASES, source=nlp)
+    doc = other(TEXT)
+    assert analysis(doc) == before and next(doc.sents)._.labels == ("S",)
+
+
+def test_roles_behind_a_relabeler_learn_from_real_labels(corpus):
     nlp, given = spacy.blank("en"), (*TAGS, "head")
+    nlp.add_pipe("tree_relabeler")
+    roles, data = nlp.add_pipe(ROLES), corpus(nlp, given)
+    nlp.initialize(lambda: data)
+    assert len(set(roles._training_trees(Gold(data)).attributes[:, LABEL])) > 20
+
+
+def test_both_work_on_given_trees_and_ask_for_them(corpus):
+    nlp, given = spacy.blank("en"), (*TAGS, "dep")
     for name in NAMES:
         nlp.add_pipe(name)
     scores = train(nlp, corpus(nlp, given)).evaluate(corpus(nlp, given))

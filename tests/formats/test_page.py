@@ -124,3 +124,13 @@ def test_review_shows_the_sentence_with_both_arcs(show, tmp_path):
     assert texts(page, "figcaption span") == ["The dog barks"]
     assert "det of 3 barks (as annotated)\ndet of 2 dog (as the parser" in texts(page, "title")[0]
     assert page.locator(".arc.differs").count() == page.locator(".arc.other").count() > 0
+
+
+def test_phrases_and_roles_fit_the_screen_and_can_be_searched(show, tiny_semantic):
+    long = "She gave me " + "a basket of apples and " * 12 + "<b>pears."
+    page = show("parse", "-m", tiny_semantic, "--text", f"{long}\n\nThe ferry leaves at dawn.")
+    boxes = page.eval_on_selector_all(".phrases span, .roles span", BOXES)
+    assert len(boxes) > 70 and all(0 <= box["left"] < box["right"] <= WIDTH for box in boxes)
+    page.fill("#search", "leave.11")
+    assert texts(page, ".phrases small") == ["S", "NP", "VP", "PP", "NP"]
+    assert texts(page, ".roles span") == ["ARG0 The ferry", "leave.11 leaves", "ARGM-TMP at dawn"]
