@@ -75,31 +75,29 @@ def trained(args: argparse.Namespace, title: str, *options: object) -> list[str]
 
 
 def parts(args: argparse.Namespace) -> None:
-    added = ["--resume", "bundled", "--epochs", 5]
+    common = ["--resume", "bundled"]
     ways = {
-        "added to `load()`": added,
-        "no beam: `beam_width = 1`": [*added, f"--{ROLES}.beam_width", 1],
-        "no tensor: `rank = 0`": [*added, f"--{ROLES}.rank", 0],
+        "added to `load()`": common,
+        "no beam: `beam_width = 1`": [*common, f"--{ROLES}.beam_width", 1],
+        "no tensor: `rank = 0`": [*common, f"--{ROLES}.rank", 0],
     }
     rows = (trained(args, title, *options) for title, options in ways.items())
     print_table("What the parts earn", ["", "predicates found", "given", "training"], rows)
 
 
-def whole(args: argparse.Namespace) -> None:
-    ways = {"the treebank alone": []}
-    ways |= {f"`--encoder {name}`": ["--encoder", name] for name in args.encoders}
-    rows = (trained(args, title, "--lang", "en", *options) for title, options in ways.items())
-    print_table("A whole pipeline", ["", "predicates found", "given", "training"], rows)
+def added(args: argparse.Namespace) -> None:
+    rows = (trained(args, str(folder), "--resume", folder) for folder in args.pipelines)
+    print_table("Added to other pipelines", ["", "predicates found", "given", "training"], rows)
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (bundled, parts, whole)}
+    tables = {table.__name__: table for table in (bundled, parts, added)}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("train", type=Path)
     parser.add_argument("dev", type=Path)
     parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
     parser.add_argument("--peers", nargs="+", default=[], help="spaCy pipelines to work behind")
-    parser.add_argument("--encoders", nargs="+", default=[], metavar="NAME")
+    parser.add_argument("--pipelines", nargs="+", default=[], help="trained ones to add roles to")
     args = parser.parse_args()
     print_machine()
     for name in args.tables:

@@ -1,7 +1,8 @@
 """Products of bytes in sixteen lanes. They are exact, so all CPUs agree on them.
 
-A lane multiplies four inputs, from 0 to 127, by four signed weights. It keeps two sums of 16 bits,
-of the first two products and of the last two, and the caller sees to it that they don't overflow.
+A lane multiplies four inputs, from 0 to 127, by four signed weights. A CPU with VNNI adds them up
+in 32 bits. Any other keeps two sums of 16 bits, of the first two products and of the last two, and
+the caller sees to it that they don't overflow.
 """
 
 from typing import Any
@@ -36,6 +37,35 @@ def _by_avx2(builder: Any, inputs: Any, weights: Any) -> Any:
     return _pick(builder, low, high, range(2 * LANES))
 
 
+def _features(context: Any) -> set[str]:
+    return set(context.codegen().magic_tuple()[2].split(","))
+
+
+def _has_vnni(context: Any) -> bool:
+    return not _features(context).isdisjoint(("+avx512vnni", "+avxvnni"))
+
+
+def _by_vnni(context: Any, builder: Any, *operands: Any) -> Any:
+    """The sums, the inputs and the weights. Without AVX-512, in two halves."""
+    count = LANES if "+avx512vnni" in _features(context) else LANES // 2
+    wholes = ir.VectorType(_WHOLE, count)
+    kind, name = ir.FunctionType(wholes, [wholes] * 3), f"llvm.x86.avx512.vpdpbusd.{32 * count}"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    parts = [
+        builder.call(
+            function, [_pick(builder, v, v, range(start, start + count)) for v in operands]
+        )
+        for start in range(0, LANES, count)
+    ]
+    return _pick(builder, parts[0], parts[-1], range(LANES))
+
+
+@intrinsic
+def has_wide_sums(typing: Any) -> Any:
+    """Whether a row of lanes is one register, and one instruction multiplies into it."""
+    return types.boolean(), lambda context, *_: ir.IntType(1)("+avx512vnni" in _features(context))
+
+
 def _signed_halves(builder: Any, values: Any) -> tuple[Any, Any]:
     """The low and the high half of each number."""
     shift = values.type([values.type.element.width // 2] * values.type.count)
@@ -57,9 +87,11 @@ def add_byte_products(typing: Any, sums: Any, weights: Any, inputs: Any) -> Any:
     """`weights` are int32 lanes of four bytes each, and `inputs` is one int32 of four bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        has_avx2 = "+avx2" in context.codegen().magic_tuple()[2].split(",")
-        multiply = _by_avx2 if has_avx2 else _portably
-        products = multiply(builder, spread(context, builder, args[2], inputs, _SUMS), args[1])
+        fours = spread(context, builder, args[2], inputs, _SUMS)
+        if _has_vnni(context):
+            return _by_vnni(context, builder, args[0], fours, args[1])
+        multiply = _by_avx2 if "+avx2" in _features(context) else _portably
+        products = multiply(builder, fours, args[1])
         return builder.bitcast(builder.add(builder.bitcast(args[0], _HALVES), products), _WHOLES)
 
     return sums(sums, weights, inputs), generate
@@ -68,7 +100,11 @@ def add_byte_products(typing: Any, sums: Any, weights: Any, inputs: Any) -> Any:
 @intrinsic
 def joined(typing: Any, sums: Any) -> Any:
     """Each lane's two sums as one of 32 bits."""
-    return sums(sums), lambda _, builder, __, args: builder.add(*_signed_halves(builder, args[0]))
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0] if _has_vnni(context) else builder.add(*_signed_halves(builder, args[0]))
+
+    return sums(sums), generate
 
 
 @intrinsic

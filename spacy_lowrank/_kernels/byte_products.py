@@ -11,6 +11,7 @@ import numpy as np
 from spacy_lowrank._kernels.byte_lanes import (
     add_byte_products,
     as_floats,
+    has_wide_sums,
     joined,
     no_sums,
     store_bytes,
@@ -23,10 +24,11 @@ MOST_INPUT = 127
 BLOCK = 16  # Fours of inputs.
 _MOST_SUM = (2**15 - 1) // MOST_INPUT  # Of the weights of one sign that share a 16-bit sum.
 SCALE, SUM, BIAS = range(3)
+Sums = tuple[Array, Array, Array, Array]
 
 
 class ByteMatrix(NamedTuple):
-    weights: Array  # int32 (panels, inputs / 4, LANES): four bytes each.
+    weights: Array  # int32 (panels, inputs / 4, LANES): four bytes each. Panels come in pairs.
     columns: Array  # float32 (3, outputs): the size of a step, the sum of the weights, the bias.
 
 
@@ -88,9 +90,7 @@ def _scaled(sums: Array, ranges: Array, row: int, columns: Array, column: int) -
 
 
 @inline
-def _panel_sums(
-    fours: Array, rows: Rows, weights: Array, panel: int
-) -> tuple[Array, Array, Array, Array]:
+def _panel_sums(fours: Array, rows: Rows, weights: Array, panel: int) -> Sums:
     first = second = third = fourth = no_sums()
     for start in range(0, weights.shape[1], BLOCK):
         a = b = c = d = no_sums()
@@ -105,17 +105,42 @@ def _panel_sums(
     return first, second, third, fourth
 
 
+@inline
+def _pair_sums(fours: Array, rows: Rows, weights: Array, panel: int) -> tuple[Sums, Sums]:
+    """Of two panels at once, since four sums would each wait for their last product."""
+    a = b = c = d = e = f = g = h = no_sums()
+    for inner in range(np.uint64(weights.shape[1])):
+        left, right = load(weights, (panel, inner, 0)), load(weights, (panel + 1, inner, 0))
+        four = fours[np.uint64(rows[0]), inner]
+        a, e = add_byte_products(a, left, four), add_byte_products(e, right, four)
+        four = fours[np.uint64(rows[1]), inner]
+        b, f = add_byte_products(b, left, four), add_byte_products(f, right, four)
+        four = fours[np.uint64(rows[2]), inner]
+        c, g = add_byte_products(c, left, four), add_byte_products(g, right, four)
+        four = fours[np.uint64(rows[3]), inner]
+        d, h = add_byte_products(d, left, four), add_byte_products(h, right, four)
+    return (a, b, c, d), (e, f, g, h)
+
+
 @kernel
 def multiply_tile(
     inputs: ByteRows, sources: Rows, matrix: ByteMatrix, out: Array, targets: Rows, adds: bool
 ) -> None:
     """Set `out[targets]` to `inputs[sources] @ matrix` plus the biases, or add that to it."""
-    for panel in range(len(matrix.weights)):
-        sums, column = _panel_sums(inputs.fours, sources, matrix.weights, panel), panel * LANES
-        for lane in range(TILE_ROWS):
-            source, place = np.uint64(sources[lane]), (targets[lane], column)
-            found = _scaled(sums[lane], inputs.ranges, source, matrix.columns, column)
-            store(out, place, found + (load(out, place) if adds else floats(0)))
+    fours, weights = inputs.fours, matrix.weights
+    count = 2 if has_wide_sums() else 1
+    for panel in range(0, len(weights), count):
+        if has_wide_sums():
+            sums = _pair_sums(fours, sources, weights, panel)
+        else:
+            one = _panel_sums(fours, sources, weights, panel)
+            sums = one, one
+        for number in range(count):
+            column = (panel + number) * LANES
+            for lane in range(TILE_ROWS):
+                source, place = np.uint64(sources[lane]), (targets[lane], column)
+                found = _scaled(sums[number][lane], inputs.ranges, source, matrix.columns, column)
+                store(out, place, found + (load(out, place) if adds else floats(0)))
 
 
 @kernel

@@ -20,6 +20,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 from numpy.typing import DTypeLike, NDArray
 
+from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.cache import KernelCache, callees_of
 
 Array: TypeAlias = NDArray[Any]
@@ -63,6 +64,10 @@ class _Compiled:
 
     @cached_property
     def dispatcher(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise LowrankError(
+                "NUMBA_DISABLE_JIT is set, and spacy-lowrank's kernels run only compiled. Unset it."
+            )
         dispatcher = numba.njit(
             nogil=True,
             _nrt=False,

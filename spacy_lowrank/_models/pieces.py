@@ -87,6 +87,9 @@ class Fragments(NamedTuple):
 
 
 def fragments(sentences: Sentences, heads: Array) -> Fragments:
+    if not has_long(sentences):
+        whole = heads.clip(0).astype(np.int32)
+        return Fragments(sentences, whole, np.arange(len(heads)), np.ones(len(heads), bool))
     above_rows = np.where(heads > 0, head_rows(heads, sentences.starts), -1)
     rows, new_heads, is_own = [], [], []
     for start, end in pairwise(cut(sentences).starts.tolist()):

@@ -110,3 +110,12 @@ def test_kernel_modules_import_in_the_one_way_that_the_cache_follows():
                 assert node.level == 0, path
             elif isinstance(node, ast.Import):
                 assert not any(name.name.startswith("spacy_lowrank") for name in node.names), path
+
+
+@pytest.mark.slow
+def test_a_disabled_compiler_gets_a_message():
+    command = [sys.executable, "-m", "spacy_lowrank", "parse", "--text", "Hi."]
+    variables = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.count("\n") == 1 and "NUMBA_DISABLE_JIT is set" in done.stderr

@@ -51,11 +51,12 @@ def test_bytes_are_multiplied_exactly_and_never_overflow(inputs, offset):
 
 
 @pytest.mark.slow
-def test_a_cpu_without_avx2_gives_the_same_bits(checkout, tmp_path):
+@pytest.mark.parametrize("lacking", ["avx512", "avx512|avxvnni", "avx2|avx512|avxvnni"])
+def test_a_cpu_with_fewer_instructions_gives_the_same_bits(checkout, tmp_path, lacking):
     def product(**variables):
         variables = {**os.environ, **variables, "NUMBA_CACHE_DIR": str(tmp_path)}
         command = [sys.executable, "-c", PRINT_PRODUCT]
         return subprocess.check_output(command, cwd=checkout, env=variables)
 
-    features = re.sub(r"\+(avx2|avx512|avx10|avxvnni|amx)", r"-\1", get_host_cpu_features())
+    features = re.sub(rf"\+({lacking}|avx10|amx)", r"-\1", get_host_cpu_features())
     assert product(NUMBA_CPU_FEATURES=features) == product()

@@ -89,6 +89,8 @@ class Network(Model[_Space]):
             len(self._fine_tags) and len(self._fine_tags) + 1,  # The last stands for all others.
             *count_factors(self.ranks),
         )
+        if spec["has_byte_products"] and sizes.outputs != whole_tiles(sizes.outputs):
+            raise LowrankError("the network's tensors are malformed")
         self.layers = NetworkWeights(sizes)
         self.start_parameters(STEP_SIZES)
         self._dropout = Dropout(*(spec["dropout_share"] * share for share in DROPOUT))
