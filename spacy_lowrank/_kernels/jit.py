@@ -30,6 +30,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 CACHE_LINE = 64
 _HUGE_PAGE = 1 << 21
 
+if numba.config.DISABLE_JIT:
+    raise LowrankError("NUMBA_DISABLE_JIT is set, but spacy-lowrank runs only compiled. Unset it.")
+
 
 def _widened(given: Any) -> Any:
     """One type for all integers and one for all floats, so that a function is compiled once."""
@@ -64,10 +67,6 @@ class _Compiled:
 
     @cached_property
     def dispatcher(self) -> Any:
-        if numba.config.DISABLE_JIT:
-            raise LowrankError(
-                "NUMBA_DISABLE_JIT is set, and spacy-lowrank's kernels run only compiled. Unset it."
-            )
         dispatcher = numba.njit(
             nogil=True,
             _nrt=False,

@@ -43,6 +43,7 @@ def toys(tmp_path: Path) -> Path:
     (folder.parent / "_kernels").mkdir()
     for name in ("__init__.py", "jit.py", "cache.py"):
         shutil.copy(PACKAGE / "_kernels" / name, folder.parent / "_kernels")
+    shutil.copy(PACKAGE / "_errors.py", folder.parent)
     for name in ("../__init__.py", "__init__.py", "bystander.py"):
         (folder / name).touch()
     (folder / "callee.py").write_text(CALLEE)
