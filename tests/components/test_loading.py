@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from spacy_lowrank import LowrankError, read_conllu
 from spacy_lowrank._models import storage
 from tests.components.helpers import TEXT, analysis
+from tests.conftest import optional_package
 
 ODD_VALUES = [None, -1, 0, 3, 2**40, 1.5, "x", [], {}, ["x"], True]
 
@@ -27,10 +28,15 @@ def saved(tiny_nlp):
     return {name: pipe.to_bytes() for name, pipe in tiny_nlp.pipeline}
 
 
-def test_the_pipeline_saved_in_format_1_gives_its_parses(checkout):
+@pytest.mark.parametrize(
+    ("pipeline", "parses"), [("pipeline", "parses.json"), ("encoder", "encoder-parses.json")]
+)
+def test_a_pipeline_saved_in_format_1_gives_its_parses(checkout, pipeline, parses):
+    if pipeline == "encoder":
+        optional_package("transformers")
     folder = checkout / "tests" / "saved" / "format-1"
-    nlp = spacy.load(folder / "pipeline")
-    for text, expected in json.loads((folder / "parses.json").read_text()).items():
+    nlp = spacy.load(folder / pipeline)
+    for text, expected in json.loads((folder / parses).read_text()).items():
         assert list(map(list, analysis(nlp(text)))) == expected
 
 
