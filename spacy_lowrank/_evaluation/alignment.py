@@ -76,6 +76,18 @@ def _characters(form: str) -> str:
     return "".join(form.split())
 
 
+def word_starts(sentence: Sentence, position: int) -> Iterator[tuple[int, int]]:
+    """The character that each word starts at, and then the end. Words that don't spell their
+    token all start where it does, and are told apart by a number."""
+    for token, start, end in sentence.tokens():
+        forms = [_characters(row[FORM]) for row in sentence.words[start:end]]
+        is_spelled = "".join(forms) == _characters(token[FORM])
+        for number in range(len(forms)):
+            yield (position + len("".join(forms[:number])), 0) if is_spelled else (position, number)
+        position += len(_characters(token[FORM]))
+    yield position, 0
+
+
 def align(gold: Side, system: Side) -> list[tuple[int, int]]:
     """Pairs of a gold and a system word index, in order."""
     _check_same_text(gold, system)

@@ -1,14 +1,13 @@
 """Scores as the CoNLL 2018 shared task defines them: punctuation counts, label subtypes don't."""
 
-from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate, islice
+from itertools import accumulate
 from unicodedata import normalize
 
-from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Word, align
+from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Word, align, word_starts
 from spacy_lowrank._evaluation.brackets import PUNCTUATION, brackets
 from spacy_lowrank._evaluation.counts import Score, matches, matches_by_label
 from spacy_lowrank._evaluation.roles import score_frames
@@ -110,11 +109,9 @@ def _compare_phrases(gold: Side, system: Side) -> tuple[dict[str, Score], dict[s
         is_judged[start:end] = [bool(phrases_of(sentence))] * (end - start)
     kept_before, found = list(accumulate(is_kept, initial=0)), []
     for side in (gold, system):
-        own, words = list[tuple[str, Hashable]](), iter(side.words)
+        own = list[tuple[str, Hashable]]()
         for sentence, (start, end) in zip(side.sentences, side.sentence_spans, strict=True):
-            starts = [word.start for word in islice(words, len(sentence.words))] + [end]
-            # The words of a multiword token all start where it does.
-            places = [(kept_before[s], n - bisect_left(starts, s)) for n, s in enumerate(starts)]
+            places = [(kept_before[at], rank) for at, rank in word_starts(sentence, start)]
             own += brackets(phrases_of(sentence), places) if any(is_judged[start:end]) else ()
         found.append(own)
     if not any(is_judged):

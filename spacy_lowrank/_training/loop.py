@@ -3,6 +3,7 @@
 import logging
 import random
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from pathlib import Path
@@ -43,6 +44,7 @@ logger = logging.getLogger("spacy_lowrank")
 TRAINING_KEY = "lowrank_training"
 _GOLD_SHARE = 0.5  # Gold is repeated until it has this many words for each of silver,
 _GOLD_PASSES = 2, 4  # within these limits for an epoch.
+_SHARED_LABELS = 0.95
 _SILVER_SENTENCES = 128  # Of a batch.
 
 
@@ -144,6 +146,9 @@ class Trainer:
         """As in `spacy train`, a sourced component goes on from its weights, or stays frozen."""
         optimizer, frozen = self._settings["optimizer"], self._frozen
         if self._is_extended:
+            if self._has_other_labels():
+                docs = (example.predicted for example in self._examples)
+                deque(self.nlp.pipe(docs, disable=self.nlp.pipe_names[len(frozen) :]), maxlen=0)
             for _, pipe in self.nlp.pipeline[len(frozen) :]:
                 pipe.initialize(lambda: self._examples, nlp=self.nlp)  # type: ignore[attr-defined]
             return
@@ -155,6 +160,14 @@ class Trainer:
                 self.nlp.initialize(lambda: self._examples, sgd=optimizer)
         elif isinstance(self.nlp.tokenizer, LowrankTokenizer):
             self.nlp.tokenizer.initialize(lambda: self._examples, nlp=self.nlp)
+
+    def _has_other_labels(self) -> bool:
+        """Then the treebank's trees are unlike the pipeline's, and what is added needs those."""
+        nlp = self.nlp
+        names = [name for name in self._frozen if "token.dep" in nlp.get_pipe_meta(name).assigns]
+        known = set(nlp.pipe_labels.get(names[-1], ())) if names else set()
+        labels = [token.dep_ for example in self._examples for token in example.reference]
+        return bool(known) and sum(map(known.__contains__, labels)) < _SHARED_LABELS * len(labels)
 
     def _run_epoch(self, title: str, shuffler: random.Random) -> None:
         total = self._plan.gold_passes * self._n_words + self._plan.words

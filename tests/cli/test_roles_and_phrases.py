@@ -49,9 +49,6 @@ def test_a_written_file_scores_as_its_pipeline(command, tiny_semantic, roles, tm
     output = tmp_path / f"a.{ending}"
     assert command("parse", roles, "-m", tiny_semantic, "-o", output).status == 0
     direct = json.loads(command("evaluate", roles, "-m", tiny_semantic, "--json").out)
-    if ending == "conll09":  # It has no multiword tokens, and so other characters.
-        assert command("convert", roles, tmp_path / "gold.conll09").status == 0
-        roles = tmp_path / "gold.conll09"
     written = json.loads(command("evaluate", roles, "--system", output, "--json").out)
     assert direct["semantic_f1"] == written["semantic_f1"] > 95
     assert direct["by_role"] == written["by_role"]
@@ -108,6 +105,13 @@ def test_roles_added_to_a_pipeline_learn_alone(command, tiny_pipeline, roles, tm
         assert (tmp_path / name).read_bytes() == (tiny_pipeline / name).read_bytes()
     nlp = spacy.load(tmp_path)
     assert nlp(FERRY)[2]._.roleset == "leave.11" and nlp.get_pipe("lowrank_roles").cfg["rank"] == 0
+
+
+@pytest.mark.slow
+def test_roles_learn_behind_a_parser_of_another_scheme(command, en_core_web_sm, roles, tmp_path):
+    options = ["--resume", en_core_web_sm, "--epochs", 4]
+    assert command("train", roles, "--roles", "-o", tmp_path, *options).status == 0
+    assert json.loads(command("evaluate", roles, "-m", tmp_path, "--json").out)["arguments"] > 90
 
 
 @pytest.mark.slow

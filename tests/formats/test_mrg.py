@@ -158,3 +158,10 @@ def test_brackets_are_counted_as_by_evalb(system, counts):
 def test_the_terminal_draws_phrases():
     drawn = "".join(terminal.write(read(SMALL)))
     assert drawn.endswith("S\n├─ NP  The gull\n├─ VP\n│  ├─ VBD  flew\n│  └─ PRT  off\n└─ .  .\n\n")
+
+
+def test_a_contraction_scores_alike_with_and_without_its_range_line(tmp_path):
+    tree = "(S (NP (PRP It)) (VP (VBZ 's) (ADJP (JJ red))))"
+    rows = conllu(f"# constituency = {tree}\n1-2 It's\n1 It\n2 's\n3 red")
+    system = list(read_sentences(write(tmp_path / "a", rows)))
+    assert score(read(tree), system, phrases=True).metrics["bracket_f1"] == (4, 4, 4)
