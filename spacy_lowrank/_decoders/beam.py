@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._decoders.hill_climb import climb_from_spanning_tree, climb_on, find_projective
 from spacy_lowrank._decoders.search import Decoding, Target
 from spacy_lowrank._features.hashing import HASHER, SLOTS, load_words
@@ -35,6 +36,7 @@ BEAM = record_type(
     may_swap=np.uint8,
     is_guided=np.uint8,  # Whether the model has learned transitions.
     at=np.int64,  # The state whose arcs the chart holds.
+    prospects=np.int64,  # Of that state.
     n_nodes=np.int64,
     last_gold=np.int64,  # In learning, the first nodes are the oracle's.
     worst=(np.int64, 2),  # The wrong state that leads by most, and the gold one that it leads.
@@ -189,6 +191,33 @@ def _is_allowed(chart: Record, beam: Record, nodes: Array, action: int) -> bool:
     return has_arc(chart.graph, head, word) and _strands_nobody(chart, beam, word)
 
 
+@kernel
+def _prospects(chart: Record, beam: Record, word: int, other: int, front: int) -> int:
+    """Bits for the arcs that are still open to a word: a head that is the `other` word, one before
+    the `front` of the buffer, and one from there on; a dependent before it, and one from there."""
+    bits = 0
+    for number in range(chart.graph.n_heads[word] if word != ROOT else 0):
+        head = chart.graph.heads[word, number]
+        if chart.heads[head] == DETACHED:
+            bits |= 1 if head == other else 2 if head < front else 4
+    for number in range(beam.n_seekers[word]):
+        seeker = beam.seekers[word, number]
+        if chart.heads[seeker] == DETACHED:
+            bits |= 8 if seeker < front else 16
+    return bits
+
+
+@inline
+def _look_ahead(chart: Record, beam: Record, nodes: Array) -> int:
+    """Note the prospects of the top two words. An arc that leaves no choice is made at once, since
+    waiting only makes states that get stuck: returns that action, or else STAY."""
+    (top, second), front = _top_two(nodes, beam.at), _front(chart, nodes, beam.at)[0]
+    of_top = _prospects(chart, beam, top, second, front)
+    of_second = _prospects(chart, beam, second, top, front)
+    beam.prospects = of_top | of_second << 5
+    return LEFT_ARC if of_second == 1 else RIGHT_ARC if of_top == 1 and second != ROOT else STAY
+
+
 @inline
 def _outermost(chart: Record, head: int, side: int) -> int:
     child = np.int64(chart.nearest[head, side])
@@ -198,11 +227,12 @@ def _outermost(chart: Record, head: int, side: int) -> int:
 
 
 @kernel
-def _list_state(chart: Record, nodes: Array, state: int, action: int) -> None:
+def _list_state(chart: Record, beam: Record, nodes: Array, action: int) -> None:
+    state = beam.at
     (top, second), (front, after) = _top_two(nodes, state), _front(chart, nodes, state)
     third = np.int64(nodes[nodes[nodes[state, BELOW], BELOW], TOP])
     context = action % SHIFT_RIVAL | distance_bin(abs(top - second) if second else 0) << 2
-    context |= (top < second) << 5 | (front < top) << 6
+    context |= (top < second) << 5 | (front < top) << 6 | beam.prospects << 7
     list_part(chart, kinds.STACK, (top, second, third, front), context, 1.0)
     list_part(chart, kinds.BUFFER, (top, second, front, after), context, 1.0)
     for kind, word in ((kinds.TOP_CHILDREN, top), (kinds.SECOND_CHILDREN, second)):
@@ -221,7 +251,7 @@ def _score_action(
     if action == SHIFT_RIVAL:
         _switch_tag(chart, beam, front)
     if beam.is_guided:
-        _list_state(chart, nodes, beam.at, action)
+        _list_state(chart, beam, nodes, action)
         gain = score_parts(chart, weights)
     if action == SHIFT_RIVAL:
         _switch_tag(chart, beam, front)
@@ -283,10 +313,12 @@ def _lowest_kept(offers: Array, count: int, heap: Array) -> float:
 def _offer_actions(chart: Record, beam: Record, weights: Array, states: States, size: int) -> int:
     nodes, offers, count = states.nodes, states.offers, 0
     for state in states.live[:size]:
-        is_final = _is_final(nodes, state)
+        is_final, forced = _is_final(nodes, state), np.int64(STAY)
         if not is_final:
             _move_to(chart, beam, nodes, state)
-        for action in range(STAY if is_final else SHIFT, STAY + is_final):
+            forced = _look_ahead(chart, beam, nodes)
+        first, last = (SHIFT, SHIFT_RIVAL) if forced == STAY and not is_final else (forced, forced)
+        for action in range(first, last + 1):
             if is_final or _is_allowed(chart, beam, nodes, action):
                 gains = (
                     (0.0, 0.0) if is_final else _score_action(chart, beam, weights, nodes, action)
@@ -319,25 +351,27 @@ def _keep_best(chart: Record, beam: Record, states: States, count: int) -> int:
 
 
 @kernel
-def _search(chart: Record, beam: Record, weights: Array, states: States) -> int:
-    """Leave the best final state in the chart and return it, or START if no state gets there."""
+def _search(chart: Record, beam: Record, weights: Array, states: States) -> bool:
+    """Leave the best final state in the chart. If none gets there, the best that got furthest."""
     nodes, scores, size, best = states.nodes, states.scores, 1, np.int64(START)
-    states.live[0] = START
+    states.live[0] = furthest = np.int64(START)
     for depth in range(1, most_steps(chart.size - 1) + 1):
         size = _keep_best(chart, beam, states, _offer_actions(chart, beam, weights, states, size))
         is_over, gold = True, min(depth, beam.last_gold)
+        furthest = states.live[0] if size else furthest
         for state in states.live[:size]:
             lead = scores[state, SCORE] + MARGIN - scores[gold, SCORE]
             if state > beam.last_gold and lead > beam.violation:
                 beam.worst[0], beam.worst[1], beam.violation = state, gold, lead
             if not _is_final(nodes, state):
                 is_over = False
+                furthest = state if scores[state, RANK] > scores[furthest, RANK] else furthest
             elif best == START or scores[state, SCORE] > scores[best, SCORE]:
                 best = state
         if is_over:
             break
-    _move_to(chart, beam, nodes, best)
-    return best
+    _move_to(chart, beam, nodes, furthest if best == START else best)
+    return best != START
 
 
 def _prepare(decoding: Decoding, weights: Array) -> tuple[Record, States]:
@@ -355,15 +389,29 @@ def _take_tree(chart: Record, tree: Array) -> None:
 
 
 def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
-    """Among few candidates, all states of a narrow beam may get stuck. Then a climb takes over."""
+    """Among few candidates, all states of a narrow beam may get stuck. Then a climb attaches
+    the words that are left."""
     beam, states = _prepare(decoding, weights)
-    if _search(decoding.chart, beam, weights, states) != START:
+    if _search(decoding.chart, beam, weights, states):
         _take_tree(decoding.chart, decoding.tree)
         if not beam["is_guided"]:
             climb_on(decoding.chart, decoding.search, weights, 1)
     elif decoding.options.projective:
         find_projective(decoding, weights, fixed)
     else:
+        _complete(decoding, weights)
+
+
+def _complete(decoding: Decoding, weights: Array) -> None:
+    """Keep the chart's arcs, unless no tree has them all."""
+    chart, graph = decoding.chart, decoding.chart["graph"]
+    words = np.flatnonzero(chart["heads"][: chart["size"]] != DETACHED)
+    offered = graph["n_heads"][words], graph["heads"][words, 0]
+    graph["n_heads"][words], graph["heads"][words, 0] = 1, chart["heads"][words]
+    if is_possible := spanning_tree(decoding.forest, graph, chart["arc_score"], decoding.tree):
+        climb_on(chart, decoding.search, weights, 1)
+    graph["n_heads"][words], graph["heads"][words, 0] = offered
+    if not is_possible:
         climb_from_spanning_tree(decoding, weights, must_climb=True)
 
 
@@ -444,7 +492,8 @@ def _learn_actions(
     first, state = ends
     while state != first:
         _move_to(chart, beam, nodes, np.int64(nodes[state, BEFORE]))
-        _list_state(chart, nodes, beam.at, nodes[state, ACTION])
+        _look_ahead(chart, beam, nodes)
+        _list_state(chart, beam, nodes, nodes[state, ACTION])
         if LEFT_ARC <= nodes[state, ACTION] <= RIGHT_ARC:
             list_arc(chart, np.int64(nodes[state, LINK]), np.int64(nodes[state, WORD]))
             list_attachment(chart, np.int64(nodes[state, LINK]), np.int64(nodes[state, WORD]))
@@ -467,6 +516,7 @@ def _learn(
     # A gold tree may have the crossing arcs that the search is denied.
     crossing_cost, chart.crossing_cost = chart.crossing_cost, 0.0
     for action in actions:
+        _look_ahead(chart, beam, nodes)
         gains = _score_action(chart, beam, weights, nodes, action)
         state = _add_state(chart, beam, nodes, beam.at, action)
         for column in range(2):

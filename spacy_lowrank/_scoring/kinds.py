@@ -19,7 +19,13 @@ _SPAN = {
 }
 # The directions of a part's arcs: of the last one, of the one above it, and of a third relation.
 _DIRECTIONS = {"dir": 1 << DIRECTION_BIT, "upper": 1 << UPPER_BIT, "outer": 1 << OUTER_BIT}
-_TRANSITION = {"action": 3, "dist": 7 << 2, "swapped": 3 << 5}
+_TRANSITION = {
+    "action": 3,
+    "dist": 7 << 2,
+    "swapped": 3 << 5,
+    "s_open": 31 << 7,
+    "t_open": 31 << 12,
+}
 _SEEN = {"seen": 3 << SEEN_BIT}
 
 # Roles: head, modifier, sibling (the next one towards the head), third sibling, grandparent,
@@ -50,7 +56,7 @@ KINDS = {
     "labeled_sibling": Kind("hms", _SPAN),
     "label_pair": Kind("hms", {"dir": 1 << DIRECTION_BIT, "label": 1023 << LABEL_BIT}),
     # A transition. Roles: the stack from its top (s, t, u), the buffer (b, c), and the leftmost and
-    # the rightmost child of s or of t.
+    # the rightmost child of s or of t. `s_open` and `t_open` tell which arcs they may yet get.
     "stack": Kind("stub", _TRANSITION),
     "buffer": Kind("stbc", _TRANSITION),
     "top_children": Kind("stlr", _TRANSITION),

@@ -75,6 +75,11 @@ def transition_score(plain, state, action):
     front, after = (*buffer, none, none)[:2]
     context = action | distance_bin(abs(top - second) if second else 0) << 2
     context |= (top < second) << 5 | (front < top) << 6
+    live = [0, *(word for word in range(1, none) if word not in heads)]
+    for shift, word, other in ((7, top, second), (12, second, top)):
+        rest = [w for w in live if w != word]
+        bits = {1 if w == other else 2 if w < front else 4 for w in rest if word}
+        context |= sum(bits | {8 if w < front else 16 for w in rest if w}) << shift
     parts = {"stack": (third, front), "buffer": (front, after)}
     tree = as_tuple(heads, none - 1)
     for kind, word in (("top_children", top), ("second_children", second)):

@@ -161,6 +161,11 @@ h.pos m.fine s.pos label dir
 
 [stack]
 action swapped
+action s_open
+action t_open
+action s_open t_open swapped
+action s_open s.pos
+action t_open t.pos s.pos
 action s.fine
 action s.key t.key
 action s.fine t.fine dist
