@@ -1,7 +1,7 @@
 """Speed and memory beside spaCy and UDPipe 1, all trained on one treebank, as Markdown tables.
 
     python benchmarks/peers.py treebanks/en_ewt spacy spacy-parser udpipe
-    python benchmarks/speed.py treebanks/en_ewt --plot docs/speed.svg
+    python benchmarks/speed.py treebanks/en_ewt --plot speed.svg
 
 Figures are medians over alternating rounds, with their range. All run on one thread, unless a
 row says otherwise.

@@ -40,6 +40,7 @@ from spacy_lowrank._scoring.tensor import count_factors, lay_out_tensors, tensor
 
 STEP_SIZES = StepSizes(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.1, 0.1)
+TRANSITION_SCALE = 1.5  # Of the network's weight, since learning transitions makes scores larger.
 WORD_SPREAD, CONTEXT_SPREAD = 0.08, 0.25  # Of the random start of factors of its own.
 
 
@@ -129,6 +130,8 @@ class Parser(Model[Decoding]):
 
     @contextmanager
     def searching(self, options: SearchOptions, is_learning: bool = False) -> Iterator[Decoding]:
+        if orders.TRANSITIONS[0] in self.kinds:
+            options = options._replace(reader_weight=TRANSITION_SCALE * options.reader_weight)
         with self.workspace() as decoding:
             decoding.configure(options, is_learning)
             share = 1 - self.spec["gamma"]
