@@ -12,7 +12,8 @@ from spacy.training import Example
 from spacy_lowrank import LowrankError
 from spacy_lowrank._decoders.table import DECODERS
 from spacy_lowrank._io.collector import collector_paused
-from tests.components.helpers import TAGS, TEXT, analysis
+from tests.brute_force import is_subtree, tree_of
+from tests.components.helpers import TAGS, TEXT, analysis, assert_trees
 
 NAMES = ["lowrank_tagger", "lowrank_parser", "tree_relabeler"]
 
@@ -197,3 +198,29 @@ def test_a_dropped_pipeline_frees_its_weights_at_once(tiny_pipeline):
     with collector_paused():
         del pipe
         assert weights() is None
+
+
+@pytest.mark.slow
+def test_the_tools_for_treebanks_work_with_the_beam(examples):
+    nlp = spacy.blank("en")
+    nlp.add_pipe("lowrank_tagger")
+    parser = nlp.add_pipe("lowrank_parser", config={"decoder": "beam", "confidence": True})
+    data = examples(nlp)
+    nlp.initialize(lambda: data)
+    for batch in spacy.util.minibatch(data * 4, 8):
+        nlp.update(batch)
+    doc = nlp("The ferry leaves at dawn.")
+    trees = [tuple(tree.heads) for tree in parser.k_best(doc, k=5)]
+    assert len(set(trees)) == 5 and tuple(token.head.i for token in doc) in trees
+    parser.parse_constrained(doc, heads={0: 4, 1: 5}, spans=[(2, 4)])
+    assert (doc[0].head.i, doc[1].head.i) == (4, 5) and is_subtree(tree_of(doc), 2, 4)
+    text = " ".join(
+        f"Zorp{n} blick {word} the quux." for n, word in enumerate(["ing", "ed", "s"] * 5)
+    )
+    text += " Water plants paint. Ferry leaves price cuts. Storm hands close books. Fish fly home."
+    tags = {}
+    for way in ("network", "climb", "dual"):
+        parser.cfg["joint_tags"] = way
+        assert_trees(doc := nlp(text))
+        tags[way] = [token.tag_ for token in doc]
+    assert tags["climb"] != tags["network"] != tags["dual"]
