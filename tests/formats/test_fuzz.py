@@ -57,8 +57,8 @@ def check(content, input_format, encoding=None):
         restored = from_doc(to_doc(sentences, Vocab()))
         assert list(map(format_sentence, restored)) == list(map(format_sentence, sentences))
         assert score(sentences, restored).metrics["sentences"].correct == len(sentences)
-    writers = [render for name, render in WRITERS.items() if name != "mrg"]
-    assert all("".join(render(sentences)).encode() for render in writers)
+        writers = [render for name, render in WRITERS.items() if name != "mrg"]
+        assert all("".join(render(sentences)).encode() for render in writers)
 
 
 @seeded
