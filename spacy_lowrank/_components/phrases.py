@@ -33,7 +33,7 @@ from spacy_lowrank._models.parsed import describe_trees
 from spacy_lowrank._models.phrases.headed import make_projective, mark_headed
 from spacy_lowrank._models.phrases.model import PhraseModel
 from spacy_lowrank._sentences import doc_phrases
-from spacy_lowrank._sentences.phrases import TOP, Phrase
+from spacy_lowrank._sentences.phrases import Phrase, as_one_tree
 
 
 class Phrased(NamedTuple):
@@ -131,9 +131,7 @@ class LowrankPhrases(LowrankPipe):
                 for a, b, chain in rows[first:last]
                 for label in chains[chain]
             ]
-            whole = tokens[start], tokens[end - 1] + 1
-            is_whole = tree and tree[0][:2] == whole  # Not so a sentence that was cut in pieces.
-            trees.append(tree if is_whole else [Phrase(*whole, TOP), *tree])
+            trees.append(as_one_tree([tree], tokens[start], tokens[end - 1] + 1))
         for owner, own in groupby(zip(owners.tolist(), trees, strict=True), itemgetter(0)):
             doc_phrases.write_phrases(batch.docs[owner], [tree for _, tree in own])
 
@@ -222,7 +220,7 @@ class LowrankPhrases(LowrankPipe):
             ]
             kept_before = list(accumulate(is_kept, initial=0))
             for own, doc in zip(found, (example.reference, example.predicted), strict=True):
-                ends = accumulate((len("".join(token.text.split())) for token in doc), initial=0)
+                ends = arrays.visible_ends(doc)
                 places = [(number, kept_before[min(end, len(is_kept))]) for end in ends]
                 own += (b for tree in doc_phrases.read_phrases(doc) for b in brackets(tree, places))
         return spacy_scores("brackets", matches(*found), matches_by_label(*found))

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -219,8 +218,7 @@ def _has_roles(frames: Sequence[Frame], doc: Doc) -> bool:
 
 
 def _by_characters(frames: Iterable[Frame], doc: Doc, number: int) -> list[Frame]:
-    """With places that are the same under any tokenization: the characters that are no spaces."""
-    ends = list(accumulate((len("".join(token.text.split())) for token in doc), initial=0))
+    ends = arrays.visible_ends(doc)
     return [frame.moved(lambda i: (number, ends[i], ends[i + 1])) for frame in frames]
 
 

@@ -134,7 +134,7 @@ class Annotator:
                 frames |= {f.predicate: f for f in given if f.roleset != EMPTY}
                 set_frames(result, frames.values())
             if self.has_phrases and not (self.keep_given and phrases_of(sentence)):
-                set_phrases(result, as_one_tree(read_phrases(doc), len(doc)))
+                set_phrases(result, as_one_tree(read_phrases(doc), 0, len(doc)))
             self.check_deps(sentence, result)
             yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
 

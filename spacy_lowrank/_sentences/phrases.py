@@ -70,12 +70,11 @@ def _category(label: str) -> str:
     return label if label.startswith(("-", "=")) else re.split("[-=]", label)[0]
 
 
-def as_one_tree(trees: Sequence[Sequence[Phrase]], words: int) -> list[Phrase]:
+def as_one_tree(trees: Sequence[Sequence[Phrase]], start: int, end: int) -> list[Phrase]:
     """The phrases of some words in order, under TOP unless one covers them all."""
     phrases = [phrase for tree in trees for phrase in tree]
-    return (
-        phrases if phrases and phrases[0][:2] == (0, words) else [Phrase(0, words, TOP), *phrases]
-    )
+    is_whole = phrases and phrases[0][:2] == (start, end)
+    return phrases if is_whole else [Phrase(start, end, TOP), *phrases]
 
 
 def walk(phrases: Sequence[Phrase], start: int, end: int) -> Iterator[Phrase | int | None]:
@@ -114,8 +113,10 @@ def leaf_of(row: Row) -> Leaf:
 
 
 def phrases_of(sentence: Sentence) -> list[Phrase]:
-    """None if the comment is another tool's, and isn't a tree of these words."""
-    items, depth = ITEM.findall(sentence.comment(COMMENT) or ""), 0
+    """Empty without the comment, or if it is another tool's and no tree of these words."""
+    if not (tree := sentence.comment(COMMENT)):
+        return []
+    items, depth = ITEM.findall(tree), 0
     for number, item in enumerate(items, 1):
         depth += (item == "(") - (item == ")")
         if (depth > 0) != (number < len(items)) or depth < 0 or items[0] != "(":

@@ -68,16 +68,21 @@ def paths(value, path=()):
             yield from paths(inner, (*path, key))
 
 
+def with_odd_values(description, chance, rounds=1):
+    for *above, last in list(paths(description)) * rounds:
+        block = changed = copy.deepcopy(description)
+        for key in above:
+            block = block[key]
+        block[last] = ODD_VALUES[chance.integers(len(ODD_VALUES))]
+        yield changed
+
+
 @pytest.mark.parametrize("name", ["lowrank_tagger", "lowrank_parser"])
 @pytest.mark.slow
 def test_an_odd_description_with_a_right_checksum_is_refused_or_works(nlp, saved, name):
     (description, arrays), refused = storage.unpack(saved[name]), 0
     chance, pipe = np.random.default_rng(0), nlp.get_pipe(name)
-    for *above, last in paths(description):
-        block = changed = copy.deepcopy(description)
-        for key in above:
-            block = block[key]
-        block[last] = ODD_VALUES[chance.integers(len(ODD_VALUES))]
+    for changed in with_odd_values(description, chance):
         try:
             pipe.from_bytes(storage.pack(changed, arrays))
             assert len(nlp(TEXT)) == 14

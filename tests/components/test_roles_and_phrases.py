@@ -1,6 +1,5 @@
 """`lowrank_roles` and `lowrank_phrases`, as spaCy's users meet them."""
 
-import copy
 import json
 import pickle
 
@@ -18,7 +17,7 @@ from spacy_lowrank._models import storage
 from spacy_lowrank._models.parsed import LABEL
 from spacy_lowrank._training.examples import create_corpus
 from tests.components.helpers import TAGS, TEXT, analysis, assert_trees
-from tests.components.test_loading import ODD_VALUES, paths
+from tests.components.test_loading import with_odd_values
 
 NAMES = ROLES, PHRASES = "lowrank_roles", "lowrank_phrases"
 GIFT = "Yesterday the board gave Mia a prize."
@@ -217,11 +216,7 @@ def test_an_odd_description_is_refused_or_works(tiny_semantic, name):
     nlp, refused = spacy.load(tiny_semantic), 0
     pipe, chance = nlp.get_pipe(name), np.random.default_rng(0)
     description, arrays = storage.unpack(pipe.to_bytes())
-    for *above, last in list(paths(description)) * 3:
-        block = changed = copy.deepcopy(description)
-        for key in above:
-            block = block[key]
-        block[last] = ODD_VALUES[chance.integers(len(ODD_VALUES))]
+    for changed in with_odd_values(description, chance, rounds=3):
         try:
             pipe.from_bytes(storage.pack(changed, arrays))
             assert json.dumps(everything(nlp(TEXT)))

@@ -76,6 +76,12 @@ def renew_noun_chunks(docs: Sequence[Doc]) -> None:
         doc.noun_chunks_iterator = doc.vocab.get_noun_chunks  # type: ignore[attr-defined]
 
 
+def visible_ends(doc: Doc) -> list[int]:
+    """For each gap between tokens, the characters before it that are no spaces. Those are the same
+    under any tokenization."""
+    return list(accumulate((len("".join(token.text.split())) for token in doc), initial=0))
+
+
 def distinct_rows(table: Array) -> tuple[Array, Array]:
     """The first of each set of equal rows, and the number of each row's set."""
     order = np.lexsort(table.T)
