@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._data_files import BUNDLED, BUNDLED_ROLES, SCHEMES
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll import format_sentence, read_sentences
@@ -80,7 +81,8 @@ def load(
     for name, value, choices in (("size", size, tuple(BUNDLED)), ("labels", labels, SCHEMES)):
         if value not in choices:
             raise LowrankError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
-    nlp = spacy.load(BUNDLED[size], **kwargs)
+    with collector_paused():
+        nlp = spacy.load(BUNDLED[size], **kwargs)
     if roles:
         add_bundled_roles(nlp)
     if labels == "clear":

@@ -68,20 +68,14 @@ class PlainFeatures:
 
     def hashes(self, kind, words, context):
         hasher, number = self.hasher, self.kinds.index(kind)
-        slots = {
-            int(target): slot
-            for slot, target in enumerate(hasher["slot_target"][: hasher["n_slots"]])
-        }
         for template in range(*hasher["kind_start"][number : number + 2]):
             mixed = (context & int(hasher["context_mask"][template])) * int(
                 hasher["context_factor"][template]
             )
             mixed += int(hasher["seed"][template])
             for role, word in enumerate(words):
-                if (slot := slots.get(role * ROLE_COLUMNS + template)) is not None:
-                    mixed += self.atom(hasher["slot_atom"][slot], word) * int(
-                        hasher["slot_factor"][slot]
-                    )
+                if factor := int(hasher["slot_factor"][slot := role * ROLE_COLUMNS + template]):
+                    mixed += self.atom(hasher["slot_atom"][slot], word) * factor
             mixed %= WORD
             yield (mixed ^ mixed >> 15) * 0x2C1B3C6D % WORD
 

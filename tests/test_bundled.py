@@ -85,3 +85,12 @@ def test_a_contraction_is_a_multiword_token(size, capfd):
     rows = [line.split("\t") for line in capfd.readouterr().out.splitlines()[5:8]]
     expected = [["2-3", "didn't", "TokenRange=3:9"], ["2", "did", "_"], ["3", "n't", "_"]]
     assert [[*row[:2], row[9]] for row in rows] == expected
+
+
+def test_known_words_and_lemmas_come_back_after_a_memory_zone():
+    nlp, text = spacy_lowrank.load(size="fast"), "The zyxes blorfed twice."
+    with nlp.memory_zone():
+        expected = [(token.text, token.lemma_) for token in nlp(text)]
+    assert "blorfed" not in nlp.vocab.strings and expected[2] == ("blorfed", "blorf")
+    for _ in range(2):
+        assert [(token.text, token.lemma_) for token in nlp(text)] == expected

@@ -56,6 +56,7 @@ FLAGS = {
     "k-best": f"{ASKING} {TRACING} -k -o --output --format",
     "explain": f"{ASKING} --rival --sentence --json",
     "neighbors": f"{ASKING} -k",
+    "compile": "-m --model --decoder --confidence",
 }
 
 

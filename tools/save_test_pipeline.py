@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import spacy
+from spacy.tokens import Doc
 
 from spacy_lowrank._cli import main
 from spacy_lowrank._models.storage import FORMAT_VERSION
@@ -15,29 +16,30 @@ from spacy_lowrank._models.storage import FORMAT_VERSION
 CHECKOUT = Path(__file__).resolve().parents[1]
 TEXTS = [
     "The ferry leaves at dawn. A small crowd waits on the pier.",
-    "Mara sells hot tea to the crowd.",
+    "Mara didn't sell hot tea to the crowd.",
     "The old captain counts the tickets.",
 ]
+
+
+def annotation(doc: Doc) -> list[object]:
+    """All that a pipeline with every component sets."""
+    words = [
+        [t.text, t.lemma_, t.pos_, t.tag_, str(t.morph), t.head.i, t.dep_, t._.roleset]
+        + [[role, word.i] for role, word in t._.arguments]
+        for t in doc
+    ]
+    return [words, [sentence._.parse_string for sentence in doc.sents]]
 
 
 def save(folder: Path) -> None:
     if folder.exists():
         sys.exit(f"{folder} exists. It must keep loading as it is, so it is never replaced.")
-    sample, pipeline = CHECKOUT / "corpora" / "sample-train.conllu", folder / "pipeline"
-    small = [
-        "--components.lowrank_parser.reader_width",
-        "32",
-        "--components.lowrank_parser.order",
-        "3",
-    ]
-    if main(["train", str(sample), "-o", str(pipeline), "--lang", "en", *small]):
+    trees, roles = (CHECKOUT / "corpora" / f"sample-{n}" for n in ("phrases.mrg", "roles.conllup"))
+    options = ["--lang", "en", "--phrases", "--roles", "--dependencies", str(roles)]
+    options += ["--components.lowrank_parser.reader_width", "32"]
+    if main(["train", str(trees), "-o", str(pipeline := folder / "pipeline"), *options]):
         sys.exit(1)
-    parses = {
-        doc.text: [
-            (t.text, t.pos_, t.tag_, str(t.morph), t.head.i, t.dep_, t.is_sent_start) for t in doc
-        ]
-        for doc in spacy.load(pipeline).pipe(TEXTS)
-    }
+    parses = {doc.text: annotation(doc) for doc in spacy.load(pipeline).pipe(TEXTS)}
     (folder / "parses.json").write_text(json.dumps(parses) + "\n")
 
 

@@ -69,7 +69,9 @@ class CalibrationSet:
     ) -> Calibration:
         sentences = network.encode(self._sentences)
         heads = parser.search(sentences, options).heads
-        guesses = Arcs(heads, labeler.label(options.for_labeler(sentences), heads))
+        guesses = Arcs(
+            heads, labeler.label(options.for_labeler(sentences), heads, beam=labeler.network_beam)
+        )
         evidence = gather_evidence(
             parser, labeler, options, sentences, guesses, Arcs.unknown(len(heads))
         )

@@ -1,24 +1,27 @@
 """Labeling in which a head has at most one dependent with each of some groups of labels.
 
-Few trees break the rule, and only those are labeled again: by branch and bound over Viterbi, which
-tries each of the rival dependents as the only one that may have the label.
+Few trees break the rule, and only those are labeled again, by branch and bound over Viterbi: of two
+rivals for a label, one or the other has to do without it.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from spacy_lowrank._analysis.branch_and_bound import best_first
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
-from spacy_lowrank._kernels.jit import Array, Record, kernel
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._models import pieces
-from spacy_lowrank._models.labeler.kernels import offer_labels, open_tree
+from spacy_lowrank._models.labeler.kernels import copy_labels, load_tree, offer_likely
 from spacy_lowrank._models.labeler.model import Labeler
 from spacy_lowrank._models.labeler.viterbi import viterbi
+from spacy_lowrank._scoring.graph import ROOT
 
-Bans = frozenset[tuple[int, int]]  # Words, from 0, with a group of labels that they may not have.
+# The result is exact if the search ends before it has turned back so often.
+_MOST_TURNS = 100
+_MOST_BANS = 4096
+_WORD, _GROUP, _RIVAL = range(3)  # A ban. The rival is ROOT once it has had its turn.
+_FIXED, _TRIED, _BEST = range(3)  # The rows of `labels`.
 
 
 @kernel
@@ -32,6 +35,106 @@ def _find_breaches(starts: Array, heads: Array, groups: Array, claims: Array, fo
                 claims[head] |= bit
 
 
+@kernel
+def _rival_of(chart: Record, groups: Array, labels: Array, start: int, word: int) -> int:
+    """The next free sibling of a free word that has a label of the same group, or else ROOT."""
+    row, rival = start + word - 1, np.int64(chart.next_child[word])
+    if chart.heads[word] == ROOT or labels[_FIXED, row] != UNKNOWN:
+        return ROOT
+    group = groups[0, labels[_TRIED, row]]
+    while group and rival != ROOT:
+        row = start + rival - 1
+        if groups[0, labels[_TRIED, row]] == group and labels[_FIXED, row] == UNKNOWN:
+            return rival
+        rival = np.int64(chart.next_child[rival])
+    return ROOT
+
+
+@kernel
+def _margin(chart: Record, word: int) -> float:
+    """By how much a word's label leads its next best."""
+    second = -np.inf
+    for choice in range(chart.n_choices[word]):
+        second = second if choice == chart.chosen[word] else max(second, chart.inside[word, choice])
+    return chart.inside[word, chart.chosen[word]] - second
+
+
+@inline
+def _solve(chart: Record, weights: Array, groups: Array, bans: Array) -> float:
+    """The best score under these bans. `by_label` has the scores under none."""
+    for word in range(1, chart.size):
+        for choice in range(chart.n_choices[word]):
+            chart.own[word, choice] = chart.by_label[word, choice]
+    for ban in range(len(bans)):
+        word = bans[ban, _WORD]
+        for choice in range(chart.n_choices[word]):
+            if groups[1, chart.choices[word, choice]] == bans[ban, _GROUP]:
+                chart.own[word, choice] = -np.inf
+    return viterbi(chart, weights)
+
+
+@kernel
+def _search(
+    chart: Record,
+    weights: Array,
+    groups: Array,
+    labels: Array,
+    start: int,
+    bans: Array,
+    given_bans: int,
+) -> bool:
+    """Write the best labels that keep the rule, and say whether there are any."""
+    best, count, turns = -np.inf, given_bans, 0
+    while turns < _MOST_TURNS:
+        score, word, rival = _solve(chart, weights, groups, bans[:count]), 0, ROOT
+        if score > best:
+            copy_labels(chart, labels[_TRIED], start)
+            while rival == ROOT and word + 1 < chart.size:
+                word += 1
+                rival = _rival_of(chart, groups, labels, start, word)
+            if rival == ROOT:
+                best = score
+                copy_labels(chart, labels[_BEST], start)
+            elif count < len(bans):
+                if _margin(chart, word) > _margin(chart, rival):
+                    word, rival = rival, word
+                bans[count, _WORD], bans[count, _RIVAL] = word, rival
+                bans[count, _GROUP] = groups[1, labels[_TRIED, start + word - 1]]
+                count += 1
+                continue
+        while count > given_bans and bans[count - 1, _RIVAL] == ROOT:
+            count -= 1
+        if count == given_bans:
+            break
+        bans[count - 1, _WORD], bans[count - 1, _RIVAL] = bans[count - 1, _RIVAL], ROOT
+        turns += 1
+    return best > -np.inf
+
+
+@kernel
+def _label_sentence(
+    chart: Record,
+    weights: Array,
+    offer: tuple[Array, float],
+    tree: tuple[Sentences, int, Array],
+    labels: Array,
+    rule: tuple[Array, Array, int],
+) -> bool:
+    (allowed, beam), (sentences, sentence, heads), (groups, bans, given_bans) = offer, tree, rule
+    start = sentences.starts[sentence]
+    load_tree(chart, heads, start, sentences.starts[sentence + 1])
+    for word in range(1, chart.size):
+        chart.is_contested[chart.heads[word]] |= _rival_of(chart, groups, labels, start, word) > 0
+    offer_likely(chart, weights, allowed, sentences, labels[_FIXED], start, beam)
+    for word in range(1, chart.size):
+        for choice in range(chart.n_choices[word]):
+            chart.by_label[word, choice] = chart.own[word, choice]
+    chart.skips_constants = True
+    is_found = _search(chart, weights, groups, labels, start, bans, given_bans)
+    chart.skips_constants = False
+    return is_found
+
+
 def make_unique(
     labeler: Labeler,
     sentences: Sentences,
@@ -39,6 +142,7 @@ def make_unique(
     labels: Array,
     groups: Array,
     given: Array | None = None,
+    beam: float = np.inf,
 ) -> None:
     """Change `labels` where they break the rule. Those `given` stay.
 
@@ -46,79 +150,65 @@ def make_unique(
     A word that has to give up a label also gives up all with the same number in the second row.
     """
     is_broken, claims = np.zeros(len(sentences.starts) - 1, bool), np.zeros(len(heads), np.int64)
-    _find_breaches(sentences.starts, heads, groups[0, labels], claims, is_broken)
-    for number in is_broken.nonzero()[0]:
+    _find_breaches(sentences.starts, heads, groups[0].take(labels), claims, is_broken)
+    if not len(broken := is_broken.nonzero()[0].tolist()):
+        return
+    if given is None and not pieces.has_long(sentences):
+        rows = np.array([np.full_like(labels, UNKNOWN), labels, labels], np.int32)
+        for number in broken:
+            _label_again(labeler, (sentences, number, heads), rows, groups, [], beam)
+        labels[:] = rows[_BEST]
+        return
+    for number in broken:
         sentence, own = sentences.select(np.array([number]))
         fixed = np.full(len(own), UNKNOWN, labels.dtype) if given is None else given[own]
-        labels[own] = _label_sentence(labeler, sentence, heads[own], groups, fixed)
+        labels[own] = _label_around(labeler, sentence, heads[own], groups, fixed)
 
 
-def _label_sentence(
+def _label_around(
     labeler: Labeler, sentence: Sentences, heads: Array, groups: Array, given: Array
 ) -> Array:
-    """In a very long sentence, a label that one fragment gives is taken for the later ones."""
+    """A label is taken if it is given, or if an earlier fragment of a very long sentence has it."""
     parts, labels = pieces.fragments(sentence, heads), given.copy()
     fixed = given[parts.rows]
+    found = np.array([fixed, fixed.clip(0), fixed], np.int32)
     for number, (start, end) in enumerate(parts.sentences.spans()):
         rows, is_own = parts.rows[start:end], parts.is_own[start:end]
         is_free = is_own & (fixed[start:end] == UNKNOWN)
-        bans = frozenset(
-            (int(word), int(groups[1, label]))
+        bans = [
+            (int(word) + 1, groups[1, label], ROOT)
             for label in set(labels[groups[0, labels] > 0].tolist())
             for word in np.flatnonzero(is_free & np.isin(heads[rows], heads[labels == label]))
-        )
-        with labeler.workspace() as chart:
-            weights = labeler.parameters.averaged
-            open_tree(chart, weights, parts.sentences, number, parts.heads)
-            for allowed in _ever_more_labels(labeler):
-                offer_labels(chart, weights, allowed, parts.sentences, fixed, start)
-                search = _Search(chart, weights, heads[rows] * is_free, groups)
-                if (found := best_first(bans, search.solve, search.split)) is not None:
-                    break
-        if found is None:
-            raise LowrankError(
-                "A word has more dependents than there are labels for them. "
-                "Take a label out of the setting 'unique_labels'."
-            )
-        labels[rows[is_own]] = found[is_own]
+        ]
+        _label_again(labeler, (parts.sentences, number, parts.heads), found, groups, bans, np.inf)
+        labels[rows[is_own]] = found[_BEST, start:end][is_own]
     return labels
 
 
-def _ever_more_labels(labeler: Labeler) -> Iterator[Array]:
-    yield labeler.allowed
+def _label_again(
+    labeler: Labeler,
+    tree: tuple[Sentences, int, Array],
+    labels: Array,
+    groups: Array,
+    given_bans: list[tuple[int, int, int]],
+    beam: float,
+) -> None:
+    bans, count = np.empty((len(given_bans) + _MOST_BANS, 3), np.int64), len(given_bans)
+    if given_bans:
+        bans[:count] = given_bans
+    with labeler.workspace() as chart:
+        weights = labeler.parameters.averaged
+        for offer in _ever_more_labels(labeler, beam):
+            if _label_sentence(chart, weights, offer, tree, labels, (groups, bans, count)):
+                return
+    raise LowrankError(
+        "A word has more dependents than there are labels for them. "
+        "Take a label out of the setting 'unique_labels'."
+    )
+
+
+def _ever_more_labels(labeler: Labeler, beam: float) -> Iterator[tuple[Array, float]]:
+    yield labeler.allowed, beam
     every = np.zeros_like(labeler.allowed)
     every[:, :, : len(labeler.labels)] = len(labeler.labels) - 1, *range(1, len(labeler.labels))
-    yield every
-
-
-class _Search:
-    def __init__(self, chart: Record, weights: Array, heads: Array, groups: Array) -> None:
-        """`heads` is 0 for a word that the rule leaves alone."""
-        self._chart, self._weights, self._heads, self._groups = chart, weights, heads, groups
-        words = slice(1, len(heads) + 1)
-        width = chart["n_choices"][words].max()
-        self._own, self._chosen = chart["own"][words, :width], chart["chosen"][words]
-        self._choices, self._scores = chart["choices"][words, :width], self._own.copy()
-
-    def solve(self, bans: Bans) -> tuple[float, Array] | None:
-        self._own[:] = self._scores
-        for word, group in bans:
-            self._own[word, self._groups[1, self._choices[word]] == group] = -np.inf
-        score = viterbi(self._chart, self._weights)
-        labels = self._choices[np.arange(len(self._heads)), self._chosen]
-        return (score, labels) if score > -np.inf else None
-
-    def split(self, bans: Bans, labels: Array) -> list[Bans] | None:
-        claims = defaultdict(list)
-        for word, claim in enumerate(
-            zip(self._heads.tolist(), self._groups[0, labels].tolist(), strict=True)
-        ):
-            if all(claim):
-                claims[claim].append(word)
-        for words in claims.values():
-            if len(words) > 1:
-                group = int(self._groups[1, labels[words[0]]])
-                return [
-                    bans | {(word, group) for word in words if word != keeper} for keeper in words
-                ]
-        return None
+    yield every, np.inf

@@ -31,6 +31,7 @@ COMMANDS = [
     "k-best",
     "explain",
     "neighbors",
+    "compile",
 ]
 
 _PROGRAM = "spacy-lowrank"

@@ -3,8 +3,10 @@
 import argparse
 import logging
 import sys
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, BinaryIO
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 from spacy_lowrank._cli.inputs import file_chunks, typed_chunks
 from spacy_lowrank._cli.options import (
@@ -19,6 +21,7 @@ from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.rows import Sentence
 
 logger = logging.getLogger("spacy_lowrank")
+Result = TypeVar("Result")
 
 if TYPE_CHECKING:
     from spacy_lowrank._runner.annotator import Annotator
@@ -56,7 +59,12 @@ def run(args: argparse.Namespace) -> None:
             keep_given=args.keep_given,
             offsets=args.offsets,
         )
-        write_sentences(file, name, _sentences(annotator, chunks, file))
+        if name in (None, "conllu"):
+            for text in _in_turn(annotator.as_conllu, chunks, file):
+                file.write(text.encode())
+        else:
+            annotated = _in_turn(partial(_sentences, annotator), chunks, file)
+            write_sentences(file, name, chain.from_iterable(annotated))
     if annotator.deps_warning:
         logger.warning(annotator.deps_warning)
 
@@ -71,17 +79,23 @@ def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     return file_chunks(args, args.inputs or ["-"])
 
 
-def _sentences(
-    annotator: "Annotator", chunks: Iterable[Chunk], file: BinaryIO
-) -> Iterator[Sentence]:
+def _sentences(annotator: "Annotator", chunk: Chunk) -> tuple[list[Sentence], int]:
+    sentences = annotator.annotate(chunk)
+    return sentences, sum(len(sentence.words) for sentence in sentences)
+
+
+def _in_turn(
+    work: Callable[[Chunk], tuple[Result, int]], chunks: Iterable[Chunk], file: BinaryIO
+) -> Iterator[Result]:
+    """`work` gives a chunk's result, and the number of its words for the progress bar."""
     from tqdm import tqdm
 
     # A bar would run into the trees on a terminal.
     hidden = True if file.isatty() else None
     with tqdm(unit=" words", unit_scale=True, delay=3, leave=False, disable=hidden) as bar:
         for chunk in chunks:
-            sentences = annotator.annotate(chunk)
-            yield from sentences
-            bar.update(sum(len(sentence.words) for sentence in sentences))
+            result, n_words = work(chunk)
+            yield result
+            bar.update(n_words)
             if file is sys.stdout.buffer:
                 file.flush()

@@ -3,13 +3,14 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from itertools import accumulate, groupby
+from itertools import groupby
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from spacy import attrs
 from spacy.scorer import Scorer
+from spacy.strings import get_string_id
 from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vocab import Vocab
@@ -19,6 +20,7 @@ from spacy_lowrank._components.docs import arrays, tag_input
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.lexicon import FOLDS
+from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._features.typesetting import plain_word
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.model import Rewriter
@@ -26,16 +28,33 @@ from spacy_lowrank._models.rewriter.templates import LEMMA_TEMPLATES
 
 _READ = [attrs.ORTH, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
 _TAGS, _LEMMA = slice(1, 4), 4
-# A word with its tags becomes one number. These are large, since some hashes are small numbers.
-_MULTIPLIERS = np.array(
-    [1, 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93, 0], np.uint64
-)
-_MOST_CACHED = 200_000
+_MOST_CACHED = 100_000
 _UNTAGGED_SHARE = 0.1  # Of the words in training, so that it also works on Docs without tags.
 
 
+class _Found:
+    """The lemmas of the words and tags that were met."""
+
+    def __init__(self, vocab: Vocab) -> None:
+        self.hashes, self.texts = RowCache(1, np.uint64), dict[int, str]()
+        self._holder: Vocab | None = vocab  # As long as it has all of them for good.
+
+    def note(self, lemmas: list[str], vocab: Vocab) -> Array:
+        if vocab is not self._holder or vocab.in_memory_zone:  # type: ignore[attr-defined]
+            self._holder = None
+        keys = list(map(vocab.strings.add if self._holder is vocab else get_string_id, lemmas))
+        self.texts.update(zip(keys, lemmas, strict=True))
+        return np.array(keys, np.uint64)[:, None]
+
+    def add_to(self, vocab: Vocab, keys: Array) -> None:
+        if vocab is not self._holder:
+            for key in set(keys.tolist()):
+                vocab.strings.add(self.texts[key])
+
+
 class Lemmatized(NamedTuple):
-    lemmas: list[str] | None  # For each token.
+    lemmas: Array | None  # A hash for each token.
+    found: _Found
     given: Array  # The hashes of those that were set.
 
 
@@ -52,7 +71,7 @@ class LowrankLemmatizer(LowrankPipe):
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
-        self._cache: dict[int, str] = {}
+        self._found: _Found | None = None
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -63,44 +82,40 @@ class LowrankLemmatizer(LowrankPipe):
 
     def _add_strings(self, vocab: Vocab) -> None:
         """It has no labels to add, but new models have come."""
-        self._cache = {}
+        self._found = None
 
     def predict(self, docs: Iterable[Doc]) -> Lemmatized:
         rewriter, docs = self._models["rewriter"], list(docs)
         tokens = arrays.read(docs, _READ)
+        if (found := self._found) is None or len(found.texts) > _MOST_CACHED:
+            found = self._found = _Found(self.vocab)
         if not self._facts["has_data"]:
-            return Lemmatized(None, tokens[:, _LEMMA])
+            return Lemmatized(None, found, tokens[:, _LEMMA])
         tokens[:, 0] = arrays.read_multiwords(docs, tokens[:, 0])[1]
-        if len(self._cache) > _MOST_CACHED:
-            self._cache = {}
-        keys, cache = (tokens @ _MULTIPLIERS).tolist(), self._cache
-        lemmas: list[Any] = list(map(cache.get, keys))
-        if None in lemmas:
-            new = {key: row for row, key in enumerate(keys) if lemmas[row] is None}
-            rows = tokens[list(new.values())]
-            typeset = map(arrays.strings_of(docs), rows[:, 0].tolist())
+
+        def lemmatize(rows: Array) -> Array:
+            typeset = map(arrays.strings_of(docs), tokens[rows, 0].tolist())
             words = [plain_word(word) or word for word in typeset]
-            changed = rewriter.rewrite(list(map(_decomposed, words)), rows[:, _TAGS])
+            changed = rewriter.rewrite(list(map(_decomposed, words)), tokens[rows, _TAGS])
             for number, lemma in changed.items():
-                if not words[number].isspace():
+                if lemma != _decomposed(word := words[number]) and not word.isspace():
                     words[number] = unicodedata.normalize("NFC", lemma)
-            cache.update(zip(new, words, strict=True))
-            lemmas = list(map(cache.__getitem__, keys))
-        return Lemmatized(lemmas, tokens[:, _LEMMA])
+            return found.note(words, docs[0].vocab)
+
+        lemmas = found.hashes.look_up(arrays.row_keys(tokens[:, :_LEMMA]), lemmatize)[:, 0]
+        return Lemmatized(lemmas, found, tokens[:, _LEMMA])
 
     def set_annotations(self, docs: Iterable[Doc], lemmatized: Lemmatized) -> None:
-        (lemmas, given), start = lemmatized, 0
+        (lemmas, found, given), start = lemmatized, 0
         if lemmas is None:
             return
         for vocab, group in groupby(docs, attrgetter("vocab")):
-            ends = list(accumulate(map(len, same := list(group)), initial=0))
-            rows = slice(start, start := start + ends[-1])
-            keys: Any = np.fromiter(map(vocab.strings.add, lemmas[rows]), np.uint64, ends[-1])
-            if not self.cfg["overwrite"]:
+            same = list(group)
+            keys = lemmas[rows := slice(start, start := start + sum(map(len, same)))]
+            found.add_to(vocab, keys)
+            if not self.cfg["overwrite"] and np.count_nonzero(given[rows]):
                 keys = np.where(given[rows] != 0, given[rows], keys)
-            for doc, first, last in zip(same, ends, ends[1:], strict=False):
-                if first < last:
-                    doc.from_array([attrs.LEMMA], keys[first:last])
+            arrays.write(same, [attrs.LEMMA], keys)
 
     def _start(self, gold: Gold) -> bool:
         self._models["rewriter"] = Rewriter.create(LEMMA_TEMPLATES, self.cfg["seed"])
@@ -123,7 +138,7 @@ class LowrankLemmatizer(LowrankPipe):
     def _learn(self, gold: Gold) -> float:
         if gold.batch.is_silver:  # A teacher's lemmas are no better, and would swell the lexicon.
             return 0.0
-        rewriter, self._cache = self._models["rewriter"], {}
+        rewriter, self._found = self._models["rewriter"], None
         rows, words, answers = self._observe(gold)
         self.skipped += Counter({"tokenized differently": int((~gold.is_aligned).sum())})
         batch = tag_input.fill_tags(gold, ["pos", "tag", "morph"], self._upstream_tagger)

@@ -50,7 +50,7 @@ from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.sentences.model import Splitter
 
 _START_FLAGS = np.array([-1, 1]).astype(np.uint64)
-STRETCH_WORDS = 4000  # States take a kilobyte a word, so a long Doc is parsed in stretches.
+STRETCH_WORDS = 8000  # States take kilobytes a word, so a long Doc is parsed in stretches.
 _CALIBRATION_PASSES = 3  # If the config does not say how long training will be.
 _SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
 _search_settings = itemgetter(*SearchOptions._fields)
@@ -109,9 +109,8 @@ class LowrankParser(LowrankPipe):
         arcs = np.empty((len(heads), 2), np.uint64)
         arcs[:, 0], arcs[:, 1] = heads - np.arange(len(heads)), self._label_hashes[labels]
         arrays.write_trees(batch.docs, arcs, _START_FLAGS.take(is_start))
-        if self.cfg["joint_tags"] != "off" and batch.has_new_tags:
-            batch.write_tags()
-            runner_up.save(batch, [not runner_up.is_kept_for(doc) for doc in batch.docs])
+        if self.cfg["joint_tags"] != "off" and (changed := batch.write_new_tags()):
+            runner_up.save(batch, [n for n in changed if runner_up.is_kept_for(batch.docs[n])])
         extensions.forget(batch.docs)
         if parsed.certified is not None:
             extensions.write_certificates(batch, parsed.starts, parsed.certified)
@@ -152,9 +151,10 @@ class LowrankParser(LowrankPipe):
     ) -> Array:
         """Labels that a user has `given` stand. Those that were `decoded` may have to give way."""
         labeler, sentences = self._labeler, self._options.for_labeler(encoded)
-        labels = labeler.label(sentences, heads, decoded if given is None else given)
+        beam = labeler.network_beam
+        labels = labeler.label(sentences, heads, decoded if given is None else given, beam)
         groups = self._unique.groups(self.cfg["unique_labels"], labeler)
-        make_unique(labeler, sentences, heads, labels, groups, given)
+        make_unique(labeler, sentences, heads, labels, groups, given, beam)
         return labels
 
     def _judge(self, encoded: Sentences, arcs: Arcs, given: Arcs | None = None) -> Array | None:
@@ -289,6 +289,7 @@ class LowrankParser(LowrankPipe):
         if not self._network.is_resumed:
             return loss + self._labeler.learn(sentences, heads.clip(0), labels)
         # A few corrections barely move the network, so the labeler has to outweigh it.
+        self._labeler.spec["outweighs_network"] = True
         for stretch, rows in sentences.stretches(STRETCH_WORDS):
             encoded = self._options.for_labeler(self._network.encode(stretch, is_learning=True))
             loss += self._labeler.learn(encoded, heads[rows].clip(0), labels[rows])

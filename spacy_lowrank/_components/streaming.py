@@ -11,7 +11,8 @@ from spacy.tokens import Doc
 
 from spacy_lowrank._formats.chunks import batched
 
-_BATCH_TOKENS = 8000  # Enough to hide a batch's fixed cost, and few enough to share among threads.
+# Enough to hide a batch's fixed cost. Threads get smaller ones, to have some to share.
+_BATCH_TOKENS, _SHARED_BATCH_TOKENS = 16_000, 8000
 
 
 @cache
@@ -38,7 +39,7 @@ def _predictions(
 
     Threads work ahead, so the kernels also overlap with the tokenizer and with other components.
     """
-    batches = batched(docs, len, _BATCH_TOKENS, most_docs)
+    batches = batched(docs, len, _BATCH_TOKENS if threads == 1 else _SHARED_BATCH_TOKENS, most_docs)
     if threads == 1:
         for batch in batches:
             yield batch, partial(predict, batch)

@@ -173,20 +173,20 @@ class LowrankTagger(LowrankPipe):
             return
         self._write_to(batch, docs)
         tags, given = self._tag_rows[guesses.tags], batch.words[:, TAG_COLUMNS]
-        keep_runners_up, batch.guesses[:] = [False] * len(batch.docs), guesses.tags + 1
+        renewed: Iterable[int] = range(len(batch.docs))
+        batch.guesses[:] = guesses.tags + 1
         if not self.cfg["overwrite"] and np.count_nonzero(given):
             tags = np.where(given != 0, given, tags)
             is_given = (given[:, 0] | given[:, 1]) != 0
             guesses.runner_up_chances[is_given] = 0
             batch.guesses[given.any(axis=1)] = 0
-            keep_runners_up = list(map(runner_up.is_kept_for, batch.docs)) & (
-                batch.count_by_doc(~is_given) == 0
-            )
+            guessed = batch.count_by_doc(~is_given)
+            renewed = [n for n in renewed if guessed[n] or not runner_up.is_kept_for(batch.docs[n])]
         batch.words[:, TAG_COLUMNS] = tags
         runner_up.fill(
             batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_chances
         )
-        runner_up.save(batch, keep_runners_up)
+        runner_up.save(batch, renewed)
         if batch.has_blanks:
             vocab, given = batch.docs[0].vocab, batch.tokens[:, TAG_COLUMNS]
             fine = vocab.strings.add("_SP", allow_transient=False)

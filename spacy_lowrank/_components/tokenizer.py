@@ -4,8 +4,8 @@ import logging
 import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from itertools import accumulate
-from operator import attrgetter
+from itertools import accumulate, compress
+from operator import attrgetter, not_
 from types import SimpleNamespace
 from typing import Any
 
@@ -20,6 +20,7 @@ from spacy.training import Example
 from spacy.util import registry
 from spacy.vocab import Vocab
 
+from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._components.docs.expanding import learn_expander, slice_token
 from spacy_lowrank._components.docs.gold import initial_examples
 from spacy_lowrank._components.docs.gold_text import GoldTokens, gold_tokens, usual_cells
@@ -28,13 +29,12 @@ from spacy_lowrank._components.docs.tokens import Tokens
 from spacy_lowrank._components.saving import Learned, loading
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.typesetting import plain_text
-from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.rewriter.model import Rewriter
-from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer import characters, spans
 from spacy_lowrank._models.tokenizer.english import may_be_contraction
-from spacy_lowrank._models.tokenizer.kernels import find_spans
+from spacy_lowrank._models.tokenizer.memo import new_memo, points_of, remember
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.periods import judged_periods
 from spacy_lowrank._sentences import multiword
@@ -59,6 +59,8 @@ class LowrankTokenizer(Tokenizer):
         super().__init__(vocab, **english_rules())
         self._seed, self._learned = seed, Learned(_CLASSES)
         self._overruled: Any = None  # The rules, as long as the segmenter stands in for them.
+        # Tokens that are never multiword tokens, with their hashes, which make a Doc faster.
+        self._simple = new_memo()
 
     def __call__(self, text: str) -> Doc:
         models = self._learned.models
@@ -87,14 +89,19 @@ class LowrankTokenizer(Tokenizer):
             for place, is_cut in judged_periods(text) if self.vocab.lang == "en" else ():
                 cuts[place if offsets is None else offsets.searchsorted(place)] = is_cut
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
-        spans = np.empty((3, len(codes)), np.int64)
-        spans = spans[:, : find_spans(codes, cuts, spans)]
+        table = np.empty((len(spans.FIELDS), len(codes)), np.int64)
+        count = spans.find_spans(codes, cuts, table)
         if offsets is not None:
-            spans[:2] = offsets[spans[:2]]
-        starts, ends, spaces = spans.tolist()
-        words = [text[start:end] for start, end in zip(starts, ends, strict=True)]
-        multiwords = self._expand(words, spaces, starts, norms) if has_multiwords else {}
-        return Tokens(words, spaces, norms, multiwords)
+            table[: spans.END + 1, :count] = offsets[table[: spans.END + 1, :count]]
+        spans.recall_spans(self._simple, points_of(text), table, count)
+        orths = table[spans.RECALLED, :count].view(np.uint64).tolist()
+        found = Tokens([], table[spans.HAS_SPACE, :count].tolist(), norms, {}, orths)
+        if may_be_doc and all(orths) and (doc := found.as_doc_of_known_words(self.vocab)):
+            return doc
+        starts, ends = table[: spans.END + 1, :count].tolist()
+        found.words.extend([text[start:end] for start, end in zip(starts, ends, strict=True)])
+        self._expand(found, starts, table[spans.KEY])
+        return found
 
     @property
     def _uses_rules(self) -> bool:
@@ -123,19 +130,34 @@ class LowrankTokenizer(Tokenizer):
                 norms |= {s: t.get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)}
         return norms
 
-    def _expand(
-        self, words: list[str], spaces: list[int], starts: list[int], norms: dict[int, str | None]
-    ) -> dict[int, multiword.Multiword]:
+    def _rewritten(self, tokens: Tokens, keys: Array) -> dict[int, str]:
+        """What the expander makes of the tokens that the memo lacks. Simple ones join the memo."""
+        words, orths, models = tokens.words, tokens.orths, self._learned.models
+        unknown = asked = list(compress(range(len(words)), map(not_, orths)))
+        if not (models and models["expander"].has_edits):
+            asked = []
+        elif self.vocab.lang == "en":
+            asked = [number for number in unknown if may_be_contraction(words[number])]
+        results = models["expander"].rewrite(words, asked=asked) if asked else {}
+        for number in unknown:
+            orths[number] = word = words[number]
+            if number not in results:
+                remember(self._simple, keys.item(number), _signed(self.vocab.strings[word]))
+        return results
+
+    def _expand(self, tokens: Tokens, starts: list[int], keys: Array) -> None:
         """Replace each multiword token by its slices, and add the norms that they need."""
-        found, results = {}, self._learned.models["expander"].rewrite(words)
+        words, spaces, norms, multiwords, orths = tokens
         is_english = self.vocab.lang == "en"
-        for number in reversed(results):
+        for number, result in reversed(self._rewritten(tokens, keys).items()):
             token, start = words[number], starts[number]
+            following = words[number + 1] if number + 1 < len(words) else ""
             if (
-                start in norms
+                result == token
+                or start in norms
                 or token in self.rules
-                or (is_english and not may_be_contraction(token, *words[number + 1 : number + 2]))
-                or not (split := slice_token(token, results[number]))
+                or (is_english and not may_be_contraction(token, following))
+                or not (split := slice_token(token, result))
             ):
                 continue
             slices, forms = split
@@ -144,14 +166,13 @@ class LowrankTokenizer(Tokenizer):
                 continue
             entry = multiword.Multiword(len(token), forms, cells)
             if slices != forms or not is_english:
-                found[start] = entry
+                multiwords[start] = entry
             if slices:
-                words[number : number + 1] = slices
+                words[number : number + 1] = orths[number : number + 1] = slices
                 spaces[number:number] = [0] * (len(slices) - 1)
             if slices != forms:
                 offsets = accumulate(map(len, slices), initial=start)
                 norms.update(zip(offsets, entry.token_forms, strict=False))
-        return found
 
     def explain(self, text: str) -> list[tuple[str, str]]:
         if self._uses_rules:
@@ -187,6 +208,7 @@ class LowrankTokenizer(Tokenizer):
         segmenter.learn(tokens.as_text())
         segmenter.note_words(tokens.texts)
         self._learned.models = {"segmenter": segmenter, "expander": expander}
+        self._simple = new_memo()
         self._learned.facts = {"has_data": True, "settings": {}, "cells": usual_cells(tokens)}
         self._choose_rules(tokens, nlp)
         self._mark_vocab()
@@ -220,7 +242,7 @@ class LowrankTokenizer(Tokenizer):
             learned = learned.from_bytes(models, "the tokenizer")
         with loading("the tokenizer"):
             super().from_bytes(data, exclude=exclude)
-        self._learned = learned
+        self._learned, self._simple = learned, new_memo()
         self._overruled = None if learned.facts.get("uses_rules", True) else _get_rules(self)
         self._mark_vocab()
         return self
@@ -238,6 +260,10 @@ class LowrankTokenizer(Tokenizer):
 
 
 _get_rules = attrgetter(*_RULES)
+
+
+def _signed(orth: int) -> int:
+    return orth - (orth >> 63 << 64)
 
 
 @lru_cache(8)

@@ -8,7 +8,7 @@ end below the best tree, so restarts climb again from other trees.
 import numpy as np
 
 from spacy_lowrank._decoders.algorithms.arc_eisner import ARC_SPANS, ensure_projective
-from spacy_lowrank._decoders.algorithms.projective import projective_tree
+from spacy_lowrank._decoders.algorithms.projective import MOST_CANDIDATES, projective_tree
 from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, weigh_arcs
 from spacy_lowrank._decoders.search import Decoding, SearchOptions
@@ -16,7 +16,7 @@ from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._kernels.random import gumbel
 from spacy_lowrank._scoring.graph import ROOT, has_arc
 from spacy_lowrank._scoring.score import attachment_score, change_tree
-from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree, would_cycle
+from spacy_lowrank._scoring.tree import attach, copy_heads, crossings, detach, set_tree, would_cycle
 
 LEAST_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
 # Every single-root tree pays this once, so it only makes walks end in several roots less often.
@@ -129,11 +129,21 @@ def restart(chart: Record, search: Record, weights: Array) -> None:
         set_tree(chart, search.best)
 
 
+@kernel
+def _wake_only_crossing(chart: Record, search: Record) -> None:
+    """The best projective tree can gain only by a move that makes arcs cross."""
+    for word in range(1, chart.size):
+        may_gain, current = chart.graph.n_heads[word] > MOST_CANDIDATES, chart.heads[word]
+        for number in range(chart.graph.n_heads[word]):
+            head = np.int64(chart.graph.heads[word, number])
+            may_gain = may_gain or (head != current and crossings(chart, head, word) > 0)
+        search.awake[word] = may_gain
+
+
 @inline
 def _climb_and_restart(
     chart: Record, search: Record, weights: Array, climbs: int, is_from_mst: bool
 ) -> None:
-    start_climb(chart, search, search.start)
     climb(chart, search, weights)
     copy_heads(chart, chart.heads, search.best)
     for number in range(1, climbs):
@@ -144,7 +154,7 @@ def _climb_and_restart(
 @kernel
 def climb_on(chart: Record, search: Record, weights: Array, climbs: int) -> None:
     """As `hill_climb`, with the first climb from the tree that a decoder left in `search.best`."""
-    copy_heads(chart, search.best, search.start)
+    start_climb(chart, search, search.best)
     _climb_and_restart(chart, search, weights, climbs, False)
 
 
@@ -155,6 +165,9 @@ def hill_climb(chart: Record, search: Record, weights: Array) -> None:
     is_projective = is_projective and projective_tree(chart, search.spans, weights, search.start)
     if not is_projective:
         _draw_start(chart, search, 0.0)
+    start_climb(chart, search, search.start)
+    if is_projective and search.is_start_exact:
+        _wake_only_crossing(chart, search)
     _climb_and_restart(chart, search, weights, search.restarts, not is_projective)
 
 

@@ -30,6 +30,7 @@ _WIDER_BEAM = 1.5  # The pruner's beam in learning, as a multiple of that in par
 SEARCH = record_type(
     restarts=np.int64,
     starts_projective=np.uint8,
+    is_start_exact=np.uint8,  # Whether the projective search sees all kinds of the model's parts.
     prior_share=np.float32,  # Of the network's scores in choosing a climb's start.
     forest=FOREST,
     spans=SPANS,
@@ -85,6 +86,7 @@ class Decoding:
         self.tree, self.labeled = self.search["best"], self.search["spans"]["labeled"]
         self._configured: tuple[SearchOptions, bool] | None = None
         self._memory: dict[int, Record] = {}
+        self.search["is_start_exact"] = not left_to_climb(DECODERS["eisner"], kinds)
         if GLOBAL[0] in kinds:
             self.chart["list_global"] = address_of(list_global_parts, self.chart, 0, 0)
 

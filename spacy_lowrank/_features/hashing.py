@@ -10,9 +10,9 @@ Words are numbered from 1. Number 0 is the root, and number `size` stands for "n
 import numpy as np
 
 from spacy_lowrank._features.attributes import ATTRIBUTES, COLUMN, FORM, LEMMA
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.jit import Array, Record, inline, record_type, unrolled_kernel
 from spacy_lowrank._kernels.random import uniform
-from spacy_lowrank._kernels.simd import LANES, load, load_one, store
+from spacy_lowrank._kernels.simd import LANES, load, load_one, prefetch, store, transpose
 
 MAX_WORDS = 250
 SLOTS = 272  # Rows of a per-word array. Not a power of two, which would crowd a few cache sets.
@@ -31,17 +31,17 @@ _BEFORE, AFTER, _NO_WORD, _DROPPED = 0x51ED270B, 0x2545F491, 0x7F4A7C15, 0x68E31
 _CASED = COLUMN["cased"]
 
 HASHER = record_type(
-    # The templates. An atom is what a template reads from one role; a slot is one use of an atom.
+    # The templates. An atom is what a template reads from one role; a slot is a role of a template.
     kind_start=(np.uint16, MAX_KINDS + 1),
     n_columns=np.int64,
     columns=(np.uint8, len(ATTRIBUTES)),
     n_atoms=np.int64,
     n_terms=(np.uint8, MAX_ATOMS),
     terms=(np.int8, MAX_ATOMS, MAX_TERMS, 2),
-    n_slots=np.int64,
-    slot_target=(np.uint16, ROLES * MAX_TEMPLATES),
-    slot_atom=(np.uint16, ROLES * MAX_TEMPLATES),
-    slot_factor=(np.uint32, ROLES * MAX_TEMPLATES),
+    slot_atom=(np.uint16, ROLES * TEMPLATE_COLUMNS),
+    slot_factor=(np.uint32, ROLES * TEMPLATE_COLUMNS),  # 0 if the template ignores the role.
+    n_blocks=np.int64,
+    blocks=(np.uint16, ROLES * TEMPLATE_COLUMNS // LANES),  # The first slot of each 16 in use.
     context_mask=(np.uint32, TEMPLATE_COLUMNS),
     context_factor=(np.uint32, TEMPLATE_COLUMNS),
     seed=(np.uint32, TEMPLATE_COLUMNS),
@@ -53,6 +53,7 @@ HASHER = record_type(
     size=np.int64,
     attributes=(np.uint32, len(ATTRIBUTES), SLOTS + LANES),
     atoms=(np.uint32, MAX_ATOMS, SLOTS),
+    square=(np.uint32, LANES, LANES),
     partials=(np.uint32, SLOTS, ROLES * TEMPLATE_COLUMNS + LANES),
     # The features of the parts hashed since `n_hashes` was last zeroed.
     n_hashes=np.int64,
@@ -66,14 +67,14 @@ HASHER = record_type(
 def _copy_attributes(
     hasher: Record, attributes: Array, start: int, end: int, seen_start: int, seen_end: int
 ) -> None:
-    for place in range(end - start + 2 * MARGIN + 2):
-        word = start + place - MARGIN - 1
-        for number in range(hasher.n_columns):
-            column = hasher.columns[number]
-            if seen_start <= word < seen_end:
-                hasher.attributes[column, place] = attributes[word, column]
-            else:
-                hasher.attributes[column, place] = _BEFORE if word < start else AFTER
+    shift = MARGIN + 1 - start
+    first, last = max(seen_start, -shift) + shift, min(seen_end, end + MARGIN + 1) + shift
+    for number in range(hasher.n_columns):
+        column = hasher.columns[number]
+        store(hasher.attributes, (column, 0), _BEFORE)
+        for place in range(first, last):
+            hasher.attributes[column, place] = attributes[place - shift, column]
+        store(hasher.attributes, (column, last), AFTER)
 
 
 @inline
@@ -108,7 +109,18 @@ def _drop_atoms(hasher: Record) -> None:
                 hasher.atoms[atom, word] = _DROPPED
 
 
-@kernel
+@inline
+def _fill_partials(hasher: Record, slot: int, word: int) -> None:
+    """For 16 slots and 16 words."""
+    for lane in range(LANES):
+        atoms = load(hasher.atoms, (hasher.slot_atom[slot + lane], word))
+        store(hasher.square, (lane, 0), atoms * hasher.slot_factor[slot + lane])
+    transpose(hasher.square)
+    for lane in range(LANES):
+        store(hasher.partials, (word + lane, slot), load(hasher.square, (lane, 0)))
+
+
+@unrolled_kernel
 def load_words(
     hasher: Record, attributes: Array, start: int, end: int, seen_start: int, seen_end: int
 ) -> None:
@@ -120,10 +132,9 @@ def load_words(
     _hash_atoms(hasher)
     if hasher.feature_dropout > 0:
         _drop_atoms(hasher)
-    for word in range(hasher.size + 1):
-        for slot in range(hasher.n_slots):
-            partial = hasher.atoms[hasher.slot_atom[slot], word] * hasher.slot_factor[slot]
-            hasher.partials[word, hasher.slot_target[slot]] = partial
+    for block in range(hasher.n_blocks):
+        for word in range(0, hasher.size + 1, LANES):
+            _fill_partials(hasher, hasher.blocks[block], word)
 
 
 @inline
@@ -160,6 +171,13 @@ def weigh(hasher: Record, weights: Array, buckets: int) -> float:
     for place in range(np.uint64(hasher.n_hashes)):
         score += load_one(weights, bucket(hasher.hashes[place], buckets)) * hasher.values[place]
     return score
+
+
+@inline
+def fetch_weights(hasher: Record, weights: Array, buckets: int) -> None:
+    """Start fetching what `weigh` would read, which otherwise waits for memory."""
+    for place in range(hasher.n_hashes):
+        prefetch(weights, bucket(hasher.hashes[place], buckets))
 
 
 @inline

@@ -1,9 +1,11 @@
-"""Attribute rows by the hash of the string that they describe, so each string is described once."""
+"""Rows of numbers by a hash of what they describe, so that each thing is described once."""
 
+import os
 from collections.abc import Callable
 from threading import Lock
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from spacy_lowrank._kernels.jit import Array, inline, kernel
 
@@ -21,42 +23,43 @@ def _slot(keys: Array, places: Array, key: int) -> int:
 
 
 @kernel
-def _find(keys: Array, places: Array, wanted: Array, found: Array, count: int) -> int:
-    """Write each wanted key's place, giving new keys those from `count` on. Return the next."""
+def _find(keys: Array, places: Array, wanted: Array, found: Array, known: int) -> int:
+    """Write each wanted key's place, and below those the numbers of the keys that are new. These
+    get the places from `known` on. Return the next."""
+    count = known
     for number in range(len(wanted)):
         slot = _slot(keys, places, wanted[number])
         if not places[slot]:
-            places[slot], keys[count] = count, wanted[number]
+            places[slot], keys[count], found[1, count - known] = count, wanted[number], number
             count += 1
-        found[number] = places[slot]
+        found[0, number] = places[slot]
     return count
 
 
 class RowCache:
     """Its memory is bounded: when it is full, it starts again."""
 
-    def __init__(self, describe: Callable[[str], bytes]) -> None:
-        self._describe, self._lock = describe, Lock()
+    def __init__(self, width: int, dtype: DTypeLike = np.uint32) -> None:
+        self._locks: dict[int, Lock] = {}  # By process: a fork may copy a lock that is held.
         # Signed, since a kernel compares a signed number with an unsigned one as floats.
         self._keys, self._places = np.zeros(_MOST_ROWS, np.int64), np.zeros(_SLOTS, np.int32)
-        self._rows = np.zeros((_MOST_ROWS, len(describe("")) // 4), np.uint32)
+        self._rows = np.zeros((_MOST_ROWS, width), dtype)
         self._count = 1  # Place 0 marks an empty slot.
 
-    def look_up(self, keys: Array, string_of: Callable[[int], str]) -> Array:
+    def look_up(self, keys: Array, describe: Callable[[Array], Array], first: int = 0) -> Array:
+        """`describe` gives the rows of new keys from their numbers, which start at `first`."""
         if len(keys) > _MOST_ROWS // 4:
-            return np.concatenate(
-                [self.look_up(half, string_of) for half in np.array_split(keys, 2)]
-            )
-        found = np.empty(len(keys), np.int64)
-        with self._lock:
+            half = len(keys) // 2
+            halves = (keys[:half], describe, first), (keys[half:], describe, first + half)
+            return np.concatenate([self.look_up(*half) for half in halves])
+        found = np.empty((2, len(keys)), np.int64)
+        with self._locks.setdefault(os.getpid(), Lock()):
             if self._count + len(keys) > _MOST_ROWS:
                 self._places[:], self._count = 0, 1
             # Until the new rows are written, an error must leave the cache looking full.
-            known, self._count = self._count, _MOST_ROWS
+            known, self._count = self._count, _MOST_ROWS + 1
             count = _find(self._keys, self._places, keys.astype(np.int64), found, known)
             if count > known:
-                listed = self._keys[known:count].view(np.uint64).tolist()
-                new = (self._describe(string_of(key)) for key in listed)
-                self._rows[known:count].ravel()[:] = np.frombuffer(b"".join(new), np.uint32)
+                self._rows[known:count] = describe(found[1, : count - known] + first)
             self._count = count
-            return self._rows.take(found, axis=0)
+            return self._rows.take(found[0], axis=0)

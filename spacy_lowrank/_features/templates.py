@@ -19,6 +19,7 @@ from spacy_lowrank._features.hashing import (
     TEMPLATE_COLUMNS,
 )
 from spacy_lowrank._kernels.jit import Record
+from spacy_lowrank._kernels.simd import LANES
 
 Templates = Mapping[str, Sequence[str]]
 Atom = tuple[tuple[int, int], ...]  # The (column, offset) terms that a template takes from a role.
@@ -126,11 +127,12 @@ def load_templates(
         raise LowrankError("there are too many templates")
 
     hasher["kind_start"][: len(starts)] = starts
-    hasher["n_slots"], hasher["n_atoms"] = len(slots), len(atoms)
-    for field, values in zip(
-        ("slot_target", "slot_atom", "slot_factor"), zip(*sorted(slots), strict=True), strict=False
-    ):
-        hasher[field][: len(values)] = values
+    if slots:
+        targets, numbers, factors = map(list, zip(*slots, strict=True))
+        hasher["slot_atom"][targets], hasher["slot_factor"][targets] = numbers, factors
+    blocks = sorted({target - target % LANES for target, _, _ in slots})
+    hasher["n_blocks"], hasher["n_atoms"] = len(blocks), len(atoms)
+    hasher["blocks"][: len(blocks)] = blocks
     for field, values in zip(
         ("context_mask", "context_factor", "seed"), zip(*contexts, strict=True), strict=False
     ):

@@ -44,7 +44,7 @@ class PlainText(NamedTuple):
 
 def plain_text(text: str, is_word: Callable[[str], bool] | None) -> PlainText | None:
     """None if it is plain already. Without `is_word`, only soft hyphens join lines."""
-    if not _MAY_HAVE.search(text):
+    if (text.isascii() and "`" not in text and "\n" not in text) or not _MAY_HAVE.search(text):
         return None
     parts, places, done, ends_in_word = list[str](), [0], 0, False
     for found in _IN_TEXT.finditer(text):

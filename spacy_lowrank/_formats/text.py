@@ -12,7 +12,6 @@ from spacy_lowrank._sentences.offsets import INVISIBLE, NO_WORD, VISIBLE
 MAX_PASSAGE_LENGTH = 100_000
 
 _INVISIBLE = re.compile(f"[{INVISIBLE}]|{NO_WORD}")
-_LINE_END = re.compile(r"[\r\n]")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 # Where a long paragraph is cut, best first. Each matches up to the last such place.
 _CUTS = (
@@ -51,7 +50,7 @@ class Passage(NamedTuple):
     @property
     def text(self) -> str:
         """With a line break or a single space for all whitespace."""
-        return "\n".join(filter(None, map(_tidy, _LINE_END.split(self.raw))))
+        return "\n".join(filter(None, map(_tidy, self.raw.replace("\r", "\n").split("\n"))))
 
     @property
     def words(self) -> list[str]:
@@ -59,6 +58,10 @@ class Passage(NamedTuple):
 
 
 def _tidy(text: str) -> str:
+    if (
+        text.isprintable() and "  " not in text
+    ):  # It has no other whitespace, and nothing invisible.
+        return text.strip()
     return " ".join(_INVISIBLE.sub("", text).split())
 
 

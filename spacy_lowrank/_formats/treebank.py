@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._formats.phrase_heads import paired, with_head_rules
-from spacy_lowrank._io.collector import collector_paused
 from spacy_lowrank._io.lines import PathLike
 from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.phrases import phrases_of

@@ -102,7 +102,12 @@ def joined(typing: Any, sums: Any) -> Any:
     """Each lane's two sums as one of 32 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return args[0] if _has_vnni(context) else builder.add(*_signed_halves(builder, args[0]))
+        if _has_vnni(context):
+            return args[0]
+        # LLVM knows this shape as one instruction, on x86 and on ARM.
+        halves = builder.bitcast(args[0], _HALVES)
+        pairs = (_pick(builder, halves, halves, range(first, 2 * LANES, 2)) for first in range(2))
+        return builder.add(*(builder.sext(half, _WHOLES) for half in pairs))
 
     return sums(sums), generate
 

@@ -16,9 +16,18 @@ from spacy_lowrank._kernels.byte_lanes import (
     no_sums,
     store_bytes,
 )
-from spacy_lowrank._kernels.jit import Array, aligned_zeros, inline, kernel
+from spacy_lowrank._kernels.jit import Array, aligned_zeros, inline, kernel, unrolled_kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, Rows
-from spacy_lowrank._kernels.simd import LANES, add_product, floats, greatest, load, maximum, store
+from spacy_lowrank._kernels.simd import (
+    LANES,
+    add_product,
+    floats,
+    greatest,
+    load,
+    maximum,
+    prefetch,
+    store,
+)
 
 MOST_INPUT = 127
 BLOCK = 16  # Fours of inputs.
@@ -122,7 +131,7 @@ def _pair_sums(fours: Array, rows: Rows, weights: Array, panel: int) -> tuple[Su
     return (a, b, c, d), (e, f, g, h)
 
 
-@kernel
+@unrolled_kernel
 def multiply_tile(
     inputs: ByteRows, sources: Rows, matrix: ByteMatrix, out: Array, targets: Rows, adds: bool
 ) -> None:
@@ -139,6 +148,7 @@ def multiply_tile(
             column = (panel + number) * LANES
             for lane in range(TILE_ROWS):
                 source, place = np.uint64(sources[lane]), (targets[lane], column)
+                prefetch(out, (targets[lane] + TILE_ROWS) * out.shape[1] + column)
                 found = _scaled(sums[number][lane], inputs.ranges, source, matrix.columns, column)
                 store(out, place, found + (load(out, place) if adds else floats(0)))
 

@@ -1,4 +1,8 @@
-"""The disk cache of compiled kernels."""
+"""The disk cache of compiled kernels: a file for each, named for all that went into it.
+
+numba's own cache misses a change in a callee's file, runs damaged machine code, cannot be read from
+a read-only folder, and has an index that goes wrong when processes compile at once.
+"""
 
 import hashlib
 import logging
@@ -10,12 +14,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
+from llvmlite.binding import ObjectFileRef
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.misc.appdirs import user_cache_dir
 
 _PACKAGE = Path(__file__).parents[1]
@@ -80,63 +86,109 @@ def _write(file: Path, data: bytes) -> None:
             temporary.unlink()
 
 
-def callees_of(library: Any) -> set[Callable[[], None]]:
-    """What loads the kernels that this machine code calls by name, which must be done first."""
-    return vars(library).setdefault("_lowrank_callees", set())
-
-
-def _rebuilt(context: Any, callees: set[Callable[[], None]], parts: tuple[Any, ...]) -> Any:
-    for load in callees:
-        load()
-    compiled = CompileResult._rebuild(context, *parts)
-    callees_of(compiled.library).update(callees)
-    return compiled
-
-
-class KernelCache(NullCache):
-    """A file for each compiled kernel, named for all that went into it.
-
-    numba's own cache misses a change in a callee's file, runs damaged machine code, cannot be
-    read from a read-only folder, and has an index that goes wrong when processes compile at once.
-    """
+class Names:
+    """What a kernel's machine code is called, in memory and on disk: for all that went into it."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__name__}"
+        self.stem = f"{function.__module__}.{function.__name__}"
         try:  # Read on import, since an upgrade may replace the files before the first call.
             self._stamp = _source_stamp(Path(function.__code__.co_filename))
         except OSError:
-            self._stamp = ""
+            self._stamp = uuid.uuid4().hex
 
-    def _files(self, signature: Any, context: Any) -> list[Path]:
+    def symbol(self, *arg_types: Any) -> str:
         versions = (numba.__version__, sys.version, numba.config.BOUNDSCHECK)
-        key = (self._stamp, signature, context.codegen().magic_tuple(), versions)
-        digest = hashlib.sha256(str(key).encode()).hexdigest()[:24]
-        return [folder / f"{self._name}.{digest}.nbc" for folder in _folders() if self._stamp]
+        key = (self._stamp, arg_types, _codegen().magic_tuple(), versions)
+        return f"{self.stem}.{hashlib.sha256(str(key).encode()).hexdigest()[:24]}"
+
+
+class MachineCode(NamedTuple):
+    symbol: str
+    return_type: Any
+
+    @property
+    def address(self) -> int:
+        return _codegen()._engine.get_function_address(self.symbol)
+
+
+_LOADED: dict[str, MachineCode] = {}
+
+
+def _codegen() -> Any:
+    return cpu_target.target_context.codegen()
+
+
+def callees_of(library: Any) -> set[str]:
+    """The symbols of the kernels that this code calls, which must be loaded first."""
+    return vars(library).setdefault("_lowrank_callees", set())
+
+
+def _read(name: str) -> Any:
+    """What `_save` was given, with its callees loaded, or else None."""
+    for folder in _folders():
+        try:
+            data = (folder / f"{name}.nbc").read_bytes()
+            digest, saved = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
+            if hashlib.sha256(saved).digest() == digest:
+                callees, content = pickle.loads(saved)
+                return content if all(map(load, callees)) else None
+        except Exception as error:  # A missing or unusable file only costs a compilation.
+            _log.debug("A cached kernel was not loaded: %r", error)
+    return None
+
+
+def _save(name: str, library: Any, content: Any) -> None:
+    if library.has_dynamic_globals:  # It holds addresses of this process.
+        return
+    saved = serialize.dumps((sorted(callees_of(library)), content))
+    for folder in _folders():
+        with suppress(OSError):
+            return _write(folder / f"{name}.nbc", hashlib.sha256(saved).digest() + saved)
+    _announce(
+        "spacy-lowrank found no folder to keep its kernels in, so it compiles them on each "
+        "run. Set NUMBA_CACHE_DIR to a folder that it can write to."
+    )
+
+
+def _link(symbol: str, return_type: Any, code: bytes) -> MachineCode:
+    _codegen()._engine._ee.add_object_file(ObjectFileRef.from_data(code))
+    return _LOADED.setdefault(symbol, MachineCode(symbol, return_type))
+
+
+def load(symbol: str) -> MachineCode | None:
+    if symbol not in _LOADED and (content := _read(symbol)):
+        _link(symbol, *content)
+    return _LOADED.get(symbol)
+
+
+def add(symbol: str, return_type: Any, library: Any, code: bytes) -> MachineCode:
+    _save(symbol, library, (return_type, code))
+    return _link(symbol, return_type, code)
+
+
+def folders_in_use() -> list[Path]:
+    """Those that hold this process's kernels, or none if one of the kernels is not on disk."""
+    holders = [[f for f in _folders() if (f / f"{symbol}.nbc").exists()] for symbol in _LOADED]
+    return sorted({found[0] for found in holders}) if all(holders) else []
+
+
+def announce_compiling() -> None:
+    _announce(
+        "spacy-lowrank is compiling its kernels for this machine. This takes some seconds, "
+        "and later runs reuse the result."
+    )
+
+
+class WrapperCache(NullCache):
+    """For the code through which Python calls a kernel."""
+
+    def __init__(self, names: Names) -> None:
+        self._names = names
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first import its whole library, which no kernel uses once compiled.
-        for file in self._files(signature, context):
-            try:
-                data = file.read_bytes()
-                digest, saved = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
-                if hashlib.sha256(saved).digest() == digest:
-                    return _rebuilt(context, *pickle.loads(saved))
-            except Exception as error:  # A missing or unusable file only costs a compilation.
-                _log.debug("A cached kernel was not loaded: %r", error)
-        _announce(
-            "spacy-lowrank is compiling its kernels for this machine. This takes some seconds, "
-            "and later runs reuse the result."
-        )
-        return None
+        parts = _read(self._names.symbol(signature, "wrapper"))
+        return parts and CompileResult._rebuild(context, *parts)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
-            return
-        saved = serialize.dumps((callees_of(compiled.library), compiled._reduce()))
-        for file in self._files(signature, compiled.target_context):
-            with suppress(OSError):
-                return _write(file, hashlib.sha256(saved).digest() + saved)
-        _announce(
-            "spacy-lowrank found no folder to keep its kernels in, so it compiles them on each "
-            "run. Set NUMBA_CACHE_DIR to a folder that it can write to."
-        )
+        _save(self._names.symbol(signature, "wrapper"), compiled.library, compiled._reduce())

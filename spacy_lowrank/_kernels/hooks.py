@@ -10,6 +10,7 @@ from typing import Any, cast
 import numba
 from numba import types
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 _ADDRESSES: dict[Callable[..., float], int] = {}
@@ -18,10 +19,10 @@ _ADDRESSES: dict[Callable[..., float], int] = {}
 def address_of(function: Callable[..., float], *args: Any) -> int:
     """Compile a kernel that returns a float, for the one kind of arguments that it takes."""
     if function not in _ADDRESSES:
-        compiled = cast(Any, function).compiled(tuple(map(numba.typeof, args)))
-        assert compiled.signature.return_type == types.float64
-        name = compiled.fndesc.llvm_func_name
-        _ADDRESSES[function] = compiled.library.get_pointer_to_function(name)
+        with global_compiler_lock:
+            compiled = cast(Any, function).compiled(tuple(map(numba.typeof, args)))
+            assert compiled.return_type == types.float64
+            _ADDRESSES[function] = compiled.address
     return _ADDRESSES[function]
 
 

@@ -5,23 +5,21 @@ memory. Working state lives in numpy records, which numba passes as one pointer 
 sit at constant offsets; a named tuple of arrays would be copied at every call.
 """
 
-import hashlib
 from collections.abc import Callable
-from functools import cached_property, partial, update_wrapper
-from importlib import import_module
-from typing import Any, TypeAlias, TypeVar, cast
+from functools import cached_property, update_wrapper
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import intrinsic, lower_builtin
 from numpy.typing import DTypeLike, NDArray
 
+from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._kernels.cache import KernelCache, callees_of
+from spacy_lowrank._kernels import cache, compiler
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -35,7 +33,7 @@ if numba.config.DISABLE_JIT:
 
 
 def _widened(given: Any) -> Any:
-    """One type for all integers and one for all floats, so that a function is compiled once."""
+    """One type for all integers, and so on, so that a function is compiled once."""
     given = types.unliteral(given)
     if type(given) in (types.Tuple, types.UniTuple):
         return types.Tuple([_widened(member) for member in given])
@@ -44,68 +42,79 @@ def _widened(given: Any) -> Any:
     return types.float64 if isinstance(given, types.Float) else given
 
 
+def _as_array(given: Any) -> Any:
+    return types.Array(given.dtype, given.ndim, "C") if type(given) is types.NestedArray else given
+
+
 class _Compiled:
-    """A function that kernels can call: copied into them if `is_inlined`, else by its address.
+    """A function that kernels can call: copied into them if `is_inlined`, else by its symbol."""
 
-    Left to itself, numba copies every callee into its caller and optimizes it again there, at
-    each level of calls, which triples the wait on a first run.
-    """
-
-    def __init__(self, function: Callable[..., Any], is_inlined: bool) -> None:
+    def __init__(
+        self, function: Callable[..., Any], is_inlined: bool, unrolls: bool = False
+    ) -> None:
         update_wrapper(self, function)
-        self.function, self.is_inlined = function, is_inlined
-        self._cache = KernelCache(function)
+        self.function, self.is_inlined, self._unrolls = function, is_inlined, unrolls
+        self._names, self._versions = cache.Names(function), dict[tuple[Any, ...], Any]()
 
         class Template(AbstractTemplate):
             key = self
 
             def generic(_, args: Any, keywords: Any) -> Any:
-                return None if keywords else self.compiled(tuple(map(_widened, args))).signature
+                args = tuple(_widened(_as_array(arg)) for arg in args)
+                return None if keywords else self.compiled(args).return_type(*args)
 
         infer_global(self, types.Function(Template))
-        lower_builtin(self, types.VarArg(types.Any))(self.lower_call)
+        lower_builtin(self, types.VarArg(types.Any))(self._lower_call)
 
     @cached_property
-    def dispatcher(self) -> Any:
+    def _dispatcher(self) -> Any:
+        """Only the kernels that Python calls get a wrapper, which is slow to compile."""
+
+        def wrapper(*args: Any) -> Any:
+            return self(*args)
+
+        wrapper.__qualname__ = self._names.stem
         dispatcher = numba.njit(
-            nogil=True,
-            _nrt=False,
-            error_model="numpy",
-            forceinline=self.is_inlined,
-            no_cpython_wrapper=self.is_inlined,
-            no_cfunc_wrapper=True,
-        )(self.function)
-        dispatcher._cache = self._cache
-        return vars(self).setdefault("dispatcher", dispatcher)  # Another thread may be first.
+            nogil=True, _nrt=False, no_cfunc_wrapper=True, pipeline_class=compiler.Pipeline
+        )(wrapper)
+        dispatcher._cache = cache.WrapperCache(self._names)
+        dispatcher.compile = collector_paused()(dispatcher.compile)
+        return vars(self).setdefault("_dispatcher", dispatcher)  # Another thread may be first.
 
     def __call__(self, *args: Any) -> Any:
         if self.is_inlined:
             raise TypeError(f"only kernels can call {self.function.__name__}")
-        return self.dispatcher(*args)
+        return self._dispatcher(*args)
 
     def compiled(self, arg_types: tuple[Any, ...]) -> Any:
-        self.dispatcher.compile(arg_types)
-        return self.dispatcher.overloads[arg_types]
+        """Call this under numba's compiler lock."""
+        if arg_types not in self._versions:
+            make = self._to_inline if self.is_inlined else self._to_call
+            self._versions[arg_types] = make(arg_types)
+        return self._versions[arg_types]
 
-    def publish(self, arg_types: tuple[Any, ...]) -> str:
-        """Give the machine code for these types a name that is the same in every process."""
-        compiled = self.compiled(arg_types)
-        digest = hashlib.sha256(str(arg_types).encode()).hexdigest()[:16]
-        symbol = f"{self.function.__module__}.{self.function.__name__}.{digest}"
-        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-        llvmlite.binding.add_symbol(symbol, address)
-        return symbol
+    def _to_inline(self, arg_types: tuple[Any, ...]) -> "_Inlined":
+        result = compiler.lowered(self.function, arg_types, is_inlined=True)
+        return _Inlined(result.signature.return_type, result.library, result.fndesc)
 
-    def lower_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def _to_call(self, arg_types: tuple[Any, ...]) -> cache.MachineCode:
+        symbol = self._names.symbol(arg_types)
+        if loaded := cache.load(symbol):
+            return loaded
+        cache.announce_compiling()
+        result = compiler.lowered(self.function, arg_types, is_inlined=False)
+        code = result.library.machine_code(result.fndesc.llvm_func_name, symbol, self._unrolls)
+        return cache.add(symbol, result.signature.return_type, result.library, code)
+
+    def _lower_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
         caller, compiled = context.active_code_library, self.compiled(signature.args)
         if self.is_inlined:
             caller.add_linking_library(compiled.library)
-            callees_of(caller).update(callees_of(compiled.library))
-            return context.call_internal(builder, compiled.fndesc, signature, args)
-        name = (self.function.__module__, self.function.__name__)
-        callees_of(caller).add(partial(_publish, *name, signature.args))
+            cache.callees_of(caller).update(cache.callees_of(compiled.library))
+            return context.call_internal(builder, compiled.description, signature, args)
+        cache.callees_of(caller).add(compiled.symbol)
         shape = context.call_conv.get_function_type(signature.return_type, signature.args)
-        callee = cgutils.get_or_insert_function(builder.module, shape, self.publish(signature.args))
+        callee = cgutils.get_or_insert_function(builder.module, shape, compiled.symbol)
         status, result = context.call_conv.call_function(
             builder, callee, signature.return_type, signature.args, args
         )
@@ -114,13 +123,20 @@ class _Compiled:
         return result
 
 
-def _publish(module: str, name: str, arg_types: tuple[Any, ...]) -> None:
-    getattr(import_module(module), name).publish(arg_types)
+class _Inlined(NamedTuple):
+    return_type: Any
+    library: Any
+    description: Any
 
 
 def kernel(function: Function) -> Function:
     """Compile a module-level function that Python and other kernels may call, by position."""
     return cast(Function, _Compiled(function, is_inlined=False))
+
+
+def unrolled_kernel(function: Function) -> Function:
+    """A kernel whose loops are unrolled, which takes twice as long to compile."""
+    return cast(Function, _Compiled(function, is_inlined=False, unrolls=True))
 
 
 def inline(function: Function) -> Function:
@@ -159,6 +175,22 @@ def new_record(dtype: np.dtype[np.void]) -> Record:
     return aligned_zeros(1, dtype)[0]
 
 
-def boxed(record: Record) -> Array:
-    """The array of one that holds a record. Passing a bare record costs a short call 8 µs."""
-    return record.base
+class Pinned(NamedTuple):
+    """A record with its address, since passing the record costs a call some microseconds."""
+
+    record: Record
+    address: int
+
+    @classmethod
+    def of(cls, record: Record) -> "Pinned":
+        return cls(record, record.base.ctypes.data)
+
+
+@intrinsic
+def record_at(typing: Any, address: Any, dtype: Any) -> Any:
+    """In a kernel, the record of that type at an address. Its owner has to keep it alive."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+    return dtype.dtype(address, dtype), generate

@@ -6,7 +6,7 @@ each result is summed in one order, so a sentence's parse does not depend on its
 
 import numpy as np
 
-from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
+from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel, unrolled_kernel
 from spacy_lowrank._kernels.simd import LANES, add_product, load, store
 
 TILE_ROWS = 4
@@ -34,7 +34,7 @@ def panels(matrix: Array, memory: Array | None = None) -> Array:
     return found
 
 
-@kernel
+@unrolled_kernel
 def add_tile(
     left: Array, sources: Rows, first: int, right: Array, panel: int, out: Array, targets: Rows
 ) -> None:

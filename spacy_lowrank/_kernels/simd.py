@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from spacy_lowrank._kernels.lowering import element_pointer
+
 LANES = 16
 WEIGHT_STEP = 1 / 64
 MOST_STEPS = 127
@@ -55,16 +57,7 @@ def spread(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) ->
 def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """A vector pointer to `array[index]`, both ends checked under NUMBA_BOUNDSCHECK."""
     array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, args[0])
-    given = [(args[1], index_type)]
-    if isinstance(index_type, types.BaseTuple):
-        given = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
-    first = [context.cast(builder, value, kind, types.intp) for value, kind in given]
-    last = [*first[:-1], builder.add(first[-1], first[-1].type(LANES - 1))]
-    for index in (last, first):
-        pointer = cgutils.get_item_pointer(
-            context, builder, array_type, array, index, boundscheck=context.enable_boundscheck
-        )
+    pointer = element_pointer(context, builder, (args[0], array_type), (args[1], index_type), LANES)
     return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
 
 
@@ -179,6 +172,27 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def transpose(typing: Any, square: Any) -> Any:
+    """Of an array of 16 rows of lanes, in place."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(square)(context, builder, args[0]).data
+        first = builder.bitcast(data, context.get_value_type(Lanes(square.dtype)).as_pointer())
+        places = [builder.gep(first, [_INT32(row)]) for row in range(LANES)]
+        rows, half = [builder.load(place, align=1) for place in places], LANES // 2
+        zipped = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
+        orders = [ir.VectorType(_INT32, LANES)(part) for part in (zipped[:LANES], zipped[LANES:])]
+        for _ in range(4):  # Each round moves one bit of an element's row to its column.
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [builder.shuffle_vector(*pair, order) for pair in pairs for order in orders]
+        for row, place in zip(rows, places, strict=True):
+            builder.store(row, place, align=1)
+        return context.get_dummy_value()
+
+    return types.void(square), generate
 
 
 @intrinsic

@@ -17,7 +17,7 @@ def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
         if {"labeler", "projection"} == set(description.get("models", ())):
             description["facts"]["follows_parser"] = False
         if labeler := description.get("models", {}).get("labeler"):
-            labeler["siblings"] = {}
+            labeler.update(siblings={}, outweighs_network=True)
         if splitter := description.get("models", {}).get("splitter"):
             splitter.update(reads_layout=False, unseen_quotes=[])
         if parser := description.get("models", {}).get("parser"):

@@ -5,6 +5,8 @@ import json
 import math
 import struct
 import zlib
+from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ MAGIC = b"spacy-lowrank\0\0\0"
 _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")
 _TYPES = ("int8", "uint8", "uint16", "uint32", "uint64", "float16", "float32")
+_DECODING_THREADS = 4
 _MOST_VALUES = 1 << 29  # In all arrays together, so that a small file cannot fill the memory.
 
 
@@ -46,7 +49,9 @@ def _decode(entry: dict[str, Any], chunk: memoryview) -> Array:
     raw = zlib.decompressobj().decompress(chunk, size + 1)
     if len(raw) != size:
         raise LowrankError("an array is not as long as its shape says")
-    array = np.frombuffer(raw, dtype.newbyteorder("<")).astype(dtype).reshape(entry["shape"])
+    array = np.frombuffer(raw, dtype.newbyteorder("<")).reshape(entry["shape"])
+    if dtype != np.int8:  # Weights are large, and their model copies them anyway.
+        array = array.astype(dtype)
     if dtype.kind == "f" and not np.isfinite(array).all():
         raise LowrankError("an array holds numbers that are not finite")
     return array
@@ -80,12 +85,13 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
         raise LowrankError("its checksum is wrong, so it was cut short or altered")
     position = _LENGTH.size + _LENGTH.unpack_from(body)[0]
     header = json.loads(bytes(body[_LENGTH.size : position]), parse_constant=_refuse_constant)
-    entries, arrays = header["arrays"], {}
+    entries = header["arrays"]
     if sum(math.prod(_counts(entry["shape"])) for entry in entries.values()) > _MOST_VALUES:
         raise LowrankError(f"its arrays have more than {_MOST_VALUES:,} values")
     if position + sum(_counts([entry["size"] for entry in entries.values()])) != len(body):
         raise LowrankError("it is not as long as its header says")
-    for name, entry in entries.items():
-        arrays[name] = _decode(entry, body[position : position + entry["size"]])
-        position += entry["size"]
+    ends = pairwise(accumulate((entry["size"] for entry in entries.values()), initial=position))
+    chunks = [body[start:end] for start, end in ends]
+    with ThreadPoolExecutor(_DECODING_THREADS) as pool:  # Unpacking is most of a model's loading.
+        arrays = dict(zip(entries, pool.map(_decode, entries.values(), chunks), strict=True))
     return migrate(header["description"], version), arrays

@@ -1,20 +1,23 @@
 """A pipeline applied to Sentences or to text."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import NamedTuple
+from unicodedata import is_normalized
 
 from spacy.language import Language
 from spacy.tokens import Doc
 
+from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import InputError, LowrankError
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextChunk, batched
-from spacy_lowrank._formats.conll import parse_block
+from spacy_lowrank._formats.conll import format_sentence, parse_block
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._formats.treebank import root_label_of
-from spacy_lowrank._io.collector import collector_paused
+from spacy_lowrank._runner.columns import ColumnWriter, UnusualDocError
 from spacy_lowrank._runner.given import copy_given, parse_around_given
 from spacy_lowrank._runner.pipelines import (
     PARSER_FACTORY,
@@ -41,6 +44,7 @@ from spacy_lowrank._sentences.rows import (
     UPOS,
     XPOS,
     Sentence,
+    identifying_comments,
     set_misc,
 )
 from spacy_lowrank._sentences.to_doc import to_doc
@@ -78,6 +82,7 @@ class Annotator:
         self.has_roles = find_component(nlp, ROLES_FACTORY) is not None
         self.has_phrases = find_component(nlp, PHRASES_FACTORY) is not None
         self.root_label = root_label_of(nlp)
+        self._writer = ColumnWriter(nlp.vocab, self.root_label)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
         if not (self.columns or self.has_roles or self.has_phrases):
             raise LowrankError(
@@ -93,6 +98,34 @@ class Annotator:
         with self._forgetting_rare_words():
             return [parsed.finish(parsed.sentence) for parsed in self._parse(chunk)]
 
+    @collector_paused()
+    def as_conllu(self, chunk: Chunk) -> tuple[str, int]:
+        """The sentences of `annotate` as CoNLL-U, and the number of their words."""
+        has_more = self.confidence or self.offsets or self.has_roles or self.has_phrases
+        with self._forgetting_rare_words():
+            if isinstance(chunk, ConllChunk) or has_more:
+                parsed = self._parse(chunk)
+            else:
+                docs = self._docs_of(chunk)
+                with suppress(UnusualDocError):
+                    return self._by_columns(chunk, docs)
+                parsed = self._sentences_of(chunk, docs)
+            sentences = [each.finish(each.sentence) for each in parsed]
+        return "".join(map(format_sentence, sentences)), sum(len(s.words) for s in sentences)
+
+    def _by_columns(self, chunk: TextChunk, docs: list[Doc]) -> tuple[str, int]:
+        if not all(is_normalized("NFC", passage.raw) for _, passage in chunk.passages):
+            raise UnusualDocError
+        parts, n_words = [], 0
+        for doc, sentences in groupby(self._writer.sentences(docs), attrgetter("doc")):
+            number, passage = chunk.passages[doc]
+            parts += [f"{comment}\n" for comment in passage.comments]
+            for index, sentence in enumerate(sentences, 1):
+                comments = identifying_comments(f"{number}-{index}", sentence.text)
+                parts.append("\n".join((*comments, sentence.lines, "")))
+                n_words += sentence.n_words
+        return "".join(parts), n_words
+
     def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
         """Copies with the predicted columns rewritten. The pipeline never sees their old values."""
         batches = batched(sentences, lambda sentence: len(sentence.words), CHUNK_WORDS)
@@ -105,11 +138,7 @@ class Annotator:
     def _parse(self, chunk: Chunk) -> Iterator[ParsedSentence]:
         if isinstance(chunk, ConllChunk):
             return self._parse_words([parse_block(block) for block in chunk.blocks])
-        if self.keep_given:
-            raise InputError(
-                f"{chunk.source}: --keep-given is for CoNLL-U, and this is text. Leave it out."
-            )
-        return self._parse_text(chunk)
+        return self._sentences_of(chunk, self._docs_of(chunk))
 
     def _parse_words(self, sentences: list[Sentence]) -> Iterator[ParsedSentence]:
         if self.keep_given or HEAD not in self.columns:
@@ -138,13 +167,19 @@ class Annotator:
             self.check_deps(sentence, result)
             yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
 
-    def _parse_text(self, chunk: TextChunk) -> Iterator[ParsedSentence]:
+    def _docs_of(self, chunk: TextChunk) -> list[Doc]:
+        if self.keep_given:
+            raise InputError(
+                f"{chunk.source}: --keep-given is for CoNLL-U, and this is text. Leave it out."
+            )
         passages = [passage for _, passage in chunk.passages]
-        docs = self._run(
+        return self._run(
             lambda index: passage_doc(self.nlp, passages[index]),
             len(passages),
             lambda index: f"{chunk.source}, line {passages[index].line}",
         )
+
+    def _sentences_of(self, chunk: TextChunk, docs: list[Doc]) -> Iterator[ParsedSentence]:
         for doc, (number, passage) in zip(docs, chunk.passages, strict=True):
             table = TokenTable(doc)
             places = list(table.sentences())

@@ -36,12 +36,15 @@ def passage_doc(nlp: Language, passage: Passage) -> Doc:
 def _tokenize(nlp: Language, text: str) -> Doc:
     """A Doc of the text with its accents composed."""
     text = unicodedata.normalize("NFC", text)
+    is_learned = isinstance(nlp.tokenizer, LowrankTokenizer) and not nlp.tokenizer._uses_rules
+    if is_learned or len(text) <= MAX_UNBROKEN_LENGTH:
+        return nlp.tokenizer(text)
     cuts = [
         cut
         for run in _LONG_RUN.finditer(text)
         for cut in range(run.start() + MAX_UNBROKEN_LENGTH, run.end(), MAX_UNBROKEN_LENGTH)
     ]
-    if not cuts or (isinstance(nlp.tokenizer, LowrankTokenizer) and not nlp.tokenizer._uses_rules):
+    if not cuts:
         return nlp.tokenizer(text)
     parts = [nlp.tokenizer(text[start:end]) for start, end in pairwise([0, *cuts, len(text)])]
     return Doc.from_docs(parts, ensure_whitespace=False)

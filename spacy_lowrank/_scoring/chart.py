@@ -7,6 +7,7 @@ from spacy_lowrank._features.hashing import HASHER, MAX_KINDS, MAX_PARTS, ROLES,
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import GRAPH, ROOT
+from spacy_lowrank._scoring.network_scores import RANK
 from spacy_lowrank._scoring.rows import EMBEDDING
 
 _PUNCTUATION = TAG_CLASSES
@@ -37,6 +38,7 @@ CHART = record_type(
     tag_class=(np.uint8, SLOTS),
     count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),
     prior=(np.float32, SLOTS, SLOTS),  # The network's log-odds of an arc against the word's best.
+    as_heads=(np.float32, RANK, SLOTS),  # The words' factors as heads, a word to a lane.
     arc_score=(np.float32, SLOTS, SLOTS),
     # The tree. Each side of a head has its children in a list, nearest first, ending in `size`.
     heads=(np.int16, SLOTS),

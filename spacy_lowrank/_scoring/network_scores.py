@@ -10,8 +10,8 @@ and direction, plus what each of the two words thinks of it.
 import numpy as np
 
 from spacy_lowrank._features.attributes import TAG_CLASSES
-from spacy_lowrank._kernels.jit import Array, inline
-from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, total
+from spacy_lowrank._kernels.jit import Array, inline, kernel
+from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, prefetch, total
 
 RANK = 32
 SHAPES = 32
@@ -21,6 +21,7 @@ AS_MODIFIER, AS_HEAD, MODIFIER_SHAPES, HEAD_SHAPES, TAGS, LABELS = np.cumsum(
     [0, RANK, RANK, SHAPES, SHAPES, TAG_CLASSES]
 ).tolist()
 
+_FETCH_AHEAD = 32
 _LENGTHS = np.searchsorted([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 23, 30, 40], range(41), "right")
 
 
@@ -30,14 +31,19 @@ def arc_shape(head: int, modifier: int) -> int:
 
 
 @inline
+def shape_score(states: Array, head: int, modifier: int) -> float:
+    shape = arc_shape(head, modifier)
+    return states[modifier, MODIFIER_SHAPES + shape] + states[head, HEAD_SHAPES + shape]
+
+
+@inline
 def network_arc_score(states: Array, head: int, modifier: int) -> float:
     """The score of an arc between two rows."""
-    lanes, shape = floats(0), arc_shape(head, modifier)
+    lanes = floats(0)
     for column in range(0, RANK, LANES):
         as_head = load(states, (head, AS_HEAD + column))
         lanes = add_product(lanes, load(states, (modifier, AS_MODIFIER + column)), as_head)
-    of_modifier = states[np.uint64(modifier), np.uint64(MODIFIER_SHAPES + shape)]
-    return total(lanes) + of_modifier + states[np.uint64(head), np.uint64(HEAD_SHAPES + shape)]
+    return total(lanes) + shape_score(states, head, modifier)
 
 
 @inline
@@ -56,3 +62,20 @@ def network_label_score(
         lanes = add_product(lanes, words, load(label_factors, (row, column)))
     column = LABELS + 2 * (rank + label)
     return total(lanes) + states[modifier, column] + states[head, column + 1]
+
+
+@kernel
+def mark_outscored(states: Array, first: int, count: int, own: Array, found: Array) -> None:
+    """Mark the words for which `own` is not the best of the `count` scores from `first` on."""
+    for row in range(len(own)):
+        score, better = states[row, first + own[row]], 0
+        for column in range(first, first + count):
+            better += states[row, column] > score
+        found[row] |= better > 0
+
+
+@inline
+def fetch_state(states: Array, row: int, first: int, count: int) -> None:
+    """Start fetching these columns of a later row. A batch's states don't fit the CPU's cache."""
+    for column in range(first, first + count, LANES):
+        prefetch(states, (row + _FETCH_AHEAD) * states.shape[1] + column)

@@ -7,7 +7,14 @@ dense feature, a component of a word vector, has a row of its own.
 import numpy as np
 
 from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part, weigh
-from spacy_lowrank._kernels.jit import CACHE_LINE, Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.jit import (
+    Array,
+    Record,
+    inline,
+    kernel,
+    record_type,
+    unrolled_kernel,
+)
 from spacy_lowrank._kernels.simd import (
     LANES,
     as_weights,
@@ -42,19 +49,35 @@ def row_start(table: Record, feature: int) -> int:
     return table.start + np.int64(bucket(feature, table.buckets)) * LANES
 
 
-@kernel
+@inline
+def _add_steps(sums: Array, word: int, column: int, steps: Array) -> None:
+    store(sums, (word, column), load(sums, (word, column)) + as_weights(steps))
+
+
+@unrolled_kernel
 def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
-    """Add the rows of the hasher's hashes to `sums[word]`."""
-    count, starts = np.uint64(hasher.n_hashes), hasher.row_starts
+    """Add the rows of the hasher's hashes to `sums[word]`, three blocks at a time if it can."""
+    count, starts, width, column = hasher.n_hashes, hasher.row_starts, table.width, 0
     for place in range(count):
-        starts[place] = row_start(table, hasher.hashes[place])
-        for column in range(0, table.width + CACHE_LINE - LANES, CACHE_LINE):
-            prefetch(weights, starts[place] + column)
-    for column in range(0, table.width, LANES):
-        steps = load_steps(weights, column) & 0
+        start = starts[place] = row_start(table, hasher.hashes[place])
+        prefetch(weights, start)
+        prefetch(weights, start + width // 2)
+        prefetch(weights, start + width - 1)
+    while column < width:
+        first = second = third = load_steps(weights, 0) & 0
+        if column + 3 * LANES > width:
+            for place in range(count):
+                first += load_steps(weights, starts[place] + column)
+            _add_steps(sums, word, column, first)
+            column += LANES
+            continue
         for place in range(count):
-            steps += load_steps(weights, starts[place] + column)
-        store(sums, (word, column), load(sums, (word, column)) + as_weights(steps))
+            first += load_steps(weights, starts[place] + column)
+            second += load_steps(weights, starts[place] + column + LANES)
+            third += load_steps(weights, starts[place] + column + 2 * LANES)
+        for steps in (first, second, third):
+            _add_steps(sums, word, column, steps)
+            column += LANES
 
 
 @kernel
@@ -120,13 +143,20 @@ def add_gradient(embedding: Record, word: int, column: int, lanes: Array) -> Non
 
 
 @kernel
+def embed_word(
+    embedding: Record, hasher: Record, weights: Array, vectors: Array, start: int, word: int
+) -> None:
+    """Project a word of the hasher, whose first word is row `start` of `vectors`."""
+    token = start + word - 1 if 0 < word < hasher.size else -1
+    start_rows(weights, embedding.table, vectors, token, embedding.factors, word)
+    describe_word(hasher, embedding.kind, word)
+    add_rows(hasher, weights, embedding.table, embedding.factors, word)
+
+
+@inline
 def embed(embedding: Record, hasher: Record, weights: Array, vectors: Array, start: int) -> None:
-    """Project each word of the hasher, whose first word is row `start` of `vectors`."""
     for word in range(0 if embedding.is_given else hasher.size + 1):
-        token = start + word - 1 if 0 < word < hasher.size else -1
-        start_rows(weights, embedding.table, vectors, token, embedding.factors, word)
-        describe_word(hasher, embedding.kind, word)
-        add_rows(hasher, weights, embedding.table, embedding.factors, word)
+        embed_word(embedding, hasher, weights, vectors, start, word)
 
 
 @kernel

@@ -7,7 +7,7 @@ makes or breaks.
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import hash_part, weigh
+from spacy_lowrank._features.hashing import fetch_weights, hash_part, weigh
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes
 from spacy_lowrank._scoring import kinds
@@ -20,20 +20,28 @@ from spacy_lowrank._scoring.tree import attach, clear_tree, crossings, detach
 FORBIDDEN = 1e6  # A `crossing_cost` that no score makes up for.
 
 
-@inline
-def _hash_listed(chart: Record, weights: Array, part: int) -> None:
-    kind, context = chart.part_kind[part], np.int64(chart.part_context[part])
-    if chart.event_slots:
-        context |= event_class(chart, weights, kind, words_of(chart, part)) << kinds.SEEN_BIT
-    hash_part(chart.hasher, kind, words_of(chart, part), context, chart.part_value[part])
+@kernel
+def _hash_all(chart: Record, weights: Array) -> None:
+    chart.hasher.n_hashes = 0
+    for part in range(chart.n_parts):
+        kind, context = chart.part_kind[part], np.int64(chart.part_context[part])
+        if chart.event_slots:
+            context |= event_class(chart, weights, kind, words_of(chart, part)) << kinds.SEEN_BIT
+        hash_part(chart.hasher, kind, words_of(chart, part), context, chart.part_value[part])
+
+
+@kernel
+def fetch_parts(chart: Record, weights: Array) -> None:
+    """Empty the list, and start fetching its weights for when those parts are scored."""
+    _hash_all(chart, weights)
+    fetch_weights(chart.hasher, weights, chart.buckets)
+    chart.n_parts = 0
 
 
 @kernel
 def score_parts(chart: Record, weights: Array) -> float:
     """Score the listed parts and empty the list. Their hashes stay in the hasher."""
-    chart.hasher.n_hashes = 0
-    for part in range(np.uint64(chart.n_parts)):
-        _hash_listed(chart, weights, part)
+    _hash_all(chart, weights)
     sparse = weigh(chart.hasher, weights, chart.buckets)
     tensor = tensor_score(chart, weights) if chart.tensor_share else np.float32(0)
     chart.n_parts = 0
@@ -43,11 +51,9 @@ def score_parts(chart: Record, weights: Array) -> float:
 @kernel
 def learn_parts(chart: Record, learner: Learner, sign: float) -> None:
     """Add `sign` times the gradient of `score_parts`, and empty the list."""
-    chart.hasher.n_hashes = 0
-    for part in range(np.uint64(chart.n_parts)):
-        _hash_listed(chart, learner.weights, part)
-        if chart.tensor_share:
-            learn_tensor(chart, learner, part, sign * chart.tensor_share * chart.part_value[part])
+    _hash_all(chart, learner.weights)
+    for part in range(chart.n_parts if chart.tensor_share else 0):
+        learn_tensor(chart, learner, part, sign * chart.tensor_share * chart.part_value[part])
     chart.n_parts = 0
     add_hashes(learner, chart.hasher, chart.buckets, sign * chart.sparse_share)
 
@@ -63,6 +69,10 @@ def score_arc(chart: Record, weights: Array, head: int, modifier: int) -> None:
 def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
     """Fill the candidates' `arc_score`. A word's only candidate is in all trees and may get 0."""
     graph = chart.graph
+    for modifier in range(1, chart.size):
+        for number in range(graph.n_heads[modifier] if graph.n_heads[modifier] > 1 else 0):
+            list_arc(chart, graph.heads[modifier, number], modifier)
+        fetch_parts(chart, weights)
     for modifier in range(1, chart.size):
         for number in range(graph.n_heads[modifier]):
             head = np.int64(graph.heads[modifier, number])

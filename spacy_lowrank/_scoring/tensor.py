@@ -18,6 +18,7 @@ from spacy_lowrank._kernels.simd import LANES, floats, load, store, total
 from spacy_lowrank._learning.parameters import whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring.network_scores import fetch_state
 from spacy_lowrank._scoring.parts import words_of
 from spacy_lowrank._scoring.rows import Layout, add_gradient
 
@@ -64,6 +65,7 @@ def take_factors(chart: Record, states: Array, start: int) -> None:
         store(factors, (0, column), 1)
         store(factors, (chart.size, column), 1)
     for word in range(1, chart.size):
+        fetch_state(states, start + word, states.shape[1] - width, width)
         for column in range(0, width, LANES):
             place = start + word - 1, states.shape[1] - width + column
             store(factors, (word, column), load(states, place))

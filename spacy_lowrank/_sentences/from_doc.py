@@ -17,9 +17,9 @@ from spacy_lowrank._sentences.doc_phrases import read_phrases
 from spacy_lowrank._sentences.frames import Frame, frames_of, set_frames
 from spacy_lowrank._sentences.multiword import (
     HAS_CONTRACTIONS,
-    contractions,
     multiwords_of,
     spell_out,
+    with_contractions,
 )
 from spacy_lowrank._sentences.phrases import Phrase, phrases_of, set_phrases
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY, Remainder, tree_cells
@@ -29,7 +29,7 @@ from spacy_lowrank._sentences.to_doc import STARTS_PARAGRAPH_KEY
 
 _STRING_ATTRIBUTES = [attrs.ORTH, attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.DEP]
 _WHITESPACE = re.compile(r"\s+")
-_is_blank = re.compile(rf"[\s{NO_WIDTH}]+").fullmatch
+is_blank = re.compile(rf"[\s{NO_WIDTH}]+").fullmatch
 
 
 class TokenTable:
@@ -48,15 +48,14 @@ class TokenTable:
         self._phrases = {tree[0].start: tree for tree in read_phrases(doc)}
         self._multiwords = dict(multiwords_of(doc))
         if HAS_CONTRACTIONS in strings:
-            marked = {t + n for t, m in self._multiwords.items() for n in range(len(m.token_forms))}
-            for first, found in contractions(self.forms, self.spaces, self.pos):
-                if marked.isdisjoint(range(first, first + len(found.forms))):
-                    self._multiwords[first] = found
+            self._multiwords = with_contractions(
+                self._multiwords, self.forms, self.spaces, self.pos
+            )
 
     def sentences(self) -> Iterator[list[int]]:
         """The words of each sentence, as token indexes. Whitespace is not a word."""
         for start, end in pairwise([*self.starts, len(self.forms)]):
-            if words := [token for token in range(start, end) if not _is_blank(self.forms[token])]:
+            if words := [token for token in range(start, end) if not is_blank(self.forms[token])]:
                 yield words
 
     def tree(self, words: Sequence[int]) -> tuple[list[int], list[str]]:
@@ -76,7 +75,7 @@ class TokenTable:
         for index, token in enumerate(words):
             head, passed = self.heads[token], set()
             while head not in index_of and head not in passed:
-                if not _is_blank(self.forms[head]):
+                if not is_blank(self.forms[head]):
                     raise LowrankError(
                         f"Token {token} ({self.forms[token]!r}) has its head in another sentence, "
                         "which CoNLL-U cannot hold. Correct the head or the sentence starts."

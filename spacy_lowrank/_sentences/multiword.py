@@ -9,6 +9,9 @@ English contractions need no note, since their tokens show them.
 import re
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import compress
+from operator import not_
 from typing import NamedTuple
 
 from spacy import attrs
@@ -70,22 +73,28 @@ def multiwords_of(doc: Doc) -> Iterator[tuple[int, Multiword]]:
             yield first, Multiword._make(value)
 
 
-def contractions(
-    forms: Sequence[str], spaces: Sequence[int], pos: Sequence[str]
-) -> Iterator[tuple[int, Multiword]]:
-    """English words that touch, as in "didn't", "gonna" and "students'"."""
-    first = 0
-    for word, has_space in enumerate(spaces):
-        if not has_space and word + 1 < len(forms):
-            last, following = plain_word(forms[word])[-1:], plain_word(forms[word + 1])
-            is_possessive = following[:1] in "'’" and pos[word + 1] in ("PART", "AUX", "PRON")
-            if (last.isalpha() and _CLITIC.fullmatch(following)) or (
-                is_possessive and (last.isalnum() or last == ".")
-            ):
-                continue
-        if first < word:
-            yield first, Multiword(sum(map(len, words := forms[first : word + 1])), words)
-        first = word + 1
+@lru_cache(1 << 14)
+def _is_joined(word: str, following: str, its_pos: str) -> bool:
+    last, following = plain_word(word)[-1:], plain_word(following)
+    is_possessive = following[:1] in "'’" and its_pos in ("PART", "AUX", "PRON")
+    return bool(last.isalpha() and _CLITIC.fullmatch(following)) or (
+        is_possessive and (last.isalnum() or last == ".")
+    )
+
+
+def with_contractions(
+    marked: Mapping[int, Multiword], forms: Sequence[str], spaces: Sequence[int], pos: Sequence[str]
+) -> dict[int, Multiword]:
+    """Add English words that touch, as in "didn't", "gonna" and "students'"."""
+    runs: list[list[int]] = []
+    for word in compress(range(len(forms) - 1), map(not_, spaces)):
+        if _is_joined(forms[word], forms[word + 1], pos[word + 1]):
+            if not runs or runs[-1][-1] != word:
+                runs.append([word])
+            runs[-1].append(word + 1)
+    taken = {first + n for first, found in marked.items() for n in range(len(found.token_forms))}
+    free = ((run[0], forms[run[0] : run[-1] + 1]) for run in runs if taken.isdisjoint(run))
+    return {**marked, **{first: Multiword(sum(map(len, words)), words) for first, words in free}}
 
 
 def _add_range(sentence: Sentence, first: int, count: int, token: str) -> None:

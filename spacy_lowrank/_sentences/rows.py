@@ -45,8 +45,7 @@ class Sentence:
         return None
 
     def identify(self, sentence_id: str) -> None:
-        """Add the two comments that CoNLL-U requires."""
-        self.comments += [f"# sent_id = {sentence_id}", f"# text = {self.text().rstrip()}"]
+        self.comments += identifying_comments(sentence_id, self.text().rstrip())
 
     def line(self, word: int) -> int:
         word *= self.has_rows
@@ -78,6 +77,11 @@ class Sentence:
     def text(self) -> str:
         """The surface tokens with their spaces, also the one after the last."""
         return "".join(row[FORM] + " " * has_space_after(row) for row, _, _ in self.tokens())
+
+
+def identifying_comments(sentence_id: str, text: str) -> tuple[str, str]:
+    """The two that CoNLL-U requires."""
+    return f"# sent_id = {sentence_id}", f"# text = {text}"
 
 
 def with_documents(sentences: Iterable[Sentence]) -> Iterator[tuple[str, Sentence]]:

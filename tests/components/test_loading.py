@@ -14,6 +14,7 @@ from spacy_lowrank import LowrankError, read_conllu
 from spacy_lowrank._models import storage
 from tests.components.helpers import TEXT, analysis
 from tests.conftest import optional_package
+from tools.save_test_pipeline import annotation
 
 ODD_VALUES = [None, -1, 0, 3, 2**40, 1.5, "x", [], {}, ["x"], True]
 
@@ -38,6 +39,13 @@ def test_a_pipeline_saved_in_format_1_gives_its_parses(checkout, pipeline, parse
     nlp = spacy.load(folder / pipeline)
     for text, expected in json.loads((folder / parses).read_text()).items():
         assert list(map(list, analysis(nlp(text)))) == expected
+
+
+def test_a_pipeline_saved_in_format_2_gives_its_parses_roles_and_phrases(checkout):
+    folder = checkout / "tests" / "saved" / "format-2"
+    nlp = spacy.load(folder / "pipeline")
+    for text, expected in json.loads((folder / "parses.json").read_text()).items():
+        assert annotation(nlp(text)) == expected
 
 
 def test_the_relabeler_saved_in_format_1_ignores_old_labels_as_it_did(checkout, sample_dev):

@@ -10,9 +10,9 @@ from spacy.tokens import Doc
 from spacy.training import Example
 
 from spacy_lowrank import LowrankError
+from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._decoders import beam
 from spacy_lowrank._decoders.table import DECODERS
-from spacy_lowrank._io.collector import collector_paused
 from tests.brute_force import is_subtree, tree_of
 from tests.components.helpers import TAGS, TEXT, analysis, assert_trees
 

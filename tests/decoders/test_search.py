@@ -12,9 +12,10 @@ from spacy_lowrank._kernels.jit import new_record
 from spacy_lowrank._scoring.graph import GRAPH
 from tests.brute_force import all_forests, all_trees, is_projective, is_tree, one_head_away
 from tests.plain_scorer import PlainScorer
-from tests.random_models import UNPRUNED, parse, random_parser, random_sentence
+from tests.random_models import UNPRUNED, parse, random_parser, random_sentence, scored_chart
 
 parser_for = cache(random_parser)
+PRUNED = {"prune_ratio": 0.03}
 
 
 @cache
@@ -84,6 +85,38 @@ def test_eisner_finds_the_best_projective_tree():
         tree = parse(parser_for(decoder="eisner"), sentence, decoder="eisner", projective=True)
         assert is_projective(tree)
         assert_best(scores, tree, list(filter(is_projective, scores)))
+
+
+@cache
+def pruned_problems():
+    """Some words have one candidate, and so parts that the projective search need not score."""
+    parser, found = parser_for(decoder="hill-climb", order=2), []
+    for seed in range(40):
+        sentence = random_sentence(5, seed)
+        sentence.states[:, :64] *= 2
+        with scored_chart(parser, sentence, **PRUNED) as chart:
+            kept = chart.kept_scores()
+        plain = PlainScorer(parser, sentence, UNPRUNED.reader_weight)
+        trees = [tree for tree in all_trees(5) if all(tree[word] in kept[word] for word in kept)]
+        if len(trees) > 1 and min(map(len, kept.values())) == 1 and any(map(is_projective, trees)):
+            found.append((parser, sentence, {tree: plain(tree) for tree in trees}))
+    assert len(found) > 10
+    return found
+
+
+def test_the_best_projective_tree_is_found_among_few_candidates():
+    for parser, sentence, scores in pruned_problems():
+        tree = parse(parser, sentence, decoder="eisner", projective=True, **PRUNED)
+        assert_best(scores, tree, list(filter(is_projective, scores)))
+
+
+def test_a_climb_from_the_best_projective_tree_misses_no_move():
+    crossing = 0
+    for parser, sentence, scores in pruned_problems():
+        tree = parse(parser, sentence, **PRUNED)
+        assert_best(scores, tree, [tree, *one_head_away(tree, scores.__contains__)])
+        crossing += not is_projective(tree)
+    assert crossing
 
 
 def test_crossing_arcs_come_in_only_above_the_threshold():

@@ -41,9 +41,10 @@ def toys(tmp_path: Path) -> Path:
     folder = tmp_path / "spacy_lowrank" / "toys"
     folder.mkdir(parents=True)
     (folder.parent / "_kernels").mkdir()
-    for name in ("__init__.py", "jit.py", "cache.py"):
+    for name in ("__init__.py", "jit.py", "cache.py", "compiler.py", "lowering.py"):
         shutil.copy(PACKAGE / "_kernels" / name, folder.parent / "_kernels")
-    shutil.copy(PACKAGE / "_errors.py", folder.parent)
+    for name in ("_errors.py", "_collector.py"):
+        shutil.copy(PACKAGE / name, folder.parent)
     for name in ("../__init__.py", "__init__.py", "bystander.py"):
         (folder / name).touch()
     (folder / "callee.py").write_text(CALLEE)
@@ -93,7 +94,7 @@ def test_with_nowhere_to_write_it_works_and_says_what_to_set(toys):
 def test_a_read_only_install_caches_in_the_home_folder(toys):
     (toys.parent / "__pycache__").touch()
     assert "NUMBA_CACHE_DIR" not in run(toys)[1]
-    assert len(list((toys.parents[1] / "home").rglob("*.nbc"))) == 2
+    assert len(list((toys.parents[1] / "home").rglob("*.nbc"))) == 3  # With the wrapper.
 
 
 def test_no_cache_folder_is_made_under_a_literal_tilde(monkeypatch):
@@ -103,7 +104,7 @@ def test_no_cache_folder_is_made_under_a_literal_tilde(monkeypatch):
 
 
 def test_kernel_modules_import_in_the_one_way_that_the_cache_follows():
-    modules = [path for path in PACKAGE.rglob("*.py") if "\n@kernel" in path.read_text("utf-8")]
+    modules = [path for path in PACKAGE.rglob("*.py") if "kernel\ndef " in path.read_text("utf-8")]
     assert modules
     for path in modules:
         for node in ast.parse(path.read_text("utf-8")).body:

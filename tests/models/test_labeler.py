@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from spacy_lowrank._analysis.unique_labels import make_unique
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models.base import Dropout
 from spacy_lowrank._models.labeler import model
@@ -26,6 +27,42 @@ def test_viterbi_finds_the_best_labeling():
         assert found == max(scores, key=scores.get)
         n_not_greedy += any(tree[w] and found[w] != 1 + alone[w][1:].argmax() for w in alone)
     assert n_not_greedy > 10
+
+
+def with_votes(labeler, tree, seed):
+    """A sentence, the votes for its labels, and the plain scores of all labelings with those."""
+    sentence, votes = random_sentence(5, seed), np.random.default_rng(seed).random((5, 4))
+    scores = PlainLabeler(labeler, sentence, tree).all_scores()
+    scores = {labels: score + votes[range(5), labels[1:]].sum() for labels, score in scores.items()}
+    return labeler.with_votes(sentence, votes), votes, scores
+
+
+def test_a_beam_leaves_the_best_labeling_of_the_likely_labels():
+    labeler, n_changed = random_labeler(50), 0
+    for seed, tree in enumerate(all_trees(5)[::15]):
+        sentence, votes, scores = with_votes(labeler, tree, seed)
+        is_likely = votes > votes[:, 1:].max(axis=1, keepdims=True) - 0.2
+        is_likely[:, 0] = True
+        likely = [labels for labels in scores if is_likely[range(5), labels[1:]].all()]
+        found = labeler.label(sentence, np.int32(tree[1:]), beam=0.2 / model.NETWORK_SHARE)
+        assert (0, *found.tolist()) == max(likely, key=scores.get)
+        n_changed += max(scores, key=scores.get) not in likely
+    assert n_changed > 10
+
+
+def test_unique_labels_are_the_best_that_keep_the_rule():
+    labeler, groups, n_changed = random_labeler(50), np.array([[0, 1, 2, 0, 0]] * 2), 0
+    for seed, tree in enumerate(all_trees(5)[::7]):
+        sentence, _, scores = with_votes(labeler, tree, seed)
+        claims = {
+            key: [arc for arc in zip(tree, key, strict=True) if arc[1] in (1, 2)] for key in scores
+        }
+        valid = [labels for labels, arcs in claims.items() if len(set(arcs)) == len(arcs)]
+        found = labeler.label(sentence, heads := np.int32(tree[1:]))
+        make_unique(labeler, sentence, heads, found, groups)
+        assert (0, *found.tolist()) == max(valid, key=scores.get)
+        n_changed += max(scores, key=scores.get) not in valid
+    assert n_changed > 10
 
 
 def test_a_given_label_is_kept_and_the_rest_fit_it():

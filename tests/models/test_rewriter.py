@@ -36,8 +36,8 @@ def test_all_pairs_of_edits_that_fit_are_scored(seen, word):
         )
     }
     words = _as_words([word], None)
-    kernels.describe_words(words, table)
-    with rewriter.workspace() as choices:
+    kernels.describe_words(words, table, 0, 1)
+    with rewriter.workspace() as (choices, _):
         kernels._score(
             choices, rewriter.parameters.averaged, (*rewriter._tables, table), words, 0, ALL_FOLDS
         )

@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer import kernels
-from spacy_lowrank._models.tokenizer.characters import Hints, clusters_of, codes_of
+from spacy_lowrank._models.tokenizer.characters import clusters_of, codes_of
+from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.model import Segmenter
+from spacy_lowrank._models.tokenizer.spans import find_spans
 from spacy_lowrank._scoring.rows import weigh_word
 
 
@@ -28,9 +30,9 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
     weights[:] = rng.integers(-20, 20, len(weights))
     verdicts = np.full(kernels.N_VERDICTS, kernels.ASK, np.uint8)
     pieces, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
-    with segmenter.workspace() as chart:
+    with segmenter.workspace() as (chart, address):
         kernels.find_cuts(
-            chart.base, weights, verdicts, segmenter.lexicon.table, codes, hints, pieces, cuts
+            address, weights, verdicts, segmenter.lexicon.table, codes, hints, pieces, cuts
         )
         load_words(chart["hasher"], pieces, 0, 9, 0, 9)
         odds = [
@@ -56,7 +58,7 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
     starts = {m.start() for m in re.finditer(r"A|(?<![aA])(?<![aA] )a", text)}
     cuts = np.array([place in starts for place in range(len(text))], np.uint8)
     spans = np.zeros((3, len(text)), np.int64)
-    found = spans[:, : kernels.find_spans(codes_of(text), cuts, spans)].T.tolist()
+    found = spans[:, : find_spans(codes_of(text), cuts, spans)].T.tolist()
     matches = re.finditer(r"([aA](?: ?a)*)( ?)|\s+", text)
     assert found == [[*m.span(1 if m[1] else 0), len(m[2] or "")] for m in matches]
 

@@ -1,6 +1,5 @@
 """From Docs to the flat arrays that models read. No Python runs per token."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import accumulate
@@ -31,6 +30,8 @@ TAG_COLUMNS = slice(POS, MORPH + 1)
 SOURCE_COLUMNS = {"form": ORTH, "lemma": LEMMA, "pos": POS, "tag": TAG, "morph": MORPH}
 # In the user data of a training Doc that must leave no trace in memory.
 SILVER_KEY = "lowrank_silver"
+# These are large, since some hashes are small numbers.
+_MULTIPLIERS = np.array([1, 0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93], np.uint64)
 _GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1.
 
 
@@ -82,6 +83,11 @@ def visible_ends(doc: Doc) -> list[int]:
     return list(accumulate((len("".join(token.text.split())) for token in doc), initial=0))
 
 
+def row_keys(table: Array) -> Array:
+    """One hash for each row of up to four."""
+    return table @ _MULTIPLIERS[: table.shape[1]]
+
+
 def distinct_rows(table: Array) -> tuple[Array, Array]:
     """The first of each set of equal rows, and the number of each row's set."""
     order = np.lexsort(table.T)
@@ -112,13 +118,16 @@ def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array
 
 
 @cache
-def _rows(describe: Callable[[str], bytes], process: int) -> RowCache:
-    """Keyed by process: a fork may copy a lock that is held."""
-    return RowCache(describe)
+def _rows(describe: Callable[[str], bytes]) -> RowCache:
+    return RowCache(len(describe("")) // 4)
 
 
 def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc]) -> Array:
-    return _rows(describe, os.getpid()).look_up(keys, strings_of(docs))
+    def rows_of(numbers: Array) -> Array:
+        rows = map(describe, map(strings_of(docs), keys[numbers].tolist()))
+        return np.frombuffer(b"".join(rows), np.uint32).reshape(len(numbers), -1)
+
+    return _rows(describe).look_up(keys, rows_of)
 
 
 def hash_tags(
@@ -195,12 +204,6 @@ class Batch:
         return self.attributes[:, columns.GAP]
 
     @property
-    def has_new_tags(self) -> bool:
-        """Whether `words` has tags that the Docs have not."""
-        on_docs = self.of_words(self.tokens)
-        return not np.array_equal(self.words[:, TAG_COLUMNS], on_docs[:, TAG_COLUMNS])
-
-    @property
     def is_silver(self) -> bool:
         return bool(self.docs) and SILVER_KEY in self.docs[0].user_data
 
@@ -253,6 +256,20 @@ class Batch:
         if self.has_blanks:
             tags[self.word_tokens] = self.words[:, TAG_COLUMNS]
         write(self.docs, READ[TAG_COLUMNS], tags)
+
+    def write_new_tags(self) -> set[int]:
+        """Write the few tags that are not yet on the Docs, and return those Docs' numbers."""
+        differs = self.words[:, TAG_COLUMNS] != self.of_words(self.tokens)[:, TAG_COLUMNS]
+        if not len(rows := differs.ravel().nonzero()[0] // differs.shape[1]):
+            return set()
+        numbers = self.token_starts.searchsorted(tokens := self.word_tokens[rows], "right") - 1
+        places = zip(numbers.tolist(), (tokens - self.token_starts[numbers]).tolist(), strict=True)
+        changes = dict(zip(places, self.words[rows, TAG_COLUMNS].tolist(), strict=True))
+        for (number, place), (pos, tag, morph) in changes.items():
+            token: Any = self.docs[number][place]
+            token.pos, token.tag = pos, tag
+            token.set_morph(morph or None)
+        return set(numbers.tolist())
 
     def sentences(self, starts: Array) -> Sentences:
         return Sentences(self.attributes, starts, self.no_columns, self.no_columns)

@@ -45,7 +45,7 @@ def write_certificates(batch: Batch, starts: Array, certified: Array) -> None:
 
 def forget(docs: Iterable[Doc], names: Collection[str] = (*_CONFIDENCES, _CERTIFIED)) -> None:
     """Remove the values that describe an earlier parse."""
-    for data in (doc.user_data for doc in docs):
+    for data in (doc.user_data for doc in docs if doc.user_data):
         for key in list(data):
             if isinstance(key, tuple) and len(key) == 4 and key[1] in names:
                 del data[key]

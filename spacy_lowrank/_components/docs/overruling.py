@@ -10,7 +10,7 @@ from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
 from spacy_lowrank._features.attributes import RUNNER_UP, RUNNER_UP_BIN, TAG_CLASSES, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.network.model import Network
-from spacy_lowrank._scoring.network_scores import TAGS
+from spacy_lowrank._scoring.network_scores import TAGS, mark_outscored
 
 _TEMPERATURE = 2.0  # A full tag's score adds up three opinions, which are far from independent.
 _LEAST_LOG_ODDS = -10.0  # Of a tag that is worth a reading. The models overrate themselves.
@@ -43,8 +43,10 @@ class NetworkTags:
         return states[:, TAGS : TAGS + TAG_CLASSES], states[:, fine]
 
     def disputes(self, states: Array, tags: Array) -> Array:
-        classes, fine = (scores.argmax(axis=1) for scores in self._columns(states))
-        return (classes != self._classes[tags]) | (fine != self._fine[tags])
+        sizes, found = self.network.layers.sizes, np.zeros(len(tags), bool)
+        mark_outscored(states, TAGS, TAG_CLASSES, self._classes.take(tags), found)
+        mark_outscored(states, sizes.fine_start, sizes.fine_tags, self._fine.take(tags), found)
+        return found
 
     def scores(self, states: Array) -> Array:
         classes, fine = self._columns(states)

@@ -6,6 +6,7 @@ for a tag that was given. None is used for a tag that has since been changed, or
 retokenized. `user_data` is the user's, so the tags of a copy or a saved Doc count as given.
 """
 
+from collections.abc import Iterable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -45,15 +46,15 @@ def fill(batch: Batch, groups: Array, chances: Array) -> None:
     batch.attributes[:, RUNNER_UP] = codes(groups) * (bins > 0)
 
 
-def save(batch: Batch, keep: list[bool]) -> None:
-    """Write the batch's runners-up to its Docs, but for those that `keep` the ones they have."""
+def save(batch: Batch, numbers: Iterable[int]) -> None:
+    """Write the batch's runners-up to some of its Docs."""
     rows = np.empty(len(batch.words), _ROW)
     rows["check"], rows["guess"] = _check(batch), batch.guesses
     rows["runner_up"] = batch.attributes[:, RUNNER_UP : RUNNER_UP_BIN + 1]
     data, ends = rows.tobytes(), (_ROW.itemsize * batch.doc_starts).tolist()
-    for doc, start, end, is_kept in zip(batch.docs, ends, ends[1:], keep, strict=False):
-        if start < end and not is_kept:
-            _KEPT[doc] = data[start:end]
+    for number in numbers:
+        if own := data[ends[number] : ends[number + 1]]:
+            _KEPT[batch.docs[number]] = own
 
 
 def _fitted(saved: object, words: int) -> bytes:

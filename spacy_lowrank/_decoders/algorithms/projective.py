@@ -3,7 +3,8 @@
 Eisner's algorithm builds the best subtree for each span of words from those of shorter spans. To
 see grandparents, each span has a score for each head that its own head may get (Koo and Collins
 2010, model 1): one of its first 16 candidates to a lane. Only spans that the candidates can fill
-are visited, and only their parts are scored.
+are visited. Their parts are scored unless every tree has them, as when no word of a part has a
+choice of head.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
 from spacy_lowrank._scoring.parts import list_grand_sibling, list_grandparent, list_siblings
-from spacy_lowrank._scoring.score import score_parts
+from spacy_lowrank._scoring.score import fetch_parts, score_parts
 
 MOST_CANDIDATES = LANES
 _IMPOSSIBLE = np.float32(-np.inf)
@@ -36,6 +37,8 @@ SPANS = record_type(
     # A head with all its descendants on one side, up to a word.
     closed_span=(np.float32, SLOTS, SLOTS, LANES),
     reach=(np.int16, SLOTS, 2),  # No closed span of the head is wider.
+    furthest=(np.int16, SLOTS, 2),  # Nor will any be wider than this.
+    growing=(np.int16, 2 * SLOTS),  # Twice the head, plus the side.
     pending=(np.int16, 2 * SLOTS, 2),
     # For decoding with labels: the address of `best_label`, and the label of each open span.
     choose_label=np.int64,
@@ -47,6 +50,12 @@ SPANS = record_type(
 @inline
 def _lanes(chart: Record, word: int) -> int:
     return min(np.int64(chart.graph.n_heads[word]), MOST_CANDIDATES)
+
+
+@inline
+def _is_sure(chart: Record, word: int) -> bool:
+    """Whether it has one candidate head, or is no word."""
+    return word == chart.size or chart.graph.n_heads[word] == 1
 
 
 @inline
@@ -131,7 +140,7 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
             if inner == none
             else _between(spans, inner_arc, arc, way)[0]
         )
-        is_scored = False
+        is_scored = inner_arc + 1 == arc and _is_sure(chart, inner) and _is_sure(chart, word)
         for lane in range(_lanes(chart, head) if under > _IMPOSSIBLE else 0):
             before = np.float32(0) if inner == none else spans.open_span[inner_arc, lane]
             if before > _IMPOSSIBLE and not 0 < (chart.graph.heads[head, lane] - head) * way <= abs(
@@ -148,14 +157,17 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
                 if score > spans.open_span[arc, lane]:
                     spans.open_span[arc, lane], spans.inner_arc[arc, lane] = score, inner_arc
                     spans.label[arc, lane] = spans.labeled.chosen
-    is_scored, stop = False, 0.0
+    is_scored, stop = arc + 1 == spans.end_arc[head, side] and _is_sure(chart, word), 0.0
     for lane in range(_lanes(chart, head)):
         if spans.open_span[arc, lane] > _IMPOSSIBLE:
             if not is_scored:
                 list_siblings(chart, np.int64(DETACHED), head, word, none, 1.0)
                 stop, is_scored = score_parts(chart, weights), True
-            list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
-            spans.open_span[arc, lane] += chart.arc_score[word, head] + score_parts(chart, weights)
+            score = np.float64(chart.arc_score[word, head])
+            if not (_is_sure(chart, head) and _is_sure(chart, word)):
+                list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
+                score += score_parts(chart, weights)
+            spans.open_span[arc, lane] += score
             last = stop + _grand_sibling(chart, weights, lane, (head, word, none))
             spans.last_span[arc, lane] = spans.open_span[arc, lane] + last
 
@@ -216,19 +228,59 @@ def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
             arc = inner_arc
 
 
+@inline
+def _fetch_likely_parts(chart: Record, spans: Record, weights: Array, head: int, side: int) -> None:
+    inner = none = chart.size
+    for arc in range(spans.first_arc[head, side], spans.end_arc[head, side]):
+        word = np.int64(spans.modifier[arc])
+        if not (_is_sure(chart, inner) and _is_sure(chart, word)):
+            list_siblings(chart, DETACHED, head, inner, word, 1.0)
+        if not _is_sure(chart, word):
+            list_siblings(chart, DETACHED, head, word, none, 1.0)
+        for lane in range(
+            0 if _is_sure(chart, head) and _is_sure(chart, word) else _lanes(chart, head)
+        ):
+            list_grandparent(chart, chart.graph.heads[head, lane], head, word)
+        if chart.n_parts:
+            fetch_parts(chart, weights)
+        inner = word
+
+
+@inline
+def _list_growing(chart: Record, spans: Record) -> int:
+    """List the sides of heads that have arcs, find how far each can reach, and count them."""
+    count = 0
+    for side in range(2):
+        for place in range(1, chart.size):
+            head, furthest = chart.size - place if side else place, 0
+            for arc in range(spans.first_arc[head, side], spans.end_arc[head, side]):
+                word = spans.modifier[arc]
+                furthest = max(furthest, abs(word - head) + spans.furthest[word, side])
+            spans.furthest[head, side], spans.growing[count] = furthest, 2 * head + side
+            count += furthest > 0
+    return count
+
+
 @kernel
 def projective_tree(chart: Record, spans: Record, weights: Array, heads: Array) -> bool:
     """Write the best projective single-root tree, or return False if the candidates hold none."""
     _sort_arcs(chart, spans)
+    count = _list_growing(chart, spans)
+    for place in range(count):
+        _fetch_likely_parts(
+            chart, spans, weights, spans.growing[place] >> 1, spans.growing[place] & 1
+        )
     for width in range(1, chart.size - 1):
-        for side in range(2):
-            for head in range(1 if side else width + 1, chart.size - width * side):
-                end, arc = head + width * (2 * side - 1), spans.next_arc[head, side]
-                if arc < spans.end_arc[head, side] and spans.modifier[arc] == end:
-                    _open_span(chart, spans, weights, head, side)
-                    spans.next_arc[head, side] += 1
-                if spans.first_arc[head, side] < spans.end_arc[head, side]:
-                    _close_span(spans, head, side, end)
+        listed, count = count, 0
+        for place in range(listed):
+            head, side = spans.growing[place] >> 1, spans.growing[place] & 1
+            end, arc = head + width * (2 * side - 1), spans.next_arc[head, side]
+            if arc < spans.end_arc[head, side] and spans.modifier[arc] == end:
+                _open_span(chart, spans, weights, head, side)
+                spans.next_arc[head, side] += 1
+            _close_span(spans, head, side, end)
+            spans.growing[count] = spans.growing[place]
+            count += width < spans.furthest[head, side]
     root_arc = _best_root(chart, spans, weights)
     if root_arc >= 0:
         _trace(chart, spans, root_arc, heads)

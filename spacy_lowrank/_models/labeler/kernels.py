@@ -11,8 +11,15 @@ from spacy_lowrank._learning.passive_aggressive import Learner, add_block, step,
 from spacy_lowrank._models.labeler.viterbi import chain_factors, label_factor, label_rows, viterbi
 from spacy_lowrank._scoring.chart import distance_bin
 from spacy_lowrank._scoring.graph import ROOT
-from spacy_lowrank._scoring.network_scores import network_label_score
-from spacy_lowrank._scoring.rows import add_gradient, add_rows, embed, learn_embedding, learn_rows
+from spacy_lowrank._scoring.network_scores import LABELS, fetch_state, network_label_score
+from spacy_lowrank._scoring.rows import (
+    add_gradient,
+    add_rows,
+    embed,
+    embed_word,
+    learn_embedding,
+    learn_rows,
+)
 
 ROOT_LABEL = 0
 COST = 1.0
@@ -38,10 +45,11 @@ KINDS = {
 WORD, _ARC, _CHILD, _SIBLING = range(len(KINDS))
 
 
-@inline
-def _load_tree(chart: Record, heads: Array, start: int) -> None:
+@kernel
+def load_tree(chart: Record, heads: Array, start: int, end: int) -> None:
+    chart.size = end - start + 1
     for word in range(chart.size):
-        chart.first_child[word] = ROOT
+        chart.first_child[word], chart.is_contested[word] = ROOT, False
     for word in range(chart.size - 1, 0, -1):
         head = np.int64(heads[start + word - 1])
         chart.heads[word] = head
@@ -83,6 +91,7 @@ def _hash_arc(chart: Record, word: int) -> None:
 
 @kernel
 def _score_choices(chart: Record, weights: Array, word: int) -> None:
+    """Add the sparse features and the three-way tensor to `own`."""
     head, factors, rank = chart.heads[word], chart.embedding.factors, chart.arc_rank
     for column in range(0, chart.sparse.width, LANES):
         store(chart.by_label, (word, column), 0)
@@ -95,17 +104,50 @@ def _score_choices(chart: Record, weights: Array, word: int) -> None:
             words = load(factors, (head, column)) * load(factors, (word, rank + column))
             tensor += words * label_factor(chart, weights, word, label, column)
         sparse = chart.sparse_share * chart.by_label[word, label]
-        chart.own[word, choice] = sparse + chart.tensor_share * total(tensor)
+        chart.own[word, choice] += sparse + chart.tensor_share * total(tensor)
 
 
 @inline
-def _add_network_scores(
-    chart: Record, sentences: Sentences, word: int, head_row: int, row: int
-) -> None:
-    states, factors = sentences.states, sentences.label_factors
+def _keep_likely(chart: Record, word: int, floor: float) -> None:
+    kept = 0
     for choice in range(chart.n_choices[word]):
-        score = network_label_score(states, factors, head_row, row, chart.choices[word, choice])
-        chart.own[word, choice] += chart.network_share * score
+        score = chart.own[word, choice]
+        chart.own[word, kept], chart.choices[word, kept] = score, chart.choices[word, choice]
+        kept += not score < floor
+    chart.n_choices[word] = kept
+
+
+@kernel
+def _list_choices(
+    chart: Record, allowed: Array, sentences: Sentences, fixed: Array, start: int, usual_beam: float
+) -> None:
+    """Give each word its labels within a beam of the network's best, with the network's scores."""
+    attributes, states, factors = sentences.attributes, sentences.states, sentences.label_factors
+    for word in range(1, chart.size):
+        head, row = chart.heads[word], start + word - 1
+        head_row, count, best = start + head - 1, 1, np.float32(-np.inf)
+        fetch_state(states, row, LABELS, 2 * (factors.shape[1] + allowed.shape[2]))
+        is_free, tags = head != ROOT and fixed[row] == UNKNOWN, (0, 0)
+        if is_free:
+            tags = (
+                np.int64(attributes[head_row, POS] % TAG_CLASSES),
+                np.int64(attributes[row, POS] % TAG_CLASSES),
+            )
+            count = allowed[tags[0], tags[1], 0]
+        beam = np.inf if chart.is_contested[head] else usual_beam
+        kept, label = 0, ROOT_LABEL if head == ROOT else fixed[row]
+        for choice in range(count):
+            label, score = (
+                allowed[tags[0], tags[1], choice + 1] if is_free else label,
+                np.float32(0),
+            )
+            if states.shape[1] and head != ROOT:
+                score = network_label_score(states, factors, head_row, row, label)
+            chart.choices[word, kept], chart.own[word, kept] = label, chart.network_share * score
+            best = max(best, score)
+            kept += not score < best - beam
+        chart.n_choices[word] = kept
+        _keep_likely(chart, word, chart.network_share * (best - beam))
 
 
 @kernel
@@ -115,9 +157,8 @@ def open_tree(
     """Load a sentence and its tree, which has no cycle, and embed its words."""
     start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
     load_words(chart.hasher, sentences.attributes, start, end, start, end)
-    chart.size = end - start + 1
     embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
-    _load_tree(chart, heads, start)
+    load_tree(chart, heads, start, end)
 
 
 @kernel
@@ -129,21 +170,43 @@ def offer_labels(
     `allowed[head's tag, word's tag]` is a count and then the labels. `fixed` has a row for each
     word of `sentences`, with the only label to offer, or UNKNOWN.
     """
-    attributes = sentences.attributes
+    _list_choices(chart, allowed, sentences, fixed, start, np.inf)
     for word in range(1, chart.size):
-        head, row = chart.heads[word], start + word - 1
-        if head == ROOT or fixed[row] != UNKNOWN:
-            chart.n_choices[word] = 1
-            chart.choices[word, 0] = ROOT_LABEL if head == ROOT else fixed[row]
-        else:
-            head_tag = attributes[start + head - 1, POS] % TAG_CLASSES
-            tag = attributes[row, POS] % TAG_CLASSES
-            chart.n_choices[word] = allowed[head_tag, tag, 0]
-            for choice in range(chart.n_choices[word]):
-                chart.choices[word, choice] = allowed[head_tag, tag, choice + 1]
         _score_choices(chart, weights, word)
-        if sentences.states.shape[1] and head != ROOT:
-            _add_network_scores(chart, sentences, word, start + head - 1, row)
+
+
+@kernel
+def offer_likely(
+    chart: Record,
+    weights: Array,
+    allowed: Array,
+    sentences: Sentences,
+    fixed: Array,
+    start: int,
+    beam: float,
+) -> None:
+    """As `offer_labels` after `load_tree`, for a Viterbi search that `skips_constants`.
+
+    It scores only the words that have a choice, and embeds only those that share a part with one.
+    """
+    _list_choices(chart, allowed, sentences, fixed, start, beam)
+    has_doubt = False
+    for word in range(chart.size):
+        chart.is_needed[word] = False
+    for word in range(1, chart.size):
+        head = chart.heads[word]
+        if chart.n_choices[word] > 1 or chart.n_choices[head] > 1:
+            chart.is_needed[word] = chart.is_needed[head] = has_doubt = True
+            chart.is_needed[chart.heads[head]] = True
+    if has_doubt:
+        end = start + chart.size - 1
+        load_words(chart.hasher, sentences.attributes, start, end, start, end)
+    for word in range(chart.size):
+        if chart.is_needed[word]:
+            embed_word(chart.embedding, chart.hasher, weights, sentences.vectors, start, word)
+    for word in range(1, chart.size):
+        if chart.n_choices[word] > 1:
+            _score_choices(chart, weights, word)
 
 
 @inline
@@ -160,14 +223,17 @@ def label_sentences(
     sentences: Sentences,
     heads: Array,
     labels: Array,
+    beam: float,
 ) -> None:
-    """Replace each UNKNOWN in `labels` with the best label, given the others."""
+    """Replace each UNKNOWN in `labels` with the best label in the beam, given the others."""
+    chart.skips_constants = True
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
-        open_tree(chart, weights, sentences, sentence, heads)
-        offer_labels(chart, weights, allowed, sentences, labels, start)
+        load_tree(chart, heads, start, sentences.starts[sentence + 1])
+        offer_likely(chart, weights, allowed, sentences, labels, start, beam)
         viterbi(chart, weights)
         copy_labels(chart, labels, start)
+    chart.skips_constants = False
 
 
 @kernel

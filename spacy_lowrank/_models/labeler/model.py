@@ -28,6 +28,7 @@ DROPOUT = Dropout(0.1, 0.15)
 ARC_RANK, CHAIN_RANK = 32, 16
 SPARSE_SHARE = 0.5
 NETWORK_SHARE = 0.25
+NETWORK_BEAM = 4.0  # In its log-odds.
 LABEL_SPREAD = 0.3  # Of the random start of a label's factors.
 WORD_SPREAD = 0.15
 TRUSTED_COUNT = 200  # A tag pair seen less often also gets the labels of the modifier's tag.
@@ -166,24 +167,34 @@ class Labeler(Model[Record]):
         self.spec["siblings"] = dict(siblings + Counter(self.spec["siblings"]))
         self._exclusive = None
 
+    @property
+    def network_beam(self) -> float:
+        return np.inf if self.spec.get("outweighs_network") else NETWORK_BEAM
+
     def with_votes(self, sentences: Sentences, votes: Array) -> Sentences:
         """Add a score for each word and label, in the form in which a network's would come."""
         states = np.zeros((len(votes), LABELS + 2 * len(self.labels)), np.float32)
         states[:, LABELS::2] = votes / self.spec["reading_share"]
         return sentences._replace(states=states)
 
-    def label(self, sentences: Sentences, heads: Array, fixed: Array | None = None) -> Array:
-        """The number of each word's label. Those in `fixed` that are not UNKNOWN are kept."""
+    def label(
+        self, sentences: Sentences, heads: Array, fixed: Array | None = None, beam: float = np.inf
+    ) -> Array:
+        """The number of each word's label. Those in `fixed` that are not UNKNOWN are kept.
+
+        Labels that are more than `beam` behind the best in the words' states are not scored.
+        """
         self.check_input(sentences)
         labels = np.full(len(heads), UNKNOWN, np.int32) if fixed is None else fixed.astype(np.int32)
         if len(self.labels) == 1:  # Nothing to choose from: all but the roots stay UNKNOWN.
             return np.where(heads == 0, kernels.ROOT_LABEL, labels)
         if pieces.has_long(sentences):
             parts = pieces.fragments(sentences, heads)
-            return self.label(parts.sentences, parts.heads, labels[parts.rows])[parts.is_own]
+            found = self.label(parts.sentences, parts.heads, labels[parts.rows], beam)
+            return found[parts.is_own]
         with self.workspace() as chart:
             weights = self.parameters.averaged
-            kernels.label_sentences(chart, weights, self.allowed, sentences, heads, labels)
+            kernels.label_sentences(chart, weights, self.allowed, sentences, heads, labels, beam)
         return labels
 
     def learn(self, sentences: Sentences, heads: Array, labels: Array) -> float:

@@ -35,6 +35,9 @@ LABEL_CHART = record_type(
     first_child=(np.int16, SLOTS),  # Children from left to right, ending in ROOT.
     next_child=(np.int16, SLOTS),
     top_down=(np.int16, SLOTS),
+    is_contested=(np.uint8, SLOTS),  # Whether the beam spares the labels of its dependents.
+    is_needed=(np.uint8, SLOTS),  # Whether the word's factors can change a label.
+    skips_constants=np.uint8,  # Whether to leave out the scores that all labelings share.
     # Each word's choice of labels. The arrays after `choices` go by place in that list.
     n_choices=(np.int16, SLOTS),
     choices=(np.int16, SLOTS, MAX_LABELS),
@@ -157,10 +160,16 @@ def viterbi(chart: Record, weights: Array) -> float:
         for choice in range(0, chart.n_choices[head], LANES):
             store(chart.inside, (head, choice), load(chart.own, (head, choice)))
         word = np.int64(chart.first_child[head])
-        if word != ROOT:
-            load_uppers(chart, weights, head)
+        is_loaded = False
         while word != ROOT:
-            _pass_up(chart, weights, head, word)
+            if chart.skips_constants and chart.n_choices[head] * chart.n_choices[word] == 1:
+                chart.inside[head, 0] += chart.inside[word, 0]
+                chart.best_under[word, 0] = 0
+            else:
+                if not is_loaded:
+                    load_uppers(chart, weights, head)
+                _pass_up(chart, weights, head, word)
+                is_loaded = True
             word = np.int64(chart.next_child[word])
     score = 0.0
     for place in range(1, chart.size):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._kernels.byte_products import ByteMatrix, ByteRows, multiply_tile, round_row
-from spacy_lowrank._kernels.jit import Array, inline, kernel
+from spacy_lowrank._kernels.jit import Array, inline, kernel, unrolled_kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, Rows, add_tile
 from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, square_root, store
 
@@ -82,7 +82,7 @@ def _step_rows(schedule: Schedule, side: int, step: int) -> tuple[Rows, Rows]:
     return rows, (earlier[rows[0]], earlier[rows[1]], earlier[rows[2]], earlier[rows[3]])
 
 
-@kernel
+@unrolled_kernel
 def _advance(side: int, row: int, earlier: int, gates: Array, cells: Array, states: Array) -> None:
     width = gates.shape[1] // GATES
     for unit in range(0, width, LANES):

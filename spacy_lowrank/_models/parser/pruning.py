@@ -4,9 +4,17 @@ import numpy as np
 
 from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._features.attributes import UNKNOWN
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, unrolled_kernel
+from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, maximum, store
 from spacy_lowrank._scoring.graph import ROOT, add_arc
-from spacy_lowrank._scoring.network_scores import network_arc_score
+from spacy_lowrank._scoring.network_scores import (
+    AS_HEAD,
+    AS_MODIFIER,
+    RANK,
+    TAGS,
+    fetch_state,
+    shape_score,
+)
 
 _LEAST_PRIOR = -40.0  # Keeps sums of scores precise, whatever the network says.
 
@@ -27,19 +35,39 @@ def _keep_best(chart: Record, word: int, floor: float, most: int) -> None:
     chart.graph.n_heads[word] = kept
 
 
-@kernel
+@inline
+def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
+    """Fill a word's row of `prior` as `network_arc_score` would, and return the best score."""
+    row, prior, best = start + word - 1, chart.prior, np.float32(-np.inf)
+    for head in range(1, chart.size, LANES):
+        even = odd = floats(0)
+        for factor in range(0, RANK, 2):
+            own = AS_MODIFIER + factor
+            even = add_product(even, load(chart.as_heads, (factor, head - 1)), states[row, own])
+            odd = add_product(
+                odd, load(chart.as_heads, (factor + 1, head - 1)), states[row, own + 1]
+            )
+        store(prior, (word, head), even + odd)
+    for head in range(1, chart.size):
+        prior[word, head] += shape_score(states, start + head - 1, row)
+        best = max(best, prior[word, head])
+    prior[word, ROOT] = prior[word, word]
+    return best
+
+
+@unrolled_kernel
 def prune(chart: Record, states: Array, start: int, beam: float, most: int) -> None:
     """Fill `prior` for all arcs. Keep each word's `most` best heads, within `beam` of the best."""
-    prior = chart.prior
+    for word in range(chart.size - 1):
+        for factor in range(RANK):
+            chart.as_heads[factor, word] = states[start + word, AS_HEAD + factor]
     for word in range(1, chart.size):
-        best = np.float32(-np.inf)
-        for head in range(1, chart.size):
-            prior[word, head] = network_arc_score(states, start + head - 1, start + word - 1)
-            best = max(best, prior[word, head])
-        prior[word, ROOT] = prior[word, word]
+        fetch_state(states, start + word, 0, TAGS)
+        best = _score_heads(chart, states, start, word)
         _keep_best(chart, word, best - beam, most)
-        for head in range(chart.size):
-            prior[word, head] = max(prior[word, head] - best, _LEAST_PRIOR)
+        for head in range(0, chart.size, LANES):
+            behind = load(chart.prior, (word, head)) - best
+            store(chart.prior, (word, head), maximum(behind, floats(_LEAST_PRIOR)))
 
 
 @kernel

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import HASHER, load_words
+from spacy_lowrank._features.hashing import HASHER, MARGIN, load_words
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, look_up, mix
 from spacy_lowrank._features.templates import Kind
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.rewriter.edits import LOWER, PREFIX, SUFFIX
 from spacy_lowrank._scoring.rows import hash_word, weigh_word
@@ -19,6 +19,7 @@ from spacy_lowrank._scoring.rows import hash_word, weigh_word
 LONGEST = 64  # A longer word is left as it is.
 BASE = 0x01000193  # Of a polynomial hash, from which those of stems and of joined texts follow.
 _MOST_EDITS, _MOST_PAIRS = 512, 4096
+_BEAM = 8.0  # In predicting, a pair whose two edits are this far behind is not looked up.
 _LEAST_CHANCE, _LEAST_LOSS = 0.003, 0.01
 
 _COLUMNS = (
@@ -46,6 +47,7 @@ _BOTH = 2
 # The columns of the table of edits. Those that replace the same letters form a list, by NEXT.
 OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT = range(7)
 N_KEYS = 7
+NO_CHOICE = -1  # For a word that stays as it is among any neighbours.
 
 CHOICES = record_type(
     hasher=HASHER,
@@ -81,9 +83,9 @@ def list_class_keys(rows: Array, keys: Array) -> None:
 
 
 @kernel
-def describe_words(words: Words, lexicon: Array) -> None:
+def describe_words(words: Words, lexicon: Array, first: int, last: int) -> None:
     letters, starts, rows = words
-    for row in range(len(rows)):
+    for row in range(first, last):
         start, end = starts[row], starts[row + 1]
         form = cased = shape = ending = 0
         for place in range(start, min(end, start + LONGEST)):
@@ -217,10 +219,14 @@ def _score(
     if choices.n_edits[PREFIX] * choices.n_edits[SUFFIX] < 2:
         return 0
     load_words(choices.hasher, words.rows, row, row + 1, 0, len(words.rows))
+    floor = -_BEAM if visible == ALL_FOLDS else -np.inf
     for side in range(2):
+        top = np.float32(-np.inf)
         for number in range(choices.n_edits[side]):
             context = _side_context(words, edits, row, side, choices.edits[side, number])
             choices.scores[side, number] = weigh_word(choices.hasher, weights, side, 1, context)
+            top = max(top, choices.scores[side, number])
+        floor += top
     is_known = common > 0
     for first in range(choices.n_edits[PREFIX]):
         for last in range(choices.n_edits[SUFFIX]):
@@ -233,6 +239,9 @@ def _score(
             # Only an edit of the whole word, to something, may leave no stem.
             if place == _MOST_PAIRS or kept < (prefix != PREFIX or not edits[suffix, NEW_HASH]):
                 continue
+            score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
+            if place and score < floor:
+                continue
             stem = _find_keys(choices, words, edits, row, (prefix, suffix))
             context = mix(edits[prefix, NAME], edits[suffix, NAME]) & 0xFFF | min(kept, 7) << 28
             context |= (prefix != PREFIX) << 15 | (suffix != SUFFIX) << 16 | is_known << 17
@@ -240,7 +249,6 @@ def _score(
                 context |= frequency(lexicon, keys[number], visible) << 16 + 2 * number
             usual = look_up(lexicon, class_key(stem)) if context & 3 << 24 else 0
             context |= (usual & 7) << 12 | (usual & 8) << 28
-            score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
             choices.pairs[place, PREFIX], choices.pairs[place, SUFFIX] = first, last
             choices.contexts[place] = context
             choices.chances[place] = score + weigh_word(choices.hasher, weights, _BOTH, 1, context)
@@ -251,7 +259,7 @@ def _score(
 
 @kernel
 def choose_edits(
-    boxed_choices: Array,
+    choices_address: int,
     weights: Array,
     index: Array,
     edits: Array,
@@ -260,18 +268,17 @@ def choose_edits(
     starts: Array,
     rows: Array,
     chosen: Array,
-) -> int:
-    """Write the row and the two edits of each word that changes, and count those words."""
-    choices, words, count = boxed_choices[0], Words(letters, starts, rows), 0
-    describe_words(words, lexicon)
-    for row in range(len(rows)):
+) -> None:
+    """Each row of `chosen` has a word's number, in order. Add its two edits, or else NO_CHOICE."""
+    choices, words, described = record_at(choices_address, CHOICES), Words(letters, starts, rows), 0
+    for number in range(len(chosen)):
+        row = chosen[number, 0]
+        first, described = max(described, row - MARGIN), min(row + MARGIN + 1, len(rows))
+        describe_words(words, lexicon, first, described)
         best = _score(choices, weights, (index, edits, lexicon), words, row, ALL_FOLDS)
-        if best:  # The first pair is that of the empty edits.
-            chosen[count, 0] = row
-            for side in range(2):
-                chosen[count, 1 + side] = choices.edits[side, choices.pairs[best, side]]
-            count += 1
-    return count
+        for side in range(2):
+            edit = choices.edits[side, choices.pairs[best, side]] if best else side
+            chosen[number, 1 + side] = edit if choices.n_pairs else NO_CHOICE
 
 
 @inline

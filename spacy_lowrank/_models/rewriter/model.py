@@ -11,7 +11,7 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
 from spacy_lowrank._features.templates import Templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, boxed, new_record
+from spacy_lowrank._kernels.jit import Array, Pinned, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models.base import Dropout, Model, dropping, whole_number
 from spacy_lowrank._models.rewriter import kernels
@@ -48,7 +48,7 @@ def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
     return kernels.Words(np.ndarray((2, len(text)), "<u4", both), starts, rows)
 
 
-class Rewriter(Model[Record]):
+class Rewriter(Model[Pinned]):
     """`tags` has three hashes for each word: of its coarse tag, its fine tag and its features."""
 
     def __init__(self, spec: dict[str, Any]) -> None:
@@ -70,10 +70,10 @@ class Rewriter(Model[Record]):
     def has_edits(self) -> bool:
         return len(self._edits) > len(NO_EDITS)
 
-    def lay_out(self) -> tuple[Record, int]:
+    def lay_out(self) -> tuple[Pinned, int]:
         choices = new_record(kernels.CHOICES)
         load_templates(choices["hasher"], kernels.KINDS, self.spec["templates"], kernels.COLUMN)
-        return choices, 1 << whole_number(self.spec, "bits", 8, 26)
+        return Pinned.of(choices), 1 << whole_number(self.spec, "bits", 8, 26)
 
     def _index_edits(self) -> None:
         """Make the kernels' table of edits, and an index to it by the letters that they replace."""
@@ -99,13 +99,22 @@ class Rewriter(Model[Record]):
         super().restore(arrays)
         self.lexicon.restore(arrays)
 
-    def rewrite(self, words: Sequence[str], tags: Array | None = None) -> dict[int, str]:
-        """The results that differ from their words, by number. Words see their neighbours."""
-        chosen, edits = np.empty((len(words), 3), np.int64), self._edits
+    def rewrite(
+        self, words: Sequence[str], tags: Array | None = None, asked: Sequence[int] | None = None
+    ) -> dict[int, str]:
+        """The results for all words or the `asked` ones, by number. Words see their neighbours.
+        Those that no neighbours could change are left out."""
+        numbers = range(len(words)) if asked is None else asked
+        chosen, edits = np.empty((len(numbers), 3), np.int64), self._edits
+        chosen[:, 0] = numbers
         model = self.parameters.averaged, *self._tables, self.lexicon.table
         with self.workspace() as choices:
-            count = kernels.choose_edits(boxed(choices), *model, *_as_words(words, tags), chosen)
-        return {n: rewrite(words[n], edits[p], edits[s]) for n, p, s in chosen[:count].tolist()}
+            kernels.choose_edits(choices.address, *model, *_as_words(words, tags), chosen)
+        return {
+            number: rewrite(words[number], edits[prefix], edits[suffix])
+            for number, prefix, suffix in chosen.tolist()
+            if prefix != kernels.NO_CHOICE
+        }
 
     def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:
         if pair not in self._found:
@@ -128,8 +137,8 @@ class Rewriter(Model[Record]):
             self._index_edits()
         described = _as_words([word[: kernels.LONGEST] for word in words], tags)
         keys, bits = np.zeros((len(words), kernels.N_KEYS), np.uint32), 1 << folds % FOLDS
-        kernels.describe_words(described, self.lexicon.table)
-        with self.workspace() as choices:
+        kernels.describe_words(described, self.lexicon.table, 0, len(described.rows))
+        with self.workspace() as (choices, _):
             kernels.list_keys(choices, self._tables[1], described, pairs, keys)
         used = keys if tags is not None else keys[:, [0, 1, 4, 6]]
         self.lexicon.add(used.ravel(), bits.repeat(used.shape[1]))
@@ -144,7 +153,7 @@ class Rewriter(Model[Record]):
         # A word that was seen once stays without, as new words will be.
         usual = {word: numbers[name] for (word, name), n in counts.most_common()[::-1] if n > 1}
         described, keys = _as_words(list(usual), None), np.zeros(len(usual), np.uint32)
-        kernels.describe_words(described, self.lexicon.table)
+        kernels.describe_words(described, self.lexicon.table, 0, len(described.rows))
         kernels.list_class_keys(described.rows, keys)
         self.lexicon.add(keys, np.array(list(usual.values())))
 
@@ -152,8 +161,8 @@ class Rewriter(Model[Record]):
         self, words: Sequence[str], answers: Array, tags: Array | None = None, epochs: int = 1
     ) -> float:
         described, tables = _as_words(words, tags), (*self._tables, self.lexicon.table)
-        kernels.describe_words(described, self.lexicon.table)
-        with self.workspace() as choices, dropping(choices["hasher"], DROPOUT, self.random):
+        kernels.describe_words(described, self.lexicon.table, 0, len(described.rows))
+        with self.workspace() as (choices, _), dropping(choices["hasher"], DROPOUT, self.random):
             orders = (self.random.permutation(answers) for _ in range(epochs))
             learner = self.parameters.learner()
             return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

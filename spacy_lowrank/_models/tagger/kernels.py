@@ -12,7 +12,7 @@ import numpy as np
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import HASHER, MAX_WORDS, SLOTS, load_words
 from spacy_lowrank._features.templates import Kind
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type, unrolled_kernel
 from spacy_lowrank._kernels.random import uniform
 from spacy_lowrank._kernels.simd import LANES, load, store
 from spacy_lowrank._learning.passive_aggressive import Learner, step, tick
@@ -206,7 +206,7 @@ def tag_sentences(
                     _record_guess(lattice, tagset, best, guesses, row)
 
 
-@kernel
+@unrolled_kernel
 def reconsider_tags(
     lattice: Record,
     weights: Array,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import UNKNOWN
-from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL
+from spacy_lowrank._features.lexicon import Lexicon, look_up
+from spacy_lowrank._kernels.jit import Array, kernel
 
 _LEAST_SHARE = 0.05  # A rarer coarse tag is left out of a form's set.
 EMPTY = np.zeros((3, 0), np.uint32)
@@ -41,9 +42,17 @@ def build_lexicon(forms: Array, tags: Array, groups: Array) -> tuple[Array, Arra
     return lexicon, np.array(left_out, np.uint32).reshape(-1, 2)[inverse]
 
 
-def look_up(lexicon: Array, forms: Array) -> Array:
-    """The `known` and `usual` attributes of each form."""
-    if not lexicon.shape[1]:
-        return np.zeros((len(forms), 2), np.uint32)
-    entries = lexicon.take(lexicon[0].searchsorted(forms), axis=1, mode="clip")
-    return (entries[1:] * (entries[0] == forms)).T
+def index_of(lexicon: Array) -> Array:
+    """A table from each form to its column, plus 1."""
+    index = Lexicon()
+    index.add(lexicon[0], np.arange(lexicon.shape[1]) + 1)
+    return index.table
+
+
+@kernel
+def fill_entries(lexicon: Array, index: Array, attributes: Array) -> None:
+    """Set the attributes `known` and `usual` of each word."""
+    for word in range(len(attributes)):
+        column = look_up(index, attributes[word, FORM])
+        attributes[word, KNOWN] = lexicon[1, column - 1] if column else 0
+        attributes[word, USUAL] = lexicon[2, column - 1] if column else 0

@@ -7,6 +7,7 @@ import numpy as np
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
+from spacy_lowrank._features.lexicon import Lexicon
 from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
@@ -32,7 +33,7 @@ class Tagger(Model[Record]):
         super().__init__(spec)
         self._index_tags()
         self.start_parameters(STEP_SIZES)
-        self.lexicon = lexicon.EMPTY
+        self.lexicon, self._index = lexicon.EMPTY, Lexicon().table
 
     @classmethod
     def create(
@@ -101,16 +102,19 @@ class Tagger(Model[Record]):
         self.lexicon = arrays["lexicon"]
         if self.lexicon.ndim != 2 or len(self.lexicon) != 3 or self.lexicon.dtype != np.uint32:
             raise LowrankError("the lexicon does not have three rows of hashes")
+        if (self.lexicon[0, 1:] <= self.lexicon[0, :-1]).any():
+            raise LowrankError("the lexicon is not in order")
+        self._index = lexicon.index_of(self.lexicon)
 
     def learn_lexicon(self, sentences: Sentences, gold: Array) -> None:
         """Build the lexicon, and give these words the entries that they would have without them."""
         forms = sentences.attributes[:, FORM]
         self.lexicon, entries = lexicon.build_lexicon(forms, gold, self.tagset.group)
+        self._index = lexicon.index_of(self.lexicon)
         sentences.attributes[:, KNOWN : USUAL + 1] = entries
 
     def look_up(self, sentences: Sentences) -> None:
-        entries = lexicon.look_up(self.lexicon, sentences.attributes[:, FORM])
-        sentences.attributes[:, KNOWN : USUAL + 1] = entries
+        lexicon.fill_entries(self.lexicon, self._index, sentences.attributes)
 
     def tag(
         self, sentences: Sentences, given_groups: Array | None = None, weights: Array | None = None

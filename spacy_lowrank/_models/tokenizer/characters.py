@@ -1,4 +1,4 @@
-"""Text as the segmenter reads it: a code for each grapheme cluster, and where rules would cut.
+"""Text as the segmenter reads it: a code for each grapheme cluster.
 
 A cluster is what a reader sees as one character, such as a letter with its accents, or a flag. Its
 code has its class in the low byte, and its identity in lower case above that.
@@ -7,7 +7,6 @@ code has its class in the low byte, and its identity in lower case above that.
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import regex
 
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.tokenizer.memo import points_of
 
 N_CLASSES = 22
 (
@@ -55,7 +55,6 @@ _CLASS = regex.compile("|".join(f"({pattern})" for pattern in _CLASS_PATTERNS))
 _CLUSTER = regex.compile(r"\X")
 _MAY_JOIN = regex.compile(r"[^\p{GCB=Other}\p{GCB=Control}\p{GCB=LV}\p{GCB=LVT}\r\n]")
 _PAST_LATIN = re.compile(r"[^\x00-\u02ff\u2010-\u2027]")  # A quicker test, for much text.
-_UNBROKEN = re.compile(r"\S{1,2000}")
 _PLAIN_QUOTES = str.maketrans("’“”", '\'""')
 _MOST_CACHED, _LONGEST_CACHED = 100_000, 60
 
@@ -100,7 +99,7 @@ def clusters_of(text: str) -> Sequence[str]:
 def codes_of(clusters: Sequence[str]) -> Array:
     if not isinstance(clusters, str):
         return np.fromiter(map(_CODES.__getitem__, clusters), np.uint32, len(clusters))
-    points = np.frombuffer(clusters.encode("utf-32-le", "surrogatepass"), "<u4")
+    points = points_of(clusters)
     codes = _CODE_OF_POINT.take(points)
     if np.count_nonzero(codes) < len(codes):
         new = np.unique(points[codes == 0])
@@ -109,28 +108,6 @@ def codes_of(clusters: Sequence[str]) -> Array:
     return codes
 
 
-class Hints:
-    """Where a regular expression for words would cut. Most chunks between spaces repeat."""
-
-    def __init__(self, pattern: str) -> None:
-        self._of_chunk = _Cache(partial(_hint_chunk, re.compile(pattern)))
-
-    def __call__(self, clusters: Sequence[str]) -> Array:
-        text = clusters if isinstance(clusters, str) else "".join(map(_BASES.__getitem__, clusters))
-        return np.frombuffer(b"".join(map(self._of_chunk.__getitem__, text.split(" "))), np.uint8)
-
-
-def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytes:
-    """With one more hint, for the space after it."""
-    hints = bytearray(len(chunk) + 1)
-    for run in _UNBROKEN.finditer(chunk):
-        for match in pattern.finditer(run[0]):
-            word, start = match[0], run.start() + match.start()
-            hints[start] = hints[start] or CUT
-            if word.isascii() and ("://" in word or "@" in word[1:-1] or word.startswith("www.")):
-                hints[start : start + len(word) + 1] = [
-                    AT_ADDRESS,
-                    *[IN_ADDRESS] * (len(word) - 1),
-                    AT_ADDRESS,
-                ]
-    return bytes(hints)
+def bases_of(clusters: Sequence[str]) -> str:
+    """One character for each cluster."""
+    return clusters if isinstance(clusters, str) else "".join(map(_BASES.__getitem__, clusters))

@@ -96,7 +96,8 @@ _AFTER_IT_IS = frozenset(
 )
 
 
-def may_be_contraction(token: str, following: str = "") -> bool:
+def may_be_contraction(token: str, following: str | None = None) -> bool:
+    """Before that token, or else before any."""
     if token.lower() == "its":
-        return following.lower() in _AFTER_IT_IS
+        return following is None or following.lower() in _AFTER_IT_IS
     return bool(_SURELY_FUSED.fullmatch(token))

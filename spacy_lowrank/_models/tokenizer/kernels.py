@@ -13,7 +13,7 @@ import numpy as np
 from spacy_lowrank._features.hashing import HASHER, MARGIN, MAX_WORDS, SLOTS, load_words
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, mix
 from spacy_lowrank._features.templates import Kind
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.tokenizer.characters import (
     BLANK,
@@ -198,7 +198,7 @@ def _run_before(pieces: Array, row: int) -> int:
 
 @kernel
 def find_cuts(
-    charts: Array,
+    chart_address: int,
     weights: Array,
     verdicts: Array,
     lexicon: Array,
@@ -219,7 +219,7 @@ def find_cuts(
     for row in range(len(pieces)):
         if row >= decided and pieces[row, VERDICT] == ASK:
             decided = _open_until(pieces, row)
-            _decide(charts[0], weights, pieces, row, decided)
+            _decide(record_at(chart_address, SEGMENTER_CHART), weights, pieces, row, decided)
         cuts[pieces[row, START]] = pieces[row, IS_CUT]
 
 
@@ -234,28 +234,3 @@ def learn_cuts(hasher: Record, learner: Learner, pieces: Array, order: Array) ->
             add_hashes(learner, hasher, len(learner.weights), error)
             step(learner, -math.log(1.0001 - abs(error)))
         tick(learner.state)
-
-
-@kernel
-def find_spans(codes: Array, cuts: Array, spans: Array) -> int:
-    """Fill three rows as spaCy has tokens: start, end, and whether a space follows. Count them.
-
-    Whitespace between tokens, but for a first space, is a token too.
-    """
-    count = place = 0
-    while place < len(codes):
-        start, is_blank = place, codes[place] & 0xFF <= BLANK
-        place += 1
-        while place < len(codes):
-            if codes[place] & 0xFF > BLANK:
-                if is_blank or cuts[place]:
-                    break
-            elif not is_blank:
-                is_inside = place + 1 < len(codes) and codes[place + 1] & 0xFF > BLANK
-                if not is_inside or cuts[place + 1] or codes[place] & 0xFF != SPACE:
-                    break
-            place += 1
-        has_space = not is_blank and place < len(codes) and codes[place] & 0xFF == SPACE
-        spans[0, count], spans[1, count], spans[2, count] = start, place, has_space
-        count, place = count + 1, place + has_space
-    return count

@@ -8,7 +8,7 @@ import numpy as np
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
 from spacy_lowrank._features.templates import load_templates
-from spacy_lowrank._kernels.jit import Array, Record, boxed, new_record
+from spacy_lowrank._kernels.jit import Array, Pinned, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models.base import Dropout, Model, checked, dropping, whole_number
 from spacy_lowrank._models.tokenizer import kernels
@@ -18,10 +18,11 @@ from spacy_lowrank._models.tokenizer.characters import (
     N_CLASSES,
     NO_CUT,
     UNSPACED,
-    Hints,
+    bases_of,
     codes_of,
 )
 from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
+from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
 
 STEP_SIZES = StepSizes(0.1)
@@ -39,7 +40,7 @@ class CutText(NamedTuple):
     folds: Array
 
 
-class Segmenter(Model[Record]):
+class Segmenter(Model[Pinned]):
     def __init__(self, spec: dict[str, Any]) -> None:
         super().__init__(spec)
         self.start_parameters(STEP_SIZES)
@@ -55,10 +56,10 @@ class Segmenter(Model[Record]):
         spec = {"templates": SEGMENTER_TEMPLATES, "pattern": WORD_PATTERN, "bits": 20}
         return cls({**spec, "dense_features": 0, "seed": seed})
 
-    def lay_out(self) -> tuple[Record, int]:
+    def lay_out(self) -> tuple[Pinned, int]:
         chart = new_record(kernels.SEGMENTER_CHART)
         load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"], kernels.COLUMN)
-        return chart, 1 << whole_number(self.spec, "bits", 8, 26)
+        return Pinned.of(chart), 1 << whole_number(self.spec, "bits", 8, 26)
 
     def arrays(self) -> dict[str, Array]:
         own: dict[str, Array] = {"verdicts": self._verdicts, "words": self._words}
@@ -82,14 +83,15 @@ class Segmenter(Model[Record]):
     def cut(self, clusters: Sequence[str], codes: Array) -> Array:
         """1 for each cluster that starts a token."""
         cuts, pieces = np.zeros(len(codes), np.uint8), _rows_for(codes)
+        hints = self._hints(bases_of(clusters))
         model = self.parameters.averaged, self._verdicts, self.lexicon.table
         with self.workspace() as chart:
-            kernels.find_cuts(boxed(chart), *model, codes, self._hints(clusters), pieces, cuts)
+            kernels.find_cuts(chart.address, *model, codes, hints, pieces, cuts)
         return cuts
 
     def learn(self, text: CutText) -> None:
         """All at once, from all the text that there is."""
-        codes, hints = codes_of(text.clusters), self._hints(text.clusters)
+        codes, hints = codes_of(text.clusters), self._hints(bases_of(text.clusters))
         self._judge_gaps(codes, hints, text.cuts)
         pieces = _rows_for(codes)
         pieces = pieces[: kernels.find_pieces(codes, hints, self._verdicts, pieces)]
@@ -102,7 +104,7 @@ class Segmenter(Model[Record]):
         is_kept = (is_last > 0) & (is_asked | (is_open == kernels.ASK))
         self.lexicon.add(keys[is_kept], 1 << folds[is_kept] % FOLDS)
         kernels.match_lexicon(pieces, self.lexicon.table, folds % FOLDS)
-        with self.workspace() as chart, dropping(chart["hasher"], DROPOUT, self.random):
+        with self.workspace() as (chart, _), dropping(chart["hasher"], DROPOUT, self.random):
             for _ in range(EPOCHS):
                 order = self.random.permutation(np.flatnonzero(is_asked))
                 kernels.learn_cuts(chart["hasher"], self.parameters.learner(), pieces, order)

@@ -16,6 +16,7 @@ _BEFORE_NUMBERS = frozenset(
     min no nos op p para paras pg prop pt ref refs reg rm s sch sec secs sect ss stat subsec tab tbl
     tel thm ver vols""".split()  # noqa: SIM905
 )
+_LISTED = _BEFORE_NUMBERS | {word.lower() for word in _ABBREVIATIONS}
 _NUMBER = re.compile(r"\s?[(\[#]?(?:\d|[A-Z]\.?\d|(?:[IVX]{2,}|[VX])\b|[A-HJ-Z]\b(?![-.'’]))")
 _OPENER = re.compile(
     r"\s+[\"“]?(?:I|It|Its|The|This|That|These|Those|There|Then|We|He|She|They|You|Our|His|Her"
@@ -37,6 +38,9 @@ def judged_periods(text: str) -> Iterator[tuple[int, bool]]:
     """The places of some periods, and whether each is a token of its own."""
     for period in _PERIOD.finditer(text):
         place, after = period.span()
+        last = text[max(place - _REACH, 0) : place].rpartition(" ")[2]
+        if len(last) > 1 and last.isalpha() and last.lower() not in _LISTED:
+            continue  # As most do.
         if found := _WORD.search(text, max(place - _REACH, 0), place):
             word, before = found[0], (max(found.start() - _REACH, 0), found.start())
             if word[0].isdigit():

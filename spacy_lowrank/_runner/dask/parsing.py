@@ -14,7 +14,6 @@ from tqdm import tqdm
 
 from spacy_lowrank._errors import InputError, LowrankError
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks
-from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._runner.counting import Counted, check_parser, count_chunk
 from spacy_lowrank._runner.dask.cluster import map_in_order
@@ -34,11 +33,8 @@ def parse_chunk(pipeline: ShippedPipeline, offsets: bool, chunk: Chunk) -> Parse
     """What a worker does."""
     annotator = pipeline.annotator()
     annotator.offsets, annotator.deps_warning = offsets, None
-    sentences = annotator.annotate(chunk)
-    content = "".join(map(format_sentence, sentences)).encode()
-    return ParsedChunk(
-        content, sum(len(sentence.words) for sentence in sentences), annotator.deps_warning
-    )
+    content, n_words = annotator.as_conllu(chunk)
+    return ParsedChunk(content.encode(), n_words, annotator.deps_warning)
 
 
 @dataclass

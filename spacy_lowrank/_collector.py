@@ -1,4 +1,4 @@
-"""Keeping Python's cycle collector out of the way of reading."""
+"""Keeping the cycle collector out of the way of reading and of compiling."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Rows are many small lists with no cycles. Searching them takes as long as reading them."""
+    """For work that makes many small objects that stay alive. Searching them only wastes time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -1,0 +1,41 @@
+"""Compile beforehand all that parsing needs, as for a container or a read-only install."""
+
+import argparse
+import logging
+import random
+
+from spacy_lowrank._cli.options import add_options, model_settings
+from spacy_lowrank._data_files import BUNDLED
+from spacy_lowrank._errors import LowrankError
+
+logger = logging.getLogger("spacy_lowrank")
+
+_WORDS = "She he they it saw gave that don't the a man dogs 3 , . e\u0301 山 \n"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_options(parser, "--model", "--decoder", "--confidence")
+
+
+def run(args: argparse.Namespace) -> None:
+    from spacy_lowrank._kernels import cache
+    from spacy_lowrank._runner.pipelines import load_pipeline
+
+    settings = model_settings(args)
+    if args.model is None:
+        settings |= {"bundled_roles": True, "clear_labels": True}
+    for model in [args.model] if args.model else map(str, BUNDLED.values()):
+        for _ in load_pipeline(model, settings).pipe(_jumbled_texts()):
+            pass
+    if not (folders := cache.folders_in_use()):
+        raise LowrankError(
+            "Nothing was kept. Set NUMBA_CACHE_DIR to a folder that you can write to."
+        )
+    logger.info("The kernels are ready in %s.", " and ".join(map(str, folders)))
+
+
+def _jumbled_texts() -> list[str]:
+    """Some kernels run only on doubtful tags, on rivals for a label, or on very long sentences."""
+    chance, words = random.Random(0), _WORDS.split(" ")
+    texts = [" ".join(chance.choices(words, k=length)) for length in range(60)]
+    return [*texts, "the man and " * 100]

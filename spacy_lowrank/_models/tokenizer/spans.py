@@ -1,0 +1,36 @@
+"""From cuts to tokens as spaCy has them, with a row for each of these fields."""
+
+from spacy_lowrank._kernels.jit import Array, kernel
+from spacy_lowrank._models.tokenizer.characters import BLANK, SPACE
+from spacy_lowrank._models.tokenizer.memo import key_of, recall
+
+FIELDS = START, END, HAS_SPACE, KEY, RECALLED = range(5)  # The last two are the memo's.
+
+
+@kernel
+def find_spans(codes: Array, cuts: Array, spans: Array) -> int:
+    """Count the tokens. Whitespace between them, but for a first space, is a token too."""
+    count = place = 0
+    while place < len(codes):
+        start, is_blank = place, codes[place] & 0xFF <= BLANK
+        place += 1
+        while place < len(codes):
+            if codes[place] & 0xFF > BLANK:
+                if is_blank or cuts[place]:
+                    break
+            elif not is_blank:
+                is_inside = place + 1 < len(codes) and codes[place + 1] & 0xFF > BLANK
+                if not is_inside or cuts[place + 1] or codes[place] & 0xFF != SPACE:
+                    break
+            place += 1
+        has_space = not is_blank and place < len(codes) and codes[place] & 0xFF == SPACE
+        spans[START, count], spans[END, count], spans[HAS_SPACE, count] = start, place, has_space
+        count, place = count + 1, place + has_space
+    return count
+
+
+@kernel
+def recall_spans(memo: Array, points: Array, spans: Array, count: int) -> None:
+    for token in range(count):
+        key = spans[KEY, token] = key_of(points, spans[START, token], spans[END, token])
+        spans[RECALLED, token] = recall(memo, key)

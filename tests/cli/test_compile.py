@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+def lowrank(cache, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "spacy_lowrank", *map(str, arguments)],
+        env={**os.environ, "NUMBA_CACHE_DIR": str(cache)},
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_no_parse_compiles_afterwards(tmp_path, checkout):
+    done = lowrank(cache := tmp_path / "kernels", "compile")
+    assert done.returncode == 0 and f"ready in {cache}" in done.stderr
+    compiled = set(cache.iterdir())
+    inputs = checkout / "docs" / "training.md", checkout / "corpora" / "sample-train.conllu"
+    for options in (["--roles", "--labels", "clear", "--threads", 2], ["--size", "fast"]):
+        done = lowrank(cache, "parse", *inputs, *options)
+        assert done.returncode == 0 and "compiling" not in done.stderr
+    assert set(cache.iterdir()) == compiled
+
+
+def test_with_nowhere_to_keep_the_kernels_it_fails(tmp_path, tiny_pipeline):
+    (tmp_path / "file").touch()
+    done = lowrank(tmp_path / "file" / "kernels", "compile", "-m", tiny_pipeline)
+    assert done.returncode == 1 and "Nothing was kept" in done.stderr
