@@ -24,12 +24,14 @@ lint: $(VENV)/.has-dev
 
 # Trains spaCy and UDPipe on the first run, which takes hours. Models are cached.
 bench: $(VENV)/.has-bench $(TREEBANKS)
-	$(BIN)/python benchmarks/peers.py $(TREEBANKS)/en_ewt spacy spacy-parser udpipe
+	$(BIN)/python -m spacy download en_core_web_sm
+	$(BIN)/python benchmarks/peers.py $(TREEBANKS)/en_ewt spacy udpipe
 	$(BIN)/python benchmarks/accuracy.py $(TREEBANKS)
 	$(BIN)/python benchmarks/raw_text.py $(TREEBANKS)
 	$(BIN)/python benchmarks/decoders.py $(TREEBANKS) --epochs 3
 	$(BIN)/python benchmarks/annotation.py $(TREEBANKS)
 	$(BIN)/python benchmarks/speed.py $(TREEBANKS)/en_ewt
+	$(BIN)/python benchmarks/cpus.py $(TREEBANKS)/en_ewt
 
 $(TREEBANKS): | $(VENV)/.has-bench
 	$(BIN)/spacy-lowrank download en_ewt wo_wtb hu_szeged tr_imst fr_sequoia -o $@.partial

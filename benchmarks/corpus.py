@@ -1,4 +1,4 @@
-"""Speed of `spacy-lowrank parse-corpus` with one worker and with more.
+"""Speed and memory of `parse` and `parse-corpus` from file to file, beside `nlp.pipe`.
 
     python benchmarks/corpus.py TREEBANK [--words 5000000] [--workers 1 2] [-m MODEL]
 
@@ -8,7 +8,6 @@ The corpus is the text of the treebank's train set, repeated. Times include star
 import argparse
 import filecmp
 import pickle
-import resource
 import sys
 import tempfile
 import time
@@ -18,6 +17,7 @@ from pathlib import Path
 
 from common import Treebank, checked_probe, print_machine, print_table
 
+from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._formats.chunks import read_chunks
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._io.lines import Source
@@ -35,35 +35,30 @@ def write_corpus(treebank: Treebank, n_words: int, path: Path) -> None:
                 break
 
 
-def children_cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def count_words(path: Path) -> int:
     return sum(len(sentence.words) for sentence in read_sentences(path))
 
 
-def measure_workers(corpus: Path, counts: list[int], model: list[str]) -> Iterator[list[str]]:
-    first_output = output_of(corpus, counts[0])
-    n_words = first_seconds = 0
-    for n_workers in counts:
-        output, cpu_before = output_of(corpus, n_workers), children_cpu_seconds()
-        options = ["-o", output.parent, "--workers", n_workers, *model]
-        run = checked_probe("lowrank", "parse-corpus", corpus, *options)
-        if not filecmp.cmp(output, first_output, shallow=False):
-            sys.exit(f"{n_workers} workers wrote other bytes than {counts[0]}.")
-        seconds = run["wall_seconds"]
-        n_words, first_seconds = n_words or count_words(output), first_seconds or seconds
-        yield [
-            str(n_workers),
-            f"{n_words:,}",
-            f"{seconds:.1f}",
-            f"{n_words / seconds:,.0f}",
-            f"{first_seconds / seconds:.2f}",
-            f"{(children_cpu_seconds() - cpu_before) / n_words * 1e9 / 3600:.1f}",
-            f"{run['peak_mb']:.0f}",
-        ]
+def measure(corpus: Path, counts: list[int], model: str, tenth: Path) -> Iterator[list[str]]:
+    """All commands must write the same bytes."""
+    parse = ("lowrank", "parse", "-m", model, "-o")
+    written = corpus.with_suffix(".conllu")
+    commands = {
+        "`nlp.pipe`": ("start", model, corpus),
+        "`parse`": (*parse, written, corpus),
+        "`parse`, a tenth of the text": (*parse, tenth.with_suffix(".conllu"), tenth),
+    }
+    for n in counts:
+        options = ("-o", output_of(corpus, n).parent, "--workers", n, "-m", model)
+        commands[f"`parse-corpus --workers {n}`"] = ("lowrank", "parse-corpus", corpus, *options)
+    runs = {name: checked_probe(*command) for name, command in commands.items()}
+    if not all(filecmp.cmp(output_of(corpus, n), written, shallow=False) for n in counts):
+        sys.exit("parse-corpus wrote other bytes than parse.")
+    piped = runs["`nlp.pipe`"]
+    for name, run in runs.items():
+        seconds = run["wall_seconds"] * (10 if "tenth" in name else 1)
+        speed, share = piped["n_words"] / seconds, piped["wall_seconds"] / seconds
+        yield [name, f"{speed:,.0f}", f"{share:.0%}", f"{run['peak_mb']:.0f}"]
 
 
 def output_of(corpus: Path, n_workers: int) -> Path:
@@ -80,24 +75,25 @@ def measure_client(name: str, path: Path, n_words: int) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Measure how `parse-corpus` scales.")
+    parser = argparse.ArgumentParser(description="Measure `parse` and `parse-corpus`.")
     parser.add_argument("treebank", type=Path, help="a folder with a *-train.conllu")
     parser.add_argument("--words", type=int, default=5_000_000)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("-m", "--model", help="default: the bundled English pipeline")
+    parser.add_argument(
+        "-m", "--model", default=BUNDLED["default"], help="default: the bundled English pipeline"
+    )
     args = parser.parse_args()
 
-    model = ["-m", args.model] if args.model else []
-    checked_probe("lowrank", "parse", "--text", "This compiles the kernels.", *model)
+    checked_probe("lowrank", "compile", "-m", args.model)
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        corpus = Path(folder) / "corpus.txt"
+        corpus, tenth = Path(folder) / "corpus.txt", Path(folder) / "tenth.txt"
         write_corpus(Treebank(args.treebank), args.words, corpus)
-        header = ["workers", "words", "seconds", "words/s", "speed-up"]
+        write_corpus(Treebank(args.treebank), args.words // 10, tenth)
         print_table(
-            "parse-corpus on one text file",
-            [*header, "CPU hours a billion words", "client's peak MB"],
-            measure_workers(corpus, args.workers, model),
+            "One text file, from the start of the process",
+            ["", "words a second", "against `nlp.pipe`", "peak MB, without workers"],
+            measure(corpus, args.workers, args.model, tenth),
         )
         parsed = output_of(corpus, args.workers[0])
         n_words = count_words(parsed)

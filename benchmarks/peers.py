@@ -1,6 +1,6 @@
 """Train the parsers that the benchmarks compare with, and record what the training cost.
 
-    python benchmarks/peers.py TREEBANKS/en_ewt spacy spacy-parser udpipe
+    python benchmarks/peers.py TREEBANKS/en_ewt spacy udpipe
 
 Each peer gets a folder in the cache, with its model and a `training.json`.
 """
@@ -17,7 +17,8 @@ from typing import Any
 
 from common import DEFAULT_CACHE, RECORD, Treebank, progress
 
-SPACY_PIPELINES = {"spacy": ["morphologizer", "parser"], "spacy-parser": ["parser"]}
+SMALL_ENGLISH = "en_core_web_sm"
+SPACY_PIPELINE = ["morphologizer", "parser"]
 
 
 class UDPipe:
@@ -103,7 +104,7 @@ def train_udpipe(train: Path, folder: Path, options: dict[str, str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Train the peers on one treebank.")
     parser.add_argument("treebank", type=Path, help="folder with *-train.conllu and *-dev.conllu")
-    parser.add_argument("peers", nargs="+", choices=[*SPACY_PIPELINES, "udpipe"])
+    parser.add_argument("peers", nargs="+", choices=["spacy", "udpipe"])
     parser.add_argument("--cache", type=Path, default=DEFAULT_CACHE)
     parser.add_argument("--spacy-epochs", type=int, default=20)
     for part in ("tokenizer", "tagger", "parser"):
@@ -122,7 +123,7 @@ def main() -> None:
             parts = ("tokenizer", "tagger", "parser")
             train_udpipe(train, folder, {part: getattr(args, f"udpipe_{part}") for part in parts})
         else:
-            train_spacy(train, dev, folder, SPACY_PIPELINES[peer], args.spacy_epochs)
+            train_spacy(train, dev, folder, SPACY_PIPELINE, args.spacy_epochs)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     probe.py REPORT lowrank ARGUMENT...     a spacy-lowrank command
     probe.py REPORT no-tensor ARGUMENT...   the same, and a new labeler gets no tensors
     probe.py REPORT spacy ARGUMENT...       a spaCy command
-    probe.py REPORT start MODEL TEXT        loading, the first parse, and all paragraphs of TEXT
+    probe.py REPORT start MODEL TEXT        loading, the first parse, and each line of TEXT
 
 PROBE_MEMORY_MB caps the process's writable memory.
 """
@@ -24,21 +24,17 @@ def peak_mb() -> float:
 
 
 def measure_start(model: str, text: str) -> dict[str, float]:
-    paragraphs = Path(text).read_text("utf-8").split("\n\n")
+    start = time.perf_counter()
     import spacy
 
-    imported_mb, start = peak_mb(), time.perf_counter()
-    if model.endswith(".udpipe"):
-        from peers import UDPipe
-
-        nlp = UDPipe(Path(model))
-    else:
-        nlp = spacy.load(model)
+    nlp = spacy.load(model)
     nlp("She saw the man with the telescope.")
-    seconds = time.perf_counter() - start
-    for _ in nlp.pipe(paragraphs):
-        pass
-    return {"first_parse_seconds": seconds, "mb_above_spacy": peak_mb() - imported_mb}
+    measured = {"first_parse_seconds": time.perf_counter() - start, "loaded_mb": peak_mb()}
+    start, n_words = time.perf_counter(), 0
+    with Path(text).open(encoding="utf-8") as lines:
+        for doc in nlp.pipe(filter(None, map(str.strip, lines)), disable=["ner"]):
+            n_words += len(doc)
+    return {**measured, "text_seconds": time.perf_counter() - start, "n_words": n_words}
 
 
 def leave_out_label_tensors() -> None:

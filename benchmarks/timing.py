@@ -37,6 +37,6 @@ def spread(values: list[float], digits: int, unit: str = "") -> str:
     return f"{middle}{unit} ({low} to {high})"
 
 
-def ratio(slower: list[float], faster: list[float]) -> str:
+def ratio(slower: list[float], faster: list[float], digits: int = 1) -> str:
     """The ratio is taken within each round."""
-    return spread([a / b for a, b in zip(slower, faster, strict=True)], 1, "×")
+    return spread([a / b for a, b in zip(slower, faster, strict=True)], digits, "×")

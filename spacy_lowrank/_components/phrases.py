@@ -8,7 +8,6 @@ from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from spacy import attrs
 from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.training import Example
@@ -65,12 +64,9 @@ class LowrankPhrases(LowrankPipe):
 
     def predict(self, docs: Iterable[Doc]) -> Phrased:
         batch = self._read(list(docs))
-        arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
-        given = given_trees(self.name, batch, arcs)
-        sentences = _described(
-            batch.sentences(given.starts), given.heads, batch.of_words(arcs[:, 1])
-        )
-        way = self.cfg["arcs"] or ("dual" if self._is_from_parser(arcs[:, 1]) else "given")
+        given = given_trees(self.name, batch)
+        sentences = _described(batch.sentences(given.starts), given.heads, given.labels)
+        way = self.cfg["arcs"] or ("dual" if self._is_from_parser(given.arcs[:, 1]) else "given")
         if way == "given" or not self._model.labels or not len(batch.words):
             parts, heads = _in_pieces(sentences, given.heads)
             spans = self._model.parse(parts, heads) if self._model.labels else np.zeros((0, 3), int)

@@ -13,7 +13,7 @@ from spacy_lowrank._analysis.unique_labels import make_unique
 from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._components.docs import arc_labels, arrays, extensions
 from spacy_lowrank._components.docs.arrays import Batch
-from spacy_lowrank._components.docs.given_trees import GivenTrees, given_trees
+from spacy_lowrank._components.docs.given_trees import GivenTrees, given_labels, given_trees
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array
@@ -80,24 +80,20 @@ class TreeRelabeler(LowrankPipe):
 
     def _parsers_trees(self, gold: Gold) -> GivenTrees | None:
         """Those of the predicted Docs, if they have labels of their own and are not the gold."""
-        arcs = arrays.read(gold.batch.docs, [attrs.HEAD, attrs.DEP])
-        labels = gold.batch.of_words(arcs[:, 1])
+        labels = given_labels(gold.batch)
         if not labels.all() or (labels == self._label_hashes[-1]).all():
             return None
-        parsed = given_trees(self.name, gold.batch, arcs)
+        parsed = given_trees(self.name, gold.batch)
         is_different = (labels != gold.trees.labels) & (parsed.heads > 0)
         return parsed if (is_different | (parsed.heads != gold.trees.heads)).any() else None
 
     def predict(self, docs: Iterable[Doc]) -> Labeled:
         labeler, batch = self._labeler, self._read(list(docs))
-        arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
-        (starts, heads, _, is_loose), labels = (
-            given_trees(self.name, batch, arcs),
-            arcs[:, 1].copy(),
-        )
+        starts, heads, _, is_loose, given, arcs = given_trees(self.name, batch)
+        labels = arcs[:, 1].copy()
         sentences = self._with_vectors(batch, starts, False)
         if self._facts["follows_parser"]:
-            is_given = batch.of_words(labels)[:, None] == self._label_hashes[:-1]
+            is_given = given[:, None] == self._label_hashes[:-1]
             sentences = labeler.with_votes(sentences, PARSERS_VOTE * is_given)
         numbers = labeler.label(sentences, heads)
         groups = self._unique.groups(self.cfg["unique_labels"], labeler)

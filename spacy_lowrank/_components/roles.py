@@ -15,7 +15,7 @@ from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._components.docs import arrays, extensions, tag_input, trees
 from spacy_lowrank._components.docs.arc_labels import NO_LABEL
 from spacy_lowrank._components.docs.arrays import Batch
-from spacy_lowrank._components.docs.given_trees import given_trees
+from spacy_lowrank._components.docs.given_trees import given_labels, given_trees
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._components.held_out_trees import parse_held_out
 from spacy_lowrank._errors import LowrankError
@@ -58,10 +58,9 @@ class LowrankRoles(LowrankPipe):
 
     def predict(self, docs: Iterable[Doc]) -> Roles:
         batch = self._read(list(docs))
-        arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
-        given = given_trees(self.name, batch, arcs)
+        given = given_trees(self.name, batch)
         sentences = self._with_vectors(batch, given.starts, False)
-        parsed = describe_trees(sentences, given.heads, batch.of_words(arcs[:, 1]))
+        parsed = describe_trees(sentences, given.heads, given.labels)
         if self.cfg["given_predicates"]:
             rows = np.array([f.predicate for f in _frames_by_word(batch)], np.int64)
         else:
@@ -157,9 +156,8 @@ class LowrankRoles(LowrankPipe):
         batch = tag_input.fill_tags(gold, self._facts["sources"], None)
         starts, heads, labels = gold.trees.starts, gold.trees.heads, gold.trees.labels
         if self._is_parsed(batch):
-            arcs = arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
-            starts, heads = given_trees(self.name, batch, arcs)[:2]
-            labels = batch.of_words(arcs[:, 1])
+            given = given_trees(self.name, batch)
+            starts, heads, labels = given.starts, given.heads, given.labels
         elif self._held_out:
             sentences, labels = batch.sentences(starts), labels.copy()
             offsets = pieces.head_rows(heads, starts) - (rows := np.arange(len(heads)))
@@ -174,7 +172,7 @@ class LowrankRoles(LowrankPipe):
 
     def _is_parsed(self, batch: Batch) -> bool:
         """Not so if the labels are placeholders that a relabeler will fill."""
-        labels = batch.of_words(arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])[:, 1])
+        labels = given_labels(batch)
         is_bare = "dep" in self._upstream_sets and (labels == get_string_id(NO_LABEL)).all()
         return bool(labels.all()) and not is_bare
 

@@ -4,10 +4,10 @@ Sentences with a row for each word take longer to make than to parse. This gives
 without them, for the usual Docs: each has trees, and nothing that CoNLL-U needs help with.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, compress, pairwise, repeat
 from operator import add
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from spacy import attrs
@@ -15,6 +15,7 @@ from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.docs import arrays, trees
+from spacy_lowrank._features.bounded_cache import BoundedCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._sentences.from_doc import is_blank
 from spacy_lowrank._sentences.multiword import (
@@ -31,7 +32,6 @@ from spacy_lowrank._sentences.to_doc import ROOT
 _READ = [attrs.ORTH, attrs.LEMMA, attrs.DEP, attrs.HEAD, attrs.SPACY, attrs.SENT_START]
 _ORTH, _LEMMA, _DEP, _HEAD, _SPACE, _START, _POS, _TAG, _MORPH = range(len(_READ) + 3)
 _READ += [attrs.POS, attrs.TAG, attrs.MORPH]
-_MOST_CACHED = 100_000
 _ENDS = np.array([f"{EMPTY}\t{NO_SPACE_AFTER}\n", f"{EMPTY}\t{EMPTY}\n"], object)  # DEPS, MISC.
 _SPACES = np.array(["", " "], object)
 
@@ -45,19 +45,6 @@ class Written(NamedTuple):
     text: str
     lines: str
     n_words: int
-
-
-class _Cells(dict[Any, str]):
-    def __init__(self, make: Callable[[Any], str]) -> None:
-        self._make = make
-
-    def __missing__(self, key: Any) -> str:
-        if len(self) > _MOST_CACHED:
-            self.clear()
-        return self.setdefault(key, self._make(key))
-
-    def of(self, keys: Array) -> list[str]:
-        return list(map(self.__getitem__, keys.tolist()))
 
 
 def _tidy(cell: str) -> str:
@@ -76,8 +63,11 @@ def _form(token: str) -> str:
 class ColumnWriter:
     def __init__(self, vocab: Vocab, root_label: str) -> None:
         self._strings, self._root_label = vocab.strings, _tidy(root_label)
-        self._forms = _Cells(lambda key: _form(vocab.strings[key]))
-        self._cells, self._numbers = _Cells(lambda key: _tidy(vocab.strings[key])), _Cells(str)
+        self._forms = BoundedCache(lambda key: _form(vocab.strings[key]))
+        self._cells, self._numbers = (
+            BoundedCache(lambda key: _tidy(vocab.strings[key])),
+            BoundedCache(str),
+        )
 
     def sentences(self, docs: Sequence[Doc]) -> Iterable[Written]:
         tokens, doc_starts = arrays.read(docs, _READ), np.array([0, *accumulate(map(len, docs))])

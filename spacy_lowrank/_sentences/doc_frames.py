@@ -6,7 +6,8 @@ after tokens are merged.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from spacy.tokens import Doc, Span, Token
 
@@ -26,15 +27,18 @@ def register() -> None:
     doc_data.define(Token, "argument_spans", _argument_spans)
 
 
+def _places(doc: Doc, start: int) -> Iterator[tuple[str, int]]:
+    """The role and the character of each argument of the predicate that starts there."""
+    end = doc[-1].idx + len(doc[-1])
+    for role, offset in doc_data.get(doc, ARGUMENTS, start) or ():
+        if 0 <= start + offset < end:  # A Doc made from a Span may have lost an argument.
+            yield role, start + offset
+
+
 def _arguments(predicate: Token) -> list[tuple[str, Token]]:
-    doc, start = predicate.doc, predicate.idx
-    stored = doc_data.get(doc, ARGUMENTS, start) or ()
-    # A Doc made from a Span may have lost an argument.
-    return [
-        (role, doc[bisect_right(doc, start + offset, key=_start_of) - 1])  # type: ignore[call-overload]
-        for role, offset in stored
-        if 0 <= start + offset < doc[-1].idx + len(doc[-1])
-    ]
+    doc: Any = predicate.doc
+    places = _places(doc, predicate.idx)
+    return [(role, doc[bisect_right(doc, at, key=_start_of) - 1]) for role, at in places]
 
 
 def _start_of(token: Token) -> int:
@@ -90,11 +94,6 @@ def read_frames(doc: Doc) -> list[Frame]:
     starts, frames = doc.to_array("IDX").tolist() if marks else [], []
     for start, roleset in marks:
         if starts[predicate := bisect_right(starts, start) - 1] == start:
-            stored = doc_data.get(doc, ARGUMENTS, start) or ()
-            arguments = [
-                (role, bisect_right(starts, start + offset) - 1)
-                for role, offset in stored
-                if 0 <= start + offset < starts[-1] + len(doc[-1])
-            ]
+            arguments = [(role, bisect_right(starts, at) - 1) for role, at in _places(doc, start)]
             frames.append(Frame(predicate, str(roleset), arguments))
     return frames

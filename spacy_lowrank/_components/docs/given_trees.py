@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from spacy import attrs
 
 from spacy_lowrank._components.docs import arrays, trees
 from spacy_lowrank._components.docs.arrays import Batch
@@ -15,17 +16,29 @@ class GivenTrees(NamedTuple):
     heads: Array
     head_rows: Array
     is_loose: Array
+    labels: Array
+    arcs: Array  # spaCy's HEAD and DEP for each token.
 
 
-def given_trees(component: str, batch: Batch, arcs: Array) -> GivenTrees:
-    """From spaCy's HEAD and DEP for each token."""
+def given_labels(batch: Batch) -> Array:
+    """Each word's, whether or not the Docs have trees."""
+    return batch.of_words(_arcs(batch)[:, 1])
+
+
+def _arcs(batch: Batch) -> Array:
+    return arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
+
+
+def given_trees(component: str, batch: Batch) -> GivenTrees:
+    arcs = _arcs(batch)
     offsets = arcs[:, 0].astype(np.int64)
     head_rows = _head_rows(component, batch, offsets)
     is_top = head_rows == np.arange(len(head_rows))
     is_loose = _loose_words(component, batch, is_top, offsets, arcs[:, 1])
     is_start = ~is_loose & ~np.roll(is_loose, 1) | (batch.words[:, arrays.SENT_START] == 1)
     starts = trees.sentence_starts(is_start & ~trees.crossed(head_rows), batch.doc_starts)
-    return GivenTrees(starts, trees.numbered(head_rows, is_top, starts), head_rows, is_loose)
+    heads = trees.numbered(head_rows, is_top, starts)
+    return GivenTrees(starts, heads, head_rows, is_loose, batch.of_words(arcs[:, 1]), arcs)
 
 
 def _head_rows(component: str, batch: Batch, offsets: Array) -> Array:

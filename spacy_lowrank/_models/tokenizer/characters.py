@@ -6,13 +6,13 @@ code has its class in the low byte, and its identity in lower case above that.
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import regex
 
 from spacy_lowrank._features.attributes import hash_text
+from spacy_lowrank._features.bounded_cache import BoundedCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.tokenizer.memo import points_of
 
@@ -56,20 +56,6 @@ _CLUSTER = regex.compile(r"\X")
 _MAY_JOIN = regex.compile(r"[^\p{GCB=Other}\p{GCB=Control}\p{GCB=LV}\p{GCB=LVT}\r\n]")
 _PAST_LATIN = re.compile(r"[^\x00-\u02ff\u2010-\u2027]")  # A quicker test, for much text.
 _PLAIN_QUOTES = str.maketrans("’“”", '\'""')
-_MOST_CACHED, _LONGEST_CACHED = 100_000, 60
-
-
-class _Cache(dict[str, Any]):
-    """As `functools.cache`, but bounded, and a hit runs no Python."""
-
-    def __init__(self, compute: Callable[[str], Any]) -> None:
-        self._compute = compute
-
-    def __missing__(self, key: str) -> Any:
-        if len(self) > _MOST_CACHED:
-            self.clear()
-        value = self._compute(key)
-        return self.setdefault(key, value) if len(key) <= _LONGEST_CACHED else value
 
 
 def _base(cluster: str) -> str:
@@ -85,7 +71,7 @@ def _code(cluster: str) -> int:
     return hash_text("0" if kind == DIGIT else spelling) & ~0xFF | kind
 
 
-_BASES, _CODES = _Cache(_base), _Cache(_code)
+_BASES, _CODES = BoundedCache(_base), BoundedCache(_code)
 _CODE_OF_POINT = np.zeros(0x110000, np.uint32)  # Filled as characters come.
 
 
