@@ -17,8 +17,8 @@ from spacy_lowrank._models.labeler.model import Labeler
 from spacy_lowrank._models.labeler.viterbi import viterbi
 from spacy_lowrank._scoring.graph import ROOT
 
-# The result is exact if the search ends before it has turned back so often.
-_MOST_TURNS = 100
+# The search is exact if it ends before its turns back, times the words, come to this.
+_MOST_WORK = 2000
 _MOST_BANS = 4096
 _WORD, _GROUP, _RIVAL = range(3)  # A ban. The rival is ROOT once it has had its turn.
 _FIXED, _TRIED, _BEST = range(3)  # The rows of `labels`.
@@ -85,7 +85,7 @@ def _search(
 ) -> bool:
     """Write the best labels that keep the rule, and say whether there are any."""
     best, count, turns = -np.inf, given_bans, 0
-    while turns < _MOST_TURNS:
+    while turns * chart.size < _MOST_WORK:
         score, word, rival = _solve(chart, weights, groups, bans[:count]), 0, ROOT
         if score > best:
             copy_labels(chart, labels[_TRIED], start)

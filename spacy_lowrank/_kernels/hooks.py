@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from spacy_lowrank._kernels.lowering import checked_call
+
 _ADDRESSES: dict[Callable[..., float], int] = {}
 
 
@@ -31,15 +33,10 @@ def call_at(typing: Any, address: Any, args: Any) -> Any:
     """Call the kernel at an address with a tuple of arguments, whose integers are int64."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, arg_types = context.call_conv, tuple(args)
-        shape = convention.get_function_type(types.float64, arg_types)
+        shape = context.call_conv.get_function_type(types.float64, tuple(args))
         callee = builder.inttoptr(values[0], shape.as_pointer())
-        status, result = convention.call_function(
-            builder, callee, types.float64, arg_types, cgutils.unpack_tuple(builder, values[1])
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
+        given = cgutils.unpack_tuple(builder, values[1])
+        return checked_call(context, builder, callee, types.float64(*args), given)
 
     is_wide = all(arg == types.int64 for arg in args if isinstance(arg, types.Integer))
     return (types.float64(address, args), generate) if is_wide else None

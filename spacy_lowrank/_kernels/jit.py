@@ -1,10 +1,11 @@
 """How kernels are compiled and cached.
 
 Kernels are built without numba's reference counting, so they cannot allocate: callers own all
-memory. Working state lives in numpy records, which numba passes as one pointer and whose fields
-sit at constant offsets; a named tuple of arrays would be copied at every call.
+memory. Nor can they raise. Working state lives in numpy records, which numba passes as one pointer
+and whose fields sit at constant offsets; a named tuple of arrays would be copied at every call.
 """
 
+import gc
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
@@ -20,6 +21,7 @@ from numpy.typing import DTypeLike, NDArray
 from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels import cache, compiler
+from spacy_lowrank._kernels.lowering import checked_call
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -95,7 +97,7 @@ class _Compiled:
 
     def _to_inline(self, arg_types: tuple[Any, ...]) -> "_Inlined":
         result = compiler.lowered(self.function, arg_types, is_inlined=True)
-        return _Inlined(result.signature.return_type, result.library, result.fndesc)
+        return _Inlined(result.signature.return_type, result.library, result.fndesc.llvm_func_name)
 
     def _to_call(self, arg_types: tuple[Any, ...]) -> cache.MachineCode:
         symbol = self._names.symbol(arg_types)
@@ -104,29 +106,28 @@ class _Compiled:
         cache.announce_compiling()
         result = compiler.lowered(self.function, arg_types, is_inlined=False)
         code = result.library.machine_code(result.fndesc.llvm_func_name, symbol, self._unrolls)
-        return cache.add(symbol, result.signature.return_type, result.library, code)
+        added = cache.add(symbol, result.signature.return_type, result.library, code)
+        del result
+        gc.collect(0)  # The collector is paused, and a first run would take much more memory.
+        return added
 
     def _lower_call(self, context: Any, builder: Any, signature: Any, args: Any) -> Any:
         caller, compiled = context.active_code_library, self.compiled(signature.args)
         if self.is_inlined:
             caller.add_linking_library(compiled.library)
             cache.callees_of(caller).update(cache.callees_of(compiled.library))
-            return context.call_internal(builder, compiled.description, signature, args)
-        cache.callees_of(caller).add(compiled.symbol)
+            symbol = compiled.name
+        else:
+            cache.callees_of(caller).add(symbol := compiled.symbol)
         shape = context.call_conv.get_function_type(signature.return_type, signature.args)
-        callee = cgutils.get_or_insert_function(builder.module, shape, compiled.symbol)
-        status, result = context.call_conv.call_function(
-            builder, callee, signature.return_type, signature.args, args
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return result
+        callee = cgutils.get_or_insert_function(builder.module, shape, symbol)
+        return checked_call(context, builder, callee, signature, args)
 
 
 class _Inlined(NamedTuple):
     return_type: Any
     library: Any
-    description: Any
+    name: str
 
 
 def kernel(function: Function) -> Function:

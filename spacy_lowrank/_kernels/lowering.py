@@ -37,6 +37,17 @@ def element_pointer(
     return builder.gep(builder.extract_value(array[0], _DATA), [offset], inbounds=True)
 
 
+def checked_call(context: Any, builder: Any, callee: Any, signature: Any, args: Any) -> Any:
+    """Only NUMBA_BOUNDSCHECK raises errors, and so only then are they passed on."""
+    status, result = context.call_conv.call_function(
+        builder, callee, signature.return_type, signature.args, args
+    )
+    if context.enable_boundscheck:
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+    return result
+
+
 def _is_element(array: Any, index: Any) -> bool:
     axes = list(index) if isinstance(index, types.BaseTuple) else [index]
     return (

@@ -30,7 +30,8 @@ def panels(matrix: Array, memory: Array | None = None) -> Array:
     """The matrix in strips of LANES columns, which a product reads in order."""
     memory = aligned_zeros(matrix.size, np.float32) if memory is None else memory
     found = memory.reshape(matrix.shape[1] // LANES, len(matrix), LANES)
-    _fill_panels(matrix, found)
+    if matrix.size:  # Or a first run would compile it for nothing.
+        _fill_panels(matrix, found)
     return found
 
 

@@ -21,7 +21,7 @@ def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
         if splitter := description.get("models", {}).get("splitter"):
             splitter.update(reads_layout=False, unseen_quotes=[])
         if parser := description.get("models", {}).get("parser"):
-            parser["has_own_factors"] = True
+            parser.update(has_own_factors=True, keeps_full_beam=True)
         if network := description.get("models", {}).get("reader"):
             network.update(hidden=0, label_rank=0, fine_tags=[], ranks={})
             network.update(has_byte_products=False, dropout_share=1)

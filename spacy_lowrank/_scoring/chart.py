@@ -26,6 +26,7 @@ CHART = record_type(
     event_slots=np.int64,  # A power of two, or 0 for no language model.
     seed=np.int64,
     prune_beam=np.float32,
+    full_beam_words=np.int64,  # A longer sentence has more doubts, and gets a narrower beam.
     prune_heads=np.int64,
     crossing_cost=np.float64,  # Taken off a tree's score for each pair of crossing arcs.
     list_global=np.int64,  # The address of `list_global_parts`, if the model has any.
@@ -38,7 +39,7 @@ CHART = record_type(
     tag_class=(np.uint8, SLOTS),
     count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),
     prior=(np.float32, SLOTS, SLOTS),  # The network's log-odds of an arc against the word's best.
-    as_heads=(np.float32, RANK, SLOTS),  # The words' factors as heads, a word to a lane.
+    as_heads=(np.float32, RANK + 2, SLOTS),  # A head to a lane: its factors, and for far arcs.
     arc_score=(np.float32, SLOTS, SLOTS),
     # The tree. Each side of a head has its children in a list, nearest first, ending in `size`.
     heads=(np.int16, SLOTS),

@@ -23,6 +23,8 @@ AS_MODIFIER, AS_HEAD, MODIFIER_SHAPES, HEAD_SHAPES, TAGS, LABELS = np.cumsum(
 
 _FETCH_AHEAD = 32
 _LENGTHS = np.searchsorted([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 23, 30, 40], range(41), "right")
+# From this length on, an arc's shape is this one, plus 1 if the head comes first.
+FAR, FAR_SHAPES = len(_LENGTHS) - 1, 2 * int(_LENGTHS[-1])
 
 
 @inline

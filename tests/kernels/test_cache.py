@@ -77,6 +77,14 @@ def test_damaged_machine_code_is_compiled_again(toys):
     assert run(toys, NUMBA_CACHE_DIR="relative") == (1234568, "")
 
 
+def test_a_callees_index_is_checked_on_request(toys):
+    body = CALLEE.replace("return number * 1234567", "return TABLE[number - 2]")
+    (toys / "callee.py").write_text(f"import numpy\nTABLE = numpy.arange(3)\n{body}")
+    with pytest.raises(subprocess.CalledProcessError) as caught:
+        run(toys, NUMBA_BOUNDSCHECK="1")
+    assert "IndexError" in caught.value.stderr
+
+
 def test_a_changed_callee_is_noticed_even_if_it_changed_under_a_running_process(toys):
     upgrade = f"open({str(toys / 'callee.py')!r}, 'w').write({CALLEE.replace('1234567', '5')!r})"
     assert run(toys, upgrade)[0] == 1234568
@@ -101,6 +109,15 @@ def test_no_cache_folder_is_made_under_a_literal_tilde(monkeypatch):
     monkeypatch.setattr(cache.numba.config, "CACHE_DIR", "")
     monkeypatch.setattr(cache, "user_cache_dir", lambda *_, **__: "~/.cache")
     assert cache._folders() == [PACKAGE / "__pycache__"]
+
+
+def test_no_kernel_raises_an_error_that_its_caller_would_miss():
+    nodes = (n for path in PACKAGE.rglob("*.py") for n in ast.parse(path.read_text("utf-8")).body)
+    marks = {"kernel", "unrolled_kernel", "inline"}
+    kernels = [n for n in nodes if marks & set(map(ast.unparse, getattr(n, "decorator_list", [])))]
+    assert len(kernels) > 100
+    for kernel in kernels:
+        assert not any(isinstance(n, ast.Raise | ast.Assert) for n in ast.walk(kernel)), kernel.name
 
 
 def test_kernel_modules_import_in_the_one_way_that_the_cache_follows():

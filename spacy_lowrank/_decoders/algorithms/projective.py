@@ -38,6 +38,8 @@ SPANS = record_type(
     closed_span=(np.float32, SLOTS, SLOTS, LANES),
     reach=(np.int16, SLOTS, 2),  # No closed span of the head is wider.
     furthest=(np.int16, SLOTS, 2),  # Nor will any be wider than this.
+    least=(np.int16, SLOTS, 2),  # Nor narrower than this, to hold the words that have no choice.
+    last_sure=(np.int16, SLOTS, 2),  # The furthest arc to such a word, or the one before the first.
     growing=(np.int16, 2 * SLOTS),  # Twice the head, plus the side.
     pending=(np.int16, 2 * SLOTS, 2),
     # For decoding with labels: the address of `best_label`, and the label of each open span.
@@ -87,10 +89,10 @@ def _sort_arcs(chart: Record, spans: Record) -> None:
 
 
 @inline
-def _closed(spans: Record, arc: int, end: int) -> float:
-    """The score of an arc's modifier with its descendants up to `end`."""
+def _closed(spans: Record, arc: int, side: int, end: int) -> float:
+    """The score of an arc's modifier with its descendants on one side, up to `end`."""
     word = np.int64(spans.modifier[arc])
-    if abs(end - word) > spans.reach[word, np.int64(word < end)]:
+    if not spans.least[word, side] <= abs(end - word) <= spans.reach[word, side]:
         return _IMPOSSIBLE
     return spans.closed_span[word, end, spans.lane[arc]]
 
@@ -101,9 +103,9 @@ def _between(spans: Record, inner_arc: int, arc: int, way: int) -> tuple[float, 
     inner, outer = np.int64(spans.modifier[inner_arc]), np.int64(spans.modifier[arc])
     side, gap = (way + 1) // 2, abs(outer - inner) - 1
     best, best_end = _IMPOSSIBLE, inner
-    for taken in range(
-        max(0, gap - spans.reach[outer, 1 - side]), min(gap, spans.reach[inner, side]) + 1
-    ):
+    fewest = max(spans.least[inner, side], gap - spans.reach[outer, 1 - side])
+    most = min(gap - spans.least[outer, 1 - side], spans.reach[inner, side])
+    for taken in range(fewest, most + 1):
         end = inner + way * taken
         score = spans.closed_span[inner, end, spans.lane[inner_arc]]
         score += spans.closed_span[outer, end + way, spans.lane[arc]]
@@ -121,6 +123,15 @@ def _grand_sibling(chart: Record, weights: Array, lane: int, words: tuple[int, i
     return score_parts(chart, weights)
 
 
+@inline
+def _sure_before(chart: Record, spans: Record, first: int, arc: int) -> int:
+    """The nearest arc before this one that every tree has, or else the one before the first."""
+    arc -= 1
+    while arc >= first and not _is_sure(chart, spans.modifier[arc]):
+        arc -= 1
+    return arc
+
+
 @kernel
 def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: int) -> None:
     """Fill the spans of the head's next arc on one side."""
@@ -133,10 +144,10 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
     store(spans.open_span, (arc, 0), _IMPOSSIBLE)
     store(spans.last_span, (arc, 0), _IMPOSSIBLE)
     # The arc before the head's first stands for having no inner sibling.
-    for inner_arc in range(first - 1, arc):
+    for inner_arc in range(_sure_before(chart, spans, first, arc), arc):
         inner = none if inner_arc < first else np.int64(spans.modifier[inner_arc])
         under = (
-            _closed(spans, arc, head + way)
+            _closed(spans, arc, 1 - side, head + way)
             if inner == none
             else _between(spans, inner_arc, arc, way)[0]
         )
@@ -157,10 +168,11 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
                 if score > spans.open_span[arc, lane]:
                     spans.open_span[arc, lane], spans.inner_arc[arc, lane] = score, inner_arc
                     spans.label[arc, lane] = spans.labeled.chosen
+    may_be_last = arc >= spans.last_sure[head, side]
     is_scored, stop = arc + 1 == spans.end_arc[head, side] and _is_sure(chart, word), 0.0
     for lane in range(_lanes(chart, head)):
         if spans.open_span[arc, lane] > _IMPOSSIBLE:
-            if not is_scored:
+            if may_be_last and not is_scored:
                 list_siblings(chart, np.int64(DETACHED), head, word, none, 1.0)
                 stop, is_scored = score_parts(chart, weights), True
             score = np.float64(chart.arc_score[word, head])
@@ -168,15 +180,17 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
                 list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
                 score += score_parts(chart, weights)
             spans.open_span[arc, lane] += score
-            last = stop + _grand_sibling(chart, weights, lane, (head, word, none))
-            spans.last_span[arc, lane] = spans.open_span[arc, lane] + last
+            if may_be_last:
+                last = stop + _grand_sibling(chart, weights, lane, (head, word, none))
+                spans.last_span[arc, lane] = spans.open_span[arc, lane] + last
 
 
 @inline
 def _close_span(spans: Record, head: int, side: int, end: int) -> None:
     best = floats(_IMPOSSIBLE)
-    for arc in range(spans.first_arc[head, side], spans.next_arc[head, side]):
-        beyond = _closed(spans, arc, end)
+    first = max(spans.first_arc[head, side], spans.last_sure[head, side])
+    for arc in range(first, spans.next_arc[head, side]):
+        beyond = _closed(spans, arc, side, end)
         if beyond > _IMPOSSIBLE:
             best = maximum(best, load(spans.last_span, (arc, 0)) + beyond)
             spans.reach[head, side] = abs(end - head)
@@ -191,7 +205,7 @@ def _best_root(chart: Record, spans: Record, weights: Array) -> int:
         list_siblings(chart, np.int64(DETACHED), np.int64(ROOT), chart.size, word, 1.0)
         list_siblings(chart, np.int64(DETACHED), np.int64(ROOT), word, chart.size, 1.0)
         score = chart.arc_score[word, ROOT] + score_parts(chart, weights)
-        score += _closed(spans, arc, 1) + _closed(spans, arc, chart.size - 1)
+        score += _closed(spans, arc, 0, 1) + _closed(spans, arc, 1, chart.size - 1)
         if score > best:
             best, best_arc = score, arc
     return best_arc
@@ -215,7 +229,7 @@ def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
         first, best, arc = spans.first_arc[head, side], _IMPOSSIBLE, -1
         for last in range(first, spans.end_arc[head, side]):
             if (end - spans.modifier[last]) * way >= 0:
-                score = spans.last_span[last, lane] + _closed(spans, last, end)
+                score = spans.last_span[last, lane] + _closed(spans, last, side, end)
                 if score > best:
                     best, arc = score, last
         while arc >= first:
@@ -235,7 +249,11 @@ def _fetch_likely_parts(chart: Record, spans: Record, weights: Array, head: int,
         word = np.int64(spans.modifier[arc])
         if not (_is_sure(chart, inner) and _is_sure(chart, word)):
             list_siblings(chart, DETACHED, head, inner, word, 1.0)
-        if not _is_sure(chart, word):
+        if not _is_sure(chart, inner):
+            before = none if arc - 2 < spans.first_arc[head, side] else spans.modifier[arc - 2]
+            list_siblings(chart, DETACHED, head, before, word, 1.0)
+        is_surely_last = arc + 1 == spans.end_arc[head, side] and _is_sure(chart, word)
+        if arc >= spans.last_sure[head, side] and not is_surely_last:
             list_siblings(chart, DETACHED, head, word, none, 1.0)
         for lane in range(
             0 if _is_sure(chart, head) and _is_sure(chart, word) else _lanes(chart, head)
@@ -248,14 +266,21 @@ def _fetch_likely_parts(chart: Record, spans: Record, weights: Array, head: int,
 
 @inline
 def _list_growing(chart: Record, spans: Record) -> int:
-    """List the sides of heads that have arcs, find how far each can reach, and count them."""
+    """List and count the sides of heads that have arcs, and find how far they can and must go."""
     count = 0
     for side in range(2):
         for place in range(1, chart.size):
             head, furthest = chart.size - place if side else place, 0
+            spans.least[head, side], spans.last_sure[head, side] = (
+                0,
+                spans.first_arc[head, side] - 1,
+            )
             for arc in range(spans.first_arc[head, side], spans.end_arc[head, side]):
                 word = spans.modifier[arc]
                 furthest = max(furthest, abs(word - head) + spans.furthest[word, side])
+                if _is_sure(chart, word):
+                    spans.least[head, side] = abs(word - head) + spans.least[word, side]
+                    spans.last_sure[head, side] = arc
             spans.furthest[head, side], spans.growing[count] = furthest, 2 * head + side
             count += furthest > 0
     return count
@@ -278,7 +303,8 @@ def projective_tree(chart: Record, spans: Record, weights: Array, heads: Array) 
             if arc < spans.end_arc[head, side] and spans.modifier[arc] == end:
                 _open_span(chart, spans, weights, head, side)
                 spans.next_arc[head, side] += 1
-            _close_span(spans, head, side, end)
+            if width >= spans.least[head, side]:
+                _close_span(spans, head, side, end)
             spans.growing[count] = spans.growing[place]
             count += width < spans.furthest[head, side]
     root_arc = _best_root(chart, spans, weights)

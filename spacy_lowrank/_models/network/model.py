@@ -50,7 +50,7 @@ RESUMED_RATE = 3e-4  # At the full rate, a few corrections would undo much of th
 LEAST_RATE = 0.05  # As a share of the first.
 WIDTH, LABEL_RANK = 96, 32
 MOST_FINE_TAGS = 96
-BUFFER_WORDS = 500  # Enough sentences to keep four side by side, few enough to stay in the cache.
+BUFFER_WORDS = 1000  # Four of the longest sentences, to go side by side.
 MAX_WIDTH, MAX_DEPTH = 512, 6
 _WORDS = record_type(hasher=HASHER, table=TABLE)
 

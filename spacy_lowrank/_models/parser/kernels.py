@@ -1,7 +1,5 @@
 """The parser's kernels: from a sentence to a chart, and whole batches with the default decoder."""
 
-import numpy as np
-
 from spacy_lowrank._decoders.hill_climb import hill_climb
 from spacy_lowrank._decoders.updates.margin import learn_tree, score_with_costs
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
@@ -23,7 +21,8 @@ def open_sentence(
     """Load a sentence, prune its arcs and embed its words."""
     load_sentence(chart, sentences.attributes, start, end)
     seed_stream(chart, sentence_key(sentences.attributes, start, end) + chart.seed)
-    prune(chart, sentences.states, start, np.float64(chart.prune_beam), chart.prune_heads)
+    beam = chart.prune_beam * min(1.0, chart.full_beam_words / (end - start)) ** 0.5
+    prune(chart, sentences.states, start, beam, chart.prune_heads)
     if chart.embedding.is_given:
         take_factors(chart, sentences.states, start)
     else:

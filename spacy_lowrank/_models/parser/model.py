@@ -13,7 +13,7 @@ from spacy_lowrank._decoders.table import DECODERS, kinds_to_learn
 from spacy_lowrank._decoders.updates.margin import score_with_costs
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
-from spacy_lowrank._features.hashing import SLOTS
+from spacy_lowrank._features.hashing import MAX_WORDS, SLOTS
 from spacy_lowrank._features.templates import fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
@@ -40,6 +40,7 @@ from spacy_lowrank._scoring.tensor import count_factors, lay_out_tensors, tensor
 
 STEP_SIZES = StepSizes(0.1, 1.0, 1.0)
 DROPOUT = Dropout(0.1, 0.1)
+FULL_BEAM_WORDS = 50
 TRANSITION_SCALE = 1.5  # Of the network's weight, since learning transitions makes scores larger.
 WORD_SPREAD, CONTEXT_SPREAD = 0.08, 0.25  # Of the random start of factors of its own.
 
@@ -114,6 +115,7 @@ class Parser(Model[Decoding]):
         load_templates(chart["hasher"], kinds.KINDS, spec["templates"])
         chart["buckets"] = size = 1 << whole_number(spec, "bits", 8, 26)
         layout.take(size)
+        chart["full_beam_words"] = MAX_WORDS if spec.get("keeps_full_beam") else FULL_BEAM_WORDS
         chart["sparse_share"] = spec["gamma"]
         chart["scored"][: len(kinds.KINDS)] = [name in self.kinds for name in kinds.KINDS]
         lay_out_tensors(chart, self.ranks, layout)

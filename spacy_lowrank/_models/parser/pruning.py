@@ -5,11 +5,15 @@ import numpy as np
 from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, unrolled_kernel
-from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, maximum, store
+from spacy_lowrank._kernels.simd import LANES, add_product, floats, greatest, load, maximum, store
 from spacy_lowrank._scoring.graph import ROOT, add_arc
 from spacy_lowrank._scoring.network_scores import (
     AS_HEAD,
     AS_MODIFIER,
+    FAR,
+    FAR_SHAPES,
+    HEAD_SHAPES,
+    MODIFIER_SHAPES,
     RANK,
     TAGS,
     fetch_state,
@@ -24,21 +28,23 @@ def _keep_best(chart: Record, word: int, floor: float, most: int) -> None:
     """Keep at most `most` candidates that score `floor` or more, best first."""
     heads, prior = chart.graph.heads, chart.prior
     kept = 0
-    for head in range(chart.size):
-        if head != word and not prior[word, head] < floor:
-            place = kept
-            while place > 0 and prior[word, heads[word, place - 1]] < prior[word, head]:
-                heads[word, place] = heads[word, place - 1]
-                place -= 1
-            heads[word, place] = head
-            kept = min(kept + 1, most)
+    for block in range(0, chart.size, LANES):
+        if not greatest(load(prior, (word, block))) < floor:
+            for head in range(block, min(block + LANES, chart.size)):
+                if head != word and not prior[word, head] < floor:
+                    place = kept
+                    while place > 0 and prior[word, heads[word, place - 1]] < prior[word, head]:
+                        heads[word, place] = heads[word, place - 1]
+                        place -= 1
+                    heads[word, place] = head
+                    kept = min(kept + 1, most)
     chart.graph.n_heads[word] = kept
 
 
 @inline
 def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
     """Fill a word's row of `prior` as `network_arc_score` would, and return the best score."""
-    row, prior, best = start + word - 1, chart.prior, np.float32(-np.inf)
+    row, prior, best = start + word - 1, chart.prior, floats(-np.inf)
     for head in range(1, chart.size, LANES):
         even = odd = floats(0)
         for factor in range(0, RANK, 2):
@@ -48,11 +54,18 @@ def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
                 odd, load(chart.as_heads, (factor + 1, head - 1)), states[row, own + 1]
             )
         store(prior, (word, head), even + odd)
-    for head in range(1, chart.size):
+    near = max(word - FAR + 1, 1), min(word + FAR, chart.size)
+    for head in range(near[0], near[1]):
         prior[word, head] += shape_score(states, start + head - 1, row)
-        best = max(best, prior[word, head])
+    for side in range(2):
+        own = states[row, MODIFIER_SHAPES + FAR_SHAPES + side]
+        for head in range(1 if side else near[1], near[0] if side else chart.size):
+            prior[word, head] += own + chart.as_heads[RANK + side, head - 1]
+    store(prior, (word, chart.size), -np.inf)
+    for head in range(1, chart.size, LANES):
+        best = maximum(best, load(prior, (word, head)))
     prior[word, ROOT] = prior[word, word]
-    return best
+    return greatest(best)
 
 
 @unrolled_kernel
@@ -61,6 +74,10 @@ def prune(chart: Record, states: Array, start: int, beam: float, most: int) -> N
     for word in range(chart.size - 1):
         for factor in range(RANK):
             chart.as_heads[factor, word] = states[start + word, AS_HEAD + factor]
+        for side in range(2):
+            chart.as_heads[RANK + side, word] = states[
+                start + word, HEAD_SHAPES + FAR_SHAPES + side
+            ]
     for word in range(1, chart.size):
         fetch_state(states, start + word, 0, TAGS)
         best = _score_heads(chart, states, start, word)
