@@ -8,6 +8,7 @@ import unicodedata
 from array import array
 from collections.abc import Iterator
 from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 from zlib import crc32
 
@@ -84,6 +85,7 @@ _RUN = re.compile(r"(.)\1\1+", re.DOTALL)
 _LINE_END = re.compile(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]")
 _PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 _LONGEST_SPELLING = 64
+_affixes = itemgetter(*map(slice, PREFIX_LENGTHS), *(slice(-n, None) for n in SUFFIX_LENGTHS))
 
 
 class Sentences(NamedTuple):
@@ -169,8 +171,10 @@ def spelling_row(word: str) -> bytes:
     form = word.lower() if word.isalpha() else _DIGIT.sub("0", word.lower())
     row = [hash_text(form), hash_text(word), hash_text(_RUN.sub(r"\1\1", word.translate(_SHAPES)))]
     row.append(min(len(form), 12))
-    row += [hash_text(form[:length]) for length in PREFIX_LENGTHS]
-    row += [hash_text(form[-length:]) for length in SUFFIX_LENGTHS]
+    if form.isascii():  # The same hashes, with one encoding in place of ten.
+        row += map(crc32, _affixes(form.encode()))
+    else:
+        row += map(hash_text, _affixes(form))
     return array("I", [*row, is_punct, blank]).tobytes()
 
 
