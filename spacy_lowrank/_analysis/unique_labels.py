@@ -10,6 +10,7 @@ import numpy as np
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.labeler.kernels import copy_labels, load_tree, offer_likely
@@ -153,16 +154,16 @@ def make_unique(
     _find_breaches(sentences.starts, heads, groups[0].take(labels), claims, is_broken)
     if not len(broken := is_broken.nonzero()[0].tolist()):
         return
-    if given is None and not pieces.has_long(sentences):
-        rows = np.array([np.full_like(labels, UNKNOWN), labels, labels], np.int32)
-        for number in broken:
-            _label_again(labeler, (sentences, number, heads), rows, groups, [], beam)
-        labels[:] = rows[_BEST]
-        return
+    rows = np.array([np.full_like(labels, UNKNOWN), labels, labels], np.int32)
     for number in broken:
-        sentence, own = sentences.select(np.array([number]))
-        fixed = np.full(len(own), UNKNOWN, labels.dtype) if given is None else given[own]
-        labels[own] = _label_around(labeler, sentence, heads[own], groups, fixed)
+        own = slice(*sentences.starts[number : number + 2].tolist())
+        if given is None and own.stop - own.start <= MAX_WORDS:
+            _label_again(labeler, (sentences, number, heads), rows, groups, [], beam)
+            labels[own] = rows[_BEST, own]
+        else:
+            sentence = sentences.select(np.array([number]))[0]
+            fixed = rows[_FIXED, own] if given is None else given[own]
+            labels[own] = _label_around(labeler, sentence, heads[own], groups, fixed)
 
 
 def _label_around(

@@ -1,8 +1,8 @@
 """Products of bytes in sixteen lanes. They are exact, so all CPUs agree on them.
 
-A lane multiplies four inputs, from 0 to 127, by four signed weights. A CPU with VNNI adds them up
-in 32 bits. Any other keeps two sums of 16 bits, of the first two products and of the last two, and
-the caller sees to it that they don't overflow.
+A lane multiplies four inputs, from 0 to 127, by four signed weights. A CPU with VNNI or with ARM's
+dot products adds them up in 32 bits. Any other keeps two sums of 16 bits, of the first two products
+and of the last two, and the caller sees to it that they don't overflow.
 """
 
 from typing import Any
@@ -41,23 +41,32 @@ def _features(context: Any) -> set[str]:
     return set(context.codegen().magic_tuple()[2].split(","))
 
 
-def _has_vnni(context: Any) -> bool:
-    return not _features(context).isdisjoint(("+avx512vnni", "+avxvnni"))
+def _dot_product(context: Any) -> tuple[str, int] | None:
+    """LLVM's name for the instruction that adds up four products, and its lanes."""
+    triple, cpu, _ = context.codegen().magic_tuple()
+    features = _features(context)
+    if not features.isdisjoint(("+avx512vnni", "+avxvnni")):
+        count = LANES if "+avx512vnni" in features else LANES // 2
+        return f"llvm.x86.avx512.vpdpbusd.{32 * count}", count
+    # macOS lists no features, and all of its ARM CPUs have this one.
+    if "+dotprod" in features or (triple.startswith("arm64") and cpu.startswith("apple-m")):
+        return "llvm.aarch64.neon.sdot.v4i32.v16i8", 4
+    return None
 
 
-def _by_vnni(context: Any, builder: Any, *operands: Any) -> Any:
-    """The sums, the inputs and the weights. Without AVX-512, in two halves."""
-    count = LANES if "+avx512vnni" in _features(context) else LANES // 2
+def _by_dot_products(builder: Any, name: str, count: int, *operands: Any) -> Any:
+    """The sums, the inputs and the weights, `count` lanes at a time."""
     wholes = ir.VectorType(_WHOLE, count)
-    kind, name = ir.FunctionType(wholes, [wholes] * 3), f"llvm.x86.avx512.vpdpbusd.{32 * count}"
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
-    parts = [
-        builder.call(
-            function, [_pick(builder, v, v, range(start, start + count)) for v in operands]
-        )
-        for start in range(0, LANES, count)
-    ]
-    return _pick(builder, parts[0], parts[-1], range(LANES))
+    kinds = [wholes, *[ir.VectorType(_BYTE, 4 * count) if "neon" in name else wholes] * 2]
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(wholes, kinds), name)
+    parts = []
+    for start in range(0, LANES, count):
+        picked = (_pick(builder, v, v, range(start, start + count)) for v in operands)
+        parts.append(builder.call(function, list(map(builder.bitcast, picked, kinds))))
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [_pick(builder, *pair, range(2 * pair[0].type.count)) for pair in pairs]
+    return parts[0]
 
 
 @intrinsic
@@ -88,8 +97,8 @@ def add_byte_products(typing: Any, sums: Any, weights: Any, inputs: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         fours = spread(context, builder, args[2], inputs, _SUMS)
-        if _has_vnni(context):
-            return _by_vnni(context, builder, args[0], fours, args[1])
+        if instruction := _dot_product(context):
+            return _by_dot_products(builder, *instruction, args[0], fours, args[1])
         multiply = _by_avx2 if "+avx2" in _features(context) else _portably
         products = multiply(builder, fours, args[1])
         return builder.bitcast(builder.add(builder.bitcast(args[0], _HALVES), products), _WHOLES)
@@ -102,7 +111,7 @@ def joined(typing: Any, sums: Any) -> Any:
     """Each lane's two sums as one of 32 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if _has_vnni(context):
+        if _dot_product(context):
             return args[0]
         # LLVM knows this shape as one instruction, on x86 and on ARM.
         halves = builder.bitcast(args[0], _HALVES)

@@ -97,5 +97,8 @@ def test_the_bundled_parser_gives_one_subject_and_one_object_unless_told_otherwi
     rng = np.random.default_rng(0)
     texts = [" ".join(rng.choice(words[:-1], 7)) for _ in range(40)]
     assert not any(map(repeats, nlp.pipe(texts)))
+    long = Doc(nlp.vocab, ["it"] * 260, sent_starts=[True] + [False] * 259)
+    for alone, beside_it in zip(nlp.pipe(texts), nlp.pipe([*texts, long]), strict=False):
+        assert [token.dep_ for token in alone] == [token.dep_ for token in beside_it]
     nlp.get_pipe("lowrank_parser").cfg["unique_labels"] = []
     assert any(map(repeats, nlp.pipe(texts)))
