@@ -33,9 +33,11 @@ def arc_shape(head: int, modifier: int) -> int:
 
 
 @inline
-def shape_score(states: Array, head: int, modifier: int) -> float:
+def with_shape(score: float, states: Array, head: int, modifier: int) -> float:
+    """Add what the two words think of the arc's direction and length."""
     shape = arc_shape(head, modifier)
-    return states[modifier, MODIFIER_SHAPES + shape] + states[head, HEAD_SHAPES + shape]
+    with_modifier = np.float32(score) + states[modifier, MODIFIER_SHAPES + shape]
+    return with_modifier + states[head, HEAD_SHAPES + shape]
 
 
 @inline
@@ -45,7 +47,7 @@ def network_arc_score(states: Array, head: int, modifier: int) -> float:
     for column in range(0, RANK, LANES):
         as_head = load(states, (head, AS_HEAD + column))
         lanes = add_product(lanes, load(states, (modifier, AS_MODIFIER + column)), as_head)
-    return total(lanes) + shape_score(states, head, modifier)
+    return with_shape(total(lanes), states, head, modifier)
 
 
 @inline

@@ -17,7 +17,7 @@ from spacy_lowrank._scoring.network_scores import (
     RANK,
     TAGS,
     fetch_state,
-    shape_score,
+    with_shape,
 )
 
 _LEAST_PRIOR = -40.0  # Keeps sums of scores precise, whatever the network says.
@@ -56,7 +56,7 @@ def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
         store(prior, (word, head), even + odd)
     near = max(word - FAR + 1, 1), min(word + FAR, chart.size)
     for head in range(near[0], near[1]):
-        prior[word, head] += shape_score(states, start + head - 1, row)
+        prior[word, head] = with_shape(prior[word, head], states, start + head - 1, row)
     for side in range(2):
         own = states[row, MODIFIER_SHAPES + FAR_SHAPES + side]
         for head in range(1 if side else near[1], near[0] if side else chart.size):
