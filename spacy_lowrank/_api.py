@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from spacy.tokens import Doc
     from spacy.vocab import Vocab
 
+_ROLES, _CLEAR = "lowrank_roles", "clear_labels"
+
 
 def read_conllu(
     path: PathLike,
@@ -81,14 +83,28 @@ def load(
     for name, value, choices in (("size", size, tuple(BUNDLED)), ("labels", labels, SCHEMES)):
         if value not in choices:
             raise LowrankError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    added = [_ROLES] * bool(roles) + [_CLEAR] * (labels == "clear")
+    config = spacy.util.dict_to_dot(kwargs.pop("config", {}), for_overrides=True)
+    prefix = f"components.{_ROLES}."
+    own = {
+        key.removeprefix(prefix): config.pop(key) for key in [*config] if roles and prefix in key
+    }
     with collector_paused():
-        nlp = spacy.load(BUNDLED[size], **kwargs)
-    if roles:
-        add_bundled_roles(nlp)
-    if labels == "clear":
-        nlp.add_pipe("clear_labels")
+        nlp = spacy.load(BUNDLED[size], config=config, **kwargs)
+    excluded, disabled = (_names(kwargs.get(key, ())) for key in ("exclude", "disable"))
+    for name in (name for name in added if name not in excluded):
+        if name == _ROLES:
+            add_bundled_roles(nlp, **own)
+        else:
+            nlp.add_pipe(name)
+        if name in disabled:
+            nlp.disable_pipe(name)
     return nlp
 
 
+def _names(given: str | Iterable[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
 def add_bundled_roles(nlp: "Language", **settings: Any) -> None:
-    nlp.add_pipe("lowrank_roles", config=settings).from_disk(BUNDLED_ROLES)  # type: ignore[attr-defined]
+    nlp.add_pipe(_ROLES, config=settings).from_disk(BUNDLED_ROLES)  # type: ignore[attr-defined]

@@ -94,3 +94,16 @@ def test_known_words_and_lemmas_come_back_after_a_memory_zone():
     assert "blorfed" not in nlp.vocab.strings and expected[2] == ("blorfed", "blorf")
     for _ in range(2):
         assert [(token.text, token.lemma_) for token in nlp(text)] == expected
+
+
+def test_the_added_components_take_spacys_arguments_too():
+    nested = {"components": {"lowrank_roles": {"threads": 2}, "lowrank_parser": {"restarts": 3}}}
+    flat = {"components.lowrank_roles.threads": 2, "components.lowrank_parser.restarts": 3}
+    for config in (nested, flat):
+        nlp = spacy_lowrank.load(size="fast", roles=True, config=config, disable="lowrank_roles")
+        assert nlp.get_pipe("lowrank_roles").cfg["threads"] == 2 and nlp.disabled == [
+            "lowrank_roles"
+        ]
+        assert nlp.get_pipe("lowrank_parser").cfg["restarts"] == 3
+    nlp = spacy_lowrank.load(size="fast", labels="clear", exclude=["clear_labels"])
+    assert "clear_labels" not in nlp.component_names

@@ -44,7 +44,7 @@ FLAGS = {
     "parse": f"""{ASKING} {TRACING} -o --output --format --decoder --threads --confidence
         --keep-given --size --labels --roles""",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
-        --given-predicates {READING}""",
+        --given-predicates --size {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
         --silver --language-model --lang --epochs --seed --skip-invalid {READING}
         --roles --phrases --dependencies --dev-dependencies --head-rules""",

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import random
+from typing import Any
 
 from spacy_lowrank._cli.options import add_options, model_settings
 from spacy_lowrank._data_files import BUNDLED
@@ -19,14 +20,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from spacy_lowrank._kernels import cache
-    from spacy_lowrank._runner.pipelines import load_pipeline
+    from spacy_lowrank._runner.pipelines import PARSER_FACTORY, find_component, load_pipeline
 
     settings = model_settings(args)
     if args.model is None:
         settings |= {"bundled_roles": True, "clear_labels": True}
     for model in [args.model] if args.model else map(str, BUNDLED.values()):
-        for _ in load_pipeline(model, settings).pipe(_jumbled_texts()):
-            pass
+        nlp = load_pipeline(model, settings)
+        docs = list(nlp.pipe(_jumbled_texts()))
+        if name := find_component(nlp, PARSER_FACTORY):
+            parser: Any = nlp.get_pipe(name)
+            for doc in (doc for doc in docs if len(doc) > 2):  # As `parse --keep-given` does.
+                words = [token.i for token in next(doc.sents) if not token.is_space]
+                parser.parse_constrained(doc, heads=dict.fromkeys(words[1:2], words[0]))
     if not (folders := cache.folders_in_use()):
         raise LowrankError(
             "Nothing was kept. Set NUMBA_CACHE_DIR to a folder that you can write to."

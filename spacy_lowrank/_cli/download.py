@@ -62,6 +62,7 @@ def _release(text: str) -> str:
 def run(args: argparse.Namespace) -> None:
     catalogue = read_catalogue()
     if not args.names:
+        logger.info("Short name, language, licence if we know it, and repository:")
         for entry in catalogue:
             licence = entry.pin.licence if entry.pin else "-"
             print(f"{entry.name:21} {entry.language:30} {licence:16} {entry.repository}")

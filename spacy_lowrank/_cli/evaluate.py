@@ -18,6 +18,7 @@ from spacy_lowrank._evaluation.report import Report, format_report, format_repor
 from spacy_lowrank._evaluation.scores import score
 from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
+from spacy_lowrank._formats.splits import warn_of_train_files
 from spacy_lowrank._formats.treebank import check_gold, read_gold
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.phrases import phrases_of
@@ -43,7 +44,7 @@ Batch = TypeVar("Batch")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("gold", metavar="GOLD", help="a CoNLL or .mrg file, a folder of them, or -")
     subject = parser.add_mutually_exclusive_group()
-    add_options(subject, "--model")
+    add_options(subject, "--model", "--size")
     subject.add_argument("--system", metavar="PRED", help="predictions, in place of a pipeline")
     parser.add_argument(
         "--raw-text",
@@ -66,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--given-predicates is for a pipeline that is given the gold words")
     if args.gold == args.system == "-":
         raise UsageError("only one of GOLD and --system can be standard input")
+    warn_of_train_files(args.gold)
     report = _score_file(args) if args.system else _score_pipeline(args)
     print(format_report_json(report) if args.json else format_report(report))
 

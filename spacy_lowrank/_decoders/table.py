@@ -79,8 +79,8 @@ def shortfalls(name: str, kinds: Collection[str]) -> Iterator[str]:
     if left := left_to_climb(decoder, kinds):
         uncertified = ", and none is certified" if decoder.certifies else ""
         yield (
-            f"The decoder '{name}' cannot search this model's parts {', '.join(left)}. Its "
-            f"trees start a climb with all parts{uncertified}. To use it alone, train with it."
+            f"The decoder '{name}' cannot search this model's parts {', '.join(left)}. So "
+            f"hill-climbing goes on from its trees{uncertified}. To use it alone, train with it."
         )
     if TRANSITIONS[0] in kinds and TRANSITIONS[0] not in decoder.kinds:
         yield (
@@ -89,8 +89,8 @@ def shortfalls(name: str, kinds: Collection[str]) -> Iterator[str]:
         )
     if TRANSITIONS[0] in decoder.kinds and TRANSITIONS[0] not in kinds:
         yield (
-            f"This model has not learned transitions, so the trees of '{name}' start a climb. "
-            "To use it alone, train with it."
+            f"This model has not learned transitions, so hill-climbing goes on from the trees of "
+            f"'{name}'. To use it alone, train with it."
         )
     if has_labels and not decoder.decodes_labels:
         yield (

@@ -135,7 +135,8 @@ def _describe_width(cells: list[str], layout: Layout) -> str:
         if line.count(separator) >= layout.width - 1 and len(cells) == 1:
             return f"{problem} It has {name} in place of tabs: save it as tab-separated text."
     if len(cells) == 1:
-        return f"{problem} If {_show(line)} is a comment, start it with #."
+        remedy = f"If {_show(line)} is a comment, start it with #. Plain text is only for `parse`."
+        return f"{problem} {remedy}"
     return f"{problem} Put a tab between columns, and _ in empty ones."
 
 

@@ -61,3 +61,13 @@ def dev_files(path: PathLike, *, only_named: bool = False, phrases: bool = False
 
 def _listed(files: Collection[str], folder: PathLike) -> str:
     return listed([str(Path(name).relative_to(folder)) for name in files])
+
+
+def warn_of_train_files(path: PathLike) -> None:
+    """For a folder that is scored whole."""
+    splits = _files_by_split(path, False, is_quiet=True) if _is_folder(path) else {}
+    if len(set(splits.values())) > 1 and "train" in splits.values():
+        logger.warning(
+            "%s is scored whole, with its training data: %s. For a fair score, name one file.",
+            *(os.fspath(path), _listed(splits, path)),
+        )

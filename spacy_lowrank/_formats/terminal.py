@@ -10,6 +10,7 @@ Each head has one vertical bar that joins it to its dependents.
 import unicodedata
 from collections.abc import Iterable, Iterator
 
+from spacy_lowrank._formats.json import rank_and_score
 from spacy_lowrank._sentences.frames import shown_frames
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
@@ -49,8 +50,15 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
         lines = [
             f"{arc} {'  '.join(cells)}".rstrip() for arc, *cells in zip(arcs, *table, strict=True)
         ]
+        ranking = "".join(f"  {name} {value}" for name, value in rank_and_score(sentence).items())
         yield "\n".join(
-            [_printable(text_of(sentence)), *lines, *_phrases(sentence), *_roles(sentence), "\n"]
+            [
+                _printable(text_of(sentence)) + ranking,
+                *lines,
+                *_phrases(sentence),
+                *_roles(sentence),
+                "\n",
+            ]
         )
 
 

@@ -66,7 +66,9 @@ def find_files(
         matches = [m for m in matches if not _is_hidden(_below(m, base), _below(path, base))]
         if not matches:
             nor = ", and nothing matches" if glob.has_magic(path) else ""
-            raise InputError(f"{shown}: no such file or folder{nor}. Check the path.")
+            is_prose = " " in path and "/" not in path and not format_suffix(path)[1:].isalnum()
+            remedy = "Check the path." + " Text to parse goes after --text." * is_prose
+            raise InputError(f"{shown}: no such file or folder{nor}. {remedy}")
     named = {match for match in matches if not system.isdir(match)}
     held = {
         name

@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 
 import spacy
 from spacy.language import Language
 from thinc.api import Config
 
-from spacy_lowrank._components.table import factories_with
+from spacy_lowrank._components.table import COMPONENTS, factories_with
 from spacy_lowrank._components.tokenizer import LEARNED_TOKENIZER
 from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._errors import LowrankError
@@ -159,8 +160,19 @@ def _known_language(code: str) -> str:
 def create_pipeline(config: Config) -> Language:
     """An untrained pipeline. Its tokenizer learns too, unless the config names another."""
     config["nlp"].setdefault("tokenizer", {"@tokenizers": LEARNED_TOKENIZER})
+    for name, block in config.get("components", {}).items():
+        _check_names(name, block)
     with _config_errors():
         return spacy.util.load_model_from_config(config, auto_fill=True)
+
+
+def _check_names(name: str, block: object) -> None:
+    if not isinstance(block, dict) or not (row := COMPONENTS.get(str(block.get("factory")))):
+        return
+    if unknown := set(block) - {"factory", *row.settings}:
+        near = get_close_matches(setting := min(unknown), row.settings, 1)
+        remedy = f"Did you mean '{near[0]}'?" if near else "Leave it out."
+        raise LowrankError(f"The config gives {name} the unknown setting '{setting}'. {remedy}")
 
 
 @contextmanager

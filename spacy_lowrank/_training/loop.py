@@ -110,7 +110,7 @@ class Trainer:
         fix_random_seed(self._settings["seed"] or 0)
         logger.info(
             "Training %s on %s sentences, %s words%s",
-            " and ".join(name for name in self.nlp.pipe_names if name not in self._frozen),
+            ", ".join(name for name in self.nlp.pipe_names if name not in self._frozen),
             f"{len(self._examples):,}",
             f"{self._n_words:,}",
             f", and {self._plan.words:,} words of silver data" if self._silver else "",

@@ -20,9 +20,15 @@ def test_no_parse_compiles_afterwards(tmp_path, checkout):
     done = lowrank(cache := tmp_path / "kernels", "compile")
     assert done.returncode == 0 and f"ready in {cache}" in done.stderr
     compiled = set(cache.iterdir())
-    inputs = checkout / "docs" / "training.md", checkout / "corpora" / "sample-train.conllu"
-    for options in (["--roles", "--labels", "clear", "--threads", 2], ["--size", "fast"]):
-        done = lowrank(cache, "parse", *inputs, *options)
+    treebank, page = checkout / "corpora" / "sample-dev.conllu", checkout / "docs" / "training.md"
+    for arguments in (
+        [page, treebank, "--roles", "--labels", "clear", "--threads", 2],
+        [page, "--size", "fast", "--format", "json"],
+        [checkout / "corpora" / "sample-reviews.csv"],
+        ["--text", "The kettle boils quickly, and the handle stays cool."],
+        [treebank, "--keep-given"],
+    ):
+        done = lowrank(cache, "parse", *arguments)
         assert done.returncode == 0 and "compiling" not in done.stderr
     assert set(cache.iterdir()) == compiled
 

@@ -83,3 +83,30 @@ def test_write_failure_is_explained_and_leaves_the_old_output(checkout, tmp_path
     )
     assert (result.returncode, list(tmp_path.iterdir()), out.read_text()) == (1, [out], "old")
     assert b"out.conllu: cannot be written" in result.stderr
+
+
+def test_a_warning_is_a_plain_line(command):
+    said = command("parse", "--text", "Hi there.", "--decoder", "mst").err
+    assert "The decoder 'mst' cannot search" in said and "UserWarning" not in said
+
+
+def test_a_sentence_in_place_of_a_file_gets_a_hint(command):
+    assert "--text" in command("parse", "She saw him.").err
+    assert "--text" not in command("parse", "my notes.txt").err
+
+
+def test_a_misspelled_setting_gets_a_suggestion(command, sample_dev, tmp_path):
+    typo = "--components.lowrank_parser.ordr"
+    assert "Did you mean 'order'?" in command("train", sample_dev, "-o", tmp_path, typo, 3).err
+
+
+def test_scoring_a_treebanks_folder_warns_of_its_train_file(command, sample_dev, tmp_path):
+    (tmp_path / "x-dev.conllu").write_bytes(sample_dev.read_bytes())
+    assert "training data" not in command("evaluate", tmp_path, "--size", "fast").err
+    (tmp_path / "x-train.conllu").write_bytes(sample_dev.read_bytes())
+    assert "training data" in command("evaluate", tmp_path, "--size", "fast").err
+
+
+def test_drawn_alternatives_show_their_rank_and_score(command):
+    drawn = command("k-best", "--text", "She saw him.", "-k", 2, "--format", "tree").out
+    assert "She saw him.  rank 2  score " in drawn

@@ -50,7 +50,7 @@ class NetworkTags:
 
     def scores(self, states: Array) -> Array:
         classes, fine = self._columns(states)
-        return classes[:, self._classes] + fine[:, self._fine] - self._rarity
+        return classes.take(self._classes, axis=1) + fine.take(self._fine, axis=1) - self._rarity
 
 
 class Overruling:
