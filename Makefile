@@ -25,7 +25,8 @@ lint: $(VENV)/.has-dev
 # Trains spaCy and UDPipe on the first run, which takes hours. Models are cached.
 bench: $(VENV)/.has-bench $(TREEBANKS)
 	$(BIN)/python -m spacy download en_core_web_sm
-	$(BIN)/python benchmarks/peers.py $(TREEBANKS)/en_ewt spacy udpipe
+	$(BIN)/python benchmarks/peers.py $(TREEBANKS)/en_ewt spacy udpipe \
+	    --udpipe-tokenizer epochs=8 --udpipe-tagger iterations=5 --udpipe-parser iterations=5
 	$(BIN)/python benchmarks/accuracy.py $(TREEBANKS)
 	$(BIN)/python benchmarks/raw_text.py $(TREEBANKS)
 	$(BIN)/python benchmarks/decoders.py $(TREEBANKS) --epochs 3

@@ -248,7 +248,13 @@ def draw_plot(points: dict[str, tuple[float, float]], treebank: str, path: Path)
         )
         axes.scatter(*point, s=60, color="white" if is_converted else color, ec=color, zorder=2)
         name += ", on converted trees" * is_converted
-        axes.annotate(name, point, xytext=(0, 9), textcoords="offset points", ha="center")
+        axes.annotate(
+            name,
+            point,
+            xytext=(0, -16 if name == SPACY else 9),
+            textcoords="offset points",
+            ha="center",
+        )
     axes.set(xscale="log", xlabel="words a second from raw text, one thread")
     axes.set_ylabel(f"LAS on {treebank} dev, gold words")
     axes.xaxis.set_major_formatter("{x:,.0f}")
