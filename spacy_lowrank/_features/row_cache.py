@@ -50,8 +50,8 @@ class RowCache:
         """`describe` gives the rows of new keys from their numbers, which start at `first`."""
         if len(keys) > _MOST_ROWS // 4:
             half = len(keys) // 2
-            halves = (keys[:half], describe, first), (keys[half:], describe, first + half)
-            return np.concatenate([self.look_up(*half) for half in halves])
+            earlier = self.look_up(keys[:half], describe, first)
+            return np.concatenate([earlier, self.look_up(keys[half:], describe, first + half)])
         found = np.empty((2, len(keys)), np.int64)
         with self._locks.setdefault(os.getpid(), Lock()):
             if self._count + len(keys) > _MOST_ROWS:

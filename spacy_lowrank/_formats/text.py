@@ -58,9 +58,8 @@ class Passage(NamedTuple):
 
 
 def _tidy(text: str) -> str:
-    if (
-        text.isprintable() and "  " not in text
-    ):  # It has no other whitespace, and nothing invisible.
+    # Printable text has no other whitespace, and nothing invisible.
+    if text.isprintable() and "  " not in text:
         return text.strip()
     return " ".join(_INVISIBLE.sub("", text).split())
 

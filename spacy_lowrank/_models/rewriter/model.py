@@ -116,6 +116,9 @@ class Rewriter(Model[Pinned]):
             if prefix != kernels.NO_CHOICE
         }
 
+    def _describe(self, words: kernels.Words) -> None:
+        kernels.describe_words(words, self.lexicon.table, 0, len(words.rows))
+
     def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:
         if pair not in self._found:
             edits = find_edits(*pair) if len(pair[0]) <= kernels.LONGEST else NO_EDITS
@@ -137,7 +140,7 @@ class Rewriter(Model[Pinned]):
             self._index_edits()
         described = _as_words([word[: kernels.LONGEST] for word in words], tags)
         keys, bits = np.zeros((len(words), kernels.N_KEYS), np.uint32), 1 << folds % FOLDS
-        kernels.describe_words(described, self.lexicon.table, 0, len(described.rows))
+        self._describe(described)
         with self.workspace() as (choices, _):
             kernels.list_keys(choices, self._tables[1], described, pairs, keys)
         used = keys if tags is not None else keys[:, [0, 1, 4, 6]]
@@ -153,7 +156,7 @@ class Rewriter(Model[Pinned]):
         # A word that was seen once stays without, as new words will be.
         usual = {word: numbers[name] for (word, name), n in counts.most_common()[::-1] if n > 1}
         described, keys = _as_words(list(usual), None), np.zeros(len(usual), np.uint32)
-        kernels.describe_words(described, self.lexicon.table, 0, len(described.rows))
+        self._describe(described)
         kernels.list_class_keys(described.rows, keys)
         self.lexicon.add(keys, np.array(list(usual.values())))
 
@@ -161,7 +164,7 @@ class Rewriter(Model[Pinned]):
         self, words: Sequence[str], answers: Array, tags: Array | None = None, epochs: int = 1
     ) -> float:
         described, tables = _as_words(words, tags), (*self._tables, self.lexicon.table)
-        kernels.describe_words(described, self.lexicon.table, 0, len(described.rows))
+        self._describe(described)
         with self.workspace() as (choices, _), dropping(choices["hasher"], DROPOUT, self.random):
             orders = (self.random.permutation(answers) for _ in range(epochs))
             learner = self.parameters.learner()
