@@ -71,7 +71,7 @@ def _solve(chart: Record, weights: Array, groups: Array, bans: Array) -> float:
         for choice in range(chart.n_choices[word]):
             if groups[1, chart.choices[word, choice]] == bans[ban, _GROUP]:
                 chart.own[word, choice] = -np.inf
-    return viterbi(chart, weights)
+    return viterbi(chart, weights, True)
 
 
 @kernel
@@ -113,27 +113,29 @@ def _search(
 
 
 @kernel
-def _label_sentence(
+def _label_sentences(
     chart: Record,
     weights: Array,
     offer: tuple[Array, float],
-    tree: tuple[Sentences, int, Array],
+    trees: tuple[Sentences, Array, Array],
     labels: Array,
     rule: tuple[Array, Array, int],
-) -> bool:
-    (allowed, beam), (sentences, sentence, heads), (groups, bans, given_bans) = offer, tree, rule
-    start = sentences.starts[sentence]
-    load_tree(chart, heads, start, sentences.starts[sentence + 1])
-    for word in range(1, chart.size):
-        chart.is_contested[chart.heads[word]] |= _rival_of(chart, groups, labels, start, word) > 0
-    offer_likely(chart, weights, allowed, sentences, labels[_FIXED], start, beam)
-    for word in range(1, chart.size):
-        for choice in range(chart.n_choices[word]):
-            chart.by_label[word, choice] = chart.own[word, choice]
-    chart.skips_constants = True
-    is_found = _search(chart, weights, groups, labels, start, bans, given_bans)
-    chart.skips_constants = False
-    return is_found
+) -> None:
+    """Of the sentences that are left, those that find no labels stay so."""
+    (allowed, beam), (sentences, is_left, heads), (groups, bans, given_bans) = offer, trees, rule
+    for sentence in range(len(is_left)):
+        if not is_left[sentence]:
+            continue
+        start = sentences.starts[sentence]
+        load_tree(chart, heads, start, sentences.starts[sentence + 1])
+        for word in range(1, chart.size):
+            rival = _rival_of(chart, groups, labels, start, word)
+            chart.is_contested[chart.heads[word]] |= rival != ROOT
+        offer_likely(chart, weights, allowed, sentences, labels[_FIXED], start, beam)
+        for word in range(1, chart.size):
+            for choice in range(chart.n_choices[word]):
+                chart.by_label[word, choice] = chart.own[word, choice]
+        is_left[sentence] = not _search(chart, weights, groups, labels, start, bans, given_bans)
 
 
 def make_unique(
@@ -152,18 +154,18 @@ def make_unique(
     """
     is_broken, claims = np.zeros(len(sentences.starts) - 1, bool), np.zeros(len(heads), np.int64)
     _find_breaches(sentences.starts, heads, groups[0].take(labels), claims, is_broken)
-    if not len(broken := is_broken.nonzero()[0].tolist()):
+    if not np.count_nonzero(is_broken):
         return
     rows = np.array([np.full_like(labels, UNKNOWN), labels, labels], np.int32)
-    for number in broken:
+    is_plain = is_broken & (np.diff(sentences.starts) <= MAX_WORDS) & (given is None)
+    others = (is_broken & ~is_plain).nonzero()[0].tolist()
+    _label_again(labeler, (sentences, is_plain, heads), rows, groups, [], beam)
+    labels[:] = rows[_BEST]
+    for number in others:
         own = slice(*sentences.starts[number : number + 2].tolist())
-        if given is None and own.stop - own.start <= MAX_WORDS:
-            _label_again(labeler, (sentences, number, heads), rows, groups, [], beam)
-            labels[own] = rows[_BEST, own]
-        else:
-            sentence = sentences.select(np.array([number]))[0]
-            fixed = rows[_FIXED, own] if given is None else given[own]
-            labels[own] = _label_around(labeler, sentence, heads[own], groups, fixed)
+        sentence = sentences.select(np.array([number]))[0]
+        fixed = rows[_FIXED, own] if given is None else given[own]
+        labels[own] = _label_around(labeler, sentence, heads[own], groups, fixed)
 
 
 def _label_around(
@@ -181,14 +183,15 @@ def _label_around(
             for label in set(labels[groups[0, labels] > 0].tolist())
             for word in np.flatnonzero(is_free & np.isin(heads[rows], heads[labels == label]))
         ]
-        _label_again(labeler, (parts.sentences, number, parts.heads), found, groups, bans, np.inf)
+        trees = parts.sentences, np.arange(len(parts.sentences.starts) - 1) == number, parts.heads
+        _label_again(labeler, trees, found, groups, bans, np.inf)
         labels[rows[is_own]] = found[_BEST, start:end][is_own]
     return labels
 
 
 def _label_again(
     labeler: Labeler,
-    tree: tuple[Sentences, int, Array],
+    trees: tuple[Sentences, Array, Array],
     labels: Array,
     groups: Array,
     given_bans: list[tuple[int, int, int]],
@@ -200,7 +203,8 @@ def _label_again(
     with labeler.workspace() as chart:
         weights = labeler.parameters.averaged
         for offer in _ever_more_labels(labeler, beam):
-            if _label_sentence(chart, weights, offer, tree, labels, (groups, bans, count)):
+            _label_sentences(chart, weights, offer, trees, labels, (groups, bans, count))
+            if not np.count_nonzero(trees[1]):
                 return
     raise LowrankError(
         "A word has more dependents than there are labels for them. "

@@ -13,7 +13,7 @@ from spacy.strings import get_string_id
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components.docs import arrays, trees
+from spacy_lowrank._components.docs import arrays, token_structs, trees
 from spacy_lowrank._components.labels import CLEAR_LABELS, ONLY_CLEAR, UD_RELATIONS
 from spacy_lowrank._components.streaming import annotated
 from spacy_lowrank._errors import LowrankError
@@ -89,7 +89,7 @@ class ClearLabels(Pipe):
 
     def predict(self, docs: list[Doc]) -> Array:
         """HEAD, DEP and SENT_START for all tokens. A Doc in the scheme stays as it is."""
-        scheme, tokens = _scheme(), arrays.read(docs, _READ)
+        scheme, tokens = _scheme(), token_structs.read(docs, _READ)
         doc_starts, rows = np.array([0, *accumulate(map(len, docs))]), np.arange(len(tokens))
         words = np.empty((len(tokens), _SENT_START), np.int64)
         words[:, kernels.HEAD] = rows + tokens[:, kernels.HEAD].astype(np.int64)
@@ -131,4 +131,4 @@ class ClearLabels(Pipe):
         for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
             if vocab is not self.vocab:  # As with a sourced component.
                 _add_labels(vocab)
-        arrays.write_trees(docs, arcs[:, :2], arcs[:, 2])
+        token_structs.write_trees(docs, arcs)

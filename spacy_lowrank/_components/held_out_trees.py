@@ -13,7 +13,7 @@ from spacy.language import Language
 from spacy.training import Example
 from spacy.util import minibatch
 
-from spacy_lowrank._components.docs import arrays
+from spacy_lowrank._components.docs import arrays, token_structs
 from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._features.attributes import FORM
@@ -69,9 +69,9 @@ def _parse(nlp: Language, gold: Gold) -> dict[int, Array]:
     docs, starts = [doc.copy() for doc in gold.batch.docs], gold.trees.starts
     flags = np.full(len(gold.batch.tokens), -1)
     flags[gold.batch.word_tokens[starts[:-1]]] = 1
-    arrays.write(docs, [attrs.SENT_START], flags.astype(np.uint64))
+    token_structs.write(docs, [attrs.SENT_START], flags.astype(np.uint64))
     batch = Batch(list(nlp.pipe(docs)))
-    rows, sentences = batch.of_words(arrays.read(batch.docs, _READ)), batch.sentences(starts)
+    rows, sentences = batch.of_words(token_structs.read(batch.docs, _READ)), batch.sentences(starts)
     heads = batch.word_tokens.searchsorted(batch.word_tokens + rows[:, -2].astype(np.int64))
     rows[:, -2] = heads - np.arange(len(rows))
     by_sentence = (rows[start:end] for start, end in sentences.spans())

@@ -16,7 +16,7 @@ from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arrays, tag_input
+from spacy_lowrank._components.docs import arrays, tag_input, token_structs
 from spacy_lowrank._components.docs.gold import Gold
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.lexicon import FOLDS
@@ -86,7 +86,7 @@ class LowrankLemmatizer(LowrankPipe):
 
     def predict(self, docs: Iterable[Doc]) -> Lemmatized:
         rewriter, docs = self._models["rewriter"], list(docs)
-        tokens = arrays.read(docs, _READ)
+        tokens = token_structs.read(docs, _READ)
         if (found := self._found) is None or len(found.texts) > _MOST_CACHED:
             found = self._found = _Found(self.vocab)
         if not self._facts["has_data"]:
@@ -115,7 +115,7 @@ class LowrankLemmatizer(LowrankPipe):
             found.add_to(vocab, keys)
             if not self.cfg["overwrite"] and np.count_nonzero(given[rows]):
                 keys = np.where(given[rows] != 0, given[rows], keys)
-            arrays.write(same, [attrs.LEMMA], keys)
+            token_structs.write(same, [attrs.LEMMA], keys)
 
     def _start(self, gold: Gold) -> bool:
         self._models["rewriter"] = Rewriter.create(LEMMA_TEMPLATES, self.cfg["seed"])

@@ -27,6 +27,7 @@ from spacy_lowrank._components.docs import (
     extensions,
     questions,
     runner_up,
+    token_structs,
 )
 from spacy_lowrank._components.docs.alternatives import Alternatives, Tree
 from spacy_lowrank._components.docs.arrays import Batch
@@ -106,9 +107,10 @@ class LowrankParser(LowrankPipe):
         batch = parsed.batch
         self._write_to(batch, docs)
         heads, labels, is_start = token_arcs(batch, parsed.starts, parsed.heads, parsed.labels)
-        arcs = np.empty((len(heads), 2), np.uint64)
+        arcs = np.empty((len(heads), 3), np.uint64)
         arcs[:, 0], arcs[:, 1] = heads - np.arange(len(heads)), self._label_hashes[labels]
-        arrays.write_trees(batch.docs, arcs, _START_FLAGS.take(is_start))
+        arcs[:, 2] = _START_FLAGS.take(is_start)
+        token_structs.write_trees(batch.docs, arcs)
         if self.cfg["joint_tags"] != "off" and (changed := batch.write_new_tags()):
             runner_up.save(batch, [n for n in changed if runner_up.is_kept_for(batch.docs[n])])
         extensions.forget(batch.docs)

@@ -11,7 +11,7 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._analysis.unique_labels import make_unique
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arc_labels, arrays, extensions
+from spacy_lowrank._components.docs import arc_labels, extensions, token_structs
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.given_trees import GivenTrees, given_labels, given_trees
 from spacy_lowrank._components.docs.gold import Gold
@@ -106,8 +106,8 @@ class TreeRelabeler(LowrankPipe):
     def set_annotations(self, docs: Iterable[Doc], labeled: Labeled) -> None:
         batch, labels = labeled
         self._write_to(batch, docs)
-        arrays.write(batch.docs, [attrs.DEP], labels)
-        arrays.renew_noun_chunks(batch.docs)
+        token_structs.write(batch.docs, [attrs.DEP], labels)
+        token_structs.renew_noun_chunks(batch.docs)
         extensions.forget(batch.docs, [extensions.LABEL_CONFIDENCE])
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arrays, extensions, tag_input, trees
+from spacy_lowrank._components.docs import arrays, extensions, tag_input, token_structs, trees
 from spacy_lowrank._components.docs.arc_labels import NO_LABEL
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.given_trees import given_labels, given_trees
@@ -89,7 +89,7 @@ class LowrankRoles(LowrankPipe):
         extensions.forget(batch.docs, [doc_frames.ROLESET, doc_frames.ARGUMENTS])
         if not len(rows):
             return
-        characters = batch.of_words(arrays.read(batch.docs, [attrs.IDX, attrs.HEAD])[:, 0])
+        characters = batch.of_words(token_structs.read(batch.docs, [attrs.IDX, attrs.HEAD])[:, 0])
         starts, has_role = characters[rows].astype(np.int64), arguments[:, :, 1] != NO_ROLE
         counts, (heads, numbers) = has_role.sum(axis=1), arguments[has_role].T
         offsets = characters[heads].astype(np.int64) - starts.repeat(counts)

@@ -46,6 +46,7 @@ LEARNED_TOKENIZER = "spacy_lowrank.Tokenizer.v1"
 # Beside the keys of spaCy's tokenizer, which can so read the file too.
 _SAVED_AS = "lowrank_models"
 _CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
+_NO_OFFSETS = np.zeros(0, np.int64)
 _RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
 
 
@@ -73,35 +74,38 @@ class LowrankTokenizer(Tokenizer):
         return found.as_doc(self.vocab)
 
     def _cut(self, text: str, may_be_doc: bool) -> Tokens | Doc:
-        clusters, models = characters.clusters_of(text), self._learned.models
-        uses_rules, has_multiwords = self._uses_rules, models and models["expander"].has_edits
+        clusters, uses_rules = characters.clusters_of(text), self._uses_rules
         if uses_rules:
             by_rules = super().__call__(text)
-            if may_be_doc and clusters is text and not has_multiwords:
+            if may_be_doc and clusters is text and not self._has_multiwords:
                 return by_rules
-        codes = characters.codes_of(clusters)
-        offsets = None if clusters is text else np.array([0, *accumulate(map(len, clusters))])
+        _, points, codes = read = characters.characters_of(clusters)
+        offsets = None
+        if clusters is not text:
+            points, offsets = points_of(text), np.array([0, *accumulate(map(len, clusters))])
         if uses_rules:
             cuts = cuts_of(by_rules, offsets)[: len(codes)]
             norms = norms_of(by_rules) if self.rules else {}
         else:
-            cuts = models["segmenter"].cut(clusters, codes)
+            cuts = self._learned.models["segmenter"].cut(read)
             for place, is_cut in judged_periods(text) if self.vocab.lang == "en" else ():
                 cuts[place if offsets is None else offsets.searchsorted(place)] = is_cut
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
         table = np.empty((len(spans.FIELDS), len(codes)), np.int64)
-        count = spans.find_spans(codes, cuts, table)
-        if offsets is not None:
-            table[: spans.END + 1, :count] = offsets[table[: spans.END + 1, :count]]
-        spans.recall_spans(self._simple, points_of(text), table, count)
+        places = _NO_OFFSETS if offsets is None else offsets
+        count = spans.find_spans(codes, cuts, places, points, self._simple, table)
         orths = table[spans.RECALLED, :count].view(np.uint64).tolist()
         found = Tokens([], table[spans.HAS_SPACE, :count].tolist(), norms, {}, orths)
         if may_be_doc and all(orths) and (doc := found.as_doc_of_known_words(self.vocab)):
             return doc
         starts, ends = table[: spans.END + 1, :count].tolist()
         found.words.extend([text[start:end] for start, end in zip(starts, ends, strict=True)])
-        self._expand(found, starts, table[spans.KEY])
+        self._expand(found, starts, table[spans.KEY].view(np.uint64))
         return found
+
+    @property
+    def _has_multiwords(self) -> bool:
+        return bool(models := self._learned.models) and models["expander"].has_edits
 
     @property
     def _uses_rules(self) -> bool:
@@ -134,15 +138,17 @@ class LowrankTokenizer(Tokenizer):
         """What the expander makes of the tokens that the memo lacks. Simple ones join the memo."""
         words, orths, models = tokens.words, tokens.orths, self._learned.models
         unknown = asked = list(compress(range(len(words)), map(not_, orths)))
-        if not (models and models["expander"].has_edits):
+        if not self._has_multiwords:
             asked = []
         elif self.vocab.lang == "en":
             asked = [number for number in unknown if may_be_contraction(words[number])]
         results = models["expander"].rewrite(words, asked=asked) if asked else {}
+        strings, entries = self.vocab.strings, list[int]()
         for number in unknown:
             orths[number] = word = words[number]
             if number not in results:
-                remember(self._simple, keys.item(number), _signed(self.vocab.strings[word]))
+                entries += keys.item(number), strings[word]
+        remember(self._simple, entries)
         return results
 
     def _expand(self, tokens: Tokens, starts: list[int], keys: Array) -> None:
@@ -248,8 +254,7 @@ class LowrankTokenizer(Tokenizer):
         return self
 
     def _mark_vocab(self) -> None:
-        models = self._learned.models
-        if models and models["expander"].has_edits and self.vocab.lang == "en":
+        if self._has_multiwords and self.vocab.lang == "en":
             self.vocab.strings.add(multiword.HAS_CONTRACTIONS, allow_transient=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -260,10 +265,6 @@ class LowrankTokenizer(Tokenizer):
 
 
 _get_rules = attrgetter(*_RULES)
-
-
-def _signed(orth: int) -> int:
-    return orth - (orth >> 63 << 64)
 
 
 @lru_cache(8)

@@ -14,7 +14,7 @@ from spacy import attrs
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components.docs import arrays, trees
+from spacy_lowrank._components.docs import arrays, token_structs, trees
 from spacy_lowrank._features.bounded_cache import BoundedCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._sentences.from_doc import is_blank
@@ -70,7 +70,10 @@ class ColumnWriter:
         )
 
     def sentences(self, docs: Sequence[Doc]) -> Iterable[Written]:
-        tokens, doc_starts = arrays.read(docs, _READ), np.array([0, *accumulate(map(len, docs))])
+        tokens, doc_starts = (
+            token_structs.read(docs, _READ),
+            np.array([0, *accumulate(map(len, docs))]),
+        )
         forms = self._forms.of(tokens[:, _ORTH])
         is_word = np.fromiter(map(bool, forms), bool, len(forms))
         words, numbers = is_word.nonzero()[0], np.append(0, is_word.cumsum())

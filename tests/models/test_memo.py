@@ -19,13 +19,12 @@ def recalled(memo, key):
 
 def test_the_oldest_of_five_in_a_bucket_is_forgotten():
     memo = new_memo()
-    for key in (1, 2, 2, 2, 3, 4, 5):
-        remember(memo, key, -key)
+    remember(memo, [number for key in (1, 2, 2, 2, 3, 4, 5) for number in (key, 2**64 - key)])
     assert [recalled(memo, key) for key in range(7)] == [0, 0, -2, -3, -4, -5, 0]
 
 
 def test_a_half_written_entry_matches_nothing():
-    remember(memo := new_memo(), 7, 70)
+    remember(memo := new_memo(), [7, 70])
     memo[0, 0, 1] = 80
     assert recalled(memo, 7) == 0
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer import kernels
-from spacy_lowrank._models.tokenizer.characters import clusters_of, codes_of
+from spacy_lowrank._models.tokenizer.characters import characters_of, clusters_of
 from spacy_lowrank._models.tokenizer.hints import Hints
+from spacy_lowrank._models.tokenizer.memo import new_memo
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.spans import find_spans
 from spacy_lowrank._scoring.rows import weigh_word
@@ -25,7 +26,7 @@ def log_odds(hasher, weights, word, run):
 def test_the_cuts_are_the_likeliest_of_all(seed):
     rng, segmenter = np.random.default_rng(seed), Segmenter.create(0)
     text = "".join(rng.choice(list("山川田木水火"), 9))
-    codes, hints = codes_of(text), Hints(segmenter.spec["pattern"])(text)
+    codes, hints = characters_of(text).codes, Hints(segmenter.spec["pattern"])(text)
     weights = segmenter.parameters.averaged.copy()
     weights[:] = rng.integers(-20, 20, len(weights))
     verdicts = np.full(kernels.N_VERDICTS, kernels.ASK, np.uint8)
@@ -57,8 +58,9 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
     """A capital, and any letter after other whitespace than one space, starts a token."""
     starts = {m.start() for m in re.finditer(r"A|(?<![aA])(?<![aA] )a", text)}
     cuts = np.array([place in starts for place in range(len(text))], np.uint8)
-    spans = np.zeros((3, len(text)), np.int64)
-    found = spans[:, : find_spans(codes_of(text), cuts, spans)].T.tolist()
+    spans, (_, points, codes) = np.zeros((5, len(text)), np.int64), characters_of(text)
+    count = find_spans(codes, cuts, np.zeros(0, np.int64), points, new_memo(), spans)
+    found = spans[:3, :count].T.tolist()
     matches = re.finditer(r"([aA](?: ?a)*)( ?)|\s+", text)
     assert found == [[*m.span(1 if m[1] else 0), len(m[2] or "")] for m in matches]
 
@@ -66,5 +68,5 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
 @settings(derandomize=True, deadline=None)
 @given(st.text())
 def test_a_character_has_one_code_however_it_is_read(text):
-    assert codes_of(text).tolist() == codes_of(list(text)).tolist()
+    assert characters_of(text).codes.tolist() == characters_of(list(text)).codes.tolist()
     assert "".join(clusters_of(text)) == text

@@ -11,6 +11,7 @@ from spacy.strings import StringStore
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
+from spacy_lowrank._components.docs import token_structs
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import (
     ATTRIBUTES,
@@ -48,33 +49,6 @@ def strings_of(docs: Sequence[Doc]) -> Callable[[int], str]:
         return stores[-1][key]
 
     return string_of
-
-
-def read(docs: Sequence[Doc], names: list[Any]) -> Array:
-    """Two or more of spaCy's attributes, for all tokens."""
-    rows = [doc.to_array(names) for doc in docs] or [np.zeros((0, len(names)), np.uint64)]
-    return rows[0] if len(rows) == 1 else np.concatenate(rows)
-
-
-def write(docs: Sequence[Doc], names: list[Any], values: Any) -> None:
-    """Set some of spaCy's attributes from a row for each token."""
-    start = 0
-    for doc in docs:
-        if len(doc):
-            doc.from_array(names, values[start : (start := start + len(doc))])
-
-
-def write_trees(docs: Sequence[Doc], arcs: Array, start_flags: Array) -> None:
-    write(docs, [attrs.HEAD, attrs.DEP], arcs)
-    # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
-    write(docs, [attrs.SENT_START], start_flags)
-    renew_noun_chunks(docs)
-
-
-def renew_noun_chunks(docs: Sequence[Doc]) -> None:
-    """A Doc copies the iterator when it is made, which may be before its vocab met a parser."""
-    for doc in docs:
-        doc.noun_chunks_iterator = doc.vocab.get_noun_chunks  # type: ignore[attr-defined]
 
 
 def visible_ends(doc: Doc) -> list[int]:
@@ -176,7 +150,7 @@ class Batch:
     def __init__(self, docs: Sequence[Doc]) -> None:
         self.docs = docs
         self.token_starts = np.array([0, *accumulate(map(len, docs))])
-        self.tokens = read(docs, READ)
+        self.tokens = token_structs.read(docs, READ)
         self._inner_tokens, forms, spaced = read_multiwords(docs, texts := self.tokens[:, ORTH])
         spelling = _look_up(columns.spelling_row, forms, docs)
         self.blank = spelling[:, columns.BLANK]
@@ -250,12 +224,11 @@ class Batch:
         hash_tags(self.attributes, self.words, facts, origins or self.docs)
 
     def write_tags(self) -> None:
-        tags = np.ascontiguousarray(
-            (self.tokens if self.has_blanks else self.words)[:, TAG_COLUMNS]
-        )
+        tags = self.words[:, TAG_COLUMNS]
         if self.has_blanks:
+            tags = self.tokens[:, TAG_COLUMNS].copy()
             tags[self.word_tokens] = self.words[:, TAG_COLUMNS]
-        write(self.docs, READ[TAG_COLUMNS], tags)
+        token_structs.write(self.docs, READ[TAG_COLUMNS], tags)
 
     def write_new_tags(self) -> set[int]:
         """Write the few tags that are not yet on the Docs, and return those Docs' numbers."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from spacy import attrs
 
-from spacy_lowrank._components.docs import arrays, trees
+from spacy_lowrank._components.docs import arrays, token_structs, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
@@ -26,7 +26,7 @@ def given_labels(batch: Batch) -> Array:
 
 
 def _arcs(batch: Batch) -> Array:
-    return arrays.read(batch.docs, [attrs.HEAD, attrs.DEP])
+    return token_structs.read(batch.docs, [attrs.HEAD, attrs.DEP])
 
 
 def given_trees(component: str, batch: Batch) -> GivenTrees:

@@ -12,7 +12,7 @@ from spacy.strings import get_string_id
 from spacy.training import Example
 from spacy.util import resolve_dot_names
 
-from spacy_lowrank._components.docs import arrays, trees
+from spacy_lowrank._components.docs import arrays, token_structs, trees
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._formats.chunks import batched
@@ -54,7 +54,7 @@ class Gold:
         self.batch = Batch([example.predicted for example in examples])
         self.reference_docs = [example.reference for example in examples]
         self._reference_starts = np.array([0, *map(len, self.reference_docs)]).cumsum()
-        tokens = arrays.read(self.reference_docs, [*arrays.READ, attrs.HEAD, attrs.DEP])
+        tokens = token_structs.read(self.reference_docs, [*arrays.READ, attrs.HEAD, attrs.DEP])
         # A last row of zeros serves the words that match no token.
         self._reference = np.concatenate([tokens, np.zeros((1, tokens.shape[1]), np.uint64)])
         self._overlap, is_exact = map(self.batch.of_words, self._align())

@@ -76,7 +76,7 @@ def gold_tokens(sentences: Sequence[Sentence]) -> GoldTokens:
 
 def _is_unspaced(text: str) -> bool:
     """Whether it is of a script that is written without spaces, or is the punctuation of one."""
-    kind = characters.codes_of(text)[0] & 0xFF
+    kind = characters.characters_of(text).codes[0] & 0xFF
     is_wide = unicodedata.east_asian_width(text) in "WF" and not text.isalnum()
     return is_wide or characters.HAN <= kind <= characters.UNSPACED
 

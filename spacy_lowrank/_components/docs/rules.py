@@ -40,9 +40,7 @@ def rules_as_good(rivals: Sequence[Tokenizer], tokens: GoldTokens, seed: int) ->
             segmenter = Segmenter.create(seed)
             segmenter.learn(tokens.of_rows(tokens.folds != fold).as_text())
             held_out.append(text := tokens.of_rows(tokens.folds == fold).as_text())
-            errors += _errors(
-                segmenter.cut(text.clusters, characters.codes_of(text.clusters)), text
-            )
+            errors += _errors(segmenter.cut(characters.characters_of(text.clusters)), text)
     by_rules = [
         sum(_errors(_rule_cuts(rules, text), text) for text in held_out) for rules in rivals
     ]
@@ -60,7 +58,7 @@ def cuts_of(doc: Doc, offsets: Array | None) -> Array:
 def _rule_cuts(rules: Tokenizer, text: CutText) -> Array:
     offsets = np.array([0, *accumulate(map(len, text.clusters))])
     cuts = cuts_of(rules("".join(text.clusters)), offsets)[:-1]
-    return cuts & (characters.codes_of(text.clusters) & 0xFF > characters.BLANK)
+    return cuts & (characters.characters_of(text.clusters).codes & 0xFF > characters.BLANK)
 
 
 def _errors(cuts: Array, gold: CutText) -> int:

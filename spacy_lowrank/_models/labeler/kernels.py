@@ -226,14 +226,12 @@ def label_sentences(
     beam: float,
 ) -> None:
     """Replace each UNKNOWN in `labels` with the best label in the beam, given the others."""
-    chart.skips_constants = True
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         load_tree(chart, heads, start, sentences.starts[sentence + 1])
         offer_likely(chart, weights, allowed, sentences, labels, start, beam)
-        viterbi(chart, weights)
+        viterbi(chart, weights, True)
         copy_labels(chart, labels, start)
-    chart.skips_constants = False
 
 
 @kernel
@@ -320,14 +318,14 @@ def learn_labels(
         start = sentences.starts[sentence]
         open_tree(chart, weights, sentences, sentence, heads)
         offer_labels(chart, weights, allowed, sentences, gold, start)
-        loss = -viterbi(chart, weights)
+        loss = -viterbi(chart, weights, False)
         copy_labels(chart, right, start)
         offer_labels(chart, weights, allowed, sentences, free, start)
         for word in range(1, chart.size):
             label = gold[start + word - 1]
             for choice in range(chart.n_choices[word] if label != UNKNOWN else 0):
                 chart.own[word, choice] += COST * (chart.choices[word, choice] != label)
-        loss += viterbi(chart, weights)
+        loss += viterbi(chart, weights, False)
         if loss > 1e-3:
             _learn_difference(chart, learner, right, start)
             learn_embedding(chart.embedding, chart.hasher, learner, sentences.vectors, start)

@@ -37,7 +37,6 @@ LABEL_CHART = record_type(
     top_down=(np.int16, SLOTS),
     is_contested=(np.uint8, SLOTS),  # Whether the beam spares the labels of its dependents.
     is_needed=(np.uint8, SLOTS),  # Whether the word's factors can change a label.
-    skips_constants=np.uint8,  # Whether to leave out the scores that all labelings share.
     # Each word's choice of labels. The arrays after `choices` go by place in that list.
     n_choices=(np.int16, SLOTS),
     choices=(np.int16, SLOTS, MAX_LABELS),
@@ -153,8 +152,9 @@ def _pass_up(chart: Record, weights: Array, head: int, word: int) -> None:
 
 
 @kernel
-def viterbi(chart: Record, weights: Array) -> float:
-    """Fill `chosen` with the best choice for each word, given `own`, and return their score."""
+def viterbi(chart: Record, weights: Array, skips_constants: bool) -> float:
+    """Fill `chosen` with the best choice for each word, given `own`, and return their score. That
+    lacks the parts that all labelings share, if it `skips_constants`."""
     for place in range(chart.size - 1, 0, -1):
         head = np.int64(chart.top_down[place])
         for choice in range(0, chart.n_choices[head], LANES):
@@ -162,7 +162,7 @@ def viterbi(chart: Record, weights: Array) -> float:
         word = np.int64(chart.first_child[head])
         is_loaded = False
         while word != ROOT:
-            if chart.skips_constants and chart.n_choices[head] * chart.n_choices[word] == 1:
+            if skips_constants and chart.n_choices[head] * chart.n_choices[word] == 1:
                 chart.inside[head, 0] += chart.inside[word, 0]
                 chart.best_under[word, 0] = 0
             else:

@@ -117,23 +117,21 @@ def score_tags(lattice: Record, tagset: Tagset, needed_group: int, only: bool) -
         unit = tagset.units[tagset.members[tagset.group_starts[group]], 1]
         lattice.group_chances[group] = scores[0, unit]
         floor = max(floor, scores[0, unit] - _GROUP_BEAM)
-    count = best = 0
+    count, best, top = 0, 0, np.float32(-np.inf)
     for group in range(groups):
         if group == needed_group or not (only or lattice.group_chances[group] < floor):
             for member in range(tagset.group_starts[group], tagset.group_starts[group + 1]):
                 tag = np.int64(tagset.members[np.uint64(member)])
                 score = _tag_score(lattice, tagset, tag)
                 lattice.candidates[count], lattice.chances[count] = tag, score
-                if score > lattice.chances[best]:
-                    best = count
-                count += 1
-    top, mass = lattice.chances[best], np.float32(0)
+                best, top, count = count if score > top else best, max(top, score), count + 1
+    mass = np.float32(0)
     for place in range(np.uint64(count)):
         behind = lattice.chances[place] - top
         lattice.chances[place] = math.exp(behind) if behind > -8 else 0
         mass += lattice.chances[place]
-    for place in range(np.uint64(count)):
-        lattice.chances[place] /= mass
+    for place in range(0, count, LANES):
+        store(lattice.chances, place, load(lattice.chances, place) / mass)
     lattice.n_candidates = count
     return best
 

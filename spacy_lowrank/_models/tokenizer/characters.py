@@ -7,6 +7,7 @@ code has its class in the low byte, and its identity in lower case above that.
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import regex
@@ -82,18 +83,23 @@ def clusters_of(text: str) -> Sequence[str]:
     return _CLUSTER.findall(text)
 
 
-def codes_of(clusters: Sequence[str]) -> Array:
+class Characters(NamedTuple):
+    """These have one item for each cluster."""
+
+    bases: str
+    points: Array  # Of the bases.
+    codes: Array
+
+
+def characters_of(clusters: Sequence[str]) -> Characters:
     if not isinstance(clusters, str):
-        return np.fromiter(map(_CODES.__getitem__, clusters), np.uint32, len(clusters))
+        bases = "".join(map(_BASES.__getitem__, clusters))
+        codes = np.fromiter(map(_CODES.__getitem__, clusters), np.uint32, len(clusters))
+        return Characters(bases, points_of(bases), codes)
     points = points_of(clusters)
     codes = _CODE_OF_POINT.take(points)
     if np.count_nonzero(codes) < len(codes):
         new = np.unique(points[codes == 0])
         _CODE_OF_POINT[new] = [_code(chr(point)) for point in new.tolist()]
         codes = _CODE_OF_POINT.take(points)
-    return codes
-
-
-def bases_of(clusters: Sequence[str]) -> str:
-    """One character for each cluster."""
-    return clusters if isinstance(clusters, str) else "".join(map(_BASES.__getitem__, clusters))
+    return Characters(clusters, points, codes)

@@ -23,6 +23,7 @@ from spacy_lowrank._models.tokenizer.characters import (
     NO_CUT,
     SPACE,
 )
+from spacy_lowrank._models.tokenizer.hints import recall_hints
 from spacy_lowrank._scoring.rows import weigh_word
 
 ASK = 2  # A verdict, beside NO_CUT and CUT.
@@ -221,6 +222,27 @@ def find_cuts(
             decided = _open_until(pieces, row)
             _decide(record_at(chart_address, SEGMENTER_CHART), weights, pieces, row, decided)
         cuts[pieces[row, START]] = pieces[row, IS_CUT]
+
+
+@kernel
+def cut_known_chunks(
+    chart_address: int,
+    weights: Array,
+    verdicts: Array,
+    lexicon: Array,
+    codes: Array,
+    hints: Array,
+    pieces: Array,
+    cuts: Array,
+    memo: Array,
+    points: Array,
+    chunks: Array,
+) -> int:
+    """`recall_hints`, then `find_cuts` if none is missing. Without `chunks`, only the latter."""
+    missing = recall_hints(memo, points, hints, chunks) if len(chunks) else 0
+    if not missing:
+        find_cuts(chart_address, weights, verdicts, lexicon, codes, hints, pieces, cuts)
+    return missing
 
 
 @kernel

@@ -7,6 +7,7 @@ that is half written matches no key.
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, inline, kernel, table_zeros
+from spacy_lowrank._kernels.simd import prefetch
 
 _BUCKET_BITS, _WAYS = 15, 4
 _CHECK, _VALUE = range(2)
@@ -22,10 +23,12 @@ def points_of(text: str) -> Array:
 
 
 @inline
-def key_of(points: Array, start: int, end: int) -> int:
+def key_of(memo: Array, points: Array, start: int, end: int) -> int:
+    """This starts fetching its entry, so find all of a text's keys before recalling one."""
     key = end - start
     for place in range(start, end):
         key = (key ^ key >> 29 & 0x7FFFFFFFF ^ np.int64(points[place]) << 8) * _MULTIPLIER
+    prefetch(memo, _bucket(key) * 2 * _WAYS)
     return key
 
 
@@ -44,11 +47,17 @@ def recall(memo: Array, key: int) -> int:
 
 
 @kernel
-def remember(memo: Array, key: int, value: int) -> None:
-    if recall(memo, key) == value:
-        return
-    bucket = _bucket(key)
-    for way in range(_WAYS - 1, 0, -1):
-        for column in range(2):
-            memo[bucket, way, column] = memo[bucket, way - 1, column]
-    memo[bucket, 0, _CHECK], memo[bucket, 0, _VALUE] = key ^ value, value
+def _remember(memo: Array, entries: Array) -> None:
+    for entry in range(0, len(entries), 2):
+        key, value, bucket = entries[entry], entries[entry + 1], _bucket(entries[entry])
+        if recall(memo, key) != value:
+            for way in range(_WAYS - 1, 0, -1):
+                for column in range(2):
+                    memo[bucket, way, column] = memo[bucket, way - 1, column]
+            memo[bucket, 0, _CHECK], memo[bucket, 0, _VALUE] = key ^ value, value
+
+
+def remember(memo: Array, entries: list[int]) -> None:
+    """Each key is followed by its number. Both count as their 64 bits, without a sign."""
+    if entries:
+        _remember(memo, np.array(entries, np.uint64).view(np.int64))

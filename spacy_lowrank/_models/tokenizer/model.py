@@ -18,11 +18,11 @@ from spacy_lowrank._models.tokenizer.characters import (
     N_CLASSES,
     NO_CUT,
     UNSPACED,
-    bases_of,
-    codes_of,
+    Characters,
+    characters_of,
 )
 from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
-from spacy_lowrank._models.tokenizer.hints import Hints
+from spacy_lowrank._models.tokenizer.hints import Hints, room_for
 from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
 
 STEP_SIZES = StepSizes(0.1)
@@ -80,18 +80,22 @@ class Segmenter(Model[Pinned]):
         key = np.uint32(hash_text(text.lower()))
         return bool(self._words.take(self._words.searchsorted(key), mode="clip") == key)
 
-    def cut(self, clusters: Sequence[str], codes: Array) -> Array:
+    def cut(self, text: Characters) -> Array:
         """1 for each cluster that starts a token."""
-        cuts, pieces = np.zeros(len(codes), np.uint8), _rows_for(codes)
-        hints = self._hints(bases_of(clusters))
+        bases, points, codes = text
+        cuts, (hints, chunks) = np.zeros(len(codes), np.uint8), room_for(points)
         model = self.parameters.averaged, self._verdicts, self.lexicon.table
         with self.workspace() as chart:
-            kernels.find_cuts(chart.address, *model, codes, hints, pieces, cuts)
+            given = chart.address, *model, codes, hints, _rows_for(codes), cuts, self._hints.memo
+            if missing := kernels.cut_known_chunks(*given, points, chunks):
+                self._hints.complete(bases, hints, chunks[:missing])
+                kernels.cut_known_chunks(*given, points, chunks[:0])
         return cuts
 
     def learn(self, text: CutText) -> None:
         """All at once, from all the text that there is."""
-        codes, hints = codes_of(text.clusters), self._hints(bases_of(text.clusters))
+        bases, _, codes = characters_of(text.clusters)
+        hints = self._hints(bases)
         self._judge_gaps(codes, hints, text.cuts)
         pieces = _rows_for(codes)
         pieces = pieces[: kernels.find_pieces(codes, hints, self._verdicts, pieces)]

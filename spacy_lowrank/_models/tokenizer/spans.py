@@ -8,8 +8,13 @@ FIELDS = START, END, HAS_SPACE, KEY, RECALLED = range(5)  # The last two are the
 
 
 @kernel
-def find_spans(codes: Array, cuts: Array, spans: Array) -> int:
-    """Count the tokens. Whitespace between them, but for a first space, is a token too."""
+def find_spans(
+    codes: Array, cuts: Array, offsets: Array, points: Array, memo: Array, spans: Array
+) -> int:
+    """Count the tokens. Whitespace between them, but for a first space, is a token too.
+
+    `offsets` says where in `points` each cluster starts, and is empty if each is one character.
+    """
     count = place = 0
     while place < len(codes):
         start, is_blank = place, codes[place] & 0xFF <= BLANK
@@ -24,13 +29,10 @@ def find_spans(codes: Array, cuts: Array, spans: Array) -> int:
                     break
             place += 1
         has_space = not is_blank and place < len(codes) and codes[place] & 0xFF == SPACE
-        spans[START, count], spans[END, count], spans[HAS_SPACE, count] = start, place, has_space
+        start, end = (offsets[start], offsets[place]) if len(offsets) else (start, place)
+        spans[START, count], spans[END, count], spans[HAS_SPACE, count] = start, end, has_space
+        spans[KEY, count] = key_of(memo, points, start, end)
         count, place = count + 1, place + has_space
-    return count
-
-
-@kernel
-def recall_spans(memo: Array, points: Array, spans: Array, count: int) -> None:
     for token in range(count):
-        key = spans[KEY, token] = key_of(points, spans[START, token], spans[END, token])
-        spans[RECALLED, token] = recall(memo, key)
+        spans[RECALLED, token] = recall(memo, spans[KEY, token])
+    return count
