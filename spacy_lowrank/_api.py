@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from spacy_lowrank._collector import collector_paused
+from spacy_lowrank._collector import collector_bypassed
 from spacy_lowrank._data_files import BUNDLED, BUNDLED_ROLES, SCHEMES
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll import format_sentence, read_sentences
@@ -70,6 +70,7 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
         yield from sentences
 
 
+@collector_bypassed()
 def load(
     *, size: str = "default", labels: str = "ud", roles: bool = False, **kwargs: Any
 ) -> "Language":
@@ -86,11 +87,9 @@ def load(
     added = [_ROLES] * bool(roles) + [_CLEAR] * (labels == "clear")
     config = spacy.util.dict_to_dot(kwargs.pop("config", {}), for_overrides=True)
     prefix = f"components.{_ROLES}."
-    own = {
-        key.removeprefix(prefix): config.pop(key) for key in [*config] if roles and prefix in key
-    }
-    with collector_paused():
-        nlp = spacy.load(BUNDLED[size], config=config, **kwargs)
+    keys = [key for key in config if roles and key.startswith(prefix)]
+    own = {key.removeprefix(prefix): config.pop(key) for key in keys}
+    nlp = spacy.load(BUNDLED[size], config=config, **kwargs)
     excluded, disabled = (_names(kwargs.get(key, ())) for key in ("exclude", "disable"))
     for name in (name for name in added if name not in excluded):
         if name == _ROLES:

@@ -15,3 +15,14 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def collector_bypassed() -> Iterator[None]:
+    """For imports and loading. What they make goes straight to the oldest generation, where the
+    collector would otherwise search it twice on the way."""
+    with collector_paused():
+        yield
+        if not gc.get_freeze_count():  # A program's own frozen objects stay so.
+            gc.freeze()
+            gc.unfreeze()

@@ -11,8 +11,9 @@ from spacy.tokens import Doc
 
 from spacy_lowrank._formats.chunks import batched
 
-# Enough to hide a batch's fixed cost. Threads get smaller ones, to have some to share.
-_BATCH_TOKENS, _SHARED_BATCH_TOKENS = 16_000, 8000
+# Enough to pay for fetching a model into the cache. Threads get smaller ones, to share them out.
+_BATCH_TOKENS, _SHARED_BATCH_TOKENS = 32_000, 12_000
+_AHEAD = 2  # Batches for each thread.
 
 
 @cache
@@ -48,7 +49,7 @@ def _predictions(
     try:
         for batch in batches:
             ahead.append((batch, _pool(threads, os.getpid()).submit(predict, batch)))
-            if len(ahead) > threads:
+            while ahead and (len(ahead) > _AHEAD * threads or ahead[0][1].done()):
                 ready, future = ahead.popleft()
                 yield ready, future.result
         for ready, future in ahead:

@@ -172,7 +172,7 @@ class LowrankTagger(LowrankPipe):
         if guesses is None:
             return
         self._write_to(batch, docs)
-        tags, given = self._tag_rows[guesses.tags], batch.words[:, TAG_COLUMNS]
+        tags, given = self._tag_rows.take(guesses.tags, axis=0), batch.words[:, TAG_COLUMNS]
         renewed: Iterable[int] = range(len(batch.docs))
         batch.guesses[:] = guesses.tags + 1
         if not self.cfg["overwrite"] and np.count_nonzero(given):

@@ -66,24 +66,23 @@ class LowrankTokenizer(Tokenizer):
     def __call__(self, text: str) -> Doc:
         models = self._learned.models
         plain = plain_text(text, models["segmenter"].is_word if models else None)
-        found = self._cut(plain.text if plain else text, may_be_doc=not plain)
-        if isinstance(found, Doc):
-            return found
         if plain:
-            found = found.as_typeset(text, plain.places)
-        return found.as_doc(self.vocab)
+            return self._cut(plain.text).as_typeset(text, plain.places).as_doc(self.vocab)
+        if self._uses_rules and not self._has_multiwords and characters.clusters_of(text) is text:
+            return super().__call__(text)
+        try:
+            return self._cut(text, spells_all=False).as_doc(self.vocab)
+        except KeyError:  # A memory zone has taken a word of the memo out of the vocab.
+            return self._cut(text).as_doc(self.vocab)
 
-    def _cut(self, text: str, may_be_doc: bool) -> Tokens | Doc:
-        clusters, uses_rules = characters.clusters_of(text), self._uses_rules
-        if uses_rules:
-            by_rules = super().__call__(text)
-            if may_be_doc and clusters is text and not self._has_multiwords:
-                return by_rules
+    def _cut(self, text: str, spells_all: bool = True) -> Tokens:
+        clusters = characters.clusters_of(text)
         _, points, codes = read = characters.characters_of(clusters)
         offsets = None
         if clusters is not text:
             points, offsets = points_of(text), np.array([0, *accumulate(map(len, clusters))])
-        if uses_rules:
+        if self._uses_rules:
+            by_rules = super().__call__(text)
             cuts = cuts_of(by_rules, offsets)[: len(codes)]
             norms = norms_of(by_rules) if self.rules else {}
         else:
@@ -94,13 +93,14 @@ class LowrankTokenizer(Tokenizer):
         table = np.empty((len(spans.FIELDS), len(codes)), np.int64)
         places = _NO_OFFSETS if offsets is None else offsets
         count = spans.find_spans(codes, cuts, places, points, self._simple, table)
-        orths = table[spans.RECALLED, :count].view(np.uint64).tolist()
-        found = Tokens([], table[spans.HAS_SPACE, :count].tolist(), norms, {}, orths)
-        if may_be_doc and all(orths) and (doc := found.as_doc_of_known_words(self.vocab)):
-            return doc
-        starts, ends = table[: spans.END + 1, :count].tolist()
-        found.words.extend([text[start:end] for start, end in zip(starts, ends, strict=True)])
-        self._expand(found, starts, table[spans.KEY].view(np.uint64))
+        words, spaces = table[spans.RECALLED : spans.HAS_SPACE + 1, :count].view(np.uint64).tolist()
+        found = Tokens(words, spaces, norms, {})
+        results = {} if all(words) else self._rewritten(text, table, words)
+        if spells_all:
+            bounds = table[: spans.END + 1, :count].T.tolist()
+            words[:] = [text[start:end] for start, end in bounds]
+        if results:
+            self._expand(found, text, table, results)
         return found
 
     @property
@@ -134,30 +134,30 @@ class LowrankTokenizer(Tokenizer):
                 norms |= {s: t.get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)}
         return norms
 
-    def _rewritten(self, tokens: Tokens, keys: Array) -> dict[int, str]:
-        """What the expander makes of the tokens that the memo lacks. Simple ones join the memo."""
-        words, orths, models = tokens.words, tokens.orths, self._learned.models
-        unknown = asked = list(compress(range(len(words)), map(not_, orths)))
-        if not self._has_multiwords:
-            asked = []
-        elif self.vocab.lang == "en":
-            asked = [number for number in unknown if may_be_contraction(words[number])]
-        results = models["expander"].rewrite(words, asked=asked) if asked else {}
-        strings, entries = self.vocab.strings, list[int]()
-        for number in unknown:
-            orths[number] = word = words[number]
-            if number not in results:
-                entries += keys.item(number), strings[word]
+    def _rewritten(self, text: str, table: Array, words: list[Any]) -> dict[int, str]:
+        """Spell the tokens that the memo lacks, and say what the expander makes of them. Simple
+        ones join the memo."""
+        unknown, results = dict[int, str](), dict[int, str]()
+        for number in list(compress(range(len(words)), map(not_, words))):
+            words[number] = unknown[number] = spans.token_text(text, table, number)
+        asked = unknown if self._has_multiwords else {}
+        if self.vocab.lang == "en":
+            asked = {number: word for number, word in asked.items() if may_be_contraction(word)}
+        if asked:
+            results = self._learned.models["expander"].rewrite_some(text, table, len(words), asked)
+        strings, keys, entries = self.vocab.strings, table[spans.KEY].view(np.uint64), list[int]()
+        for number in unknown.keys() - results.keys():
+            entries += keys.item(number), strings[unknown[number]]
         remember(self._simple, entries)
         return results
 
-    def _expand(self, tokens: Tokens, starts: list[int], keys: Array) -> None:
+    def _expand(self, tokens: Tokens, text: str, table: Array, results: dict[int, str]) -> None:
         """Replace each multiword token by its slices, and add the norms that they need."""
-        words, spaces, norms, multiwords, orths = tokens
-        is_english = self.vocab.lang == "en"
-        for number, result in reversed(self._rewritten(tokens, keys).items()):
-            token, start = words[number], starts[number]
-            following = words[number + 1] if number + 1 < len(words) else ""
+        words, spaces, norms, multiwords = tokens
+        is_english, count = self.vocab.lang == "en", len(words)
+        for number, result in reversed(results.items()):
+            token, start = words[number], table.item(spans.START, number)
+            following = spans.token_text(text, table, number + 1) if number + 1 < count else ""
             if (
                 result == token
                 or start in norms
@@ -174,7 +174,7 @@ class LowrankTokenizer(Tokenizer):
             if slices != forms or not is_english:
                 multiwords[start] = entry
             if slices:
-                words[number : number + 1] = orths[number : number + 1] = slices
+                words[number : number + 1] = slices
                 spaces[number:number] = [0] * (len(slices) - 1)
             if slices != forms:
                 offsets = accumulate(map(len, slices), initial=start)

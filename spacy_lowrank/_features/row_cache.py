@@ -53,7 +53,7 @@ class RowCache:
             earlier = self.look_up(keys[:half], describe, first)
             return np.concatenate([earlier, self.look_up(keys[half:], describe, first + half)])
         found = np.empty((2, len(keys)), np.int64)
-        with self._locks.setdefault(os.getpid(), Lock()):
+        with self._locks.get(process := os.getpid()) or self._locks.setdefault(process, Lock()):
             if self._count + len(keys) > _MOST_ROWS:
                 self._places[:], self._count = 0, 1
             # Until the new rows are written, an error must leave the cache looking full.

@@ -6,6 +6,7 @@ a read-only folder, and has an index that goes wrong when processes compile at o
 
 import hashlib
 import logging
+import os
 import pickle
 import re
 import sys
@@ -148,6 +149,15 @@ def _save(name: str, library: Any, content: Any) -> None:
         "spacy-lowrank found no folder to keep its kernels in, so it compiles them on each "
         "run. Set NUMBA_CACHE_DIR to a folder that it can write to."
     )
+
+
+def can_save() -> bool:
+    for folder in _folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return True
+    return False
 
 
 def _link(symbol: str, return_type: Any, code: bytes) -> MachineCode:

@@ -145,6 +145,12 @@ def inline(function: Function) -> Function:
     return cast(Function, _Compiled(function, is_inlined=True))
 
 
+def is_compiled(function: Any, args: tuple[Any, ...]) -> bool:
+    """Whether a kernel's machine code for these arguments is in memory or on disk."""
+    arg_types = tuple(_widened(numba.typeof(arg)) for arg in args)
+    return cache.load(function._names.symbol(arg_types)) is not None
+
+
 def aligned_zeros(count: int, dtype: DTypeLike, alignment: int = CACHE_LINE) -> Array:
     """Zeros that start on a cache line, so that a block of 16 floats never straddles two."""
     size = count * np.dtype(dtype).itemsize

@@ -8,6 +8,7 @@ import spacy
 from spacy.language import Language
 
 from spacy_lowrank._api import add_bundled_roles
+from spacy_lowrank._collector import collector_bypassed
 from spacy_lowrank._components.table import COMPONENTS, factories_with
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
@@ -47,6 +48,7 @@ def _is_installed(model: str) -> bool:
     return model.isidentifier() and spacy.util.is_package(model)
 
 
+@collector_bypassed()
 def load_pipeline(
     model: str | None, settings: Mapping[str, object], overrides: Mapping[str, object] = {}
 ) -> Language:

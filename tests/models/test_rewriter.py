@@ -44,3 +44,8 @@ def test_all_pairs_of_edits_that_fit_are_scored(seen, word):
         pairs = choices["pairs"][: choices["n_pairs"]]
         found = {(edits[choices["edits"][0, p]], edits[choices["edits"][1, s]]) for p, s in pairs}
     assert found | {tuple(edits[:2])} == expected
+
+
+def test_a_words_lower_case_does_not_depend_on_the_next_word():
+    alone, in_batch = (_as_words(["ΟΔΟΣ", *more], None).letters[0, :4] for more in ([], ["a"]))
+    assert alone.tolist() == in_batch.tolist() == list(map(ord, "οδος"))

@@ -13,7 +13,7 @@ from spacy_lowrank._models.tokenizer.characters import characters_of, clusters_o
 from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.memo import new_memo
 from spacy_lowrank._models.tokenizer.model import Segmenter
-from spacy_lowrank._models.tokenizer.spans import find_spans
+from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, START, find_spans
 from spacy_lowrank._scoring.rows import weigh_word
 
 
@@ -60,7 +60,7 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
     cuts = np.array([place in starts for place in range(len(text))], np.uint8)
     spans, (_, points, codes) = np.zeros((5, len(text)), np.int64), characters_of(text)
     count = find_spans(codes, cuts, np.zeros(0, np.int64), points, new_memo(), spans)
-    found = spans[:3, :count].T.tolist()
+    found = spans[[START, END, HAS_SPACE], :count].T.tolist()
     matches = re.finditer(r"([aA](?: ?a)*)( ?)|\s+", text)
     assert found == [[*m.span(1 if m[1] else 0), len(m[2] or "")] for m in matches]
 

@@ -15,7 +15,6 @@ from spacy_lowrank._components.docs import token_structs
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import (
     ATTRIBUTES,
-    SPELLING,
     UNKNOWN,
     Sentences,
     derive_attributes,
@@ -91,6 +90,10 @@ def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array
     return rows[places > 0].tolist(), forms, (rows[(places > 0) & is_respelled] - 1).tolist()
 
 
+def _untagged_row(word: str) -> bytes:
+    return columns.spelling_row(word).ljust(4 * len(ATTRIBUTES), b"\0")
+
+
 @cache
 def _rows(describe: Callable[[str], bytes]) -> RowCache:
     return RowCache(len(describe("")) // 4)
@@ -152,8 +155,8 @@ class Batch:
         self.token_starts = np.array([0, *accumulate(map(len, docs))])
         self.tokens = token_structs.read(docs, READ)
         self._inner_tokens, forms, spaced = read_multiwords(docs, texts := self.tokens[:, ORTH])
-        spelling = _look_up(columns.spelling_row, forms, docs)
-        self.blank = spelling[:, columns.BLANK]
+        attributes = _look_up(_untagged_row, forms, docs)
+        self.blank = attributes[:, columns.BLANK].copy()
         self.has_blanks = np.count_nonzero(self.blank) > 0
         self.word_tokens, self.doc_starts = np.arange(len(self.tokens)), self.token_starts
         if self.has_blanks:
@@ -163,8 +166,7 @@ class Batch:
         if forms is not texts:
             self.words[:, ORTH] = self.of_words(forms)
             self.words[self.word_tokens.searchsorted(spaced), SPACE] = 1
-        self.attributes = np.zeros((len(self.words), len(ATTRIBUTES)), np.uint32)
-        self.attributes[:, : len(SPELLING)] = self.of_words(spelling)
+        self.attributes = self.of_words(attributes)
         self.attributes[:, columns.GAP] = self.words[:, SPACE]
         if self.has_blanks:
             before_blank = np.append(self.blank[1:], 0)[self.word_tokens] > 0

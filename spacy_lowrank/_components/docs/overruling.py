@@ -29,11 +29,11 @@ class NetworkTags:
     """The network's scores for a tagger's full tags."""
 
     def __init__(self, network: Network, tag_rows: Array, batch: Batch) -> None:
-        self.network, self.tag_rows = network, tag_rows
+        self.network, self.tag_rows, self.keys = network, tag_rows, arrays.row_keys(tag_rows)
         classes, fine = arrays.describe_tags(tag_rows, batch.docs)
         self._classes, self._fine = classes.clip(0), network.fine_numbers(fine)
         # The rare fine tags share one score.
-        self._rarity = np.zeros(len(fine))
+        self._rarity = np.zeros(len(fine), np.float32)
         if (is_rare := self._fine == network.layers.sizes.fine_tags - 1).any():
             self._rarity[is_rare] = np.log(len(np.unique(fine[is_rare])))
 
@@ -66,7 +66,7 @@ class Overruling:
         self._tags = (abs(batch.guesses) - 1).clip(0).astype(np.int32)
         if len(rows := (batch.guesses < 0).nonzero()[0]):
             self._set(rows, self._tags[rows])
-        is_same = (tag_rows[self._tags] == batch.words[:, TAG_COLUMNS]).all(axis=1)
+        is_same = network_tags.keys.take(self._tags) == arrays.row_keys(batch.words[:, TAG_COLUMNS])
         self._is_free = is_same & (batch.guesses != 0)
         self._vectors: Array | None = None
 

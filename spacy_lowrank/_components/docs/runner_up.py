@@ -18,7 +18,7 @@ from spacy_lowrank._features.attributes import RUNNER_UP, RUNNER_UP_BIN
 from spacy_lowrank._kernels.jit import Array
 
 BINS = np.array([0.05, 0.15, 0.3], np.float32)
-_ROW = np.dtype([("check", "u1"), ("runner_up", "u1", 2), ("guess", "<i2")])
+_ROW = np.dtype([("check", "u1"), ("runner_up", "u1"), ("bin", "u1"), ("guess", "<i2")])
 _KEPT: WeakKeyDictionary[Doc, bytes] = WeakKeyDictionary()
 # A Doc that the first release tagged has its rows in `user_data`, without the guess.
 _OLD_KEY, _WITHOUT_GUESS = "lowrank_tag_doubt", 3
@@ -50,7 +50,8 @@ def save(batch: Batch, numbers: Iterable[int]) -> None:
     """Write the batch's runners-up to some of its Docs."""
     rows = np.empty(len(batch.words), _ROW)
     rows["check"], rows["guess"] = _check(batch), batch.guesses
-    rows["runner_up"] = batch.attributes[:, RUNNER_UP : RUNNER_UP_BIN + 1]
+    rows["runner_up"] = batch.attributes[:, RUNNER_UP]
+    rows["bin"] = batch.attributes[:, RUNNER_UP_BIN]
     data, ends = rows.tobytes(), (_ROW.itemsize * batch.doc_starts).tolist()
     for number in numbers:
         if own := data[ends[number] : ends[number + 1]]:
@@ -73,5 +74,6 @@ def load(batch: Batch) -> None:
         lengths = map(int.__sub__, ends[1:], ends)
         rows = np.frombuffer(b"".join(map(_fitted, saved, lengths)), _ROW)
         is_current = rows["check"] == _check(batch)
-        batch.attributes[:, RUNNER_UP : RUNNER_UP_BIN + 1] = rows["runner_up"] * is_current[:, None]
+        batch.attributes[:, RUNNER_UP] = rows["runner_up"] * is_current
+        batch.attributes[:, RUNNER_UP_BIN] = rows["bin"] * is_current
         batch.guesses = rows["guess"] * is_current

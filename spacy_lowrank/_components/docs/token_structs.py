@@ -136,9 +136,9 @@ def _fields(*names: Any) -> Array:
 
 def _locate(docs: Sequence[Doc]) -> tuple[Array | None, Array]:
     """Where each Doc keeps the address of its tokens, if known; and each one's first row."""
-    starts = np.array([0, *accumulate(map(len, docs))])
+    starts = np.fromiter(accumulate(map(len, docs), initial=0), np.int64, len(docs) + 1)
     if (offset := _pointer_offset()) and {Doc}.issuperset(map(type, docs)):
-        return np.array([id(doc) + offset for doc in docs], np.int64), starts
+        return np.fromiter(map(id, docs), np.int64, len(docs)) + offset, starts
     return None, starts
 
 

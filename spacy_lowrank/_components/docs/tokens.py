@@ -16,17 +16,15 @@ _extends = regex.compile(r"[\p{Grapheme_Extend}\u200d]").match
 
 
 class Tokens(NamedTuple):
-    words: list[str]
+    words: list[Any]  # Strings, or the hashes of those that have been in a Doc before.
     spaces: list[int]
     # These two go by the character that their token starts at.
     norms: dict[int, str | None]
     multiwords: dict[int, Multiword]
-    orths: list[Any]  # Each word again, or its hash if it has been in a Doc before.
 
     def as_typeset(self, text: str, places: list[int]) -> "Tokens":
-        """The same tokens in the text that theirs is the plain form of."""
-        words: list[str] = []
-        found, start = Tokens(words, [], {}, {}, orths=words), 0
+        """The same tokens in the text that theirs is the plain form of. All must be strings."""
+        found, start = Tokens([], [], {}, {}), 0
         for word, space in zip(self.words, self.spaces, strict=True):
             end = start + len(word)
             typeset = text[places[start] : places[end]]
@@ -48,18 +46,7 @@ class Tokens(NamedTuple):
         return found
 
     def as_doc(self, vocab: Vocab) -> Doc:
-        doc = self.as_doc_of_known_words(vocab)
-        return self._made_of(self.words, vocab) if doc is None else doc
-
-    def as_doc_of_known_words(self, vocab: Vocab) -> Doc | None:
-        """From `orths` alone, unless a memory zone has taken one of them out of the vocab."""
-        try:
-            return self._made_of(self.orths, vocab)
-        except KeyError:
-            return None
-
-    def _made_of(self, words: list[Any], vocab: Vocab) -> Doc:
-        doc = Doc(vocab, words, self.spaces)  # type: ignore[arg-type]
+        doc = Doc(vocab, self.words, self.spaces)  # type: ignore[arg-type]
         for start, entry in self.multiwords.items():
             mark(doc, start, entry)
         if self.norms:

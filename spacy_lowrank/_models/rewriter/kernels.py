@@ -67,7 +67,7 @@ CHOICES = record_type(
 
 class Words(NamedTuple):
     letters: Array  # uint32 (2, characters): the code points in lower case, and as they are.
-    starts: Array  # int64 (words + 1,)
+    spans: Array  # int64: a row of the words' starts, and one of their ends.
     rows: Array  # uint32 (words, columns): the caller fills in the tags.
 
 
@@ -84,9 +84,9 @@ def list_class_keys(rows: Array, keys: Array) -> None:
 
 @kernel
 def describe_words(words: Words, lexicon: Array, first: int, last: int) -> None:
-    letters, starts, rows = words
+    letters, spans, rows = words
     for row in range(first, last):
-        start, end = starts[row], starts[row + 1]
+        start, end = spans[0, row], spans[1, row]
         form = cased = shape = ending = 0
         for place in range(start, min(end, start + LONGEST)):
             letter, as_given = np.int64(letters[0, place]), np.int64(letters[1, place])
@@ -108,7 +108,7 @@ def describe_words(words: Words, lexicon: Array, first: int, last: int) -> None:
 
 @inline
 def _load_letters(choices: Record, words: Words, row: int) -> int:
-    start, length = words.starts[row], words.starts[row + 1] - words.starts[row]
+    start, length = words.spans[0, row], words.spans[1, row] - words.spans[0, row]
     choices.powers[0] = 1
     for place in range(min(length, LONGEST)):
         letter = words.letters[0, start + place]
@@ -145,11 +145,8 @@ def affix_key(old: int, side: int) -> int:
 
 @inline
 def _side_context(words: Words, edits: Array, row: int, side: int, edit: int) -> int:
-    start, end, old = (
-        words.starts[row],
-        words.starts[row + 1],
-        edits[edit, OLD_LENGTH] - edits[edit, TAKEN],
-    )
+    start, end = words.spans[0, row], words.spans[1, row]
+    old = edits[edit, OLD_LENGTH] - edits[edit, TAKEN]
     context = (edits[edit, NAME] + edits[edit, CASING]) & 0x7FFF | (edit > SUFFIX) << 15
     for inward in range(min(2, end - start - old)):
         letter = words.letters[0, end - 1 - old - inward if side else start + old + inward]
@@ -167,7 +164,7 @@ def _find_keys(choices: Record, words: Words, edits: Array, row: int, pair: tupl
     """Fill `keys` with what the lexicon is asked about a pair, and return the stem's hash."""
     (prefix, suffix), rows, keys = pair, words.rows, choices.keys
     start = edits[prefix, OLD_LENGTH]
-    end = words.starts[row + 1] - words.starts[row] - edits[suffix, OLD_LENGTH]
+    end = words.spans[1, row] - words.spans[0, row] - edits[suffix, OLD_LENGTH]
     stem = edits[prefix, NEW_HASH] * choices.powers[end - start] + _hash_of(choices, start, end)
     stem = (stem * edits[suffix, NEW_POWER] + edits[suffix, NEW_HASH]) & 0xFFFFFFFF
     name, tags = (
@@ -265,12 +262,12 @@ def choose_edits(
     edits: Array,
     lexicon: Array,
     letters: Array,
-    starts: Array,
+    spans: Array,
     rows: Array,
     chosen: Array,
 ) -> None:
     """Each row of `chosen` has a word's number, in order. Add its two edits, or else NO_CHOICE."""
-    choices, words, described = record_at(choices_address, CHOICES), Words(letters, starts, rows), 0
+    choices, words, described = record_at(choices_address, CHOICES), Words(letters, spans, rows), 0
     for number in range(len(chosen)):
         row = chosen[number, 0]
         first, described = max(described, row - MARGIN), min(row + MARGIN + 1, len(rows))

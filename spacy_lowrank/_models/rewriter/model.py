@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -36,16 +35,20 @@ def _hash(text: str) -> int:
     return value
 
 
-def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
-    text, starts = (
-        "".join(words),
-        np.fromiter(accumulate(map(len, words), initial=0), np.int64, len(words) + 1),
-    )
+def _words_in(text: str, spans: Array, count: int) -> kernels.Words:
     both = bytearray((lower(text) + text).encode("utf-32-le", "surrogatepass"))
-    rows = np.zeros((len(words), len(kernels.COLUMN)), np.uint32)
+    rows = np.zeros((count, len(kernels.COLUMN)), np.uint32)
+    return kernels.Words(np.ndarray((2, len(text)), "<u4", both), spans, rows)
+
+
+def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
+    lengths = np.fromiter(map(len, words), np.int64, len(words))
+    ends = (lengths + 1).cumsum() - 1
+    # Without the spaces, the lower case of a last Σ would depend on the next word.
+    found = _words_in(" ".join(words), np.array([ends - lengths, ends]), len(words))
     if tags is not None:
-        rows[:, : kernels.FORM] = tags
-    return kernels.Words(np.ndarray((2, len(text)), "<u4", both), starts, rows)
+        found.rows[:, : kernels.FORM] = tags
+    return found
 
 
 class Rewriter(Model[Pinned]):
@@ -99,19 +102,25 @@ class Rewriter(Model[Pinned]):
         super().restore(arrays)
         self.lexicon.restore(arrays)
 
-    def rewrite(
-        self, words: Sequence[str], tags: Array | None = None, asked: Sequence[int] | None = None
+    def rewrite(self, words: Sequence[str], tags: Array | None = None) -> dict[int, str]:
+        """The results by the words' numbers. Words see their neighbours. Those that no neighbours
+        could change are left out."""
+        return self._rewrite(_as_words(words, tags), dict(enumerate(words)))
+
+    def rewrite_some(
+        self, text: str, spans: Array, count: int, asked: dict[int, str]
     ) -> dict[int, str]:
-        """The results for all words or the `asked` ones, by number. Words see their neighbours.
-        Those that no neighbours could change are left out."""
-        numbers = range(len(words)) if asked is None else asked
-        chosen, edits = np.empty((len(numbers), 3), np.int64), self._edits
-        chosen[:, 0] = numbers
+        """The same for some of a text's words, in order. `spans` is as in `kernels.Words`."""
+        return self._rewrite(_words_in(text, spans, count), asked)
+
+    def _rewrite(self, words: kernels.Words, asked: dict[int, str]) -> dict[int, str]:
+        chosen, edits = np.empty((len(asked), 3), np.int64), self._edits
+        chosen[:, 0] = list(asked)
         model = self.parameters.averaged, *self._tables, self.lexicon.table
         with self.workspace() as choices:
-            kernels.choose_edits(choices.address, *model, *_as_words(words, tags), chosen)
+            kernels.choose_edits(choices.address, *model, *words, chosen)
         return {
-            number: rewrite(words[number], edits[prefix], edits[suffix])
+            number: rewrite(asked[number], edits[prefix], edits[suffix])
             for number, prefix, suffix in chosen.tolist()
             if prefix != kernels.NO_CHOICE
         }

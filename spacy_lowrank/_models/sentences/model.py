@@ -57,8 +57,8 @@ class Splitter(Model[Record]):
 
     def _quoted(self, runs: Sentences) -> Sentences:
         """Quotation marks that the treebank lacks count as plain ones."""
-        forms, unseen = runs.attributes[:, FORM], self._unseen_quotes
-        if not len(unseen) or not (is_quote := (forms[:, None] == unseen).any(axis=1)).any():
+        forms = runs.attributes[:, FORM].copy()
+        if not np.count_nonzero(is_quote := (self._unseen_quotes[:, None] == forms).any(axis=0)):
             return runs
         attributes = runs.attributes.copy()
         attributes[is_quote, : len(SPELLING)] = np.frombuffer(spelling_row('"'), np.uint32)

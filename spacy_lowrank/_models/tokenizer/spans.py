@@ -4,7 +4,7 @@ from spacy_lowrank._kernels.jit import Array, kernel
 from spacy_lowrank._models.tokenizer.characters import BLANK, SPACE
 from spacy_lowrank._models.tokenizer.memo import key_of, recall
 
-FIELDS = START, END, HAS_SPACE, KEY, RECALLED = range(5)  # The last two are the memo's.
+FIELDS = START, END, KEY, RECALLED, HAS_SPACE = range(5)  # KEY and RECALLED are the memo's.
 
 
 @kernel
@@ -36,3 +36,7 @@ def find_spans(
     for token in range(count):
         spans[RECALLED, token] = recall(memo, spans[KEY, token])
     return count
+
+
+def token_text(text: str, spans: Array, token: int) -> str:
+    return text[spans.item(START, token) : spans.item(END, token)]
