@@ -16,7 +16,3 @@ class BoundedCache(dict[Any, Any]):
         value = self._compute(key)
         is_long = any(type(text) is str and len(text) > _LONGEST_CACHED for text in (key, value))
         return value if is_long else self.setdefault(key, value)
-
-    def of(self, keys: Any) -> list[Any]:
-        """For each of an array."""
-        return list(map(self.__getitem__, keys.tolist()))

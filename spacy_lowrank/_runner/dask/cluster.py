@@ -12,6 +12,7 @@ from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 from uuid import uuid4
 
+import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.client import ClosedClientError
@@ -31,6 +32,13 @@ _TASKS_A_THREAD = 4
 _MEMORY_A_WORKER = 1 << 30
 _CONNECT_SECONDS = 15
 _LOOPBACK = "127.0.0.1"
+# Dask's monitors would keep taking the GIL, and its trimming would return each batch's memory to
+# the system, to be cleared for the next.
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 @contextmanager
@@ -65,6 +73,7 @@ def connect(scheduler: str | None, n_workers: int | None = None) -> Iterator[Cli
 def _local_cluster(n_workers: int | None) -> Iterator[LocalCluster]:
     affordable = max(1, min(CPU_COUNT, MEMORY_LIMIT // _MEMORY_A_WORKER))
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         with _interrupts_held_back():
             cluster = LocalCluster(
                 n_workers=n_workers or affordable,
