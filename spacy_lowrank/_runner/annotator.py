@@ -17,7 +17,7 @@ from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextCh
 from spacy_lowrank._formats.conll import format_sentence, parse_block
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._formats.treebank import root_label_of
-from spacy_lowrank._runner.columns import ColumnWriter, UnusualDocError
+from spacy_lowrank._runner.columns import ColumnWriter, UnusualDocError, predicted_cells
 from spacy_lowrank._runner.given import copy_given, parse_around_given
 from spacy_lowrank._runner.pipelines import (
     PARSER_FACTORY,
@@ -34,15 +34,12 @@ from spacy_lowrank._sentences.frames import declare_roles, frames_of, set_frames
 from spacy_lowrank._sentences.from_doc import TokenTable
 from spacy_lowrank._sentences.offsets import add_offsets, token_spans
 from spacy_lowrank._sentences.phrases import as_one_tree, phrases_of, set_phrases
-from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
     DEPREL,
     EMPTY,
     HEAD,
     MISC,
-    UPOS,
-    XPOS,
     Sentence,
     identifying_comments,
     set_misc,
@@ -154,8 +151,9 @@ class Annotator:
         else:
             docs = self._run(make_doc, len(results), lambda index: results[index].place())
         kept = self._hidden_columns - (set() if self.keep_given else self.columns)
+        self._copy_predictions(docs, results)
         for doc, sentence, result in zip(docs, sentences, results, strict=True):
-            self._copy_predictions(doc, result)
+            self._note_confidence(doc, range(len(doc)), result)
             copy_given(sentence, result, kept)
             if self.has_roles:
                 given = frames_of(sentence) if self.keep_given else []
@@ -227,23 +225,22 @@ class Annotator:
                     raise InputError(f"{place(index)}: {error}") from None
             raise
 
-    def _copy_predictions(self, doc: Doc, sentence: Sentence) -> None:
-        if len(doc) != len(sentence.words):
-            raise InputError(
-                f"{sentence.place()}: the pipeline merged or split words, which CoNLL-U input "
-                "must keep. Remove the component that retokenizes."
-            )
-        table, words = TokenTable(doc), range(len(doc))
-        rows = table.rows(words, tree_cells(*table.tree(words), self.root_label))
-        for row, predicted in zip(sentence.words, rows, strict=True):
-            if predicted[UPOS] == "SPACE":  # A word of no width, which the file wants as a word.
-                predicted[UPOS : XPOS + 1] = "X", EMPTY
-            for column in self.columns:
-                row[column] = predicted[column]
+    def _copy_predictions(self, docs: list[Doc], sentences: list[Sentence]) -> None:
+        for doc, sentence in zip(docs, sentences, strict=True):
+            if len(doc) != len(sentence.words):
+                raise InputError(
+                    f"{sentence.place()}: the pipeline merged or split words, which CoNLL-U input "
+                    "must keep. Remove the component that retokenizes."
+                )
+        rows = [row for sentence in sentences for row in sentence.words]
+        predicted = predicted_cells(docs, self.root_label)
+        for column in self.columns:
+            for row, cell in zip(rows, predicted[column], strict=True):
+                row[column] = cell
+        if DEPREL in self.columns and HEAD not in self.columns:
             # A second root of the input hung on the first while it was a Doc.
-            if row[HEAD] == "0" and DEPREL in self.columns and HEAD not in self.columns:
+            for row in (row for row in rows if row[HEAD] == "0"):
                 row[DEPREL] = self.root_label
-        self._note_confidence(doc, words, sentence)
 
     def _note_confidence(self, doc: Doc, words: Sequence[int], sentence: Sentence) -> None:
         """Write confidences to MISC, and remove those that describe an earlier parse."""

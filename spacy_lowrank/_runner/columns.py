@@ -5,8 +5,9 @@ without them, for the usual Docs: each has trees, and nothing that CoNLL-U needs
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate, pairwise
-from typing import NamedTuple
+from itertools import accumulate, count, pairwise
+from operator import add, itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from spacy import attrs
@@ -23,8 +24,18 @@ from spacy_lowrank._sentences.multiword import (
     multiwords_of,
     with_contractions,
 )
-from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL
-from spacy_lowrank._sentences.rows import EMPTY, NO_SPACE_AFTER
+from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL, tree_cells
+from spacy_lowrank._sentences.rows import (
+    DEPREL,
+    EMPTY,
+    FEATS,
+    HEAD,
+    LEMMA,
+    NO_SPACE_AFTER,
+    UPOS,
+    XPOS,
+    Row,
+)
 from spacy_lowrank._sentences.tags import to_cells
 from spacy_lowrank._sentences.to_doc import ROOT
 
@@ -166,3 +177,27 @@ def _add_range(lines: Array, forms: Sequence[str]) -> None:
     empty = f"\t{EMPTY}" * 6
     lines[0, _ID] = f"{first[:-1]}-{last}{token}{empty}{lines[-1, _END]}{first}"
     lines[:, _FORM], lines[:, _END] = forms, _ENDS[1]
+
+
+def predicted_cells(docs: Sequence[Doc], root_label: str) -> dict[int, Sequence[str]]:
+    """The columns from LEMMA to DEPREL, for Docs of one sentence each. All tokens are words."""
+    tokens, string_of = token_structs.read(docs, _READ), arrays.strings_of(docs)
+
+    def each(keys: Array, make: Callable[[int], Any]) -> list[Any]:
+        _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+        return list(map(list(map(make, firsts.tolist())).__getitem__, which.tolist()))
+
+    def tags(place: int) -> tuple[str, str, str]:
+        upos, xpos, feats = to_cells(*map(string_of, tokens[place, _POS:].tolist()))
+        # A word of no width, which the file wants as a word.
+        return ("X", EMPTY, feats) if upos == "SPACE" else (upos, xpos, feats)
+
+    lemmas = each(tokens[:, _LEMMA], lambda place: string_of(tokens.item(place, _LEMMA)) or EMPTY)
+    labels = each(tokens[:, _DEP], lambda place: string_of(tokens.item(place, _DEP)))
+    offsets, arcs = tokens[:, _HEAD].astype(int).tolist(), list[Row]()
+    for start, end in pairwise(accumulate(map(len, docs), initial=0)):
+        arcs += tree_cells([*map(add, offsets[start:end], count())], labels[start:end], root_label)
+    found = each(arrays.row_keys(tokens[:, _POS:]), tags)
+    columns = {column: [*map(itemgetter(column - UPOS), found)] for column in (UPOS, XPOS, FEATS)}
+    columns |= {column: [*map(itemgetter(column - HEAD), arcs)] for column in (HEAD, DEPREL)}
+    return {LEMMA: lemmas, **columns}

@@ -25,6 +25,7 @@ from spacy_lowrank._sentences.phrases import Phrase, phrases_of
 from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL, REMAINDER_KEY, Remainder
 from spacy_lowrank._sentences.rows import (
     DEPREL,
+    DEPS,
     EMPTY,
     FEATS,
     FORM,
@@ -41,6 +42,7 @@ STARTS_PARAGRAPH_KEY = "lowrank_starts_paragraph"
 ROOT = "ROOT"
 
 _ATTRIBUTES = [attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.HEAD, attrs.DEP]
+_BARE = [EMPTY] * (DEPS - LEMMA)
 _UINT64 = (1 << 64) - 1
 
 
@@ -54,40 +56,43 @@ def to_doc(
     `carries` the rest only if asked to.
     """
     words = [row[FORM] for sentence in sentences for row in sentence.words]
-    lemmas = [row[LEMMA] for sentence in sentences for row in sentence.words]
-    if not lossless:
-        words, lemmas = _composed(words), _composed(lemmas)
-    spaces: list[bool] = []
+    spaces = [space for sentence in sentences for space in _spaces(sentence)]
+    doc = Doc(vocab, words=words if lossless else _composed(words), spaces=spaces)
+    if lossless or carries or any(row[LEMMA:DEPS] != _BARE for s in sentences for row in s.words):
+        _annotate(doc, sentences, lossless, carries or lossless)
+    # Setting heads derives the starts from the roots, which is wrong for a partial tree.
     starts: list[int] = []
+    for sentence in sentences:
+        starts += [1] + [_UINT64] * (len(sentence.words) - 1)
+    doc.from_array([attrs.SENT_START], _array([starts]))
+    if sentences[0].starts_paragraph:
+        doc.user_data[STARTS_PARAGRAPH_KEY] = True
+    _add_roles(doc, sentences)
+    _add_phrases(doc, sentences)
+    return doc
+
+
+def _annotate(doc: Doc, sentences: Sequence[Sentence], lossless: bool, carries: bool) -> None:
+    lemmas = [row[LEMMA] for sentence in sentences for row in sentence.words]
+    lemmas = lemmas if lossless else _composed(lemmas)
     values: list[list[int]] = [[] for _ in _ATTRIBUTES]
-    add = vocab.strings.add
+    add, add_morph, remainders = doc.vocab.strings.add, doc.vocab.morphology.add, []
     values[0] = [0 if lemma == EMPTY else add(lemma) for lemma in lemmas]
-    remainders, carries = [], carries or lossless
     for sentence in sentences:
         tags = [to_attributes(row[UPOS], row[XPOS], row[FEATS]) for row in sentence.words]
         heads, labels = _tree(sentence)
         is_tagged = any(map(any, tags))
         values[1] += [POS_IDS[pos] for pos, _, _ in tags]
         values[2] += [add(tag) for _, tag, _ in tags]
-        values[3] += [vocab.morphology.add(morph) if is_tagged else 0 for _, _, morph in tags]
+        values[3] += [add_morph(morph) if is_tagged else 0 for _, _, morph in tags]
         values[4] += [(head - index) & _UINT64 for index, head in enumerate(heads)]
         values[5] += map(add, labels)
-        spaces += _spaces(sentence)
-        starts += [1] + [_UINT64] * (len(heads) - 1)
         if carries:
             cells = [to_cells(*attributes) for attributes in tags]
             remainders.append(Remainder.of(sentence, cells, heads, labels))
-    doc = Doc(vocab, words=words, spaces=spaces)
     doc.from_array(_ATTRIBUTES, _array(values))
-    # Setting heads derives the starts from the roots, which is wrong for a partial tree.
-    doc.from_array([attrs.SENT_START], _array([starts]))
     if carries:
         doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
-    if sentences[0].starts_paragraph:
-        doc.user_data[STARTS_PARAGRAPH_KEY] = True
-    _add_roles(doc, sentences)
-    _add_phrases(doc, sentences)
-    return doc
 
 
 def _add_phrases(doc: Doc, sentences: Sequence[Sentence]) -> None:
