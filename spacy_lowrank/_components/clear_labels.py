@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from spacy import attrs
@@ -17,6 +17,7 @@ from spacy_lowrank._components.docs import arrays, token_structs, trees
 from spacy_lowrank._components.labels import CLEAR_LABELS, ONLY_CLEAR, UD_RELATIONS
 from spacy_lowrank._components.streaming import annotated
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.conversion import clear, kernels
 from spacy_lowrank._models.conversion.language import compile_rules
@@ -26,21 +27,19 @@ _READ = [attrs.HEAD, attrs.DEP, attrs.POS, attrs.TAG, attrs.LOWER, attrs.LEMMA, 
 _SENT_START = len(_READ) - 1
 
 
-class _Symbols(NamedTuple):
+class _Symbols:
     """From spaCy's hashes to the rules' numbers."""
 
-    keys: Array
-    numbers: Array
+    def __init__(self, numbers: dict[str, int]) -> None:
+        self._numbers = {get_string_id(name): number for name, number in numbers.items()}
+        self._met = RowCache(1, np.int16)
 
-    @classmethod
-    def of(cls, numbers: dict[str, int]) -> "_Symbols":
-        found = sorted((get_string_id(name), number) for name, number in numbers.items())
-        return cls(np.array([key for key, _ in found], np.uint64), np.array([n for _, n in found]))
+    def look_up(self, table: Array) -> Array:
+        def numbers_of(places: Array) -> Array:
+            return np.array([[self._numbers.get(key, 0)] for key in keys[places].tolist()])
 
-    def look_up(self, keys: Array) -> Array:
-        places = self.keys.searchsorted(keys)
-        is_known = self.keys.take(places, mode="clip") == keys
-        return self.numbers.take(places, mode="clip") * is_known
+        keys = table.ravel()
+        return self._met.look_up(keys, numbers_of).reshape(table.shape)
 
 
 class _Scheme:
@@ -49,7 +48,7 @@ class _Scheme:
         text = f"{clear.RULES}\n{'|'.join(sorted(CLEAR_LABELS | UD_RELATIONS))} !* -> name dep"
         self.rules, self.numbers = compile_rules(text, clear.LISTS)
         words = {name[1:]: n for name, n in self.numbers.items() if name[:1] == "'" != name[1:]}
-        self.names, self.words = _Symbols.of(self.numbers), _Symbols.of(words)
+        self.names, self.words = _Symbols(self.numbers), _Symbols(words)
         results = (name if name in CLEAR_LABELS else "dep" for name in self.numbers)
         self.hashes = np.array(list(map(get_string_id, results)), np.uint64)
         self.is_only_clear = np.array([name in ONLY_CLEAR for name in self.numbers])

@@ -7,7 +7,8 @@ from spacy_lowrank._kernels.jit import Array, inline, kernel
 # A word's row has the row of its head, and then the numbers of its symbols.
 HEAD, LABEL, POS, TAG, WORD, LEMMA = range(6)
 # A rule's row. Its tests are those from FIRST_TEST to LAST_TEST, and sets are rows of `members`.
-LABELS, FIRST_TEST, LAST_TEST, ACTION, TARGETS, NEW_LABEL = range(6)
+LABELS, FIRST_TEST, LAST_TEST, ACTION, TARGETS, NEW_LABEL, SIGNATURE = range(7)
+SIGNATURE_BITS = 63  # A signature has a bit for each of some labels, by their numbers modulo this.
 ACTIONS = ("name", "raise", "swap", "left", "right")
 NAME, RAISE, SWAP, LEFT, RIGHT = range(len(ACTIONS))
 # A test's row. It goes up so many heads, then so many words to the right, and asks there.
@@ -95,9 +96,14 @@ def _apply(table: Rules, rule: int, words: Array, word: int, span: tuple[int, in
 def apply_rules(table: Rules, words: Array, starts: Array, is_wanted: Array) -> None:
     """To the wanted runs of words, which no arc leaves. A rule goes from right to left."""
     for run in range(len(starts) - 1):
-        first, last = starts[run], starts[run + 1]
+        first, last, present = starts[run], starts[run + 1], 0
+        for word in range(first, last):
+            present |= 1 << words[word, LABEL] % SIGNATURE_BITS
         for rule in range(len(table.rules) * is_wanted[run]):
+            if not present & table.rules[rule, SIGNATURE]:
+                continue
             labels = table.rules[rule, LABELS]
             for word in range(last - 1, first - 1, -1):
                 if table.members[labels, words[word, LABEL]] and words[word, HEAD] != word:
                     _apply(table, rule, words, word, (first, last))
+                    present |= 1 << table.rules[rule, NEW_LABEL] % SIGNATURE_BITS

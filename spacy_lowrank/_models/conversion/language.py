@@ -24,7 +24,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spacy_lowrank._models.conversion.kernels import ACTIONS, QUESTIONS, Rules
+from spacy_lowrank._models.conversion.kernels import (
+    ACTIONS,
+    LABELS,
+    QUESTIONS,
+    SIGNATURE_BITS,
+    Rules,
+)
 
 _ANY = "*"
 _STEPS = {"prev": -1, "next": 1}
@@ -59,4 +65,6 @@ def compile_rules(text: str, lists: Mapping[str, str]) -> tuple[Rules, dict[str,
             rules.append([number_set(labels), *span, ACTIONS.index(action), targets, label])
             tests += map(compile_test, conditions)
     members = np.array([[_ANY in names or name in names for name in symbols] for names in sets])
+    bits = members * (1 << np.arange(len(symbols)) % SIGNATURE_BITS)
+    rules = [[*rule, np.bitwise_or.reduce(bits[rule[LABELS]])] for rule in rules]
     return Rules(np.array(rules), np.array(tests, np.int64).reshape(-1, 5), members), symbols
