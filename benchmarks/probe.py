@@ -27,7 +27,11 @@ def measure_start(model: str, text: str) -> dict[str, float]:
     start = time.perf_counter()
     import spacy
 
-    nlp = spacy.load(model)
+    import spacy_lowrank
+    from spacy_lowrank._data_files import BUNDLED
+
+    size = {str(folder): size for size, folder in BUNDLED.items()}.get(model)
+    nlp = spacy_lowrank.load(size=size) if size else spacy.load(model)
     nlp("She saw the man with the telescope.")
     measured = {"first_parse_seconds": time.perf_counter() - start, "loaded_mb": peak_mb()}
     start, n_words = time.perf_counter(), 0

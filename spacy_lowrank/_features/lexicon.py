@@ -54,9 +54,8 @@ class Lexicon:
     def add(self, keys: Array, bits: Array) -> None:
         """Set these bits of each key's number. The table stays at most half full."""
         keys, bits = keys.astype(np.uint32), bits.astype(np.uint32)
-        needed = 2 * (
-            np.count_nonzero(self.table[:, 1]) + np.count_nonzero(np.diff(np.sort(keys))) + 1
-        )
+        distinct = np.count_nonzero(np.diff(np.sort(keys))) + 1  # Much faster than `np.unique`.
+        needed = 2 * (np.count_nonzero(self.table[:, 1]) + distinct)
         if needed >= len(self.table):
             old, self.table = self.table, np.zeros((1 << int(needed).bit_length(), 2), np.uint32)
             _add(self.table, *old[old[:, 1] > 0].T.copy())

@@ -23,18 +23,18 @@ def _pick(builder: Any, first: Any, second: Any, places: range) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_WHOLE, len(places))([*places]))
 
 
-def _by_avx2(builder: Any, inputs: Any, weights: Any) -> Any:
-    octets = ir.VectorType(_BYTE, 2 * LANES)
-    kind = ir.FunctionType(ir.VectorType(_HALF, LANES), [octets, octets])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.pmadd.ub.sw")
+def _by_avx2(builder: Any, name: str, element: Any, result: Any, *operands: Any) -> Any:
+    """An instruction that multiplies elements and adds them in pairs, a register at a time."""
+    given, wanted = (ir.VectorType(kind, 256 // kind.width) for kind in (element, result))
+    kind = ir.FunctionType(wanted, [given, given])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}")
     low, high = (
         builder.call(
-            function,
-            [builder.bitcast(_pick(builder, v, v, places), octets) for v in (inputs, weights)],
+            function, [builder.bitcast(_pick(builder, v, v, half), given) for v in operands]
         )
-        for places in (range(LANES // 2), range(LANES // 2, LANES))
+        for half in (range(LANES // 2), range(LANES // 2, LANES))
     )
-    return _pick(builder, low, high, range(2 * LANES))
+    return _pick(builder, low, high, range(2 * wanted.count))
 
 
 def _features(context: Any) -> set[str]:
@@ -99,8 +99,10 @@ def add_byte_products(typing: Any, sums: Any, weights: Any, inputs: Any) -> Any:
         fours = spread(context, builder, args[2], inputs, _SUMS)
         if instruction := _dot_product(context):
             return _by_dot_products(builder, *instruction, args[0], fours, args[1])
-        multiply = _by_avx2 if "+avx2" in _features(context) else _portably
-        products = multiply(builder, fours, args[1])
+        if "+avx2" in _features(context):
+            products = _by_avx2(builder, "pmadd.ub.sw", _BYTE, _HALF, fours, args[1])
+        else:
+            products = _portably(builder, fours, args[1])
         return builder.bitcast(builder.add(builder.bitcast(args[0], _HALVES), products), _WHOLES)
 
     return sums(sums, weights, inputs), generate
@@ -113,7 +115,8 @@ def joined(typing: Any, sums: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if _dot_product(context):
             return args[0]
-        # LLVM knows this shape as one instruction, on x86 and on ARM.
+        if "+avx2" in _features(context):
+            return _by_avx2(builder, "pmadd.wd", _HALF, _WHOLE, args[0], _WHOLES([0x10001] * LANES))
         halves = builder.bitcast(args[0], _HALVES)
         pairs = (_pick(builder, halves, halves, range(first, 2 * LANES, 2)) for first in range(2))
         return builder.add(*(builder.sext(half, _WHOLES) for half in pairs))

@@ -7,7 +7,6 @@ import numpy as np
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
-from spacy_lowrank._features.lexicon import Lexicon
 from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
@@ -33,7 +32,7 @@ class Tagger(Model[Record]):
         super().__init__(spec)
         self._index_tags()
         self.start_parameters(STEP_SIZES)
-        self.lexicon, self._index = lexicon.EMPTY, Lexicon().table
+        self._set_lexicon(lexicon.EMPTY)
 
     @classmethod
     def create(
@@ -99,18 +98,21 @@ class Tagger(Model[Record]):
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
-        self.lexicon = arrays["lexicon"]
-        if self.lexicon.ndim != 2 or len(self.lexicon) != 3 or self.lexicon.dtype != np.uint32:
+        saved = arrays["lexicon"]
+        if saved.ndim != 2 or len(saved) != 3 or saved.dtype != np.uint32:
             raise LowrankError("the lexicon does not have three rows of hashes")
-        if (self.lexicon[0, 1:] <= self.lexicon[0, :-1]).any():
+        if (saved[0, 1:] <= saved[0, :-1]).any():
             raise LowrankError("the lexicon is not in order")
-        self._index = lexicon.index_of(self.lexicon)
+        self._set_lexicon(saved)
+
+    def _set_lexicon(self, table: Array) -> None:
+        self.lexicon, self._index = table, lexicon.index_of(table)
 
     def learn_lexicon(self, sentences: Sentences, gold: Array) -> None:
         """Build the lexicon, and give these words the entries that they would have without them."""
         forms = sentences.attributes[:, FORM]
-        self.lexicon, entries = lexicon.build_lexicon(forms, gold, self.tagset.group)
-        self._index = lexicon.index_of(self.lexicon)
+        table, entries = lexicon.build_lexicon(forms, gold, self.tagset.group)
+        self._set_lexicon(table)
         sentences.attributes[:, KNOWN : USUAL + 1] = entries
 
     def look_up(self, sentences: Sentences) -> None:
