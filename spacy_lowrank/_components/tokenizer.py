@@ -71,11 +71,12 @@ class LowrankTokenizer(Tokenizer):
         if self._uses_rules and not self._has_multiwords and characters.clusters_of(text) is text:
             return super().__call__(text)
         try:
-            return self._cut(text, spells_all=False).as_doc(self.vocab)
+            return self._cut(text, self.vocab.in_memory_zone).as_doc(self.vocab)  # type: ignore[attr-defined]
         except KeyError:  # A memory zone has taken a word of the memo out of the vocab.
             return self._cut(text).as_doc(self.vocab)
 
     def _cut(self, text: str, spells_all: bool = True) -> Tokens:
+        """Unless it `spells_all`, the words that the memo has are given by their hashes."""
         clusters = characters.clusters_of(text)
         _, points, codes = read = characters.characters_of(clusters)
         offsets = None
