@@ -21,7 +21,7 @@ from spacy_lowrank._sentences.rows import Sentence
 
 logger = logging.getLogger("spacy_lowrank")
 
-CHUNK_WORDS = 20_000
+CHUNK_WORDS = 28_000  # So that most chunks are one full batch of the components.
 
 _CHARACTERS_A_WORD = 5
 

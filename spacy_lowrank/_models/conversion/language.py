@@ -20,19 +20,20 @@ labels and passes the tests. `a|b` is either, `*` is any label, and `$name` a li
 | `left X [L]`, `right X [L]` | attaches it to the nearest sibling on that side that passes X |
 """
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from spacy_lowrank._models.conversion.kernels import (
     ACTIONS,
-    LABELS,
     QUESTIONS,
     SIGNATURE_BITS,
     Rules,
 )
 
 _ANY = "*"
+_HEADS_LABEL = re.compile(r"head\.([a-z_|]+)")
 _STEPS = {"prev": -1, "next": 1}
 
 
@@ -40,6 +41,7 @@ def compile_rules(text: str, lists: Mapping[str, str]) -> tuple[Rules, dict[str,
     """Also the number of each symbol. 0 stands for all that no rule names."""
     symbols, sets = {"": 0}, dict[frozenset[str], int]()
     rules, tests = list[list[int]](), list[list[int]]()
+    needed = []  # For each rule, a set of labels that a sentence must have one of.
 
     def number_set(choices: str) -> int:
         names = set[str]()
@@ -63,8 +65,10 @@ def compile_rules(text: str, lists: Mapping[str, str]) -> tuple[Rules, dict[str,
             label = symbols.setdefault(rest[0], len(symbols)) if rest else 0
             span = [len(tests), len(tests) + len(conditions)]
             rules.append([number_set(labels), *span, ACTIONS.index(action), targets, label])
+            asked = labels == _ANY and conditions and _HEADS_LABEL.fullmatch(conditions[0])
+            needed.append(number_set(asked[1] if asked and asked[1] not in QUESTIONS else labels))
             tests += map(compile_test, conditions)
     members = np.array([[_ANY in names or name in names for name in symbols] for names in sets])
     bits = members * (1 << np.arange(len(symbols)) % SIGNATURE_BITS)
-    rules = [[*rule, np.bitwise_or.reduce(bits[rule[LABELS]])] for rule in rules]
-    return Rules(np.array(rules), np.array(tests, np.int64).reshape(-1, 5), members), symbols
+    table = np.column_stack([rules, np.bitwise_or.reduce(bits[needed], axis=1)])
+    return Rules(table, np.array(tests, np.int64).reshape(-1, 5), members), symbols
