@@ -8,6 +8,7 @@ The corpus is the text of the treebank's train set, repeated. Times include star
 import argparse
 import filecmp
 import pickle
+import shutil
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ from itertools import cycle
 from pathlib import Path
 
 from common import Treebank, checked_probe, print_machine, print_table
+from timing import spread
 
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._formats.chunks import read_chunks
@@ -39,7 +41,9 @@ def count_words(path: Path) -> int:
     return sum(len(sentence.words) for sentence in read_sentences(path))
 
 
-def measure(corpus: Path, counts: list[int], model: str, tenth: Path) -> Iterator[list[str]]:
+def measure(
+    corpus: Path, counts: list[int], model: str, tenth: Path, rounds: int
+) -> Iterator[list[str]]:
     """All commands must write the same bytes."""
     parse = ("lowrank", "parse", "-m", model, "-o")
     written = corpus.with_suffix(".conllu")
@@ -51,14 +55,21 @@ def measure(corpus: Path, counts: list[int], model: str, tenth: Path) -> Iterato
     for n in counts:
         options = ("-o", output_of(corpus, n).parent, "--workers", n, "-m", model)
         commands[f"`parse-corpus --workers {n}`"] = ("lowrank", "parse-corpus", corpus, *options)
-    runs = {name: checked_probe(*command) for name, command in commands.items()}
+    runs: dict[str, list[dict]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for n in counts:  # Or else there would be nothing left to do.
+            shutil.rmtree(output_of(corpus, n).parent, ignore_errors=True)
+        for name, command in commands.items():
+            runs[name].append(checked_probe(*command))
     if not all(filecmp.cmp(output_of(corpus, n), written, shallow=False) for n in counts):
         sys.exit("parse-corpus wrote other bytes than parse.")
     piped = runs["`nlp.pipe`"]
-    for name, run in runs.items():
-        seconds = run["wall_seconds"] * (10 if "tenth" in name else 1)
-        speed, share = piped["n_words"] / seconds, piped["wall_seconds"] / seconds
-        yield [name, f"{speed:,.0f}", f"{share:.0%}", f"{run['peak_mb']:.0f}"]
+    for name, own in runs.items():
+        seconds = [run["wall_seconds"] * (10 if "tenth" in name else 1) for run in own]
+        speeds = [piped[0]["n_words"] / taken for taken in seconds]
+        shares = [100 * run["wall_seconds"] / t for run, t in zip(piped, seconds, strict=True)]
+        peaks = [run["peak_mb"] for run in own]
+        yield [name, spread(speeds, 0), spread(shares, 0, "%"), spread(peaks, 0)]
 
 
 def output_of(corpus: Path, n_workers: int) -> Path:
@@ -78,6 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Measure `parse` and `parse-corpus`.")
     parser.add_argument("treebank", type=Path, help="a folder with a *-train.conllu")
     parser.add_argument("--words", type=int, default=5_000_000)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     parser.add_argument(
         "-m", "--model", default=BUNDLED["default"], help="default: the bundled English pipeline"
@@ -93,7 +105,7 @@ def main() -> None:
         print_table(
             "One text file, from the start of the process",
             ["", "words a second", "against `nlp.pipe`", "peak MB, without workers"],
-            measure(corpus, args.workers, args.model, tenth),
+            measure(corpus, args.workers, args.model, tenth, args.rounds),
         )
         parsed = output_of(corpus, args.workers[0])
         n_words = count_words(parsed)

@@ -32,7 +32,7 @@ _TASKS_A_THREAD = 4
 _MEMORY_A_WORKER = 1 << 30
 _CONNECT_SECONDS = 15
 _LOOPBACK = "127.0.0.1"
-# Dask's monitors would keep taking the GIL, and its trimming or a thread's own arena would give each
+# Dask's monitors would keep taking the GIL. Its trimming, or a thread's own arena, would give each
 # batch's memory back to the system, to be cleared for the next.
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
