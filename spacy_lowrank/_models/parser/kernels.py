@@ -21,7 +21,8 @@ def open_sentence(
     """Load a sentence, prune its arcs and embed its words."""
     load_sentence(chart, sentences.attributes, start, end)
     seed_stream(chart, sentence_key(sentences.attributes, start, end) + chart.seed)
-    beam = chart.prune_beam * min(1.0, chart.full_beam_words / (end - start))
+    share = chart.full_beam_words / (end - start)
+    beam = chart.prune_beam * min(1.0, share) ** 0.5 * min(1.0, 2 * share)
     prune(chart, sentences.states, start, beam, chart.prune_heads)
     if chart.embedding.is_given:
         take_factors(chart, sentences.states, start)
