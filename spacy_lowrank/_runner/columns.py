@@ -183,21 +183,22 @@ def predicted_cells(docs: Sequence[Doc], root_label: str) -> dict[int, Sequence[
     """The columns from LEMMA to DEPREL, for Docs of one sentence each. All tokens are words."""
     tokens, string_of = token_structs.read(docs, _READ), arrays.strings_of(docs)
 
-    def each(keys: Array, make: Callable[[int], Any]) -> list[Any]:
-        _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
-        return list(map(list(map(make, firsts.tolist())).__getitem__, which.tolist()))
+    def each(make: Callable[..., Any], *columns: int) -> list[Any]:
+        """What `make` gives for each token's strings in these columns."""
+        firsts, which = arrays.distinct_rows(table := tokens[:, columns])
+        made = [make(*map(string_of, row)) for row in table[firsts].tolist()]
+        return list(map(made.__getitem__, which.tolist()))
 
-    def tags(place: int) -> tuple[str, str, str]:
-        upos, xpos, feats = to_cells(*map(string_of, tokens[place, _POS:].tolist()))
+    def tags(*names: str) -> tuple[str, str, str]:
+        upos, xpos, feats = to_cells(*names)
         # A word of no width, which the file wants as a word.
         return ("X", EMPTY, feats) if upos == "SPACE" else (upos, xpos, feats)
 
-    lemmas = each(tokens[:, _LEMMA], lambda place: string_of(tokens.item(place, _LEMMA)) or EMPTY)
-    labels = each(tokens[:, _DEP], lambda place: string_of(tokens.item(place, _DEP)))
+    lemmas, labels = each(lambda lemma: lemma or EMPTY, _LEMMA), each(str, _DEP)
     offsets, arcs = tokens[:, _HEAD].astype(int).tolist(), list[Row]()
     for start, end in pairwise(accumulate(map(len, docs), initial=0)):
         arcs += tree_cells([*map(add, offsets[start:end], count())], labels[start:end], root_label)
-    found = each(arrays.row_keys(tokens[:, _POS:]), tags)
+    found = each(tags, _POS, _TAG, _MORPH)
     columns = {column: [*map(itemgetter(column - UPOS), found)] for column in (UPOS, XPOS, FEATS)}
     columns |= {column: [*map(itemgetter(column - HEAD), arcs)] for column in (HEAD, DEPREL)}
     return {LEMMA: lemmas, **columns}
