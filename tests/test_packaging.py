@@ -52,6 +52,7 @@ def test_the_distributions_hold_every_file(dist, checkout):
 
     package = files("spacy_lowrank/**/*.py") | files("spacy_lowrank/_bundled/**/*")
     package |= files("spacy_lowrank/_formats/page/*") | files("spacy_lowrank/_formats/*.txt")
+    package.add("spacy_lowrank/py.typed")
     data = files("configs/*.cfg") | files("corpora/*.json")
     with zipfile.ZipFile(next(dist.glob("*.whl"))) as wheel:
         assert package | {f"spacy_lowrank/_data/{name}" for name in data} <= set(wheel.namelist())
