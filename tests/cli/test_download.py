@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from spacy_lowrank._cli import download
-from spacy_lowrank._io import archives, catalogue, fetching
+from spacy_lowrank._io import archives, catalogue, fetching, resuming
 
 CONTENT = b"1\tTea\ttea\tNOUN\t_\t_\t0\troot\t_\t_\n\n"
 README = b"""License: of the source texts
@@ -76,6 +76,7 @@ def pages():
 @pytest.fixture
 def url(pages, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(resuming, "_RETRY_PAUSES", (0, 0, 0))
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.pages = pages
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

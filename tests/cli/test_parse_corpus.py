@@ -20,6 +20,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from spacy_lowrank._formats.chunks import read_chunks
+from spacy_lowrank._io import resuming
 from spacy_lowrank._io.finding import Found
 from spacy_lowrank._runner.dask import cluster, inputs, outputs, parsing
 from tests.conll_samples import CLEAN, conllu, write
@@ -278,7 +279,7 @@ def test_tables_offsets_and_stale_deps_as_in_parse(parse_corpus, command, stand_
 @pytest.fixture
 def server(monkeypatch):
     """It knows no ranges. It breaks off `bad.txt` always, and `flaky.txt` every other time."""
-    monkeypatch.setattr(inputs, "_RETRY_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(resuming, "_RETRY_PAUSES", (0, 0, 0))
     content, turns = TEXT.encode(), itertools.count(1)
 
     class Handler(http.server.BaseHTTPRequestHandler):

@@ -1,17 +1,15 @@
 """Finding and reading input files through fsspec: local, remote or in archives."""
 
 import glob
-import hashlib
 import os
 import re
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any, BinaryIO
+from typing import Any
 
-from fsspec import AbstractFileSystem
+from fsspec import AbstractFileSystem, config
 from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
@@ -19,11 +17,10 @@ from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.chunks import holding_text
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import folder_suffixes
+from spacy_lowrank._io import resuming
 from spacy_lowrank._io.finding import Found, LocalFiles, find_files
 from spacy_lowrank._io.lines import Source
 
-_RETRY_SECONDS = (0.2, 1.0, 3.0)
-_BLOCK_SIZE = 1 << 20
 _CREDENTIALS = re.compile(r"(?<=://)[^/@]*@")
 
 
@@ -33,8 +30,12 @@ class InputFile:
     found: Found
     container: str  # The archive or the host, where the path doesn't tell it.
     size: int = 0
-    # How far the current reader has come, before decompression.
-    bytes_read: int = 0
+    _reader: resuming.ResumingReader | None = None
+
+    @property
+    def bytes_read(self) -> int:
+        """How far the latest reader has come, before decompression."""
+        return self._reader.position if self._reader else 0
 
     @property
     def relative_name(self) -> str:
@@ -61,79 +62,57 @@ class InputFile:
         return Source(name, self._open, self.relative_name)
 
     def checksum(self) -> str:
-        digest = hashlib.sha256()
-        with _explaining_failure(self.source.name), self._open() as file:
-            while block := file.read(_BLOCK_SIZE):
-                digest.update(block)
-        self.bytes_read = 0
-        return digest.hexdigest()
+        with _explaining_failure(self.source.name), self._open() as reader:
+            while reader.read():
+                pass
+        return reader.sha256.hexdigest()
 
     @contextmanager
-    def _open(self) -> Iterator[BinaryIO]:
-        self.bytes_read = 0
-        reader: Any = _PatientReader(self)
+    def _open(self) -> Iterator[Any]:
+        self._reader = resuming.ResumingReader(self._connect, retries=not self.is_local)
         try:
-            yield reader
-        finally:
-            reader.close()
+            with closing(self._reader):
+                yield self._reader
+        except OSError as error:
+            raise OSError(_cause(error)) from error
 
-
-class _PatientReader:
-    """Goes on where a remote read broke off. Each backend has its own errors; this has OSError."""
-
-    def __init__(self, owner: InputFile) -> None:
-        self._owner = owner
-        self._file: Any = None
-
-    def read(self, size: int) -> bytes:
-        pauses = [] if self._owner.is_local else list(_RETRY_SECONDS)
-        while True:
-            try:
-                return self._read(size)
-            except Exception as error:
-                self.close()
-                if not pauses or isinstance(error, FileNotFoundError | PermissionError):
-                    raise OSError(_cause(error)) from error
-                time.sleep(pauses.pop(0))
-
-    def _read(self, size: int) -> bytes:
-        owner = self._owner
-        if self._file is None:
-            self._reopen()
-        block = self._file.read(size)
-        if not block and not owner.is_local and owner.bytes_read < owner.size:
-            raise EOFError(f"it broke off at {owner.bytes_read:,} of {owner.size:,} bytes")
-        owner.bytes_read += len(block)
-        return block
-
-    def _reopen(self) -> None:
-        owner = self._owner
-        # One request for the whole file works with servers that know no ranges.
-        options = {"block_size": 0} if _is_web(owner.filesystem) else {}
-        self._file = owner.filesystem.open(owner.found.path, "rb", **options)
-        skip = owner.bytes_read
-        if skip and not options and self._file.seekable():
-            self._file.seek(skip)
-            return
-        while skip:
-            if not (block := self._file.read(min(skip, _BLOCK_SIZE))):
-                raise EOFError(f"it broke off before byte {owner.bytes_read:,}")
-            skip -= len(block)
-
-    def close(self) -> None:
-        file, self._file = self._file, None
-        with suppress(Exception):
-            if file is not None:
-                file.close()
+    def _connect(self, offset: int) -> resuming.Connection:
+        filesystem, path = self.filesystem, self.found.path
+        if self.is_local:
+            return resuming.Connection(filesystem.open(path))
+        if _is_web(filesystem):
+            headers = filesystem.kwargs.get("headers", {}) | resuming.http_headers(offset)
+            # Stream the rest in one request. Without a size, fsspec would first ask for it, and
+            # report any failure of that as a missing file.
+            file = filesystem.open(path, block_size=0, size=-1, headers=headers)
+            return resuming.http_connection(file, file.r.headers, self.size)
+        if offset:
+            filesystem.invalidate_cache()
+        version = filesystem.ukey(path)
+        file = filesystem.open(path)
+        start = file.seek(offset) if offset and file.seekable() else 0
+        return resuming.Connection(file, start, self.size, version)
 
 
 def find_inputs(pattern: str, options: ReadOptions) -> list[InputFile]:
     """A file; the corpus files in a folder, at any depth; or all that a pattern matches."""
     shown = _CREDENTIALS.sub("", pattern)
     with _explaining_failure(shown):
+        if re.search("https?://", pattern):
+            _limit_http_silence()
         files = [file for url in _each_archive(pattern) for file in _files_at(url, options)]
     found = [(file.source, file.found.is_named) for file in files]
     return list(compress(files, holding_text(found, options)))
+
+
+def _limit_http_silence() -> None:
+    """aiohttp's default limit of five minutes covers a whole transfer. Ours goes into fsspec's
+    defaults, so that it also holds for an archive in a chained URL."""
+    from aiohttp import ClientTimeout
+
+    seconds = resuming.SILENCE_SECONDS
+    timeout = ClientTimeout(total=None, sock_connect=seconds, sock_read=seconds)
+    config.conf.setdefault("http", {})["timeout"] = timeout  # It also serves https.
 
 
 def _each_archive(pattern: str) -> list[str]:
@@ -179,10 +158,7 @@ def _is_web(filesystem: AbstractFileSystem) -> bool:
 
 
 def _cause(error: Exception) -> str:
-    if isinstance(error, FileNotFoundError):
-        return "there is no such file"
-    cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-    return _CREDENTIALS.sub("", cause)
+    return _CREDENTIALS.sub("", resuming.describe_failure(error))
 
 
 @contextmanager
