@@ -1,9 +1,13 @@
-"""The errors that this package raises on purpose."""
+"""How the package tells the user of a problem: its exceptions, and its logger."""
+
+import logging
+
+logger = logging.getLogger("spacy_lowrank")
 
 
 class LowrankError(ValueError):
-    """Base of all our errors. The message names the cause, the place and the remedy."""
+    """Base class of the package's errors. The message names the cause, the place and the remedy."""
 
 
 class InputError(LowrankError):
-    """A file, or a sentence in it, cannot be used as it is."""
+    """An input file, or a sentence in it, cannot be used as it is."""

@@ -14,6 +14,7 @@ from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll_blocks import Block
 from spacy_lowrank._formats.markup import warning_of_markup
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
+from spacy_lowrank._formats.records import NoTextColumnError
 from spacy_lowrank._formats.table import GENERIC_SUFFIXES, Format, detect
 from spacy_lowrank._formats.text import Passage, read_paragraphs
 from spacy_lowrank._io.lines import Source, read_text
@@ -86,11 +87,13 @@ def holding_text(found: Sequence[tuple[Source, bool]], options: ReadOptions) -> 
         try:
             if has_texts and not is_named and source.suffix in GENERIC_SUFFIXES:
                 next(_open(source, replace(options, is_probe=True))[1], None)
-        except InputError as error:
+        except NoTextColumnError as error:
             logger.warning("Passed over %s", error)
             yield False
-        else:
-            yield True
+            continue
+        except InputError:
+            pass  # The file is damaged. Reading it will raise this again, and fail it.
+        yield True
 
 
 def text_chunks(

@@ -1,20 +1,19 @@
-"""The CoNLL formats. Any is read, with its cells checked but not its trees; CoNLL-U is written."""
+"""Reading any CoNLL format, and writing CoNLL-U. Cells are checked here, and trees later."""
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats import conll09, mrg
 from spacy_lowrank._formats.conll_blocks import Block, read_blocks
-from spacy_lowrank._formats.conll_layouts import CONLLU, Layout
+from spacy_lowrank._formats.conll_layouts import CONLLU, FROM_PHRASE_TREE, Layout
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._io.finding import find_sources
 from spacy_lowrank._io.lines import PathLike, format_suffix, read_text
 from spacy_lowrank._sentences.frames import check_roles
-from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, LEMMA, UPOS, XPOS, Row, Sentence
+from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, MISC, XPOS, Row, Sentence, set_misc
 
 CONLL_SUFFIXES = (".conllu", ".conllup", ".conll", ".conllx", ".conll06", ".conll09", ".conll2009")
 
@@ -27,7 +26,7 @@ _QUOTES_REMEDY = "Export the file again as tab-separated text, with quoting turn
 
 
 def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[Sentence]:
-    """The sentences of a file, of a folder's treebank files, or of standard input for `-`."""
+    """Yield the sentences of a file, of a folder's treebank files, or of standard input for `-`."""
     for source in find_sources(path, treebank_suffixes(path)):
         text = read_text(source, options.encoding)
         start = next(text, "")
@@ -37,12 +36,11 @@ def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> It
 
 
 def treebank_suffixes(path: PathLike, wants_phrases: bool = False) -> tuple[str, ...]:
-    """Those to read in a folder, which may hold the same sentences in both kinds of file."""
-    kinds = (
-        (mrg.MRG_SUFFIXES, CONLL_SUFFIXES) if wants_phrases else (CONLL_SUFFIXES, mrg.MRG_SUFFIXES)
-    )
-    held = {format_suffix(file.name) for file in Path(path).rglob("*")} if path else set()
-    return next((suffixes for suffixes in kinds if held.intersection(suffixes)), kinds[0])
+    """The file endings to read in a folder: CoNLL's or .mrg's, as both may hold the same text."""
+    kinds = [CONLL_SUFFIXES, mrg.MRG_SUFFIXES]
+    preferred, other = reversed(kinds) if wants_phrases else kinds
+    present = {format_suffix(file.name) for file in Path(path).rglob("*")} if path else set()
+    return other if present.isdisjoint(preferred) and present.intersection(other) else preferred
 
 
 class _RowError(Exception):
@@ -50,18 +48,24 @@ class _RowError(Exception):
 
 
 def parse_block(block: Block) -> Sentence:
+    """Split a block's lines into the ten cells of CoNLL-U, and check them."""
     sentence = Sentence(block.comments, [], [], block.source, block.number, block.first_row_line)
-    words, layout = sentence.words, block.layout
-    if not layout.has_rows:
-        return replace(sentence, words=[row.split("\t") for row in block.rows], has_rows=False)
-    is_conllu = layout == CONLLU
+    words = sentence.words
+    layout = block.layout
+    if layout == FROM_PHRASE_TREE:
+        words += (line.split("\t") for line in block.rows)
+        sentence.has_rows = False
+        return sentence
+    width = layout.width
+    is_conllu = width == CONLLU.width and layout.positions == CONLLU.positions
+    has_misc = layout.positions[MISC] is not None
     multiword_end = multiword_line = 0
     for line_number, line in enumerate(block.rows, block.first_row_line):
         row = line.split("\t")
         next_id = str(len(words) + 1)
-        if (
+        if (  # The fast path, for a clean row of CoNLL-U.
             is_conllu
-            and len(row) == CONLLU.width
+            and len(row) == width
             and row[ID] == next_id
             and all(row)
             and " " not in line
@@ -70,9 +74,11 @@ def parse_block(block: Block) -> Sentence:
         ):
             words.append(row)
             continue
-        if line[0] == "#" and not (layout.positions[ID] != 0 and len(row) == layout.width):
+        if line[0] == "#" and not (layout.positions[ID] != 0 and len(row) == width):
             sentence.other_rows.append((len(words), [line.rstrip("\t")]))
             continue
+        if is_conllu and "".join(row[DEPS:MISC]).strip().isdigit():  # A row of CoNLL-X.
+            has_misc = False
         try:
             row = _clean_row(row, layout, block.comments)
             if row[ID] == next_id or layout.positions[ID] is None:
@@ -93,11 +99,26 @@ def parse_block(block: Block) -> Sentence:
             f"{block.source}, line {block.first_row_line}: the sentence has no words. Remove it."
         )
     sentence.columns = layout.columns
-    if layout.is_open_ended:
-        conll09.finish(sentence, block.rows)
+    if layout.predicate_columns:
+        conll09.check_role_columns(sentence, block)
     elif layout.misc_columns:
         check_roles(sentence)
+    if not has_misc:
+        _take_spacing_from_text(sentence)
     return sentence
+
+
+def _take_spacing_from_text(sentence: Sentence) -> None:
+    """Set SpaceAfter=No as `# text` shows it, up to the first token that the text lacks."""
+    rest = sentence.comment("text") or ""
+    previous = None
+    for row, _, _ in sentence.tokens():
+        if not rest.lstrip().startswith(row[FORM]):
+            return
+        if previous and not rest[0].isspace():
+            set_misc(previous, "SpaceAfter", "No")
+        rest = rest.lstrip().removeprefix(row[FORM])
+        previous = row
 
 
 def _clean_row(cells: list[str], layout: Layout, comments: list[str]) -> Row:
@@ -105,19 +126,19 @@ def _clean_row(cells: list[str], layout: Layout, comments: list[str]) -> Row:
         raise _RowError(f"the line is in quotes, as a spreadsheet writes it. {_QUOTES_REMEDY}")
     while len(cells) > layout.width and not cells[-1].strip():
         cells.pop()
-    if len(cells) < layout.width or (len(cells) > layout.width and not layout.is_open_ended):
+    if len(cells) < layout.width or (len(cells) > layout.width and not layout.predicate_columns):
         raise _RowError(_describe_width(cells, layout))
     row = layout.to_conllu([cell.strip(" ") or EMPTY for cell in cells])
     for column, cell in enumerate(row):
-        if cell[0] == '"' and _is_quoted(cell, column, comments):
+        if cell[0] == '"' and _has_spreadsheet_quotes(cell, column, comments):
             raise _RowError(f"the cell {_show(cell)} has a spreadsheet's quotes. {_QUOTES_REMEDY}")
     return row
 
 
-def _is_quoted(cell: str, column: int, comments: list[str]) -> bool:
+def _has_spreadsheet_quotes(cell: str, column: int, comments: list[str]) -> bool:
     if not _QUOTED_CELL.fullmatch(cell):
         return False
-    if column not in (FORM, LEMMA, UPOS, XPOS):
+    if not FORM <= column <= XPOS:
         return True
     # A word may have quotes of its own. A spreadsheet adds them only around these characters.
     return any(mark in cell[1:-1] for mark in '",; ') and not any(cell in c for c in comments)
@@ -141,7 +162,7 @@ def _describe_width(cells: list[str], layout: Layout) -> str:
 
 
 def _check_other_id(row_id: str, n_words: int, multiword_end: int) -> int:
-    """Check an ID that is not the next word's. Returns where a multiword token ends, else 0."""
+    """Check an ID that is not the next word's. Return a multiword token's last ID, or else 0."""
     if span := _RANGE_ID.fullmatch(row_id):
         start, end = int(span[1]), int(span[2])
         if multiword_end < start == n_words + 1 <= end:
@@ -165,7 +186,7 @@ def _show(text: str) -> str:
 
 
 def recognizes(line: str, options: ReadOptions) -> bool:
-    """Also true of a damaged row, which should get an error and not be parsed as prose."""
+    """Whether a file's first line is CoNLL. A damaged row counts, so that it gets an error."""
     if not _FIRST_ROW.match(line):
         return bool(_CONLL_COMMENT.match(line))
     cells = line.split("\t") if "\t" in line else line.split()
@@ -180,6 +201,7 @@ def recognizes(line: str, options: ReadOptions) -> bool:
 
 
 def format_sentence(sentence: Sentence) -> str:
+    """The sentence's lines of CoNLL-U, with the blank line after them."""
     rows = sentence.words
     if sentence.other_rows:
         rows = rows.copy()

@@ -1,57 +1,56 @@
-"""What CoNLL-2009 adds to the reader of all CoNLL formats: a column of roles for each predicate."""
+"""CoNLL-2009, which has a column of roles for each predicate. `conll` reads its other cells."""
 
 from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._formats.conll_blocks import Block
 from spacy_lowrank._sentences.frames import frames_of
-from spacy_lowrank._sentences.rows import (
-    DEPREL,
-    EMPTY,
-    FEATS,
-    FORM,
-    HEAD,
-    ID,
-    LEMMA,
-    UPOS,
-    XPOS,
-    Sentence,
-)
+from spacy_lowrank._sentences.rows import EMPTY, Sentence
 
-_PRED = 13
+_FILLPRED = 12
 
 
-def finish(sentence: Sentence, lines: Iterable[str]) -> None:
-    """Check the role columns, and keep what the sentence's cells can't hold."""
-    rows = [line.rstrip().split("\t") for line in lines if line.partition("\t")[0].isdigit()]
-    count = sum(row[_PRED].strip() not in ("", EMPTY) for row in rows if len(row) > _PRED)
+def check_role_columns(sentence: Sentence, block: Block) -> None:
+    """Check that each predicate has a column, as it must in Universal Propositions 1.0 too.
+
+    Rows of CoNLL-2009 that `write` would change, by their predicted columns, go to `respelled`.
+    """
+    lines = (line for line in block.rows if line.partition("\t")[0].strip().isdigit())
+    rows = [list(map(str.strip, line.split("\t"))) for line in lines]
+    start = block.layout.width + len(block.layout.predicate_columns)
+    count = sum(row[start - 1] not in ("", EMPTY) for row in rows if len(row) >= start)
     for word, row in enumerate(rows):
-        found = max(len(row) - _PRED - 1, 0)
-        if found != count and (count or set(row[_PRED + 1 :]) - {EMPTY}):
+        while len(row) > start + count and not row[-1]:
+            row.pop()
+        found = len(row[start:])
+        if found != count and (count or set(row[start:]) - {EMPTY}):
             raise InputError(
                 f"{sentence.place(word)}: the row has {found} role column{'s' * (found != 1)}, but "
-                f"the sentence has {count} predicate{'s' * (count != 1)} in PRED. Give every row "
-                "one column for each predicate, with _ for no role."
+                f"the sentence has {count} predicate{'s' * (count != 1)} with a roleset. Give "
+                "every row one column for each predicate, with _ for no role."
             )
-    pairs = enumerate(zip(_lines(sentence), map("\t".join, rows), strict=False))
-    sentence.respelled = [(word, ours, given) for word, (ours, given) in pairs if ours != given]
+    if block.layout.width == _FILLPRED:
+        originals = ("\t".join([cell or EMPTY for cell in row]) for row in rows)
+        pairs = enumerate(zip(_lines(sentence), originals, strict=False))
+        sentence.respelled = [(word, ours, given) for word, (ours, given) in pairs if ours != given]
 
 
 def _lines(sentence: Sentence) -> list[str]:
-    """Each gold column has a predicted one beside it, which gets the same."""
+    """A line for each word. The predicted columns repeat the gold ones."""
     rows = []
-    for row in sentence.words:
-        tag = row[UPOS] if row[XPOS] == EMPTY else row[XPOS]
-        doubled = (row[LEMMA], tag, row[FEATS], row[HEAD], row[DEPREL])
-        rows.append([row[ID], row[FORM], *(cell for cell in doubled for _ in "gp"), EMPTY, EMPTY])
+    for number, form, lemma, upos, xpos, feats, head, label, *_ in sentence.words:
+        tag = upos if xpos == EMPTY else xpos
+        doubled = (lemma, lemma, tag, tag, feats, feats, head, head, label, label)
+        rows.append([number, form, *doubled, EMPTY, EMPTY])
     for predicate, roleset, arguments in frames_of(sentence):
-        rows[predicate][_PRED - 1 : _PRED + 1] = "Y", roleset
+        rows[predicate][_FILLPRED : _FILLPRED + 2] = "Y", roleset
         for word, row in enumerate(rows if roleset != EMPTY else ()):
             row.append("|".join(role for role, head in arguments if head == word) or EMPTY)
     return list(map("\t".join, rows))
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
-    """The format has no comments and no multiword tokens."""
+    """The format has no comments and no multiword tokens. Unchanged sentences stay as read."""
     for sentence in sentences:
         lines = _lines(sentence)
         if all(lines[word] == ours for word, ours, _ in sentence.respelled):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
+from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.json import WORD_KEYS, rank_and_score, word_objects
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence, with_documents
@@ -34,9 +35,24 @@ def writer(separator: str) -> Callable[[Iterable[Sentence]], Iterator[str]]:
         rows = _word_rows(sentences)
         first = next(rows, {})
         columns = _ALWAYS + [name for name in _IF_PRESENT if name in first]
-        yield from table_lines(columns, chain([first] if first else [], rows), separator)
+        rows = _warning_of_dropped(chain([first] if first else [], rows), columns)
+        yield from table_lines(columns, rows, separator)
 
     return write
+
+
+def _warning_of_dropped(rows: Iterable[dict], columns: Sequence[str]) -> Iterator[dict]:
+    """Pass rows on, and warn of values for which the header has no column."""
+    known = {"id", *columns}
+    for row in rows:
+        if row["id"] == 1 and (dropped := [name for name in row if name not in known]):
+            known.update(dropped)
+            logger.warning(
+                "The table has the columns of its first sentence, and so lacks %s, which sentence "
+                "%s has. To keep all, write JSON, or a table for each input.",
+                *(", ".join(dropped), row["sentence_id"]),
+            )
+        yield row
 
 
 def _word_rows(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:

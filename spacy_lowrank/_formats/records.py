@@ -23,6 +23,10 @@ _PROSE = re.compile(r"(?s)(?=.*[^\W\d_])(?=.*(\S\s+\S|[^\0-\u0dff]))")
 _HEADING = re.compile(r"(?:[^\W\d](?:[\w.-]*\w)?(?: \w+){0,2})?")
 
 
+class NoTextColumnError(InputError):
+    """A table or JSON file has no column of text, and so may only hold metadata."""
+
+
 def named(wanted: str, names: Iterable[str]) -> list[int]:
     """The columns with this name, or else with this name in another letter case."""
     stripped = [name.strip() for name in names]
@@ -36,6 +40,10 @@ def choose_columns(
 ) -> tuple[int, int | None]:
     """The columns of the text and of the ID. The sample of rows is read only for a guess."""
     columns = listed([repr(name[:40]) for name in names], _MOST_LISTED)
+    # Stray quotes can hide the text column in a header, which is then damaged and not without one.
+    fragments = re.split(r'[\t,;|"]', ",".join(names))
+    is_hidden = named(options.text_column or TEXT, fragments)
+    missing_text = InputError if is_hidden else NoTextColumnError
 
     def find(given: str | None, default: str) -> int | None:
         found, flag = named(given or default, names), f"--{default}-column"
@@ -45,7 +53,8 @@ def choose_columns(
                 f"Rename one, or name another with {flag}."
             )
         if given and not found:
-            raise InputError(f"{place}: {flag} {given!r} is none of the columns, {columns}.")
+            error = missing_text if default == TEXT else InputError
+            raise error(f"{place}: {flag} {given!r} is none of the columns, {columns}.")
         return found[0] if found else None
 
     text, identifier = find(options.text_column, TEXT), find(options.id_column, ID)
@@ -56,7 +65,7 @@ def choose_columns(
     prose = _prose_columns(sample) - {identifier} if has_header and not options.is_probe else set()
     guess = min(prose, default=0)
     if len(prose) != 1 or not names[guess].strip():
-        raise InputError(
+        raise missing_text(
             f"{place}: no column is called {TEXT!r}. The columns are {columns}. Name the one to "
             "parse with --text-column." + " If that row is no header, add one." * (not has_header)
         )
@@ -99,6 +108,14 @@ def json_documents(
         while entry := ahead.pop(0) if ahead else next(records, None):
             yield entry
 
+    if options.is_probe:
+        # One record with a text is enough: those without are then errors, and no metadata.
+        key = options.text_column or TEXT
+        if any(named(key, r) if isinstance(r, dict) else isinstance(r, str) for _, r in records):
+            return
+        raise NoTextColumnError(
+            f"{source}: no record has the key {key!r}. Name the one to parse with --text-column."
+        )
     text_key, id_key = "", options.id_column or ID
     for number, (line, record) in enumerate(in_order(), 1):
         place, text, name = f"{source}, line {line}", record, None

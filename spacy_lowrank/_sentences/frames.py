@@ -23,6 +23,7 @@ from spacy_lowrank._sentences.rows import (
 from spacy_lowrank._sentences.spans import SpanReader
 
 ROLE_COLUMNS = PREDICATE, HEADS, SPANS = "UP:PRED", "UP:ARGHEADS", "UP:ARGSPANS"
+COLUMNS_WITH_ROLES = (*COLUMNS, *ROLE_COLUMNS)
 _ITEM = re.compile(rf"(?:{'|'.join(ROLE_COLUMNS)}|FILLPRED|PRED|APRED[0-9]+)=")
 _HEAD = re.compile(r"(.+):([0-9]{1,9})")
 _SPAN = re.compile(r"(.+):([0-9]{1,9})-([0-9]{1,9})")

@@ -1,7 +1,7 @@
-"""A Sentence's phrase tree. It is kept in Penn's brackets, in the comment `# constituency`."""
+"""A Sentence's phrase (constituency) tree, stored as Penn Treebank brackets in `# constituency`."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from spacy_lowrank._sentences.rows import EMPTY, FORM, UPOS, XPOS, Row, Sentence
@@ -9,14 +9,15 @@ from spacy_lowrank._sentences.rows import EMPTY, FORM, UPOS, XPOS, Row, Sentence
 COMMENT = "constituency"
 TOP = "TOP"
 NO_TAG = "X"
-BRACKETS = {"-LRB-": "(", "-RRB-": ")", "-LCB-": "{", "-RCB-": "}", "-LSB-": "[", "-RSB-": "]"}
-ITEM = re.compile(r"[()]|[^\s()]+")
-_WRAPPERS = ("", TOP, "ROOT")
-_ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-"})
+ITEM = re.compile(r"[()]|[^\s()]+")  # A bracket, a label or a word.
+_BRACKETS = {"-LRB-": "(", "-RRB-": ")", "-LCB-": "{", "-RCB-": "}", "-LSB-": "[", "-RSB-": "]"}
+_PENN_ESCAPE = re.compile("|".join(_BRACKETS) + r"|\\([/*])")
+_REQUIRED_ESCAPES = str.maketrans({"(": "-LRB-", ")": "-RRB-"})
+_ROOT_LABELS = (TOP, "ROOT")
 
 
 class Phrase(NamedTuple):
-    """A tree is a list of these, each before those inside it. The first covers the sentence."""
+    """A labeled span of words. A tree is a list of them in preorder, and so starts at its root."""
 
     start: int
     end: int
@@ -29,57 +30,71 @@ class Leaf(NamedTuple):
 
 
 class BracketError(Exception):
-    """What is wrong with a tree, and the number of the item where that shows."""
+    """A malformed tree. The arguments are the problem, and the index of the item that shows it."""
 
 
-def read_tree(items: Iterable[str]) -> tuple[list[Leaf], list[Phrase]]:
-    """From balanced items. Traces go, with the phrases that hold nothing else; so do function tags
-    and an outer bracket around one phrase."""
-    leaves, nodes, stack, before = list[Leaf](), list[list](), list[list](), ""
-    for number, item in enumerate(items):
-        if item == "(":
-            if stack and stack[-1][3] is not None:
-                raise BracketError(f"the word {stack[-1][3][:40]!r} has no tag of its own", number)
-            nodes.append([len(leaves), 0, "", None])  # Start, end, label, and a leaf's word.
-            stack.append(nodes[-1])
-        elif item == ")":
-            node = stack.pop()
-            if node[3] is None and node is nodes[-1] and node[2]:
-                raise BracketError(f"({node[2][:40]}) needs both a tag and a word", number)
-            if node[3] is not None and node[2] != "-NONE-":
-                leaves.append(Leaf(node[3], node[2]))
-            node[1] = len(leaves)
-        elif before == "(":
-            stack[-1][2] = item
-        elif stack[-1] is nodes[-1] and stack[-1][3] is None:
-            stack[-1][3] = item
+def read_tree(items: Sequence[str]) -> tuple[list[Leaf], list[Phrase]]:
+    """Parse the `ITEM`s of one tree. The leaves keep their escapes.
+
+    Traces are dropped, with the phrases that hold nothing else. So are function tags, and an
+    unlabeled, TOP or ROOT bracket around a single phrase.
+    """
+    leaves: list[Leaf] = []
+    nodes: list[Phrase] = []
+    unclosed: list[int] = []  # Indexes into `nodes`.
+    padded = [*items, "(", "(", "("]
+    position = 0
+    while position < len(items):
+        item, label, word, closing = padded[position : position + 4]
+        if not unclosed and (position or item != "("):
+            raise BracketError("this is not one tree", position)
+        if item == ")":
+            start, _, label = nodes[unclosed[-1]]
+            nodes[unclosed.pop()] = Phrase(start, len(leaves), _without_function_tags(label))
+            position += 1
+        elif item != "(":
+            raise BracketError(f"the word {item[:40]!r} has no tag of its own", position)
+        elif label in ("(", ")") or word == "(":
+            label = label.strip("()")
+            unclosed.append(len(nodes))
+            nodes.append(Phrase(len(leaves), 0, label))
+            position += 2 if label else 1
+        elif word == ")":
+            raise BracketError(f"({label[:40]}) needs both a tag and a word", position + 2)
+        elif closing != ")":
+            untagged = word if closing == "(" else closing
+            raise BracketError(f"the word {untagged[:40]!r} has no tag of its own", position + 3)
         else:
-            raise BracketError(f"the word {item[:40]!r} has no tag of its own", number)
-        before = item
-    phrases = [Phrase(a, b, _category(name)) for a, b, name, word in nodes if a < b and not word]
-    inner = [phrase for phrase in phrases if phrase.label]
-    while inner[1:] and inner[0].label in _WRAPPERS and inner[1][:2] == inner[0][:2]:
-        del inner[0]
-    if not inner or inner[0][:2] != (0, len(leaves)) or inner[0].label in _WRAPPERS:
-        inner = [Phrase(0, len(leaves), TOP), *(p for p in inner if p.label not in _WRAPPERS)]
-    return leaves, inner
+            if label != "-NONE-":
+                leaves.append(Leaf(word, label))
+            position += 4
+    if unclosed:
+        raise BracketError("a bracket is never closed", 0)
+    phrases = [node for node in nodes if node.label and node.start < node.end]
+    while phrases[1:] and phrases[0].label in _ROOT_LABELS and phrases[1][:2] == phrases[0][:2]:
+        del phrases[0]
+    if not phrases or phrases[0][:2] != (0, len(leaves)) or phrases[0].label in _ROOT_LABELS:
+        inner = [phrase for phrase in phrases if phrase.label not in _ROOT_LABELS]
+        return leaves, [Phrase(0, len(leaves), TOP), *inner]
+    return leaves, phrases
 
 
-def _category(label: str) -> str:
-    """NP-SBJ-1 and NP=2 are NP."""
+def _without_function_tags(label: str) -> str:
+    """NP-SBJ-1 and NP=2 become NP."""
     return label if label.startswith(("-", "=")) else re.split("[-=]", label)[0]
 
 
 def as_one_tree(trees: Sequence[Sequence[Phrase]], start: int, end: int) -> list[Phrase]:
-    """The phrases of some words in order, under TOP unless one covers them all."""
+    """Join consecutive trees under TOP, unless the first already spans `start` to `end`."""
     phrases = [phrase for tree in trees for phrase in tree]
     is_whole = phrases and phrases[0][:2] == (start, end)
     return phrases if is_whole else [Phrase(start, end, TOP), *phrases]
 
 
 def walk(phrases: Sequence[Phrase], start: int, end: int) -> Iterator[Phrase | int | None]:
-    """From left to right: each phrase as it opens, each word, and None as a phrase closes."""
-    ends, number = list[int](), 0
+    """Depth first, yield each phrase as it opens, each word's index, and None as one closes."""
+    ends: list[int] = []
+    number = 0
     for word in range(start, end):
         while number < len(phrases) and phrases[number].start == word:
             yield phrases[number]
@@ -92,7 +107,7 @@ def walk(phrases: Sequence[Phrase], start: int, end: int) -> Iterator[Phrase | i
 
 
 def bracketed(leaves: Sequence[Leaf], phrases: Sequence[Phrase], start: int = 0) -> str:
-    """`start` is the number of the first leaf."""
+    """Format a tree in brackets, on one line. `start` is the word index of the first leaf."""
     parts = []
     for step in walk(phrases, start, start + len(leaves)):
         if isinstance(step, int):
@@ -104,31 +119,58 @@ def bracketed(leaves: Sequence[Leaf], phrases: Sequence[Phrase], start: int = 0)
 
 
 def _escaped(text: str) -> str:
-    """After a backslash, NLTK would take a closing bracket as part of the word."""
-    return ("_".join(text.translate(_ESCAPES).split()) or "_") + " " * text.rstrip().endswith("\\")
+    """Escape only what would break the tree: round brackets and whitespace."""
+    # After a backslash, NLTK would take the closing bracket for part of the word.
+    space = " " if text.rstrip().endswith("\\") else ""
+    return ("_".join(text.translate(_REQUIRED_ESCAPES).split()) or "_") + space
+
+
+def unescaped(leaf: Leaf) -> str:
+    r"""The word that a leaf stands for: 1/2 for 1\/2, { for -LCB-, and " for Penn's quotes."""
+    if leaf.word in ("``", "''") and leaf.tag == leaf.word:
+        return '"'
+    return _PENN_ESCAPE.sub(lambda found: found[1] or _BRACKETS[found[0]], leaf.word)
 
 
 def leaf_of(row: Row) -> Leaf:
+    """A word's form with its XPOS, or else its UPOS."""
     return Leaf(row[FORM], next((row[c] for c in (XPOS, UPOS) if row[c] != EMPTY), NO_TAG))
 
 
+def tree_of(sentence: Sentence) -> tuple[list[Leaf], list[Phrase]]:
+    """A sentence's leaves with their present tags, and its phrases if it has any.
+
+    Treebanks differ in what they escape, and EVALB refuses words that differ from the gold's.
+    So a word is spelled as in the sentence's comment, unless it has changed since.
+    """
+    stored, phrases = _read_comment(sentence)
+    leaves = list(map(leaf_of, sentence.words))
+    for index, old in enumerate(stored):
+        word, tag = leaves[index]
+        # A quote stays one even if it has been given another tag.
+        if old.word != word and unescaped(Leaf(old.word, tag=old.word)) == word:
+            leaves[index] = Leaf(old.word, tag)
+    return leaves, phrases
+
+
 def phrases_of(sentence: Sentence) -> list[Phrase]:
-    """Empty without the comment, or if it is another tool's and no tree of these words."""
+    """A sentence's tree, or an empty list."""
+    return _read_comment(sentence)[1]
+
+
+def _read_comment(sentence: Sentence) -> tuple[list[Leaf], list[Phrase]]:
+    """Another tool's comment of the same name is ignored, unless it is a tree of these words."""
     if not (tree := sentence.comment(COMMENT)):
-        return []
-    items, depth = ITEM.findall(tree), 0
-    for number, item in enumerate(items, 1):
-        depth += (item == "(") - (item == ")")
-        if (depth > 0) != (number < len(items)) or depth < 0 or items[0] != "(":
-            return []
+        return [], []
     try:
-        leaves, phrases = read_tree(items)
+        leaves, phrases = read_tree(ITEM.findall(tree))
     except BracketError:
-        return []
-    return phrases if len(leaves) == len(sentence.words) else []
+        return [], []
+    return (leaves, phrases) if len(leaves) == len(sentence.words) else ([], [])
 
 
 def set_phrases(sentence: Sentence, phrases: Sequence[Phrase]) -> None:
-    tree = bracketed(list(map(leaf_of, sentence.words)), phrases)
+    """Give a sentence a tree, in place of any that it has."""
+    tree = bracketed(tree_of(sentence)[0], phrases)
     others = [line for line in sentence.comments if line[1:].partition("=")[0].strip() != COMMENT]
     sentence.comments = [*others, f"# {COMMENT} = {tree}"]

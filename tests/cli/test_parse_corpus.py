@@ -107,6 +107,14 @@ def test_each_output_equals_that_of_parse(parse_corpus, parsed, tmp_path, out):
     assert results(out) == {name: parsed(path) for name, path in paths.items()}
 
 
+def test_a_damaged_table_beside_a_text_counts_as_failed(parse_corpus, tmp_path, out):
+    write(tmp_path / "in/a.txt", "Row.")
+    write(tmp_path / "in/b.csv", "id,text\n1,Well, yes\n")
+    status, _, err = parse_corpus(tmp_path / "in")
+    assert status == 1 and "b.csv, line 2" in err and "1 parsed, 0 up to date, 1 failed" in err
+    assert list(results(out)) == ["a.txt.conllu"]
+
+
 def test_input_may_be_on_a_file_system_that_workers_cannot_see(parse_corpus, parsed, tmp_path, out):
     with fsspec.open(f"memory://{tmp_path.name}/a.txt", "wb") as file:
         file.write(TEXT.encode())

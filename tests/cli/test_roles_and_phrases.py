@@ -88,6 +88,15 @@ def test_phrases_are_written_drawn_and_scored(command, tiny_semantic, trees, tmp
     assert direct["bracket_f1"] == written["bracket_f1"] > 95 and "las" not in direct
 
 
+def test_parsed_trees_have_the_words_of_their_input(command, tiny_semantic, tmp_path):
+    words = ["``", "Add", r"3\/4", "-LCB-", "-RSB-", "a/b", r"\*", "''"]
+    tree = "(S " + " ".join(f"({word} {word})" for word in words) + ")"
+    path = write(tmp_path / "a.mrg", tree)
+    for model in (["-m", tiny_semantic], []):
+        written = command("parse", path, *model, "--format", "mrg").out
+        assert re.findall(r"([^ ()]+)\)", written) == words
+
+
 @pytest.mark.slow
 def test_phrases_alone_train_a_pipeline_for_raw_text(command, trees, tmp_path):
     done = command("train", trees, "--phrases", "--dev", trees, "-o", tmp_path, "--epochs", 5)

@@ -1,9 +1,11 @@
 """Tables and JSON, in and out."""
 
 import csv
+import gzip
 import io
 import json
 import random
+import re
 from contextlib import nullcontext
 
 import pandas
@@ -185,6 +187,40 @@ def test_beside_texts_a_table_must_name_its_text(command, stand_in, tmp_path):
     status, out, err = command(*arguments)
     assert (status, [row[1] for row in word_rows(out)]) == (0, ["Sail", "Swim"])
     assert "Passed over" in err and "about.csv" in err
+
+
+DAMAGED = {
+    "wide.csv": ("id,text\n1,Well, yes\n2,Row\n", "line 2"),
+    "wide.tsv": ("id\ttext\n1\tWell\tyes\n2\tRow\n", "line 2"),
+    "quote.csv": ('id,text\n1,"Well\n2,Row\n', "line 2"),
+    "header.csv": ('"id,text\n1,Row\n', "line 1"),
+    "twice.csv": ("text,text\nRow,Swim\n", "line 1"),
+    "legacy.csv": ("id,text\n1,Café\n".encode("cp1252"), "line 2"),
+    "cut.csv.gz": (gzip.compress(b"id,text\n1,Row\n")[:-9], "cannot be read"),
+    "syntax.json": ('[\n{"text": "Row",},\n{"text": "Swim"}]', "line 2"),
+    "number.json": ('[\n{"text": 5},\n{"text": "Swim"}]', "line 2"),
+    "keyless.json": ("[" + '{"n": 1},' * 99 + '{"text": "Swim"}]', "line 1"),
+    "lines.jsonl": ('{"text": "Row"\n{"text": "Swim"}', "line 1"),
+    "rows.tsv": ("1\tRow\t_\t_\t_\t_\t0\n", "line 1"),
+}
+
+
+@pytest.mark.parametrize("name", DAMAGED)
+def test_beside_texts_a_damaged_table_is_an_error(command, stand_in, tmp_path, name):
+    content, place = DAMAGED[name]
+    write(tmp_path / "a.txt", "Sail")
+    write(tmp_path / name, content)
+    status, _, err = command("parse", tmp_path, "-m", stand_in)
+    assert status == 1 and "Passed over" not in err
+    assert re.search(f"error: .*{name}.*{place}", err)
+
+
+@pytest.mark.parametrize("content", ['{"title": "Our visits"}', '[{"n": 1}, [2]]', "[1, 2]"])
+def test_beside_texts_json_without_a_text_is_passed_over(command, stand_in, tmp_path, content):
+    write(tmp_path / "a.txt", "Sail")
+    write(tmp_path / "about.json", content)
+    status, _, err = command("parse", tmp_path, "-m", stand_in)
+    assert status == 0 and "Passed over" in err
 
 
 @pytest.mark.parametrize(("ending", "separator"), [("csv", ","), ("tsv", "\t"), ("csv.gz", ",")])

@@ -13,7 +13,7 @@ from spacy_lowrank._formats.conll import parse_block, read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS
 from spacy_lowrank._formats.treebank import read_with_heads
 from spacy_lowrank._sentences.phrases import Phrase, phrases_of, set_phrases
-from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, XPOS, Sentence
 from tests.conll_samples import conllu, write
 
 AS_THEY_COME = r"""*x* A header *x*
@@ -29,9 +29,9 @@ AS_THEY_COME = r"""*x* A header *x*
 (NN Fish)
 """
 WRITTEN = """\
-(TOP (S (NP (DT The) (NN gull) (PRN (-LRB- -LRB-) (NN 1/2) (-RRB- -RRB-))) \
+(TOP (S (NP (DT The) (NN gull) (PRN (-LRB- -LRB-) (NN 1\\/2) (-RRB- -RRB-))) \
 (VP (VBD tried) (S (VP (TO to) (VP (VB fly) (PRT (RP off)))))) (. .)))
-(TOP (NP (`` ") (NNP Al) (POS 's) ('' ")))
+(TOP (NP (`` ``) (NNP Al) (POS 's) ('' '')))
 (TOP (UH Oh) (. !))
 (TOP (NN Fish))
 """
@@ -54,6 +54,40 @@ def test_trees_survive_other_formats(tmp_path, between):
     assert main(["convert", str(write(tmp_path / "a", AS_THEY_COME)), str(tmp_path / between)]) == 0
     assert main(["convert", str(tmp_path / between), str(tmp_path / "c.mrg")]) == 0
     assert (tmp_path / "c.mrg").read_text() == WRITTEN
+
+
+# Each escape as a treebank spells it, and the word that it stands for. Some treebanks use none.
+ESCAPES = {
+    r"3\/4": "3/4",
+    r"\*\*": "**",
+    "-LRB-": "(",
+    "-RRB-": ")",
+    "-LCB-": "{",
+    "-RCB-": "}",
+    "-LSB-": "[",
+    "-RSB-": "]",
+    ":--RRB-": ":-)",
+    "``": '"',
+    "''": '"',
+    **{word: word for word in ("3/4", "*", "{", "[", '"')},
+}
+ESCAPED = "(TOP (S " + " ".join(f"({word} {word})" for word in ESCAPES) + "))\n"
+
+
+@pytest.mark.parametrize("between", ["b.mrg", "b.spacy", "b.conllu", "b.conllup"])
+def test_words_are_written_with_the_escapes_that_they_were_read_with(tmp_path, between):
+    assert [row[FORM] for row in read(ESCAPED)[0].words] == list(ESCAPES.values())
+    assert main(["convert", str(write(tmp_path / "a", ESCAPED)), str(tmp_path / between)]) == 0
+    assert main(["convert", str(tmp_path / between), str(tmp_path / "c.mrg")]) == 0
+    assert (tmp_path / "c.mrg").read_text() == ESCAPED
+
+
+def test_escapes_outlast_new_tags_and_phrases_but_not_a_new_word():
+    (sentence,) = read(r"(S (CD 3\/4) (`` ``) (NN a\/b))")
+    sentence.words[1][XPOS] = "SYM"
+    sentence.words[2][FORM] = "c/d"
+    set_phrases(sentence, [Phrase(0, 3, "NP")])
+    assert list(mrg.write([sentence])) == ["(TOP (NP (CD 3\\/4) (SYM ``) (NN c/d)))\n"]
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)

@@ -1,15 +1,16 @@
 """Roles in CoNLL-2009 and CoNLL-U Plus, their spans, and their score."""
 
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import pytest
 import spacy
+from spacy.tokens import DocBin
 
 from spacy_lowrank import LowrankError, read_conllu, write_conllu
 from spacy_lowrank._cli import main
 from spacy_lowrank._evaluation.scores import score
 from spacy_lowrank._formats.conll import read_sentences
-from spacy_lowrank._sentences.frames import frames_of
+from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.spans import SpanReader
 from tests.conll_samples import conllu, write
 
@@ -42,6 +43,30 @@ FRAMES = [(1, "want.01", [("ARG0", 0), ("ARG1", 3)]), (3, "take.01", [("ARG0", 0
 OTHER_COLUMNS = "# global.columns = FORM HEAD NE\nOslo\t0\tB|LOC\n\n"
 BLIND = conllu("1 Go _ go _ VB _ _ _ 0 _ root Y")
 TWO_ROLES = conllu("1 Go go go VB VB _ _ 0 0 root root Y go.01 ACT|PAT")
+# The two layouts of Universal Propositions 1.0, each with a sentence that has no predicate.
+UP_ENGLISH = conllu("""
+    # text = Gulls want to take fish
+    1 Gulls gull NOUN NNS _ 2 nsubj 2:nsubj _ _ ARG0 ARG0
+    2 want want VERB VBP _ 0 root 0:root _ want.01 V _
+    3 to to PART TO _ 4 mark 4:mark _ _ _ _
+    4 take take VERB VB _ 2 xcomp 2:xcomp Gloss=grab take.01 ARG1 V
+    5 fish fish NOUN NN _ 4 obj 4:obj _ _ _ ARG1
+    5.1 too too ADV RB _ _ _ 4:advmod _
+
+    1 Gull gull NOUN NN _ 0 root 0:root SpaceAfter=No _ _
+    2 's 's PART POS _ 1 case 1:case _ _ _
+""")
+UP_GERMAN = conllu("""
+    1 Gulls gull NOUN NNS _ 2 nsubj _ _ ARG0 ARG0
+    2 want want VERB VBP _ 0 root Y want.01 _ _
+    3 to to PART TO _ 4 mark _ _ _ _
+    4 take take VERB VB _ 2 xcomp Y take.01 ARG1 _
+    5 fish fish NOUN NN _ 4 obj _ _ _ ARG1
+
+    1-2 Gull's
+    1 Gull gull NOUN NN _ 0 root
+    2 's 's PART POS _ 1 case
+""")
 
 
 def convert(*paths):
@@ -70,11 +95,100 @@ def test_so_does_a_real_one(shared_dir, tmp_path, name):
 
 
 @pytest.mark.parametrize("ending", ["conllup", "conll09", "conllu"])
-@pytest.mark.parametrize("text", [PLUS, CONLL09])
+@pytest.mark.parametrize("text", [PLUS, CONLL09, UP_ENGLISH, UP_GERMAN], ids=range(4))
 def test_each_format_keeps_the_others_roles(tmp_path, text, ending):
     result = convert(write(tmp_path / "a.txt", text), tmp_path / f"b.{ending}")
     assert list(map(frames_of, read_sentences(result))) == [FRAMES, []]
     assert ("ARG0:1-1|ARG1:3-5" in result.read_text()) == (ending == "conllup")
+
+
+@pytest.mark.parametrize("text", [UP_ENGLISH, UP_GERMAN], ids=["English", "German"])
+def test_universal_propositions_1_is_read_wherever_its_first_predicate_comes(tmp_path, text):
+    plain = conllu("1 Oh oh INTJ UH _ 0 root 0:root Gloss=oh")
+    sentences = list(read_sentences(write(tmp_path / "a", plain + text + plain)))
+    assert list(map(frames_of, sentences)) == [[], FRAMES, [], []]
+    assert list(map(has_roles, sentences)) == [False, True, True, False]
+    assert sentences[3].words == sentences[0].words
+    assert [row[6] for row in sentences[1].words] == list("20424")
+
+
+@pytest.mark.parametrize("text", [UP_ENGLISH, UP_GERMAN, CONLL09], ids=range(3))
+def test_role_columns_may_have_empty_cells(tmp_path, text):
+    sentences = read_sentences(write(tmp_path / "a", text.replace("\t_", "\t")))
+    assert list(map(frames_of, sentences)) == [FRAMES, []]
+
+
+@pytest.mark.parametrize(
+    "row", ["1 Oslo Oslo PROPN NNP _ 0 root _ _ B-LOC", "1 Oslo Oslo x PROPN NNP _ 0 root _ _"]
+)
+def test_another_eleventh_column_is_not_taken_for_roles(tmp_path, row):
+    with pytest.raises(LowrankError, match=r"11 columns.*global\.columns"):
+        list(read_sentences(write(tmp_path / "a", conllu(row))))
+
+
+def test_universal_propositions_2_must_be_merged_with_its_treebank(tmp_path):
+    text = "# global.columns = ID UP:PRED UP:ARGHEADS UP:ARGSPANS\n1\tgo.01\t_\t_\n"
+    with pytest.raises(LowrankError, match=r"line 1: .*no words.*Merge it with its UD treebank"):
+        list(read_sentences(write(tmp_path / "a.conllup", text)))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("# global.columns = ID FORM HEAD\n", "{0} {1} 0"),
+        ("", "{0} {1} _ X X _"),
+        ("", "{0} {1} _ X X _ 0 root"),
+        ("", "{0} {1} _ X X _ 0 root 0 root"),
+        ("", "{0} {1} _ _ X X _ _ 0 0 root root _ _"),
+        ("", "{0} {1} _ X X _ 0 root Y _ _"),
+    ],
+    ids=["Plus", "six", "eight", "CoNLL-X", "CoNLL-2009", "Universal Propositions"],
+)
+@pytest.mark.parametrize(
+    ("text", "expected"), [("(Go,  go)", "(Go, go) "), ("(Go, g...", "(Go, go ) ")]
+)
+def test_without_misc_the_spacing_is_that_of_the_text(tmp_path, header, row, text, expected):
+    words = enumerate(["(", "Go", ",", "go", ")"], 1)
+    rows = [row.format(*word).replace(" ", "\t") for word in words]
+    path = write(tmp_path / "a", "\n".join([f"{header}# text = {text}", *rows]))
+    assert [doc.text for doc in read_conllu(path, spacy.blank("en").vocab)] == [expected]
+
+
+def test_spacing_from_the_text_goes_to_a_multiword_token_and_adds_no_column(tmp_path):
+    text = "# global.columns = ID FORM\n# text = du!\n1-2\tdu\n1\tde\n2\tle\n3\t!\n\n"
+    source = write(tmp_path / "a.conllup", text)
+    assert next(read_sentences(source)).text() == "du! "
+    assert convert(source, tmp_path / "b.spacy", tmp_path / "c.conllup").read_text() == text
+
+
+@pytest.mark.parametrize(
+    "texts", list(permutations([PLUS, OTHER_COLUMNS, f"#{HEADER[2:]}\n{conllu('1 Go go')}"], 2))
+)
+def test_inputs_with_different_columns_get_one_header_and_lose_no_cell(tmp_path, texts):
+    for number, text in enumerate(texts):
+        write(tmp_path / "in" / f"{number}.conllup", text)
+    result = convert(tmp_path / "in", tmp_path / "out.conllup")
+    assert result.read_text().count("global.columns") == 1
+    assert result.read_text().startswith("# global.columns = ID FORM LEMMA")
+    before, after = ([s.words for s in read_sentences(p)] for p in (tmp_path / "in", result))
+    assert after == before
+
+
+def test_a_column_that_comes_after_the_header_is_reported(tmp_path, caplog):
+    write(tmp_path / "in" / "a.conllu", conllu("1 Go"))
+    write(tmp_path / "in" / "b.conllup", OTHER_COLUMNS + PLUS)
+    convert(tmp_path / "in", tmp_path / "out.conllup")
+    assert "b.conllup: the output's header, from the first input, lacks NE." in caplog.text
+    convert(tmp_path / "in", tmp_path / "out.csv")
+    assert "lacks sent_id, roleset, arguments, which sentence 3 has" in caplog.text
+
+
+def test_a_column_that_a_doc_has_gained_is_written(tmp_path):
+    (doc,) = read_conllu(write(tmp_path / "a", OTHER_COLUMNS), spacy.blank("en").vocab)
+    doc[0].lemma_ = "oslo"
+    DocBin(store_user_data=True, docs=[doc]).to_disk(tmp_path / "b.spacy")
+    written = convert(tmp_path / "b.spacy", tmp_path / "c.conllup").read_text()
+    assert written == "# global.columns = FORM LEMMA HEAD NE\nOslo\toslo\t0\tB|LOC\n\n"
 
 
 def test_a_doc_has_the_files_roles_and_a_change_is_written(tmp_path):
@@ -103,6 +217,8 @@ def test_a_doc_has_the_files_roles_and_a_change_is_written(tmp_path):
         (CONLL09, "mark\t_\t_\t_\t_", "mark\t_\t_\t_\t_\t_", "line 3.*3 role columns"),
         (CONLL09, "case\t_\t_", "case\t_\t_\tARG0", "line 8.*0 predicates"),
         (CONLL09, "Y\ttake.01", "_\t_", "line 1.*2 role columns, but .* 1 predicate "),
+        (UP_ENGLISH, "\tARG0\tARG0", "\tARG0", "line 2.*1 role column, but .* 2 predicates"),
+        (UP_GERMAN, "Y\ttake.01", "_\t_", "line 1.*2 role columns, but .* 1 predicate "),
         (PLUS, "ARG1:4\t", "ARG1:9\t", "line 4.*'ARG1:9' in UP:ARGHEADS"),
         (PLUS, "ARG1:4\t", "ARG1\t", "line 4.*'ARG1' in UP:ARGHEADS"),
         (PLUS, "ARG1:3-5", "ARG1:5-3", "line 4.*UP:ARGSPANS"),
