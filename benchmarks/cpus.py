@@ -113,7 +113,7 @@ def measure(treebank: Treebank, rounds: int) -> dict[str, Any]:
         "fast": Job(texts.copy, fast.pipe),
         "peer": Job(texts.copy, peer.pipe),
         "network": Job(
-            lambda: [s for s, _ in sentences.stretches(8000)], partial(map, network.encode)
+            lambda: [s for s, _ in sentences.minibatches(8000)], partial(map, network.encode)
         ),
         "peak": Job(lambda: [ones.copy()], partial(map, multiply_in_registers)),
     }

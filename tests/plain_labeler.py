@@ -44,7 +44,7 @@ class PlainLabeler(PlainFeatures):
             np.split(rows[:, self.shape(word)] + rows[:, 16], [32, 48], axis=1)
             for word in range(self.none)
         ]
-        share, alone, paired = self.spec["sparse_share"], {}, {}
+        share, alone, paired = self.spec.sparse_share, {}, {}
         for word, head in list(enumerate(self.tree))[1:]:
             alone[word] = (1 - share) * of_label[word][0] @ (factors[head][0] * factors[word][1])
             paired[word] = np.zeros((self.n_labels, self.n_labels))

@@ -94,16 +94,16 @@ class PlainScorer(PlainFeatures):
         self.part_score, self.factors = cache(self.part_score), cache(self.factors)
 
     def factors(self, word):
-        if self.spec["has_own_factors"]:
+        if self.spec.has_own_factors:
             return super().factors(word)
         width = self.chart["embedding"]["table"]["width"]
         return self.sentence.states[word - 1, -width:] if 0 < word < self.none else np.ones(width)
 
     def __call__(self, tree) -> float:
-        parts = (part for part in self.parts(tree) if part[0] in self.spec["templates"])
+        parts = (part for part in self.parts(tree) if part[0] in self.spec.templates)
         prior = sum(self.prior(tree[word], word) for word in range(1, self.none))
         score = sum(self.part_score(*part) for part in parts) + self.reader_weight * prior
-        if "span" in self.spec["templates"]:
+        if "span" in self.spec.templates:
             score += sum(self.part_score(*part) for part in self.global_parts(tree))
             score += self.right_branch(tree) * self.part_score("right_branch", (), 0)
         return score
@@ -215,7 +215,7 @@ class PlainScorer(PlainFeatures):
 
     def part_score(self, kind, words, context):
         places = [f * int(self.chart["buckets"]) // WORD for f in self.hashes(kind, words, context)]
-        score, number = self.spec["gamma"] * self.weights[places].sum(), list(KINDS).index(kind)
+        score, number = self.spec.gamma * self.weights[places].sum(), list(KINDS).index(kind)
         if rank := self.chart["rank"][number]:
             rows = self.weights[self.chart["context_start"][number] :][: 65 * rank].reshape(
                 65, rank
@@ -226,8 +226,8 @@ class PlainScorer(PlainFeatures):
                     product
                     * self.factors(word)[self.chart["factor_start"][number] + role * rank :][:rank]
                 )
-            scale = 1 if self.spec["has_own_factors"] else 2 * self.reader_weight
-            score += (1 - self.spec["gamma"]) * scale * product.sum()
+            scale = 1 if self.spec.has_own_factors else 2 * self.reader_weight
+            score += (1 - self.spec.gamma) * scale * product.sum()
         return score
 
     def prior(self, head, word):

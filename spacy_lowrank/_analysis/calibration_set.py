@@ -47,13 +47,13 @@ class CalibrationSet:
     def __bool__(self) -> bool:
         return bool(self._places)
 
-    def is_over(self, sentences: Sentences) -> bool:
+    def has_expired(self, sentences: Sentences) -> bool:
         """Count a batch of the training set, and say whether the time is up."""
         keys = sentences.fingerprints(FORM)
         self._visits.update(self._places.keys() & keys)
         return any(self._visits[key] > self._passes for key in keys)
 
-    def meet(self, sentences: Sentences) -> Array:
+    def withhold(self, sentences: Sentences) -> Array:
         """Which words of a batch are withheld. Their latest tags and vectors are kept, since those
         change while earlier components learn."""
         self.is_stale, keys = True, sentences.fingerprints(FORM)

@@ -88,7 +88,7 @@ def agree_on_tags(
     return max(seen, key=lambda c: tree_score(c) + gains @ c + trigram_score(trigrams, c))
 
 
-class Rivals(NamedTuple):
+class RunnersUp(NamedTuple):
     """A row for each word."""
 
     is_free: Array
@@ -96,26 +96,28 @@ class Rivals(NamedTuple):
     odds: Array  # The tagger's log-odds of the rival.
     trigrams: Array | None  # See `trigram_score`. With them, the search is dual decomposition.
 
-    def of_rows(self, rows: slice) -> "Rivals":
+    def of_rows(self, rows: slice) -> "RunnersUp":
         trigrams = None if self.trigrams is None else self.trigrams[rows]
-        return Rivals(self.is_free[rows], self.attributes[rows], self.odds[rows], trigrams)
+        return RunnersUp(self.is_free[rows], self.attributes[rows], self.odds[rows], trigrams)
 
 
 def choose_tags(
-    parser: Parser, options: SearchOptions, sentences: Sentences, rivals: Rivals
+    parser: Parser, options: SearchOptions, sentences: Sentences, runners_up: RunnersUp
 ) -> Array:
     """Which words take their rival tag."""
     is_changed = np.zeros(len(sentences.attributes), bool)
     with parser.searching(options) as decoding:
         for start, end in pieces.cut(sentences).spans():
-            if rivals.is_free[rows := slice(start, end)].any():
+            if runners_up.is_free[rows := slice(start, end)].any():
                 sentence = sentences.of_rows(rows, np.array([0, end - start]))
-                own = rivals.of_rows(rows)
+                own = runners_up.of_rows(rows)
                 is_changed[rows] = _choose(decoding, parser.parameters.averaged, sentence, own)
     return is_changed
 
 
-def _choose(decoding: Decoding, weights: Array, sentence: Sentences, rivals: Rivals) -> Choice:
+def _choose(
+    decoding: Decoding, weights: Array, sentence: Sentences, runners_up: RunnersUp
+) -> Choice:
     words, chart = np.arange(len(sentence.attributes)), decoding.chart
 
     def open_with(attributes: Array) -> None:
@@ -125,23 +127,23 @@ def _choose(decoding: Decoding, weights: Array, sentence: Sentences, rivals: Riv
 
     @cache
     def best_tree(choice: Choice) -> float:
-        open_with(np.where(np.array(choice)[:, None], rivals.attributes, sentence.attributes))
+        open_with(np.where(np.array(choice)[:, None], runners_up.attributes, sentence.attributes))
         decoding.decode(weights)
         return TREE_SHARE * tree_score(chart, weights, decoding.tree.copy())
 
     def by_decoder(gains: Array, start: Choice) -> Choice:
         open_with(sentence.attributes)
-        both = sentence.attributes, rivals.attributes
-        offered = np.where(rivals.is_free, gains / TREE_SHARE, np.nan)
+        both = sentence.attributes, runners_up.attributes
+        offered = np.where(runners_up.is_free, gains / TREE_SHARE, np.nan)
         return tuple(decoding.module.choose_tags(decoding, weights, both, offered).tolist())
 
     own, rival = (
         sentence.states[words, TAGS + attributes[:, POS] % TAG_CLASSES]
-        for attributes in (sentence.attributes, rivals.attributes)
+        for attributes in (sentence.attributes, runners_up.attributes)
     )
     gains = (rival - own) * (NETWORK_SHARE if decoding.options.reader_weight else 0)
-    free = np.flatnonzero(rivals.is_free).tolist()
+    free = np.flatnonzero(runners_up.is_free).tolist()
     search = by_decoder if decoding.decoder.chooses_tags else partial(climb_tags, best_tree, free)
-    if rivals.trigrams is None:
-        return search(gains + rivals.odds, (0,) * len(words))
-    return agree_on_tags(best_tree, gains, search, rivals.trigrams)
+    if runners_up.trigrams is None:
+        return search(gains + runners_up.odds, (0,) * len(words))
+    return agree_on_tags(best_tree, gains, search, runners_up.trigrams)

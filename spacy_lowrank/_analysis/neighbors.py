@@ -36,10 +36,10 @@ def summed_factors(parser: Parser, words: Sentences, types: Array, n_types: int)
                 "This parser has no tensor, and so no space of words. Train it with gamma below 1."
             )
         sums = np.zeros((n_types, 2 * rank))
-        if parser.spec["has_own_factors"]:
+        if parser.spec.has_own_factors:
             _add_factors(decoding.chart, parser.parameters.averaged, words, types, sums)
         else:
-            first = words.states.shape[1] - count_factors(parser.ranks)[0]
+            first = words.states.shape[1] - count_factors(parser.spec.ranks)[0]
             np.add.at(sums, types, words.states[:, first : first + 2 * rank])
     return sums
 

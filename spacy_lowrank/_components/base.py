@@ -49,7 +49,7 @@ class LowrankPipe(TrainablePipe):
     """
 
     _factory: ClassVar[str]  # Its row in the table.
-    _model_classes: ClassVar[Mapping[str, type[Model[Any]]]]  # By the names that they are saved as.
+    _model_classes: ClassVar[Mapping[str, type[Model]]]  # By the names that they are saved as.
     _pickled: ClassVar[tuple[str, ...]] = (
         *("_declared_labels", "_upstream_tagger", "_upstream_sets", "_encoder", "error_handler"),
     )

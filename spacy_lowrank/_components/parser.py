@@ -39,21 +39,22 @@ from spacy_lowrank._components.docs.retagging import Retagging
 from spacy_lowrank._components.docs.sentences import find_sentences, learn_sentences, token_arcs
 from spacy_lowrank._components.saving import loading
 from spacy_lowrank._components.table import idle_settings
-from spacy_lowrank._decoders.hill_climb import is_one_kernel
+from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
 from spacy_lowrank._decoders.search import SearchOptions
-from spacy_lowrank._decoders.table import shortfalls
+from spacy_lowrank._decoders.table import mismatch_warnings
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
+from spacy_lowrank._models.base import Origin
 from spacy_lowrank._models.labeler.model import Labeler
-from spacy_lowrank._models.network.model import Answers, Network
+from spacy_lowrank._models.network.model import Network, Targets
 from spacy_lowrank._models.parser.language_model import LanguageModel
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.sentences.model import Splitter
 
 _START_FLAGS = np.array([-1, 1]).astype(np.uint64)
-STRETCH_WORDS = 8000  # States take kilobytes a word, so a long Doc is parsed in stretches.
+MINIBATCH_WORDS = 8000  # States take kilobytes a word, so a long Doc is parsed in minibatches.
 _CALIBRATION_PASSES = 3  # If the config does not say how long training will be.
 _SAMPLE = 32  # Sentences whose fingerprints are saved, to know the training set again.
 _search_settings = itemgetter(*SearchOptions._fields)
@@ -95,8 +96,8 @@ class LowrankParser(LowrankPipe):
         given = self._prepare(self._read(list(docs)))
         batch, sentences, found = given.batch, given.sentences, []
         retagging = self._retagging(batch, sentences)
-        for stretch, rows in list(sentences.stretches(STRETCH_WORDS)) or [(sentences, slice(0))]:
-            encoded = given.encode(stretch, rows)
+        for part, rows in list(sentences.minibatches(MINIBATCH_WORDS)) or [(sentences, slice(0))]:
+            encoded = given.encode(part, rows)
             if retagging:
                 retagging.apply(self._parser, self._options, encoded, rows)
             heads, decoded_labels, certified = self._parser.search(encoded, self._options)
@@ -189,7 +190,7 @@ class LowrankParser(LowrankPipe):
     @property
     def _options(self) -> SearchOptions:
         if self._checked_decoder != self.cfg["decoder"]:
-            for note in shortfalls(self.cfg["decoder"], self._parser.kinds):
+            for note in mismatch_warnings(self.cfg["decoder"], self._parser.kinds):
                 warnings.warn(note, stacklevel=2)
             self._checked_decoder = self.cfg["decoder"]
         return SearchOptions(*_search_settings(self.cfg))
@@ -200,7 +201,7 @@ class LowrankParser(LowrankPipe):
 
     def _add_labels(self, labels: list[str]) -> None:
         self._labeler.add_labels(labels)
-        self._network.make_room_for(len(self._labeler.labels))
+        self._network.resize_labels(len(self._labeler.labels))
         self._add_strings(self.vocab)
 
     def _add_strings(self, vocab: Vocab) -> None:
@@ -208,11 +209,11 @@ class LowrankParser(LowrankPipe):
 
     def _check_loaded(self) -> None:
         super()._check_loaded()
-        if self._network.spec["labels"] != len(self._labeler.labels):
+        if self._network.spec.labels != len(self._labeler.labels):
             raise LowrankError("its network and its labeler have different labels")
 
     def _load(self, data: bytes, source: str) -> None:
-        if is_one_kernel(SearchOptions(*_search_settings(self.cfg))):
+        if runs_in_one_kernel(SearchOptions(*_search_settings(self.cfg))):
             second_compiler.start_if_useful()
         super()._load(data, source)
         self._calibration_set = None
@@ -257,11 +258,12 @@ class LowrankParser(LowrankPipe):
         )
         classes, fine = arrays.describe_tags(gold.words[:, arrays.TAG_COLUMNS], gold.reference_docs)
         fine = fine[(classes != UNKNOWN) & (self._upstream_tagger is not None)]
-        ranks = {} if parser.spec["has_own_factors"] else parser.ranks
+        ranks = {} if parser.spec.has_own_factors else parser.spec.ranks
         models["reader"] = Network.create(sources, sentences, cfg, ranks, fine, words)
-        facts["settings"]["reader_width"] = self._network.spec["width"]
+        facts["settings"]["reader_width"] = self._network.spec.width
         gold_passes = self._epochs * self._silver.gold_passes
-        self._network.plan(gold_passes * len(heads) + self._epochs * self._silver.words or np.inf)
+        planned_words = gold_passes * len(heads) + self._epochs * self._silver.words
+        self._network.schedule_learning_rate(planned_words or np.inf)
         models["labeler"] = Labeler.create(sources, sentences, cfg["seed"], words)
         self._add_labels(self._declared_labels)
         labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
@@ -282,33 +284,33 @@ class LowrankParser(LowrankPipe):
             self._labeler.observe(sentences, heads.clip(0), labels)
         self.skipped += arc_labels.skipped(gold, labels)
         loss = 0.0
-        for stretch, rows in sentences.stretches(STRETCH_WORDS):
-            encoded = self._network.encode(stretch, is_learning=True)
+        for part, rows in sentences.minibatches(MINIBATCH_WORDS):
+            encoded = self._network.encode(part, is_learning=True)
             loss += self._parser.learn(encoded, heads[rows], labels[rows], self._options)
         classes, fine = arrays.describe_tags(gold.words[:, arrays.TAG_COLUMNS], gold.reference_docs)
         classes[heads == UNKNOWN] = UNKNOWN
-        fine = np.where(classes == UNKNOWN, UNKNOWN, self._network.fine_numbers(fine))
+        fine = np.where(classes == UNKNOWN, UNKNOWN, self._network.fine_tag_numbers(fine))
         loss += self._network.learn(
-            sentences, Answers(heads, labels, classes, fine), self._silver.words
+            sentences, Targets(heads, labels, classes, fine), self._silver.words
         )
-        self._parser.take_contexts(self._network.layers.contexts)
-        if not self._network.is_resumed:
+        self._parser.set_context_factors(self._network.layers.contexts)
+        if self._network.origin is not Origin.RESUMED:
             return loss + self._labeler.learn(sentences, heads.clip(0), labels)
         # A few corrections barely move the network, so the labeler has to outweigh it.
-        self._labeler.spec["outweighs_network"] = True
-        for stretch, rows in sentences.stretches(STRETCH_WORDS):
-            encoded = self._options.for_labeler(self._network.encode(stretch, is_learning=True))
+        self._labeler.spec.outweighs_network = True
+        for part, rows in sentences.minibatches(MINIBATCH_WORDS):
+            encoded = self._options.for_labeler(self._network.encode(part, is_learning=True))
             loss += self._labeler.learn(encoded, heads[rows].clip(0), labels[rows])
         return loss
 
     def _withhold(self, gold: Gold, sentences: Sentences) -> None:
         """Hide the trees of the calibration set, until its time is up."""
         withheld = self._calibration_set
-        if not withheld or (not gold.batch.is_silver and withheld.is_over(sentences)):
+        if not withheld or (not gold.batch.is_silver and withheld.has_expired(sentences)):
             self._calibrate()
             self._calibration_set = None
             return
-        is_hidden = withheld.meet(sentences)
+        is_hidden = withheld.withhold(sentences)
         gold.trees = gold.trees._replace(
             heads=np.where(is_hidden, UNKNOWN, gold.trees.heads).astype(np.int32),
             labels=np.where(is_hidden, 0, gold.trees.labels),

@@ -20,7 +20,7 @@ from spacy_lowrank._components.docs import arrays, extensions
 from spacy_lowrank._components.docs.arrays import Batch
 from spacy_lowrank._components.docs.given_trees import given_trees
 from spacy_lowrank._components.docs.gold import Gold
-from spacy_lowrank._components.parser import STRETCH_WORDS, LowrankParser, Parsed, joined
+from spacy_lowrank._components.parser import MINIBATCH_WORDS, LowrankParser, Parsed, joined
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._evaluation.brackets import PUNCTUATION, brackets
 from spacy_lowrank._evaluation.counts import matches, matches_by_label, spacy_scores
@@ -89,14 +89,14 @@ class LowrankPhrases(LowrankPipe):
     ) -> tuple[Array, Parsed]:
         parser, found = self._parser, []
         source = parser._prepare(parser._read(list(batch.docs)), sentences.starts)
-        for stretch, rows in source.sentences.stretches(STRETCH_WORDS):
-            encoded = source.encode(stretch, rows)
-            own, heads = _in_pieces(whole := sentences.of_rows(rows, stretch.starts), given[rows])
+        for part, rows in source.sentences.minibatches(MINIBATCH_WORDS):
+            encoded = source.encode(part, rows)
+            own, heads = _in_pieces(whole := sentences.of_rows(rows, part.starts), given[rows])
             parts = encoded._replace(starts=own.starts)
             heads, spans, proven = agreement.agree(
                 self._model, own, parser._parser, parser._options, parts, heads, share
             )
-            firsts = own.starts.searchsorted(stretch.starts)
+            firsts = own.starts.searchsorted(part.starts)
             heads = pieces.join_heads(heads, whole, own)
             arcs, spans[:, :2] = (
                 Arcs(heads, parser._label(encoded, heads)),
@@ -116,7 +116,7 @@ class LowrankPhrases(LowrankPipe):
         if parsed:
             self._parser.set_annotations(batch.docs, parsed)
         extensions.forget(batch.docs, [doc_phrases.PHRASES])
-        spans, chains = spans[spans[:, 2] > 0], self._model.spec["chains"]
+        spans, chains = spans[spans[:, 2] > 0], self._model.spec.chains
         spans = spans[np.lexsort((-spans[:, 1], spans[:, 0]))]
         owners = batch.doc_starts.searchsorted(starts[:-1], "right") - 1
         tokens = (batch.word_tokens - batch.token_starts[owners].repeat(np.diff(starts))).tolist()
@@ -152,7 +152,7 @@ class LowrankPhrases(LowrankPipe):
         self._models["phrases"] = PhraseModel.create(sources, self.cfg["seed"], len(gold.words))
         self._add_labels(self._declared_labels)
         _, _, spans, is_headed = self._gold_trees(gold, self._training_sentences(gold))
-        sizes = np.array(list(map(len, self._model.spec["chains"])))[spans[:, 2]]
+        sizes = np.array(list(map(len, self._model.spec.chains)))[spans[:, 2]]
         if headless := sizes[~is_headed].sum():
             logging.getLogger("spacy_lowrank").info(
                 "%s of the %s phrases (%.1f%%) have no single head in the dependencies. They are "
@@ -199,7 +199,9 @@ class LowrankPhrases(LowrankPipe):
                     agreement.with_rivals(
                         self._parser._parser, self._parser._network.encode(some, True), heads[rows]
                     )
-                    for some, rows in theirs._replace(starts=parts.starts).stretches(STRETCH_WORDS)
+                    for some, rows in theirs._replace(starts=parts.starts).minibatches(
+                        MINIBATCH_WORDS
+                    )
                 ]
             )
         return self._model.learn(parts, offered, spans[is_headed])

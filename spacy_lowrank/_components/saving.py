@@ -11,6 +11,7 @@ import thinc.model
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Model
+from spacy_lowrank._models.loading import load_model
 
 # What plain data of the wrong type, size or depth raises in the code that reads it.
 _MALFORMED = (
@@ -44,13 +45,13 @@ def loading(
 class Learned:
     """`facts` is what the component knows about its training, as plain data."""
 
-    def __init__(self, classes: Mapping[str, type[Model[Any]]]) -> None:
+    def __init__(self, classes: Mapping[str, type[Model]]) -> None:
         self.classes: dict[str, Any] = dict(classes)
         self.models: dict[str, Any] = {}
         self.facts: dict[str, Any] = {}
 
     def to_bytes(self) -> bytes:
-        specs = {name: model.spec for name, model in self.models.items()}
+        specs = {name: model.spec.model_dump() for name, model in self.models.items()}
         arrays = {
             f"{name}/{key}": array
             for name, model in self.models.items()
@@ -72,11 +73,7 @@ class Learned:
             held = " and a ".join(sorted(set(specs) - {"projection"}))
             raise LowrankError(f"it holds a {held}, and so is another component's")
         for name, spec in specs.items():
-            model = read.models[name] = self.classes[name](spec)
-            prefix = f"{name}/"
-            model.restore(
-                {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
-            )
+            read.models[name] = load_model(name, self.classes[name], spec, arrays)
         if specs and (type(read.facts["has_data"]), type(read.facts["settings"])) != (bool, dict):
             raise LowrankError("its record of training is malformed")
         return read

@@ -128,7 +128,7 @@ class LowrankTagger(LowrankPipe):
 
     def _learn(self, gold: Gold) -> float:
         (tags, which), starts = self._gold_tags(gold), gold.trees.starts
-        expected = self._tagger.spec["expected_columns"]
+        expected = self._tagger.spec.expected_columns
         answers = self._answers(tags, which, partial.missing_columns(tags, which, starts, expected))
         self.skipped["tokenized differently"] += int((~gold.is_aligned).sum())
         self.skipped["no tags"] += int((gold.is_aligned & (answers[0] == UNKNOWN)).sum())
@@ -145,7 +145,7 @@ class LowrankTagger(LowrankPipe):
             guesses = self._memory().guess(sentences, batch.is_silver)
             batch.words[:, TAG_COLUMNS] = self._tag_rows[guesses.tags]
             runner_up.fill(
-                batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_chances
+                batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_probs
             )
 
     def predict(self, docs: Iterable[Doc]) -> Tagged:
@@ -178,13 +178,13 @@ class LowrankTagger(LowrankPipe):
         if not self.cfg["overwrite"] and np.count_nonzero(given):
             tags = np.where(given != 0, given, tags)
             is_given = (given[:, 0] | given[:, 1]) != 0
-            guesses.runner_up_chances[is_given] = 0
+            guesses.runner_up_probs[is_given] = 0
             batch.guesses[given.any(axis=1)] = 0
             guessed = batch.count_by_doc(~is_given)
             renewed = [n for n in renewed if guessed[n] or not runner_up.is_kept_for(batch.docs[n])]
         batch.words[:, TAG_COLUMNS] = tags
         runner_up.fill(
-            batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_chances
+            batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_probs
         )
         runner_up.save(batch, renewed)
         if batch.has_blanks:

@@ -212,7 +212,7 @@ def find_projective(decoding: Decoding, weights: Array, fixed: Array) -> bool:
     return False
 
 
-def is_one_kernel(options: SearchOptions) -> bool:
+def runs_in_one_kernel(options: SearchOptions) -> bool:
     """Whether `hill_climb` is all of the search, so that a whole batch can run without Python."""
     return options.decoder == "hill-climb" and options.start != "uniform" and not options.projective
 

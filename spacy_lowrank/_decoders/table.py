@@ -73,7 +73,7 @@ def left_to_climb(decoder: Decoder, kinds: Collection[str]) -> list[str]:
     return [kind for kind in UNLABELED if kind in kinds and kind not in decoder.kinds]
 
 
-def shortfalls(name: str, kinds: Collection[str]) -> Iterator[str]:
+def mismatch_warnings(name: str, kinds: Collection[str]) -> Iterator[str]:
     """What to tell a user whose decoder does not suit the model."""
     decoder, has_labels = DECODERS[name], LABELED[0] in kinds
     if left := left_to_climb(decoder, kinds):

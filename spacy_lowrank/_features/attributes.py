@@ -112,7 +112,7 @@ class Sentences(NamedTuple):
         """Each sentence's fold, which depends on its words alone."""
         return (np.array(self.fingerprints(FORM), np.int64) >> 8) % count
 
-    def stretches(self, words: int) -> Iterator[tuple["Sentences", slice]]:
+    def minibatches(self, words: int) -> Iterator[tuple["Sentences", slice]]:
         """Runs of sentences with about so many words each, not copied, and their rows."""
         total = len(self.attributes)
         count = round(total / words)

@@ -9,7 +9,7 @@ Words are numbered from 1. Number 0 is the root, and number `size` stands for "n
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import ATTRIBUTES, COLUMN, FORM, LEMMA
+from spacy_lowrank._features.attributes import COLUMN, FORM, LEMMA
 from spacy_lowrank._kernels.jit import Array, Record, inline, record_type, unrolled_kernel
 from spacy_lowrank._kernels.random import uniform
 from spacy_lowrank._kernels.simd import LANES, load, load_one, prefetch, store, transpose
@@ -18,6 +18,7 @@ MAX_WORDS = 250
 SLOTS = 272  # Rows of a per-word array. Not a power of two, which would crowd a few cache sets.
 MARGIN = 3  # How far a template may look from its word.
 ROLES = 4
+MAX_COLUMNS = 48  # Of a table of attributes.
 MAX_KINDS = 32
 MAX_TEMPLATES = 384
 MAX_KIND_TEMPLATES = 96
@@ -34,7 +35,7 @@ HASHER = record_type(
     # The templates. An atom is what a template reads from one role; a slot is a role of a template.
     kind_start=(np.uint16, MAX_KINDS + 1),
     n_columns=np.int64,
-    columns=(np.uint8, len(ATTRIBUTES)),
+    columns=(np.uint8, MAX_COLUMNS),
     n_atoms=np.int64,
     n_terms=(np.uint8, MAX_ATOMS),
     terms=(np.int8, MAX_ATOMS, MAX_TERMS, 2),
@@ -51,7 +52,7 @@ HASHER = record_type(
     feature_dropout=np.float32,
     # The sentence.
     size=np.int64,
-    attributes=(np.uint32, len(ATTRIBUTES), SLOTS + LANES),
+    attributes=(np.uint32, MAX_COLUMNS, SLOTS + LANES),
     atoms=(np.uint32, MAX_ATOMS, SLOTS),
     square=(np.uint32, LANES, LANES),
     partials=(np.uint32, SLOTS, ROLES * TEMPLATE_COLUMNS + LANES),

@@ -87,7 +87,9 @@ def _parse(line: str, kind: Kind, column_of: Mapping[str, int]) -> tuple[list[At
             raise LowrankError(f"the template '{line}' has the unknown term '{term}'")
     if any(len(atom) > MAX_TERMS for atom in terms.values()):
         raise LowrankError(f"the template '{line}' has over {MAX_TERMS} terms for one role")
-    return [tuple(sorted(atom)) for atom in terms.values()], mask
+    order = list(column_of.values())
+    atoms = (sorted(atom, key=lambda t: (order.index(t[0]), t[1])) for atom in terms.values())
+    return list(map(tuple, atoms)), mask
 
 
 def _multiplier(*names: object) -> int:

@@ -60,8 +60,8 @@ class Parameters:
         """The weights after the last step. They cost nothing, and are only for learning with."""
         return self._learner.weights if self._learner else self.averaged
 
-    def start_at(self, places: Array, values: Array) -> None:
-        """Set weights that have not been learned yet."""
+    def initialize(self, places: Array, values: Array) -> None:
+        """Set the initial values of the weights at these indexes, before they are trained."""
         steps = np.rint(values / WEIGHT_STEP).clip(-MOST_STEPS, MOST_STEPS)
         if self._averaged is not None:
             self._averaged[places] = steps

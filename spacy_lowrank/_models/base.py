@@ -1,11 +1,14 @@
-"""What all models share: a description, named weight arrays, and workspaces for their kernels."""
+"""What all models share: a typed spec, named arrays of weights, and workspaces for kernels."""
 
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Generic, NamedTuple, TypeVar
+from enum import Enum
+from typing import Annotated, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
+from pydantic import BaseModel, Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
@@ -13,28 +16,77 @@ from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._kernels.simd import LANES
 from spacy_lowrank._learning.parameters import Parameters, StepSizes
+from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._scoring.rows import describe_word
 from spacy_lowrank._scoring.tensor import TENSOR_WORDS
 
-MAX_SEED = 2**32 - 1
 MAX_DENSE_FEATURES = 8192
 MAX_RANK = 128
-COMMON = 200
-_SHARES = ("gamma", "sparse_share", "reading_share", "dropout_share")
+_INITIALIZED_FEATURES = 200
+
+# Types for the fields of specs.
+Name = Annotated[str, Field(min_length=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Rank = Annotated[int, Field(ge=0, le=MAX_RANK)]
+TensorKind = Annotated[str, Field(pattern=f"^({'|'.join(TENSOR_WORDS)})$")]
+TensorRanks = dict[TensorKind, Annotated[Rank, Field(gt=0)]]
 
 Workspace = TypeVar("Workspace")
 
 
+class Spec(BaseModel, strict=True):
+    """A model's hyperparameters and labels: enough to make an untrained model of the same shape.
+
+    It is saved as JSON, so the names of its fields are part of the saved format. Their limits
+    protect the kernels, which check no bounds.
+    """
+
+    seed: int = Field(ge=0, lt=2**32)
+    dense_features: int = Field(default=0, ge=0, le=MAX_DENSE_FEATURES)  # Columns of `vectors`.
+
+
+class HashedSpec(Spec):
+    templates: dict[str, list[str]]  # By kind of part.
+    bits: int = Field(ge=12, le=26)  # The main hash table has 2**bits weights.
+
+
+class Origin(Enum):
+    NEW = "created in this process"
+    LOADED = "read from a file, and unchanged since"
+    RESUMED = "read from a file, and trained further"
+
+
 class Dropout(NamedTuple):
+    """The probabilities of hiding a whole word, and one of its features, in training."""
+
     words: float = 0.0
     features: float = 0.0
 
 
+class Model:
+    """Anything that a component saves. A subclass annotates `spec` with its own type of spec."""
+
+    spec: Spec
+    origin = Origin.NEW
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+
+    def arrays(self) -> dict[str, Array]:
+        """Return the arrays to save, by name."""
+        raise NotImplementedError
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """Take saved arrays. Each has to be `checked`, since kernels check no bounds."""
+        raise NotImplementedError
+
+
 class _Loan(Generic[Workspace]):
-    """Not a generator, whose cost would show when parsing one short sentence at a time."""
+    """Lends a workspace. `contextmanager` would measurably slow down short sentences."""
 
     def __init__(self, workspace: Workspace, idle: list[Workspace]) -> None:
-        self._workspace, self._idle = workspace, idle
+        self._workspace = workspace
+        self._idle = idle
 
     def __enter__(self) -> Workspace:
         return self._workspace
@@ -44,30 +96,33 @@ class _Loan(Generic[Workspace]):
             self._idle.append(self._workspace)
 
 
-class Model(Generic[Workspace]):
-    """`spec` is plain data from which an untrained model of the same shape can be made again."""
+class HashedModel(Model, Generic[Workspace]):
+    """A model with hashed features, whose weights are learned by passive-aggressive updates.
 
-    parameters: Parameters
+    A subclass sets `step_sizes` and `dropout`, and implements `lay_out`.
+    """
 
-    def __init__(self, spec: dict[str, Any]) -> None:
-        self.spec = spec
-        self.dense_features = whole_number(spec, "dense_features", 0, MAX_DENSE_FEATURES)
-        for share in set(_SHARES) & set(spec):
-            if type(spec[share]) not in (int, float) or not 0 <= spec[share] <= 1:
-                raise LowrankError(f"'{share}' is {spec[share]!r}, not a number from 0 to 1")
-        self.random = np.random.default_rng(whole_number(spec, "seed", 0, MAX_SEED))
-        self._idle: list[Workspace] = []
+    spec: HashedSpec
+    step_sizes: ClassVar[StepSizes]
+    dropout: Dropout
+
+    def __init__(self, spec: HashedSpec) -> None:
+        super().__init__(spec)
+        self.random = np.random.default_rng(spec.seed)
+        workspace, n_weights = self.lay_out()
+        self.parameters = Parameters(n_weights, self.step_sizes)
+        self._idle = [workspace]
 
     def lay_out(self) -> tuple[Workspace, int]:
-        """New memory for kernels, which says where each table of weights lies; and their count."""
+        """Return a new workspace, and the number of weights.
+
+        A workspace is the kernels' scratch memory. It also holds the compiled templates, and where
+        each table starts in the flat array of weights.
+        """
         raise NotImplementedError
 
-    def start_parameters(self, step_sizes: StepSizes) -> None:
-        workspace, count = self.lay_out()
-        self.parameters, self._idle = Parameters(count, step_sizes), [workspace]
-
     def workspace(self) -> "_Loan[Workspace]":
-        """Memory for one thread's kernels, reused from call to call."""
+        """Borrow a workspace for a `with` block. Each thread gets its own, and they are reused."""
         idle = self._idle
         try:
             workspace = idle.pop()
@@ -76,76 +131,70 @@ class Model(Generic[Workspace]):
         return _Loan(workspace, idle)
 
     def forget_workspaces(self) -> None:
+        """Call this after a change of the spec that `lay_out` depends on, such as a new label."""
         self._idle = []
 
-    def start_embedding(self, space: Record, sentences: Sentences, spread: float | Array) -> None:
-        """Give the commonest features random factors, since a tensor of zeros cannot learn.
+    @contextmanager
+    def training(self, hasher: Record, parameters: Parameters | None = None) -> Iterator[Learner]:
+        """Turn on dropout in a workspace's hasher, and yield the state for kernels to update.
+
+        `parameters` are trained in place of the model's own, if given.
+        """
+        if self.origin is Origin.LOADED:
+            self.origin = Origin.RESUMED
+        hasher["random_state"] = self.random.integers(1 << 62)
+        hasher["word_dropout"], hasher["feature_dropout"] = self.dropout
+        yield (parameters or self.parameters).learner()
+        hasher["word_dropout"] = hasher["feature_dropout"] = 0
+
+    def initialize_embedding(self, chart: Record, sentences: Sentences, std: float | Array) -> None:
+        """Give the commonest features random factors, since a tensor of zeros has no gradient.
 
         Rarer features start at zero, so an unseen word adds nothing and the weights stay sparse.
         """
-        hasher, embedding = space["hasher"], space["embedding"]
+        hasher, table = chart["hasher"], chart["embedding"]["table"]
         sample = sentences.attributes[:: len(sentences.attributes) // 2000 + 1]
         sample = sample if len(sample) else np.zeros((1, len(ATTRIBUTES)), np.uint32)
-        hashes = []
+        counts = Counter[int]()
         for row in range(0, len(sample), 20):
             end = min(row + 20, len(sample))
             load_words(hasher, sample, row, end, row, end)
             for word in range(end - row + 2):
-                describe_word(hasher, embedding["kind"], word)
-                hashes += hasher["hashes"][: hasher["n_hashes"]].tolist()
-        table = embedding["table"]
-        common = np.array([feature for feature, _ in Counter(hashes).most_common(COMMON)], np.int64)
+                describe_word(hasher, chart["embedding"]["kind"], word)
+                counts.update(hasher["hashes"][: hasher["n_hashes"]].tolist())
+        common = np.array(list(dict(counts.most_common(_INITIALIZED_FEATURES))), np.int64)
         starts = table["start"] + (common * table["buckets"] >> 32) * LANES  # As in `row_start`.
         places = np.add.outer(starts, np.arange(table["width"]))
-        self.parameters.start_at(
-            places.ravel(), (self.random.normal(size=places.shape) * spread).ravel()
-        )
+        self.parameters.initialize(places, self.random.normal(size=places.shape) * std)
 
     def arrays(self) -> dict[str, Array]:
-        """All that the model has learned."""
         return {"weights": self.parameters.averaged}
 
     def restore(self, arrays: dict[str, Array]) -> None:
-        """Take saved arrays, checking each, since kernels check no bounds."""
-        self.parameters.restore(checked(arrays, "weights", self.parameters.averaged))
+        self.parameters.restore(checked(arrays, "weights", np.int8, self.parameters.size))
 
     def check_input(self, sentences: Sentences) -> None:
-        given, needed = sentences.vectors.shape[1], self.dense_features
-        if given != needed:
+        """Raise a LowrankError unless the words have as many dense features as in training."""
+        if sentences.vectors.shape[1] != self.spec.dense_features:
             raise LowrankError(
-                f"The model was trained on {needed} dense features a word, but got {given}. "
-                "Use the vectors or the encoder that it was trained with."
+                f"The model was trained on {self.spec.dense_features} dense features a word, but "
+                f"got {sentences.vectors.shape[1]}. Use the vectors or the encoder that it was "
+                "trained with."
             )
 
 
-def checked(arrays: dict[str, Array], name: str, like: Array) -> Array:
+def checked(arrays: dict[str, Array], name: str, dtype: DTypeLike, *shape: int) -> Array:
+    """Return a saved array if it has this type and shape, in which a last -1 is any length."""
     array = arrays[name]
-    if array.shape != like.shape or array.dtype != like.dtype:
-        raise LowrankError(f"'{name}' has the shape {array.shape}, not {like.shape}")
+    expected = (*shape[:-1], *array.shape[-1:]) if shape[-1] == -1 else shape
+    if (array.dtype, array.ndim, array.shape) != (np.dtype(dtype), len(shape), expected):
+        raise LowrankError(
+            f"its array '{name}' is {array.dtype} of the shape {array.shape}, "
+            f"not {np.dtype(dtype)} of the shape {expected}"
+        )
     return array
 
 
-def whole_number(spec: dict[str, Any], name: str, least: int, most: int) -> int:
-    value = spec[name]
-    if type(value) is not int or not least <= value <= most:
-        raise LowrankError(f"'{name}' is {value!r}, not a whole number from {least} to {most}")
-    return value
-
-
-def checked_ranks(ranks: dict[str, Any]) -> dict[str, int]:
-    if unknown := set(ranks) - set(TENSOR_WORDS):
-        raise LowrankError(f"there is no tensor for the parts '{min(unknown)}'")
-    return {kind: whole_number(ranks, kind, 1, MAX_RANK) for kind in ranks}
-
-
-@contextmanager
-def dropping(hasher: Record, dropout: Dropout, random: np.random.Generator) -> Iterator[None]:
-    hasher["random_state"] = random.integers(1 << 62)
-    hasher["word_dropout"], hasher["feature_dropout"] = dropout
-    yield
-    hasher["word_dropout"] = hasher["feature_dropout"] = 0
-
-
-def table_bits(words: int) -> int:
-    """How many times to double the weight tables for a treebank of this size."""
+def extra_bits(words: int) -> int:
+    """Return how many times to double the hash tables for a treebank of this many words."""
     return int(words > 500_000) + int(words > 1_500_000)

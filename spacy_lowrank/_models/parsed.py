@@ -5,30 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._features import attributes as columns
-from spacy_lowrank._features.attributes import COLUMN, FINE, FORM, IS_PUNCT, KEY, POS, Sentences
+from spacy_lowrank._features.attributes import ATTRIBUTES, FINE, FORM, IS_PUNCT, KEY, POS, Sentences
 from spacy_lowrank._kernels.jit import Array, inline, kernel
 from spacy_lowrank._models import pieces
 
-# Attributes of the tree, and the columns that they take over from others that aren't needed.
-TREE_ATTRIBUTES = {
-    "label": "length",
-    "subcat": "prefix1",  # The labels of the word's children, in order.
-    "left": "prefix2",  # The set of labels of its nouns, adjectives and clauses on either side.
-    "right": "prefix3",
-    "marker": "suffix1",  # The adpositions and subordinators before it.
-    "voice": "suffix5",  # Its tag, with the labels of its auxiliaries.
-    "first": "suffix6",  # The `key` of its leftmost and rightmost child, and of its left sibling.
-    "last": "blank",
-    "sibling": "gap",
-    "roleset": "known",
-    "is_predicate": "usual",
-}
-COLUMNS = {name: COLUMN[name] for name in COLUMN if name not in TREE_ATTRIBUTES.values()}
-COLUMNS |= {name: COLUMN[replaced] for name, replaced in TREE_ATTRIBUTES.items()}
-LABEL, _SUBCAT, _LEFT, _RIGHT, _MARKER, _VOICE, _FIRST, _LAST, _SIBLING, ROLESET, IS_PREDICATE = (
-    COLUMNS[name] for name in TREE_ATTRIBUTES
+# The columns that follow a word's usual ATTRIBUTES.
+TREE_ATTRIBUTES = (
+    "label",
+    "subcat",  # The labels of the word's children, in order.
+    *("left", "right"),  # The set of labels of its nouns, adjectives and clauses on each side.
+    "marker",  # The forms of the adpositions, subordinators and particles among its children.
+    "voice",  # Its tag, with the labels of its auxiliaries.
+    *("first", "last", "sibling"),  # The `key` of its outermost children, and of its left sibling.
+    *("roleset", "is_predicate"),
 )
-_WRITTEN = [COLUMNS[name] for name in TREE_ATTRIBUTES]
+_NAMES = (*ATTRIBUTES, *TREE_ATTRIBUTES)
+LABEL, _SUBCAT, _LEFT, _RIGHT, _MARKER, _VOICE, _FIRST, _LAST, _SIBLING, ROLESET, IS_PREDICATE = (
+    range(len(ATTRIBUTES), len(_NAMES))
+)
+# The columns that templates may read, in the order in which their terms are hashed. That order is
+# part of the saved format.
+_READABLE = """form cased shape label subcat left right prefix4 marker suffix2 suffix3 suffix4 voice
+    first is_punct last morph case number person gender verbform subtype lemma pos tag fine key
+    rival doubt sibling roleset is_predicate"""
+COLUMNS = {name: _NAMES.index(name) for name in _READABLE.split()}
 
 HEAD, FIRST_CHILD, NEXT_SIBLING = range(3)
 NOBODY = -1
@@ -46,8 +46,9 @@ def describe_trees(sentences: Sentences, heads: Array, labels: Array) -> Trees:
     """`labels` are hashes. A sentence too long for a hasher is cut, and loses the arcs across."""
     cut = pieces.cut(sentences)
     heads = pieces.cut_heads(heads, sentences, cut)
-    attributes, links = sentences.attributes.copy(), np.full((len(heads), 3), NOBODY)
-    attributes[:, _WRITTEN] = 0
+    attributes = np.zeros((len(heads), len(_NAMES)), np.uint32)
+    attributes[:, : len(ATTRIBUTES)] = sentences.attributes
+    links = np.full((len(heads), 3), NOBODY)
     attributes[:, LABEL] = np.where(heads > 0, labels, 0)
     links[:, HEAD] = np.where(heads > 0, pieces.head_rows(heads, cut.starts), NOBODY)
     _describe(attributes, links)

@@ -128,7 +128,7 @@ def test_roles_read_an_encoder(command, roles, small_encoder, tmp_path):
     options = ["--roles", "--encoder", small_encoder, "--epochs", 3]
     assert command("train", roles, "-o", tmp_path, *options).status == 0
     nlp = spacy.load(tmp_path)
-    assert nlp.get_pipe("lowrank_roles")._arguments.dense_features == 16
+    assert nlp.get_pipe("lowrank_roles")._arguments.spec.dense_features == 16
     assert nlp(FERRY)[2]._.roleset == "leave.11"
 
 

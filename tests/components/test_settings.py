@@ -51,14 +51,14 @@ def losses(settings):
     """They would differ by chance if dropout met other templates."""
     parser = new_parser(settings)
     found = [parser.learn(SENTENCES, HEADS, LABELS, options(settings)) for _ in range(2)]
-    return found, parser.ranks  # The network learns the tensors.
+    return found, parser.spec.ranks  # The network learns the tensors.
 
 
 @pytest.mark.parametrize("decoder", DECODERS)
 @pytest.mark.parametrize("gamma", [0.0, 0.5, 1.0])
 @pytest.mark.slow
 def test_a_learned_setting_gets_a_warning_just_if_training_ignores_it(decoder, gamma, monkeypatch):
-    monkeypatch.setattr("spacy_lowrank._models.parser.model.DROPOUT", Dropout())
+    monkeypatch.setattr("spacy_lowrank._models.parser.model.Parser.dropout", Dropout())
     base = {"decoder": decoder, "gamma": gamma}
     expected = losses(base)
     for name, value in CHANGES.items():

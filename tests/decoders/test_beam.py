@@ -121,7 +121,8 @@ def test_any_beam_ends_in_a_tree(width, prune_heads):
 def test_a_shift_chooses_the_tag_that_gives_the_best_tree():
     # Only a word's own features see its new tag, so this model has no others.
     templates = {"arc": ["h.fine m.fine dir"], "sibling": ["m.fine s.fine"]}
-    parser = randomize(Parser({**new_parser().spec, "templates": templates, "ranks": {}}))
+    spec = new_parser().spec.model_copy(update={"templates": templates, "ranks": {}})
+    parser = randomize(Parser(spec))
     weights, outcomes = parser.parameters.averaged, set()
     for seed in range(8):
         sentence, gains = random_sentence(4, seed), np.array([np.nan, 0.1, np.nan, -0.1])

@@ -4,7 +4,6 @@ import pytest
 from spacy_lowrank._analysis.unique_labels import make_unique
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models.base import Dropout
-from spacy_lowrank._models.labeler import model
 from spacy_lowrank._models.labeler.model import Labeler
 from tests.brute_force import all_trees
 from tests.plain_labeler import PlainLabeler
@@ -44,7 +43,7 @@ def test_a_beam_leaves_the_best_labeling_of_the_likely_labels():
         is_likely = votes > votes[:, 1:].max(axis=1, keepdims=True) - 0.2
         is_likely[:, 0] = True
         likely = [labels for labels in scores if is_likely[range(5), labels[1:]].all()]
-        found = labeler.label(sentence, np.int32(tree[1:]), beam=0.2 / model.NETWORK_SHARE)
+        found = labeler.label(sentence, np.int32(tree[1:]), beam=0.2 / labeler.spec.reading_share)
         assert (0, *found.tolist()) == max(likely, key=scores.get)
         n_changed += max(scores, key=scores.get) not in likely
     assert n_changed > 10
@@ -78,9 +77,9 @@ def test_a_given_label_is_kept_and_the_rest_fit_it():
 
 @pytest.mark.parametrize("tree", [(0, 2, 0, 2, 5, 3), (0, 0, 1, 2, 3, 4), (0, 3, 3, 4, 0, 3)])
 def test_a_step_follows_the_gradient_that_finite_differences_give(tree, monkeypatch):
-    monkeypatch.setattr(model, "DROPOUT", Dropout())
+    monkeypatch.setattr(Labeler, "dropout", Dropout())
     # So damped that all weights get the same step size, to one part in a thousand.
-    monkeypatch.setattr(model, "STEP_SIZES", StepSizes(1e9, 1e6, 1e6))
+    monkeypatch.setattr(Labeler, "step_sizes", StepSizes(1e9, 1e6, 1e6))
     labeler, sentence = random_labeler(30), random_sentence(5, 1).without_states()
     plain, chance = PlainLabeler(labeler, sentence, tree), np.random.default_rng(0)
     scores, start = plain.all_scores(), plain.weights

@@ -1,7 +1,7 @@
 import numpy as np
 
 from spacy_lowrank._features.attributes import ATTRIBUTES, COLUMN, GAP, Sentences
-from spacy_lowrank._models.sentences.layout import cues_of
+from spacy_lowrank._models.sentences.layout import layout_cues
 
 
 def plain_cues(lines):
@@ -27,5 +27,5 @@ def test_cues_against_a_count_by_line():
     attributes[:, COLUMN["length"]], attributes[:, GAP] = np.concatenate(lines), 1
     starts = np.cumsum([0, *(sum(map(len, run)) for run in runs)])
     starts_line = np.concatenate([np.arange(len(line)) == 0 for line in lines])
-    found = cues_of(Sentences(attributes, starts, None, None), starts_line)
+    found = layout_cues(Sentences(attributes, starts, None, None), starts_line)
     assert found.tolist() == [cue for run in runs for cue in plain_cues(run)]

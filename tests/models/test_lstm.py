@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spacy_lowrank._models.network.backprop import Run, Scratch
+from spacy_lowrank._models.network.backprop import Scratch, TrainingPass
 from spacy_lowrank._models.network.forward import Buffers, padded_rows, predict
 from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
@@ -50,7 +50,9 @@ def problem():
 
 def test_floats_agree_with_a_plain_lstm(problem):
     flat, inputs, vectors = problem
-    found = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like).forward(inputs.copy(), vectors)
+    found = TrainingPass(SIZES.split(flat), STARTS, Scratch(), np.ones_like).forward(
+        inputs.copy(), vectors
+    )
     assert found[: STARTS[-1]] == pytest.approx(plain_network(*problem), abs=1e-4)
 
 
@@ -67,7 +69,7 @@ def test_gradients_agree_with_finite_differences(problem):
     (flat, inputs, vectors), chance = problem, np.random.default_rng(1)
     gradients, gradient = np.zeros((ROWS, SIZES.outputs), np.float32), np.zeros_like(flat)
     gradients[: STARTS[-1]] = chance.normal(size=(STARTS[-1], SIZES.outputs))
-    run = Run(SIZES.split(flat), STARTS, Scratch(), np.ones_like)
+    run = TrainingPass(SIZES.split(flat), STARTS, Scratch(), np.ones_like)
     run.forward(inputs.copy(), vectors.copy())
     by_inputs = run.backward(gradients, SIZES.split(gradient))
 

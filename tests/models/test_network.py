@@ -41,7 +41,7 @@ def plain_loss(states, label_factors):
 
 
 def outputs_for(states):
-    scratch = np.zeros(losses.MOST_CHOICES, np.float32)
+    scratch = np.zeros(losses.MAX_CHOICES, np.float32)
     return losses.Outputs(states, np.zeros_like(states), np.array([0, len(states)]), scratch)
 
 

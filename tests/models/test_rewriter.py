@@ -22,7 +22,7 @@ def test_a_words_edits_give_its_result(word, result):
 def test_all_pairs_of_edits_that_fit_are_scored(seen, word):
     rewriter = Rewriter.create(LEMMA_TEMPLATES, 0)
     rewriter.observe(*zip(*seen, strict=True), np.zeros(len(seen), np.int64))
-    edits, table = rewriter.spec["edits"], rewriter.lexicon.table
+    edits, table = rewriter.spec.edits, rewriter.lexicon.table
     expected = {
         (prefix, suffix)
         for prefix in edits

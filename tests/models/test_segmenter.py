@@ -26,7 +26,7 @@ def log_odds(hasher, weights, word, run):
 def test_the_cuts_are_the_likeliest_of_all(seed):
     rng, segmenter = np.random.default_rng(seed), Segmenter.create(0)
     text = "".join(rng.choice(list("山川田木水火"), 9))
-    codes, hints = characters_of(text).codes, Hints(segmenter.spec["pattern"])(text)
+    codes, hints = characters_of(text).codes, Hints(segmenter.spec.pattern)(text)
     weights = segmenter.parameters.averaged.copy()
     weights[:] = rng.integers(-20, 20, len(weights))
     verdicts = np.full(kernels.N_VERDICTS, kernels.ASK, np.uint8)

@@ -54,7 +54,7 @@ class UniqueLabels:
         self._latest: tuple[object, Array] | None = None
 
     def groups(self, names: list[str] | None, labeler: Labeler) -> Array:
-        listed = labeler.exclusive if names is None else [[name] for name in names]
+        listed = labeler.exclusive_labels if names is None else [[name] for name in names]
         if (latest := self._latest) and latest[0] == (listed, labeler.labels):
             return latest[1]
         # A small treebank may lack a label that a shared config lists.

@@ -31,7 +31,7 @@ class NetworkTags:
     def __init__(self, network: Network, tag_rows: Array, batch: Batch) -> None:
         self.network, self.tag_rows, self.keys = network, tag_rows, arrays.row_keys(tag_rows)
         classes, fine = arrays.describe_tags(tag_rows, batch.docs)
-        self._classes, self._fine = classes.clip(0), network.fine_numbers(fine)
+        self._classes, self._fine = classes.clip(0), network.fine_tag_numbers(fine)
         # The rare fine tags share one score.
         self._rarity = np.zeros(len(fine), np.float32)
         if (is_rare := self._fine == network.layers.sizes.fine_tags - 1).any():
@@ -86,7 +86,7 @@ class Overruling:
         model, own = self._tagger._tagger, encoded._replace(vectors=self._vectors[rows])
         model.look_up(own)
         scores = self._network_tags.scores(encoded.states[chosen])
-        model.reconsider(own, self._tags[rows], chosen, scores)
+        model.rescore(own, self._tags[rows], chosen, scores)
         return scores
 
     def apply(self, encoded: Sentences, rows: Array, starts: Array) -> None:

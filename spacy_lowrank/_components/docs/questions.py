@@ -62,7 +62,7 @@ def explain(
             raise LowrankError(
                 f"No tree gives {name} that or another head. Ask about another word."
             )
-        terms = score_terms(chart, parser.spec["templates"], answer, other)
+        terms = score_terms(chart, parser.spec.templates, answer, other)
     tokens = batch.word_tokens[rows]
     own, rivals = (
         tokens[pieces.head_rows(t[1:], sentence.starts)].tolist() for t in (answer, other)

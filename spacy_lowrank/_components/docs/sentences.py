@@ -10,7 +10,7 @@ from spacy_lowrank._features.attributes import FORM, GAP, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.labeler.kernels import ROOT_LABEL
-from spacy_lowrank._models.sentences.layout import cues_of
+from spacy_lowrank._models.sentences.layout import layout_cues
 from spacy_lowrank._models.sentences.model import Splitter
 from spacy_lowrank._sentences.to_doc import STARTS_PARAGRAPH_KEY
 
@@ -23,9 +23,9 @@ def find_sentences(batch: Batch, splitter: Splitter) -> Array:
     if np.count_nonzero(given == UNKNOWN):
         runs = batch.sentences(trees.sentence_starts(given == 1, batch.doc_starts))
         cues = np.zeros(len(given), np.int8)
-        if splitter.spec["reads_layout"]:
+        if splitter.spec.reads_layout:
             starts_line = batch.line_breaks() > 0 if batch.has_blanks else None
-            cues = cues_of(runs, starts_line)
+            cues = layout_cues(runs, starts_line)
             if starts_line is not None:
                 mark_items(batch, runs.starts, cues, starts_line, given)
         splitter.split(runs, cues, given)

@@ -9,11 +9,11 @@ import numpy as np
 from spacy_lowrank._features.hashing import HASHER, SLOTS
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._kernels.simd import LANES, absolute, floats, load, maximum, store, total
+from spacy_lowrank._models.base import MAX_RANK
 from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.kinds import MAX_LABELS
 from spacy_lowrank._scoring.rows import EMBEDDING, TABLE
 
-MAX_RANK = 128
 ARC_SHAPES = 16  # Directions and distances. A label has a row for each, and one shared by all.
 
 LABEL_CHART = record_type(

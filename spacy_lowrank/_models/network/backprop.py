@@ -56,7 +56,7 @@ class _Layer(NamedTuple):
     mask: Array
 
 
-class Run:
+class TrainingPass:
     """One batch. Arrays have `padded_rows`, and last until `scratch` is used again."""
 
     def __init__(self, weights: Weights, starts: Array, scratch: Scratch, mask: Mask) -> None:
@@ -95,15 +95,23 @@ class Run:
             )
             if number:
                 inputs += layer.inputs
-        self._sums = self._top = inputs
-        if units := weights.hidden.shape[1]:
-            self._top = self._affine(inputs, weights.hidden, take("hidden", len(inputs), units))
-            self._hidden_mask = np.multiply(
-                self._top > 0, self._mask(self._top), take("hidden mask", len(inputs), units)
-            )
-            self._top *= self._hidden_mask
+        self._top = self._hidden_forward(inputs)
         outputs = take("outputs", len(inputs), weights.output.shape[1])
         return self._affine(self._top, weights.output, outputs)
+
+    def _hidden_forward(self, inputs: Array) -> Array:
+        shape = len(inputs), self._weights.hidden.shape[1]
+        hidden = self._affine(inputs, self._weights.hidden, self._scratch.take("hidden", *shape))
+        mask = np.multiply(hidden > 0, self._mask(hidden), self._scratch.take("relu mask", *shape))
+        self._hidden_inputs, self._hidden_mask = inputs, mask
+        return np.multiply(hidden, mask, hidden)
+
+    def _hidden_backward(self, d_outputs: Array, gradient: Weights) -> Array:
+        inputs, matrix = self._hidden_inputs, self._weights.hidden
+        d_inputs = self._scratch.zeros("d_sums", *inputs.shape)
+        d_outputs *= self._hidden_mask
+        self._affine_back(inputs, matrix, d_outputs, d_inputs, gradient.hidden)
+        return d_inputs
 
     def _run_layer(self, number: int, inputs: Array) -> _Layer:
         rows, take = len(inputs), self._scratch.take
@@ -121,10 +129,7 @@ class Run:
         weights, zeros = self._weights, self._scratch.zeros
         above = zeros("by top", *self._top.shape)
         self._affine_back(self._top, weights.output, d_outputs, above, gradient.output)
-        if weights.hidden.size:
-            by_hidden, above = above, zeros("by sums", *self._sums.shape)
-            by_hidden *= self._hidden_mask
-            self._affine_back(self._sums, weights.hidden, by_hidden, above, gradient.hidden)
+        above = self._hidden_backward(above, gradient)
         for number, layer in reversed(list(enumerate(self._layers))):
             by_states = np.multiply(
                 above, layer.mask, self._scratch.take("by states", *above.shape)

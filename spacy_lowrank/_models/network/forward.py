@@ -21,7 +21,7 @@ from spacy_lowrank._models.network.lstm import (
 )
 from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
-MOST_PADDING = SPARE_ROWS + TILE_ROWS - 1
+MAX_PADDING = SPARE_ROWS + TILE_ROWS - 1
 
 
 class Buffers(NamedTuple):
@@ -40,7 +40,7 @@ class Buffers(NamedTuple):
 
     @classmethod
     def for_words(cls, sizes: Sizes, words: int) -> "Buffers":
-        rows, width = words + MOST_PADDING, sizes.width
+        rows, width = words + MAX_PADDING, sizes.width
         widths = width, sizes.padded_dense, GATES * width, *[2 * width] * 3, sizes.hidden
         arrays = [aligned_zeros(rows * n, np.float32).reshape(rows, n) for n in widths]
         below, earlier = (ByteRows.zeros(rows, n) for n in (max(2 * width, sizes.hidden), width))
@@ -60,7 +60,7 @@ def _round_rows(source: Array, words: int, target: ByteRows) -> None:
 
 @kernel
 def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Array) -> None:
-    """Write a row for each word of the sentences, and scribble on MOST_PADDING rows after them."""
+    """Write a row for each word of the sentences, and scribble on MAX_PADDING rows after them."""
     words, schedule, below = starts[-1] - starts[0], buffers.schedule, buffers.below
     rows = padded_rows(words)
     inputs, gates, sums = buffers.inputs[:rows], buffers.gates[:rows], buffers.sums[:rows]

@@ -5,41 +5,41 @@ from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._kernels.jit import Array, Record, kernel
 from spacy_lowrank._kernels.products import fill_zeros
 from spacy_lowrank._learning.passive_aggressive import Learner, step, tick
-from spacy_lowrank._models.network.forward import MOST_PADDING, Buffers, padded_rows, predict
+from spacy_lowrank._models.network.forward import MAX_PADDING, Buffers, padded_rows, predict
 from spacy_lowrank._models.network.weights import ByteWeights
 from spacy_lowrank._scoring.rows import add_rows, describe_word, learn_rows
 
 
 @kernel
 def embed_words(
-    space: Record, weights: Array, attributes: Array, starts: Array, inputs: Array
+    layer: Record, weights: Array, attributes: Array, starts: Array, inputs: Array
 ) -> None:
     """Set `inputs` to the sum of the rows of each word's features. Its first row is `starts[0]`."""
     fill_zeros(inputs)
     for sentence in range(len(starts) - 1):
         start, end = starts[sentence], starts[sentence + 1]
-        load_words(space.hasher, attributes, start, end, start, end)
+        load_words(layer.hasher, attributes, start, end, start, end)
         for row in range(start, end):
-            describe_word(space.hasher, 0, row - start + 1)
-            add_rows(space.hasher, weights, space.table, inputs, row - starts[0])
+            describe_word(layer.hasher, 0, row - start + 1)
+            add_rows(layer.hasher, weights, layer.table, inputs, row - starts[0])
 
 
 @kernel
 def encode_words(
-    space: Record,
+    layer: Record,
     table: Array,
     weights: ByteWeights,
     buffers: Buffers,
     sentences: Sentences,
     states: Array,
 ) -> None:
-    """Encode as many sentences at a time as fit the buffers. `states` has MOST_PADDING to spare."""
-    starts, most, first = sentences.starts, len(buffers.inputs) - MOST_PADDING, 0
+    """Encode as many sentences at a time as fit the buffers. `states` has MAX_PADDING to spare."""
+    starts, most, first = sentences.starts, len(buffers.inputs) - MAX_PADDING, 0
     for last in range(1, len(starts)):
         if last + 1 == len(starts) or starts[last + 1] - starts[first] > most:
             some, start, end = starts[first : last + 1], starts[first], starts[last]
             inputs = buffers.inputs[: padded_rows(end - start)]
-            embed_words(space, table, sentences.attributes, some, inputs)
+            embed_words(layer, table, sentences.attributes, some, inputs)
             for row in range(start, end):
                 for column in range(sentences.vectors.shape[1]):
                     buffers.vectors[row - start, column] = sentences.vectors[row, column]
@@ -49,14 +49,17 @@ def encode_words(
 
 @kernel
 def learn_words(
-    space: Record, learner: Learner, attributes: Array, starts: Array, gradients: Array, loss: float
+    layer: Record, learner: Learner, attributes: Array, starts: Array, gradients: Array, loss: float
 ) -> None:
-    """Step along `gradients`. Dropout has to be in the state in which `embed_words` found it."""
+    """Update the embeddings along `gradients`, which has a row for each word.
+
+    The hasher's random state must be as `embed_words` found it, to repeat its dropout.
+    """
     for sentence in range(len(starts) - 1):
         start, end = starts[sentence], starts[sentence + 1]
-        load_words(space.hasher, attributes, start, end, start, end)
+        load_words(layer.hasher, attributes, start, end, start, end)
         for row in range(start, end):
-            describe_word(space.hasher, 0, row - start + 1)
-            learn_rows(space.hasher, learner, space.table, gradients, row)
+            describe_word(layer.hasher, 0, row - start + 1)
+            learn_rows(layer.hasher, learner, layer.table, gradients, row)
     step(learner, loss)
     tick(learner.state)

@@ -25,7 +25,7 @@ from spacy_lowrank._scoring.tensor import (
 )
 from spacy_lowrank._scoring.tree import attach, clear_tree, detach
 
-MOST_CHOICES = 1024  # Of heads, labels or tags.
+MAX_CHOICES = 1024  # Of heads, labels or tags.
 _LEAST_DERIVATIVE = 1e-4
 _RIVAL_BEAM = 7.0  # A head this far behind the best by its arc alone is left out for the tensors.
 
@@ -34,7 +34,7 @@ class Outputs(NamedTuple):
     states: Array
     gradients: Array  # By the states.
     starts: Array
-    scores: Array  # Scratch, MOST_CHOICES long.
+    scores: Array  # Scratch, MAX_CHOICES long.
 
 
 @kernel

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.byte_products import ByteMatrix, to_bytes
 from spacy_lowrank._kernels.jit import Array, aligned_zeros
 from spacy_lowrank._kernels.products import TILE_ROWS, panels, whole_tiles
@@ -113,7 +112,7 @@ class NetworkWeights:
         self._adam: Adam | None = None
         self._averaged: Snapshot | None = None
 
-    def start_randomly(self, random: np.random.Generator, used_factors: Array) -> None:
+    def initialize(self, random: np.random.Generator, used_factors: Array) -> None:
         flat = np.zeros(self.sizes.count_weights(), np.float16)
         weights, sizes = self.sizes.split(flat), self.sizes
         spreads = [(weights.dense, 0.2), (weights.hidden, 1.0), (weights.output, 0.2)]
@@ -127,8 +126,6 @@ class NetworkWeights:
         self.restore(flat)
 
     def restore(self, saved: Array) -> None:
-        if saved.shape != (wanted := (self.sizes.count_weights(),)) or saved.dtype != np.float16:
-            raise LowrankError(f"the network has the shape {saved.shape}, not {wanted}")
         self._adam, self._averaged = None, Snapshot(self.sizes, saved)
 
     @property
@@ -150,7 +147,7 @@ class NetworkWeights:
     def saved(self) -> Array:
         return self.averaged.flat.astype(np.float16)
 
-    def widen(self, labels: int) -> None:
+    def resize_labels(self, labels: int) -> None:
         """Add labels, whose weights start at zero. Learning starts again from the average."""
         weights, old, new = (
             self.sizes.split(self.saved()),
@@ -165,7 +162,7 @@ class NetworkWeights:
         self.sizes = new
         self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))
 
-    def learning(self) -> tuple[Weights, Weights]:
+    def weights_and_gradient(self) -> tuple[Weights, Weights]:
         """The latest weights, and the gradient to add to before `step`."""
         if self._adam is None:
             self._adam = adam = Adam(self.averaged.flat)

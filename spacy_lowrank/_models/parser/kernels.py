@@ -1,12 +1,10 @@
 """The parser's kernels: from a sentence to a chart, and whole batches with the default decoder."""
 
 from spacy_lowrank._decoders.hill_climb import hill_climb
-from spacy_lowrank._decoders.updates.margin import learn_tree, score_with_costs
-from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._features.hashing import sentence_key
 from spacy_lowrank._kernels.jit import Array, Record, kernel
 from spacy_lowrank._kernels.random import seed_stream
-from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._models.parser.pruning import ensure_tree, prune
 from spacy_lowrank._scoring.chart import load_sentence
 from spacy_lowrank._scoring.rows import embed
@@ -47,21 +45,3 @@ def climb_sentences(
         hill_climb(chart, search, weights)
         for word in range(1, chart.size):
             heads[start + word - 1] = chart.heads[word]
-
-
-@kernel
-def learn_by_climbing(
-    chart: Record, search: Record, learner: Learner, sentences: Sentences, heads: Array, gold: Array
-) -> float:
-    """Learn with the default decoder. Each sentence has all of its heads, or none."""
-    loss, weights = 0.0, learner.weights
-    for sentence in range(len(sentences.starts) - 1):
-        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
-        for row in range(start, end):
-            gold[row - start + 1] = heads[row]
-        if heads[start] != UNKNOWN:
-            open_sentence(chart, weights, sentences, start, end)
-            score_with_costs(chart, weights, gold, gold)
-            hill_climb(chart, search, weights)
-            loss += learn_tree(chart, learner, gold, search.best, sentences.vectors, start)
-    return loss

@@ -1,10 +1,14 @@
-"""The phrase model. Spans are an array with a row for each: its start, its end, and its chain."""
+"""The phrase model: a lexicalized constituency parser over a sentence's candidate arcs.
+
+A chain is the labels of the nested phrases that span the same words, from the top down. An array
+of spans has a row for each: its first row of the batch, its end, and the number of its chain.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import Sentences
@@ -12,58 +16,55 @@ from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._features.templates import fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
-from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models import base
 from spacy_lowrank._models.parsed import COLUMNS, TREE_ATTRIBUTES
 from spacy_lowrank._models.phrases import kernels
 from spacy_lowrank._models.phrases.chart import PHRASE_CHART
 from spacy_lowrank._models.phrases.templates import PHRASE_TEMPLATES
 from spacy_lowrank._scoring.rows import MAX_WIDTH, Layout
 
-STEP_SIZES = StepSizes(0.15, 1.0, 1.0)
-DROPOUT = Dropout(0.05, 0.02)
+
+class PhraseSpec(base.HashedSpec):
+    chains: list[list[base.Name]] = Field(default=[[]])  # The first is for spans with no phrase.
 
 
-class PhraseModel(Model[Record]):
-    """A chain is the labels of the phrases with the same words, from the top down."""
+class PhraseModel(base.HashedModel[Record]):
+    spec: PhraseSpec
+    step_sizes = StepSizes(0.15)
+    dropout = base.Dropout(0.05, 0.02)
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    def __init__(self, spec: PhraseSpec) -> None:
+        if spec.chains[:1] != [[]] or not all(spec.chains[1:]):
+            raise LowrankError("of its chains of phrase labels, just the first must be empty")
+        self._index_chains(spec.chains)
         super().__init__(spec)
-        chains = spec["chains"]
-        if chains[:1] != [[]] or not all(chains[1:]):
-            raise LowrankError("a chain of labels is empty")
-        if not all(type(label) is str and label for chain in chains for label in chain):
-            raise LowrankError("a label of phrases is empty, or is not a string")
-        self._set_chains(list(map(tuple, chains)))
-        self.start_parameters(STEP_SIZES)
 
     @classmethod
     def create(cls, sources: Collection[str], seed: int, words: int) -> "PhraseModel":
-        spec = {
-            "templates": fit_templates(PHRASE_TEMPLATES, sources, TREE_ATTRIBUTES),
-            "chains": [[]],
-        }
-        return cls({**spec, "bits": 22 + table_bits(words), "dense_features": 0, "seed": seed})
+        """Make an untrained model that reads `sources`, for `words` words of training data."""
+        templates = fit_templates(PHRASE_TEMPLATES, sources, TREE_ATTRIBUTES)
+        return cls(PhraseSpec(templates=templates, bits=22 + base.extra_bits(words), seed=seed))
 
-    def _set_chains(self, chains: list[tuple[str, ...]]) -> None:
-        """A label that a chain has twice is scored as two labels, or it would always gain. All
-        chains share one more, so that doubt between two labels doesn't lose the phrase."""
+    def _index_chains(self, chains: list[list[str]]) -> None:
+        """Give each label a column of weights, and list each chain's columns.
+
+        A label that occurs twice in a chain gets two columns, or repeating it would always gain.
+        All chains share the column ANY_LABEL, so a phrase is found even if its label is uncertain.
+        """
         columns = {("", 0): kernels.ANY_LABEL}
-        numbered = [
-            [
-                columns.setdefault((label, chain[:n].count(label)), len(columns))
-                for n, label in enumerate(chain)
-            ]
-            + [kernels.ANY_LABEL] * bool(chain)
-            for chain in chains
-        ]
+        numbered = []
+        for chain in chains:
+            keys = [(label, chain[:place].count(label)) for place, label in enumerate(chain)]
+            own = [columns.setdefault(key, len(columns)) for key in keys]
+            numbered.append([*own, kernels.ANY_LABEL] if own else [])
         if len(columns) > MAX_WIDTH:
             raise LowrankError(
                 f"There are more than {MAX_WIDTH} labels of phrases, such as '{chains[-1][0]}'. "
                 "Merge rare ones."
             )
-        self.spec["chains"], self._width = list(map(list, chains)), whole_blocks(len(columns))
+        self._width = whole_blocks(len(columns))
         self.labels = list(dict.fromkeys(label for label, _ in columns if label))
-        self._numbers = {chain: number for number, chain in enumerate(chains)}
+        self._numbers = {tuple(chain): number for number, chain in enumerate(chains)}
         self.chains = kernels.Chains(
             np.array([0, *map(len, numbered)]).cumsum(),
             np.array([label for chain in numbered for label in chain], np.int64),
@@ -73,22 +74,30 @@ class PhraseModel(Model[Record]):
 
     def lay_out(self) -> tuple[Record, int]:
         chart, layout = new_record(PHRASE_CHART), Layout()
-        load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"], COLUMNS)
-        size = 1 << whole_number(self.spec, "bits", 10, 26)
+        load_templates(chart["hasher"], kernels.KINDS, self.spec.templates, COLUMNS)
+        size = 1 << self.spec.bits
         chart["buckets"] = size // 4
         layout.take(size // 4)
         layout.take_table(chart["by_label"], size, self._width, 0)
         return chart, layout.size
 
     def number_chains(self, chains: Iterable[Sequence[str]]) -> list[int]:
-        """New ones are added, commonest first: of two orders of the same labels, the first wins."""
+        """Return the number of each chain, and add those that are new.
+
+        They are added commonest first, since a tie between two orders of the same labels goes to
+        the first.
+        """
         listed = list(map(tuple, chains))
-        if new := [c for c, _ in Counter(listed).most_common() if c not in self._numbers]:
-            self._set_chains([*map(tuple, self.spec["chains"]), *new])
+        if new := [list(c) for c, _ in Counter(listed).most_common() if c not in self._numbers]:
+            self._index_chains(self.spec.chains + new)
+            self.spec.chains += new
         return [self._numbers[chain] for chain in listed]
 
     def parse(self, sentences: Sentences, heads: Array) -> Array:
-        """The best spans for projective trees of at most MAX_WORDS. Some have no chain."""
+        """Return the best spans for projective trees of up to MAX_WORDS words.
+
+        There are two rows for each word. Spans that are no phrases have the empty chain.
+        """
         spans = np.zeros((2 * len(heads), 3), np.int64)
         with self.workspace() as chart:
             weights = self.parameters.averaged
@@ -96,16 +105,16 @@ class PhraseModel(Model[Record]):
         return spans
 
     def learn(self, sentences: Sentences, heads: Array, spans: Array) -> float:
-        """From the sentences that have spans, which are in order and each have one head.
+        """Update the weights on each sentence that has spans, and return the loss.
 
-        `heads` is as `learn_sentence` takes it, and its first column is projective.
+        heads (Array): For each word, its gold head in a projective tree, then rival heads or -1.
+        spans (Array): The gold spans in order. Each must have a single head word.
         """
-        cuts, loss = spans[:, 0].searchsorted(sentences.starts).tolist(), 0.0
-        with self.workspace() as chart, dropping(hasher := chart["hasher"], DROPOUT, self.random):
-            learner = self.parameters.learner()
+        cuts = spans[:, 0].searchsorted(sentences.starts).tolist()
+        loss = 0.0
+        with self.workspace() as chart, self.training(chart["hasher"]) as learner:
             for (start, end), first, last in zip(sentences.spans(), cuts, cuts[1:], strict=False):
-                if first < last:
-                    load_words(hasher, sentences.attributes, start, end, start, end)
-                    gold = spans[first:last]
+                if len(gold := spans[first:last]):
+                    load_words(chart["hasher"], sentences.attributes, start, end, start, end)
                     loss += kernels.learn_sentence(chart, learner, self.chains, start, heads, gold)
         return loss

@@ -2,17 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
-from spacy_lowrank._features.templates import Templates, load_templates
+from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Pinned, new_record
 from spacy_lowrank._learning.parameters import StepSizes
-from spacy_lowrank._models.base import Dropout, Model, dropping, whole_number
+from spacy_lowrank._models import base
 from spacy_lowrank._models.rewriter import kernels
 from spacy_lowrank._models.rewriter.edits import (
     NO_EDITS,
@@ -24,8 +24,9 @@ from spacy_lowrank._models.rewriter.edits import (
     rewrite,
 )
 
-STEP_SIZES = StepSizes(0.1)
-DROPOUT = Dropout(0.0, 0.15)
+
+class RewriterSpec(base.HashedSpec):
+    edits: list[Edit] = Field(default=list(NO_EDITS))
 
 
 def _hash(text: str) -> int:
@@ -51,13 +52,16 @@ def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
     return found
 
 
-class Rewriter(Model[Pinned]):
+class Rewriter(base.HashedModel[Pinned]):
     """`tags` has three hashes for each word: of its coarse tag, its fine tag and its features."""
 
-    def __init__(self, spec: dict[str, Any]) -> None:
+    spec: RewriterSpec
+    step_sizes = StepSizes(0.1)
+    dropout = base.Dropout(features=0.15)
+
+    def __init__(self, spec: RewriterSpec) -> None:
         super().__init__(spec)
-        self.start_parameters(STEP_SIZES)
-        self.lexicon, self._edits = Lexicon(), [Edit(*edit) for edit in spec["edits"]]
+        self.lexicon, self._edits = Lexicon(), list(spec.edits)
         self._numbers = {edit: number for number, edit in enumerate(self._edits)}
         if tuple(self._edits[:2]) != NO_EDITS or {edit.side for edit in self._edits} != {0, 1}:
             raise LowrankError("the edits are malformed")
@@ -65,9 +69,8 @@ class Rewriter(Model[Pinned]):
         self._index_edits()
 
     @classmethod
-    def create(cls, templates: Templates, seed: int) -> "Rewriter":
-        spec = {"templates": templates, "edits": list(NO_EDITS), "bits": 20}
-        return cls({**spec, "dense_features": 0, "seed": seed})
+    def create(cls, templates: dict[str, list[str]], seed: int) -> "Rewriter":
+        return cls(RewriterSpec(templates=templates, bits=20, seed=seed))
 
     @property
     def has_edits(self) -> bool:
@@ -75,8 +78,8 @@ class Rewriter(Model[Pinned]):
 
     def lay_out(self) -> tuple[Pinned, int]:
         choices = new_record(kernels.CHOICES)
-        load_templates(choices["hasher"], kernels.KINDS, self.spec["templates"], kernels.COLUMN)
-        return Pinned.of(choices), 1 << whole_number(self.spec, "bits", 8, 26)
+        load_templates(choices["hasher"], kernels.KINDS, self.spec.templates, kernels.COLUMN)
+        return Pinned.of(choices), 1 << self.spec.bits
 
     def _index_edits(self) -> None:
         """Make the kernels' table of edits, and an index to it by the letters that they replace."""
@@ -144,8 +147,8 @@ class Rewriter(Model[Pinned]):
         pairs = np.array(
             list(map(self._edits_for, zip(words, results, strict=True))), np.int64
         ).reshape(-1, 2)
-        if len(self._edits) > len(self.spec["edits"]):
-            self.spec["edits"] = list(self._edits)
+        if len(self._edits) > len(self.spec.edits):
+            self.spec.edits = list(self._edits)
             self._index_edits()
         described = _as_words([word[: kernels.LONGEST] for word in words], tags)
         keys, bits = np.zeros((len(words), kernels.N_KEYS), np.uint32), 1 << folds % FOLDS
@@ -174,7 +177,6 @@ class Rewriter(Model[Pinned]):
     ) -> float:
         described, tables = _as_words(words, tags), (*self._tables, self.lexicon.table)
         self._describe(described)
-        with self.workspace() as (choices, _), dropping(choices["hasher"], DROPOUT, self.random):
+        with self.workspace() as (choices, _), self.training(choices["hasher"]) as learner:
             orders = (self.random.permutation(answers) for _ in range(epochs))
-            learner = self.parameters.learner()
             return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

@@ -5,9 +5,9 @@ Arguments are an array (predicates, MAX_ARGUMENTS, 2) of rows and roles, padded 
 
 import re
 from collections.abc import Collection, Iterable
-from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.hashing import load_words, weigh
@@ -15,57 +15,63 @@ from spacy_lowrank._features.templates import fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._models.base import MAX_RANK, Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models import base
 from spacy_lowrank._models.parsed import COLUMNS, TREE_ATTRIBUTES, Trees
 from spacy_lowrank._models.roles import beam, pairs
 from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, MAX_BEAM, MAX_ROLES, NO_ROLE, ROW
 from spacy_lowrank._models.roles.templates import ARGUMENT_TEMPLATES
 from spacy_lowrank._scoring.rows import Layout
 
-STEP_SIZES = StepSizes(0.025, 1.0, 1.0)
-DROPOUT = Dropout(0.07, 0.02)
-ROLE_SPREAD = 0.3  # Of the random start of a role's factors.
-# A word this far on the wrong side still goes to the beam, which may give it no role.
+ROLE_STD = 0.3  # The standard deviation of a role's initial factors.
+# A candidate with at least this score goes to the beam search, which may still give it no role.
 LOWEST_MARGIN = -0.7
-MARGIN_SHARE = 0.5  # Of that margin, in the score of any role.
-COST = 1.0
+MARGIN_SHARE = 0.5  # The weight of that score in the score of having any role.
+COST = 1.0  # The margin required for each wrong role.
 _CORE = re.compile(r"(?i)a(?:rg)?([0-9])")
 
 
-class Arguments(Model[Record]):
-    def __init__(self, spec: dict[str, Any]) -> None:
+class ArgumentsSpec(base.HashedSpec):
+    roles: list[base.Name] = Field(default=[], max_length=MAX_ROLES - 1)  # Numbered from 1.
+    rank: base.Rank
+
+
+class Arguments(base.HashedModel[Record]):
+    spec: ArgumentsSpec
+    step_sizes = StepSizes(0.025)
+    dropout = base.Dropout(0.07, 0.02)
+
+    def __init__(self, spec: ArgumentsSpec) -> None:
+        self.roles = spec.roles
+        if len(set(self.roles)) != len(self.roles):
+            raise LowrankError("its roles are not distinct")
         super().__init__(spec)
-        roles = self.roles
-        if len({"", *roles}) != len(roles) + 1 or len(roles) >= MAX_ROLES:
-            raise LowrankError(f"the roles are not up to {MAX_ROLES - 1} different names")
-        self.start_parameters(STEP_SIZES)
 
     @classmethod
     def create(
         cls, sources: Collection[str], dense_features: int, rank: int, seed: int, words: int
     ) -> "Arguments":
+        """Make an untrained model that reads `sources`, for `words` words of training data."""
         templates = fit_templates(ARGUMENT_TEMPLATES, sources, TREE_ATTRIBUTES)
-        spec = {"templates": templates, "roles": [], "rank": rank, "bits": 22 + table_bits(words)}
-        model = cls({**spec, "dense_features": dense_features, "seed": seed})
-        start = model.random.normal(0, ROLE_SPREAD, whole_blocks(rank) * MAX_ROLES)
-        model.parameters.start_at(np.arange(-len(start), 0), start)
+        bits = 22 + base.extra_bits(words)
+        spec = ArgumentsSpec(
+            templates=templates, rank=rank, bits=bits, dense_features=dense_features, seed=seed
+        )
+        model = cls(spec)
+        factors = model.random.normal(0, ROLE_STD, whole_blocks(rank) * MAX_ROLES)
+        model.parameters.initialize(np.arange(-len(factors), 0), factors)
         return model
-
-    @property
-    def roles(self) -> list[str]:
-        """Numbered from 1."""
-        return self.spec["roles"]
 
     def lay_out(self) -> tuple[Record, int]:
         frame, layout = new_record(pairs.FRAME), Layout()
-        load_templates(frame["hasher"], pairs.KINDS, self.spec["templates"], COLUMNS)
-        size = 1 << whole_number(self.spec, "bits", 12, 26)
-        rank = whole_blocks(whole_number(self.spec, "rank", 0, MAX_RANK))
+        load_templates(frame["hasher"], pairs.KINDS, self.spec.templates, COLUMNS)
+        size = 1 << self.spec.bits
+        rank = whole_blocks(self.spec.rank)
         layout.take(size // 4)
-        frame["buckets"], frame["n_roles"] = size // 4, len(self.roles) + 1
+        frame["buckets"] = size // 4
+        frame["n_roles"] = len(self.roles) + 1
         layout.take_table(frame["by_role"], size, whole_blocks(len(self.roles) + 1), 0)
         for table in frame["factor_tables"]:
-            layout.take_table(table, size // 16, rank, self.dense_features)
+            layout.take_table(table, size // 16, rank, self.spec.dense_features)
         frame["role_factors"] = layout.take(rank * MAX_ROLES)
         for number, role in enumerate(self.roles, 1):
             frame["core"][number] = 1 << int(core[1]) if (core := _CORE.match(role)) else 0
@@ -90,9 +96,9 @@ class Arguments(Model[Record]):
         return found
 
     def learn(self, trees: Trees, predicates: Array, gold: Array, beam_size: int) -> float:
-        with self.workspace() as frame, dropping(frame["hasher"], DROPOUT, self.random):
+        with self.workspace() as frame, self.training(frame["hasher"]) as learner:
             frame["beam"] = min(beam_size, MAX_BEAM)
-            return _learn(frame, self.parameters.learner(), trees, predicates, gold)
+            return _learn(frame, learner, trees, predicates, gold)
 
 
 @kernel

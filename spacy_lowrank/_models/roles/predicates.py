@@ -1,18 +1,18 @@
 """The first two steps: which words are predicates, and which roleset each one has."""
 
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, LEMMA, hash_text
 from spacy_lowrank._features.hashing import HASHER, hash_part, load_words, weigh
 from spacy_lowrank._features.templates import Kind, fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models import base
 from spacy_lowrank._models.parsed import (
     COLUMNS,
     FIRST_CHILD,
@@ -24,8 +24,6 @@ from spacy_lowrank._models.parsed import (
 )
 from spacy_lowrank._models.roles.templates import PREDICATE_TEMPLATES
 
-STEP_SIZES = StepSizes(0.1)
-DROPOUT = Dropout(0.05, 0.02)
 NEW_LEMMA, _NO_PREDICATE, _UNKNOWN = -1, -2, -3  # In place of a roleset's number.
 _MOST_CHILDREN = 8
 _NUMBER_BITS = 10  # Of a roleset's context, these tell the part after the dot, such as 01 or LV.
@@ -39,7 +37,7 @@ KINDS = {
 _WORD, _SENSE = 0, 2  # Each is followed by the kind for its children.
 
 
-class Lexicon(NamedTuple):
+class SenseLexicon(NamedTuple):
     """An entry for each roleset that a lemma was seen with, sorted by the lemma's hash."""
 
     lemmas: Array
@@ -47,39 +45,40 @@ class Lexicon(NamedTuple):
     contexts: Array
 
 
-class Predicates(Model[Record]):
-    def __init__(self, spec: dict[str, Any]) -> None:
+class PredicatesSpec(base.HashedSpec):
+    rolesets: list[base.Name] = Field(default=[])
+    has_lemmas: bool  # Otherwise a word's rolesets are looked up by its form.
+
+
+class Predicates(base.HashedModel[Record]):
+    spec: PredicatesSpec
+    step_sizes = StepSizes(0.1)
+    dropout = base.Dropout(0.05, 0.02)
+
+    def __init__(self, spec: PredicatesSpec) -> None:
         super().__init__(spec)
-        if not all(type(name) is str and name for name in self.rolesets):
-            raise LowrankError("a roleset is empty, or is not a string")
-        self.start_parameters(STEP_SIZES)
-        self._key = LEMMA if spec["has_lemmas"] else FORM
+        self.rolesets = spec.rolesets
+        self._key = LEMMA if spec.has_lemmas else FORM
         self._set_lexicon(np.zeros(0, np.uint64))
 
     @classmethod
     def create(cls, sources: Collection[str], seed: int, words: int) -> "Predicates":
-        spec = {
-            "templates": fit_templates(PREDICATE_TEMPLATES, sources, TREE_ATTRIBUTES),
-            "rolesets": [],
-            "has_lemmas": "lemma" in sources,
-        }
-        return cls({**spec, "bits": 19 + table_bits(words), "dense_features": 0, "seed": seed})
-
-    @property
-    def rolesets(self) -> list[str]:
-        return self.spec["rolesets"]
+        """Make an untrained model that reads `sources`, for `words` words of training data."""
+        templates = fit_templates(PREDICATE_TEMPLATES, sources, TREE_ATTRIBUTES)
+        bits, has_lemmas = 19 + base.extra_bits(words), "lemma" in sources
+        return cls(PredicatesSpec(templates=templates, has_lemmas=has_lemmas, bits=bits, seed=seed))
 
     def lay_out(self) -> tuple[Record, int]:
         hasher = new_record(HASHER)
-        load_templates(hasher, KINDS, self.spec["templates"], COLUMNS)
-        return hasher, 1 << whole_number(self.spec, "bits", 8, 26)
+        load_templates(hasher, KINDS, self.spec.templates, COLUMNS)
+        return hasher, 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
         return {**super().arrays(), "lexicon": self._entries}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
-        self._set_lexicon(np.unique(arrays["lexicon"].astype(np.uint64)))
+        self._set_lexicon(np.unique(base.checked(arrays, "lexicon", np.uint64, -1)))
 
     def _set_lexicon(self, entries: Array) -> None:
         """An entry has the lemma in its upper half, and the roleset's number in the lower."""
@@ -88,7 +87,7 @@ class Predicates(Model[Record]):
         self.hashes = np.array([*map(_context, self.rolesets), 1], np.int64)
         rolesets = entries.astype(np.uint32).astype(np.int64)
         lemmas = (entries >> np.uint64(32)).astype(np.uint32)
-        self._lexicon = Lexicon(lemmas, rolesets, self.hashes[:-1][rolesets])
+        self._lexicon = SenseLexicon(lemmas, rolesets, self.hashes[:-1][rolesets])
 
     def observe(self, trees: Trees, rows: Array, rolesets: Sequence[str]) -> Array:
         """Note the rolesets of these words' lemmas, and return their numbers."""
@@ -129,8 +128,8 @@ class Predicates(Model[Record]):
         """From observed predicates. Of the other words, those that are known are none."""
         choices, senses = self._choices(trees, rows), np.where(is_known, _NO_PREDICATE, _UNKNOWN)
         senses[rows] = rolesets
-        with self.workspace() as hasher, dropping(hasher, DROPOUT, self.random):
-            return _learn(hasher, self.parameters.learner(), self._lexicon, trees, choices, senses)
+        with self.workspace() as hasher, self.training(hasher) as learner:
+            return _learn(hasher, learner, self._lexicon, trees, choices, senses)
 
 
 def _context(roleset: str) -> int:
@@ -170,7 +169,12 @@ def _find(hasher: Record, weights: Array, trees: Trees, is_predicate: Array) -> 
 
 @kernel
 def _choose(
-    hasher: Record, weights: Array, lexicon: Lexicon, trees: Trees, choices: Array, senses: Array
+    hasher: Record,
+    weights: Array,
+    lexicon: SenseLexicon,
+    trees: Trees,
+    choices: Array,
+    senses: Array,
 ) -> None:
     for sentence in range(len(trees.starts) - 1):
         start, end = _load(hasher, trees, sentence)
@@ -185,7 +189,12 @@ def _choose(
 
 @kernel
 def _learn(
-    hasher: Record, learner: Learner, lexicon: Lexicon, trees: Trees, choices: Array, senses: Array
+    hasher: Record,
+    learner: Learner,
+    lexicon: SenseLexicon,
+    trees: Trees,
+    choices: Array,
+    senses: Array,
 ) -> float:
     weights, links, losses = learner.weights, trees.links, 0.0
     for sentence in range(len(trees.starts) - 1):

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import COLUMN, GAP, IS_PUNCT, POS, Sentences, hash_text
+from spacy_lowrank._features.attributes import (
+    COLUMN,
+    GAP,
+    IS_PUNCT,
+    POS,
+    UNKNOWN,
+    Sentences,
+    hash_text,
+)
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.pieces import first_rows
 
@@ -31,7 +39,7 @@ def _is_abbreviation(attributes: Array) -> Array:
     return (attributes[:, _LAST_LETTER] == _PERIOD) & (attributes[:, IS_PUNCT] == 0)
 
 
-def cues_of(runs: Sentences, starts_line: Array | None) -> Array:
+def layout_cues(runs: Sentences, starts_line: Array | None) -> Array:
     """For the gap before each word. A line is full if the next word would not have fitted."""
     attributes, cues = runs.attributes, np.zeros(len(runs.attributes), np.int8)
     cues[1:] = ABBREVIATION * _is_abbreviation(attributes[:-1])
@@ -50,7 +58,7 @@ def cues_of(runs: Sentences, starts_line: Array | None) -> Array:
     return cues
 
 
-def laid_out(sentences: Sentences, starts: Array, random: np.random.Generator) -> Page:
+def random_layout(sentences: Sentences, starts: Array, random: np.random.Generator) -> Page:
     """As mail, lists and PDFs have it: wrapped, a sentence a line, or with headings.
 
     `starts` is as for the splitter. Some sentences lose their period, and some end in an
@@ -86,7 +94,9 @@ def laid_out(sentences: Sentences, starts: Array, random: np.random.Generator) -
     _wrap(attributes, limits, starts_line)
     runs = np.append(is_first[is_kept], True).nonzero()[0]
     page = sentences._replace(attributes=attributes, starts=runs)
-    return Page(page, starts[:-1][is_kept], cues_of(page, starts_line))
+    cues = layout_cues(page, starts_line)
+    cues[cues == 0] = UNKNOWN  # Only the gaps with a cue are learned from.
+    return Page(page, starts[:-1][is_kept], cues)
 
 
 def _last_abbreviations(attributes: Array) -> Array:

@@ -8,7 +8,7 @@ from spacy_lowrank._features.attributes import COLUMN, KNOWN, USUAL, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._learning.parameters import Parameters
 from spacy_lowrank._models.tagger.kernels import Guesses
-from spacy_lowrank._models.tagger.model import STEP_SIZES, Tagger
+from spacy_lowrank._models.tagger.model import Tagger
 
 _MOST_WORDS = 20_000_000  # An endless stream must not fill the memory.
 _CASED = COLUMN["cased"]
@@ -33,7 +33,7 @@ class HeldOutTags:
 
     @cached_property
     def _halves(self) -> list[Parameters]:
-        halves = [Parameters(self.tagger.parameters.size, STEP_SIZES) for _ in range(2)]
+        halves = [Parameters(self.tagger.parameters.size, Tagger.step_sizes) for _ in range(2)]
         for half in halves:
             half.restore(self.tagger.parameters.latest)
         return halves

@@ -62,8 +62,12 @@ class Guesses(NamedTuple):
 
     tags: Array  # int32
     runners_up: Array  # int32: the best tag of the second likeliest group, or UNKNOWN.
-    runner_up_chances: Array  # float32: that group's probability.
-    error_chances: Array  # float32: the probability of all tags but the best.
+    runner_up_probs: Array  # float32: that group's probability.
+    error_probs: Array  # float32: the probability of all tags but the best.
+
+    @classmethod
+    def zeros(cls, words: int) -> "Guesses":
+        return cls(*np.zeros((2, words), np.int32), *np.zeros((2, words), np.float32))
 
 
 @inline
@@ -139,18 +143,18 @@ def score_tags(lattice: Record, tagset: Tagset, needed_group: int, only: bool) -
 @inline
 def _record_guess(lattice: Record, tagset: Tagset, best: int, guesses: Guesses, row: int) -> None:
     tag = lattice.candidates[best]
-    guesses.tags[row], guesses.error_chances[row] = tag, 1 - lattice.chances[best]
-    guesses.runners_up[row], guesses.runner_up_chances[row] = UNKNOWN, 0
+    guesses.tags[row], guesses.error_probs[row] = tag, 1 - lattice.chances[best]
+    guesses.runners_up[row], guesses.runner_up_probs[row] = UNKNOWN, 0
     place = 0
-    while place < lattice.n_candidates and guesses.error_chances[row] > 0.01:
+    while place < lattice.n_candidates and guesses.error_probs[row] > 0.01:
         group, leader, mass = tagset.group[lattice.candidates[place]], place, 0.0
         while place < lattice.n_candidates and tagset.group[lattice.candidates[place]] == group:
             mass += lattice.chances[place]
             if lattice.chances[place] > lattice.chances[leader]:
                 leader = place
             place += 1
-        if group != tagset.group[tag] and mass > guesses.runner_up_chances[row]:
-            guesses.runners_up[row], guesses.runner_up_chances[row] = (
+        if group != tagset.group[tag] and mass > guesses.runner_up_probs[row]:
+            guesses.runners_up[row], guesses.runner_up_probs[row] = (
                 lattice.candidates[leader],
                 mass,
             )
@@ -191,7 +195,7 @@ def tag_sentences(
                     word, given = row - start + 1, np.int64(given_groups[row])
                     if not both_sides:
                         score_own(lattice, weights, sentences.vectors, row, word)
-                    elif guesses.error_chances[row] < _SECOND_LOOK or (
+                    elif guesses.error_probs[row] < _SECOND_LOOK or (
                         end < span[1] and row + 2 >= end
                     ):
                         continue
@@ -205,30 +209,30 @@ def tag_sentences(
 
 
 @unrolled_kernel
-def reconsider_tags(
+def rescore_tags(
     lattice: Record,
     weights: Array,
     tagset: Tagset,
     sentences: Sentences,
     tags: Array,
-    doubted: tuple[Array, Array, Array],
+    chosen: tuple[Array, Array, Array],
 ) -> None:
     """Give some words the tag with the best sum of our score and another model's.
 
-    `doubted` has their rows, the numbers of their sentences, and those scores for all tags, which
+    `chosen` has their rows, the numbers of their sentences, and those scores for all tags, which
     become the sums.
     """
-    for number in range(len(doubted[0])):
-        row, sentence, best = doubted[0][number], doubted[1][number], -np.inf
+    for number in range(len(chosen[0])):
+        row, sentence, best = chosen[0][number], chosen[1][number], -np.inf
         span = sentences.starts[sentence], sentences.starts[sentence + 1]
         load_words(lattice.hasher, sentences.attributes, row, row + 1, span[0], span[1])
         score_own(lattice, weights, sentences.vectors, row, 1)
         hash_tags(lattice, tagset, tags, (row, 1), span, True)
         add_tag_scores(lattice, weights, 1)
         for tag in range(len(tagset.group)):
-            doubted[2][number, tag] += _tag_score(lattice, tagset, tag)
-            if doubted[2][number, tag] > best:
-                best, tags[row] = doubted[2][number, tag], tag
+            chosen[2][number, tag] += _tag_score(lattice, tagset, tag)
+            if chosen[2][number, tag] > best:
+                best, tags[row] = chosen[2][number, tag], tag
 
 
 @inline

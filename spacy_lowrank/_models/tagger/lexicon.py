@@ -7,7 +7,6 @@ from spacy_lowrank._features.lexicon import Lexicon, look_up
 from spacy_lowrank._kernels.jit import Array, kernel
 
 _LEAST_SHARE = 0.05  # A rarer coarse tag is left out of a form's set.
-EMPTY = np.zeros((3, 0), np.uint32)
 
 
 def _describe(counts: dict[int, int], groups: list[int]) -> tuple[int, int]:

@@ -1,96 +1,101 @@
-"""The tagger: a coarse tag, a fine tag and morphology for each word, from the words alone."""
+"""The tagger, which predicts UPOS, XPOS and FEATS from the words alone."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
 from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
-from spacy_lowrank._models.base import Dropout, Model, dropping, table_bits, whole_number
+from spacy_lowrank._models import base
 from spacy_lowrank._models.tagger import kernels, lexicon
 from spacy_lowrank._models.tagger.kernels import LATTICE, MAX_TAGS, MAX_UNITS, Guesses
 from spacy_lowrank._models.tagger.tagset import FullTag, UnitNames, build_tagset, group_length
 from spacy_lowrank._models.tagger.templates import TAGGER_TEMPLATES
 from spacy_lowrank._scoring.rows import Layout
 
-STEP_SIZES = StepSizes(0.1, 1.0, 1.0)
-DROPOUT = Dropout(0.2, 0.15)
 FOLDS = 4
 FOLD_EPOCHS = 3
 
 
-def new_guesses(words: int) -> Guesses:
-    return Guesses(*np.zeros((2, words), np.int32), *np.zeros((2, words), np.float32))
+class TaggerSpec(base.HashedSpec):
+    tags: list[Annotated[FullTag, Field(strict=False)]]  # JSON has lists in place of tuples.
+    units: list[Annotated[list[str], Field(min_length=1)]]  # For each tag; see `tagset`.
+    group_length: int = Field(ge=0, le=1 << 30)  # See `tagset.group_length`.
+    expected_columns: list[list[str]] = Field(min_length=3, max_length=3)  # See `partial`.
+    most_units: int = Field(ge=1, le=MAX_UNITS)  # Further units share the weights of earlier ones.
 
 
-class Tagger(Model[Record]):
-    def __init__(self, spec: dict[str, Any]) -> None:
+class Tagger(base.HashedModel[Record]):
+    spec: TaggerSpec
+    step_sizes = StepSizes(0.1)
+    dropout = base.Dropout(0.2, 0.15)
+
+    def __init__(self, spec: TaggerSpec) -> None:
+        self._index_tags(spec)
         super().__init__(spec)
-        self._index_tags()
-        self.start_parameters(STEP_SIZES)
-        self._set_lexicon(lexicon.EMPTY)
+        self._set_lexicon(np.zeros((3, 0), np.uint32))
 
     @classmethod
     def create(
         cls, tags: list[FullTag], expected: list[list[str]], sentences: Sentences, seed: int
     ) -> "Tagger":
-        """`tags` come commonest first, and `expected` is from `partial.expected_columns`."""
+        """Make an untrained tagger for these training sentences.
+
+        tags (list[FullTag]): The distinct gold tags, commonest first.
+        expected (list[list[str]]): The result of `partial.expected_columns`.
+        """
         length = group_length(tags)
         units = list(map(UnitNames([], length).add, tags))
-        dense_features = sentences.vectors.shape[1]
         most_units = MAX_UNITS
-        if dense_features:  # Dense rows lie end to end and cannot widen later.
+        if sentences.vectors.shape[1]:  # The rows of dense features are packed, and cannot grow.
             needed = int(build_tagset(units, MAX_UNITS).units.max(initial=0))
             most_units = min(whole_blocks(needed + 8), MAX_UNITS)
-        spec = {
-            "templates": TAGGER_TEMPLATES,
-            "tags": [list(tag) for tag in tags],
-            "units": units,
-            "group_length": length,
-            "expected_columns": expected,
-            "most_units": most_units,
-            "bits": 22 + table_bits(len(sentences.attributes)),
-            "dense_features": dense_features,
-            "seed": seed,
-        }
+        spec = TaggerSpec(
+            templates=TAGGER_TEMPLATES,
+            tags=tags,
+            units=units,
+            group_length=length,
+            expected_columns=expected,
+            most_units=most_units,
+            bits=22 + base.extra_bits(len(sentences.attributes)),
+            dense_features=sentences.vectors.shape[1],
+            seed=seed,
+        )
         return cls(spec)
 
-    def _index_tags(self) -> None:
-        self.tags: list[FullTag] = [(pos, tag, morph) for pos, tag, morph in self.spec["tags"]]
-        if len(self.tags) > MAX_TAGS:
+    def _index_tags(self, spec: TaggerSpec) -> None:
+        if len(spec.tags) > MAX_TAGS:
             raise LowrankError(
                 f"There are more than {MAX_TAGS} combinations of UPOS, XPOS and FEATS. "
                 "Check that those columns hold tags, or remove features that vary by word."
             )
+        if len(spec.units) != len(spec.tags):
+            raise LowrankError("its tagger does not have one list of units for each tag")
+        self.tags = list(spec.tags)
         self.numbers = {tag: number for number, tag in enumerate(self.tags)}
-        units = self.spec["units"]
-        if len(units) != len(self.tags) or len(self.spec["expected_columns"]) != 3:
-            raise LowrankError("the tags' units or columns are malformed")
-        self.tagset = build_tagset(units, whole_number(self.spec, "most_units", 1, MAX_UNITS))
+        self.tagset = build_tagset(spec.units, spec.most_units)
         cells = np.array(self.tags, str).reshape(-1, 3)
         self._cells = np.unique(cells, return_inverse=True)[1].reshape(-1, 3).astype(np.int64)
 
     def lay_out(self) -> tuple[Record, int]:
-        layout, lattice = Layout(), new_record(LATTICE)
-        load_templates(lattice["hasher"], kernels.KINDS, self.spec["templates"])
+        lattice, layout = new_record(LATTICE), Layout()
+        load_templates(lattice["hasher"], kernels.KINDS, self.spec.templates)
         units = int(self.tagset.units[:, 1:].max(initial=0)) + 1
-        width = whole_blocks(self.spec["most_units"] if self.dense_features else units)
-        size = 1 << whole_number(self.spec, "bits", 8, 26)
-        layout.take_table(lattice["table"], size, width, self.dense_features)
+        width = whole_blocks(self.spec.most_units if self.spec.dense_features else units)
+        layout.take_table(lattice["table"], 1 << self.spec.bits, width, self.spec.dense_features)
         return lattice, layout.size
 
     def add_tags(self, tags: Iterable[FullTag]) -> None:
+        """Add the tags that are new. Raise a LowrankError if there would be too many."""
         if new := [tag for tag in dict.fromkeys(tags) if tag not in self.numbers]:
-            names = UnitNames(
-                self.spec["units"], whole_number(self.spec, "group_length", 0, 1 << 30)
-            )
-            self.spec["tags"] += map(list, new)
-            self.spec["units"] += map(names.add, new)
-            self._index_tags()
+            self.spec.tags += new
+            self.spec.units += map(UnitNames(self.spec.units, self.spec.group_length).add, new)
+            self._index_tags(self.spec)
             self.forget_workspaces()
 
     def arrays(self) -> dict[str, Array]:
@@ -98,78 +103,83 @@ class Tagger(Model[Record]):
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
-        saved = arrays["lexicon"]
-        if saved.ndim != 2 or len(saved) != 3 or saved.dtype != np.uint32:
-            raise LowrankError("the lexicon does not have three rows of hashes")
+        saved = base.checked(arrays, "lexicon", np.uint32, 3, -1)
         if (saved[0, 1:] <= saved[0, :-1]).any():
-            raise LowrankError("the lexicon is not in order")
+            raise LowrankError("its tagger's lexicon is not sorted")
         self._set_lexicon(saved)
 
     def _set_lexicon(self, table: Array) -> None:
         self.lexicon, self._index = table, lexicon.index_of(table)
 
     def learn_lexicon(self, sentences: Sentences, gold: Array) -> None:
-        """Build the lexicon, and give these words the entries that they would have without them."""
+        """Build the lexicon from the gold tags, and give the words their leave-one-out entries."""
         forms = sentences.attributes[:, FORM]
         table, entries = lexicon.build_lexicon(forms, gold, self.tagset.group)
         self._set_lexicon(table)
         sentences.attributes[:, KNOWN : USUAL + 1] = entries
 
     def look_up(self, sentences: Sentences) -> None:
+        """Set the words' attributes `known` and `usual` from the lexicon."""
         lexicon.fill_entries(self.lexicon, self._index, sentences.attributes)
 
     def tag(
         self, sentences: Sentences, given_groups: Array | None = None, weights: Array | None = None
     ) -> Guesses:
-        """Tag words that were looked up. A "sentence" here may be any run of words."""
+        """Tag runs of words of any length, after `look_up`.
+
+        given_groups (Array | None): For each word, the coarse tag to keep, or UNKNOWN.
+        weights (Array | None): Weights to use in place of the model's own.
+        """
         self.check_input(sentences)
         if not self.tags:
             raise LowrankError("The tagger has no tags yet. Train it on tagged sentences first.")
         words = len(sentences.attributes)
-        guesses = new_guesses(words)
+        guesses = Guesses.zeros(words)
         given = np.full(words, UNKNOWN, np.int16) if given_groups is None else given_groups
         weights = self.parameters.averaged if weights is None else weights
         with self.workspace() as lattice:
             kernels.tag_sentences(lattice, weights, self.tagset, sentences, given, guesses)
         return guesses
 
-    def reconsider(self, sentences: Sentences, tags: Array, rows: Array, scores: Array) -> None:
-        """Choose the `tags` of some rows again, adding our log-odds for all tags to `scores`."""
+    def rescore(self, sentences: Sentences, tags: Array, rows: Array, scores: Array) -> None:
+        """Tag some words again, together with another model.
+
+        tags (Array): The tags of all words. Those in `rows` are replaced with the best ones.
+        scores (Array): The other model's log-odds, `[place in rows, tag]`. Ours are added to them.
+        """
         self.check_input(sentences)
-        doubted = rows, sentences.starts.searchsorted(rows, "right") - 1, scores
+        chosen = rows, sentences.starts.searchsorted(rows, "right") - 1, scores
         with self.workspace() as lattice:
             weights = self.parameters.averaged
-            kernels.reconsider_tags(lattice, weights, self.tagset, sentences, tags, doubted)
+            kernels.rescore_tags(lattice, weights, self.tagset, sentences, tags, chosen)
 
     def learn(
         self, parameters: Parameters, sentences: Sentences, tags: Array, order: Array
     ) -> float:
-        """Teach our parameters, or others like them, from the sentences in `order`.
+        """Train the model's parameters, or a fold's, on the sentences in `order`; return the loss.
 
-        `tags` has three rows: each word's gold tag, a bit for each of its cells that is only a
-        guess, and the tag that its neighbours see.
+        `tags` has three rows: each word's gold tag, a bit for each of that tag's columns that the
+        treebank lacks, and the tag that the word's neighbours see.
         """
         self.check_input(sentences)
-        with self.workspace() as lattice, dropping(lattice["hasher"], DROPOUT, self.random):
-            learner = parameters.learner()
+        with self.workspace() as lattice, self.training(lattice["hasher"], parameters) as learner:
             return kernels.learn_tags(
                 lattice, learner, self.tagset, self._cells, sentences, order, tags
             )
 
     def jackknife(self, sentences: Sentences, gold: Array) -> Guesses:
-        """Tag each sentence with weights learned from the other folds."""
+        """Tag each sentence with weights that were trained on the other folds."""
         folds = sentences.folds(FOLDS)
-        guesses = new_guesses(len(sentences.attributes))
+        guesses = Guesses.zeros(len(sentences.attributes))
         usual = sentences.attributes[:, USUAL].astype(np.int32) - 1
         for fold in range(FOLDS):
-            parameters = Parameters(self.parameters.size, STEP_SIZES)
+            parameters = Parameters(self.parameters.size, self.step_sizes)
             tags = np.vstack([gold, usual.clip(0)])
             for _ in range(FOLD_EPOCHS):
                 order = self.random.permutation(np.flatnonzero(folds != fold))
                 self.learn(parameters, sentences, tags, order)
             held_out, rows = sentences.select(np.flatnonzero(folds == fold))
-            for column, found in zip(
-                guesses, self.tag(held_out, None, parameters.averaged), strict=True
-            ):
-                column[rows] = found
+            found = self.tag(held_out, None, parameters.averaged)
+            for column, values in zip(guesses, found, strict=True):
+                column[rows] = values
         return guesses

@@ -1,7 +1,7 @@
 """The segmenter: where tokens start, in a script with or without spaces."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from spacy_lowrank._features.lexicon import FOLDS, Lexicon
 from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Pinned, new_record
 from spacy_lowrank._learning.parameters import StepSizes
-from spacy_lowrank._models.base import Dropout, Model, checked, dropping, whole_number
+from spacy_lowrank._models import base
 from spacy_lowrank._models.tokenizer import kernels
 from spacy_lowrank._models.tokenizer.characters import (
     CUT,
@@ -25,8 +25,6 @@ from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
 from spacy_lowrank._models.tokenizer.hints import Hints, room_for
 from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
 
-STEP_SIZES = StepSizes(0.1)
-DROPOUT = Dropout(0.0, 0.15)
 EPOCHS = 10
 _NOISE = 0.001  # The share of a kind of gap that may go against its verdict.
 _FEWEST_GAPS = 100  # That it takes for a verdict against the hint.
@@ -40,11 +38,18 @@ class CutText(NamedTuple):
     folds: Array
 
 
-class Segmenter(Model[Pinned]):
-    def __init__(self, spec: dict[str, Any]) -> None:
+class SegmenterSpec(base.HashedSpec):
+    pattern: str  # A regular expression for words, whose matches are the hints.
+
+
+class Segmenter(base.HashedModel[Pinned]):
+    spec: SegmenterSpec
+    step_sizes = StepSizes(0.1)
+    dropout = base.Dropout(features=0.15)
+
+    def __init__(self, spec: SegmenterSpec) -> None:
         super().__init__(spec)
-        self.start_parameters(STEP_SIZES)
-        self.lexicon, self._hints = Lexicon(), Hints(spec["pattern"])
+        self.lexicon, self._hints = Lexicon(), Hints(spec.pattern)
         self._words = np.zeros(1, np.uint32)
         self._verdicts = np.resize(
             np.array([NO_CUT, CUT] * 2 + [CUT] * 4, np.uint8), kernels.N_VERDICTS
@@ -53,13 +58,15 @@ class Segmenter(Model[Pinned]):
     @classmethod
     def create(cls, seed: int) -> "Segmenter":
         """Until it has learned, it follows the hints."""
-        spec = {"templates": SEGMENTER_TEMPLATES, "pattern": WORD_PATTERN, "bits": 20}
-        return cls({**spec, "dense_features": 0, "seed": seed})
+        spec = SegmenterSpec(
+            templates=SEGMENTER_TEMPLATES, pattern=WORD_PATTERN, bits=20, seed=seed
+        )
+        return cls(spec)
 
     def lay_out(self) -> tuple[Pinned, int]:
         chart = new_record(kernels.SEGMENTER_CHART)
-        load_templates(chart["hasher"], kernels.KINDS, self.spec["templates"], kernels.COLUMN)
-        return Pinned.of(chart), 1 << whole_number(self.spec, "bits", 8, 26)
+        load_templates(chart["hasher"], kernels.KINDS, self.spec.templates, kernels.COLUMN)
+        return Pinned.of(chart), 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
         own: dict[str, Array] = {"verdicts": self._verdicts, "words": self._words}
@@ -67,7 +74,7 @@ class Segmenter(Model[Pinned]):
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
-        self._verdicts = checked(arrays, "verdicts", self._verdicts)
+        self._verdicts = base.checked(arrays, "verdicts", np.uint8, kernels.N_VERDICTS)
         self.lexicon.restore(arrays)
         self._words = np.union1d(arrays["words"].astype(np.uint32), self._words[:1])
 
@@ -108,10 +115,10 @@ class Segmenter(Model[Pinned]):
         is_kept = (is_last > 0) & (is_asked | (is_open == kernels.ASK))
         self.lexicon.add(keys[is_kept], 1 << folds[is_kept] % FOLDS)
         kernels.match_lexicon(pieces, self.lexicon.table, folds % FOLDS)
-        with self.workspace() as (chart, _), dropping(chart["hasher"], DROPOUT, self.random):
+        with self.workspace() as (chart, _), self.training(chart["hasher"]) as learner:
             for _ in range(EPOCHS):
                 order = self.random.permutation(np.flatnonzero(is_asked))
-                kernels.learn_cuts(chart["hasher"], self.parameters.learner(), pieces, order)
+                kernels.learn_cuts(chart["hasher"], learner, pieces, order)
 
     def _judge_gaps(self, codes: Array, hints: Array, cuts: Array) -> None:
         counts = np.zeros((kernels.N_VERDICTS, 2), np.int64)
