@@ -7,11 +7,12 @@ and of the last two, and the caller sees to it that they don't overflow.
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from spacy_lowrank._kernels.cpu import linux_reports_dot_products, llvm_features
 from spacy_lowrank._kernels.simd import LANES, Lanes, address, spread
 
 _BYTE, _HALF, _WHOLE = ir.IntType(8), ir.IntType(16), ir.IntType(32)
@@ -37,28 +38,31 @@ def _by_avx2(builder: Any, name: str, element: Any, result: Any, *operands: Any)
     return _pick(builder, low, high, range(2 * wanted.count))
 
 
-def _features(context: Any) -> set[str]:
-    return set(context.codegen().magic_tuple()[2].split(","))
+def _dot_product_lanes() -> int:
+    """The lanes of the CPU's instruction that adds up four products, or 0 if it has none."""
+    for feature, count in (("avx512vnni", 16), ("avxvnni", 8), ("dotprod", 4)):
+        if feature in llvm_features():
+            return count
+    return 4 if linux_reports_dot_products() else 0
 
 
-def _dot_product(context: Any) -> tuple[str, int] | None:
-    """LLVM's name for the instruction that adds up four products, and its lanes."""
-    triple, cpu, _ = context.codegen().magic_tuple()
-    features = _features(context)
-    if not features.isdisjoint(("+avx512vnni", "+avxvnni")):
-        count = LANES if "+avx512vnni" in features else LANES // 2
-        return f"llvm.x86.avx512.vpdpbusd.{32 * count}", count
-    # macOS lists no features, and all of its ARM CPUs have this one.
-    if "+dotprod" in features or (triple.startswith("arm64") and cpu.startswith("apple-m")):
-        return "llvm.aarch64.neon.sdot.v4i32.v16i8", 4
-    return None
-
-
-def _by_dot_products(builder: Any, name: str, count: int, *operands: Any) -> Any:
-    """The sums, the inputs and the weights, `count` lanes at a time."""
+def _dot_product_instruction(module: Any, count: int) -> Any:
     wholes = ir.VectorType(_WHOLE, count)
-    kinds = [wholes, *[ir.VectorType(_BYTE, 4 * count) if "neon" in name else wholes] * 2]
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(wholes, kinds), name)
+    if count > 4:
+        kind, name = ir.FunctionType(wholes, [wholes] * 3), f"llvm.x86.avx512.vpdpbusd.{32 * count}"
+        return cgutils.get_or_insert_function(module, kind, name)
+    kind = ir.FunctionType(wholes, [wholes, *[ir.VectorType(_BYTE, 16)] * 2])
+    if "dotprod" in llvm_features():
+        return cgutils.get_or_insert_function(module, kind, "llvm.aarch64.neon.sdot.v4i32.v16i8")
+    # LLVM aborts at the intrinsic of a feature that it doesn't know the CPU to have.
+    binding.initialize_native_asmparser()
+    return ir.InlineAsm(kind, ".arch_extension dotprod; sdot $0.4s, $2.16b, $3.16b", "=w,0,w,w")
+
+
+def _by_dot_products(builder: Any, count: int, *operands: Any) -> Any:
+    """The sums, the inputs and the weights, `count` lanes at a time."""
+    function = _dot_product_instruction(builder.module, count)
+    kinds = function.function_type.args
     parts = []
     for start in range(0, LANES, count):
         picked = (_pick(builder, v, v, range(start, start + count)) for v in operands)
@@ -72,7 +76,7 @@ def _by_dot_products(builder: Any, name: str, count: int, *operands: Any) -> Any
 @intrinsic
 def has_wide_sums(typing: Any) -> Any:
     """Whether a row of lanes is one register, and one instruction multiplies into it."""
-    return types.boolean(), lambda context, *_: ir.IntType(1)("+avx512vnni" in _features(context))
+    return types.boolean(), lambda *_: ir.IntType(1)(_dot_product_lanes() == LANES)
 
 
 def _signed_halves(builder: Any, values: Any) -> tuple[Any, Any]:
@@ -97,9 +101,9 @@ def add_byte_products(typing: Any, sums: Any, weights: Any, inputs: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         fours = spread(context, builder, args[2], inputs, _SUMS)
-        if instruction := _dot_product(context):
-            return _by_dot_products(builder, *instruction, args[0], fours, args[1])
-        if "+avx2" in _features(context):
+        if count := _dot_product_lanes():
+            return _by_dot_products(builder, count, args[0], fours, args[1])
+        if "avx2" in llvm_features():
             products = _by_avx2(builder, "pmadd.ub.sw", _BYTE, _HALF, fours, args[1])
         else:
             products = _portably(builder, fours, args[1])
@@ -113,9 +117,9 @@ def joined(typing: Any, sums: Any) -> Any:
     """Each lane's two sums as one of 32 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if _dot_product(context):
+        if _dot_product_lanes():
             return args[0]
-        if "+avx2" in _features(context):
+        if "avx2" in llvm_features():
             return _by_avx2(builder, "pmadd.wd", _HALF, _WHOLE, args[0], _WHOLES([0x10001] * LANES))
         halves = builder.bitcast(args[0], _HALVES)
         pairs = (_pick(builder, halves, halves, range(first, 2 * LANES, 2)) for first in range(2))
