@@ -25,6 +25,8 @@ from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 from numba.misc.appdirs import user_cache_dir
 
+from spacy_lowrank._kernels.cpu import linux_reports_dot_products
+
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from spacy_lowrank([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _DIGEST_BYTES = 32
@@ -62,13 +64,26 @@ def _source_stamp(path: Path) -> str:
     return hashlib.sha256(b"".join(digest for digest, _ in reached.values())).hexdigest()
 
 
+@cache
+def _build_stamp() -> str:
+    """A digest of all the package's code where it has no sources, as in a frozen program."""
+    digest = hashlib.sha256()
+    for path in (Path(sys.executable), *sorted(_PACKAGE.rglob("*.pyc"))):
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                digest.update(block)
+    return digest.hexdigest()
+
+
 def _folders() -> list[Path]:
     """Kernels are read from any of these, and written to the first that takes them."""
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR)]
     own = Path(user_cache_dir("spacy-lowrank", appauthor=False))
+    # A frozen program may be unpacked anew for each launch, or be signed.
+    in_package = [] if getattr(sys, "frozen", False) else [_PACKAGE / "__pycache__"]
     # Without a home folder, the path still starts with a tilde.
-    return [_PACKAGE / "__pycache__", *([own] if own.is_absolute() else [])]
+    return [*in_package, *([own] if own.is_absolute() else [])]
 
 
 @cache
@@ -93,13 +108,14 @@ class Names:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.stem = f"{function.__module__}.{function.__name__}"
         try:  # Read on import, since an upgrade may replace the files before the first call.
-            self._stamp = _source_stamp(Path(function.__code__.co_filename))
+            self._stamp = _source_stamp(Path(function.__globals__["__file__"]).with_suffix(".py"))
         except OSError:
-            self._stamp = uuid.uuid4().hex
+            self._stamp = _build_stamp()
 
     def symbol(self, *arg_types: Any) -> str:
         versions = (numba.__version__, sys.version, numba.config.BOUNDSCHECK)
-        key = (self._stamp, arg_types, _codegen().magic_tuple(), versions)
+        cpu = (_codegen().magic_tuple(), linux_reports_dot_products())
+        key = (self._stamp, arg_types, cpu, versions)
         return f"{self.stem}.{hashlib.sha256(str(key).encode()).hexdigest()[:24]}"
 
 

@@ -1,6 +1,7 @@
 """The kernel cache, on a copy of its machinery with two toy kernels."""
 
 import ast
+import compileall
 import os
 import shutil
 import subprocess
@@ -41,7 +42,7 @@ def toys(tmp_path: Path) -> Path:
     folder = tmp_path / "spacy_lowrank" / "toys"
     folder.mkdir(parents=True)
     (folder.parent / "_kernels").mkdir()
-    for name in ("__init__.py", "jit.py", "cache.py", "compiler.py", "lowering.py"):
+    for name in ("__init__.py", "jit.py", "cache.py", "cpu.py", "compiler.py", "lowering.py"):
         shutil.copy(PACKAGE / "_kernels" / name, folder.parent / "_kernels")
     for name in ("_errors.py", "_collector.py"):
         shutil.copy(PACKAGE / name, folder.parent)
@@ -103,6 +104,22 @@ def test_a_read_only_install_caches_in_the_home_folder(toys):
     (toys.parent / "__pycache__").touch()
     assert "NUMBA_CACHE_DIR" not in run(toys)[1]
     assert len(list((toys.parents[1] / "home").rglob("*.nbc"))) == 3  # With the wrapper.
+
+
+def test_a_frozen_program_without_sources_compiles_once_for_each_build(toys):
+    def build(callee):
+        (toys / "callee.py").write_text(callee)
+        compileall.compile_dir(toys.parent, legacy=True, quiet=1)
+        for source in list(toys.parent.rglob("*.py")):
+            source.unlink()
+
+    freeze = "import sys; sys.frozen = True"
+    build(CALLEE)
+    assert "compiling" in run(toys, freeze)[1]
+    assert run(toys, freeze) == (1234568, "")
+    assert not list(toys.parent.rglob("*.nbc"))
+    build(CALLEE.replace("1234567", "5"))
+    assert run(toys, freeze)[0] == 6
 
 
 def test_no_cache_folder_is_made_under_a_literal_tilde(monkeypatch):
