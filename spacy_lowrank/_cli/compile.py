@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from spacy_lowrank._cli import second_compiler
     from spacy_lowrank._kernels import cache
     from spacy_lowrank._runner.pipelines import PARSER_FACTORY, find_component, load_pipeline
 
@@ -27,6 +28,7 @@ def run(args: argparse.Namespace) -> None:
         settings |= {"bundled_roles": True, "clear_labels": True}
     for model in [args.model] if args.model else map(str, BUNDLED.values()):
         nlp = load_pipeline(model, settings)
+        second_compiler.start_if_useful(nlp)
         docs = list(nlp.pipe(_jumbled_texts()))
         if name := find_component(nlp, PARSER_FACTORY):
             parser: Any = nlp.get_pipe(name)

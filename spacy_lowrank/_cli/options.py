@@ -110,9 +110,12 @@ def model_name(args: argparse.Namespace) -> str | None:
 
 def load_model(args: argparse.Namespace) -> "Language":
     """The pipeline that -m names, with the options that change it."""
+    from spacy_lowrank._cli import second_compiler
     from spacy_lowrank._runner.pipelines import load_pipeline
 
-    return load_pipeline(model_name(args), model_settings(args))
+    nlp = load_pipeline(model_name(args), model_settings(args))
+    second_compiler.start_if_useful(nlp)
+    return nlp
 
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:

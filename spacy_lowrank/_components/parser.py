@@ -19,7 +19,6 @@ from spacy_lowrank._analysis.confidence import Arcs, confidences
 from spacy_lowrank._analysis.local_optima import count_optima
 from spacy_lowrank._analysis.open_chart import open_chart
 from spacy_lowrank._analysis.unique_labels import make_unique
-from spacy_lowrank._components import second_compiler
 from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._components.docs import (
     arc_labels,
@@ -39,7 +38,6 @@ from spacy_lowrank._components.docs.retagging import Retagging
 from spacy_lowrank._components.docs.sentences import find_sentences, learn_sentences, token_arcs
 from spacy_lowrank._components.saving import loading
 from spacy_lowrank._components.table import idle_settings
-from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._decoders.table import mismatch_warnings
 from spacy_lowrank._errors import LowrankError
@@ -213,8 +211,6 @@ class LowrankParser(LowrankPipe):
             raise LowrankError("its network and its labeler have different labels")
 
     def _load(self, data: bytes, source: str) -> None:
-        if runs_in_one_kernel(SearchOptions(*_search_settings(self.cfg))):
-            second_compiler.start_if_useful()
         super()._load(data, source)
         self._calibration_set = None
 

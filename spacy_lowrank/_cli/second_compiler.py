@@ -1,0 +1,91 @@
+"""On a machine's first run of a command, a second process compiles the search and the labeler.
+
+Those are two fifths of the compile time, and a parse needs them last. The two processes share only
+the disk cache, so if the second is late or fails, the first compiles those kernels as usual.
+Only the command line does this: loading a model in someone's program must not start a process.
+"""
+
+import atexit
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
+from spacy_lowrank._decoders.search import SEARCH, SearchOptions
+from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
+from spacy_lowrank._kernels.cache import can_save
+from spacy_lowrank._kernels.jit import is_compiled, new_record
+from spacy_lowrank._models.labeler.kernels import label_sentences
+from spacy_lowrank._models.labeler.viterbi import LABEL_CHART
+from spacy_lowrank._models.parser.kernels import climb_sentences
+from spacy_lowrank._scoring.chart import CHART
+
+_PROGRAM = (
+    f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as own; own.compile_kernels()"
+)
+_MEMORY_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MIN_MEMORY_BYTES = 1 << 30
+
+
+def _empty_calls() -> list[tuple[Any, tuple[Any, ...]]]:
+    """Each kernel, with arguments of the types that a parse passes, but without sentences."""
+    floats = np.zeros((0, 0), "f4")
+    weights = np.zeros(0, "i1")
+    heads = np.zeros(0, "i4")
+    words = Sentences(np.zeros((0, len(ATTRIBUTES)), "u4"), np.zeros(1, "i8"), floats, floats)
+    allowed = np.zeros((0, 0, 0), "i2")
+    return [
+        (climb_sentences, (new_record(CHART), new_record(SEARCH), weights, words, heads)),
+        (label_sentences, (new_record(LABEL_CHART), weights, allowed, words, heads, heads, 0.0)),
+    ]
+
+
+def compile_kernels() -> None:
+    for function, args in _empty_calls():
+        function(*args)
+
+
+def _has_spare_core_and_memory() -> bool:
+    for file in _MEMORY_LIMIT_FILES:  # A small container would be killed for using more.
+        with suppress(OSError, ValueError):
+            if int(Path(file).read_text()) < _MIN_MEMORY_BYTES:
+                return False
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return cores > 1
+
+
+def _uses_the_kernels(nlp: Any) -> bool:  # Untyped, to spare the second process spaCy's import.
+    return any(
+        runs_in_one_kernel(SearchOptions(*(config[name] for name in SearchOptions._fields)))
+        for config in map(nlp.get_pipe_config, nlp.pipe_names)
+        if config["factory"] == "lowrank_parser"
+    )
+
+
+def start_if_useful(nlp: Any) -> subprocess.Popen[bytes] | None:
+    """Start the process if this pipeline will need its kernels. It is killed when ours exits."""
+    if getattr(sys, "frozen", False):  # Then the executable is not Python.
+        return None
+    if is_compiled(*_empty_calls()[0]) or not _uses_the_kernels(nlp):
+        return None
+    if not (_has_spare_core_and_memory() and can_save()):
+        return None
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"NUMBA_CACHE_DIR": numba.config.CACHE_DIR},
+        )
+    except OSError:
+        return None
+    atexit.register(process.wait)
+    atexit.register(process.kill)
+    return process
