@@ -1,14 +1,19 @@
 """The bundled English pipelines, on sentences such as a new user types."""
 
 import csv
+import json
+import re
 from collections import Counter
 
 import pytest
+import srsly
 
 import spacy_lowrank
 from spacy_lowrank._cli import main
-from spacy_lowrank._data_files import BUNDLED
+from spacy_lowrank._data_files import BUNDLED, BUNDLED_ROLES
+from spacy_lowrank._models import storage
 
+HEADER_START = 60  # As in docs/model-format.md. Loading would hide what migration removes.
 MOST_MISSES = {"default": (8, 3), "fast": (15, 5)}  # Of all 100, and of a domain's 20.
 
 
@@ -107,3 +112,43 @@ def test_the_added_components_take_spacys_arguments_too():
         assert nlp.get_pipe("lowrank_parser").cfg["restarts"] == 3
     nlp = spacy_lowrank.load(size="fast", labels="clear", exclude=["clear_labels"])
     assert "clear_labels" not in nlp.component_names
+
+
+@pytest.mark.parametrize(
+    ("text", "lemmas"),
+    [
+        ("Daniel and Kay called Mark.", "Daniel and Kay call Mark ."),
+        ("The mean was five.", "the mean be five ."),
+        ("He leaned over it.", "he lean over it ."),
+        ("Her face looked wan.", "her face look wan ."),
+        ("Jan studies AI.", "Jan study AI ."),
+        ("I wanna go but dont, so I won't.", "I want to go but do not , so I will not ."),
+        ("I ca n't go", "I can not go"),
+    ],
+)
+def test_no_word_gets_another_words_lemma(nlp, text, lemmas):
+    assert [token.lemma_ for token in nlp(text)] == lemmas.split()
+
+
+def strings_in(value):
+    if isinstance(value, bytes) and value.startswith(storage.MAGIC):
+        value = json.JSONDecoder().raw_decode(value[HEADER_START:].decode("latin-1"))[0]
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        return [text for inner in value for text in strings_in(inner)]
+    return [value] if isinstance(value, str) else []
+
+
+def test_the_models_store_no_address_phone_number_or_name(size):
+    folder = BUNDLED[size]
+    files = [path.read_bytes() for path in (*folder.glob("*/model"), BUNDLED_ROLES / "model")]
+    tokenizer = srsly.msgpack_loads((folder / "tokenizer").read_bytes())["lowrank_models"]
+    vocab = json.loads((folder / "vocab/strings.json").read_text())
+    stored = {text for text in strings_in([*files, tokenizer, vocab]) if "(?" not in text}
+    assert {"went", "nsubj", "say.01"} <= stored
+    address = re.compile(r"\w@\w|://|www\.|\w\w\.(com|org|net|edu|url)\b|[1-9]\d\d\W?\d{3}[1-9]")
+    assert not list(filter(address.search, stored))
+    # A name has a capital before a small letter, and none of the signs of a tag's features.
+    capitalized = re.compile(r"[\w'-]*[A-Z][a-z][\w'-]*")
+    assert set(filter(capitalized.fullmatch, stored)) <= {"Good"}

@@ -23,44 +23,61 @@ from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._features.typesetting import plain_word
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models import pieces
+from spacy_lowrank._models.rewriter import corrections
+from spacy_lowrank._models.rewriter.edits import lower
 from spacy_lowrank._models.rewriter.model import Rewriter
 from spacy_lowrank._models.rewriter.templates import LEMMA_TEMPLATES
+from spacy_lowrank._sentences.remainder import misc_of
 
-_READ = [attrs.ORTH, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
-_TAGS, _LEMMA = slice(1, 4), 4
+_READ = [attrs.ORTH, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA, attrs.SPACY]
+_TAGS, _LEMMA, _SPACE = slice(1, 4), 4, 5
+# A row of the cache: the lemma's hash, and what kind of token it is for.
+_HASH, _KIND = range(2)
+_NO_WORD, _WORD, _CLITIC, _AMBIGUOUS_PART = range(4)
 _MOST_CACHED = 100_000
 _UNTAGGED_SHARE = 0.1  # Of the words in training, so that it also works on Docs without tags.
 
 
-class _Found:
-    """The lemmas of the words and tags that were met."""
+class _LemmaCache:
+    """The lemmas of the words and tags that were met, by a hash of both."""
 
     def __init__(self, vocab: Vocab) -> None:
-        self.hashes, self.texts = RowCache(1, np.uint64), dict[int, str]()
-        self._holder: Vocab | None = vocab  # As long as it has all of them for good.
+        self.rows = RowCache(2, np.uint64)
+        self.texts: dict[int, str] = {}
+        self._holder: Vocab | None = vocab  # As long as it has all of the lemmas for good.
 
-    def note(self, lemmas: list[str], vocab: Vocab) -> Array:
+    def add(self, lemmas: list[str], vocab: Vocab) -> list[int]:
+        """Remember new lemmas, and return their hashes."""
         if vocab is not self._holder or vocab.in_memory_zone:  # type: ignore[attr-defined]
             self._holder = None
         keys = list(map(vocab.strings.add if self._holder is vocab else get_string_id, lemmas))
         self.texts.update(zip(keys, lemmas, strict=True))
-        return np.array(keys, np.uint64)[:, None]
+        return keys
 
-    def add_to(self, vocab: Vocab, keys: Array) -> None:
+    def add_to_vocab(self, vocab: Vocab, keys: Array) -> None:
         if vocab is not self._holder:
-            for key in set(keys.tolist()):
+            for key in self.texts.keys() & keys.tolist():
                 vocab.strings.add(self.texts[key])
 
 
 class Lemmatized(NamedTuple):
     lemmas: Array | None  # A hash for each token.
-    found: _Found
-    given: Array  # The hashes of those that were set.
+    cache: _LemmaCache
+    given: Array  # The hashes of the lemmas that were set already.
 
 
 def _decomposed(text: str) -> str:
     """An edit can then take an accent off any letter, or change part of a Korean syllable."""
     return unicodedata.normalize("NFD", text)
+
+
+def _is_joined(may_end: Array, may_start: Array, has_space: Array, doc_starts: Array) -> Array:
+    """Which tokens are in a pair with no space between, whose first may end and second start."""
+    is_seam = np.zeros(len(has_space) + 1, bool)
+    is_seam[1:-1] = may_end[:-1] & may_start[1:] & (has_space[:-1] == 0)
+    is_seam[doc_starts] = False
+    return is_seam[:-1] | is_seam[1:]
 
 
 class LowrankLemmatizer(LowrankPipe):
@@ -71,7 +88,7 @@ class LowrankLemmatizer(LowrankPipe):
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
-        self._found: _Found | None = None
+        self._cache: _LemmaCache | None = None
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -82,54 +99,65 @@ class LowrankLemmatizer(LowrankPipe):
 
     def _add_strings(self, vocab: Vocab) -> None:
         """It has no labels to add, but new models have come."""
-        self._found = None
+        self._cache = None
+
+    def _check_loaded(self) -> None:
+        if not all(isinstance(form, str) for form in self._facts["contraction_parts"]):
+            raise LowrankError("its parts of contractions are malformed")
 
     def predict(self, docs: Iterable[Doc]) -> Lemmatized:
         rewriter, docs = self._models["rewriter"], list(docs)
         tokens = token_structs.read(docs, _READ)
-        if (found := self._found) is None or len(found.texts) > _MOST_CACHED:
-            found = self._found = _Found(self.vocab)
+        if (cache := self._cache) is None or len(cache.texts) > _MOST_CACHED:
+            cache = self._cache = _LemmaCache(self.vocab)
         if not self._facts["has_data"]:
-            return Lemmatized(None, found, tokens[:, _LEMMA])
+            return Lemmatized(None, cache, tokens[:, _LEMMA])
         tokens[:, 0] = arrays.read_multiwords(docs, tokens[:, 0])[1]
 
         def lemmatize(rows: Array) -> Array:
             typeset = map(arrays.strings_of(docs), tokens[rows, 0].tolist())
             words = [plain_word(word) or word for word in typeset]
+            kinds = [_WORD if any(map(str.isalpha, word)) else _NO_WORD for word in words]
             changed = rewriter.rewrite(list(map(_decomposed, words)), tokens[rows, _TAGS])
+            parts = self._facts["contraction_parts"]
             for number, lemma in changed.items():
-                if lemma != _decomposed(word := words[number]) and not word.isspace():
+                if lemma != (word := _decomposed(words[number])) and not word.isspace():
                     words[number] = unicodedata.normalize("NFC", lemma)
-            return found.note(words, docs[0].vocab)
+                    if lower(word) in parts and lower(word) != lower(lemma):
+                        kinds[number] = _AMBIGUOUS_PART if word.isalpha() else _CLITIC
+            return np.array([cache.add(words, docs[0].vocab), kinds], np.uint64).T
 
-        lemmas = found.hashes.look_up(arrays.row_keys(tokens[:, :_LEMMA]), lemmatize)[:, 0]
-        return Lemmatized(lemmas, found, tokens[:, _LEMMA])
+        found = cache.rows.look_up(arrays.row_keys(tokens[:, :_LEMMA]), lemmatize)
+        if (found[:, _KIND] == _AMBIGUOUS_PART).any():
+            is_alone = _stand_alone(docs, found[:, _KIND], tokens[:, _SPACE])
+            found[is_alone, _HASH] = tokens[is_alone, 0]
+        return Lemmatized(found[:, _HASH], cache, tokens[:, _LEMMA])
 
     def set_annotations(self, docs: Iterable[Doc], lemmatized: Lemmatized) -> None:
-        (lemmas, found, given), start = lemmatized, 0
+        (lemmas, cache, given), start = lemmatized, 0
         if lemmas is None:
             return
         for vocab, group in groupby(docs, attrgetter("vocab")):
             same = list(group)
             keys = lemmas[rows := slice(start, start := start + sum(map(len, same)))]
-            found.add_to(vocab, keys)
+            cache.add_to_vocab(vocab, keys)
             if not self.cfg["overwrite"] and np.count_nonzero(given[rows]):
                 keys = np.where(given[rows] != 0, given[rows], keys)
             token_structs.write(same, [attrs.LEMMA], keys)
 
     def _start(self, gold: Gold) -> bool:
         self._models["rewriter"] = Rewriter.create(LEMMA_TEMPLATES, self.cfg["seed"])
-        return bool(len(self._observe(gold)[0]))
+        rows, words = _sound_lemmas(gold)
+        self._facts["contraction_parts"] = sorted(corrections.contraction_parts(words))
+        return bool(len(self._observe(gold, rows)[0]))
 
-    def _observe(self, gold: Gold) -> tuple[Array, list[str], Array]:
-        """The rows that have a lemma, once for each word and tags; their words; their answers."""
+    def _observe(self, gold: Gold, rows: Array) -> tuple[Array, list[str], Array]:
+        """Of some rows, one for each word, tags and lemma; their words; and their answers."""
         lemmas, batch, starts = gold.words[:, arrays.LEMMA], gold.batch, gold.trees.starts
         folds = batch.sentences(starts).folds(FOLDS).repeat(np.diff(starts))
         forms, tags = batch.words[:, arrays.ORTH], gold.words[:, arrays.TAG_COLUMNS]
-        rows = arrays.distinct_rows(
-            np.column_stack([forms, tags, lemmas, folds.astype(np.uint64)])
-        )[0]
-        rows, string_of = rows[lemmas[rows] != 0], arrays.strings_of(batch.docs)
+        table = np.column_stack([forms, tags, lemmas, folds.astype(np.uint64)])
+        rows, string_of = rows[arrays.distinct_rows(table[rows])[0]], arrays.strings_of(batch.docs)
         words = [_decomposed(string_of(key)) for key in forms[rows].tolist()]
         results = [_decomposed(gold.string(key)) for key in lemmas[rows].tolist()]
         answers = self._models["rewriter"].observe(words, results, folds[rows], tags[rows])
@@ -138,8 +166,8 @@ class LowrankLemmatizer(LowrankPipe):
     def _learn(self, gold: Gold) -> float:
         if gold.batch.is_silver:  # A teacher's lemmas are no better, and would swell the lexicon.
             return 0.0
-        rewriter, self._found = self._models["rewriter"], None
-        rows, words, answers = self._observe(gold)
+        rewriter, self._cache = self._models["rewriter"], None
+        rows, words, answers = self._observe(gold, _sound_lemmas(gold)[0])
         self.skipped += Counter({"tokenized differently": int((~gold.is_aligned).sum())})
         batch = tag_input.fill_tags(gold, ["pos", "tag", "morph"], self._upstream_tagger)
         tags = batch.words[rows, arrays.TAG_COLUMNS]
@@ -148,3 +176,39 @@ class LowrankLemmatizer(LowrankPipe):
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         return Scorer.score_token_attr(examples, "lemma", **kwargs)
+
+
+def _stand_alone(docs: list[Doc], kinds: Array, has_space: Array) -> Array:
+    """Which tokens are spelled like a part of a contraction, but are not in one."""
+    lengths = np.fromiter(map(len, docs), np.int64, len(docs))
+    is_part = kinds >= _CLITIC
+    # Text that is tokenized already has a space between two parts, as in "ca n't".
+    has_space = np.where(is_part & np.append(is_part[1:], False), 0, has_space)
+    is_in_one = _is_joined(kinds != _NO_WORD, kinds != _NO_WORD, has_space, lengths.cumsum())
+    is_in_one |= np.repeat([doc.has_unknown_spaces for doc in docs], lengths)
+    return (kinds == _AMBIGUOUS_PART) & ~is_in_one
+
+
+def _sound_lemmas(gold: Gold) -> tuple[Array, list[tuple[str, str, bool]]]:
+    """The rows whose lemmas are no corrections; and for those that differ from their words, the
+    word, the lemma, and whether the word is a part of a longer run of letters."""
+    batch, trees, lemmas = gold.batch, gold.trees, gold.words[:, arrays.LEMMA]
+    is_split = trees.labels == get_string_id("goeswith")
+    is_split[pieces.head_rows(trees.heads, trees.starts)[is_split]] = True
+    is_sound = (lemmas != 0) & ~is_split
+    forms, string_of = batch.words[:, arrays.ORTH], arrays.strings_of(batch.docs)
+    keys, which = np.unique(forms, return_inverse=True)
+    edges = [(text[-1].isalpha(), text[0].isalpha()) for text in map(string_of, keys.tolist())]
+    ends, starts = np.array(edges, bool).reshape(-1, 2)[which].T
+    is_part = _is_joined(ends, starts, batch.gaps, batch.doc_starts)
+    cells = [cell for doc in gold.reference_docs for cell in misc_of(doc.user_data, len(doc))]
+    misc = dict(zip(gold.rows_of_reference.tolist(), cells, strict=False))
+    words = []
+    for row in np.flatnonzero(is_sound & (lemmas != forms)).tolist():
+        pos, _, features, lemma = map(gold.string, gold.words[row, arrays.POS :].tolist()[:4])
+        word, marks = string_of(forms.item(row)), f"{features}|{misc[row]}".split("|")
+        if corrections.is_correction(word, lemma, pos, marks, is_part[row]):
+            is_sound[row] = False
+        else:
+            words.append((_decomposed(word), _decomposed(lemma), bool(is_part[row])))
+    return np.flatnonzero(is_sound), words

@@ -14,7 +14,16 @@ from spacy_lowrank._formats.phrase_heads import paired, with_head_rules
 from spacy_lowrank._io.lines import PathLike
 from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.phrases import phrases_of
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, Sentence, is_multiword
+from spacy_lowrank._sentences.rows import (
+    CORRECT_FORM,
+    DEPREL,
+    EMPTY,
+    FORM,
+    HEAD,
+    MISC,
+    Sentence,
+    is_multiword,
+)
 from spacy_lowrank._sentences.trees import valid_trees
 
 if TYPE_CHECKING:
@@ -107,15 +116,17 @@ def check_has_roles(sentences: Sequence[Sentence]) -> None:
 
 @collector_paused()
 def gold_docs(sentences: Iterable[Sentence], vocab: "Vocab") -> list["Doc"]:
-    """One Doc a sentence, to learn from. The tokenizer needs its multiword tokens too."""
+    """One Doc a sentence, to learn from."""
     from spacy_lowrank._sentences.to_doc import to_doc
 
-    return [
-        to_doc(
-            [s], vocab, lossless=False, carries=any(is_multiword(row) for _, row in s.other_rows)
-        )
-        for s in sentences
-    ]
+    return [to_doc([s], vocab, lossless=False, carries=_needs_rows(s)) for s in sentences]
+
+
+def _needs_rows(sentence: Sentence) -> bool:
+    """The tokenizer learns from multiword tokens, and the lemmatizer skips corrected words."""
+    return any(is_multiword(row) for _, row in sentence.other_rows) or any(
+        CORRECT_FORM in row[MISC] for row in sentence.words
+    )
 
 
 def remember_root_label(nlp: "Language", sentences: Iterable[Sentence]) -> None:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from spacy_lowrank._features.addresses import adds_address
 from spacy_lowrank._features.attributes import TAG_CLASSES
 
 _FORMAT_1_FINE_UNITS = 64
@@ -25,6 +26,10 @@ def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
         if network := description.get("models", {}).get("reader"):
             network.update(hidden=0, label_rank=0, fine_tags=[], ranks={})
             network.update(has_byte_products=False, dropout_share=1)
+    if version < 3 and (rewriter := description.get("models", {}).get("rewriter")):
+        # Weights are found by an edit's text, not by its number, so edits can be removed.
+        rewriter["edits"] = [edit for edit in rewriter["edits"] if not adds_address(*edit[1:3])]
+        description["facts"]["contraction_parts"] = []
     return description
 
 

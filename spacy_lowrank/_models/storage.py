@@ -15,7 +15,7 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.migration import migrate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAGIC = b"spacy-lowrank\0\0\0"
 _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")

@@ -1,7 +1,7 @@
 """What a CoNLL-U sentence holds and a Doc's attributes don't. It travels in `doc.user_data`."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from spacy_lowrank._sentences.rows import (
     DEPREL,
@@ -87,3 +87,9 @@ class Remainder(NamedTuple):
         sentence = Sentence(list(self.comments), words, other_rows)
         sentence.columns, sentence.respelled = tuple(self.columns), self.respelled_rows
         return sentence
+
+
+def misc_of(user_data: Mapping[str, Any], n_tokens: int) -> list[str]:
+    """The MISC cell of each token of a Doc, as far as it is known."""
+    cells = [cell for part in user_data.get(REMAINDER_KEY, ()) for cell in Remainder(*part).misc]
+    return cells if len(cells) == n_tokens else [EMPTY] * n_tokens

@@ -8,6 +8,7 @@ COLUMNS = ("ID", "FORM", "LEMMA", "UPOS", "XPOS", "FEATS", "HEAD", "DEPREL", "DE
 ID, FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS, MISC = range(len(COLUMNS))
 EMPTY = "_"
 NO_SPACE_AFTER = "SpaceAfter=No"
+CORRECT_FORM = "CorrectForm="
 HEAD_CONFIDENCE, LABEL_CONFIDENCE = "HeadConfidence", "LabelConfidence"
 # The names that extension attributes and JSON have for these items of MISC.
 CONFIDENCES = {"head_confidence": HEAD_CONFIDENCE, "label_confidence": LABEL_CONFIDENCE}
