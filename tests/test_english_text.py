@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import spacy_lowrank
 from spacy_lowrank._cli import main
+from spacy_lowrank._models.tokenizer.characters import clusters_of
 
 # A bar starts a sentence, and a dot in the middle of the line starts a token.
 CASES = [
@@ -82,6 +83,33 @@ def test_the_command_line_points_into_typeset_text(text, capfd):
     assert [word["lemma"] for word in sentence["words"][1:4]] == ["committee", "finally", "reject"]
     for word in sentence["words"]:
         assert text[word["start"] : word["end"]].split() == word["form"].split()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("The|dog|sleeps.|It|ran||5|km,|too", "The | dog | sleeps . | It | ran || 5 | km , | too"),
+        ("Anna|Zyxel likes|zyxes", "Anna | Zyxel likes | zyxes"),
+        ("in|for|ma|tion on Kuber|netes", "in|for|ma|tion on Kuber|netes"),
+        ("http://example.org/|a|b 1,|000", "http://example.org/|a|b 1,|000"),
+    ],
+)
+def test_a_zero_width_space_separates_words_but_not_their_parts(nlp, text, expected):
+    doc = nlp(text.replace("|", "\u200b"))
+    assert [token.text.replace("\u200b", "|") for token in doc] == expected.split()
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(st.text("🇫🇷🇧a\u0301\u200d\u0600\u0903", min_size=1))
+def test_flags_are_the_clusters_that_unicode_defines(text):
+    assert list(clusters_of(text)) == regex.findall(r"\X", text)
+
+
+def test_a_special_case_does_not_cut_an_address():
+    nlp = spacy_lowrank.load(size="fast")
+    nlp.tokenizer.add_special_case("gimme", [{"ORTH": "gim"}, {"ORTH": "me"}])
+    whole = ["http://gimme.com/a", "www.example.org/gimme", "gimme@example.org", "a@gimme.org"]
+    assert words(nlp(" ".join([*whole, "(gimme)"]))) == [*whole, "(", "gim", "me", ")"]
 
 
 PIECES = [*"ab.-' \n\xad\u200b\u200c\u200d\u0301\ufe0f\u20e3ﬁʼ1क्🇧👩", "n", "t", "the"]

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import accumulate, compress
@@ -33,7 +34,7 @@ from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.rewriter.model import Rewriter
 from spacy_lowrank._models.tokenizer import characters, spans
-from spacy_lowrank._models.tokenizer.english import may_be_contraction
+from spacy_lowrank._models.tokenizer.english import address_spans, may_be_contraction
 from spacy_lowrank._models.tokenizer.memo import new_memo, points_of, remember
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.periods import judged_periods
@@ -48,6 +49,12 @@ _SAVED_AS = "lowrank_models"
 _CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
 _NO_OFFSETS = np.zeros(0, np.int64)
 _RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
+_DUMMY_WORDS = ["x", "y", "z"]  # The example that a bare `nlp.initialize()` makes up.
+_NOT_COPIED = (
+    "The pipeline has trained components, but its tokenizer has no examples to learn from, and so "
+    "cuts by English rules. To keep a trained tokenizer, give [initialize.before_init] the "
+    'callback "spacy.copy_from_base_model.v1", with `tokenizer` set to that pipeline.'
+)
 
 
 class LowrankTokenizer(Tokenizer):
@@ -119,9 +126,12 @@ class LowrankTokenizer(Tokenizer):
         offsets = np.arange(len(text) + 1) if offsets is None else offsets
         kinds, norms, done = np.append(codes & 0xFF, characters.BLANK), dict[int, Any](), 0
         is_letter = (kinds >= characters.LOWER) & (kinds <= characters.CASELESS)
-        # A case may start and end anywhere but inside a word of a script with spaces.
+        # A case may start and end anywhere but inside an address, or a word of a spaced script.
         is_edge = np.append(cuts, 1) | ~(is_letter & np.roll(is_letter, 1))
-        for match in _pattern_of(tuple(self.rules)).finditer(text):
+        matches = list(_pattern_of(tuple(self.rules)).finditer(text))
+        for start, end in address_spans(text) if matches else ():
+            is_edge[offsets.searchsorted(start, "right") : offsets.searchsorted(end)] = False
+        for match in matches:
             tokens = list(map(intify_attrs, self.rules[match[1]]))
             bounds = [*accumulate((len(t[attrs.ORTH]) for t in tokens), initial=match.start())]
             places = offsets.searchsorted(bounds)
@@ -205,9 +215,11 @@ class LowrankTokenizer(Tokenizer):
 
     def _learn(self, get_examples: Callable[[], Iterable[Example]], nlp: Language | None) -> None:
         references = [example.reference for example in initial_examples(get_examples, nlp)]
-        if self._learned.models or all(
-            doc.has_unknown_spaces and len(doc) < 4 for doc in references
-        ):
+        if self._learned.models:
+            return
+        if all([token.text for token in doc] in ([], _DUMMY_WORDS) for doc in references):
+            if nlp and any(getattr(pipe, "_has_models", False) for _, pipe in nlp.components):
+                warnings.warn(_NOT_COPIED, stacklevel=2)
             return
         with collector_paused():
             tokens = gold_tokens([sentence for doc in references for sentence in from_doc(doc)])

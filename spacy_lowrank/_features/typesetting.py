@@ -1,8 +1,11 @@
 """What typesetting leaves in text from a PDF or the web, and models should not see."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
+
+from spacy_lowrank._features.addresses import has_address
 
 # A soft hyphen, spaces of no width, and marks of direction.
 _INVISIBLE = "\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2064\u2066-\u2069\ufeff"
@@ -25,6 +28,12 @@ _MAY_HAVE = re.compile(
 )
 _FIRST_HALF, _SECOND_HALF = re.compile(rf"{_LETTER}*\Z"), re.compile(rf"{_LETTER}*")
 _LONGEST_HALF = 40
+_CHUNK = re.compile(r"\S+")
+# Runs of letters, or numbers, with zero-width spaces in them; and such a space anywhere else.
+_BROKEN = re.compile(
+    rf"(?P<word>(?<!{_LETTER}){_LETTER}+(?:\u200b+{_LETTER}+)+)|(?<=\d)[.,]?\u200b+(?=\d)"
+    rf"|(?<=[^{NO_WIDTH}'’(\[“‘-])(?P<gap>\u200b+)(?=[\w(\[“$€£])"
+)
 
 
 def _plain(found: re.Match[str]) -> str:
@@ -43,14 +52,19 @@ class PlainText(NamedTuple):
 
 
 def plain_text(text: str, is_word: Callable[[str], bool] | None) -> PlainText | None:
-    """None if it is plain already. Without `is_word`, only soft hyphens join lines."""
+    """None if it is plain already. Without `is_word`, only soft hyphens join lines.
+
+    A zero-width space between two words becomes a tab, and so a whitespace token of its own.
+    """
     if (text.isascii() and "`" not in text and "\n" not in text) or not _MAY_HAVE.search(text):
         return None
     parts, places, done, ends_in_word = list[str](), [0], 0, False
+    separators = set(_separators(text, is_word)) if "\u200b" in text else ()
     for found in _IN_TEXT.finditer(text):
         if found["wrap"] and found[0][0] != "\xad" and not _is_one_word(found, is_word):
             continue
-        kept, new = text[done : found.start()], _plain(found)
+        kept = text[done : found.start()]
+        new = "\t" if found.start() in separators else _plain(found)
         parts += kept, new
         places += range(done + 1, found.start() + 1)
         done = found.end()
@@ -72,3 +86,23 @@ def _is_one_word(wrap: re.Match[str], is_word: Callable[[str], bool] | None) -> 
         return False
     first, second = plain_word(before[0]), plain_word(after[0])
     return is_word(first + second) or not (is_word(first) and is_word(second))
+
+
+def _separators(text: str, is_word: Callable[[str], bool] | None) -> Iterator[int]:
+    """Where zero-width spaces stand for spaces. Others only let a line break in a long word."""
+    for chunk in _CHUNK.finditer(text):
+        if "\u200b" not in chunk[0] or has_address(chunk[0].replace("\u200b", "")):
+            continue
+        for found in _BROKEN.finditer(chunk[0]):
+            is_cut = found["word"] and not (is_word and _spell_one_word(found[0], is_word))
+            if is_cut or found["gap"]:
+                places = enumerate(found[0], chunk.start() + found.start())
+                yield from (place for place, character in places if character == "\u200b")
+
+
+def _spell_one_word(letters: str, is_word: Callable[[str], bool]) -> bool:
+    """Whether the pieces between zero-width spaces make a known word, or are mostly unknown."""
+    pieces = plain_word(letters.replace("\u200b", " ")).split()
+    if any(a[-1].islower() and b[0].isupper() for a, b in pairwise(pieces)):
+        return False
+    return is_word("".join(pieces)) or 2 * sum(map(is_word, pieces)) < len(pieces)

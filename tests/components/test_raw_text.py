@@ -156,6 +156,34 @@ def test_rules_are_kept_only_where_they_do_as_well(tokenizer_for):
     assert not tokenizer_for(made_up.of_words([*words, "a-b", "c+d"], " ")).tokenizer._uses_rules
 
 
+def test_a_bare_initialize_leaves_the_tokenizer_to_learn_later(folder):
+    nlp = spacy.blank("xx", config=LEARNED)
+    nlp.initialize()
+    examples = make_examples(spacy_lowrank.read_conllu(folder / "train.conllu", nlp.vocab), ())
+    nlp.initialize(lambda: examples)
+    assert [token.norm_ for token in nlp("sese du hejez")] == ["sese", "de", "le", "hejez"]
+
+
+def test_spacy_assemble_keeps_the_tokenizer_as_the_manual_shows(folder, checkout, tmp_path):
+    from spacy.cli._util import app
+    from typer.testing import CliRunner
+
+    manual = (checkout / "docs/raw-text.md").read_text()
+    config = regex.search(r"(?s)```ini\n(\[paths\].*?)```", manual)[1]
+    for name, text in {"kept": config, "lost": config.partition("[initialize")[0]}.items():
+        (tmp_path / f"{name}.cfg").write_text(text)
+
+    def assemble(name):
+        arguments = [tmp_path / f"{name}.cfg", tmp_path / name, "--paths.base", folder / "model"]
+        result = CliRunner().invoke(app, ["assemble", *map(str, arguments), "--nlp.lang", "xx"])
+        assert result.exit_code == 0, result.output
+        return spacy.load(tmp_path / name)
+
+    assert lines(assemble("kept")(TEXT)) == EXPECTED
+    with pytest.warns(UserWarning, match="copy_from_base_model"):
+        assemble("lost")
+
+
 def test_spacy_train_learns_the_tokenizer_too(folder, checkout, tmp_path):
     from spacy.cli.train import train
 

@@ -53,7 +53,8 @@ _CLASS_PATTERNS = [
     ),
 ]
 _CLASS = regex.compile("|".join(f"({pattern})" for pattern in _CLASS_PATTERNS))
-_CLUSTER = regex.compile(r"\X")
+# Flags come first, since \X would count back to the start of a run of them for each one.
+_CLUSTER = regex.compile(r"\p{GCB=RI}{2}(?![\p{GCB=Extend}\p{GCB=ZWJ}\p{GCB=SpacingMark}])|\X")
 _MAY_JOIN = regex.compile(r"[^\p{GCB=Other}\p{GCB=Control}\p{GCB=LV}\p{GCB=LVT}\r\n]")
 _PAST_LATIN = re.compile(r"[^\x00-\u02ff\u2010-\u2027]")  # A quicker test, for much text.
 _PLAIN_QUOTES = str.maketrans("’“”", '\'""')

@@ -4,6 +4,7 @@ It knows addresses, numbers and emoticons, so in every language its cuts are the
 """
 
 import re
+from collections.abc import Iterator
 
 _LETTER = r"[^\W\d_]"
 # Combining accents are not in `\w`, but belong to the letter before them.
@@ -101,3 +102,14 @@ def may_be_contraction(token: str, following: str | None = None) -> bool:
     if token.lower() == "its":
         return following is None or following.lower() in _AFTER_IT_IS
     return bool(_SURELY_FUSED.fullmatch(token))
+
+
+_ADDRESS = re.compile("(?i)" + "|".join(_ADDRESSES))
+_CHUNK = re.compile(r"\S{1,2000}")
+
+
+def address_spans(text: str) -> Iterator[tuple[int, int]]:
+    """The start and end of each URL, e-mail address, domain and file name."""
+    for chunk in _CHUNK.finditer(text):
+        if not chunk[0].isalnum():
+            yield from (found.span() for found in _ADDRESS.finditer(text, *chunk.span()))
