@@ -1,1 +1,1 @@
-"""Questions to a trained parser: confidence, the k best trees, constraints, explanations."""
+"""Tools over a trained parser: confidence, k-best trees, constraints and explanations."""

@@ -1,52 +1,47 @@
 """Making the phrase model and the parser agree on the arcs, by dual decomposition.
 
-Each arc has a price that one model earns and the other pays. Both search exactly, and the prices
-move until they choose the same arcs, which proves that no pair of trees scores more (Rush et al.
-2010). The proof holds among the projective trees of the arcs that the pruner keeps.
+Each arc has a Lagrange multiplier, here called its price, which one model earns and the other pays.
+Both models search exactly, and the prices move until they choose the same arcs. That proves that no
+pair of trees scores more (Rush et al. 2010), among the projective trees of the candidate arcs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._decoders.algorithms.projective import MOST_CANDIDATES, projective_tree
+from spacy_lowrank._decoders.algorithms.projective import MAX_CANDIDATES, projective_tree
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._decoders.table import DECODERS
 from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._features.hashing import load_words
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
+from spacy_lowrank._kernels.jit import Array, Record, kernel
 from spacy_lowrank._models.parser.kernels import open_sentence
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.parser.pruning import prune
+from spacy_lowrank._models.phrases import kernels
 from spacy_lowrank._models.phrases.chart import best_derivation, build, copy_derivation
-from spacy_lowrank._models.phrases.kernels import (
-    PARSING,
-    Chains,
-    offer_only,
-    score_chart,
-    set_prices,
-)
 from spacy_lowrank._models.phrases.model import PhraseModel
 from spacy_lowrank._scoring.graph import add_arc
 from spacy_lowrank._scoring.score import score_arcs, tree_score
 
-PARSER_SHARE = 4.0  # Of the parser's score, beside the phrase model's.
+PARSER_SHARE = 4.0  # The weight of the parser's score. The phrase model's is 1.
 ROUNDS = 100
-RIVALS, RIVALS_BEAM = 3, 9.0  # The arcs that the phrase model learns to reject.
-_PRECISION = 1e-3
+# How many wrong heads the phrase model trains against, and their threshold.
+RIVALS, RIVALS_BEAM = 3, 9.0
+_TOLERANCE = 1e-3
 _BANNED = -1e3
 
 
 class Agreed(NamedTuple):
     heads: Array
     spans: Array  # As `PhraseModel.parse` gives them.
-    certified: Array  # For each sentence.
+    certified: Array  # For each sentence, whether the result is proven best.
 
 
 class _Phrases(NamedTuple):
     chart: Record
     weights: Array
-    chains: Chains
+    chains: kernels.Chains
 
 
 def agree(
@@ -58,20 +53,19 @@ def agree(
     heads: Array,
     share: float,
 ) -> Agreed:
-    """`own` and `encoded` are the same sentences, of at most MAX_WORDS, for each of the models.
+    """Find the best pair of a dependency tree and a phrase tree for each sentence.
 
-    `heads` are projective trees, whose arcs are always among the candidates. With a `share` of 0,
-    the parser only prunes.
+    own (Sentences): The phrase model's input. No sentence may have over MAX_WORDS words.
+    encoded (Sentences): The same sentences as the parser's input, with their states.
+    heads (Array): Projective trees, whose arcs are added to the candidates.
+    share (float): The weight of the parser's score. With 0, the parser only prunes.
     """
-    found = Agreed(
-        heads.copy(), np.zeros((2 * len(heads), 3), np.int64), np.zeros(len(own.starts) - 1, bool)
-    )
+    spans = np.zeros((2 * len(heads), 3), np.int64)
+    found = Agreed(heads.copy(), spans, np.zeros(len(own.starts) - 1, bool))
     with model.workspace() as chart, parser.searching(options) as decoding:
         phrases = _Phrases(chart, model.parameters.averaged, model.chains)
-        weights = parser.parameters.averaged
-        _agree(
-            phrases, own, decoding.chart, decoding.search, weights, encoded, (share, ROUNDS), found
-        )
+        weights, limits = parser.parameters.averaged, (share, ROUNDS)
+        _agree(phrases, own, decoding.chart, decoding.search, weights, encoded, limits, found)
     found.certified[:] &= set(parser.kinds) <= set(DECODERS["eisner"].kinds)
     return found
 
@@ -84,41 +78,35 @@ def _agree(
     search: Record,
     weights: Array,
     encoded: Sentences,
-    bargain: tuple[float, int],
+    limits: tuple[float, int],
     found: Agreed,
 ) -> None:
-    """`bargain` is the parser's share, and the most rounds."""
+    """`limits` is the weight of the parser's score, and the maximum number of rounds."""
     graph = chart.graph
     for sentence in range(len(own.starts) - 1):
         start, end = own.starts[sentence], own.starts[sentence + 1]
         open_sentence(chart, weights, encoded, start, end)
-        is_whole = True
+        is_complete = True
         for word in range(1, graph.size):
-            is_whole &= graph.n_heads[word] < MOST_CANDIDATES
-            graph.n_heads[word] = min(graph.n_heads[word], MOST_CANDIDATES - 1)
+            is_complete &= graph.n_heads[word] < MAX_CANDIDATES
+            graph.n_heads[word] = min(graph.n_heads[word], MAX_CANDIDATES - 1)
             add_arc(graph, np.int64(found.heads[start + word - 1]), word)
         if not build(phrases.chart, graph):
-            is_whole = False
-            offer_only(graph, found.heads, start, end)
+            is_complete = False
+            kernels.offer_only(graph, found.heads, start, end)
             build(phrases.chart, graph)
         load_words(phrases.chart.hasher, own.attributes, start, end, start, end)
-        score_chart(phrases.chart, phrases.weights, phrases.chains, graph.size, PARSING)
-        if bargain[0]:
+        kernels.score_chart(
+            phrases.chart, phrases.weights, phrases.chains, graph.size, kernels.PARSING
+        )
+        if limits[0]:
             score_arcs(chart, weights, False)
-            is_proven = _move_prices(phrases.chart, chart, search, weights, bargain, start, found)
-            found.certified[sentence] = is_proven and is_whole
+            is_proven = _move_prices(phrases.chart, chart, search, weights, limits, start, found)
+            found.certified[sentence] = is_proven and is_complete
         else:
-            set_prices(phrases.chart, graph, 0.0)
+            kernels.set_prices(phrases.chart, graph, 0.0)
             best_derivation(phrases.chart, end - start)
             copy_derivation(phrases.chart, end - start, start, found.heads, found.spans)
-
-
-@inline
-def _change_price(
-    phrases: Record, chart: Record, arc: tuple[int, int], by: float, share: float
-) -> None:
-    phrases.prices[arc] += by
-    chart.arc_score[arc] -= by / share
 
 
 @kernel
@@ -127,47 +115,51 @@ def _move_prices(
     chart: Record,
     search: Record,
     weights: Array,
-    bargain: tuple[float, int],
+    limits: tuple[float, int],
     start: int,
     found: Agreed,
 ) -> bool:
-    """Keep the best pair of trees that is seen, at first that of the parser's own arcs.
+    """Run subgradient descent on one sentence, and return whether the result is proven best.
 
-    The prices cancel where both models have the same arcs, so the two scores need no correction.
+    `found` gets the best pair of trees seen, which at first is the one with its own heads. The
+    prices cancel where both models have the same arcs, so the two scores need no correction.
     """
-    share, rounds = bargain
-    words, theirs, ours = chart.size - 1, search.best, phrases.heads
-    set_prices(phrases, chart.graph, _BANNED)
+    share, rounds = limits
+    words = chart.size - 1
+    by_parser, by_phrases = search.best, phrases.heads
+    kernels.set_prices(phrases, chart.graph, _BANNED)
     for word in range(1, chart.size):
         phrases.prices[word, found.heads[start + word - 1]] = 0
-    best = best_derivation(phrases, words) + share * tree_score(chart, weights, ours)
+    best = best_derivation(phrases, words) + share * tree_score(chart, weights, by_phrases)
     copy_derivation(phrases, words, start, found.heads, found.spans)
-    set_prices(phrases, chart.graph, 0.0)
+    kernels.set_prices(phrases, chart.graph, 0.0)
     rate, lowest = 1.0, np.inf
     for _ in range(rounds):
         bound = best_derivation(phrases, words)
-        score = bound + share * tree_score(chart, weights, ours)
+        score = bound + share * tree_score(chart, weights, by_phrases)
         if score > best:
             best = score
             copy_derivation(phrases, words, start, found.heads, found.spans)
-        projective_tree(chart, search.spans, weights, theirs)
-        bound += share * tree_score(chart, weights, theirs)
-        if bound - best < _PRECISION:
+        projective_tree(chart, search.spans, weights, by_parser)
+        bound += share * tree_score(chart, weights, by_parser)
+        if bound - best < _TOLERANCE:
             return True
         differences = 0
         for word in range(1, chart.size):
-            differences += ours[word] != theirs[word]
-        rate, lowest = rate * (0.85 if bound >= lowest else 1.0), min(lowest, bound)
+            differences += by_phrases[word] != by_parser[word]
+        rate *= 0.85 if bound >= lowest else 1.0
+        lowest = min(lowest, bound)
         size = rate * (bound - best) / differences  # Polyak's step.
         for word in range(1, chart.size):
-            if ours[word] != theirs[word]:
-                _change_price(phrases, chart, (word, np.int64(theirs[word])), size, share)
-                _change_price(phrases, chart, (word, np.int64(ours[word])), -size, share)
+            if by_phrases[word] != by_parser[word]:
+                for head, change in ((by_parser[word], size), (by_phrases[word], -size)):
+                    phrases.prices[word, head] += change
+                    chart.arc_score[word, head] -= change / share
     return False
 
 
 def with_rivals(parser: Parser, encoded: Sentences, heads: Array) -> Array:
-    """A row for each word: its head, and then the pruner's likeliest, or -1."""
+    """Return a row for each word: its head, then the network's best heads, padded with -1."""
     rows = np.full((len(heads), 1 + RIVALS), -1, np.int32)
     rows[:, 0] = heads
     with parser.workspace() as decoding:
@@ -182,5 +174,5 @@ def _list_rivals(chart: Record, encoded: Sentences, beam: float, rows: Array) ->
         chart.size = encoded.starts[sentence + 1] - start + 1
         prune(chart, encoded.states, start, beam, rows.shape[1] - 1)
         for word in range(1, chart.size):
-            for number in range(chart.graph.n_heads[word]):
-                rows[start + word - 1, number + 1] = chart.graph.heads[word, number]
+            for number, head in enumerate(chart.graph.heads[word, : chart.graph.n_heads[word]]):
+                rows[start + word - 1, number + 1] = head

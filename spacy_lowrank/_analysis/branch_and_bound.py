@@ -1,4 +1,4 @@
-"""Branch and bound, for rules that a decoder cannot keep by itself."""
+"""Branch and bound, for constraints that a decoder cannot enforce by itself."""
 
 import heapq
 from collections.abc import Callable, Iterable
@@ -9,7 +9,7 @@ Problem = TypeVar("Problem")
 Solution = TypeVar("Solution")
 
 EXACT_STEPS = 50
-MOST_DEAD_ENDS = 100
+MAX_DEAD_ENDS = 100
 
 
 def best_first(
@@ -17,25 +17,30 @@ def best_first(
     solve: Callable[[Problem], tuple[float, Solution] | None],
     split: Callable[[Problem, Solution], Iterable[Problem] | None],
 ) -> Solution | None:
-    """The best solution that keeps the rules, or None if none is found.
+    """Return the best solution that satisfies the constraints, or None if none is found.
 
-    `solve` ignores the rules. `split` returns None for a solution that keeps them, and otherwise
-    narrower problems that exclude it and no good one. The result is exact if `solve` is and
-    EXACT_STEPS splits are enough. After those, the narrowest problem goes first, and the search
-    gives up when it has had to turn back MOST_DEAD_ENDS times.
+    solve (Callable): Returns the score and the best solution of a problem with the constraints
+        relaxed, or None if it has no solution.
+    split (Callable): Returns None for a solution that satisfies the constraints. Otherwise it
+        returns subproblems that exclude this solution and no valid one.
+
+    The result is exact if `solve` is and EXACT_STEPS splits are enough. After those, the search
+    goes depth first, and gives up after MAX_DEAD_ENDS dead ends.
     """
     queue: list[tuple[int, float, int, int, Problem, Solution]] = []
     serial = count()
     problems: Iterable[Problem] | None = [problem]
     depth = steps = dead_ends = 0
     while problems is not None:
-        urgency, waiting = -depth if steps > EXACT_STEPS else 0, len(queue)
+        priority = -depth if steps > EXACT_STEPS else 0
+        n_queued = len(queue)
         for narrower in problems:
             if solved := solve(narrower):
-                entry = (urgency, -solved[0], next(serial), depth + 1, narrower, solved[1])
+                entry = (priority, -solved[0], next(serial), depth + 1, narrower, solved[1])
                 heapq.heappush(queue, entry)
-        steps, dead_ends = steps + 1, dead_ends + (len(queue) == waiting)
-        if not queue or dead_ends > MOST_DEAD_ENDS:
+        steps += 1
+        dead_ends += len(queue) == n_queued
+        if not queue or dead_ends > MAX_DEAD_ENDS:
             return None
         *_, depth, problem, solution = heapq.heappop(queue)
         problems = split(problem, solution)

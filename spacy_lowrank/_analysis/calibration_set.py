@@ -1,4 +1,4 @@
-"""The training sentences that confidence is calibrated on."""
+"""The held-out training sentences that confidence is calibrated on."""
 
 from collections import Counter
 
@@ -17,46 +17,49 @@ from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.pieces import count_marked
 
 _SHARE = 0.1
-_MOST_WORDS = 8000
-_FEWEST_SENTENCES = 10
+_MAX_WORDS = 8000
+_MIN_SENTENCES = 10
 
 
 class CalibrationSet:
-    """Training sentences that the parser's models do not learn from in the first `passes`.
+    """Training sentences that are withheld from the parser's models for the first `passes`.
 
-    Calibration is fitted on them until they come round once more. From then on they are learned
-    like any others, so that they cost next to no accuracy.
+    Calibration is fitted on them until they are seen in a later pass. From then on they are trained
+    on like all others, so that withholding them costs next to no accuracy.
     """
 
     def __init__(self, sentences: Sentences, gold: Arcs, passes: int) -> None:
         keys = np.array(sentences.fingerprints(FORM), np.int64)
         known = count_marked(gold.heads != UNKNOWN, sentences.starts)
-        # A sentence that occurs twice is a formula, and no sample of what is unseen.
+        # A sentence that occurs twice is boilerplate, and no fair sample of unseen text.
         _, order, counts = np.unique(keys, return_index=True, return_counts=True)
         order = order[(counts == 1) & (known[order] > 0)]
-        order = order[known[order].cumsum() <= min(_SHARE * known.sum(), _MOST_WORDS)]
-        order = order if passes and len(order) >= _FEWEST_SENTENCES else order[:0]
+        order = order[known[order].cumsum() <= min(_SHARE * known.sum(), _MAX_WORDS)]
+        order = order if passes and len(order) >= _MIN_SENTENCES else order[:0]
         self._sentences, rows = sentences.select(order)
-        self._gold = Arcs(
-            gold.heads[rows], np.where(gold.heads == 0, ROOT_LABEL, gold.labels)[rows]
-        )
+        labels = np.where(gold.heads == 0, ROOT_LABEL, gold.labels)
+        self._gold = Arcs(gold.heads[rows], labels[rows])
         self._places = dict(zip(keys[order].tolist(), self._sentences.spans(), strict=True))
-        self._passes, self._visits = passes, Counter[int]()
+        self._passes = passes
+        self._visits = Counter[int]()
         self.is_stale = False  # Whether the models have learned since the last calibration.
 
     def __bool__(self) -> bool:
         return bool(self._places)
 
     def has_expired(self, sentences: Sentences) -> bool:
-        """Count a batch of the training set, and say whether the time is up."""
+        """Count a training batch, and return whether it is past the passes to withhold in."""
         keys = sentences.fingerprints(FORM)
         self._visits.update(self._places.keys() & keys)
         return any(self._visits[key] > self._passes for key in keys)
 
     def withhold(self, sentences: Sentences) -> Array:
-        """Which words of a batch are withheld. Their latest tags and vectors are kept, since those
-        change while earlier components learn."""
-        self.is_stale, keys = True, sentences.fingerprints(FORM)
+        """Return a mask of the words of a training batch that must be withheld.
+
+        It also stores their latest tags and vectors, which change while earlier components learn.
+        """
+        self.is_stale = True
+        keys = sentences.fingerprints(FORM)
         for key, (start, end) in zip(keys, sentences.spans(), strict=True):
             own = slice(*self._places.get(key, (0, 0)))
             if own.stop - own.start == end - start:
@@ -67,19 +70,17 @@ class CalibrationSet:
     def calibrate(
         self, network: Network, parser: Parser, labeler: Labeler, options: SearchOptions
     ) -> Calibration:
+        """Parse the withheld sentences, and fit coefficients that predict which arcs are right."""
         sentences = network.encode(self._sentences)
         heads = parser.search(sentences, options).heads
-        guesses = Arcs(
-            heads, labeler.label(options.for_labeler(sentences), heads, beam=labeler.network_beam)
-        )
-        evidence = gather_evidence(
-            parser, labeler, options, sentences, guesses, Arcs.unknown(len(heads))
-        )
-        fitted, self.is_stale = {}, False
-        for (name, defaults), guess, gold in zip(
-            DEFAULT_CALIBRATION.items(), guesses, self._gold, strict=True
-        ):
-            is_used = (gold != UNKNOWN) & ((guesses[0] != 0) | (name == "head"))
-            columns = {name: column[is_used] for name, column in evidence.items()}
-            fitted[name] = calibration.fit(defaults, columns, (guess == gold)[is_used])
+        labels = labeler.label(options.for_labeler(sentences), heads, beam=labeler.network_beam)
+        arcs, given = Arcs(heads, labels), Arcs.unknown(len(heads))
+        evidence = gather_evidence(parser, labeler, options, sentences, arcs, given)
+        fitted = {}
+        for name, predicted, gold in zip(("head", "label"), arcs, self._gold, strict=True):
+            is_used = (gold != UNKNOWN) & ((heads != 0) | (name == "head"))
+            columns = {key: column[is_used] for key, column in evidence.items()}
+            is_right = (predicted == gold)[is_used]
+            fitted[name] = calibration.fit(DEFAULT_CALIBRATION[name], columns, is_right)
+        self.is_stale = False
         return fitted

@@ -1,7 +1,8 @@
-"""How likely each head and label is to be right.
+"""The probability that each predicted head and label is right.
 
-The evidence is named columns of numbers with a row for each word, which `calibration` weighs. Its
-coefficients are saved under these names.
+The evidence is a set of named features, each with a value for every word. `calibration` combines
+them, and its coefficients are saved under these names. In the names, "doubt" is an estimated
+probability of error, and "reader" is the network.
 """
 
 from typing import NamedTuple
@@ -18,8 +19,8 @@ from spacy_lowrank._models.parser.model import Parser
 
 Evidence = dict[str, Array]
 
-_LEAST_CHANCE = 1e-4
-# More rivals than the search meets, and the same whatever its settings are.
+_MIN_PROB = 1e-4
+# Looser pruning than the search's, and independent of its settings.
 _PRUNE_RATIO, _PRUNE_HEADS = 0.0001, 12
 
 
@@ -35,32 +36,29 @@ class Arcs(NamedTuple):
 
 
 def log_odds(probabilities: Array) -> Array:
-    bounded = np.nan_to_num(probabilities, nan=0.0).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    bounded = np.nan_to_num(probabilities, nan=0.0).clip(_MIN_PROB, 1 - _MIN_PROB)
     return np.log(bounded / (1 - bounded))
 
 
 def head_evidence(
-    parser: Parser,
-    options: SearchOptions,
-    sentences: Sentences,
-    heads: Array,
-    is_given: Array,
+    parser: Parser, options: SearchOptions, sentences: Sentences, heads: Array, is_given: Array
 ) -> Evidence:
-    parts = pieces.cut(sentences)
-    local_heads, is_outside = _piece_trees(sentences, parts, heads)
+    """Return the features for the words' heads. A head that `is_given` has no alternatives."""
+    short = pieces.cut(sentences)
+    local_heads = pieces.cut_heads(heads, sentences, short)
+    is_outside = local_heads == UNKNOWN
+    if short is not sentences:
+        pieces.join_roots(local_heads, np.flatnonzero(local_heads <= 0), short.starts)
     measures = np.zeros((len(heads), len(marginals.BLENDS) + 1))
     wide = options._replace(prune_ratio=_PRUNE_RATIO, prune_heads=_PRUNE_HEADS)
     with parser.searching(wide) as decoding:
-        weights, scratch = parser.parameters.averaged, decoding.memory(marginals.MARGINALS)
-        marginals.measure_heads(
-            decoding.chart, scratch, weights, parts, local_heads, is_given, measures
-        )
-    measures[is_outside] = 0  # The model never weighed an arc between two pieces.
+        chart, weights = decoding.chart, parser.parameters.averaged
+        scratch = decoding.memory(marginals.MARGINALS)
+        marginals.measure_heads(chart, scratch, weights, short, local_heads, is_given, measures)
+    measures[is_outside] = 0  # The model never scored an arc between two pieces.
     soft, marginal, blended, network_marginal, prior = log_odds(measures).T
-    above, error = (
-        pieces.head_rows(heads, sentences.starts),
-        1 - np.nan_to_num(measures[:, 2]).clip(0, 1),
-    )
+    above = pieces.head_rows(heads, sentences.starts)
+    error = 1 - np.nan_to_num(measures[:, 2]).clip(0, 1)
     lengths, attributes = np.diff(sentences.starts), sentences.attributes
     sentence_error = np.add.reduceat(error, sentences.starts[:-1]) / lengths
     return {
@@ -80,38 +78,18 @@ def head_evidence(
     }
 
 
-def _piece_trees(sentences: Sentences, parts: Sentences, heads: Array) -> tuple[Array, Array]:
-    """A single-root tree for each piece, and which words really have a head outside theirs."""
-    if parts is sentences:
-        return heads, np.zeros(len(heads), bool)
-    local = pieces.cut_heads(heads, sentences, parts)
-    is_outside, first = local == UNKNOWN, pieces.first_rows(parts.starts)
-    tops = np.flatnonzero(local <= 0)
-    first_tops = tops[tops.searchsorted(first[tops])]
-    local[tops] = np.where(tops == first_tops, 0, first_tops - first[tops] + 1)
-    return local, is_outside
-
-
 def label_evidence(labeler: Labeler, sentences: Sentences, arcs: Arcs, given: Array) -> Evidence:
-    heads, labels = arcs.heads, np.stack([arcs.labels, given]).astype(np.int32)
-    if len(labeler.labels) == 1:  # With no labels to choose from, only the root's can be right.
-        measures = np.outer(heads == 0, np.ones(len(marginals.SCALES)))
-    elif pieces.has_long(sentences):
-        parts = pieces.fragments(sentences, heads)
-        found = _measure_labels(labeler, parts.sentences, parts.heads, labels[:, parts.rows].copy())
-        measures = found[parts.is_own]
-    else:
-        measures = _measure_labels(labeler, sentences, heads, labels)
-    soft, label = log_odds(measures).T
-    return {"soft_label": soft, "label": label, "label_doubt": 1 - measures[:, 1]}
-
-
-def _measure_labels(labeler: Labeler, sentences: Sentences, heads: Array, labels: Array) -> Array:
-    measures = np.zeros((len(heads), len(marginals.SCALES)))
-    with labeler.workspace() as chart:
+    """Return the features for the words' labels. A label in `given` has no alternatives."""
+    sentences, heads, rows, is_own = pieces.fragments(sentences, arcs.heads)
+    # If the labeler has no labels yet, only the root's can be right.
+    measures = np.outer(heads == 0, np.ones(len(marginals.SCALES)))
+    if len(labeler.labels) > 1:
+        labels = np.array([arcs.labels[rows], given[rows]], np.int32)
         weights, allowed = labeler.parameters.averaged, labeler.allowed
-        marginals.measure_labels(chart, weights, allowed, sentences, heads, labels, measures)
-    return measures
+        with labeler.workspace() as chart:
+            marginals.measure_labels(chart, weights, allowed, sentences, heads, labels, measures)
+    soft, label = log_odds(measures[is_own]).T
+    return {"soft_label": soft, "label": label, "label_doubt": 1 - measures[is_own, 1]}
 
 
 def gather_evidence(
@@ -122,7 +100,7 @@ def gather_evidence(
     arcs: Arcs,
     given: Arcs,
 ) -> Evidence:
-    """A label is often wrong because its head is, so it is judged by the head's evidence too."""
+    """Return all features. Labels get those of heads too, since a wrong head often causes one."""
     of_heads = head_evidence(parser, options, sentences, arcs.heads, given.heads != UNKNOWN)
     return of_heads | label_evidence(labeler, options.for_labeler(sentences), arcs, given.labels)
 
@@ -136,16 +114,15 @@ def confidences(
     arcs: Arcs,
     given: Arcs,
 ) -> Array:
-    """Two rows, for heads and for labels. What was given is certain."""
+    """Return the probabilities that the `arcs` are right: a row for heads, and one for labels.
+
+    A head or label in `given` gets 1, and so does the head of a sentence's only word.
+    """
     if not len(arcs.heads):
         return np.zeros((2, 0))
     evidence = gather_evidence(parser, labeler, options, sentences, arcs, given)
     heads, labels = (calibration.probabilities(fitted[n], evidence) for n in ("head", "label"))
-    heads[(given.heads != UNKNOWN) | _is_alone(sentences)] = 1
+    lengths = np.diff(sentences.starts)
+    heads[(given.heads != UNKNOWN) | (lengths == 1).repeat(lengths)] = 1
     labels[given.labels != UNKNOWN] = 1
     return np.stack([heads, np.where(arcs.heads == 0, heads, labels)])
-
-
-def _is_alone(sentences: Sentences) -> Array:
-    lengths = np.diff(sentences.starts)
-    return (lengths == 1).repeat(lengths)

@@ -1,10 +1,12 @@
-"""The best tree that keeps a user's rules.
+"""The best tree that satisfies a user's constraints.
 
-Given heads only remove arcs. The other rules are kept by branch and bound: a span with two words
-that hang outside it is tried again with each of its words as the only one that may.
+Given heads just remove arcs. The other constraints are enforced by branch and bound. For example, a
+span in which two words have their heads outside is decoded again once for each of its words, with
+that word as the only one that may.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +23,16 @@ from spacy_lowrank._scoring.graph import ROOT
 
 
 class Rules(NamedTuple):
-    """For one sentence, whose words are numbered from 1."""
+    """The constraints on one sentence, whose words are numbered from 1."""
 
-    heads: Array  # Indexed by word; UNKNOWN for a free one. No cycle, and one root at most.
+    heads: Array  # Indexed by word, with UNKNOWN for a free one. No cycle, one root at most.
     not_roots: Sequence[int] = ()
     spans: Sequence[tuple[int, int]] = ()  # In `start:end`, just one word has its head outside.
     apart: Sequence[Sequence[int]] = ()  # No two words of a group share a head.
 
 
 def given_tops(heads: Array) -> Array:
-    """For each word, the one that its given heads lead up to: a free word, or the root word."""
+    """For each word, follow the given heads up to a word with none or to the root word."""
     return pieces.tops(np.where(heads > 0, heads, np.arange(len(heads))))
 
 
@@ -61,7 +63,7 @@ def _without_one(allowed: Array, tree: Array, words: Sequence[int]) -> Iterator[
         yield narrower
 
 
-def _torn_span(rules: Rules, tree: Array) -> tuple[int, int] | None:
+def _broken_span(rules: Rules, tree: Array) -> tuple[int, int] | None:
     for start, end in rules.spans:
         if ((tree[start:end] < start) | (tree[start:end] >= end)).sum() > 1:
             return start, end
@@ -69,7 +71,7 @@ def _torn_span(rules: Rules, tree: Array) -> tuple[int, int] | None:
 
 
 def _clash(rules: Rules, tree: Array) -> tuple[int, int] | None:
-    """Two words that cannot both keep their heads."""
+    """Return two words of a group in `apart` that have the same head, or None."""
     for group in rules.apart:
         first_child: dict[int, int] = {}
         for word in group:
@@ -79,48 +81,49 @@ def _clash(rules: Rules, tree: Array) -> tuple[int, int] | None:
 
 
 def _split(rules: Rules, allowed: Array, tree: Array) -> Iterator[Array] | None:
-    if span := _torn_span(rules, tree):
+    if span := _broken_span(rules, tree):
         return _with_each_top(allowed, *span)
     if words := _clash(rules, tree):
         return _without_one(allowed, tree, words)
     return None
 
 
-def _keeps(rules: Rules, tree: Array) -> bool:
+def _satisfies(rules: Rules, tree: Array) -> bool:
     is_kept = (rules.heads == UNKNOWN) | (rules.heads == tree)
     has_good_root = tree[list(rules.not_roots)].all()
-    return bool(is_kept[1:].all() and has_good_root) and not (
-        _torn_span(rules, tree) or _clash(rules, tree)
-    )
+    is_violated = _broken_span(rules, tree) or _clash(rules, tree)
+    return bool(is_kept[1:].all() and has_good_root and not is_violated)
 
 
-def _overlay(heads: Array, answer: Array) -> Array:
-    """The given heads, and the answer's for the free words. If that is no tree, the root's."""
+def _overlay(heads: Array, predicted: Array) -> Array:
+    """Return the given heads, with the predicted ones for the free words.
+
+    A word whose predicted head would make a cycle or a second root is attached to the root word.
+    """
     tree, tops = heads.copy(), given_tops(heads)
-    root = tops[(heads if ROOT in heads[1:] else answer)[1:].tolist().index(ROOT) + 1]
+    root = tops[(heads if ROOT in heads[1:] else predicted)[1:].tolist().index(ROOT) + 1]
     for word in np.flatnonzero(heads[1:] == UNKNOWN) + 1:
         if word == root:
             tree[word] = ROOT
         else:
-            is_usable = answer[word] != ROOT and tops[answer[word]] != word
-            tree[word] = answer[word] if is_usable else root
+            is_usable = predicted[word] != ROOT and tops[predicted[word]] != word
+            tree[word] = predicted[word] if is_usable else root
             tops[tops == word] = tops[tree[word]]
     return tree
 
 
 def constrained_tree(
-    parser: Parser, options: SearchOptions, sentence: Sentences, rules: Rules, answer: Array
+    parser: Parser, options: SearchOptions, sentence: Sentences, rules: Rules, predicted: Array
 ) -> Array | None:
-    """The best tree that keeps the rules, or None. `answer` is the parser's without them.
+    """Return the best tree that satisfies the rules, or None.
 
-    A sentence too long for a chart is not searched again: the given heads are laid over `answer`.
+    `predicted` is the parser's tree without them. A sentence that is too long for a chart is not
+    searched again: the given heads just replace those in `predicted`.
     """
-    if _keeps(rules, answer):
-        return answer
-    if len(answer) - 1 > MAX_WORDS:
-        tree = _overlay(rules.heads, answer)
-        return tree if _keeps(rules, tree) else None
-    with open_chart(parser, options, sentence, 0, len(answer) - 1) as chart:
-        return best_first(
-            _allowed_arcs(rules), chart.decode_within, lambda arcs, tree: _split(rules, arcs, tree)
-        )
+    if _satisfies(rules, predicted):
+        return predicted
+    if len(predicted) - 1 > MAX_WORDS:
+        tree = _overlay(rules.heads, predicted)
+        return tree if _satisfies(rules, tree) else None
+    with open_chart(parser, options, sentence, 0, len(predicted) - 1) as chart:
+        return best_first(_allowed_arcs(rules), chart.decode_within, partial(_split, rules))

@@ -1,4 +1,4 @@
-"""Why a word has its head and not a rival: the difference of two trees' scores, term by term."""
+"""Why a word has its head and not a rival head: the score difference of two trees, by feature."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,20 +15,21 @@ from spacy_lowrank._scoring.parts import list_arc, list_attachment
 from spacy_lowrank._scoring.score import score_parts
 from spacy_lowrank._scoring.tree import attach, detach, set_tree
 
-TENSOR, NETWORK = "tensor", "reader"  # What explanations call the terms that are no templates.
+# The names in an explanation of the terms that are not templates.
+TENSOR, NETWORK = "tensor", "reader"
 
 Part = tuple[int, tuple[int, ...], int]  # Its kind, words and context.
 
 
-def rival_tree(chart: OpenChart, answer: Array, word: int, rival: int | None) -> Array | None:
-    """The best tree in which the word has the rival as its head, or any head but its own."""
+def rival_tree(chart: OpenChart, predicted: Array, word: int, rival: int | None) -> Array | None:
+    """Return the best tree in which the word has the head `rival`, or if None any other head."""
     allowed = chart.all_arcs.copy()
     heads = np.arange(chart.size)
-    allowed[word] &= heads != answer[word] if rival is None else heads == rival
+    allowed[word] &= heads != predicted[word] if rival is None else heads == rival
     found = chart.decode_within(allowed)
     if found is None:
         return None
-    moved = answer.copy()  # The search may have missed the plainest change.
+    moved = predicted.copy()  # An inexact search may have missed the tree with just this change.
     moved[word] = found.tree[word]
     tops = given_tops(moved)[1:]
     is_tree = (moved[1:] == ROOT).sum() == 1 and (moved[tops] == ROOT).all()
@@ -38,7 +39,7 @@ def rival_tree(chart: OpenChart, answer: Array, word: int, rival: int | None) ->
 
 
 def _changed_parts(chart: Record, better: Array, worse: Array) -> dict[Part, float]:
-    """How much more of each part the better tree has."""
+    """Return each part's count in the better tree less that in the worse, where they differ."""
     values: dict[Part, float] = defaultdict(float)
     changed = np.flatnonzero(better != worse).tolist()
     set_tree(chart, worse)
@@ -55,21 +56,21 @@ def _changed_parts(chart: Record, better: Array, worse: Array) -> dict[Part, flo
 
 
 def _take_listed(chart: Record) -> Iterator[tuple[Part, float]]:
-    count, chart["n_parts"] = chart["n_parts"], 0
-    fields = ("part_kind", "part_words", "part_context", "part_value")
-    for kind, words, context, value in zip(
-        *(chart[f][:count].tolist() for f in fields), strict=True
-    ):
-        yield (kind, tuple(words), context), value
+    """Yield the listed parts with their values, and empty the list."""
+    for n in range(chart["n_parts"]):
+        kind, context = int(chart["part_kind"][n]), int(chart["part_context"][n])
+        yield (kind, tuple(chart["part_words"][n].tolist()), context), float(chart["part_value"][n])
+    chart["n_parts"] = 0
 
 
 def _score_by_template(
     chart: Record, weights: Array, part: Part, value: float
 ) -> tuple[Array, float]:
-    """What each of a part's templates adds to the score, and what its tensor adds."""
+    """Return what each of a part's templates adds to the score, and what its tensor adds."""
     chart["part_kind"][0], chart["part_words"][0], chart["part_context"][0] = part
     chart["part_value"][0], chart["n_parts"] = value, 1
-    total, hasher = score_parts(chart, weights), chart["hasher"]
+    total = score_parts(chart, weights)
+    hasher = chart["hasher"]
     hashes, values = hasher["hashes"][: hasher["n_hashes"]], hasher["values"][: hasher["n_hashes"]]
     buckets = hashes.astype(np.int64) * int(chart["buckets"]) >> 32
     sparse = weights[buckets] * WEIGHT_STEP * values * float(chart["sparse_share"])
@@ -79,7 +80,7 @@ def _score_by_template(
 def score_terms(
     chart: OpenChart, templates: Mapping[str, Sequence[str]], better: Array, worse: Array
 ) -> dict[str, dict[str, float]]:
-    """By kind of part and template, terms that add up to the one tree's lead over the other."""
+    """Split the score of `better` less that of `worse` into terms, by kind of part and template."""
     chart.offer_scored(arcs_of(better) | arcs_of(worse))
     terms: dict[str, dict[str, float]] = {}
     for part, value in sorted(_changed_parts(chart.chart, better, worse).items()):

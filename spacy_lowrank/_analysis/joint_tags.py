@@ -1,7 +1,7 @@
-"""Choosing between each word's tag and its rival, together with the tree.
+"""Choosing between each word's tag and its runner-up tag, jointly with the tree.
 
-A choice is a tuple with a 0 for each word that keeps its tag and a 1 for each that takes its rival.
-`tree_score` gives the score of the best tree under a choice, and is the slow part.
+A choice is a tuple with 0 for each word that keeps its tag and 1 for each that takes the runner-up.
+`tree_score` returns the score of the best tree under a choice, and takes most of the time.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,10 +21,11 @@ from spacy_lowrank._scoring.network_scores import TAGS
 from spacy_lowrank._scoring.score import score_arcs, tree_score
 
 Choice = tuple[int, ...]
-Search = Callable[[Array, Choice], Choice]  # The parser's choice, given gains and a place to start.
+# Finds the parser's best choice, given `gains` and a choice to start from.
+Search = Callable[[Array, Choice], Choice]
 
 ITERATIONS = 20
-# Beside the tagger's log-probabilities.
+# The weights of the tree's score and the network's tag scores. The tagger's log-odds have 1.
 TREE_SHARE = 0.5
 NETWORK_SHARE = 1.0
 
@@ -32,9 +33,9 @@ NETWORK_SHARE = 1.0
 def climb_tags(
     tree_score: Callable[[Choice], float], free: Sequence[int], gains: Array, start: Choice
 ) -> Choice:
-    """Change one free word's tag at a time while that gains (Zhang et al. 2014, sampling).
+    """Hill-climb by changing one free word's tag at a time (Zhang et al. 2014, sampling).
 
-    `gains` is what each rival scores by itself.
+    `gains` is what each word's runner-up adds to the score by itself.
     """
     best, is_moving = start, True
     while is_moving:
@@ -54,7 +55,7 @@ def trigram_score(trigrams: Array, choice: Choice) -> float:
 
 
 def best_trigrams(trigrams: Array, gains: Array) -> Choice:
-    """The choice with the best sum of trigram scores and gains, by Viterbi."""
+    """Return the choice with the best sum of trigram scores and gains, by Viterbi."""
     scores, earlier = np.array([[0, -np.inf], [-np.inf, -np.inf]]), []
     for own, gain in zip(trigrams, gains, strict=True):
         paths = scores[:, :, None] + own + (0, gain)
@@ -69,11 +70,14 @@ def best_trigrams(trigrams: Array, gains: Array) -> Choice:
 def agree_on_tags(
     tree_score: Callable[[Choice], float], gains: Array, search: Search, trigrams: Array
 ) -> Choice:
-    """Dual decomposition of the parser and a trigram tagger (Rush et al. 2010).
+    """Make the parser and a trigram tagger agree, by dual decomposition (Rush et al. 2010).
 
-    A price on each rival moves until both choose alike. Else the best choice seen wins.
+    Each runner-up has a Lagrange multiplier, its price. If they never agree, the best choice seen
+    is returned.
     """
-    prices, parser, rises, bound = np.zeros(len(gains)), (0,) * len(gains), 0, np.inf
+    prices = np.zeros(len(gains))
+    parser = (0,) * len(gains)
+    rises, bound = 0, np.inf
     seen = [parser]
     for _ in range(ITERATIONS):
         parser = search(gains + prices, parser)
@@ -89,11 +93,11 @@ def agree_on_tags(
 
 
 class RunnersUp(NamedTuple):
-    """A row for each word."""
+    """The second-best tags of a batch, with a row for each word."""
 
-    is_free: Array
-    attributes: Array  # With the rival tag.
-    odds: Array  # The tagger's log-odds of the rival.
+    is_free: Array  # Whether the word's tag may change.
+    attributes: Array  # The word's attributes under its runner-up tag.
+    odds: Array  # The tagger's log-odds of the runner-up against its best tag.
     trigrams: Array | None  # See `trigram_score`. With them, the search is dual decomposition.
 
     def of_rows(self, rows: slice) -> "RunnersUp":
@@ -104,7 +108,7 @@ class RunnersUp(NamedTuple):
 def choose_tags(
     parser: Parser, options: SearchOptions, sentences: Sentences, runners_up: RunnersUp
 ) -> Array:
-    """Which words take their rival tag."""
+    """Return a mask of the words that should take their runner-up tag."""
     is_changed = np.zeros(len(sentences.attributes), bool)
     with parser.searching(options) as decoding:
         for start, end in pieces.cut(sentences).spans():
@@ -137,11 +141,11 @@ def _choose(
         offered = np.where(runners_up.is_free, gains / TREE_SHARE, np.nan)
         return tuple(decoding.module.choose_tags(decoding, weights, both, offered).tolist())
 
-    own, rival = (
+    own, runner_up = (
         sentence.states[words, TAGS + attributes[:, POS] % TAG_CLASSES]
         for attributes in (sentence.attributes, runners_up.attributes)
     )
-    gains = (rival - own) * (NETWORK_SHARE if decoding.options.reader_weight else 0)
+    gains = (runner_up - own) * (NETWORK_SHARE if decoding.options.reader_weight else 0)
     free = np.flatnonzero(runners_up.is_free).tolist()
     search = by_decoder if decoding.decoder.chooses_tags else partial(climb_tags, best_tree, free)
     if runners_up.trigrams is None:

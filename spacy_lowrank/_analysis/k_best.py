@@ -1,8 +1,8 @@
 """The k best trees, by Lawler's method.
 
-The trees that are not yet listed are split into shares, by the first word in which they differ from
-the last listed one. The next best tree is the best of some share. So the list is exact if the
-decoder is, and with higher-order parts it is as good as their search.
+The trees that are not yet listed are partitioned by the first word in which they differ from the
+last listed tree. The next best tree is the best of one of those subsets. So the list is exact if
+the decoder is, and with higher-order short it is as good as their search.
 """
 
 import heapq
@@ -22,11 +22,11 @@ from spacy_lowrank._models.parser.model import Parser
 PRUNED_PENALTY = 100.0  # Puts the trees with a pruned arc after all others, whatever k is.
 _WIDE_HEADS = 16
 
-Listing = list[tuple[float, Array]]  # Scores and trees. The parser's own answer stays in front.
+Listing = list[tuple[float, Array]]  # Scores and trees. The parser's own tree always comes first.
 
 
-def _shares(arcs: Array, tree: Array) -> Iterator[Array]:
-    """The other trees of these arcs, by the first word in which they differ from `tree`."""
+def _partition(arcs: Array, tree: Array) -> Iterator[Array]:
+    """Yield sets of arcs for the other trees, by the first word where they differ from `tree`."""
     arcs = arcs.copy()
     for word in np.flatnonzero(arcs.sum(axis=1) > 1):
         arcs[word, tree[word]] = False
@@ -35,13 +35,13 @@ def _shares(arcs: Array, tree: Array) -> Iterator[Array]:
         arcs[word, tree[word]] = True
 
 
-def _list_trees(chart: OpenChart, arcs: Array, answer: Scored, k: int) -> list[Scored]:
-    found, serial = [answer], count()
+def _list_trees(chart: OpenChart, arcs: Array, predicted: Scored, k: int) -> list[Scored]:
+    found, serial = [predicted], count()
     queue: list[tuple[float, int, Scored, Array]] = []
     while len(found) < k:
-        for share in _shares(arcs, found[-1].tree):
-            if scored := chart.decode(share):
-                queue.append((-scored.score, next(serial), scored, share))
+        for subset in _partition(arcs, found[-1].tree):
+            if scored := chart.decode(subset):
+                queue.append((-scored.score, next(serial), scored, subset))
         if not queue:
             break
         (_, _, scored, arcs), *queue = heapq.nsmallest(k - len(found), queue)
@@ -49,9 +49,9 @@ def _list_trees(chart: OpenChart, arcs: Array, answer: Scored, k: int) -> list[S
     return found
 
 
-def best_trees(chart: OpenChart, answer: Array, k: int) -> list[Scored]:
-    """The parser's answer, and then the best others."""
-    kept, scored = chart.kept | arcs_of(answer), chart.score(answer)
+def best_trees(chart: OpenChart, predicted: Array, k: int) -> list[Scored]:
+    """Return the parser's `predicted` tree, and then the k - 1 best others."""
+    kept, scored = chart.kept | arcs_of(predicted), chart.score(predicted)
     found = _list_trees(chart, kept, scored, k)
     if len(found) < k:
         chart.penalty[~kept] = PRUNED_PENALTY
@@ -61,7 +61,7 @@ def best_trees(chart: OpenChart, answer: Array, k: int) -> list[Scored]:
 
 
 def combine(lists: Iterable[Listing], k: int) -> Listing:
-    """The k best ways to take an entry from each list, joined end to end. Scores add up."""
+    """Return the k best ways to concatenate one entry from each list, with their summed scores."""
     listed: list[tuple[float, tuple[Array, ...]]] = [(0.0, ())]
     for entries in lists:
         first, *others = (
@@ -72,11 +72,12 @@ def combine(lists: Iterable[Listing], k: int) -> Listing:
 
 
 def k_best(parser: Parser, options: SearchOptions, sentence: Sentences, k: int) -> Listing:
-    """The heads of a sentence's best trees."""
-    answer, parts, lists = parser.search(sentence, options).heads, pieces.cut(sentence), []
-    own = pieces.cut_heads(answer, sentence, parts).clip(0)
-    for start, end in parts.spans():
-        with open_chart(parser, options, parts, start, end) as chart:
+    """Return the scores and heads of one encoded sentence's k best trees."""
+    predicted = parser.search(sentence, options).heads
+    short, lists = pieces.cut(sentence), []
+    own = pieces.cut_heads(predicted, sentence, short).clip(0)
+    for start, end in short.spans():
+        with open_chart(parser, options, short, start, end) as chart:
             trees = best_trees(chart, as_tree(own[start:end]), k)
         lists.append([(score, tree[1:].astype(np.int32)) for score, tree in trees])
-    return [(score, pieces.join_heads(h, sentence, parts)) for score, h in combine(lists, k)]
+    return [(score, pieces.join_heads(h, sentence, short)) for score, h in combine(lists, k)]

@@ -1,7 +1,8 @@
 """Counting the trees that no change of one head improves, under arc scores alone.
 
 The root may have several children here. If the words' best heads form a cycle, such a tree keeps
-all of its arcs but one, so the count branches on which (Zhang et al. 2014, randomized greedy).
+all but one of the cycle's arcs, so the count branches on which one it drops (Zhang et al. 2014,
+randomized greedy).
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ Arcs = dict[int, dict[int, float]]  # By modifier and head.
 
 
 def count_optima(arcs: Arcs, most: int) -> int:
-    """The number of local optima, or `most` if there are more. The arcs hold some tree."""
+    """Return the number of local optima, up to `most`. The arcs must hold some tree."""
     count, waiting = 0, [iter([arcs])]
     while waiting and count < most:
         if (graph := next(waiting[-1], None)) is None:
@@ -38,7 +39,7 @@ def _find_cycle(arcs: Arcs) -> list[int]:
 
 
 def _contractions(arcs: Arcs, cycle: list[int]) -> Iterator[Arcs]:
-    """The graph with the cycle as one word, for each member that can lead out of it to the root."""
+    """Yield the graph with the cycle contracted, for each member whose arcs lead to the root."""
     merged, members = cycle[0], set(cycle)
     rest = {word: heads for word, heads in arcs.items() if word not in members}
     for word, heads in rest.items():

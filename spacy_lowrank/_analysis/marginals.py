@@ -1,4 +1,4 @@
-"""Kernels that give the probability of each chosen head and label, among its alternatives."""
+"""Kernels that compute the marginal probability of each predicted head and label."""
 
 import math
 
@@ -11,27 +11,28 @@ from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_typ
 from spacy_lowrank._models.labeler.kernels import offer_labels, open_tree
 from spacy_lowrank._models.labeler.viterbi import load_lowers, load_uppers, pair_score
 from spacy_lowrank._models.parser.kernels import open_sentence
-from spacy_lowrank._scoring.graph import ROOT, add_arc, has_arc
+from spacy_lowrank._scoring.graph import ROOT, add_arc, can_swap
 from spacy_lowrank._scoring.score import attachment_score, change_tree, score_arcs
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach, set_tree
 
-# A margin-trained score has no unit, so calibration gets to choose among several.
+# Scores from margin training have no fixed scale, so calibration gets several to choose from.
 SCALES = (0.5, 1.0)
-# The marginals of a head are taken under these sums of the whole model's and the network's scores.
+# The marginals of heads are computed with these weights on the whole model's and the network's
+# scores.
 BLENDS = ((0.5, 0.0), (1.0, 0.0), (0.7, -0.15), (0.0, 0.6))
 
 MARGINALS = record_type(
     laplacian=LAPLACIAN,
     tree=(np.int16, SLOTS),
     changed=(np.int16, SLOTS),
-    gain=(np.float32, SLOTS, SLOTS),  # What the whole tree's score gains by each other head.
+    gain=(np.float32, SLOTS, SLOTS),  # How much the tree's score changes with each other head.
     blend=(np.float32, SLOTS, SLOTS),
 )
 
 
 @inline
-def _in_the_way(chart: Record, head: int, word: int) -> int:
-    """The word that must move too if `word` takes this head, or ROOT if none must."""
+def _blocking_word(chart: Record, head: int, word: int) -> int:
+    """Return the word that must move too if `word` takes this head, or ROOT if none must."""
     below = word if head == ROOT else head
     while chart.heads[below] != ROOT and chart.heads[below] != word:
         below = np.int64(chart.heads[below])
@@ -40,8 +41,8 @@ def _in_the_way(chart: Record, head: int, word: int) -> int:
 
 @kernel
 def _move_gain(chart: Record, weights: Array, head: int, word: int) -> float:
-    """The gain of another head, without the parts of the arc that would have to give way."""
-    other = _in_the_way(chart, head, word)
+    """Return the gain of giving a word another head, with any blocking word detached."""
+    other = _blocking_word(chart, head, word)
     other_head = detach(chart, other) if other != ROOT else ROOT
     current = detach(chart, word)
     gain = attachment_score(chart, weights, head, word)
@@ -54,20 +55,19 @@ def _move_gain(chart: Record, weights: Array, head: int, word: int) -> float:
 
 @kernel
 def find_gains(chart: Record, scratch: Record, weights: Array) -> None:
-    """First-order scores that agree with the full model on the trees next to `scratch.tree`.
+    """Fill `gain` with first-order scores that match the full model near `scratch.tree`.
 
-    Those are the trees in which one word has another head, or has changed places with its head.
+    They match on the trees in which one word has another head, or is swapped with its head.
     """
     graph, tree, gain = chart.graph, scratch.tree, scratch.gain
     set_tree(chart, tree)
     for word in range(1, chart.size):
-        for number in range(graph.n_heads[word]):
-            head = np.int64(graph.heads[word, number])
+        for head in graph.heads[word, : graph.n_heads[word]]:
             gain[word, head] = 0 if head == tree[word] else _move_gain(chart, weights, head, word)
     for word in range(1, chart.size):
         head = np.int64(tree[word])
         above = np.int64(tree[head])
-        if head != ROOT and has_arc(graph, word, head) and has_arc(graph, above, word):
+        if head != ROOT and can_swap(graph, word, head, above):
             copy_heads(chart, tree, scratch.changed)
             scratch.changed[word], scratch.changed[head] = above, word
             gain[head, word] = change_tree(chart, weights, scratch.changed) - gain[word, above]
@@ -77,8 +77,7 @@ def find_gains(chart: Record, scratch: Record, weights: Array) -> None:
 @inline
 def _blend(chart: Record, scratch: Record, shares: tuple[float, float]) -> None:
     for word in range(1, chart.size):
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             gain, prior = scratch.gain[word, head], chart.prior[word, head]
             scratch.blend[word, head] = shares[0] * gain + shares[1] * prior
 
@@ -93,8 +92,10 @@ def measure_heads(
     is_given: Array,
     measures: Array,
 ) -> None:
-    """Fill a row for each word with probabilities of its head: its marginal under each of
-    BLENDS, and the network's odds of it against its best head."""
+    """Fill each word's row of `measures` with probabilities of its head.
+
+    They are its marginal under each of BLENDS, and then its odds against the network's best head.
+    """
     graph, tree, laplacian = chart.graph, scratch.tree, scratch.laplacian
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
@@ -116,7 +117,7 @@ def measure_heads(
 
 @kernel
 def _score_in_place(chart: Record, weights: Array) -> None:
-    """Add to `own` each choice's score with the chosen labels above and below it."""
+    """Add to `own` each candidate label's pair scores with the chosen labels above and below it."""
     for head in range(1, chart.size):
         word = np.int64(chart.first_child[head])
         if word != ROOT:
@@ -141,8 +142,10 @@ def measure_labels(
     labels: Array,
     measures: Array,
 ) -> None:
-    """Fill a row for each word with the probability of its label, given all others, at each of
-    SCALES. `labels` has two rows: the labels, and those of them that were given."""
+    """Fill each word's row of `measures` with its label's probability at each of SCALES.
+
+    That is conditional on all other labels. `labels` has two rows: all labels, and the given ones.
+    """
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(chart, weights, sentences, sentence, heads)

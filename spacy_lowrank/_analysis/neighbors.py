@@ -1,4 +1,4 @@
-"""Words in the space that the arc tensor has learned (Lei et al. 2014)."""
+"""Nearest neighbours of words, in the space of the arc tensor's factors (Lei et al. 2014)."""
 
 import numpy as np
 
@@ -25,9 +25,10 @@ def _add_factors(
 
 
 def summed_factors(parser: Parser, words: Sentences, types: Array, n_types: int) -> Array:
-    """For each type, the sum over its words of their factors as head and as modifier.
+    """Return, for each word type, the sum over its tokens of their factors as head and modifier.
 
-    They are those of its states, or else those that the parser has for the word and its tags.
+    `types` has each word's type. The factors are the parser's own if it has any, else the
+    network's.
     """
     with parser.workspace() as decoding:
         rank = int(decoding.chart["rank"][kinds.ARC])
@@ -45,7 +46,7 @@ def summed_factors(parser: Parser, words: Sentences, types: Array, n_types: int)
 
 
 def cosines(points: Array, target: int) -> Array:
-    """Measured from the mean, since all words share a large part of their factors."""
+    """Return each point's cosine with the `target`, after removing their large common mean."""
     centered = points - points.mean(axis=0)
     lengths = np.linalg.norm(centered, axis=1).clip(1e-9)
     return (centered @ centered[target] / lengths / lengths[target]).clip(-1, 1)

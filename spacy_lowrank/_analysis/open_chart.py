@@ -1,6 +1,7 @@
-"""One sentence in a chart, to be decoded again and again with different arcs allowed.
+"""One sentence in a chart, to be decoded repeatedly with different sets of arcs.
 
-A set of arcs is a boolean matrix `[modifier, head]`, and a tree is indexed by word, from 1.
+A set of arcs is a boolean matrix `[modifier, head]`. A tree is an array of heads indexed by word,
+whose first item is unused.
 """
 
 from collections.abc import Iterator
@@ -42,18 +43,20 @@ def as_tree(heads: Array) -> Array:
 
 
 class OpenChart:
-    """`kept` is the arcs that the pruner keeps, and `ranking` the network's score of every arc."""
+    """`kept` is the arcs that survive pruning, and `ranking` the network's score of every arc."""
 
     def __init__(
         self, parser: Parser, decoding: Decoding, sentences: Sentences, start: int, end: int
     ) -> None:
-        self.decoding, self.chart, self.size = decoding, decoding.chart, end - start + 1
+        self.decoding = decoding
+        self.chart = chart = decoding.chart
+        self.size = end - start + 1
         self.weights = parser.parameters.averaged
-        chart, square = self.chart, (slice(self.size), slice(self.size))
-        self.graph, self.all_arcs = chart["graph"], all_arcs(self.size)
+        self.all_arcs = all_arcs(self.size)
+        square = slice(self.size), slice(self.size)
         self.prior, self.arc_score = chart["prior"][square], chart["arc_score"][square]
-        self._lists = self.graph["heads"][square]
-        self._counts = self.graph["n_heads"][: self.size]
+        self._lists = self.chart["graph"]["heads"][square]
+        self._counts = self.chart["graph"]["n_heads"][: self.size]
         self._is_first_order = set(parser.kinds) <= set(FIRST_ORDER)
 
         open_sentence(chart, self.weights, sentences, start, end)
@@ -62,7 +65,7 @@ class OpenChart:
         self.ranking = np.where(self.all_arcs, self.prior, -np.inf).astype(np.float32)
         self._scored = np.zeros_like(self.kept)
         self._scores = np.zeros_like(self.ranking)
-        self.penalty = np.zeros_like(self.ranking)  # Taken off each arc's score.
+        self.penalty = np.zeros_like(self.ranking)  # Subtracted from each arc's score.
 
     def _offered(self) -> Array:
         words, places = np.nonzero(np.arange(self.size) < self._counts[:, None])
@@ -71,11 +74,12 @@ class OpenChart:
         return arcs & self.all_arcs
 
     def _offer(self, arcs: Array) -> None:
-        """List the arcs as the chart's candidates, likeliest first."""
+        """Make these arcs the chart's candidates, likeliest first."""
         self._lists[:] = np.where(arcs, -self.ranking, np.inf).argsort(axis=1, kind="stable")
         self._counts[:] = arcs.sum(axis=1)
 
     def offer_scored(self, arcs: Array) -> None:
+        """Make these arcs the chart's candidates, and score those that have not been scored."""
         if (new := arcs & ~self._scored).any():
             self._offer(new)
             score_arcs(self.chart, self.weights, True)
@@ -85,7 +89,7 @@ class OpenChart:
         self._offer(arcs)
 
     def kept_scores(self) -> dict[int, dict[int, float]]:
-        """The first-order score of each kept arc, by modifier and head."""
+        """Return the first-order score of each kept arc, by modifier and head."""
         self.offer_scored(self.kept)
         return {
             word: {int(head): float(self.arc_score[word, head]) for head in heads.nonzero()[0]}
@@ -94,23 +98,23 @@ class OpenChart:
         }
 
     def likeliest(self, allowed: Array, beam: float, most: int) -> Array:
-        """What the pruner would keep if only the allowed arcs were there."""
+        """Return the arcs that pruning would keep, if only the allowed ones existed."""
         ranking = np.where(allowed, self.ranking, -np.inf)
         last = np.sort(ranking, axis=1)[:, -min(most, self.size), None]
         return allowed & (ranking >= np.maximum(last, ranking.max(axis=1, keepdims=True) - beam))
 
     def any_tree(self, arcs: Array, scores: Array | None = None) -> Array | None:
-        """The tree of these arcs that is best by `scores`, or by the pruner, if they hold one."""
+        """Return the maximum spanning tree of these arcs by `scores` or `ranking`, or None."""
         if not arcs[1:].any(axis=1).all():
             return None
         self._offer(arcs)
         scores = np.ascontiguousarray(self.ranking if scores is None else scores)
-        found = spanning_tree(self.decoding.forest, self.graph, scores, self.decoding.scratch)
-        tree = as_tree(self.decoding.scratch[1 : self.size])
-        return tree if found else None
+        forest, heads = self.decoding.forest, self.decoding.scratch
+        found = spanning_tree(forest, self.chart["graph"], scores, heads)
+        return as_tree(heads[1 : self.size]) if found else None
 
     def decode(self, arcs: Array) -> Scored | None:
-        """The best tree that the decoder finds among these arcs, if they hold one."""
+        """Return the decoder's best tree among these arcs, or None if they hold no tree."""
         self.offer_scored(arcs)
         if (tree := self.any_tree(arcs, self.arc_score)) is None:
             return None
@@ -120,7 +124,7 @@ class OpenChart:
         return Scored(tree_score(self.chart, self.weights, tree), tree)
 
     def decode_within(self, allowed: Array) -> Scored | None:
-        """The best tree of allowed arcs. A word gets new candidates for those that it loses."""
+        """Return the best tree of allowed arcs. A word that loses candidates gets new ones."""
         backbone = self.any_tree(allowed)
         if backbone is None:
             return None
@@ -139,6 +143,6 @@ class OpenChart:
 def open_chart(
     parser: Parser, options: SearchOptions, sentences: Sentences, start: int, end: int
 ) -> Iterator[OpenChart]:
-    """For rows `start:end`, MAX_WORDS at most."""
+    """Open rows `start:end` of encoded sentences. There may be MAX_WORDS at most."""
     with parser.searching(options) as decoding:
         yield OpenChart(parser, decoding, sentences, start, end)

@@ -1,1 +1,1 @@
-"""Scores in, trees out. Each decoder is one file here, and one row in `table`."""
+"""Decoders, which find the best tree under a chart's scores. Each has a row in `table`."""

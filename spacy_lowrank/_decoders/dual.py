@@ -1,49 +1,43 @@
-"""Dual decomposition between head automata and the spanning tree (Koo et al. 2010).
+"""Dual decomposition between head automata and the maximum spanning tree (Koo et al. 2010).
 
-Two easy problems stand in for one hard one. The automata see siblings and grandparents, but their
-choices need not form a tree. The spanning tree is a tree, but sees only single arcs. The automata
-pay it a price for each arc that they use, and the prices move wherever the two differ. Their two
-scores together bound every tree's score from above, so a tree that reaches the bound is the best.
+The automata score siblings and grandparents, but their choices need not form a tree. The spanning
+tree is a tree, but scores only single arcs. Each arc has Lagrange multipliers, here called prices,
+which the automata pay and the tree earns. Subgradient descent moves them wherever the two differ.
+The sum of both scores bounds every tree's score from above, so a tree that reaches it is the best.
 
-For some sentences no prices close the gap. Their trees are split in two by one word's head, and
-each half is bounded by itself, going on from the latest prices.
+For some sentences the relaxation is not tight. Branch and bound then splits their trees in two by
+one word's head, and bounds each half, starting from the latest prices.
 """
 
 import numpy as np
 
 from spacy_lowrank._decoders import eisner
-from spacy_lowrank._decoders.algorithms.automata import (
-    AUTOMATA,
-    fill_tables,
-    list_states,
-    path_score,
-    solve_automaton,
-)
+from spacy_lowrank._decoders.algorithms import automata as head_automata
 from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._decoders.hill_climb import climb_on, hill_climb
 from spacy_lowrank._decoders.search import Decoding
 from spacy_lowrank._features.hashing import SLOTS
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring import orders
-from spacy_lowrank._scoring.graph import DETACHED, ROOT
-from spacy_lowrank._scoring.parts import list_siblings
+from spacy_lowrank._scoring.graph import ROOT
+from spacy_lowrank._scoring.parts import list_root_siblings
 from spacy_lowrank._scoring.score import score_parts
 from spacy_lowrank._scoring.tree import copy_heads
 
 Candidates = tuple[Array, Array]  # Each word's heads, and how many it has.
 
-# The iterations of each descent: on all trees, and then on halves.
+# The iterations allowed for each subproblem: first for all trees, and then for each branch.
 PROOF = (3000, *[500] * 40)
-NO_PROOF = (200,)  # For an update, or the start of a climb.
-MOST_SCORES = 1 << 25  # Only long sentences that are hardly pruned need larger tables.
+NO_PROOF = (200,)  # For training, or as the start of hill-climbing.
+MAX_SCORES = 1 << 25  # Only long sentences that are hardly pruned need larger tables.
 _TREE_SHARE = 0.001  # The share of the arc scores that the tree starts with.
 _ROUNDING = 1e-4
 
 DUAL = record_type(
-    automata=AUTOMATA,
+    automata=head_automata.AUTOMATA,
     best=np.float64,  # The score of `search.best`.
-    first_gap=np.float64,
-    rises=np.int64,  # How often the bound went up.
+    first_gap=np.float64,  # The first duality gap, which sets the step size.
+    rises=np.int64,  # How often the bound went up. Each time shrinks the step size.
     disputes=(np.int64, SLOTS),  # How often the two sides differed on each word's head.
     root_score=(np.float64, SLOTS),  # The root has one child, so its parts go with the arc.
     tree_scores=(np.float64, SLOTS, SLOTS),
@@ -56,14 +50,12 @@ def _open(chart: Record, dual: Record, weights: Array) -> None:
     automata = dual.automata
     for word in range(1, chart.size):
         dual.is_stale[word], dual.disputes[word] = True, 0
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             if dual.best == -np.inf:
                 automata.head_price[word, head] = 0
                 automata.child_price[word, head] = _TREE_SHARE * chart.arc_score[word, head]
             if head == ROOT:
-                list_siblings(chart, DETACHED, ROOT, chart.size, word, 1.0)
-                list_siblings(chart, DETACHED, ROOT, word, chart.size, 1.0)
+                list_root_siblings(chart, word)
                 dual.root_score[word] = chart.arc_score[word, ROOT] + score_parts(chart, weights)
 
 
@@ -74,9 +66,8 @@ def _solve_both(chart: Record, search: Record, dual: Record, tables: Array) -> f
     for word in range(1, chart.size):
         if dual.is_stale[word]:
             dual.is_stale[word] = False
-            solve_automaton(chart, automata, tables, word)
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+            head_automata.solve_automaton(chart, automata, tables, word)
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             paid = dual.root_score[word] if head == ROOT else automata.child_price[word, head]
             dual.tree_scores[word, head] = paid + automata.head_price[word, head]
     spanning_tree(search.forest, chart.graph, dual.tree_scores, search.start)
@@ -90,11 +81,12 @@ def _tree_score(chart: Record, dual: Record, tables: Array, heads: Array) -> flo
     root = 1
     while heads[root] != ROOT:
         root += 1
-    return dual.root_score[root] + path_score(chart, dual.automata, tables, heads)
+    return dual.root_score[root] + head_automata.path_score(chart, dual.automata, tables, heads)
 
 
 @inline
 def _move_prices(chart: Record, dual: Record, heads: Array, step: float) -> None:
+    """Take a subgradient step on each arc on which the automata and the tree `heads` differ."""
     automata = dual.automata
     for word in range(1, chart.size):
         if automata.own_head[word] != heads[word]:
@@ -102,8 +94,7 @@ def _move_prices(chart: Record, dual: Record, heads: Array, step: float) -> None
             automata.head_price[word, heads[word]] -= step
             dual.disputes[word] += 1
             dual.is_stale[word] = True
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             if head != ROOT and automata.takes[word, head] != (heads[word] == head):
                 automata.child_price[word, head] += step if automata.takes[word, head] else -step
                 dual.is_stale[head] = True
@@ -114,9 +105,12 @@ def _move_prices(chart: Record, dual: Record, heads: Array, step: float) -> None
 def _descend(
     chart: Record, search: Record, dual: Record, weights: Array, tables: Array, iterations: int
 ) -> bool:
-    """Say whether the candidates are proven to hold no tree above `dual.best`, which may rise."""
+    """Run subgradient descent, and return whether it proves that no tree beats `dual.best`.
+
+    A better tree that it meets replaces `search.best`.
+    """
     _open(chart, dual, weights)
-    fill_tables(chart, dual.automata, weights, tables)
+    head_automata.fill_tables(chart, dual.automata, weights, tables)
     last_bound = np.inf
     for _ in range(iterations):
         bound = _solve_both(chart, search, dual, tables)
@@ -133,8 +127,8 @@ def _descend(
     return False
 
 
-def _halves(search: Record, dual: Record, heads: Array, counts: Array) -> list[Candidates]:
-    """The candidates without the most disputed word's latest head, and with that head alone."""
+def _branch(search: Record, dual: Record, heads: Array, counts: Array) -> list[Candidates]:
+    """Split the candidates at the most disputed word: without its latest head, or with it."""
     word = int(np.where(counts > 1, dual["disputes"][: len(counts)], -1)[1:].argmax()) + 1
     own = heads[word, : counts[word]]
     halves = []
@@ -147,21 +141,24 @@ def _halves(search: Record, dual: Record, heads: Array, counts: Array) -> list[C
 def decompose(
     chart: Record, search: Record, dual: Record, weights: Array, descents: tuple[int, ...]
 ) -> bool:
-    """Leave the best tree seen in `search.best`, and say whether it is certified."""
-    if list_states(chart, dual["automata"]) > MOST_SCORES:
+    """Leave the best tree seen in `search.best`, and return whether it is certified."""
+    if head_automata.list_states(chart, dual["automata"]) > MAX_SCORES:
         hill_climb(chart, search, weights)
         return False
     graph, size = chart["graph"], chart["size"]
     heads, counts = graph["heads"][:size, :size], graph["n_heads"][:size]
     whole = heads.copy(), counts.copy()
-    waiting, dual["best"] = [whole], -np.inf
+    waiting = [whole]
+    dual["best"] = -np.inf
     while waiting and descents:
         heads[:], counts[:] = waiting.pop()
         if spanning_tree(search["forest"], graph, chart["arc_score"], search["start"]):
             iterations, descents = descents[0], descents[1:]
-            tables = np.full(list_states(chart, dual["automata"]), -np.inf, np.float32)
+            tables = np.full(
+                head_automata.list_states(chart, dual["automata"]), -np.inf, np.float32
+            )
             if not _descend(chart, search, dual, weights, tables, iterations):
-                waiting += _halves(search, dual, heads, counts)
+                waiting += _branch(search, dual, heads, counts)
         elif dual["best"] == -np.inf:  # Even all the candidates hold no tree.
             hill_climb(chart, search, weights)
             return False

@@ -1,25 +1,26 @@
 """Randomized hill-climbing over all single-root trees (Zhang et al. 2014, randomized greedy).
 
 A climb starts from some tree. It gives one word at a time its best head, or swaps it with its head,
-until no such move gains. After a move, only the words around it are looked at again. A climb can
-end below the best tree, so restarts climb again from other trees.
+until no such move gains. After a move, only the words around it are looked at again: they are
+marked `awake`. A climb can end in a local optimum, so restarts climb again from other trees.
 """
 
 import numpy as np
 
 from spacy_lowrank._decoders.algorithms.arc_eisner import ARC_SPANS, ensure_projective
-from spacy_lowrank._decoders.algorithms.projective import MOST_CANDIDATES, projective_tree
+from spacy_lowrank._decoders.algorithms.projective import MAX_CANDIDATES, projective_tree
 from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
-from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, weigh_arcs
+from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, update_distribution
 from spacy_lowrank._decoders.search import Decoding, SearchOptions
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._kernels.random import gumbel
-from spacy_lowrank._scoring.graph import ROOT, has_arc
+from spacy_lowrank._scoring.graph import ROOT, can_swap
 from spacy_lowrank._scoring.score import attachment_score, change_tree
 from spacy_lowrank._scoring.tree import attach, copy_heads, crossings, detach, set_tree, would_cycle
 
-LEAST_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
-# Every single-root tree pays this once, so it only makes walks end in several roots less often.
+MIN_GAIN = 1e-3  # Above rounding error, so that a climb cannot go in circles.
+# The score of a root arc in uniform sampling. Every single-root tree has one such arc, so this only
+# makes walks end in several roots less often.
 _ROOT_SCORE = -1.0
 _MAX_SWEEPS = 50
 _NOISE = 1.2  # The scale of the noise on a restart's arc scores.
@@ -40,14 +41,13 @@ def _reattach(chart: Record, search: Record, weights: Array, word: int) -> float
     """Give a word its best head, and return the gain."""
     current = detach(chart, word)
     best_head, best = current, -np.inf
-    for number in range(chart.graph.n_heads[word]):
-        head = np.int64(chart.graph.heads[word, number])
+    for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
         if head != current and head != ROOT and not would_cycle(chart, head, word):
             score = attachment_score(chart, weights, head, word)
             if score > best:
                 best_head, best = head, score
     gain = best - attachment_score(chart, weights, current, word) if best_head != current else 0.0
-    if not gain > LEAST_GAIN:
+    if not gain > MIN_GAIN:
         attach(chart, current, word)
         return 0.0
     attach(chart, best_head, word)
@@ -58,15 +58,15 @@ def _reattach(chart: Record, search: Record, weights: Array, word: int) -> float
 
 @inline
 def _swap(chart: Record, search: Record, weights: Array, word: int) -> float:
-    """Put a word in its head's place, with that head below it, if that gains."""
+    """Swap a word with its head if that raises the score, and return the gain."""
     head = np.int64(chart.heads[word])
     above = np.int64(chart.heads[head])
-    if not (has_arc(chart.graph, word, head) and has_arc(chart.graph, above, word)):
+    if not can_swap(chart.graph, word, head, above):
         return 0.0
     copy_heads(chart, chart.heads, search.start)
     search.start[word], search.start[head] = above, word
     gain = change_tree(chart, weights, search.start)
-    if gain > LEAST_GAIN:
+    if gain > MIN_GAIN:
         _wake(chart, search, word, head)
         return gain
     detach(chart, head)
@@ -107,10 +107,9 @@ def start_climb(chart: Record, search: Record, heads: Array) -> None:
 
 @kernel
 def _draw_start(chart: Record, search: Record, noise: float) -> None:
-    """The maximum spanning tree under the model's and the network's arc scores, perturbed."""
+    """Set `search.start` to the maximum spanning tree under the arc scores plus Gumbel noise."""
     for word in range(1, chart.size):
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             score = chart.arc_score[word, head] + search.prior_share * chart.prior[word, head]
             search.start_scores[word, head] = score + noise * gumbel(chart) if noise else score
     spanning_tree(search.forest, chart.graph, search.start_scores, search.start)
@@ -123,7 +122,7 @@ def restart(chart: Record, search: Record, weights: Array) -> None:
     for word in range(1, chart.size):
         if chart.heads[word] != search.best[word]:
             _wake(chart, search, word, np.int64(search.best[word]))
-    if gain + climb(chart, search, weights) > LEAST_GAIN:
+    if gain + climb(chart, search, weights) > MIN_GAIN:
         copy_heads(chart, chart.heads, search.best)
     else:
         set_tree(chart, search.best)
@@ -131,11 +130,10 @@ def restart(chart: Record, search: Record, weights: Array) -> None:
 
 @kernel
 def _wake_only_crossing(chart: Record, search: Record) -> None:
-    """The best projective tree can gain only by a move that makes arcs cross."""
+    """Wake only the words that can make arcs cross, since no other move beats Eisner's tree."""
     for word in range(1, chart.size):
-        may_gain, current = chart.graph.n_heads[word] > MOST_CANDIDATES, chart.heads[word]
-        for number in range(chart.graph.n_heads[word]):
-            head = np.int64(chart.graph.heads[word, number])
+        may_gain, current = chart.graph.n_heads[word] > MAX_CANDIDATES, chart.heads[word]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             may_gain = may_gain or (head != current and crossings(chart, head, word) > 0)
         search.awake[word] = may_gain
 
@@ -153,7 +151,7 @@ def _climb_and_restart(
 
 @kernel
 def climb_on(chart: Record, search: Record, weights: Array, climbs: int) -> None:
-    """As `hill_climb`, with the first climb from the tree that a decoder left in `search.best`."""
+    """As `hill_climb`, but the first of the `climbs` starts from the tree in `search.best`."""
     start_climb(chart, search, search.best)
     _climb_and_restart(chart, search, weights, climbs, False)
 
@@ -172,17 +170,17 @@ def hill_climb(chart: Record, search: Record, weights: Array) -> None:
 
 
 @kernel
-def weigh_evenly(chart: Record, walk: Record) -> None:
+def set_uniform_walk(chart: Record, walk: Record) -> None:
     for word in range(1, chart.size):
         for head in range(chart.size):
             walk.scores[word, head] = _ROOT_SCORE if head == ROOT else 0.0
-    weigh_arcs(chart, walk)
+    update_distribution(chart, walk)
 
 
 @kernel
 def climb_from_uniform(chart: Record, search: Record, walk: Record, weights: Array) -> None:
-    """As `hill_climb`, with each start drawn from all the candidates' single-root trees."""
-    weigh_evenly(chart, walk)
+    """As `hill_climb`, but each start is drawn uniformly from the candidates' single-root trees."""
+    set_uniform_walk(chart, walk)
     draw_tree(chart, search, walk)
     copy_heads(chart, search.start, search.best)
     climb_on(chart, search, weights, 1)
@@ -192,15 +190,14 @@ def climb_from_uniform(chart: Record, search: Record, walk: Record, weights: Arr
 
 
 def climb_from_spanning_tree(decoding: Decoding, weights: Array, must_climb: bool) -> None:
-    spanning_tree(
-        decoding.forest, decoding.chart["graph"], decoding.chart["arc_score"], decoding.tree
-    )
+    chart = decoding.chart
+    spanning_tree(decoding.forest, chart["graph"], chart["arc_score"], decoding.tree)
     if must_climb:
-        climb_on(decoding.chart, decoding.search, weights, 1)
+        climb_on(chart, decoding.search, weights, 1)
 
 
 def find_projective(decoding: Decoding, weights: Array, fixed: Array) -> bool:
-    """Find the best projective tree. If there can be none, climb to some tree and say so."""
+    """Find the best projective tree. If there is none, climb to some tree and return False."""
     chart, spans = decoding.chart, decoding.search["spans"]
     if projective_tree(chart, spans, weights, decoding.tree):
         return True
@@ -213,7 +210,7 @@ def find_projective(decoding: Decoding, weights: Array, fixed: Array) -> bool:
 
 
 def runs_in_one_kernel(options: SearchOptions) -> bool:
-    """Whether `hill_climb` is all of the search, so that a whole batch can run without Python."""
+    """Return whether the search is just `hill_climb`, so that a batch needs no Python."""
     return options.decoder == "hill-climb" and options.start != "uniform" and not options.projective
 
 

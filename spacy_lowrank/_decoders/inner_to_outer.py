@@ -1,45 +1,36 @@
-"""Heads and labels together (Ma and Hovy 2015).
+"""Decoding heads and labels together (Ma and Hovy 2015).
 
-`projective_tree` builds a head's arcs from the inside out. With `best_label` as its hook, each new
-arc takes the label that best follows the one already chosen for its inner sibling, so spans need no
-index for labels. That is exact unless features see both labels. Arcs are then rearranged as in
-`eisner`, with their labels.
+`projective_tree` builds a head's arcs from the inside out, and calls `best_label` for each. An arc
+greedily takes the best label given that of its inner sibling, so spans need no index for labels.
+That is exact unless a feature sees both labels. Arcs are then rearranged as in `eisner`, with their
+labels.
 """
 
 import numpy as np
 
 from spacy_lowrank._decoders import eisner
-from spacy_lowrank._decoders.algorithms.labeled_arcs import (
-    Part,
-    best_label,
-    forget_scores,
-    label_score,
-    labeled_part,
-    learn_label,
-)
+from spacy_lowrank._decoders.algorithms import labeled_arcs
+from spacy_lowrank._decoders.algorithms.labeled_arcs import Part, best_label, labeled_part
 from spacy_lowrank._decoders.hill_climb import find_projective
 from spacy_lowrank._decoders.search import Decoding, Target
 from spacy_lowrank._decoders.updates import margin
-from spacy_lowrank._decoders.updates.margin import step_towards, violation
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.hooks import address_of
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.passive_aggressive import Learner, tick
 from spacy_lowrank._scoring.graph import ROOT
-from spacy_lowrank._scoring.tree import (
-    set_tree,
-)
+from spacy_lowrank._scoring.tree import set_tree
 
 LabeledTree = tuple[Array, Array]  # Heads and labels, indexed by word.
-LABEL_COST = 0.5  # The margin asked for each wrong label.
+LABEL_COST = 0.5  # The margin required for each wrong label.
 
 
 @kernel
 def fill_labels(
     chart: Record, labeled: Record, weights: Array, heads: Array, labels: Array
 ) -> None:
-    """Replace each UNKNOWN label of a tree, from each head outwards."""
-    forget_scores(labeled)
+    """Replace each UNKNOWN label of a tree with the best one, going outwards from each head."""
+    labeled_arcs.forget_scores(labeled)
     set_tree(chart, heads)
     for head in range(1, chart.size):
         for side in range(2):
@@ -69,26 +60,23 @@ def _differs(chart: Record, better: LabeledTree, worse: LabeledTree, word: int) 
 
 
 @kernel
-def learn_labeled_tree(
-    chart: Record,
-    labeled: Record,
-    learner: Learner,
-    trees: tuple[LabeledTree, LabeledTree],
-    vectors: Array,
-    start: int,
+def _learn(
+    chart: Record, labeled: Record, learner: Learner, target: Target, predicted: Array
 ) -> float:
-    """As `learn_tree`, for a better and a worse tree with their labels."""
-    better, worse = trees
-    loss = violation(chart, learner.weights, better[0], worse[0])
+    """As `margin.learn_tree`, for trees with labels."""
+    better, worse = (target.tree, target.labels), (predicted, labeled.labels[:])
+    loss = margin.violation(chart, learner.weights, better[0], worse[0])
     for word in range(1, chart.size):
         if _differs(chart, better, worse, word):
             for tree, sign in ((better, 1.0), (worse, -1.0)):
                 if tree[0][word] != ROOT:
                     part, label = _part_of(chart, tree, word), tree[1][word]
-                    loss -= sign * label_score(chart, labeled, learner.weights, part, label)
-                    learn_label(chart, labeled, learner, part, label, sign)
+                    loss -= sign * labeled_arcs.label_score(
+                        chart, labeled, learner.weights, part, label
+                    )
+                    labeled_arcs.learn_label(chart, labeled, learner, part, label, sign)
     # With no loss, the step only clears the gradient.
-    step_towards(chart, learner, better[0], loss, vectors, start)
+    margin.step_towards(chart, learner, better[0], loss, target)
     tick(learner.state)
     return max(loss, 0.0)
 
@@ -112,10 +100,10 @@ def learn(decoding: Decoding, learner: Learner, target: Target) -> float:
     if not decoding.labeled["is_decoded"]:
         return margin.learn(decoding, learner, target)
     chart, labeled = decoding.chart, decoding.labeled
-    labeled["gold"], labeled["cost"] = target.labels, LABEL_COST
+    labeled["gold"] = target.labels
+    labeled["cost"] = LABEL_COST
     fill_labels(chart, labeled, learner.weights, target.tree, target.labels)
     decoding.decode(learner.weights)
-    trees = (target.tree, target.labels), (decoding.tree, labeled["labels"])
-    loss = learn_labeled_tree(chart, labeled, learner, trees, target.vectors, target.start)
+    loss = _learn(chart, labeled, learner, target, decoding.tree)
     labeled["cost"] = 0
     return loss

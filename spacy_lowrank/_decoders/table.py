@@ -1,25 +1,18 @@
-"""The decoders. Settings are checked against this table, so it must not import numba."""
+"""The table of decoders. Settings are checked against it, so it must not import numba."""
 
 from collections.abc import Collection, Iterator, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._scoring.orders import (
-    FIRST_ORDER,
-    GLOBAL,
-    LABELED,
-    SECOND_ORDER,
-    THIRD_ORDER,
-    TRANSITIONS,
-    UNLABELED,
-)
+from spacy_lowrank._scoring import orders
+from spacy_lowrank._scoring.orders import FIRST_ORDER, GLOBAL, LABELED, TRANSITIONS, UNLABELED
 
 
 class Decoder(NamedTuple):
     module: str  # It has `decode(decoding, weights, fixed)`; see `Decoding.decode`.
     kinds: tuple[str, ...]  # The kinds of part that it can search.
-    settings: tuple[str, ...] = ()  # Those that it reads, beside the ones that all decoders do.
+    settings: tuple[str, ...] = ()  # The settings that it reads besides those of all decoders.
     update: str = "updates.margin"  # The module with its `learn(decoding, learner, target)`.
     certifies: bool = False  # Whether it can prove a tree to be the best.
     chooses_tags: bool = False  # Whether its module has `choose_tags`, for `joint_tags`.
@@ -47,20 +40,20 @@ DECODERS = {
 }
 
 
-def _able_to_search(kind: str) -> str:
+def _decoders_for(kind: str) -> str:
     return " or ".join(name for name, decoder in DECODERS.items() if kind in decoder.kinds)
 
 
 def kinds_to_learn(settings: Mapping[str, Any]) -> list[str]:
-    """The kinds of part that the settings ask for and that their decoder can search."""
+    """Return the kinds of part that the settings ask for and that their decoder can search."""
     decoder = DECODERS[settings["decoder"]]
     if settings["global_features"] and GLOBAL[0] not in decoder.kinds:
         raise LowrankError(
             f"The decoder '{settings['decoder']}' cannot learn global features. Set "
-            f"global_features to false, or train with {_able_to_search(GLOBAL[0])}."
+            f"global_features to false, or train with {_decoders_for(GLOBAL[0])}."
         )
     wanted = (
-        *chain(*(FIRST_ORDER, SECOND_ORDER, THIRD_ORDER)[: settings["order"]]),
+        *chain(*(FIRST_ORDER, orders.SECOND_ORDER, orders.THIRD_ORDER)[: settings["order"]]),
         *LABELED[: settings["label_model"] + 1],
         *GLOBAL * settings["global_features"],
         *TRANSITIONS,
@@ -68,34 +61,34 @@ def kinds_to_learn(settings: Mapping[str, Any]) -> list[str]:
     return [kind for kind in wanted if kind in decoder.kinds]
 
 
-def left_to_climb(decoder: Decoder, kinds: Collection[str]) -> list[str]:
-    """Those of a model's kinds that the decoder cannot search and a climb can."""
+def unsearchable_kinds(decoder: Decoder, kinds: Collection[str]) -> list[str]:
+    """Return the model's kinds of part that hill-climbing can search and this decoder can't."""
     return [kind for kind in UNLABELED if kind in kinds and kind not in decoder.kinds]
 
 
 def mismatch_warnings(name: str, kinds: Collection[str]) -> Iterator[str]:
-    """What to tell a user whose decoder does not suit the model."""
+    """Yield a warning for each way in which a decoder does not suit a model's kinds of part."""
     decoder, has_labels = DECODERS[name], LABELED[0] in kinds
-    if left := left_to_climb(decoder, kinds):
+    if left := unsearchable_kinds(decoder, kinds):
         uncertified = ", and none is certified" if decoder.certifies else ""
         yield (
             f"The decoder '{name}' cannot search this model's parts {', '.join(left)}. So "
-            f"hill-climbing goes on from its trees{uncertified}. To use it alone, train with it."
+            f"hill-climbing continues from its trees{uncertified}. To use it alone, train with it."
         )
     if TRANSITIONS[0] in kinds and TRANSITIONS[0] not in decoder.kinds:
         yield (
             f"The decoder '{name}' leaves out this model's transitions, which costs accuracy. "
-            f"Use {_able_to_search(TRANSITIONS[0])}, or train anew."
+            f"Use {_decoders_for(TRANSITIONS[0])}, or train anew."
         )
     if TRANSITIONS[0] in decoder.kinds and TRANSITIONS[0] not in kinds:
         yield (
-            f"This model has not learned transitions, so hill-climbing goes on from the trees of "
+            f"This model has not learned transitions, so hill-climbing continues from the trees of "
             f"'{name}'. To use it alone, train with it."
         )
     if has_labels and not decoder.decodes_labels:
         yield (
             f"The decoder '{name}' leaves out this model's labeled parts, which costs accuracy "
-            f"and rules out certificates. Use {_able_to_search(LABELED[0])}, or train anew."
+            f"and rules out certificates. Use {_decoders_for(LABELED[0])}, or train anew."
         )
     if decoder.decodes_labels and not has_labels:
         yield (

@@ -1,6 +1,6 @@
-"""What a model knows about a token: one row of 32-bit hashes, a column for each attribute.
+"""A token's attributes, such as its form and tags: one row of 32-bit hashes, a column for each.
 
-These hashes, and the names that templates call them by, are part of the saved format.
+The hashes, and the names by which templates refer to them, are part of the saved format.
 """
 
 import re
@@ -29,7 +29,7 @@ SPELLING = (
     "is_punct",
     "blank",
 )
-# The features of UD that govern attachment, by the column that holds them.
+# The UD features that bear on attachment, by the column that holds them.
 MORPHOLOGY = {
     "case": ("Case",),
     "number": ("Number",),
@@ -45,13 +45,13 @@ ATTRIBUTES = (
     "lemma",
     "pos",
     "tag",
-    "fine",  # The tag with case and verb form: a fine tag for treebanks that have none.
+    "fine",  # Both tags with case and verb form, so that it is informative without XPOS.
     "key",  # The form of a function word, and the fine tag of any other.
-    "rival",  # The tagger's runner-up among the coarse tags, unless it is very unlikely.
-    "doubt",  # How likely the runner-up is, in bins.
+    "rival",  # The tagger's second-best coarse tag, unless that is very unlikely.
+    "doubt",  # The probability of that runner-up, in bins.
     "gap",  # Whether a space follows.
     "known",  # The coarse tags that the tagger saw this form with.
-    "usual",  # The full tag that it saw most.
+    "usual",  # The full tag that it saw most often with this form.
 )
 COLUMN = {name: column for column, name in enumerate(ATTRIBUTES)}
 FORM, IS_PUNCT, BLANK, MORPH, CASE, VERBFORM = (
@@ -76,32 +76,33 @@ SOURCES = {
 ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ, VERB = 85, 87, 89, 90, 94, 95, 97, 98, 100
 FUNCTION_TAGS = (ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ)
 TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
-OTHER_TAG_CLASSES = [8, 12]  # The first class, and the number of those, that UD's tags leave free.
+OTHER_TAG_CLASSES = [8, 12]  # The first class that UD's tags leave free, and how many follow.
 _LAST_UD_TAG = 103
-POSITIONAL_FEATURES = "FeatsAre="  # The feature that keeps a FEATS cell whose order matters.
+POSITIONAL_FEATURES = "FeatsAre="  # The feature that holds a FEATS cell whose order matters.
 
 _DIGIT = re.compile(r"\d")
 _RUN = re.compile(r"(.)\1\1+", re.DOTALL)
 _LINE_END = re.compile(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]")
 _PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
-_LONGEST_SPELLING = 64
+_MAX_LETTERS = 64
 _affixes = itemgetter(*map(slice, PREFIX_LENGTHS), *(slice(-n, None) for n in SUFFIX_LENGTHS))
 
 
 class Sentences(NamedTuple):
-    """A batch of sentences, flat."""
+    """A batch of sentences as flat arrays, with one row for each word."""
 
     attributes: Array  # uint32 (words, ATTRIBUTES)
-    starts: Array  # int64 (sentences + 1,)
+    starts: Array  # int64 (sentences + 1,): each sentence's first row, and then the number of rows
     vectors: Array  # float32 (words, dense features), usually with no columns
-    states: Array  # float32 (words, outputs): the network's, or no columns until it has run
-    label_factors: Array = np.zeros((0, 0), np.float32)  # Those that go with the states.
+    states: Array  # float32 (words, outputs): the network's output, or no columns before it has run
+    label_factors: Array = np.zeros((0, 0), np.float32)  # The network's, to go with the states.
 
     def spans(self) -> list[tuple[int, int]]:
+        """Return the first row and the end of each sentence."""
         return list(pairwise(self.starts.tolist()))
 
     def fingerprints(self, *columns: int) -> list[int]:
-        """A number for each sentence that tells it from others by some of its columns."""
+        """Return a hash of each sentence's values in these columns."""
         chosen = self.attributes[:, columns].copy()
         return [
             crc32(chosen[start:end].tobytes()) << 8 | (end - start) % 256
@@ -109,11 +110,11 @@ class Sentences(NamedTuple):
         ]
 
     def folds(self, count: int) -> Array:
-        """Each sentence's fold, which depends on its words alone."""
+        """Assign each sentence to one of `count` folds, by its words alone."""
         return (np.array(self.fingerprints(FORM), np.int64) >> 8) % count
 
     def minibatches(self, words: int) -> Iterator[tuple["Sentences", slice]]:
-        """Runs of sentences with about so many words each, not copied, and their rows."""
+        """Split the batch into views of about `words` words each. Yield each with its rows."""
         total = len(self.attributes)
         count = round(total / words)
         if count < 2:
@@ -126,7 +127,7 @@ class Sentences(NamedTuple):
             yield self.of_rows(rows, starts - starts[0]), rows
 
     def select(self, numbers: Array) -> tuple["Sentences", Array]:
-        """Some of the sentences, and the rows that their words came from."""
+        """Return a copy of the sentences with these numbers, and the rows of their words."""
         lengths = self.starts[numbers + 1] - self.starts[numbers]
         starts = np.append(0, lengths.cumsum())
         rows = np.arange(starts[-1]) + (self.starts[numbers] - starts[:-1]).repeat(lengths)
@@ -136,15 +137,19 @@ class Sentences(NamedTuple):
         return self._replace(states=np.zeros((len(self.attributes), 0), np.float32))
 
     def of_rows(self, rows: Array | slice, starts: Array) -> "Sentences":
+        """Return these rows as a batch whose sentences begin at `starts`."""
         by_word = self.attributes[rows], starts, self.vectors[rows], self.states[rows]
         return Sentences(*by_word, self.label_factors)
 
 
 def hash_text(text: str) -> int:
+    """Return the 32-bit hash that attributes hold for a string."""
     return crc32(text.encode("utf-8", "surrogatepass"))
 
 
 class _ShapeOfCharacter(dict[int, str]):
+    """A table for `str.translate`: X for upper case, x for other letters, d for digits."""
+
     def __missing__(self, code: int) -> str:
         character = chr(code)
         if character.isalpha() or unicodedata.combining(character):
@@ -159,19 +164,21 @@ _SHAPES = _ShapeOfCharacter()
 
 
 def spelling_row(word: str) -> bytes:
-    """The SPELLING columns. `blank` is 0 for a word; for whitespace, 1 plus its line ends."""
-    blank, word = 0, plain_word(word)
-    if not word.strip():
-        blank = 1 + len(_LINE_END.findall(word)) + word.count("\u2029")
+    """Return a word's SPELLING columns, as the bytes of uint32 values.
+
+    `blank` is 0 for a word. For whitespace, it is 1 plus the number of line breaks.
+    """
+    word = plain_word(word)
+    blank = 0 if word.strip() else 1 + len(_LINE_END.findall(word)) + word.count("\u2029")
     if not word.isascii():
         word = unicodedata.normalize("NFC", word).translate(_PLAIN_QUOTES)
-    if len(word) > _LONGEST_SPELLING:
-        word = word[: _LONGEST_SPELLING // 2] + word[-_LONGEST_SPELLING // 2 :]
+    if len(word) > _MAX_LETTERS:
+        word = word[: _MAX_LETTERS // 2] + word[-_MAX_LETTERS // 2 :]
     is_punct = not any(map(str.isalnum, word))
     form = word.lower() if word.isalpha() else _DIGIT.sub("0", word.lower())
     row = [hash_text(form), hash_text(word), hash_text(_RUN.sub(r"\1\1", word.translate(_SHAPES)))]
     row.append(min(len(form), 12))
-    if form.isascii():  # The same hashes, with one encoding in place of ten.
+    if form.isascii():  # A shortcut: ASCII can be sliced after encoding, which saves nine calls.
         row += map(crc32, _affixes(form.encode()))
     else:
         row += map(hash_text, _affixes(form))
@@ -179,22 +186,19 @@ def spelling_row(word: str) -> bytes:
 
 
 def lemma_row(lemma: str) -> bytes:
+    """Return the `lemma` column, as the bytes of a uint32."""
     return array("I", [hash_text(unicodedata.normalize("NFC", lemma).lower())]).tobytes()
 
 
 def morphology_row(features: str) -> bytes:
-    """The `morph` and MORPHOLOGY columns for a FEATS string. No features give zeros."""
-    features = "|".join(
-        item
-        for item in features.split("|")
-        if item != "_" and not item.startswith(POSITIONAL_FEATURES)
-    )
-    values = dict(feature.partition("=")[::2] for feature in features.split("|"))
+    """Return the `morph` and MORPHOLOGY columns for a FEATS string. No features give zeros."""
+    items = [f for f in features.split("|") if f != "_" and not f.startswith(POSITIONAL_FEATURES)]
+    values = dict(item.partition("=")[::2] for item in items)
     row = [
         hash_text("".join(f"{name}={values[name]}" for name in names if name in values))
         for names in MORPHOLOGY.values()
     ]
-    return array("I", [hash_text(features), *row]).tobytes()
+    return array("I", [hash_text("|".join(items)), *row]).tobytes()
 
 
 _FIRST_TAG = min(FUNCTION_TAGS)
@@ -203,9 +207,10 @@ _FUNCTION_BITS = sum(1 << (tag - _FIRST_TAG) for tag in FUNCTION_TAGS)
 
 @kernel
 def derive_attributes(attributes: Array, has_forms: bool, first_class: int, classes: int) -> None:
-    """Fill `fine` and `key` in each row, and let a fine tag stand in for a missing coarse one.
+    """Fill the columns `fine` and `key`, and use XPOS as the coarse tag where UPOS is missing.
 
-    A coarse tag that is not UD's is put in one of the given classes, so as not to pass for a verb.
+    A coarse tag that is not one of UD's is mapped to one of `classes` tag classes from
+    `first_class` on, so that it is not mistaken for a verb, say.
     """
     for word in range(len(attributes)):
         if attributes[word, POS] == 0:
@@ -214,9 +219,8 @@ def derive_attributes(attributes: Array, has_forms: bool, first_class: int, clas
         if pos > _LAST_UD_TAG:
             attributes[word, POS] = pos - pos % TAG_CLASSES + first_class + pos % classes
         fine = pos + 31 * np.int64(attributes[word, TAG])
-        fine += 961 * np.int64(attributes[word, CASE]) + 29791 * np.int64(
-            attributes[word, VERBFORM]
-        )
+        fine += 961 * np.int64(attributes[word, CASE])
+        fine += 29791 * np.int64(attributes[word, VERBFORM])
         attributes[word, FINE] = fine & 0xFFFFFFFF
         is_function_word = 0 <= pos - _FIRST_TAG < 32 and (_FUNCTION_BITS >> (pos - _FIRST_TAG)) & 1
         if has_forms and (is_function_word or attributes[word, IS_PUNCT] or pos == 0):

@@ -1,8 +1,9 @@
 """Feature hashing: from a part of a tree, such as an arc, to one hash for each of its templates.
 
-A part has up to four words, each in a role such as head or modifier. Loading a sentence into a
-hasher computes a partial hash for each word, template and role. A feature's hash is then only the
-sum of its words' partial hashes, mixed, and 16 templates are done at once.
+A part has up to four words, each in a role such as head or modifier, and a context: an integer
+whose bit fields hold such things as the arc's direction. Loading a sentence into a hasher computes
+a partial hash for each word, template and role. A feature's hash is then just a mix of the sum of
+its words' partial hashes, and SIMD lanes compute 16 templates at once.
 
 Words are numbered from 1. Number 0 is the root, and number `size` stands for "no word".
 """
@@ -15,8 +16,8 @@ from spacy_lowrank._kernels.random import uniform
 from spacy_lowrank._kernels.simd import LANES, load, load_one, prefetch, store, transpose
 
 MAX_WORDS = 250
-SLOTS = 272  # Rows of a per-word array. Not a power of two, which would crowd a few cache sets.
-MARGIN = 3  # How far a template may look from its word.
+SLOTS = 272  # The length of per-word arrays. A power of two would collide in the CPU's cache.
+MARGIN = 3  # How many words to either side a template may look.
 ROLES = 4
 MAX_COLUMNS = 48  # Of a table of attributes.
 MAX_KINDS = 32
@@ -32,7 +33,8 @@ _BEFORE, AFTER, _NO_WORD, _DROPPED = 0x51ED270B, 0x2545F491, 0x7F4A7C15, 0x68E31
 _CASED = COLUMN["cased"]
 
 HASHER = record_type(
-    # The templates. An atom is what a template reads from one role; a slot is a role of a template.
+    # The compiled templates. An atom is the set of terms that a template reads from one role, such
+    # as `m.pos m+1.form`. A slot is one role of one template.
     kind_start=(np.uint16, MAX_KINDS + 1),
     n_columns=np.int64,
     columns=(np.uint8, MAX_COLUMNS),
@@ -42,11 +44,12 @@ HASHER = record_type(
     slot_atom=(np.uint16, ROLES * TEMPLATE_COLUMNS),
     slot_factor=(np.uint32, ROLES * TEMPLATE_COLUMNS),  # 0 if the template ignores the role.
     n_blocks=np.int64,
-    blocks=(np.uint16, ROLES * TEMPLATE_COLUMNS // LANES),  # The first slot of each 16 in use.
+    # The first slot of each block of 16 that is in use.
+    blocks=(np.uint16, ROLES * TEMPLATE_COLUMNS // LANES),
     context_mask=(np.uint32, TEMPLATE_COLUMNS),
     context_factor=(np.uint32, TEMPLATE_COLUMNS),
     seed=(np.uint32, TEMPLATE_COLUMNS),
-    # Dropout, while learning.
+    # Dropout, in training.
     random_state=np.uint64,
     word_dropout=np.float32,
     feature_dropout=np.float32,
@@ -68,6 +71,7 @@ HASHER = record_type(
 def _copy_attributes(
     hasher: Record, attributes: Array, start: int, end: int, seen_start: int, seen_end: int
 ) -> None:
+    """Copy the columns that the templates read, with markers beyond the sentence's ends."""
     shift = MARGIN + 1 - start
     first, last = max(seen_start, -shift) + shift, min(seen_end, end + MARGIN + 1) + shift
     for number in range(hasher.n_columns):
@@ -85,9 +89,8 @@ def _hash_atoms(hasher: Record) -> None:
             mixed = load(hasher.seed, 0) & 0
             for term in range(hasher.n_terms[atom]):
                 column, offset = hasher.terms[atom, term, 0], hasher.terms[atom, term, 1]
-                mixed = (
-                    mixed + load(hasher.attributes, (column, word + MARGIN + offset))
-                ) * 0x85EBCA6B
+                values = load(hasher.attributes, (column, word + MARGIN + offset))
+                mixed = (mixed + values) * 0x85EBCA6B
                 mixed = mixed ^ (mixed >> 15)
             store(hasher.atoms, (atom, word), mixed)
         hasher.atoms[atom, hasher.size] = _NO_WORD
@@ -95,7 +98,7 @@ def _hash_atoms(hasher: Record) -> None:
 
 @inline
 def _drop_words(hasher: Record) -> None:
-    """Make some words look unseen, so that the model also learns to do without knowing them."""
+    """Word dropout: hide the forms of some words, so the model learns to handle unseen ones."""
     for place in range(MARGIN + 1, MARGIN + hasher.size):
         if uniform(hasher) < hasher.word_dropout:
             for column in (FORM, _CASED, LEMMA):
@@ -112,7 +115,7 @@ def _drop_atoms(hasher: Record) -> None:
 
 @inline
 def _fill_partials(hasher: Record, slot: int, word: int) -> None:
-    """For 16 slots and 16 words."""
+    """Compute the partial hashes of 16 slots from `slot` on, for 16 words from `word` on."""
     for lane in range(LANES):
         atoms = load(hasher.atoms, (hasher.slot_atom[slot + lane], word))
         store(hasher.square, (lane, 0), atoms * hasher.slot_factor[slot + lane])
@@ -125,7 +128,10 @@ def _fill_partials(hasher: Record, slot: int, word: int) -> None:
 def load_words(
     hasher: Record, attributes: Array, start: int, end: int, seen_start: int, seen_end: int
 ) -> None:
-    """Load rows `start:end`, MAX_WORDS at most. Templates see rows `seen_start:seen_end`."""
+    """Load rows `start:end` of a batch into the hasher, as words 1, 2 and so on.
+
+    There may be MAX_WORDS at most. Templates see neighbours within rows `seen_start:seen_end`.
+    """
     hasher.size = end - start + 1
     _copy_attributes(hasher, attributes, start, end, seen_start, seen_end)
     if hasher.word_dropout > 0:
@@ -139,15 +145,25 @@ def load_words(
 
 
 @inline
+def load_nth(hasher: Record, attributes: Array, starts: Array, sentence: int) -> tuple[int, int]:
+    """Load one sentence of a batch into the hasher, and return its first row and its end."""
+    start, end = starts[sentence], starts[sentence + 1]
+    load_words(hasher, attributes, start, end, start, end)
+    return start, end
+
+
+@inline
 def hash_part(
     hasher: Record, kind: int, words: tuple[int, int, int, int], context: int, value: float
 ) -> None:
-    """Append a hash for each template of `kind`, given the word in each role."""
+    """Append a hash for each template of `kind` to `hasher.hashes`, with `value` as its value.
+
+    `words` has the word in each role. Those in roles that the kind lacks are ignored.
+    """
     first, last = np.int64(hasher.kind_start[kind]), np.int64(hasher.kind_start[kind + 1])
     for template in range(first, last, LANES):
-        mixed = (load(hasher.context_mask, template) & context) * load(
-            hasher.context_factor, template
-        )
+        fields = load(hasher.context_mask, template) & context
+        mixed = fields * load(hasher.context_factor, template)
         mixed += load(hasher.seed, template)
         mixed += load(hasher.partials, (words[0], template))
         mixed += load(hasher.partials, (words[1], template + TEMPLATE_COLUMNS))
@@ -161,13 +177,16 @@ def hash_part(
 
 @inline
 def bucket(feature: int, buckets: int) -> int:
-    """Spread a 32-bit hash evenly over a table."""
+    """Map a 32-bit hash evenly to a number below `buckets`."""
     return (np.uint64(feature) * np.uint64(buckets)) >> np.uint64(32)
 
 
 @inline
-def weigh(hasher: Record, weights: Array, buckets: int) -> float:
-    """The score of the hashes in the table that takes the first `buckets` weights."""
+def score_features(hasher: Record, weights: Array, buckets: int) -> float:
+    """Return the sum of weight times value over the hasher's features.
+
+    Their hash table is the first `buckets` weights.
+    """
     score = np.float32(0)
     for place in range(np.uint64(hasher.n_hashes)):
         score += load_one(weights, bucket(hasher.hashes[place], buckets)) * hasher.values[place]
@@ -175,15 +194,15 @@ def weigh(hasher: Record, weights: Array, buckets: int) -> float:
 
 
 @inline
-def fetch_weights(hasher: Record, weights: Array, buckets: int) -> None:
-    """Start fetching what `weigh` would read, which otherwise waits for memory."""
+def prefetch_weights(hasher: Record, weights: Array, buckets: int) -> None:
+    """Prefetch the weights that `score_features` will read, so that it does not wait for memory."""
     for place in range(hasher.n_hashes):
         prefetch(weights, bucket(hasher.hashes[place], buckets))
 
 
 @inline
 def sentence_key(attributes: Array, start: int, end: int) -> int:
-    """A number that depends on the words alone, to seed a sentence's random stream."""
+    """Return a hash of the words' forms, to seed a sentence's random numbers."""
     key = 0
     for word in range(start, end):
         key = (key * 1000003 + np.int64(attributes[word, FORM])) & 0xFFFFFFFFFF

@@ -1,7 +1,7 @@
-"""A table from 32-bit hashes to numbers that kernels can read and write. 0 stands for "absent".
+"""A hash table from 32-bit keys to numbers, which kernels can read. 0 stands for "absent".
 
-As a lexicon, its numbers have a bit for each fold of the treebank that a key was seen in. Training
-hides a sentence's own fold, and so meets unknown words about as often as new text will.
+As a lexicon, a key's number has one bit for each fold of the treebank that has the key. Training
+hides a sentence's own fold, so that it meets unknown words about as often as new text will.
 """
 
 import numpy as np
@@ -16,12 +16,14 @@ _FREQUENCY = np.array([(0, 1, 2, 2, 2, 3, 3, 3, 3)[n.bit_count()] for n in range
 
 @inline
 def mix(key: int, value: int) -> int:
+    """Combine a hash and a value into a new 32-bit hash."""
     mixed = (np.int64(key) * 31 + np.int64(value) + 1) * 0x2C1B3C6D & 0xFFFFFFFF
     return (mixed ^ mixed >> 15) * 0x297A2D39 & 0xFFFFFFFF
 
 
 @inline
 def _slot(table: Array, key: int) -> int:
+    """Return the slot that has the key, or else the empty one for it, by linear probing."""
     slot = (key >> 7) & (len(table) - 1)
     while table[slot, 1] and table[slot, 0] != key:
         slot = (slot + 1) & (len(table) - 1)
@@ -35,7 +37,7 @@ def look_up(table: Array, key: int) -> int:
 
 @inline
 def frequency(table: Array, key: int, visible: int) -> int:
-    """0 for a key that no visible fold has, up to 3 for one that most have."""
+    """Return how many `visible` folds have a key, in bins: 0, 1, 2 (up to four) or 3 (more)."""
     return _FREQUENCY[look_up(table, key) & visible]
 
 
@@ -52,7 +54,7 @@ class Lexicon:
         self.table = np.zeros((16, 2), np.uint32)
 
     def add(self, keys: Array, bits: Array) -> None:
-        """Set these bits of each key's number. The table stays at most half full."""
+        """Set these bits in each key's number. The table grows so as to stay at most half full."""
         keys, bits = keys.astype(np.uint32), bits.astype(np.uint32)
         distinct = np.count_nonzero(np.diff(np.sort(keys))) + 1  # Much faster than `np.unique`.
         needed = 2 * (np.count_nonzero(self.table[:, 1]) + distinct)
@@ -67,11 +69,7 @@ class Lexicon:
 
     def restore(self, arrays: dict[str, Array]) -> None:
         keys, folds = arrays["keys"], arrays["folds"]
-        if (keys.dtype, folds.dtype, keys.ndim, keys.shape) != (
-            np.uint32,
-            np.uint8,
-            1,
-            folds.shape,
-        ):
-            raise LowrankError("the lexicon has the wrong shape")
+        is_typed = keys.dtype == np.uint32 and folds.dtype == np.uint8
+        if not is_typed or keys.ndim != 1 or keys.shape != folds.shape:
+            raise LowrankError("the arrays of its lexicon have the wrong type or shape")
         self.add(keys, folds)

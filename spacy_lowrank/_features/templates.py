@@ -1,7 +1,8 @@
-"""Feature templates: how they are written, fitted to a treebank, and laid out for the kernels.
+"""Feature templates: how they are written, adapted to a treebank, and compiled for the kernels.
 
-A template is a line of terms, such as `h.pos m.pos m+1.form dir`. A term is an attribute of a
-role's word or of its neighbour, or a field of the part's context. `bias` has no terms.
+A template is a line of terms, such as `h.pos m.pos m+1.form dir`. A term is an attribute of the
+word in some role (`h.pos`) or of its neighbour (`m+1.form`), or a field of the part's context
+(`dir`). `bias` is the template with no terms.
 """
 
 import re
@@ -25,8 +26,8 @@ Templates = Mapping[str, Sequence[str]]
 Atom = tuple[tuple[int, int], ...]  # The (column, offset) terms that a template takes from a role.
 
 _TERM = re.compile(r"([a-z]+)([+-]\d)?\.(\w+)")
-# What takes the place of an attribute that the treebank lacks, best first.
-_STAND_INS = {
+# The fallbacks for an attribute that the treebank lacks, best first.
+_FALLBACKS = {
     "pos": ("tag",),
     "tag": ("pos",),
     "lemma": ("prefix4",),
@@ -36,7 +37,7 @@ _STAND_INS = {
 
 
 class Kind(NamedTuple):
-    """A kind of part: the roles of its words, and the bits of each field of its context."""
+    """A kind of part: a letter for the role of each word, and a bit mask for each context field."""
 
     roles: Sequence[str]
     fields: Mapping[str, int]
@@ -45,8 +46,13 @@ class Kind(NamedTuple):
 def fit_templates(
     templates: Templates, sources: Collection[str], own: Collection[str] = ()
 ) -> dict[str, list[str]]:
-    """Rewrite templates to read only `sources` and a model's `own` attributes, dropping those that
-    cannot and any repeats."""
+    """Rewrite templates to read only the attributes that will be available.
+
+    sources (Collection[str]): The available names of the `attributes` setting, such as "pos".
+    own (Collection[str]): Further attributes that the model computes itself.
+    RETURNS (dict[str, list[str]]): The templates by kind of part, with fallbacks for missing
+        attributes. Those with no fallback are dropped, and so are duplicates.
+    """
     available = {column for source in sources for column in SOURCES[source]}.union(own)
     if available & {"pos", "tag"}:
         available |= {"fine", "key"}
@@ -55,7 +61,7 @@ def fit_templates(
         role, dot, attribute = term.partition(".")
         if not dot:
             return term
-        choices = (attribute, *_STAND_INS.get(attribute, ()))
+        choices = (attribute, *_FALLBACKS.get(attribute, ()))
         if attribute == "pos" and "fine" not in available:
             choices += ("suffix2",)
         return next((f"{role}.{choice}" for choice in choices if choice in available), None)
@@ -69,18 +75,13 @@ def fit_templates(
 
 
 def _parse(line: str, kind: Kind, column_of: Mapping[str, int]) -> tuple[list[Atom], int]:
-    """A template's atom for each role, and its mask over the context."""
+    """Return a template's atom for each role, and its bit mask over the context."""
     terms: dict[str, list[tuple[int, int]]] = {role: [] for role in kind.roles}
     mask = 0
     for term in line.split():
-        match = _TERM.fullmatch(term)
-        if (
-            match
-            and match[1] in terms
-            and match[3] in column_of
-            and abs(int(match[2] or 0)) <= MARGIN
-        ):
-            terms[match[1]].append((column_of[match[3]], int(match[2] or 0)))
+        role, offset, name = match.groups("0") if (match := _TERM.fullmatch(term)) else ("", 0, "")
+        if role in terms and name in column_of and abs(int(offset)) <= MARGIN:
+            terms[role].append((column_of[name], int(offset)))
         elif term in kind.fields:
             mask |= kind.fields[term]
         elif term != "bias":
@@ -93,7 +94,7 @@ def _parse(line: str, kind: Kind, column_of: Mapping[str, int]) -> tuple[list[At
 
 
 def _multiplier(*names: object) -> int:
-    """An odd number that depends only on the names, so templates can be added or reordered."""
+    """Return an odd hash of the names, which adding or reordering templates does not change."""
     mixed = hash_text(" ".join(map(str, names))) * 0x9E3779B97F4A7C15
     return (mixed >> 24) & 0xFFFFFFFF | 1
 
@@ -104,9 +105,12 @@ def load_templates(
     templates: Templates,
     column_of: Mapping[str, int] = COLUMN,
 ) -> None:
-    """Write templates into a new hasher. A kind's number is its place in `kinds`.
+    """Compile templates into a new hasher.
 
-    A model that describes something other than words names its own columns.
+    kinds (Mapping[str, Kind]): The model's kinds of part. Kernels number them in this order.
+    column_of (Mapping[str, int]): The column of each attribute, for a model with a table of its
+        own. The terms of a template are hashed in this order.
+    RAISES (LowrankError): If a template is invalid, or there are too many.
     """
     if unknown := set(templates) - set(kinds):
         raise LowrankError(f"there are templates for an unknown kind of part: {min(unknown)}")
@@ -135,10 +139,8 @@ def load_templates(
     blocks = sorted({target - target % LANES for target, _, _ in slots})
     hasher["n_blocks"], hasher["n_atoms"] = len(blocks), len(atoms)
     hasher["blocks"][: len(blocks)] = blocks
-    for field, values in zip(
-        ("context_mask", "context_factor", "seed"), zip(*contexts, strict=True), strict=False
-    ):
-        hasher[field][: len(values)] = values
+    for number, field in enumerate(("context_mask", "context_factor", "seed")):
+        hasher[field][: len(contexts)] = [context[number] for context in contexts]
     for atom, number in atoms.items():
         hasher["n_terms"][number] = len(atom)
         hasher["terms"][number, : len(atom)] = atom
@@ -148,6 +150,6 @@ def load_templates(
 
 
 def table(text: str) -> dict[str, list[str]]:
-    """Read templates written one to a line under `[kind]` headings."""
+    """Read templates that are written one to a line, under `[kind]` headings."""
     sections = (section.partition("]") for section in text.split("[")[1:])
     return {kind: lines.strip().splitlines() for kind, _, lines in sections}

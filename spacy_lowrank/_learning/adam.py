@@ -1,20 +1,20 @@
-"""Adam (Kingma and Ba 2015) with weight decay, and an average in which later steps count more."""
+"""Adam (Kingma and Ba 2015) with warm-up, weight decay, and a polynomial-decay weight average."""
 
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
 from spacy_lowrank._kernels.simd import LANES, load, square_root, store
 
-DECAY = 0.02  # Of the weights, for each unit of the rate.
-_WARM_UP = 50
-RECENCY = 4  # The last fifth of the steps makes up two thirds of the average.
+DECAY = 0.02  # Weight decay, which is multiplied by the learning rate.
+_WARM_UP_STEPS = 50
+RECENCY = 4  # With this exponent, the last fifth of the steps makes up two thirds of the average.
 _WEIGHTS, _GRADIENTS, _MEANS, _SQUARES, _AVERAGE = range(5)
 
 
 @kernel
 def _step(state: Array, rate: float, share: float, decay: float) -> None:
     for index in range(0, state.shape[1], LANES):
-        gradients = load(state, (_GRADIENTS, index)) + 1e-12  # Floats that decay to zero get slow.
+        gradients = load(state, (_GRADIENTS, index)) + 1e-12  # The offset avoids slow denormals.
         means = load(state, (_MEANS, index)) * 0.9 + gradients * 0.1
         squares = load(state, (_SQUARES, index)) * 0.98 + gradients * gradients * 0.02
         weights = load(state, (_WEIGHTS, index)) * (1 - rate * decay)
@@ -28,6 +28,8 @@ def _step(state: Array, rate: float, share: float, decay: float) -> None:
 
 
 class Adam:
+    """Holds flat arrays of `weights`, their `gradients` and their `average`."""
+
     def __init__(self, start: Array) -> None:
         self._state = aligned_zeros(5 * len(start), np.float32).reshape(5, -1)
         self.weights, self.gradients, _, _, self.average = self._state
@@ -35,7 +37,7 @@ class Adam:
         self._steps = 0
 
     def step(self, rate: float) -> None:
-        """Move against `gradients`, and clear them."""
+        """Take a step against `gradients` at this learning rate, and reset them to zero."""
         self._steps += 1
-        rate *= min(self._steps / _WARM_UP, 1)
+        rate *= min(self._steps / _WARM_UP_STEPS, 1)
         _step(self._state, rate, (RECENCY + 1) / (self._steps + RECENCY), DECAY)

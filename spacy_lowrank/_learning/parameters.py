@@ -1,6 +1,7 @@
-"""A model's weights as one flat array: laid out, learned, averaged and rounded.
+"""A model's hashed weights as one flat array, and the state for training and averaging them.
 
-Weights are bytes. Scoring waits mostly for memory, and at this size a table fits the CPU's cache.
+Weights are trained in float32 and used in int8. Scoring is bound by memory, and an int8 table fits
+the CPU's cache.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from spacy_lowrank._learning.passive_aggressive import STEP_STATE, Learner
 
 
 class StepSizes(NamedTuple):
-    """C, and where the sums of squared gradients start for single weights and for rows."""
+    """The aggressiveness C, and AdaGrad's initial accumulators for single weights and for rows."""
 
     aggressiveness: float
     single_damping: float = 1.0
@@ -21,6 +22,7 @@ class StepSizes(NamedTuple):
 
 
 def whole_blocks(count: int) -> int:
+    """Round up to a multiple of the 16 SIMD lanes, which is called a block."""
     return count + -count % LANES
 
 
@@ -30,14 +32,14 @@ def _average(exact: Array, lag: Array, rate: float, averaged: Array) -> None:
         store(averaged, index, load(exact, index) - load(lag, index) * rate)
 
 
-def _longer(array: Array, count: int) -> Array:
+def _padded_copy(array: Array, count: int) -> Array:
     grown = table_zeros(len(array) + count, array.dtype)
     grown[: len(array)] = array
     return grown
 
 
 class Parameters:
-    """The weights to predict with and, once learning starts, the state behind them."""
+    """The int8 weights to predict with and, once training starts, the optimizer's state."""
 
     def __init__(self, size: int, step_sizes: StepSizes) -> None:
         self.size, self.step_sizes = size, step_sizes
@@ -46,18 +48,18 @@ class Parameters:
 
     @property
     def averaged(self) -> Array:
-        """The weights averaged over all learning so far. Learning goes on undisturbed."""
+        """The weights averaged over all training so far. Reading them does not affect training."""
         if self._averaged is None:
             assert self._learner is not None
-            averaged, learner = table_zeros(self.size, np.int8), self._learner
-            rate = 1 / max(float(learner.state["clock"]), 1.0)
-            _average(learner.exact, learner.lag, rate, averaged)
+            averaged = table_zeros(self.size, np.int8)
+            rate = 1 / max(float(self._learner.state["clock"]), 1.0)
+            _average(self._learner.exact, self._learner.lag, rate, averaged)
             self._averaged = averaged
         return self._averaged
 
     @property
     def latest(self) -> Array:
-        """The weights after the last step. They cost nothing, and are only for learning with."""
+        """The weights after the last update. They need no averaging, and serve only training."""
         return self._learner.weights if self._learner else self.averaged
 
     def initialize(self, places: Array, values: Array) -> None:
@@ -71,25 +73,27 @@ class Parameters:
 
     def grow(self, count: int) -> None:
         """Add zero weights at the end."""
-        self._averaged = _longer(self.averaged, count)
+        self._averaged = _padded_copy(self.averaged, count)
         self.size += count
         if self._learner:
-            weights, exact, lag, squares, gradient = (_longer(a, count) for a in self._learner[:-1])
+            weights, exact, lag, squares, gradient = (
+                _padded_copy(a, count) for a in self._learner[:-1]
+            )
             self._learner = Learner(weights, exact, lag, squares, gradient, self._learner.state)
 
     def restore(self, weights: Array) -> None:
-        """Start again from a copy of what `averaged` returned."""
-        self._averaged, self._learner = _longer(weights, 0), None
+        """Take a copy of saved weights, and discard the optimizer's state."""
+        self._averaged, self._learner = _padded_copy(weights, 0), None
 
     def learner(self) -> Learner:
-        """The state for kernels to change. Ask for it again for each batch."""
+        """Return the state for kernels to update. Call it for each batch, to expire `averaged`."""
         if self._learner is None:
             exact, lag, squares, gradient = (table_zeros(self.size, np.float32) for _ in range(4))
             np.multiply(self.averaged, np.float32(WEIGHT_STEP), out=exact)
             state = new_record(STEP_STATE)
             for name, value in self.step_sizes._asdict().items():
                 state[name] = value
-            weights = _longer(self.averaged, 0)
+            weights = _padded_copy(self.averaged, 0)
             self._learner = Learner(weights, exact, lag, squares, gradient, state)
         self._averaged = None
         return self._learner

@@ -1,9 +1,9 @@
-"""Passive-aggressive learning, for all hashed weights.
+"""Passive-aggressive updates (Crammer et al. 2006), which train all hashed weights.
 
-A model adds up the gradient of its margin, the lead of the right answer over a wrong one, and then
-calls `step`. That moves the weights just far enough to remove the loss, but with a step size of at
-most C: `min(C, loss / ‖gradient‖²)` (Crammer et al. 2006). As in AdaGrad (Duchi et al. 2011), each
-weight's steps shrink as its squared gradients add up, so that rare features keep up.
+A model accumulates the gradient of its margin, the score of the right answer less that of a wrong
+one, and then calls `step`. That moves the weights just far enough to remove the loss, with a step
+size of at most C: `min(C, loss / ‖gradient‖²)`. As in AdaGrad (Duchi et al. 2011), a weight's steps
+shrink as its squared gradients add up, so rare features learn faster than common ones.
 """
 
 import math
@@ -17,32 +17,34 @@ from spacy_lowrank._kernels.simd import LANES, floats, load, square_root, store,
 
 _MAX_SINGLES = 1 << 20
 _MAX_BLOCKS = 1 << 18
+_MIN_ERROR = 0.002
 
 STEP_STATE = record_type(
     aggressiveness=np.float32,  # C
-    single_damping=np.float32,  # Where the sum of squared gradients starts.
+    single_damping=np.float32,  # AdaGrad's initial accumulators.
     block_damping=np.float32,
     examples=np.float64,
     clock=np.float64,  # The sum of 1 to `examples`: later weights count more in the average.
     n_singles=np.int64,
     n_blocks=np.int64,
-    singles=(np.uint32, _MAX_SINGLES),
-    blocks=(np.uint32, _MAX_BLOCKS),
+    singles=(np.uint32, _MAX_SINGLES),  # The single weights that have a gradient.
+    blocks=(np.uint32, _MAX_BLOCKS),  # The first weight of each block that has one.
     directions=(np.float32, _MAX_SINGLES + _MAX_BLOCKS * LANES),
 )
 
 
 class Learner(NamedTuple):
-    weights: Array  # `exact` rounded to bytes: all scores come from these.
+    weights: Array  # `exact` rounded to int8. All scores are computed from these.
     exact: Array
-    lag: Array  # Each change times the clock when it was made; the average is derived from it.
-    squares: Array
+    lag: Array  # The sum of each update times its `clock`, from which the average follows.
+    squares: Array  # AdaGrad's sums of squared gradients.
     gradient: Array  # Zero between steps.
     state: Record
 
 
 @inline
 def add_single(learner: Learner, index: int, value: float) -> None:
+    """Add to the gradient of one weight."""
     state = learner.state
     if learner.gradient[index] == 0:
         if state.n_singles == _MAX_SINGLES:
@@ -66,14 +68,14 @@ def add_block(learner: Learner, index: int, lanes: Array) -> None:
 
 @inline
 def add_hashes(learner: Learner, hasher: Record, buckets: int, scale: float) -> None:
-    """Add `scale` times the gradient of `weigh`."""
+    """Add `scale` times the gradient of `score_features`."""
     for place in range(hasher.n_hashes):
         add_single(learner, bucket(hasher.hashes[place], buckets), hasher.values[place] * scale)
 
 
 @inline
 def _take_gradient(learner: Learner) -> float:
-    """Move the gradient, rescaled, to `directions`, and return its squared norm."""
+    """Move the gradient to `directions`, scaled by AdaGrad, and return its squared norm."""
     state, gradient, squares = learner.state, learner.gradient, learner.squares
     norm = np.float32(0)
     for number in range(state.n_singles):
@@ -98,7 +100,7 @@ def _take_gradient(learner: Learner) -> float:
 
 @kernel
 def step(learner: Learner, loss: float) -> None:
-    """Move along the added gradient just far enough to remove `loss`, and at most C."""
+    """Update the weights along the accumulated gradient, and reset it to zero."""
     state, exact, lag = learner.state, learner.exact, learner.lag
     norm = _take_gradient(learner)
     if loss > 0 and norm > 0:
@@ -118,7 +120,16 @@ def step(learner: Learner, loss: float) -> None:
 
 
 @inline
+def logistic_step(learner: Learner, hasher: Record, log_odds: float, label: int) -> None:
+    """Update a logistic regression on the hasher's features, which gave these log-odds of 1."""
+    error = label - 1 / (1 + math.exp(-log_odds))
+    if abs(error) > _MIN_ERROR:
+        add_hashes(learner, hasher, len(learner.weights), error)
+        step(learner, -math.log(1.0001 - abs(error)))
+
+
+@inline
 def tick(state: Record) -> None:
-    """Count the current weights once more in the average."""
+    """Count the current weights in the average. Call it once for each training example."""
     state.examples += 1
     state.clock += state.examples

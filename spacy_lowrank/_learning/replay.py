@@ -1,6 +1,6 @@
-"""A replay buffer: each batch is learned together with sentences of earlier batches.
+"""A replay buffer, which mixes sentences of earlier batches into each batch.
 
-A network needs more passes over a treebank than the sparse weights do, above all over a small one.
+The network needs more passes over a treebank than the sparse weights do, above all a small one.
 """
 
 from itertools import compress
@@ -10,12 +10,12 @@ import numpy as np
 from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 
-_Sentence = tuple[Array, Array, Array]  # Attributes, vectors and answers.
-_MOST_VALUES = 200_000_000  # Of attributes and vectors, so that a stream cannot fill the memory.
+_Sentence = tuple[Array, Array, Array]  # Attributes, vectors and targets.
+_MAX_VALUES = 200_000_000  # Bounds the memory, should the corpus be an endless stream.
 
 
 def passes_for(words: int) -> float:
-    """How many passes the network makes over a treebank of this size in one epoch."""
+    """Return how many passes the network makes in each epoch over a treebank of this size."""
     return round(float(np.clip((400_000 / max(words, 1)) ** 0.5, 1, 5)), 1)
 
 
@@ -27,17 +27,19 @@ class Replay:
         self._values = 0
 
     def mix(
-        self, sentences: Sentences, answers: Array, passes: float, random: np.random.Generator
+        self, sentences: Sentences, targets: Array, passes: float, random: np.random.Generator
     ) -> tuple[Sentences, Array]:
-        """Remember a batch, and return it with `passes - 1` times as many remembered sentences.
+        """Store a batch, and return it shuffled with `passes - 1` times as many stored sentences.
 
-        Those with no answers are left out.
+        `targets` has a row for each word, and is returned in the new order. Sentences whose targets
+        are all UNKNOWN are left out.
         """
         batch = [
-            (sentences.attributes[rows], sentences.vectors[rows].astype(np.float16), answers[rows])
+            (sentences.attributes[rows], sentences.vectors[rows].astype(np.float16), targets[rows])
             for rows in (slice(*span) for span in sentences.spans())
         ]
-        wanted, is_useful = passes * len(batch), [(s[2] != UNKNOWN).any() for s in batch]
+        wanted = passes * len(batch)
+        is_useful = [(sentence[2] != UNKNOWN).any() for sentence in batch]
         batch = list(compress(batch, is_useful))
         if passes > 1:
             keys = compress(sentences.fingerprints(FORM), is_useful)
@@ -45,14 +47,14 @@ class Replay:
                 self._remember(key, sentence)
             batch += self._draw(int(wanted - len(batch) + random.random()), random)
         if not batch:
-            return sentences.select(np.zeros(0, np.int64))[0], answers[:0]
+            return sentences.select(np.zeros(0, np.int64))[0], targets[:0]
         batch = [batch[number] for number in random.permutation(len(batch))]
-        attributes, vectors, answers = map(np.concatenate, zip(*batch, strict=True))
+        attributes, vectors, targets = map(np.concatenate, zip(*batch, strict=True))
         starts = np.array([0, *(len(sentence[0]) for sentence in batch)]).cumsum()
-        return Sentences(attributes, starts, vectors, vectors[:, :0]), answers
+        return Sentences(attributes, starts, vectors, vectors[:, :0]), targets
 
     def _draw(self, count: int, random: np.random.Generator) -> list[_Sentence]:
-        """Those that were drawn less come more often, so that a late one catches up."""
+        """Sample stored sentences, favouring those drawn less often so that new ones catch up."""
         if not self._kept:
             return []
         self._draws = draws = np.pad(self._draws, (0, len(self._kept) - len(self._draws)))
@@ -64,11 +66,13 @@ class Replay:
         return self._kept * rounds + [self._kept[number] for number in chosen]
 
     def _remember(self, key: int, sentence: _Sentence) -> None:
-        """A sentence that comes again replaces itself, since its tags or gold may have changed."""
-        attributes, vectors, answers = sentence
-        if key not in self._places and self._values < _MOST_VALUES:
+        """Store a sentence. It replaces an earlier copy, since its tags or targets may have
+        changed.
+        """
+        attributes, vectors, targets = sentence
+        if key not in self._places and self._values < _MAX_VALUES:
             self._places[key] = len(self._kept)
             self._kept.append(sentence)
             self._values += attributes.size + vectors.size
         if key in self._places:
-            self._kept[self._places[key]] = attributes.copy(), vectors, answers.copy()
+            self._kept[self._places[key]] = attributes.copy(), vectors, targets.copy()

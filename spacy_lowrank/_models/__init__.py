@@ -1,1 +1,1 @@
-"""One folder a model. No model imports another: a component hands on their results."""
+"""The models, each in its own folder. None imports another: a component passes results on."""

@@ -1,4 +1,4 @@
-"""Sentences for the models that come after a parser: each word describes its place in the tree."""
+"""The input of models that run after a parser: words with attributes of their place in a tree."""
 
 from typing import NamedTuple
 
@@ -39,11 +39,14 @@ class Trees(NamedTuple):
     attributes: Array
     starts: Array
     vectors: Array
-    links: Array  # int64 (words, 3): rows, or NOBODY. Punctuation is nobody's child.
+    links: Array  # int64 (words, 3): the rows of HEAD, FIRST_CHILD and NEXT_SIBLING, or NOBODY.
 
 
 def describe_trees(sentences: Sentences, heads: Array, labels: Array) -> Trees:
-    """`labels` are hashes. A sentence too long for a hasher is cut, and loses the arcs across."""
+    """Return the sentences with TREE_ATTRIBUTES and links, given heads and the labels' hashes.
+
+    A sentence of over MAX_WORDS words is cut into pieces, and loses the arcs between them.
+    """
     cut = pieces.cut(sentences)
     heads = pieces.cut_heads(heads, sentences, cut)
     attributes = np.zeros((len(heads), len(_NAMES)), np.uint32)
@@ -57,14 +60,14 @@ def describe_trees(sentences: Sentences, heads: Array, labels: Array) -> Trees:
 
 @inline
 def mixed(before: int, value: int) -> int:
-    """The hash of a sequence, one value longer."""
+    """Return the hash of a sequence with one more value."""
     product = (before + value + 1) * 0x2C1B3C6D & 0xFFFFFFFF
     return product ^ product >> 15
 
 
 @inline
 def _as_set(label: int) -> int:
-    """Two of 32 bits, to be joined with those of other labels."""
+    """Return two of 32 bits for a label, so that a set of labels is a small Bloom filter."""
     return 1 << (mixed(0, label) & 31) | 1 << (mixed(0, label) >> 5 & 31)
 
 
@@ -72,7 +75,9 @@ def _as_set(label: int) -> int:
 def _describe(attributes: Array, links: Array) -> None:
     for word in range(len(links) - 1, -1, -1):
         head = links[word, HEAD]
-        if head != NOBODY and not (attributes[word, IS_PUNCT] and _is_mark(attributes, word)):
+        # Punctuation is nobody's child. A symbol such as $ or % is, since it may be an argument.
+        is_punctuation = attributes[word, IS_PUNCT] and attributes[word, POS] == columns.PUNCT
+        if head != NOBODY and not is_punctuation:
             links[word, NEXT_SIBLING] = links[head, FIRST_CHILD]
             links[head, FIRST_CHILD] = word
     for word in range(len(links)):
@@ -93,9 +98,3 @@ def _describe(attributes: Array, links: Array) -> None:
         attributes[word, _SUBCAT], attributes[word, _MARKER] = subcat, marker
         attributes[word, _VOICE] = mixed(auxiliaries, attributes[word, FINE])
         attributes[word, _LAST] = previous
-
-
-@inline
-def _is_mark(attributes: Array, word: int) -> bool:
-    """Not so a symbol such as $ or %, which may be an argument."""
-    return attributes[word, POS] == columns.PUNCT

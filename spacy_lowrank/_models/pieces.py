@@ -1,6 +1,7 @@
-"""Sentences too long for one chart are worked on in pieces, in linear time.
+"""Helpers for flat batches, and cutting sentences that are too long for a chart into pieces.
 
-Heads are numbered within their sentence from 1, with 0 for the root.
+Pieces keep the time linear in a sentence's length. Heads are numbered within their sentence from 1,
+with 0 for the root. `starts` has each sentence's first row, and then the number of rows.
 """
 
 from itertools import pairwise
@@ -12,7 +13,7 @@ from spacy_lowrank._features.attributes import IS_PUNCT, UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._kernels.jit import Array
 
-_PIECE = 60  # Longer pieces are slower for each word, and unlike anything in a treebank.
+_PIECE_WORDS = 60  # Longer pieces are slower for each word, and unlike anything in a treebank.
 
 
 def has_long(sentences: Sentences) -> bool:
@@ -21,35 +22,38 @@ def has_long(sentences: Sentences) -> bool:
 
 
 def count_marked(is_marked: Array, starts: Array) -> Array:
-    """For each sentence, or other run of rows, how many of its rows are marked."""
+    """Return how many rows are marked in each sentence, or other run of rows."""
     return np.diff(np.append(0, is_marked.cumsum())[starts])
 
 
 def in_runs_with(is_marked: Array, starts: Array) -> Array:
-    """For each row, whether its run has a marked one."""
+    """Return, for each row, whether any row of its run is marked."""
     return (count_marked(is_marked, starts) > 0).repeat(np.diff(starts))
 
 
 def first_rows(starts: Array) -> Array:
-    """For each word, the row of the first word of its sentence."""
+    """Return, for each word, the row of the first word of its sentence."""
     return starts[:-1].repeat(starts[1:] - starts[:-1])
 
 
 def head_rows(heads: Array, starts: Array) -> Array:
-    """The row of each word's head, which for a root is its own."""
+    """Return the row of each word's head. A root gets its own row."""
     return np.where(heads > 0, heads + first_rows(starts) - 1, np.arange(len(heads)))
 
 
 def cut(sentences: Sentences) -> Sentences:
-    """The same words with each long sentence in pieces, cut after punctuation if possible."""
+    """Return the batch with each long sentence cut into pieces, after punctuation if possible.
+
+    If there is no long sentence, it returns the same object.
+    """
     if not has_long(sentences):
         return sentences
     starts = [0]
     for start, end in sentences.spans():
-        while end - start > MAX_WORDS and end - starts[-1] > _PIECE:
-            earliest = starts[-1] + _PIECE // 2
-            marks = np.flatnonzero(sentences.attributes[earliest : starts[-1] + _PIECE, IS_PUNCT])
-            starts.append(earliest + marks[-1] + 1 if len(marks) else starts[-1] + _PIECE)
+        while end - start > MAX_WORDS and end - starts[-1] > _PIECE_WORDS:
+            earliest, latest = starts[-1] + _PIECE_WORDS // 2, starts[-1] + _PIECE_WORDS
+            marks = np.flatnonzero(sentences.attributes[earliest:latest, IS_PUNCT])
+            starts.append(earliest + marks[-1] + 1 if len(marks) else latest)
         if starts[-1] < end:
             starts.append(end)
     return sentences._replace(starts=np.array(starts, np.int64))
@@ -65,28 +69,33 @@ def cut_heads(heads: Array, sentences: Sentences, pieces: Sentences) -> Array:
     return np.where(heads > 0, np.where(inside, moved, UNKNOWN), heads).astype(np.int32)
 
 
+def join_roots(heads: Array, roots: Array, starts: Array) -> None:
+    """Of the rows `roots`, make each sentence's first its root and attach the others to that."""
+    first = first_rows(starts)[roots]
+    main_roots = roots[roots.searchsorted(first)]
+    heads[roots] = np.where(roots == main_roots, 0, main_roots - first + 1)
+
+
 def join_heads(heads: Array, sentences: Sentences, pieces: Sentences) -> Array:
-    """One tree for each sentence: the root of its first piece heads those of the others."""
+    """Join the pieces' trees: the root of a sentence's first piece heads those of the others."""
     if pieces is sentences:
         return heads
-    first = first_rows(sentences.starts)
-    joined = (heads + first_rows(pieces.starts) - first).astype(np.int32)
-    roots = np.flatnonzero(heads == 0)
-    main_roots = roots[roots.searchsorted(first[roots])]
-    joined[roots] = np.where(roots == main_roots, 0, main_roots - first[roots] + 1)
+    joined = (heads + first_rows(pieces.starts) - first_rows(sentences.starts)).astype(np.int32)
+    join_roots(joined, np.flatnonzero(heads == 0), sentences.starts)
     return joined
 
 
 class Fragments(NamedTuple):
-    """Trees cut so that each word keeps its head: a fragment also holds the outside heads."""
+    """Pieces of trees, each with copies of the outside heads that its words have."""
 
     sentences: Sentences
     heads: Array
-    rows: Array  # Where each word came from.
+    rows: Array  # Each word's row in the original batch.
     is_own: Array  # False for the outside heads.
 
 
 def fragments(sentences: Sentences, heads: Array) -> Fragments:
+    """Cut long sentences into fragments, so that every arc lies within one."""
     if not has_long(sentences):
         whole = heads.clip(0).astype(np.int32)
         return Fragments(sentences, whole, np.arange(len(heads)), np.ones(len(heads), bool))
@@ -96,21 +105,16 @@ def fragments(sentences: Sentences, heads: Array) -> Fragments:
         above = above_rows[start:end]
         held = np.union1d(np.arange(start, end), above[above >= 0])
         rows.append(held)
-        new_heads.append(
-            np.where(np.isin(above_rows[held], held), held.searchsorted(above_rows[held]) + 1, 0)
-        )
+        is_held = np.isin(above_rows[held], held)
+        new_heads.append(np.where(is_held, held.searchsorted(above_rows[held]) + 1, 0))
         is_own.append((start <= held) & (held < end))
     starts, flat = np.array([0, *map(len, rows)]).cumsum(), np.concatenate(rows)
-    return Fragments(
-        sentences.of_rows(flat, starts),
-        np.concatenate(new_heads).astype(np.int32),
-        flat,
-        np.concatenate(is_own),
-    )
+    heads = np.concatenate(new_heads).astype(np.int32)
+    return Fragments(sentences.of_rows(flat, starts), heads, flat, np.concatenate(is_own))
 
 
 def tops(head_rows: Array) -> Array:
-    """The highest row above each, or a row of the cycle that it is in or under."""
+    """Return each row's topmost ancestor, or a row of the cycle that its heads lead into."""
     top = head_rows
     for _ in range(len(head_rows).bit_length()):
         above = top[top]

@@ -1,4 +1,4 @@
-"""The saved form of a component's models. See docs/model-format.md. Loading runs no code."""
+"""The file format of a component's models; see docs/model-format.md. Loading runs no code."""
 
 import hashlib
 import json
@@ -21,15 +21,15 @@ _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")
 _TYPES = ("int8", "uint8", "uint16", "uint32", "uint64", "float16", "float32")
 _DECODING_THREADS = 4
-_MOST_VALUES = 1 << 29  # In all arrays together, so that a small file cannot fill the memory.
+_MAX_VALUES = 1 << 29  # In all arrays together, so that a small file cannot fill the memory.
 
 
 class NewerFormatError(LowrankError):
-    """The data may be sound, but a later version of this package wrote it."""
+    """A later version of this package wrote the data, which may well be intact."""
 
 
 def _encode(array: Array) -> bytes:
-    # Hashed weights repeat only in runs of zeros, and looking for more takes ten times as long.
+    # Hashed weights compress only through runs of zeros. A full search takes ten times as long.
     strategy = zlib.Z_RLE if array.dtype == np.int8 else zlib.Z_DEFAULT_STRATEGY
     packer = zlib.compressobj(1, strategy=strategy)
     return packer.compress(array.astype(array.dtype.newbyteorder("<")).tobytes()) + packer.flush()
@@ -58,6 +58,7 @@ def _decode(entry: dict[str, Any], chunk: memoryview) -> Array:
 
 
 def pack(description: dict[str, Any], arrays: dict[str, Array]) -> bytes:
+    """Return the bytes of a file with a description, which must suit JSON, and named arrays."""
     chunks = {name: _encode(array) for name, array in arrays.items()}
     entries = {
         name: {"type": array.dtype.name, "shape": array.shape, "size": len(chunks[name])}
@@ -73,6 +74,10 @@ def _refuse_constant(name: str) -> None:
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Return a file's description, migrated to the present format, and its arrays.
+
+    RAISES (LowrankError): If the file is damaged, or has a newer format.
+    """
     if len(data) < _PREFIX.size + _LENGTH.size or not data.startswith(MAGIC):
         raise LowrankError("it is cut short, or is not a spacy-lowrank model")
     _, version, digest = _PREFIX.unpack_from(data)
@@ -86,12 +91,13 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     position = _LENGTH.size + _LENGTH.unpack_from(body)[0]
     header = json.loads(bytes(body[_LENGTH.size : position]), parse_constant=_refuse_constant)
     entries = header["arrays"]
-    if sum(math.prod(_counts(entry["shape"])) for entry in entries.values()) > _MOST_VALUES:
-        raise LowrankError(f"its arrays have more than {_MOST_VALUES:,} values")
+    if sum(math.prod(_counts(entry["shape"])) for entry in entries.values()) > _MAX_VALUES:
+        raise LowrankError(f"its arrays have more than {_MAX_VALUES:,} values")
     if position + sum(_counts([entry["size"] for entry in entries.values()])) != len(body):
         raise LowrankError("it is not as long as its header says")
     ends = pairwise(accumulate((entry["size"] for entry in entries.values()), initial=position))
     chunks = [body[start:end] for start, end in ends]
-    with ThreadPoolExecutor(_DECODING_THREADS) as pool:  # Unpacking is most of a model's loading.
+    # Decompressing takes most of the time to load.
+    with ThreadPoolExecutor(_DECODING_THREADS) as pool:
         arrays = dict(zip(entries, pool.map(_decode, entries.values(), chunks), strict=True))
     return migrate(header["description"], version), arrays

@@ -1,4 +1,8 @@
-"""The chart: all that is known about the sentence being parsed, and the tree being changed."""
+"""The chart: the parser's working memory for one sentence.
+
+It holds the model's layout, the sentence's hashes, the candidate arcs with their scores, the tree
+that a decoder is changing, and a list of parts to score.
+"""
 
 import numpy as np
 
@@ -14,7 +18,8 @@ _PUNCTUATION = TAG_CLASSES
 
 CHART = record_type(
     # The model.
-    buckets=np.int64,
+    buckets=np.int64,  # The size of the hash table of sparse features.
+    # The weights of the sparse features, the tensors and the network's arc scores.
     sparse_share=np.float32,
     tensor_share=np.float32,
     prior_share=np.float32,
@@ -25,10 +30,10 @@ CHART = record_type(
     events_start=np.int64,  # Where a language model's table begins in the weights.
     event_slots=np.int64,  # A power of two, or 0 for no language model.
     seed=np.int64,
-    prune_beam=np.float32,
-    full_beam_words=np.int64,  # A longer sentence has more doubts, and gets a narrower beam.
-    prune_heads=np.int64,
-    crossing_cost=np.float64,  # Taken off a tree's score for each pair of crossing arcs.
+    prune_beam=np.float32,  # The pruning threshold, in log-odds behind a word's best head.
+    full_beam_words=np.int64,  # A longer sentence is pruned with a tighter threshold.
+    prune_heads=np.int64,  # The most candidate heads that a word keeps.
+    crossing_cost=np.float64,  # The penalty for each pair of crossing arcs.
     list_global=np.int64,  # The address of `list_global_parts`, if the model has any.
     # The sentence.
     size=np.int64,
@@ -37,16 +42,18 @@ CHART = record_type(
     embedding=EMBEDDING,
     graph=GRAPH,
     tag_class=(np.uint8, SLOTS),
-    count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),
+    count_before=(np.uint8, SLOTS, TAG_CLASSES + 1),  # Prefix sums: by tag, and punctuation.
     prior=(np.float32, SLOTS, SLOTS),  # The network's log-odds of an arc against the word's best.
-    as_heads=(np.float32, RANK + 2, SLOTS),  # A head to a lane: its factors, and for far arcs.
+    as_heads=(np.float32, RANK + 2, SLOTS),  # The words' factors as heads, transposed for pruning.
     arc_score=(np.float32, SLOTS, SLOTS),
-    # The tree. Each side of a head has its children in a list, nearest first, ending in `size`.
+    # The tree. A head's children on each side form a doubly linked list, nearest first. It ends in
+    # `size`.
     heads=(np.int16, SLOTS),
     nearest=(np.int16, SLOTS, 2),
     inner=(np.int16, SLOTS),
     outer=(np.int16, SLOTS),
-    # Scratch for global parts: the ends of each word's subtree, and parts as they were.
+    # For global parts: the first and last word of each subtree, and each word's parts before a
+    # trial attachment.
     first=(np.int16, SLOTS),
     last=(np.int16, SLOTS),
     noted=(np.int64, MAX_KINDS, SLOTS),
@@ -63,6 +70,7 @@ _DISTANCE_BINS = np.array([0, 1, 2, 3, 4, 5, 5, 5, 6, 6, 6, 6, 6, 6, 7], np.uint
 
 @kernel
 def load_sentence(chart: Record, attributes: Array, start: int, end: int) -> None:
+    """Load rows `start:end` of a batch into the chart."""
     load_words(chart.hasher, attributes, start, end, start, end)
     chart.size = chart.graph.size = end - start + 1
     for word in range(1, chart.size):
@@ -75,6 +83,7 @@ def load_sentence(chart: Record, attributes: Array, start: int, end: int) -> Non
 
 @inline
 def _count(chart: Record, left: int, right: int, tag: int) -> int:
+    """Return how many words with this tag class lie strictly between two words."""
     before = chart.count_before
     return np.int64(before[np.uint64(right), tag]) - np.int64(before[np.uint64(left + 1), tag])
 
@@ -91,7 +100,7 @@ def distance_bin(distance: int) -> int:
 
 @inline
 def span_context(chart: Record, head: int, modifier: int) -> int:
-    """The direction from one word to another, and what lies between them."""
+    """Return the context bits for two words: direction, distance, and the tags between them."""
     left, right = min(head, modifier), max(head, modifier)
     verbs = _count(chart, left, right, VERB % TAG_CLASSES)
     verbs += _count(chart, left, right, AUX % TAG_CLASSES)

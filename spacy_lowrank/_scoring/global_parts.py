@@ -1,6 +1,6 @@
-"""Parts that look at whole subtrees or at distant arcs (Zhang et al. 2014, sampling).
+"""Global parts, which look at whole subtrees or at distant arcs (Zhang et al. 2014, sampling).
 
-To find what attaching one word gains and loses, these parts are described before and after a trial
+To find what attaching one word gains and loses, these parts are computed before and after a trial
 attachment, and listed where they differ. Conjunctions and adpositions may be the heads of their
 phrases, or leaves as in UD.
 """
@@ -21,12 +21,13 @@ _NO_PART = -1
 
 @inline
 def _packed(first: int, second: int, third: int, context: int) -> int:
+    """Pack a part's three words and its context into one integer."""
     return first | second << 8 | third << 16 | context << 24
 
 
 @kernel
 def _note(chart: Record, is_after: bool, kind: int, word: int, part: int) -> None:
-    """Remember a word's part before the attachment; after it, list the change."""
+    """Store a word's part before the attachment. After it, list any change."""
     before = chart.noted[kind, word]
     chart.noted[kind, word] = part
     if is_after and part != before:
@@ -38,6 +39,7 @@ def _note(chart: Record, is_after: bool, kind: int, word: int, part: int) -> Non
 
 @inline
 def _measure_subtrees(chart: Record) -> None:
+    """Fill `first` and `last` with the ends of each word's subtree."""
     for word in range(1, chart.size):
         chart.first[word] = chart.last[word] = ROOT
     for word in range(1, chart.size):
@@ -51,7 +53,7 @@ def _measure_subtrees(chart: Record) -> None:
 
 @inline
 def _span(chart: Record, head: int) -> int:
-    """A subtree of two words or more, with its length and its neighbours."""
+    """Return the part for a subtree of two words or more: its length and its neighbours."""
     left, right = np.int64(chart.first[head]) - 1, np.int64(chart.last[head]) + 1
     if right - left == 2:
         return _NO_PART
@@ -63,7 +65,7 @@ def _span(chart: Record, head: int) -> int:
 
 @inline
 def _valency(chart: Record, head: int) -> int:
-    """How many children a word has besides punctuation, and their tags in order."""
+    """Return the part for a word's children besides punctuation: their number and their tags."""
     count, tags = 0, 0
     for child in range(1, chart.size):
         if chart.heads[child] == head and not is_punctuation(chart, child):
@@ -74,7 +76,7 @@ def _valency(chart: Record, head: int) -> int:
 
 @kernel
 def _argument(chart: Record, word: int, side: int) -> int:
-    """The nearest child on one side that is neither punctuation nor an adposition, or `size`."""
+    """Return the nearest child on one side that is no punctuation or adposition, or else `size`."""
     child = np.int64(chart.nearest[word, side])
     while child != chart.size and (
         is_punctuation(chart, child) or chart.tag_class[child] == _ADPOSITION
@@ -87,15 +89,16 @@ def _argument(chart: Record, word: int, side: int) -> int:
 def _conjuncts(chart: Record, conjunction: int) -> tuple[int, int]:
     head, none = np.int64(chart.heads[conjunction]), chart.size
     left, right = _argument(chart, conjunction, 0), _argument(chart, conjunction, 1)
-    if right != none:  # It heads the second conjunct, and perhaps the first.
+    if right != none:  # The conjunction heads the second conjunct, and perhaps the first.
         return (head if left == none else left), right
-    if head > conjunction:  # It hangs on the second, which hangs on the first.
+    if head > conjunction:  # It depends on the second conjunct, which depends on the first.
         return np.int64(chart.heads[head]), head
-    return head, np.int64(chart.outer[conjunction])  # It and the second hang on the first.
+    return head, np.int64(chart.outer[conjunction])  # It and the second depend on the first.
 
 
 @inline
 def _coordination(chart: Record, conjunction: int) -> int:
+    """Return the part for a conjunction: its two conjuncts, and how alike they are."""
     first, second = _conjuncts(chart, conjunction)
     if not ROOT < first < conjunction < second < chart.size:
         return _NO_PART
@@ -121,7 +124,10 @@ def _either_argument(chart: Record, word: int, side: int) -> int:
 
 @inline
 def _preposition(chart: Record, adposition: int) -> int:
-    """An adposition, its noun and the word that the phrase modifies, seen through coordination."""
+    """Return the part for an adposition, its noun, and the word that the phrase modifies.
+
+    Where either is coordinated, it takes the conjunct in place of the conjunction.
+    """
     governor, noun = np.int64(chart.heads[adposition]), _either_argument(chart, adposition, 1)
     if noun == chart.size:
         if governor <= ROOT:
@@ -133,14 +139,13 @@ def _preposition(chart: Record, adposition: int) -> int:
         noun = _either_argument(chart, noun, 0)
     if governor == DETACHED:
         return _NO_PART
-    return _packed(
-        governor, noun, adposition, directions(governor < noun, adposition < noun, False)
-    )
+    context = directions(governor < noun, adposition < noun, False)
+    return _packed(governor, noun, adposition, context)
 
 
 @kernel
 def _note_subtrees(chart: Record, is_after: bool, head: int) -> None:
-    """Describe all parts that a new child of `head` may change."""
+    """Call `_note` for each part that a new child of `head` may change."""
     _measure_subtrees(chart)
     if head != ROOT:
         _note(chart, is_after, kinds.VALENCY, head, _valency(chart, head))
@@ -156,7 +161,7 @@ def _note_subtrees(chart: Record, is_after: bool, head: int) -> None:
 
 @inline
 def _list_pairs(chart: Record, head: int, modifier: int) -> None:
-    """The parts that pair this arc with another: one from the same head, or one that crosses it."""
+    """List the parts that pair this arc with one from the same head, or one that crosses it."""
     left, right = min(head, modifier), max(head, modifier)
     for word in range(1, chart.size):
         other = np.int64(chart.heads[word])
@@ -173,7 +178,7 @@ def _list_pairs(chart: Record, head: int, modifier: int) -> None:
 
 @inline
 def _list_right_branch(chart: Record, head: int, modifier: int) -> None:
-    """The words that join the path from the root to the last word that is not punctuation."""
+    """List what this arc adds to the path from the root to the last non-punctuation word."""
     word = chart.size - 1
     while word > ROOT and is_punctuation(chart, word):
         word -= 1
@@ -188,7 +193,10 @@ def _list_right_branch(chart: Record, head: int, modifier: int) -> None:
 
 @kernel
 def list_global_parts(chart: Record, head: int, modifier: int) -> float:
-    """A hook of `list_attachment`. It returns a number only because all hooks do."""
+    """List the global parts that attaching a detached word makes and breaks.
+
+    `list_attachment` calls it by its address, and such a kernel has to return a float.
+    """
     _list_pairs(chart, head, modifier)
     _list_right_branch(chart, head, modifier)
     _note_subtrees(chart, False, head)

@@ -1,7 +1,8 @@
-"""Looking up how usual a dependent is, by a dependency language model (Yu and Bohnet 2017).
+"""Looking up a part in a dependency language model (Yu and Bohnet 2017).
 
-An event is a word given its head, its side, and none, one or two of its inner siblings, by their
-forms. The table lies among the parser's weights: two bytes an event, a check and the class.
+An event is a word's form given its head, its side, and up to two inner siblings. The model's hash
+table lies among the parser's weights. It has two bytes an event: 12 check bits and the event's
+frequency class.
 """
 
 import numpy as np
@@ -19,13 +20,14 @@ PROBES = 4
 
 @inline
 def _extended(key: int, chart: Record, word: int) -> int:
+    """Mix a word's form into a key, as `_models.parser.language_model` does in counting."""
     mixed = (np.uint64(key) + np.uint64(chart.hasher.attributes[FORM, word + MARGIN])) * MULTIPLIER
     return np.int64(mixed ^ (mixed >> np.uint64(32)))
 
 
 @kernel
 def event_class(chart: Record, weights: Array, kind: int, words: tuple[int, int, int, int]) -> int:
-    """1 to 3 for a rare to a usual event. 0 for an unseen one, or a part that is no event."""
+    """Return 1, 2 or 3 for a rare to a usual event, and 0 if the part is unseen or no event."""
     head, modifier = words[0], words[1]
     is_event = kind == kinds.ARC or kind == kinds.SIBLING or kind == kinds.TRI_SIBLING
     if not is_event or head == ROOT or modifier == chart.size:

@@ -1,10 +1,11 @@
-"""The scores of arcs and labels that lie in the network's states, of which each word has a row.
+"""Scores of arcs and labels, computed from the network's states. Each word has a row of states.
 
-An arc scores the dot product of its modifier's and its head's factors, plus what each of the two
-words thinks of an arc of that direction and length. The root word is scored as its own head.
+An arc scores the dot product of its modifier's and its head's factors, plus a bias from each of the
+two words for the arc's shape: its direction and binned length. The arc from the root is scored as
+an arc from the word to itself.
 
 A label scores `Σᵢ modifier[i] · head[i] · label[i]`, with a row of `label_factors` for each label
-and direction, plus what each of the two words thinks of it.
+and direction, plus a bias for that label from each of the two words.
 """
 
 import numpy as np
@@ -15,15 +16,16 @@ from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, prefet
 
 RANK = 32
 SHAPES = 32
-# Where each stretch of a state starts. LABELS has the word's factors as modifier and as head, and
-# then each label's two scores. A state ends in fine tags' scores and the parser's tensors' factors.
+# The first column of each section of a state. LABELS has the word's label factors as modifier and
+# as head, and then two biases for each label. After those come the scores of the fine tags, and
+# last the factors for the parser's tensors.
 AS_MODIFIER, AS_HEAD, MODIFIER_SHAPES, HEAD_SHAPES, TAGS, LABELS = np.cumsum(
     [0, RANK, RANK, SHAPES, SHAPES, TAG_CLASSES]
 ).tolist()
 
 _FETCH_AHEAD = 32
 _LENGTHS = np.searchsorted([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 23, 30, 40], range(41), "right")
-# From this length on, an arc's shape is this one, plus 1 if the head comes first.
+# Arcs of length FAR or more have the shape FAR_SHAPES, plus 1 if the head comes first.
 FAR, FAR_SHAPES = len(_LENGTHS) - 1, 2 * int(_LENGTHS[-1])
 
 
@@ -34,7 +36,7 @@ def arc_shape(head: int, modifier: int) -> int:
 
 @inline
 def with_shape(score: float, states: Array, head: int, modifier: int) -> float:
-    """Add what the two words think of the arc's direction and length."""
+    """Return the score plus both words' biases for the arc's shape."""
     shape = arc_shape(head, modifier)
     with_modifier = np.float32(score) + states[modifier, MODIFIER_SHAPES + shape]
     return with_modifier + states[head, HEAD_SHAPES + shape]
@@ -42,7 +44,7 @@ def with_shape(score: float, states: Array, head: int, modifier: int) -> float:
 
 @inline
 def network_arc_score(states: Array, head: int, modifier: int) -> float:
-    """The score of an arc between two rows."""
+    """Return the score of an arc between the words in two rows."""
     lanes = floats(0)
     for column in range(0, RANK, LANES):
         as_head = load(states, (head, AS_HEAD + column))
@@ -70,7 +72,10 @@ def network_label_score(
 
 @kernel
 def mark_outscored(states: Array, first: int, count: int, own: Array, found: Array) -> None:
-    """Mark the words for which `own` is not the best of the `count` scores from `first` on."""
+    """Set `found` for each word whose class `own` is not its best.
+
+    The scores of the `count` classes start in column `first` of the states.
+    """
     for row in range(len(own)):
         score, better = states[row, first + own[row]], 0
         for column in range(first, first + count):
@@ -80,6 +85,6 @@ def mark_outscored(states: Array, first: int, count: int, own: Array, found: Arr
 
 @inline
 def fetch_state(states: Array, row: int, first: int, count: int) -> None:
-    """Start fetching these columns of a later row. A batch's states don't fit the CPU's cache."""
+    """Prefetch these columns of a later row, since a batch's states do not fit the CPU's cache."""
     for column in range(first, first + count, LANES):
         prefetch(states, (row + _FETCH_AHEAD) * states.shape[1] + column)

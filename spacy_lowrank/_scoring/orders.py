@@ -1,4 +1,4 @@
-"""The kinds of part that each setting asks for. Settings are checked by these, without numba."""
+"""The kinds of part that each setting turns on. It imports no numba, so settings can be checked."""
 
 FIRST_ORDER = ("word", "arc")
 SECOND_ORDER = ("sibling", "grandparent", "crossing")
@@ -7,13 +7,8 @@ THIRD_ORDER = (
     *("great_grandparent", "inner_grandchild", "outer_grandchild"),
 )
 GLOBAL = (
-    "any_sibling",
-    "crossed",
-    "right_branch",
-    "coordination",
-    "preposition",
-    "span",
-    "valency",
+    *("any_sibling", "crossed", "right_branch"),
+    *("coordination", "preposition", "span", "valency"),
 )
 LABELED = ("labeled_arc", "labeled_sibling", "label_pair")
 TRANSITIONS = ("stack", "buffer", "top_children", "second_children")

@@ -11,7 +11,7 @@ from spacy_lowrank._kernels.hooks import call_at
 from spacy_lowrank._kernels.jit import Record, inline, kernel
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import span_context
-from spacy_lowrank._scoring.graph import DETACHED
+from spacy_lowrank._scoring.graph import DETACHED, ROOT
 from spacy_lowrank._scoring.tree import crossings, neighbours, side_of
 
 
@@ -19,6 +19,7 @@ from spacy_lowrank._scoring.tree import crossings, neighbours, side_of
 def list_part(
     chart: Record, kind: int, words: tuple[int, int, int, int], context: int, value: float
 ) -> None:
+    """Append a part to the chart's list, if the model scores its kind."""
     if chart.scored[kind]:
         part = np.uint64(chart.n_parts)
         chart.part_kind[part] = kind
@@ -33,12 +34,13 @@ def list_part(
 
 @inline
 def directions(last: bool, upper: bool, outer: bool) -> int:
+    """Pack the context fields `dir`, `upper` and `outer`."""
     return np.int64(last) | np.int64(upper) << kinds.UPPER_BIT | np.int64(outer) << kinds.OUTER_BIT
 
 
 @kernel
 def list_arc(chart: Record, head: int, modifier: int) -> None:
-    """The parts that depend on this arc alone."""
+    """List the first-order part of an arc."""
     context = span_context(chart, head, modifier)
     list_part(chart, kinds.ARC, (head, modifier, head, head), context, 1.0)
 
@@ -55,7 +57,10 @@ def list_grand_sibling(
 def list_siblings(
     chart: Record, grandparent: int, head: int, inner: int, outer: int, sign: float
 ) -> None:
-    """The parts of two adjacent children on one side of a head; `size` marks either end."""
+    """List the parts of two adjacent children on one side of a head.
+
+    `size` in place of `inner` or `outer` marks the first or the last child.
+    """
     if outer == chart.size:
         context = side_of(head, inner)
     else:
@@ -63,6 +68,13 @@ def list_siblings(
     list_part(chart, kinds.SIBLING, (head, outer, inner, head), context, sign)
     if grandparent != DETACHED:
         list_grand_sibling(chart, grandparent, head, inner, outer, sign)
+
+
+@inline
+def list_root_siblings(chart: Record, word: int) -> None:
+    """List the sibling parts of a word that is the root's only child."""
+    list_siblings(chart, DETACHED, ROOT, chart.size, word, 1.0)
+    list_siblings(chart, DETACHED, ROOT, word, chart.size, 1.0)
 
 
 @inline
@@ -99,7 +111,7 @@ def _list_grandchild(
 def _list_grandchildren(
     chart: Record, kind: int, head: int, modifier: int, sibling: int, sign: float
 ) -> None:
-    """Pair each child of `modifier` with its sibling."""
+    """List a part for each child of `modifier`, together with `sibling`."""
     if modifier != chart.size and sibling != chart.size:
         for side in range(2):
             child = np.int64(chart.nearest[modifier, side])
@@ -119,7 +131,7 @@ def _list_bigram(chart: Record, word: int, head: int, next_head: int) -> None:
 
 @inline
 def _list_beside(chart: Record, head: int, modifier: int, inner: int, outer: int) -> None:
-    """The parts that the word shares with its new siblings, less those that it comes between."""
+    """List the parts that a word makes with its new siblings, and those that it breaks."""
     grandparent = np.int64(chart.heads[head])
     list_siblings(chart, grandparent, head, inner, modifier, 1.0)
     list_siblings(chart, grandparent, head, modifier, outer, 1.0)
@@ -144,7 +156,7 @@ def _list_beside(chart: Record, head: int, modifier: int, inner: int, outer: int
 
 @inline
 def _list_above(chart: Record, head: int, modifier: int) -> None:
-    """The parts in which the word is the lowest."""
+    """List the parts in which the word is the lowest."""
     grandparent = np.int64(chart.heads[head])
     if grandparent != DETACHED:
         list_grandparent(chart, grandparent, head, modifier)
@@ -156,7 +168,7 @@ def _list_above(chart: Record, head: int, modifier: int) -> None:
 
 @inline
 def _list_below(chart: Record, head: int, modifier: int) -> None:
-    """The parts that join the word's descendants to its new ancestors."""
+    """List the parts that join the word's descendants to its new ancestors."""
     none = chart.size
     for side in range(2):
         inner, child = none, np.int64(chart.nearest[modifier, side])
@@ -177,7 +189,7 @@ def _list_below(chart: Record, head: int, modifier: int) -> None:
 
 @kernel
 def list_attachment(chart: Record, head: int, modifier: int) -> None:
-    """The higher-order parts gained (value 1) and lost (-1) by attaching a detached word."""
+    """List the higher-order parts that attaching a word makes (value 1) and breaks (-1)."""
     if chart.scored[kinds.SIBLING]:
         inner, outer = neighbours(chart, head, modifier)
         _list_beside(chart, head, modifier, inner, outer)

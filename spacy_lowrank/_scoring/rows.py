@@ -1,40 +1,26 @@
-"""Tables in which a feature owns a row of weights: the tensors' factors, and scores by class.
+"""Hash tables in which a feature has a row of weights: tensor factors, or a score for each class.
 
-A feature's row starts at a hashed block of 16 weights and may overlap other rows. Each leading
-dense feature, a component of a word vector, has a row of its own.
+A feature's row starts at a hashed block of 16 weights, and may overlap other rows. Each of the
+leading dense features, the components of a word vector, has a row of its own.
 """
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part, weigh
-from spacy_lowrank._kernels.jit import (
-    Array,
-    Record,
-    inline,
-    kernel,
-    record_type,
-    unrolled_kernel,
-)
-from spacy_lowrank._kernels.simd import (
-    LANES,
-    as_weights,
-    floats,
-    load,
-    load_steps,
-    prefetch,
-    store,
-    total,
-)
+from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part, score_features
+from spacy_lowrank._kernels import simd
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type, unrolled_kernel
+from spacy_lowrank._kernels.simd import LANES, load, load_steps, prefetch, store, total
 from spacy_lowrank._learning.parameters import whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 
 MAX_WIDTH = 1024
-LEADING_FEATURES = 192  # The dense features that get rows in a table.
+LEADING_FEATURES = 192  # How many dense features get rows in a table.
 
+# Where a table lies in the flat array of weights.
 TABLE = record_type(
     start=np.int64, buckets=np.int64, dense_start=np.int64, dense_rows=np.int64, width=np.int64
 )
-# The words of a sentence in the tensor's space, and the gradient of the margin by them.
+# The tensor factors of a sentence's words, and the margin's gradient with respect to them.
 EMBEDDING = record_type(
     table=TABLE,
     kind=np.int64,  # The kind of part whose templates describe one word.
@@ -50,13 +36,27 @@ def row_start(table: Record, feature: int) -> int:
 
 
 @inline
+def clear_row(array: Array, row: int, width: int) -> None:
+    """Set the first `width` floats of a row to zero, rounded up to whole blocks."""
+    for column in range(0, width, LANES):
+        store(array, (row, column), 0)
+
+
+@inline
+def copy_row(source: Array, source_row: int, target: Array, target_row: int, width: int) -> None:
+    """Copy the first `width` floats of a row, rounded up to whole blocks."""
+    for column in range(0, width, LANES):
+        store(target, (target_row, column), load(source, (source_row, column)))
+
+
+@inline
 def _add_steps(sums: Array, word: int, column: int, steps: Array) -> None:
-    store(sums, (word, column), load(sums, (word, column)) + as_weights(steps))
+    store(sums, (word, column), load(sums, (word, column)) + simd.as_weights(steps))
 
 
 @unrolled_kernel
 def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
-    """Add the rows of the hasher's hashes to `sums[word]`, three blocks at a time if it can."""
+    """Add the rows of the hasher's features to `sums[word]`, three blocks at a time if it can."""
     count, starts, width, column = hasher.n_hashes, hasher.row_starts, table.width, 0
     for place in range(count):
         start = starts[place] = row_start(table, hasher.hashes[place])
@@ -84,9 +84,9 @@ def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: i
 def start_rows(
     weights: Array, table: Record, vectors: Array, token: int, sums: Array, word: int
 ) -> None:
-    """Set `sums[word]` to the dense rows weighted by `vectors[token]`, or to 0 for token -1."""
+    """Set `sums[word]` to `vectors[token]` times the dense rows, or to 0 if `token` is -1."""
     for column in range(0, table.width, LANES):
-        lanes = floats(0)
+        lanes = simd.floats(0)
         for feature in range(table.dense_rows if token >= 0 else 0):
             row = table.dense_start + feature * table.width
             lanes += load(weights, row + column) * vectors[token, feature]
@@ -97,7 +97,7 @@ def start_rows(
 def learn_rows(
     hasher: Record, learner: Learner, table: Record, gradients: Array, word: int
 ) -> None:
-    """Add `gradients[word]` to the gradient of each row of the hasher's hashes."""
+    """Add `gradients[word]` to the gradient of the row of each of the hasher's features."""
     for column in range(0, table.width, LANES):
         lanes = load(gradients, (word, column))
         if total(lanes * lanes) > 0:
@@ -109,6 +109,7 @@ def learn_rows(
 def learn_dense_rows(
     learner: Learner, table: Record, vectors: Array, token: int, gradients: Array, word: int
 ) -> None:
+    """Add the gradient of `start_rows`, given `gradients[word]` for its sums."""
     for column in range(0, table.width, LANES):
         lanes = load(gradients, (word, column))
         if total(lanes * lanes) > 0:
@@ -119,20 +120,23 @@ def learn_dense_rows(
 
 @inline
 def hash_word(hasher: Record, kind: int, word: int, context: int) -> None:
+    """Append the features of a part that has only one word."""
     hash_part(hasher, kind, (word, word, word, word), context, 1.0)
 
 
 @inline
-def weigh_word(hasher: Record, weights: Array, kind: int, word: int, context: int) -> float:
-    """A word's score in a table of its own. Its hashes stay in the hasher, to learn from."""
+def score_word(hasher: Record, weights: Array, kind: int, word: int, context: int) -> float:
+    """Return the score of a one-word part, in a model with one table. The hasher keeps its
+    features.
+    """
     hasher.n_hashes = 0
     hash_word(hasher, kind, word, context)
-    return weigh(hasher, weights, len(weights))
+    return score_features(hasher, weights, len(weights))
 
 
 @kernel
 def describe_word(hasher: Record, kind: int, word: int) -> None:
-    """Replace the hasher's hashes with those of one word."""
+    """Replace the hasher's features with those of one word."""
     hasher.n_hashes = 0
     hash_word(hasher, kind, word, 0)
 
@@ -146,7 +150,7 @@ def add_gradient(embedding: Record, word: int, column: int, lanes: Array) -> Non
 def embed_word(
     embedding: Record, hasher: Record, weights: Array, vectors: Array, start: int, word: int
 ) -> None:
-    """Project a word of the hasher, whose first word is row `start` of `vectors`."""
+    """Compute the factors of a loaded word, whose sentence starts in row `start` of `vectors`."""
     token = start + word - 1 if 0 < word < hasher.size else -1
     start_rows(weights, embedding.table, vectors, token, embedding.factors, word)
     describe_word(hasher, embedding.kind, word)
@@ -155,6 +159,7 @@ def embed_word(
 
 @inline
 def embed(embedding: Record, hasher: Record, weights: Array, vectors: Array, start: int) -> None:
+    """Compute the factors of all words in the hasher, unless the network gives them."""
     for word in range(0 if embedding.is_given else hasher.size + 1):
         embed_word(embedding, hasher, weights, vectors, start, word)
 
@@ -163,29 +168,30 @@ def embed(embedding: Record, hasher: Record, weights: Array, vectors: Array, sta
 def learn_embedding(
     embedding: Record, hasher: Record, learner: Learner, vectors: Array, start: int
 ) -> None:
-    """Pass the gradients on to the rows that made each word's factors, and clear them."""
+    """Backpropagate the gradients of the words' factors to the table's rows, and clear them."""
     for word in range(0 if embedding.is_given else hasher.size + 1):
         if 0 < word < hasher.size:
             token = start + word - 1
             learn_dense_rows(learner, embedding.table, vectors, token, embedding.gradients, word)
         describe_word(hasher, embedding.kind, word)
         learn_rows(hasher, learner, embedding.table, embedding.gradients, word)
-        for column in range(0, embedding.table.width, LANES):
-            store(embedding.gradients, (word, column), 0)
+        clear_row(embedding.gradients, word, embedding.table.width)
 
 
 class Layout:
-    """Hands out consecutive stretches of a weight array."""
+    """Allocates consecutive ranges of a model's flat array of weights."""
 
     def __init__(self) -> None:
         self.size = 0
 
     def take(self, count: int) -> int:
+        """Allocate `count` weights, and return the index of the first."""
         start = self.size
         self.size += whole_blocks(count)
         return start
 
     def take_table(self, table: Record, weights: int, width: int, dense_features: int) -> None:
+        """Allocate a TABLE of so many hashed weights, with rows of this width."""
         table["width"], table["buckets"] = width, weights // LANES
         table["start"] = self.take(weights + MAX_WIDTH)
         table["dense_rows"] = min(dense_features, LEADING_FEATURES)

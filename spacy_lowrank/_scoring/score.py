@@ -1,4 +1,4 @@
-"""The one scorer of trees, and its gradient.
+"""The scorer of trees that all decoders use, and its gradient.
 
 A tree scores the sum of its parts, such as arcs and pairs of siblings. A part scores γ times its
 sparse features plus 1 - γ times its tensor. A change of the tree rescores only the parts that it
@@ -7,7 +7,7 @@ makes or breaks.
 
 import numpy as np
 
-from spacy_lowrank._features.hashing import fetch_weights, hash_part, weigh
+from spacy_lowrank._features.hashing import hash_part, prefetch_weights, score_features
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes
 from spacy_lowrank._scoring import kinds
@@ -17,7 +17,7 @@ from spacy_lowrank._scoring.parts import list_arc, list_attachment, words_of
 from spacy_lowrank._scoring.tensor import learn_tensor, tensor_score
 from spacy_lowrank._scoring.tree import attach, clear_tree, crossings, detach
 
-FORBIDDEN = 1e6  # A `crossing_cost` that no score makes up for.
+FORBIDDEN = 1e6  # A `crossing_cost` that no score can outweigh.
 
 
 @kernel
@@ -32,17 +32,17 @@ def _hash_all(chart: Record, weights: Array) -> None:
 
 @kernel
 def fetch_parts(chart: Record, weights: Array) -> None:
-    """Empty the list, and start fetching its weights for when those parts are scored."""
+    """Prefetch the weights of the listed parts, and empty the list."""
     _hash_all(chart, weights)
-    fetch_weights(chart.hasher, weights, chart.buckets)
+    prefetch_weights(chart.hasher, weights, chart.buckets)
     chart.n_parts = 0
 
 
 @kernel
 def score_parts(chart: Record, weights: Array) -> float:
-    """Score the listed parts and empty the list. Their hashes stay in the hasher."""
+    """Return the score of the listed parts, and empty the list. The hasher keeps their features."""
     _hash_all(chart, weights)
-    sparse = weigh(chart.hasher, weights, chart.buckets)
+    sparse = score_features(chart.hasher, weights, chart.buckets)
     tensor = tensor_score(chart, weights) if chart.tensor_share else np.float32(0)
     chart.n_parts = 0
     return np.float64(chart.sparse_share * sparse + chart.tensor_share * tensor)
@@ -65,17 +65,27 @@ def score_arc(chart: Record, weights: Array, head: int, modifier: int) -> None:
     chart.arc_score[modifier, head] = prior + score_parts(chart, weights)
 
 
+@inline
+def score_if_skipped(chart: Record, weights: Array, word: int) -> None:
+    """Score a word's only candidate arc, if `score_arcs` has skipped it."""
+    head = np.int64(chart.graph.heads[word, 0])
+    if chart.graph.n_heads[word] == 1 and chart.arc_score[word, head] == 0:
+        score_arc(chart, weights, head, word)
+
+
 @kernel
 def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
-    """Fill the candidates' `arc_score`. A word's only candidate is in all trees and may get 0."""
+    """Fill `arc_score` for the candidate arcs.
+
+    A word's only candidate is in every tree, and so gets 0 unless `even_if_alone`.
+    """
     graph = chart.graph
     for modifier in range(1, chart.size):
         for number in range(graph.n_heads[modifier] if graph.n_heads[modifier] > 1 else 0):
             list_arc(chart, graph.heads[modifier, number], modifier)
         fetch_parts(chart, weights)
     for modifier in range(1, chart.size):
-        for number in range(graph.n_heads[modifier]):
-            head = np.int64(graph.heads[modifier, number])
+        for head in graph.heads[modifier, : graph.n_heads[modifier]]:
             chart.arc_score[modifier, head] = 0
             if even_if_alone or graph.n_heads[modifier] > 1:
                 score_arc(chart, weights, head, modifier)
@@ -83,7 +93,7 @@ def score_arcs(chart: Record, weights: Array, even_if_alone: bool) -> None:
 
 @kernel
 def attachment_score(chart: Record, weights: Array, head: int, modifier: int) -> float:
-    """What the tree's score gains when a detached word is attached to a candidate head."""
+    """Return what the tree's score would gain by attaching a detached word to a candidate head."""
     list_attachment(chart, head, modifier)
     cost = chart.crossing_cost * crossings(chart, head, modifier) if chart.crossing_cost else 0.0
     return chart.arc_score[modifier, head] + score_parts(chart, weights) - cost

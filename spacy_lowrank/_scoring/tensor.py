@@ -1,12 +1,12 @@
 """The parser's low-rank tensors (Lei et al. 2014).
 
-A full tensor would hold a weight for each feature of a head, times each of its modifier, times each
-shape of arc. At low rank, each of the three has a vector of factors instead, and a part scores
-`Σᵢ head[i] · modifier[i] · context[i]`. A sibling or grandparent part has a third word, and so a
-factor more.
+A full tensor would hold a weight for each combination of a head's feature, a modifier's feature and
+an arc's context. At low rank, each of the three has a vector of factors instead, and a part scores
+`Σᵢ head[i] · modifier[i] · context[i]`. A sibling or grandparent part has a third word, and so one
+more factor.
 
-A word's factors are the end of its state, and the network learns them with the contexts'. Where the
-network only prunes, the parser has factors of its own: sums of rows, as in `rows.embed`.
+Usually the network learns all factors, and a word's are the last columns of its state. Otherwise
+the parser has factors of its own, which are sums of hashed rows: see `rows.embed`.
 """
 
 from collections.abc import Collection, Mapping
@@ -22,31 +22,31 @@ from spacy_lowrank._scoring.network_scores import fetch_state
 from spacy_lowrank._scoring.parts import words_of
 from spacy_lowrank._scoring.rows import Layout, add_gradient
 
-TENSOR_WORDS = {"arc": 2, "sibling": 3, "grandparent": 3}  # The kinds that have a tensor.
+TENSOR_WORDS = {"arc": 2, "sibling": 3, "grandparent": 3}  # The words in a part of each kind.
 CONTEXT_ROWS = 64  # Direction and distance bits pick a row; one more row is shared by all.
 
 
 def tensor_ranks(rank: int, scored: Collection[str]) -> dict[str, int]:
+    """Return the rank of each tensor, given the setting `rank` and the model's kinds of part."""
     ranks = {"arc": rank, "sibling": (rank + 1) // 2, "grandparent": (rank + 1) // 2}
     return {kind: ranks[kind] for kind in ranks if kind in scored and rank}
 
 
 def count_factors(ranks: Mapping[str, int]) -> tuple[int, int]:
-    """How many a word has, and how many all contexts have."""
+    """Return how many factors each word has, and how many all contexts have together."""
     padded = {kind: whole_blocks(rank) for kind, rank in ranks.items()}
     of_word = sum(TENSOR_WORDS[kind] * rank for kind, rank in padded.items())
     return of_word, (CONTEXT_ROWS + 1) * sum(padded.values())
 
 
 def used_factors(ranks: Mapping[str, int]) -> Array:
-    """Which of a word's lie within their tensor's rank. The others fill a block, and stay zero."""
-    by_word = (
-        ranks[kind] for kind in TENSOR_WORDS if kind in ranks for _ in range(TENSOR_WORDS[kind])
-    )
-    return np.array([n < rank for rank in by_word for n in range(whole_blocks(rank))], bool)
+    """Return a mask over a word's factors. Those that are False only pad a block, and stay zero."""
+    by_role = [ranks.get(kind, 0) for kind, words in TENSOR_WORDS.items() for _ in range(words)]
+    return np.array([n < rank for rank in by_role for n in range(whole_blocks(rank))], bool)
 
 
 def lay_out_tensors(chart: Record, ranks: Mapping[str, int], layout: Layout) -> None:
+    """Allocate the contexts' factors, and note in the chart where each tensor's factors lie."""
     width = 0
     for kind, name in enumerate(kinds.KINDS):
         if name in ranks:
@@ -73,6 +73,7 @@ def take_factors(chart: Record, states: Array, start: int) -> None:
 
 @inline
 def context_rows(chart: Record, part: int) -> tuple[int, int]:
+    """Return where a part's context factors start: the row for its context, and the shared one."""
     kind, context = chart.part_kind[part], np.int64(chart.part_context[part])
     start, rank = chart.context_start[kind], chart.rank[kind]
     return start + (context & (CONTEXT_ROWS - 1)) * rank, start + CONTEXT_ROWS * rank
@@ -82,7 +83,7 @@ def context_rows(chart: Record, part: int) -> tuple[int, int]:
 def _factors(
     chart: Record, weights: Array, part: int, column: int
 ) -> tuple[Array, Array, Array, Array]:
-    """One block of a part's factors: for its three words, and for its context."""
+    """Return one block of a part's factors: for each of its three words, and for its context."""
     kind, words, factors = chart.part_kind[part], words_of(chart, part), chart.embedding.factors
     start, rank = chart.factor_start[kind] + column, chart.rank[kind]
     own_row, shared_row = context_rows(chart, part)
@@ -96,7 +97,7 @@ def _factors(
 
 @inline
 def tensor_score(chart: Record, weights: Array) -> float:
-    """What the tensors give all of the listed parts."""
+    """Return the tensors' score of all the listed parts."""
     score = floats(0)
     for part in range(np.uint64(chart.n_parts)):
         for column in range(0, chart.rank[chart.part_kind[part]], LANES):
@@ -109,8 +110,11 @@ def tensor_score(chart: Record, weights: Array) -> float:
 def add_word_gradients(
     chart: Record, weights: Array, part: int, column: int, scale: float
 ) -> Array:
-    """Add `scale` times the gradient by one block of a part's words, and return that by its
-    context. By each factor, it is the product of the others."""
+    """Add `scale` times the gradient of one block of a part to its words' factors.
+
+    Return the gradient for its context's factors. Each gradient is the product of the other
+    factors.
+    """
     kind, words, embedding = chart.part_kind[part], words_of(chart, part), chart.embedding
     head, modifier, third, context = _factors(chart, weights, part, column)
     start, rank = chart.factor_start[kind] + column, chart.rank[kind]

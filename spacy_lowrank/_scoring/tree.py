@@ -8,12 +8,13 @@ from spacy_lowrank._scoring.graph import DETACHED, ROOT
 
 @inline
 def side_of(head: int, modifier: int) -> int:
+    """Return 1 if the modifier is right of its head, and 0 if left."""
     return np.int64(head < modifier)
 
 
 @inline
 def neighbours(chart: Record, head: int, modifier: int) -> tuple[int, int]:
-    """The siblings that a detached word would get, towards the head and away from it."""
+    """Return the siblings that a detached word would get: towards the head, and away from it."""
     inner, outer = chart.size, np.int64(chart.nearest[head, side_of(head, modifier)])
     while outer != chart.size and (outer < modifier) == (head < modifier):
         inner, outer = outer, np.int64(chart.outer[outer])
@@ -72,7 +73,7 @@ def copy_heads(chart: Record, source: Array, target: Array) -> None:
 
 @inline
 def would_cycle(chart: Record, head: int, modifier: int) -> bool:
-    """Whether `head` is in the subtree of `modifier`."""
+    """Return whether `head` is in the subtree of `modifier`."""
     while head > ROOT and head != modifier:
         head = np.int64(chart.heads[head])
     return head == modifier
@@ -80,7 +81,7 @@ def would_cycle(chart: Record, head: int, modifier: int) -> bool:
 
 @inline
 def crossings(chart: Record, head: int, modifier: int) -> int:
-    """How many of the tree's arcs cross this one."""
+    """Return how many of the tree's arcs cross this one."""
     left, right = np.int16(min(head, modifier)), np.int16(max(head, modifier))
     count = 0
     if right - left > 1:

@@ -54,7 +54,7 @@ def test_the_oracle_rebuilds_every_tree(words):
             state = dict(moves(*state))[action]
         assert state[:2] == ((0,), ()) and as_tuple(state[2], words) == tree
         assert (SWAP in actions) != is_projective(tree)
-        assert len(actions) <= beam.most_steps(words)
+        assert len(actions) <= beam.max_steps(words)
 
 
 def test_an_unbounded_beam_finds_the_best_tree(monkeypatch):

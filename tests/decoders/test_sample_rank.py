@@ -25,15 +25,15 @@ WORDS = 4
 
 @kernel
 def scripted_step(chart, chain, weights):
-    """Move to the next tree of a script in `walk.cumulative`. The tree before it is the rival."""
+    """Move to the next tree of a script in `walk.cumulative`. The tree before it is `other`."""
     script = chain.walk.cumulative
     script[100, 0] += 1
     for word in range(1, chart.size):
-        chain.rival[word] = script[100 + np.int64(script[100, 0]), word]
+        chain.other[word] = script[100 + np.int64(script[100, 0]), word]
     copy_heads(chart, chart.heads, chain.previous)
-    chain.lead = change_tree(chart, weights, chain.rival)
-    copy_heads(chart, chain.previous, chain.rival)
-    return chain.lead
+    chain.margin = change_tree(chart, weights, chain.other)
+    copy_heads(chart, chain.previous, chain.other)
+    return chain.margin
 
 
 def errors(tree, gold):

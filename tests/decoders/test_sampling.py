@@ -5,7 +5,7 @@ import pytest
 
 from spacy_lowrank._decoders.algorithms.annealing import open_chain, prepare_chain, start_run
 from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree
-from spacy_lowrank._decoders.hill_climb import weigh_evenly
+from spacy_lowrank._decoders.hill_climb import set_uniform_walk
 from spacy_lowrank._decoders.search import ALL_FREE
 from spacy_lowrank._kernels.jit import new_record
 from tests.brute_force import all_trees
@@ -47,7 +47,7 @@ def test_a_chain_reaches_the_models_distribution(decoder, temperature):
 def test_wilsons_algorithm_draws_single_root_trees_evenly():
     walk, counts = new_record(WALK), Counter()
     with scored_chart(random_parser(), random_sentence(4, 0)) as chart:
-        weigh_evenly(chart.chart, walk)
+        set_uniform_walk(chart.chart, walk)
         for _ in range(DRAWS):
             draw_tree(chart.chart, chart.decoding.search, walk)
             counts[(0, *chart.decoding.scratch[1:5].tolist())] += 1

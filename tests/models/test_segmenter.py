@@ -14,12 +14,12 @@ from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.memo import new_memo
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, START, find_spans
-from spacy_lowrank._scoring.rows import weigh_word
+from spacy_lowrank._scoring.rows import score_word
 
 
 @kernel
 def log_odds(hasher, weights, word, run):
-    return weigh_word(hasher, weights, 0, word, run)
+    return score_word(hasher, weights, 0, word, run)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from spacy_lowrank._analysis.explanation import _changed_parts
+from spacy_lowrank._decoders.search import Target
 from spacy_lowrank._decoders.updates.margin import learn_tree
 from spacy_lowrank._features.attributes import ADP, CCONJ, VERB
 from spacy_lowrank._scoring.kinds import KINDS
@@ -108,7 +109,8 @@ def test_an_update_moves_towards_the_better_tree(gamma):
     better, *_, worse = sorted(all_trees(5)[::40], key=before)
     with scored_chart(parser, sentence, reader_weight=0.0) as chart:
         trees = as_array(better), as_array(worse)
-        loss = learn_tree(chart.chart, parser.parameters.learner(), *trees, sentence.vectors, 0)
+        target = Target(trees[0], trees[0], trees[0], sentence.vectors, 0)
+        loss = learn_tree(chart.chart, parser.parameters.learner(), target, trees[1])
     after = PlainScorer(parser, sentence, 0)
     assert loss == pytest.approx(before(worse) - before(better), abs=1e-3)
     assert after(worse) - after(better) < loss

@@ -1,1 +1,1 @@
-"""The algorithms that decoders are put together from."""
+"""The algorithms that the decoders share."""

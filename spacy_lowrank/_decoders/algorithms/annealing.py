@@ -1,15 +1,15 @@
-"""A Markov chain over trees that cools as it goes (Zhang et al. 2014, sampling).
+"""Simulated annealing with a Markov chain over trees (Zhang et al. 2014, sampling).
 
 At temperature T, the chain visits each tree in proportion to `exp(score / T)`, so it settles on
-good ones as T falls. Its state is the chart's tree. A sampler supplies the step, as a kernel that
-returns the state's gain and leaves the tree that lost in `rival`.
+good ones as T falls. Its state is the chart's tree. A sampler supplies the kernel `step`, which
+returns the change in the state's score and leaves the tree that it did not take in `other`.
 """
 
 import math
 
 import numpy as np
 
-from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, weigh_arcs
+from spacy_lowrank._decoders.algorithms.wilson import WALK, draw_tree, update_distribution
 from spacy_lowrank._decoders.hill_climb import find_projective
 from spacy_lowrank._decoders.search import Decoding
 from spacy_lowrank._features.hashing import SLOTS
@@ -19,7 +19,7 @@ from spacy_lowrank._kernels.random import below, uniform
 from spacy_lowrank._scoring.score import change_tree, tree_score
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach
 
-_HOTTEST, _COLDEST = 0.8, 0.1
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.8, 0.1
 
 CHAIN = record_type(
     step=np.int64,  # The address of the sampler's `step`.
@@ -29,22 +29,22 @@ CHAIN = record_type(
     n_movable=np.int64,
     movable=(np.int16, SLOTS),
     previous=(np.int16, SLOTS),
-    rival=(np.int16, SLOTS),
-    lead=np.float64,  # The state's score less the rival's; 0 if the step had no rival.
+    other=(np.int16, SLOTS),
+    # The state's score less that of `other`, or 0 if the step compared no trees.
+    margin=np.float64,
 )
 
 
 @kernel
 def open_chain(chart: Record, chain: Record) -> None:
-    """Find the words that can move, and make the arc scores the walks' distribution."""
+    """List the words that have several candidates, and let random walks follow the arc scores."""
     chain.n_movable = 0
     for word in range(1, chart.size):
         chain.movable[chain.n_movable] = word
         chain.n_movable += chart.graph.n_heads[word] > 1
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             chain.walk.scores[word, head] = chart.arc_score[word, head]
-    weigh_arcs(chart, chain.walk)
+    update_distribution(chart, chain.walk)
 
 
 @inline
@@ -62,24 +62,24 @@ def _put_back(chart: Record, heads: Array) -> None:
 
 @kernel
 def accept_or_reject(chart: Record, chain: Record, weights: Array, bias: float) -> float:
-    """Move to `chain.rival` by the Metropolis-Hastings rule.
+    """Accept or reject the proposal `chain.other` by the Metropolis-Hastings rule; return the gain.
 
-    `bias` is the log of how much likelier this proposal was than the one that would undo it.
+    `bias` is the log-probability of this proposal less that of the reverse proposal.
     """
     copy_heads(chart, chart.heads, chain.previous)
-    gain = change_tree(chart, weights, chain.rival)
+    gain = change_tree(chart, weights, chain.other)
     if math.log(uniform(chart)) < gain / chain.temperature - bias:
-        copy_heads(chart, chain.previous, chain.rival)
-        chain.lead = gain
+        copy_heads(chart, chain.previous, chain.other)
+        chain.margin = gain
         return gain
     _put_back(chart, chain.previous)
-    chain.lead = -gain
+    chain.margin = -gain
     return 0.0
 
 
 @kernel
 def start_run(chart: Record, search: Record, chain: Record, weights: Array) -> float:
-    """Take a random tree and return its score. A projective chain takes `search.best`."""
+    """Start from a random tree, or if projective from `search.best`, and return its score."""
     if chart.crossing_cost:
         return tree_score(chart, weights, search.best)
     draw_tree(chart, search, chain.walk)
@@ -88,15 +88,16 @@ def start_run(chart: Record, search: Record, chain: Record, weights: Array) -> f
 
 @inline
 def take_step(chart: Record, chain: Record, weights: Array, number: int) -> float:
+    """Take step `number` of a run at its temperature, and return the gain."""
     progress = number / (chain.sweeps * chain.n_movable)
-    chain.temperature = _HOTTEST * (_COLDEST / _HOTTEST) ** progress
-    chain.lead = 0.0
+    chain.temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** progress
+    chain.margin = 0.0
     return call_at(chain.step, (chart, chain, weights))
 
 
 @kernel
 def anneal(chart: Record, search: Record, chain: Record, weights: Array) -> None:
-    """Leave the best tree seen in `search.restarts` runs in `search.best`."""
+    """Run the chain `search.restarts` times, and leave the best tree seen in `search.best`."""
     open_chain(chart, chain)
     best = -np.inf
     for run in range(search.restarts):
@@ -110,10 +111,17 @@ def anneal(chart: Record, search: Record, chain: Record, weights: Array) -> None
 
 
 def prepare_chain(decoding: Decoding, weights: Array, fixed: Array, sweeps: int) -> Record:
-    """The state for a run on the scored chart, with the `step` of the decoder's module."""
+    """Return the chain's state for the scored chart, with the `step` of the decoder's module."""
     chain = decoding.memory(CHAIN)
     chain["step"] = address_of(decoding.module.step, decoding.chart, chain, weights)
     chain["sweeps"] = sweeps
     if decoding.options.projective:
         find_projective(decoding, weights, fixed)
     return chain
+
+
+def decode_by_sampling(decoding: Decoding, weights: Array, fixed: Array, sweeps: int) -> None:
+    """The `decode` of a sampler that takes `sweeps` steps for each word that can move."""
+    anneal(
+        decoding.chart, decoding.search, prepare_chain(decoding, weights, fixed, sweeps), weights
+    )

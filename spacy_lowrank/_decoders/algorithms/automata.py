@@ -1,8 +1,9 @@
-"""Head automata: each word picks its own head and its children, as if no other word did.
+"""Head automata: each word chooses its own head and its children, independently of all others.
 
-A word's candidate children on one side are its states, nearest first. For each candidate head of
-the word, a square table holds the score of taking state `j` next after state `i`, with its arc,
-sibling, grandparent and grand-sibling parts. Row 0 is the start, and column 0 the stop.
+A word's candidate children on one side are its automaton's states, nearest first. For each
+candidate head of the word, a square table holds the score of the transition from state `i` to state
+`j`, with its arc, sibling, grandparent and grand-sibling parts. Row 0 is the start, and column 0
+the stop.
 """
 
 import numpy as np
@@ -14,13 +15,13 @@ from spacy_lowrank._scoring.parts import list_grand_sibling, list_grandparent, l
 from spacy_lowrank._scoring.score import score_parts
 
 AUTOMATA = record_type(
-    n_states=(np.int64, SLOTS, 2),  # With the start.
+    n_states=(np.int64, SLOTS, 2),  # Including the start.
     states=(np.int16, SLOTS, 2, SLOTS),
     table_start=(np.int64, SLOTS, 2),
-    # What each automaton pays for a child and for its head, by modifier and head.
+    # The Lagrange multipliers for taking a child and for taking a head, by modifier and head.
     child_price=(np.float64, SLOTS, SLOTS),
     head_price=(np.float64, SLOTS, SLOTS),
-    # What each chose, and its score after paying.
+    # Each automaton's children and head, and its score less those prices.
     takes=(np.uint8, SLOTS, SLOTS),
     own_head=(np.int16, SLOTS),
     value=(np.float64, SLOTS),
@@ -31,15 +32,14 @@ AUTOMATA = record_type(
 
 @kernel
 def list_states(chart: Record, automata: Record) -> int:
-    """Find the automata's states, and return how many scores their tables hold."""
+    """List the automata's states, and return how many scores their tables need."""
     for head in range(chart.size):
         for side in range(2):
             automata.n_states[head, side], automata.states[head, side, 0] = 1, chart.size
     for side in range(2):
         for place in range(1, chart.size):
             word = place if side else chart.size - place
-            for number in range(chart.graph.n_heads[word]):
-                head = chart.graph.heads[word, number]
+            for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
                 if (head < word) == side:
                     automata.states[head, side, automata.n_states[head, side]] = word
                     automata.n_states[head, side] += 1
@@ -78,7 +78,10 @@ def _score_step(
 
 @kernel
 def fill_tables(chart: Record, automata: Record, weights: Array, tables: Array) -> None:
-    """Score the steps in tables that hold -inf. None skips a word that has no other head."""
+    """Score the transitions, in tables that are filled with -inf.
+
+    No transition may skip a word that has only this candidate head.
+    """
     for head in range(1, chart.size):
         for side in range(2):
             count = automata.n_states[head, side]
@@ -96,7 +99,7 @@ def fill_tables(chart: Record, automata: Record, weights: Array, tables: Array) 
 
 @kernel
 def _run(automata: Record, tables: Array, head: int, side: int, number: int) -> tuple[float, int]:
-    """Viterbi's algorithm on one side: the best score, and the last state on its path."""
+    """Run Viterbi on one side of a head. Return the best score, and the last state on its path."""
     automata.best[0] = 0
     total, last = np.float64(tables[_cell(automata, head, side, number, 0, 0)]), 0
     for after in range(1, automata.n_states[head, side]):
@@ -134,7 +137,7 @@ def solve_automaton(chart: Record, automata: Record, tables: Array, head: int) -
 
 @kernel
 def path_score(chart: Record, automata: Record, tables: Array, heads: Array) -> float:
-    """What the automata give a tree, with no prices: its score but for the root's parts."""
+    """Return a tree's score under the automata, without prices. It lacks the root's parts."""
     score = 0.0
     for head in range(ROOT + 1, chart.size):
         number = 0

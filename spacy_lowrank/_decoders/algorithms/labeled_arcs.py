@@ -1,6 +1,6 @@
-"""The score of an arc's label, given the sibling before it and that sibling's label.
+"""The score of an arc's label, given the inner sibling and that sibling's label.
 
-A part is `(head, inner, word, inner_label)`. With no inner sibling, it has `size` and label 0.
+A part is `(head, inner, word, inner_label)`. A first child has `size` and label 0 for its sibling.
 """
 
 import numpy as np
@@ -8,27 +8,27 @@ import numpy as np
 from spacy_lowrank._features.attributes import TAG_CLASSES, UNKNOWN
 from spacy_lowrank._features.hashing import SLOTS, hash_part
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._kernels.simd import LANES, load, store
+from spacy_lowrank._kernels.simd import LANES
 from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._scoring import kinds
 from spacy_lowrank._scoring.chart import span_context
 from spacy_lowrank._scoring.kinds import MAX_LABELS
-from spacy_lowrank._scoring.rows import TABLE, add_rows, learn_rows
+from spacy_lowrank._scoring.rows import TABLE, add_rows, copy_row, learn_rows
 
 Part = tuple[int, int, int, int]
-SHARE = 0.5  # What the labeled features' weights are multiplied by.
-_LEVELS = 3  # The arc, the sibling, the sibling's label.
+SHARE = 0.5  # The weight of the labeled features in the score.
+_LEVELS = 3  # Features of the arc, then also of the sibling, then also of the sibling's label.
 
 LABELED_ARCS = record_type(
     is_decoded=np.uint8,  # Whether the search is for labels too.
     table=TABLE,
     # For the tags of a head and its modifier: how many labels may join them, and which.
     allowed=(np.int16, TAG_CLASSES, TAG_CLASSES, MAX_LABELS + 1),
-    cost=np.float64,  # While learning, added for a label that is not `gold`.
+    cost=np.float64,  # In training, this is added to the score of a label that is not `gold`.
     gold=(np.int16, SLOTS),
     labels=(np.int16, SLOTS),
     chosen=np.int64,
-    # Row n + 1 has each label's score up to level n, for the part that `keys[n]` names.
+    # A cache: row n + 1 of `sums` has each label's score up to level n, for the part in `keys[n]`.
     keys=(np.int64, _LEVELS),
     sums=(np.float32, _LEVELS + 1, MAX_LABELS + LANES),
     gradients=(np.float32, 1, MAX_LABELS + LANES),
@@ -48,7 +48,7 @@ def _hash_level(chart: Record, level: int, part: Part) -> None:
 
 @inline
 def forget_scores(labeled: Record) -> None:
-    """Call this when the sentence or the weights have changed."""
+    """Empty the cache. Call this when the sentence or the weights have changed."""
     for level in range(_LEVELS):
         labeled.keys[level] = 0
 
@@ -61,8 +61,7 @@ def _score_labels(chart: Record, labeled: Record, weights: Array, part: Part) ->
     for level in range(_LEVELS):
         if labeled.keys[level] != keys[level]:
             labeled.keys[level] = keys[level]
-            for column in range(0, labeled.table.width, LANES):
-                store(labeled.sums, (level + 1, column), load(labeled.sums, (level, column)))
+            copy_row(labeled.sums, level, labeled.sums, level + 1, labeled.table.width)
             _hash_level(chart, level, part)
             add_rows(chart.hasher, weights, labeled.table, labeled.sums, level + 1)
 
@@ -83,7 +82,8 @@ def label_score(chart: Record, labeled: Record, weights: Array, part: Part, labe
 def best_label(chart: Record, labeled: Record, weights: Array, part: Part) -> float:
     """Put the part's best label in `labeled.chosen`, and return its score."""
     _score_labels(chart, labeled, weights, part)
-    head_tag, tag, best = chart.tag_class[part[0]], chart.tag_class[part[2]], -np.inf
+    head_tag, tag = chart.tag_class[part[0]], chart.tag_class[part[2]]
+    best = -np.inf
     for choice in range(labeled.allowed[head_tag, tag, 0]):
         label = np.int64(labeled.allowed[head_tag, tag, choice + 1])
         score = _scored(labeled, part[2], label)

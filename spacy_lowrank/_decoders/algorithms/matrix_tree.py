@@ -1,9 +1,9 @@
 """Arc marginals over all single-root trees, by the matrix-tree theorem.
 
-Inverting the Laplacian loses every digit when words prefer a cycle to any way out of it. So its
-determinant is found by an elimination that never subtracts, and the marginals by running that
-backwards. Words are eliminated from the leaves of a good tree up, which keeps each pivot at 1 or
-more, however long the sentence and however large the scores.
+Inverting the Laplacian loses all precision when some words prefer a cycle to any arc out of it. So
+the determinant is computed by an elimination that never subtracts, and the marginals by
+backpropagating through that. Words are eliminated from the leaves of a good tree upwards, which
+keeps each pivot at 1 or more, however long the sentence and however large the scores.
 """
 
 import math
@@ -14,14 +14,14 @@ from spacy_lowrank._features.hashing import SLOTS
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._scoring.graph import ROOT
 
-_MOST_LEAD = 200.0  # Of an arc over the given tree's, in nats.
+_MAX_LOG_RATIO = 200.0  # Between an arc and the given tree's arc to the same word.
 
-# Matrices are indexed by place: the root, the tree's top word, then each word after its head.
+# Matrices are indexed by `place`: first the root, and then each word after its head in the tree.
 LAPLACIAN = record_type(
     place=(np.int16, SLOTS),
     pivot=(np.float64, SLOTS),
     weight=(np.float64, SLOTS, SLOTS),
-    derivative=(np.float64, SLOTS, SLOTS),  # Of the log partition function, by `weight`.
+    derivative=(np.float64, SLOTS, SLOTS),  # Of the log partition function, for each `weight`.
     marginal=(np.float64, SLOTS, SLOTS),  # The result, indexed `[modifier, head]`.
 )
 
@@ -40,9 +40,10 @@ def _place_words(laplacian: Record, size: int, tree: Array) -> None:
 
 @inline
 def _eliminate(laplacian: Record, last: int) -> None:
-    """Remove a word, and let the arcs from it come from its heads instead.
+    """Eliminate a word: the arcs out of it are redistributed over its heads.
 
-    The root's weight stays out of the pivot, as if infinitely small, so only one word gets it.
+    The arc from the root is left out of the pivot, as if it were infinitely small. So only trees
+    with a single root count.
     """
     weight, pivot = laplacian.weight, 0.0
     for head in range(1, last):
@@ -56,7 +57,7 @@ def _eliminate(laplacian: Record, last: int) -> None:
 
 @inline
 def _restore(laplacian: Record, last: int) -> None:
-    """Extend the gradients to a word that was eliminated."""
+    """Backpropagate through `_eliminate`."""
     weight, derivative, pivot = laplacian.weight, laplacian.derivative, laplacian.pivot[last]
     for head in range(last + 1):
         derivative[last, head] = 0
@@ -74,7 +75,7 @@ def _restore(laplacian: Record, last: int) -> None:
 
 @kernel
 def find_marginals(laplacian: Record, graph: Record, scores: Array, tree: Array) -> None:
-    """Fill `marginal` for the graph's arcs, with a tree as likely as `exp(its score)`.
+    """Fill `marginal` for the graph's arcs, where a tree's probability goes with `exp(score)`.
 
     `tree` is one of the graph's single-root trees, at or near the best, indexed by word.
     """
@@ -83,10 +84,9 @@ def find_marginals(laplacian: Record, graph: Record, scores: Array, tree: Array)
     for word in range(1, size):
         for head in range(size):
             laplacian.weight[place[word], head] = 0
-        for number in range(graph.n_heads[word]):
-            head = np.int64(graph.heads[word, number])
-            lead = np.float64(scores[word, head]) - scores[word, tree[word]]
-            marginal[word, head] = math.exp(min(lead, _MOST_LEAD))
+        for head in graph.heads[word, : graph.n_heads[word]]:
+            log_ratio = np.float64(scores[word, head]) - scores[word, tree[word]]
+            marginal[word, head] = math.exp(min(log_ratio, _MAX_LOG_RATIO))
             laplacian.weight[place[word], place[head]] = marginal[word, head]
     for last in range(size - 1, 1, -1):
         _eliminate(laplacian, last)
@@ -94,6 +94,5 @@ def find_marginals(laplacian: Record, graph: Record, scores: Array, tree: Array)
     for last in range(2, size):
         _restore(laplacian, last)
     for word in range(1, size):
-        for number in range(graph.n_heads[word]):
-            head = np.int64(graph.heads[word, number])
+        for head in graph.heads[word, : graph.n_heads[word]]:
             marginal[word, head] *= laplacian.derivative[place[word], place[head]]

@@ -1,10 +1,12 @@
 """The best projective tree under arc, sibling, grandparent and grand-sibling parts.
 
-Eisner's algorithm builds the best subtree for each span of words from those of shorter spans. To
-see grandparents, each span has a score for each head that its own head may get (Koo and Collins
-2010, model 1): one of its first 16 candidates to a lane. Only spans that the candidates can fill
-are visited. Their parts are scored unless every tree has them, as when no word of a part has a
-choice of head.
+Eisner's algorithm builds the best subtree for each span of words from those of shorter spans. An
+open span is Eisner's incomplete one, and a closed span his complete one. For grandparent parts, a
+span has a score for each candidate head of its own head (Koo and Collins 2010, model 1): one SIMD
+lane for each of the first 16 candidates.
+
+Only spans that the candidate arcs can fill are visited. A part that every tree has is not scored,
+as when each of its words has only one candidate head.
 """
 
 import numpy as np
@@ -14,14 +16,13 @@ from spacy_lowrank._features.hashing import SLOTS
 from spacy_lowrank._kernels.hooks import call_at
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
-from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring import kinds, parts
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
-from spacy_lowrank._scoring.parts import list_grand_sibling, list_grandparent, list_siblings
 from spacy_lowrank._scoring.score import fetch_parts, score_parts
 
-MOST_CANDIDATES = LANES
+MAX_CANDIDATES = LANES
 _IMPOSSIBLE = np.float32(-np.inf)
-_MAX_ARCS = SLOTS * MOST_CANDIDATES
+_MAX_ARCS = SLOTS * MAX_CANDIDATES
 
 SPANS = record_type(
     # The arcs, by head and side, nearest modifier first. Side 1 is the right.
@@ -30,17 +31,17 @@ SPANS = record_type(
     end_arc=(np.int16, SLOTS, 2),
     modifier=(np.int16, _MAX_ARCS),
     lane=(np.int16, _MAX_ARCS),  # The head's place among the modifier's candidates.
-    # The best score of an arc with all that lies under it, and where it came from.
+    # The best score of an arc with all that lies under it, and its back-pointer.
     open_span=(np.float32, _MAX_ARCS, LANES),
     inner_arc=(np.int16, _MAX_ARCS, LANES),
     last_span=(np.float32, _MAX_ARCS, LANES),  # The same, as the last arc on its side.
     # A head with all its descendants on one side, up to a word.
     closed_span=(np.float32, SLOTS, SLOTS, LANES),
-    reach=(np.int16, SLOTS, 2),  # No closed span of the head is wider.
-    furthest=(np.int16, SLOTS, 2),  # Nor will any be wider than this.
-    least=(np.int16, SLOTS, 2),  # Nor narrower than this, to hold the words that have no choice.
-    last_sure=(np.int16, SLOTS, 2),  # The furthest arc to such a word, or the one before the first.
-    growing=(np.int16, 2 * SLOTS),  # Twice the head, plus the side.
+    reach=(np.int16, SLOTS, 2),  # The width of the head's widest closed span so far.
+    widest=(np.int16, SLOTS, 2),  # An upper bound on that width.
+    narrowest=(np.int16, SLOTS, 2),  # A lower bound, since the span must hold its forced arcs.
+    last_forced=(np.int16, SLOTS, 2),  # The outermost forced arc, or else `first_arc - 1`.
+    growing=(np.int16, 2 * SLOTS),  # The sides still to extend, as `2 * head + side`.
     pending=(np.int16, 2 * SLOTS, 2),
     # For decoding with labels: the address of `best_label`, and the label of each open span.
     choose_label=np.int64,
@@ -51,17 +52,18 @@ SPANS = record_type(
 
 @inline
 def _lanes(chart: Record, word: int) -> int:
-    return min(np.int64(chart.graph.n_heads[word]), MOST_CANDIDATES)
+    return min(np.int64(chart.graph.n_heads[word]), MAX_CANDIDATES)
 
 
 @inline
-def _is_sure(chart: Record, word: int) -> bool:
-    """Whether it has one candidate head, or is no word."""
+def _is_forced(chart: Record, word: int) -> bool:
+    """Return whether a word has only one candidate head, or is "no word"."""
     return word == chart.size or chart.graph.n_heads[word] == 1
 
 
 @inline
 def _sort_arcs(chart: Record, spans: Record) -> None:
+    """Number the candidate arcs by head and side, nearest modifier first."""
     graph = chart.graph
     for head in range(chart.size):
         spans.end_arc[head, 0] = spans.end_arc[head, 1] = 0
@@ -90,21 +92,23 @@ def _sort_arcs(chart: Record, spans: Record) -> None:
 
 @inline
 def _closed(spans: Record, arc: int, side: int, end: int) -> float:
-    """The score of an arc's modifier with its descendants on one side, up to `end`."""
+    """Return the score of the closed span from an arc's modifier to `end`."""
     word = np.int64(spans.modifier[arc])
-    if not spans.least[word, side] <= abs(end - word) <= spans.reach[word, side]:
+    if not spans.narrowest[word, side] <= abs(end - word) <= spans.reach[word, side]:
         return _IMPOSSIBLE
     return spans.closed_span[word, end, spans.lane[arc]]
 
 
 @kernel
 def _between(spans: Record, inner_arc: int, arc: int, way: int) -> tuple[float, int]:
-    """The best way to share the words between two siblings, and the last that the inner takes."""
+    """Split the words between two siblings. Return the best score, and the inner sibling's last
+    word.
+    """
     inner, outer = np.int64(spans.modifier[inner_arc]), np.int64(spans.modifier[arc])
     side, gap = (way + 1) // 2, abs(outer - inner) - 1
     best, best_end = _IMPOSSIBLE, inner
-    fewest = max(spans.least[inner, side], gap - spans.reach[outer, 1 - side])
-    most = min(gap - spans.least[outer, 1 - side], spans.reach[inner, side])
+    fewest = max(spans.narrowest[inner, side], gap - spans.reach[outer, 1 - side])
+    most = min(gap - spans.narrowest[outer, 1 - side], spans.reach[inner, side])
     for taken in range(fewest, most + 1):
         end = inner + way * taken
         score = spans.closed_span[inner, end, spans.lane[inner_arc]]
@@ -119,46 +123,43 @@ def _grand_sibling(chart: Record, weights: Array, lane: int, words: tuple[int, i
     if not chart.scored[kinds.GRAND_SIBLING]:
         return 0.0
     head, inner, outer = words
-    list_grand_sibling(chart, np.int64(chart.graph.heads[head, lane]), head, inner, outer, 1.0)
+    parts.list_grand_sibling(
+        chart, np.int64(chart.graph.heads[head, lane]), head, inner, outer, 1.0
+    )
     return score_parts(chart, weights)
 
 
 @inline
-def _sure_before(chart: Record, spans: Record, first: int, arc: int) -> int:
-    """The nearest arc before this one that every tree has, or else the one before the first."""
+def _forced_before(chart: Record, spans: Record, first: int, arc: int) -> int:
+    """Return the nearest forced arc before this one, or else `first - 1`."""
     arc -= 1
-    while arc >= first and not _is_sure(chart, spans.modifier[arc]):
+    while arc >= first and not _is_forced(chart, spans.modifier[arc]):
         arc -= 1
     return arc
 
 
 @kernel
 def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: int) -> None:
-    """Fill the spans of the head's next arc on one side."""
-    arc, first, way = (
-        np.int64(spans.next_arc[head, side]),
-        spans.first_arc[head, side],
-        2 * side - 1,
-    )
+    """Fill the open span of the head's next arc on one side."""
+    arc, first = np.int64(spans.next_arc[head, side]), spans.first_arc[head, side]
+    way = 2 * side - 1
     word, none = np.int64(spans.modifier[arc]), chart.size
     store(spans.open_span, (arc, 0), _IMPOSSIBLE)
     store(spans.last_span, (arc, 0), _IMPOSSIBLE)
     # The arc before the head's first stands for having no inner sibling.
-    for inner_arc in range(_sure_before(chart, spans, first, arc), arc):
+    for inner_arc in range(_forced_before(chart, spans, first, arc), arc):
         inner = none if inner_arc < first else np.int64(spans.modifier[inner_arc])
-        under = (
-            _closed(spans, arc, 1 - side, head + way)
-            if inner == none
-            else _between(spans, inner_arc, arc, way)[0]
-        )
-        is_scored = inner_arc + 1 == arc and _is_sure(chart, inner) and _is_sure(chart, word)
+        if inner == none:
+            under = _closed(spans, arc, 1 - side, head + way)
+        else:
+            under = _between(spans, inner_arc, arc, way)[0]
+        is_scored = inner_arc + 1 == arc and _is_forced(chart, inner) and _is_forced(chart, word)
         for lane in range(_lanes(chart, head) if under > _IMPOSSIBLE else 0):
             before = np.float32(0) if inner == none else spans.open_span[inner_arc, lane]
-            if before > _IMPOSSIBLE and not 0 < (chart.graph.heads[head, lane] - head) * way <= abs(
-                word - head
-            ):
+            to_grandparent = (chart.graph.heads[head, lane] - head) * way
+            if before > _IMPOSSIBLE and not 0 < to_grandparent <= abs(word - head):
                 if not is_scored:
-                    list_siblings(chart, np.int64(DETACHED), head, inner, word, 1.0)
+                    parts.list_siblings(chart, DETACHED, head, inner, word, 1.0)
                     under, is_scored = under + score_parts(chart, weights), True
                 score = before + under + _grand_sibling(chart, weights, lane, (head, inner, word))
                 if spans.choose_label:
@@ -168,16 +169,17 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
                 if score > spans.open_span[arc, lane]:
                     spans.open_span[arc, lane], spans.inner_arc[arc, lane] = score, inner_arc
                     spans.label[arc, lane] = spans.labeled.chosen
-    may_be_last = arc >= spans.last_sure[head, side]
-    is_scored, stop = arc + 1 == spans.end_arc[head, side] and _is_sure(chart, word), 0.0
+    may_be_last = arc >= spans.last_forced[head, side]
+    is_scored = arc + 1 == spans.end_arc[head, side] and _is_forced(chart, word)
+    stop = 0.0
     for lane in range(_lanes(chart, head)):
         if spans.open_span[arc, lane] > _IMPOSSIBLE:
             if may_be_last and not is_scored:
-                list_siblings(chart, np.int64(DETACHED), head, word, none, 1.0)
+                parts.list_siblings(chart, DETACHED, head, word, none, 1.0)
                 stop, is_scored = score_parts(chart, weights), True
             score = np.float64(chart.arc_score[word, head])
-            if not (_is_sure(chart, head) and _is_sure(chart, word)):
-                list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
+            if not (_is_forced(chart, head) and _is_forced(chart, word)):
+                parts.list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
                 score += score_parts(chart, weights)
             spans.open_span[arc, lane] += score
             if may_be_last:
@@ -188,7 +190,7 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
 @inline
 def _close_span(spans: Record, head: int, side: int, end: int) -> None:
     best = floats(_IMPOSSIBLE)
-    first = max(spans.first_arc[head, side], spans.last_sure[head, side])
+    first = max(spans.first_arc[head, side], spans.last_forced[head, side])
     for arc in range(first, spans.next_arc[head, side]):
         beyond = _closed(spans, arc, side, end)
         if beyond > _IMPOSSIBLE:
@@ -202,8 +204,7 @@ def _best_root(chart: Record, spans: Record, weights: Array) -> int:
     best, best_arc = -np.inf, -1
     for arc in range(spans.first_arc[ROOT, 1], spans.end_arc[ROOT, 1]):
         word = np.int64(spans.modifier[arc])
-        list_siblings(chart, np.int64(DETACHED), np.int64(ROOT), chart.size, word, 1.0)
-        list_siblings(chart, np.int64(DETACHED), np.int64(ROOT), word, chart.size, 1.0)
+        parts.list_root_siblings(chart, word)
         score = chart.arc_score[word, ROOT] + score_parts(chart, weights)
         score += _closed(spans, arc, 0, 1) + _closed(spans, arc, 1, chart.size - 1)
         if score > best:
@@ -213,12 +214,14 @@ def _best_root(chart: Record, spans: Record, weights: Array) -> int:
 
 @inline
 def _defer(spans: Record, count: int, arc: int, end: int) -> int:
+    """Push a closed span for `_trace` to follow unless it is one word; return the stack's size."""
     spans.pending[count, 0], spans.pending[count, 1] = arc, end
     return count + (spans.modifier[arc] != end)
 
 
 @inline
 def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
+    """Follow the back-pointers from the root's arc, and write the tree to `heads`."""
     heads[spans.modifier[root_arc]] = ROOT
     count = _defer(spans, _defer(spans, 0, root_arc, 1), root_arc, chart.size - 1)
     while count:
@@ -244,21 +247,21 @@ def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
 
 @inline
 def _fetch_likely_parts(chart: Record, spans: Record, weights: Array, head: int, side: int) -> None:
+    """Prefetch the weights of the parts that one side of a head will probably need."""
     inner = none = chart.size
     for arc in range(spans.first_arc[head, side], spans.end_arc[head, side]):
         word = np.int64(spans.modifier[arc])
-        if not (_is_sure(chart, inner) and _is_sure(chart, word)):
-            list_siblings(chart, DETACHED, head, inner, word, 1.0)
-        if not _is_sure(chart, inner):
+        if not (_is_forced(chart, inner) and _is_forced(chart, word)):
+            parts.list_siblings(chart, DETACHED, head, inner, word, 1.0)
+        if not _is_forced(chart, inner):
             before = none if arc - 2 < spans.first_arc[head, side] else spans.modifier[arc - 2]
-            list_siblings(chart, DETACHED, head, before, word, 1.0)
-        is_surely_last = arc + 1 == spans.end_arc[head, side] and _is_sure(chart, word)
-        if arc >= spans.last_sure[head, side] and not is_surely_last:
-            list_siblings(chart, DETACHED, head, word, none, 1.0)
-        for lane in range(
-            0 if _is_sure(chart, head) and _is_sure(chart, word) else _lanes(chart, head)
-        ):
-            list_grandparent(chart, chart.graph.heads[head, lane], head, word)
+            parts.list_siblings(chart, DETACHED, head, before, word, 1.0)
+        is_surely_last = arc + 1 == spans.end_arc[head, side] and _is_forced(chart, word)
+        if arc >= spans.last_forced[head, side] and not is_surely_last:
+            parts.list_siblings(chart, DETACHED, head, word, none, 1.0)
+        is_constant = _is_forced(chart, head) and _is_forced(chart, word)
+        for lane in range(0 if is_constant else _lanes(chart, head)):
+            parts.list_grandparent(chart, chart.graph.heads[head, lane], head, word)
         if chart.n_parts:
             fetch_parts(chart, weights)
         inner = word
@@ -266,23 +269,22 @@ def _fetch_likely_parts(chart: Record, spans: Record, weights: Array, head: int,
 
 @inline
 def _list_growing(chart: Record, spans: Record) -> int:
-    """List and count the sides of heads that have arcs, and find how far they can and must go."""
+    """List the sides of heads that have arcs, bound their spans' widths, and count them."""
     count = 0
     for side in range(2):
         for place in range(1, chart.size):
-            head, furthest = chart.size - place if side else place, 0
-            spans.least[head, side], spans.last_sure[head, side] = (
-                0,
-                spans.first_arc[head, side] - 1,
-            )
+            head, widest = chart.size - place if side else place, 0
+            spans.narrowest[head, side] = 0
+            spans.last_forced[head, side] = spans.first_arc[head, side] - 1
             for arc in range(spans.first_arc[head, side], spans.end_arc[head, side]):
                 word = spans.modifier[arc]
-                furthest = max(furthest, abs(word - head) + spans.furthest[word, side])
-                if _is_sure(chart, word):
-                    spans.least[head, side] = abs(word - head) + spans.least[word, side]
-                    spans.last_sure[head, side] = arc
-            spans.furthest[head, side], spans.growing[count] = furthest, 2 * head + side
-            count += furthest > 0
+                widest = max(widest, abs(word - head) + spans.widest[word, side])
+                if _is_forced(chart, word):
+                    spans.narrowest[head, side] = abs(word - head) + spans.narrowest[word, side]
+                    spans.last_forced[head, side] = arc
+            spans.widest[head, side] = widest
+            spans.growing[count] = 2 * head + side
+            count += widest > 0
     return count
 
 
@@ -292,9 +294,8 @@ def projective_tree(chart: Record, spans: Record, weights: Array, heads: Array) 
     _sort_arcs(chart, spans)
     count = _list_growing(chart, spans)
     for place in range(count):
-        _fetch_likely_parts(
-            chart, spans, weights, spans.growing[place] >> 1, spans.growing[place] & 1
-        )
+        head, side = spans.growing[place] >> 1, spans.growing[place] & 1
+        _fetch_likely_parts(chart, spans, weights, head, side)
     for width in range(1, chart.size - 1):
         listed, count = count, 0
         for place in range(listed):
@@ -303,10 +304,10 @@ def projective_tree(chart: Record, spans: Record, weights: Array, heads: Array) 
             if arc < spans.end_arc[head, side] and spans.modifier[arc] == end:
                 _open_span(chart, spans, weights, head, side)
                 spans.next_arc[head, side] += 1
-            if width >= spans.least[head, side]:
+            if width >= spans.narrowest[head, side]:
                 _close_span(spans, head, side, end)
             spans.growing[count] = spans.growing[place]
-            count += width < spans.furthest[head, side]
+            count += width < spans.widest[head, side]
     root_arc = _best_root(chart, spans, weights)
     if root_arc >= 0:
         _trace(chart, spans, root_arc, heads)

@@ -1,7 +1,7 @@
 """The exact maximum spanning tree with a single root (Chu and Liu 1965; Edmonds 1967).
 
-If the best tree has several roots, the search runs again with a penalty on root arcs that no
-score can make up for. That gives the fewest roots, and the best tree among those.
+If the best tree has several roots, the search runs again with a penalty on root arcs that outweighs
+any score. That gives the fewest roots, and the best tree among those.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ _UNSEEN, _ON_PATH, _SETTLED = 0, 1, 2
 FOREST = record_type(
     n_nodes=np.int64,
     top=(np.int16, SLOTS),  # The outermost node that holds each word.
-    paid=(np.float64, SLOTS),  # The scores of the arcs that an arc into this word would replace.
+    subtracted=(
+        np.float64,
+        SLOTS,
+    ),  # What contraction has subtracted from the scores of the word's arcs.
     next_word=(np.int16, SLOTS),  # A node's words form a list that ends in ROOT.
     first_word=(np.int16, 2 * SLOTS),
     last_word=(np.int16, 2 * SLOTS),
@@ -31,27 +34,28 @@ FOREST = record_type(
 
 @inline
 def _choose_entry(forest: Record, graph: Record, scores: Array, node: int, penalty: float) -> None:
-    """Pick the best arc into a node. With none, it hangs from the root by an arc of no graph."""
+    """Choose the best arc into a node. If there is none, attach the node to the root anyway."""
     best = -np.inf
     word = forest.first_word[node]
     forest.entry_head[node], forest.entry_word[node] = ROOT, word
     while word != ROOT:
-        for number in range(graph.n_heads[word]):
-            head = graph.heads[word, number]
-            score = scores[word, head] - forest.paid[word] - (penalty if head == ROOT else 0.0)
+        for head in graph.heads[word, : graph.n_heads[word]]:
+            score = (
+                scores[word, head] - forest.subtracted[word] - (penalty if head == ROOT else 0.0)
+            )
             if score > best and forest.top[head] != node:
                 best = score
                 forest.entry_head[node], forest.entry_word[node] = head, word
         word = forest.next_word[word]
     word = forest.first_word[node]
     while word != ROOT:
-        forest.paid[word] += best
+        forest.subtracted[word] += best
         word = forest.next_word[word]
 
 
 @inline
 def _contract(forest: Record, depth: int, cycle_start: int) -> int:
-    """Merge the path's nodes from `cycle_start` on into a new node; return the depth left."""
+    """Contract the path's nodes from `cycle_start` on into a new node; return the depth left."""
     cycle = forest.n_nodes
     forest.n_nodes += 1
     forest.state[cycle], forest.parent[cycle], forest.first_word[cycle] = _UNSEEN, ROOT, ROOT
@@ -72,7 +76,7 @@ def _contract(forest: Record, depth: int, cycle_start: int) -> int:
 
 @inline
 def _expand(forest: Record, heads: Array) -> None:
-    """Open the cycles, outermost first. An arc into a word replaces those of nodes it enters."""
+    """Expand the cycles, outermost first. An arc replaces those into the nodes that it enters."""
     for node in range(forest.n_nodes - 1, ROOT, -1):
         if forest.state[node] != _UNSEEN:
             member = forest.entry_word[node]
@@ -84,12 +88,12 @@ def _expand(forest: Record, heads: Array) -> None:
 
 @kernel
 def best_forest(forest: Record, graph: Record, scores: Array, penalty: float, heads: Array) -> int:
-    """Write the best tree with `penalty` off each root arc, and return its number of roots."""
+    """Write the best tree with `penalty` on each root arc, and return its number of roots."""
     forest.n_nodes = graph.size
     for word in range(graph.size):
         forest.top[word] = forest.first_word[word] = forest.last_word[word] = word
         forest.next_word[word] = forest.parent[word] = ROOT
-        forest.paid[word], forest.state[word] = 0, _UNSEEN
+        forest.subtracted[word], forest.state[word] = 0, _UNSEEN
     forest.state[ROOT] = _SETTLED
     for word in range(1, graph.size):
         node, depth = np.int64(forest.top[word]), 0

@@ -1,8 +1,7 @@
 """Random trees by loop-erased random walks (Wilson 1996).
 
-A tree is drawn with a probability proportional to the exponential of its arcs' summed `scores`.
-The length of the walks says nothing about the tree that they end in, so giving up on long ones
-adds no bias.
+A tree's probability is proportional to the exponential of its arcs' summed `scores`. The length of
+the walks is independent of the resulting tree, so abandoning long walks adds no bias.
 """
 
 import math
@@ -16,7 +15,7 @@ from spacy_lowrank._kernels.random import gumbel, uniform
 from spacy_lowrank._scoring.graph import ROOT
 
 _TRIES = 100
-_DRAWS_A_WORD = 200
+_DRAWS_PER_WORD = 200
 
 WALK = record_type(
     scores=(np.float32, SLOTS, SLOTS),  # By modifier and head.
@@ -27,15 +26,14 @@ WALK = record_type(
 
 
 @kernel
-def weigh_arcs(chart: Record, walk: Record) -> None:
-    """Call this when `walk.scores` have changed."""
-    graph = chart.graph
+def update_distribution(chart: Record, walk: Record) -> None:
+    """Compute each word's cumulative distribution over heads. Call it when `scores` change."""
     for word in range(1, chart.size):
         best, mass = -np.inf, 0.0
-        for number in range(graph.n_heads[word]):
-            best = max(best, walk.scores[word, graph.heads[word, number]])
-        for number in range(graph.n_heads[word]):
-            mass += math.exp(walk.scores[word, graph.heads[word, number]] - best)
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
+            best = max(best, walk.scores[word, head])
+        for number, head in enumerate(chart.graph.heads[word, : chart.graph.n_heads[word]]):
+            mass += math.exp(walk.scores[word, head] - best)
             walk.cumulative[word, number] = mass
 
 
@@ -49,8 +47,8 @@ def _draw_head(chart: Record, walk: Record, word: int) -> int:
 
 
 @kernel
-def redraw_heads(chart: Record, walk: Record, heads: Array, most_draws: int) -> bool:
-    """Draw the free words' heads given the others, and say whether that made a single-root tree."""
+def redraw_heads(chart: Record, walk: Record, heads: Array, max_draws: int) -> bool:
+    """Draw heads for the words marked `is_free`. Return whether that gave a single-root tree."""
     roots = 0
     for word in range(chart.size):
         walk.in_tree[word] = word == ROOT
@@ -58,28 +56,28 @@ def redraw_heads(chart: Record, walk: Record, heads: Array, most_draws: int) -> 
         word = start
         while not walk.in_tree[word]:
             if walk.is_free[word]:  # Leaving a word again erases the loop through it.
-                most_draws -= 1
-                if most_draws < 0:
+                max_draws -= 1
+                if max_draws < 0:
                     return False
                 heads[word] = _draw_head(chart, walk, word)
             word = np.int64(heads[word])
         word = start
         while not walk.in_tree[word]:
-            walk.in_tree[word], word = True, np.int64(heads[word])
+            walk.in_tree[word] = True
+            word = np.int64(heads[word])
             roots += word == ROOT
     return roots == 1
 
 
 @kernel
 def draw_tree(chart: Record, search: Record, walk: Record) -> None:
-    """Draw `search.start`. Where walks keep failing, take the best tree under random scores."""
+    """Draw a tree into `search.start`. If the walks fail, take the best under Gumbel noise."""
     for word in range(1, chart.size):
         walk.is_free[word] = True
     for _ in range(_TRIES):
-        if redraw_heads(chart, walk, search.start, _DRAWS_A_WORD * chart.size):
+        if redraw_heads(chart, walk, search.start, _DRAWS_PER_WORD * chart.size):
             return
     for word in range(1, chart.size):
-        for number in range(chart.graph.n_heads[word]):
-            head = chart.graph.heads[word, number]
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             search.start_scores[word, head] = walk.scores[word, head] + gumbel(chart)
     spanning_tree(search.forest, chart.graph, search.start_scores, search.start)

@@ -1,1 +1,1 @@
-"""The ways in which a decoder's trees become a step of the weights."""
+"""The update rules, which train the weights from a decoder's trees."""

@@ -1,7 +1,7 @@
-"""From English Universal Dependencies to the scheme of `en_core_web_sm`.
+"""Rules that convert English Universal Dependencies to the scheme of `en_core_web_sm`.
 
-That is ClearNLP's, after Choi and Palmer (2012). `language.py` says how to read the rules, which
-apply in order. Labels that start with `_` last only for a while.
+That scheme is ClearNLP's (Choi and Palmer 2012). `language.py` gives the syntax of the rules, which
+apply in order. Labels that start with `_` are temporary.
 """
 
 LISTS = {
@@ -14,7 +14,7 @@ LISTS = {
     "taste grow",
     "naming": "call name consider keep leave elect appoint declare deem dub label title term "
     "entitle rate",
-    # Their object is a real one, and not only the subject of the clause after it.
+    # Object-control verbs: their object is not just the subject of the clause after it.
     "control": "ask tell persuade convince force urge encourage advise invite order require teach "
     "remind beg instruct compel inspire lead hire pay use",
     "giving": "give offer pay sell lend grant hand award owe",

@@ -1,17 +1,20 @@
-"""Applying rules to trees. Each action turns a tree into a tree, whatever the rules say."""
+"""Applying conversion rules to trees. Every action keeps a tree valid, whatever the rules say."""
 
 from typing import NamedTuple
 
 from spacy_lowrank._kernels.jit import Array, inline, kernel
 
-# A word's row has the row of its head, and then the numbers of its symbols.
+# The columns of a word: the row of its head, and then the numbers of its symbols.
 HEAD, LABEL, POS, TAG, WORD, LEMMA = range(6)
-# A rule's row. Its tests are those from FIRST_TEST to LAST_TEST, and sets are rows of `members`.
+# The columns of a rule. Its tests are rows FIRST_TEST:LAST_TEST of `tests`. LABELS and TARGETS are
+# rows of `members`. SIGNATURE is a bit mask of labels, one of which a sentence needs for the rule
+# to apply.
 LABELS, FIRST_TEST, LAST_TEST, ACTION, TARGETS, NEW_LABEL, SIGNATURE = range(7)
-SIGNATURE_BITS = 63  # A signature has a bit for each of some labels, by their numbers modulo this.
+SIGNATURE_BITS = 63  # A label's bit is its number modulo this.
 ACTIONS = ("name", "raise", "swap", "left", "right")
 NAME, RAISE, SWAP, LEFT, RIGHT = range(len(ACTIONS))
-# A test's row. It goes up so many heads, then so many words to the right, and asks there.
+# The columns of a test. It goes UP so many heads and OFFSET words to the right, and tests that
+# word.
 IS_NEGATED, UP, OFFSET, QUESTION, SET = range(5)
 QUESTIONS = ("is", "child", "before", "beyond", "outermost")
 IS, CHILD, BEFORE, BEYOND, OUTERMOST = range(len(QUESTIONS))
@@ -33,10 +36,13 @@ def _is_in(members: Array, chosen: int, words: Array, word: int) -> bool:
 
 @kernel
 def _find_child(
-    members: Array, chosen: int, words: Array, head: int, way: tuple[int, int, int]
+    members: Array, chosen: int, words: Array, head: int, scan: tuple[int, int, int]
 ) -> int:
-    """The first dependent in the set on a way: a word, a step, and the row to stop before."""
-    word, step, stop = way
+    """Return the first dependent of `head` in the set `chosen`, or -1.
+
+    `scan` is the row to start after, the step, and the row to stop before.
+    """
+    word, step, stop = scan
     for _ in range(min((stop - word) * step - 1, _REACH)):
         word += step
         if words[word, HEAD] == head and word != head and _is_in(members, chosen, words, word):
@@ -45,7 +51,7 @@ def _find_child(
 
 
 @kernel
-def _answer(table: Rules, test: int, words: Array, word: int, span: tuple[int, int]) -> bool:
+def _passes(table: Rules, test: int, words: Array, word: int, span: tuple[int, int]) -> bool:
     tests, members, chosen = table.tests, table.members, table.tests[test, SET]
     for _ in range(tests[test, UP]):
         if words[word, HEAD] == word:
@@ -66,14 +72,14 @@ def _answer(table: Rules, test: int, words: Array, word: int, span: tuple[int, i
         return word < head
     if question == BEYOND:
         return min(word, head) < words[head, HEAD] < max(word, head)
-    way = (word, -1, span[0] - 1) if word < head else (word, 1, span[1])
-    return _find_child(members, chosen, words, head, way) < 0
+    scan = (word, -1, span[0] - 1) if word < head else (word, 1, span[1])
+    return _find_child(members, chosen, words, head, scan) < 0
 
 
 @kernel
 def _apply(table: Rules, rule: int, words: Array, word: int, span: tuple[int, int]) -> None:
     for test in range(table.rules[rule, FIRST_TEST], table.rules[rule, LAST_TEST]):
-        if _answer(table, test, words, word, span) == (table.tests[test, IS_NEGATED] != 0):
+        if _passes(table, test, words, word, span) == (table.tests[test, IS_NEGATED] != 0):
             return
     action, head, named = table.rules[rule, ACTION], words[word, HEAD], word
     above = words[head, HEAD]
@@ -83,8 +89,8 @@ def _apply(table: Rules, rule: int, words: Array, word: int, span: tuple[int, in
         words[word, HEAD], words[word, LABEL] = word if above == head else above, words[head, LABEL]
         words[head, HEAD], named = word, head
     elif action != NAME:
-        way = (word, -1, span[0] - 1) if action == LEFT else (word, 1, span[1])
-        sibling = _find_child(table.members, table.rules[rule, TARGETS], words, head, way)
+        scan = (word, -1, span[0] - 1) if action == LEFT else (word, 1, span[1])
+        sibling = _find_child(table.members, table.rules[rule, TARGETS], words, head, scan)
         if sibling < 0:
             return
         words[word, HEAD] = sibling
@@ -94,9 +100,13 @@ def _apply(table: Rules, rule: int, words: Array, word: int, span: tuple[int, in
 
 @kernel
 def apply_rules(table: Rules, words: Array, starts: Array, is_wanted: Array) -> None:
-    """To the wanted runs of words, which no arc leaves. A rule goes from right to left."""
+    """Apply the rules in order to each wanted run of words, each rule from right to left.
+
+    No arc may leave its run.
+    """
     for run in range(len(starts) - 1):
-        first, last, present = starts[run], starts[run + 1], 0
+        first, last = starts[run], starts[run + 1]
+        present = 0
         for word in range(first, last):
             present |= 1 << words[word, LABEL] % SIGNATURE_BITS
         for rule in range(len(table.rules) * is_wanted[run]):

@@ -1,4 +1,4 @@
-"""How rules are written, and their form for the kernel.
+"""The syntax of conversion rules, and compiling them into tables for the kernel.
 
 A rule is a line `LABELS TEST... -> ACTION`. It applies to each word but a root that has one of the
 labels and passes the tests. `a|b` is either, `*` is any label, and `$name` a list of words.
@@ -25,12 +25,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spacy_lowrank._models.conversion.kernels import (
-    ACTIONS,
-    QUESTIONS,
-    SIGNATURE_BITS,
-    Rules,
-)
+from spacy_lowrank._models.conversion.kernels import ACTIONS, QUESTIONS, SIGNATURE_BITS, Rules
 
 _ANY = "*"
 _HEADS_LABEL = re.compile(r"head\.([a-z_|]+)")
@@ -38,7 +33,10 @@ _STEPS = {"prev": -1, "next": 1}
 
 
 def compile_rules(text: str, lists: Mapping[str, str]) -> tuple[Rules, dict[str, int]]:
-    """Also the number of each symbol. 0 stands for all that no rule names."""
+    """Return the rules' tables, and the number of each symbol. Any other symbol has the number 0.
+
+    `lists` has the words of each `$name`, separated by spaces.
+    """
     symbols, sets = {"": 0}, dict[frozenset[str], int]()
     rules, tests = list[list[int]](), list[list[int]]()
     needed = []  # For each rule, a set of labels that a sentence must have one of.

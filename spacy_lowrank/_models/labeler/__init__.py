@@ -1,1 +1,1 @@
-"""The labeler."""
+"""The labeler, which gives a dependency label to each arc of a tree."""

@@ -1,29 +1,22 @@
-"""The labeler's kernels: the features of an arc in its tree, and learning from wrong labels."""
+"""The labeler's kernels: scoring each arc's candidate labels, and training."""
 
 import numpy as np
 
 from spacy_lowrank._features.attributes import POS, TAG_CLASSES, UNKNOWN, Sentences
-from spacy_lowrank._features.hashing import hash_part, load_words
+from spacy_lowrank._features.hashing import hash_part, load_nth, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, floats, load, store, total
+from spacy_lowrank._kernels.simd import LANES, floats, load, total
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block, step, tick
 from spacy_lowrank._models.labeler.viterbi import chain_factors, label_factor, label_rows, viterbi
+from spacy_lowrank._scoring import rows
 from spacy_lowrank._scoring.chart import distance_bin
 from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.network_scores import LABELS, fetch_state, network_label_score
-from spacy_lowrank._scoring.rows import (
-    add_gradient,
-    add_rows,
-    embed,
-    embed_word,
-    learn_embedding,
-    learn_rows,
-)
 
 ROOT_LABEL = 0
-COST = 1.0
-_MOST_RELATIVES = 8  # Children or siblings that an arc's features look at.
+COST = 1.0  # The margin required for each wrong label.
+_MAX_RELATIVES = 8  # Children or siblings that an arc's features look at.
 
 _FIELDS = {
     "dir": 1,
@@ -47,6 +40,7 @@ WORD, _ARC, _CHILD, _SIBLING = range(len(KINDS))
 
 @kernel
 def load_tree(chart: Record, heads: Array, start: int, end: int) -> None:
+    """Load the heads in rows `start:end`, and list each word's children and a top-down order."""
     chart.size = end - start + 1
     for word in range(chart.size):
         chart.first_child[word], chart.is_contested[word] = ROOT, False
@@ -71,11 +65,11 @@ def _hash_arc(chart: Record, word: int) -> None:
     shape, grandparent = np.int64(chart.shape[word]), np.int64(chart.heads[head])
     hasher.n_hashes = 0
     children, child = 0, np.int64(chart.first_child[word])
-    while child != ROOT and children < _MOST_RELATIVES:
+    while child != ROOT and children < _MAX_RELATIVES:
         hash_part(hasher, _CHILD, (head, word, child, word), shape | (word < child) << 4, 1.0)
         children, child = children + 1, np.int64(chart.next_child[child])
     siblings, rank, sibling = 0, 0, np.int64(chart.first_child[head])
-    while sibling != ROOT and siblings < _MOST_RELATIVES:
+    while sibling != ROOT and siblings < _MAX_RELATIVES:
         if sibling != word:
             context = shape | (head < sibling) << 4 | (sibling < word) << 5
             hash_part(hasher, _SIBLING, (head, word, sibling, word), context, 1.0)
@@ -93,11 +87,10 @@ def _hash_arc(chart: Record, word: int) -> None:
 def _score_choices(chart: Record, weights: Array, word: int) -> None:
     """Add the sparse features and the three-way tensor to `own`."""
     head, factors, rank = chart.heads[word], chart.embedding.factors, chart.arc_rank
-    for column in range(0, chart.sparse.width, LANES):
-        store(chart.by_label, (word, column), 0)
+    rows.clear_row(chart.by_label, word, chart.sparse.width)
     if head != ROOT:
         _hash_arc(chart, word)
-        add_rows(chart.hasher, weights, chart.sparse, chart.by_label, word)
+        rows.add_rows(chart.hasher, weights, chart.sparse, chart.by_label, word)
     for choice in range(chart.n_choices[word]):
         label, tensor = chart.choices[word, choice], floats(0)
         for column in range(0, rank, LANES):
@@ -109,6 +102,7 @@ def _score_choices(chart: Record, weights: Array, word: int) -> None:
 
 @inline
 def _keep_likely(chart: Record, word: int, floor: float) -> None:
+    """Drop a word's candidate labels that score less than `floor`."""
     kept = 0
     for choice in range(chart.n_choices[word]):
         score = chart.own[word, choice]
@@ -121,26 +115,21 @@ def _keep_likely(chart: Record, word: int, floor: float) -> None:
 def _list_choices(
     chart: Record, allowed: Array, sentences: Sentences, fixed: Array, start: int, usual_beam: float
 ) -> None:
-    """Give each word its labels within a beam of the network's best, with the network's scores."""
+    """List each word's candidate labels within a beam of the network's best, with its scores."""
     attributes, states, factors = sentences.attributes, sentences.states, sentences.label_factors
     for word in range(1, chart.size):
         head, row = chart.heads[word], start + word - 1
-        head_row, count, best = start + head - 1, 1, np.float32(-np.inf)
+        head_row = start + head - 1
         fetch_state(states, row, LABELS, 2 * (factors.shape[1] + allowed.shape[2]))
-        is_free, tags = head != ROOT and fixed[row] == UNKNOWN, (0, 0)
-        if is_free:
-            tags = (
-                np.int64(attributes[head_row, POS] % TAG_CLASSES),
-                np.int64(attributes[row, POS] % TAG_CLASSES),
-            )
-            count = allowed[tags[0], tags[1], 0]
+        is_free = head != ROOT and fixed[row] == UNKNOWN
+        head_tag = np.int64(attributes[head_row, POS] % TAG_CLASSES) if is_free else 0
+        tag = np.int64(attributes[row, POS] % TAG_CLASSES)
         beam = np.inf if chart.is_contested[head] else usual_beam
-        kept, label = 0, ROOT_LABEL if head == ROOT else fixed[row]
-        for choice in range(count):
-            label, score = (
-                allowed[tags[0], tags[1], choice + 1] if is_free else label,
-                np.float32(0),
-            )
+        label = ROOT_LABEL if head == ROOT else fixed[row]
+        kept, best = 0, np.float32(-np.inf)
+        for choice in range(allowed[head_tag, tag, 0] if is_free else 1):
+            label = allowed[head_tag, tag, choice + 1] if is_free else label
+            score = np.float32(0)
             if states.shape[1] and head != ROOT:
                 score = network_label_score(states, factors, head_row, row, label)
             chart.choices[word, kept], chart.own[word, kept] = label, chart.network_share * score
@@ -154,10 +143,9 @@ def _list_choices(
 def open_tree(
     chart: Record, weights: Array, sentences: Sentences, sentence: int, heads: Array
 ) -> None:
-    """Load a sentence and its tree, which has no cycle, and embed its words."""
-    start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
-    load_words(chart.hasher, sentences.attributes, start, end, start, end)
-    embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
+    """Load a sentence and its tree, which must have no cycle, and compute its words' factors."""
+    start, end = load_nth(chart.hasher, sentences.attributes, sentences.starts, sentence)
+    rows.embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
     load_tree(chart, heads, start, end)
 
 
@@ -165,10 +153,10 @@ def open_tree(
 def offer_labels(
     chart: Record, weights: Array, allowed: Array, sentences: Sentences, fixed: Array, start: int
 ) -> None:
-    """Give each word its choices, with their scores.
+    """List and score each word's candidate labels, after `open_tree`.
 
-    `allowed[head's tag, word's tag]` is a count and then the labels. `fixed` has a row for each
-    word of `sentences`, with the only label to offer, or UNKNOWN.
+    `allowed` is `Labeler.allowed`. `fixed` has a row for each word of `sentences`, with its only
+    candidate or UNKNOWN.
     """
     _list_choices(chart, allowed, sentences, fixed, start, np.inf)
     for word in range(1, chart.size):
@@ -185,34 +173,40 @@ def offer_likely(
     start: int,
     beam: float,
 ) -> None:
-    """As `offer_labels` after `load_tree`, for a Viterbi search that `skips_constants`.
+    """A faster `offer_labels` after `load_tree`, for `viterbi` with `skips_constants`.
 
-    It scores only the words that have a choice, and embeds only those that share a part with one.
+    It scores only the words that have several candidates within the beam, and computes factors only
+    for the words that share a part with one of those.
     """
     _list_choices(chart, allowed, sentences, fixed, start, beam)
-    has_doubt = False
+    has_choice = False
     for word in range(chart.size):
         chart.is_needed[word] = False
     for word in range(1, chart.size):
         head = chart.heads[word]
         if chart.n_choices[word] > 1 or chart.n_choices[head] > 1:
-            chart.is_needed[word] = chart.is_needed[head] = has_doubt = True
+            chart.is_needed[word] = chart.is_needed[head] = has_choice = True
             chart.is_needed[chart.heads[head]] = True
-    if has_doubt:
+    if has_choice:
         end = start + chart.size - 1
         load_words(chart.hasher, sentences.attributes, start, end, start, end)
     for word in range(chart.size):
         if chart.is_needed[word]:
-            embed_word(chart.embedding, chart.hasher, weights, sentences.vectors, start, word)
+            rows.embed_word(chart.embedding, chart.hasher, weights, sentences.vectors, start, word)
     for word in range(1, chart.size):
         if chart.n_choices[word] > 1:
             _score_choices(chart, weights, word)
 
 
 @inline
+def _chosen_label(chart: Record, word: int) -> int:
+    return np.int64(chart.choices[word, chart.chosen[word]])
+
+
+@inline
 def copy_labels(chart: Record, labels: Array, start: int) -> None:
     for word in range(1, chart.size):
-        labels[start + word - 1] = chart.choices[word, chart.chosen[word]]
+        labels[start + word - 1] = _chosen_label(chart, word)
 
 
 @kernel
@@ -236,14 +230,15 @@ def label_sentences(
 
 @kernel
 def _learn_arc(chart: Record, learner: Learner, word: int, label: int, sign: float) -> None:
+    """Add `sign` times the gradient of the three-way tensor, for a word with this label."""
     head, embedding, rank = np.int64(chart.heads[word]), chart.embedding, chart.arc_rank
     for column in range(0, rank, LANES):
         as_head = load(embedding.factors, (head, column))
         as_modifier = load(embedding.factors, (word, rank + column))
         scale = floats(sign * chart.tensor_share)
         factor = label_factor(chart, learner.weights, word, label, column) * scale
-        add_gradient(embedding, head, column, as_modifier * factor)
-        add_gradient(embedding, word, rank + column, as_head * factor)
+        rows.add_gradient(embedding, head, column, as_modifier * factor)
+        rows.add_gradient(embedding, word, rank + column, as_head * factor)
         for row in label_rows(chart, word, label):
             add_block(learner, row + column, as_head * as_modifier * scale)
 
@@ -252,20 +247,19 @@ def _learn_arc(chart: Record, learner: Learner, word: int, label: int, sign: flo
 def _learn_chain(
     chart: Record, learner: Learner, word: int, labels: tuple[int, int], sign: float
 ) -> None:
-    head, rank, scale = (
-        np.int64(chart.heads[word]),
-        chart.chain_rank,
-        sign * chart.tensor_share,
-    )
+    """Add `sign` times the gradient of the five-way tensor, for a head's and its word's labels."""
+    head, rank = np.int64(chart.heads[word]), chart.chain_rank
+    scale = sign * chart.tensor_share
     for column in range(0, rank, LANES):
         upper_column = chart.arc_rank + column
         upper = label_factor(chart, learner.weights, head, labels[0], upper_column)
         lower = label_factor(chart, learner.weights, word, labels[1], upper_column + rank)
         top, middle, bottom = chain_factors(chart, word, column)
-        start, pair = 2 * chart.arc_rank + column, upper * lower * scale
-        add_gradient(chart.embedding, np.int64(chart.heads[head]), start, middle * bottom * pair)
-        add_gradient(chart.embedding, head, start + rank, top * bottom * pair)
-        add_gradient(chart.embedding, word, start + 2 * rank, top * middle * pair)
+        start = 2 * chart.arc_rank + column
+        pair = upper * lower * scale
+        rows.add_gradient(chart.embedding, chart.heads[head], start, middle * bottom * pair)
+        rows.add_gradient(chart.embedding, head, start + rank, top * bottom * pair)
+        rows.add_gradient(chart.embedding, word, start + 2 * rank, top * middle * pair)
         words = top * middle * bottom * scale
         for row in label_rows(chart, head, labels[0]):
             add_block(learner, row + upper_column, words * lower)
@@ -274,29 +268,25 @@ def _learn_chain(
 
 
 @inline
-def _learn_difference(chart: Record, learner: Learner, right: Array, start: int) -> None:
-    """Add the gradient of the score of the `right` labels less that of the chosen ones."""
+def _learn_difference(chart: Record, learner: Learner, targets: Array, start: int) -> None:
+    """Add the gradient of the score of the `targets` less that of the chosen labels."""
     for word in range(1, chart.size):
         head = chart.heads[word]
         if head == ROOT:
             continue
-        good = np.int64(right[start + head - 1]), np.int64(right[start + word - 1])
-        bad = (
-            np.int64(chart.choices[head, chart.chosen[head]]),
-            np.int64(chart.choices[word, chart.chosen[word]]),
-        )
-        if good[0] != bad[0] or good[1] != bad[1]:
-            _learn_chain(chart, learner, word, good, 1.0)
-            _learn_chain(chart, learner, word, bad, -1.0)
-        if good[1] != bad[1]:
-            _learn_arc(chart, learner, word, good[1], 1.0)
-            _learn_arc(chart, learner, word, bad[1], -1.0)
-            for column in range(0, chart.sparse.width, LANES):
-                store(chart.by_label, (word, column), 0)
-            chart.by_label[word, good[1]] = chart.sparse_share
-            chart.by_label[word, bad[1]] = -chart.sparse_share
+        gold = np.int64(targets[start + head - 1]), np.int64(targets[start + word - 1])
+        chosen = _chosen_label(chart, head), _chosen_label(chart, word)
+        if gold[0] != chosen[0] or gold[1] != chosen[1]:
+            _learn_chain(chart, learner, word, gold, 1.0)
+            _learn_chain(chart, learner, word, chosen, -1.0)
+        if gold[1] != chosen[1]:
+            _learn_arc(chart, learner, word, gold[1], 1.0)
+            _learn_arc(chart, learner, word, chosen[1], -1.0)
+            rows.clear_row(chart.by_label, word, chart.sparse.width)
+            chart.by_label[word, gold[1]] = chart.sparse_share
+            chart.by_label[word, chosen[1]] = -chart.sparse_share
             _hash_arc(chart, word)
-            learn_rows(chart.hasher, learner, chart.sparse, chart.by_label, word)
+            rows.learn_rows(chart.hasher, learner, chart.sparse, chart.by_label, word)
 
 
 @kernel
@@ -308,18 +298,20 @@ def learn_labels(
     heads: Array,
     labels: Array,
 ) -> float:
-    """Learn from each sentence. `labels` has three rows: gold, scratch, and all UNKNOWN.
+    """Make a cost-augmented update for each sentence, and return the loss.
 
-    A word with no gold label is free: it counts with the label that suits the others best.
+    `labels` has three rows: the gold labels, scratch, and all UNKNOWN. A word with no gold label is
+    given the one that scores best with the others.
     """
-    gold, right, free, weights = labels[0], labels[1], labels[2], learner.weights
+    gold, targets, free = labels[0], labels[1], labels[2]
+    weights = learner.weights
     losses = 0.0
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(chart, weights, sentences, sentence, heads)
         offer_labels(chart, weights, allowed, sentences, gold, start)
         loss = -viterbi(chart, weights, False)
-        copy_labels(chart, right, start)
+        copy_labels(chart, targets, start)
         offer_labels(chart, weights, allowed, sentences, free, start)
         for word in range(1, chart.size):
             label = gold[start + word - 1]
@@ -327,8 +319,8 @@ def learn_labels(
                 chart.own[word, choice] += COST * (chart.choices[word, choice] != label)
         loss += viterbi(chart, weights, False)
         if loss > 1e-3:
-            _learn_difference(chart, learner, right, start)
-            learn_embedding(chart.embedding, chart.hasher, learner, sentences.vectors, start)
+            _learn_difference(chart, learner, targets, start)
+            rows.learn_embedding(chart.embedding, chart.hasher, learner, sentences.vectors, start)
             step(learner, loss)
             losses += loss
         tick(learner.state)

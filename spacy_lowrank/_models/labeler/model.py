@@ -184,8 +184,8 @@ class Labeler(base.HashedModel[Record]):
         if len(self.labels) == 1:  # Nothing to choose from: all but the roots stay UNKNOWN.
             return np.where(heads == 0, kernels.ROOT_LABEL, labels)
         if pieces.has_long(sentences):
-            parts = pieces.fragments(sentences, heads)
-            return self.label(parts.sentences, parts.heads, labels[parts.rows], beam)[parts.is_own]
+            fragments, heads, rows, is_own = pieces.fragments(sentences, heads)
+            return self.label(fragments, heads, labels[rows], beam)[is_own]
         with self.workspace() as chart:
             weights = self.parameters.averaged
             kernels.label_sentences(chart, weights, self.allowed, sentences, heads, labels, beam)

@@ -1,4 +1,4 @@
-"""Learning which labels a head gives to only one of its dependents."""
+"""Finding the labels that a head gives to at most one of its dependents, such as `nsubj`."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,12 +9,12 @@ import numpy as np
 from spacy_lowrank._kernels.jit import Array
 
 SUBJECT = "subj"
-_FEWEST_USES = 50
-_NOISE = 0.003  # The share of a label's uses that may be slips of the annotators.
+_MIN_USES = 50
+_NOISE = 0.003  # The share of a label's uses that may be annotation errors.
 
 
 def family_of(label: str) -> str:
-    """Only labels of one family can exclude each other, as `nsubj:pass` does `csubj`."""
+    """Return a label's family. Only within one do labels exclude each other, as subjects do."""
     relation = label.partition(":")[0]
     return SUBJECT if relation.endswith(SUBJECT) else relation
 
@@ -24,7 +24,7 @@ def _pair(first: str, second: str) -> str:
 
 
 def count_siblings(names: Sequence[str], head_rows: Array, labels: Array) -> Counter[str]:
-    """The uses of each label, and of each pair from one family under one head."""
+    """Count each label, and each pair of labels of one family under one head (joined by a tab)."""
     counts = Counter(dict(zip(names, np.bincount(labels).tolist(), strict=False)))
     families, dependents = list(map(family_of, names)), defaultdict(list)
     for head, label in zip(head_rows.tolist(), labels.tolist(), strict=True):
@@ -36,7 +36,7 @@ def count_siblings(names: Sequence[str], head_rows: Array, labels: Array) -> Cou
 
 
 def exclusive_groups(names: Sequence[str], counts: Mapping[str, int]) -> list[list[str]]:
-    """Of each group, a head has one dependent at most."""
+    """Return groups of labels such that a head has at most one dependent from each group."""
 
     def excludes(first: str, second: str) -> bool:
         uses = min(counts[first], counts[second])
@@ -44,7 +44,7 @@ def exclusive_groups(names: Sequence[str], counts: Mapping[str, int]) -> list[li
         return is_rare and family_of(first) == family_of(second)
 
     groups: list[list[str]] = []
-    common = (name for name in names if counts.get(name, 0) >= _FEWEST_USES)
+    common = (name for name in names if counts.get(name, 0) >= _MIN_USES)
     for name in sorted(common, key=lambda name: -counts[name]):
         if excludes(name, name):
             fitting = (group for group in groups if all(excludes(name, n) for n in group))

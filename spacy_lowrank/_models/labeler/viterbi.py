@@ -14,17 +14,18 @@ from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.kinds import MAX_LABELS
 from spacy_lowrank._scoring.rows import EMBEDDING, TABLE
 
-ARC_SHAPES = 16  # Directions and distances. A label has a row for each, and one shared by all.
+ARC_SHAPES = 16  # Directions times distance bins. A label has a row for each, and a shared one.
 
 LABEL_CHART = record_type(
-    # The model. A word's factors are head and modifier of the three-way tensor, then grandparent,
-    # head and modifier of the five-way one. A label's row is label, upper, lower.
+    # The model. A word's factors are those as head and modifier in the three-way tensor, and then
+    # as grandparent, head and modifier in the five-way one. A label's row has `label`, `upper` and
+    # `lower`.
     arc_rank=np.int64,
     chain_rank=np.int64,
     label_start=np.int64,
     tensor_share=np.float32,
     sparse_share=np.float32,
-    network_share=np.float32,  # Of the network's scores, where a sentence has states.
+    network_share=np.float32,  # The weight of the network's scores, if the words have states.
     sparse=TABLE,
     # The sentence and its tree.
     size=np.int64,
@@ -35,14 +36,15 @@ LABEL_CHART = record_type(
     first_child=(np.int16, SLOTS),  # Children from left to right, ending in ROOT.
     next_child=(np.int16, SLOTS),
     top_down=(np.int16, SLOTS),
-    is_contested=(np.uint8, SLOTS),  # Whether the beam spares the labels of its dependents.
+    is_contested=(np.uint8, SLOTS),  # Whether its dependents' labels are exempt from the beam.
     is_needed=(np.uint8, SLOTS),  # Whether the word's factors can change a label.
-    # Each word's choice of labels. The arrays after `choices` go by place in that list.
+    # Each word's candidate labels. A choice is an index into that list, and indexes the arrays
+    # below.
     n_choices=(np.int16, SLOTS),
     choices=(np.int16, SLOTS, MAX_LABELS),
     own=(np.float32, SLOTS, MAX_LABELS + LANES),  # The label's score on this arc alone.
     inside=(np.float32, SLOTS, MAX_LABELS + LANES),  # With the best labels for its subtree.
-    best_under=(np.int16, SLOTS, MAX_LABELS),  # The best choice, for each choice of the head.
+    best_under=(np.int16, SLOTS, MAX_LABELS),  # The word's best choice for each choice of its head.
     chosen=(np.int16, SLOTS),
     # Scratch.
     by_label=(np.float32, SLOTS, MAX_LABELS + LANES),
@@ -55,7 +57,7 @@ LABEL_CHART = record_type(
 
 @inline
 def label_rows(chart: Record, word: int, label: int) -> tuple[int, int]:
-    """Where a label's factors for the shape of a word's arc start, and its shared ones."""
+    """Return where a label's factors start: those for the shape of a word's arc, and the shared."""
     width = chart.arc_rank + 2 * chart.chain_rank
     start = chart.label_start + label * (ARC_SHAPES + 1) * width
     return start + chart.shape[word] * width, start + ARC_SHAPES * width
@@ -80,7 +82,7 @@ def chain_factors(chart: Record, word: int, column: int) -> tuple[Array, Array, 
 
 @kernel
 def load_uppers(chart: Record, weights: Array, head: int) -> None:
-    """Gather the `upper` factor of each choice of a head, and their greatest magnitudes."""
+    """Gather the `upper` factors of each of a head's choices, and their maximum magnitudes."""
     for column in range(0, chart.chain_rank, LANES):
         bound = floats(0)
         for choice in range(chart.n_choices[head]):
@@ -93,7 +95,7 @@ def load_uppers(chart: Record, weights: Array, head: int) -> None:
 
 @kernel
 def load_lowers(chart: Record, weights: Array, word: int) -> None:
-    """Multiply all factors but `upper`, for each choice of a word."""
+    """Multiply all five-way factors but `upper`, for each of a word's choices."""
     for column in range(0, chart.chain_rank, LANES):
         grandparent, head, modifier = chain_factors(chart, word, column)
         words = grandparent * head * modifier * chart.tensor_share
@@ -105,7 +107,7 @@ def load_lowers(chart: Record, weights: Array, word: int) -> None:
 
 @inline
 def pair_score(chart: Record, head_choice: int, choice: int) -> float:
-    """The five-way score, once the uppers of the head and the lowers of the word are loaded."""
+    """Return the five-way score, after `load_uppers` on the head and `load_lowers` on the word."""
     lanes = floats(0)
     for column in range(0, chart.chain_rank, LANES):
         lanes += load(chart.uppers, (head_choice, column)) * load(chart.lowers, (choice, column))
@@ -123,7 +125,7 @@ def _best_choice(chart: Record, word: int) -> int:
 
 @inline
 def _find_contenders(chart: Record, word: int) -> int:
-    """List the choices that some label of the head could lift to the top, and count them."""
+    """List the choices that could be the best under some label of the head; return their number."""
     leader, count = _best_choice(chart, word), 0
     for choice in range(chart.n_choices[word]):
         lift = floats(0)
@@ -138,6 +140,7 @@ def _find_contenders(chart: Record, word: int) -> int:
 
 @inline
 def _pass_up(chart: Record, weights: Array, head: int, word: int) -> None:
+    """Add a word's best inside score to its head's, for each choice of the head."""
     load_lowers(chart, weights, word)
     contenders = _find_contenders(chart, word)
     for head_choice in range(chart.n_choices[head]):
@@ -153,8 +156,10 @@ def _pass_up(chart: Record, weights: Array, head: int, word: int) -> None:
 
 @kernel
 def viterbi(chart: Record, weights: Array, skips_constants: bool) -> float:
-    """Fill `chosen` with the best choice for each word, given `own`, and return their score. That
-    lacks the parts that all labelings share, if it `skips_constants`."""
+    """Fill `chosen` with each word's best choice, given the scores in `own`, and return their sum.
+
+    With `skips_constants`, that lacks the parts that all labelings share.
+    """
     for place in range(chart.size - 1, 0, -1):
         head = np.int64(chart.top_down[place])
         for choice in range(0, chart.n_choices[head], LANES):

@@ -1,4 +1,7 @@
-"""The layers of `forward` in floats, with dropout, and keeping what their gradient needs."""
+"""The layers of `forward` for training: in float32, with dropout and backpropagation.
+
+A name that starts with `d_` is the gradient of the loss with respect to what it names.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,26 +15,28 @@ from spacy_lowrank._models.network.forward import padded_rows
 from spacy_lowrank._models.network.lstm import GATES, Schedule, make_schedule, run, run_back
 from spacy_lowrank._models.network.weights import Weights
 
-Mask = Callable[[Array], Array]  # Gives the factors of dropout for an array.
-_NOISE = 1 << 20
+Mask = Callable[[Array], Array]  # Returns a dropout mask of an array's shape.
+_NOISE_LENGTH = 1 << 20
 
 
 class UnitDropout:
-    """Masks cut from one long strip of noise, which is much cheaper than drawing each."""
+    """Makes dropout masks by slicing one long array of noise, which is cheaper than drawing."""
 
     def __init__(self, share: float, random: np.random.Generator) -> None:
-        self._share, self._random, self._strip = share, random, np.zeros(0, np.float32)
+        self._share = share
+        self._random = random
+        self._noise = np.zeros(0, np.float32)
 
     def mask(self, like: Array) -> Array:
-        if len(self._strip) <= 2 * like.size:
-            is_kept = self._random.random(_NOISE + 2 * like.size) >= self._share
-            self._strip = (is_kept / (1 - self._share)).astype(np.float32)
-        start = self._random.integers(len(self._strip) - like.size)
-        return self._strip[start : start + like.size].reshape(like.shape)
+        if len(self._noise) <= 2 * like.size:
+            is_kept = self._random.random(_NOISE_LENGTH + 2 * like.size) >= self._share
+            self._noise = (is_kept / (1 - self._share)).astype(np.float32)
+        start = self._random.integers(len(self._noise) - like.size)
+        return self._noise[start : start + like.size].reshape(like.shape)
 
 
 class Scratch:
-    """Arrays by name, whose memory is kept from one batch to the next."""
+    """Float arrays by name, whose memory is reused from one batch to the next."""
 
     def __init__(self) -> None:
         self._memory: dict[str, Array] = {}
@@ -57,11 +62,17 @@ class _Layer(NamedTuple):
 
 
 class TrainingPass:
-    """One batch. Arrays have `padded_rows`, and last until `scratch` is used again."""
+    """The forward and backward pass of one batch.
+
+    Arrays have `padded_rows` rows, and are valid until `scratch` is used again.
+    """
 
     def __init__(self, weights: Weights, starts: Array, scratch: Scratch, mask: Mask) -> None:
-        self._weights, self._scratch, self._mask = weights, scratch, mask
-        self._words, self._width = int(starts[-1]), weights.dense.shape[1]
+        self._weights = weights
+        self._scratch = scratch
+        self._mask = mask
+        self._words = int(starts[-1])
+        self._width = weights.dense.shape[1]
         self._schedule = Schedule.for_rows(padded_rows(self._words))
         make_schedule(self._schedule, starts)
         self._layers: list[_Layer] = []
@@ -74,25 +85,26 @@ class TrainingPass:
         multiply_into(inputs, self._panels(matrix[:-1]), out)
         return out
 
-    def _affine_back(
-        self, inputs: Array, matrix: Array, d_outputs: Array, by_inputs: Array, by_matrix: Array
+    def _affine_backward(
+        self, inputs: Array, matrix: Array, d_outputs: Array, d_inputs: Array, d_matrix: Array
     ) -> None:
-        multiply_into(d_outputs, self._panels(matrix[:-1].T), by_inputs)
-        multiply_into(inputs.T, self._panels(d_outputs), by_matrix[:-1])
-        by_matrix[-1] += d_outputs.sum(axis=0)
+        multiply_into(d_outputs, self._panels(matrix[:-1].T), d_inputs)
+        multiply_into(inputs.T, self._panels(d_outputs), d_matrix[:-1])
+        d_matrix[-1] += d_outputs.sum(axis=0)
 
     def forward(self, inputs: Array, vectors: Array) -> Array:
-        weights, self._vectors, take = self._weights, vectors, self._scratch.take
+        """Return the words' states, given their embeddings and dense features. Both are changed."""
+        weights, take = self._weights, self._scratch.take
+        self._vectors = vectors
         if len(weights.dense):
             vectors *= self._mask(vectors)
             multiply_into(vectors, self._panels(weights.dense), inputs)
         self._input_mask = self._mask(inputs)
         inputs *= self._input_mask
         for number in range(len(weights.inputs)):
-            self._layers.append(layer := self._run_layer(number, inputs))
-            inputs = np.multiply(
-                layer.states, layer.mask, take(f"sums {number}", *layer.mask.shape)
-            )
+            self._layers.append(layer := self._lstm_forward(number, inputs))
+            sums = take(f"sums {number}", *layer.mask.shape)
+            inputs = np.multiply(layer.states, layer.mask, sums)
             if number:
                 inputs += layer.inputs
         self._top = self._hidden_forward(inputs)
@@ -110,10 +122,10 @@ class TrainingPass:
         inputs, matrix = self._hidden_inputs, self._weights.hidden
         d_inputs = self._scratch.zeros("d_sums", *inputs.shape)
         d_outputs *= self._hidden_mask
-        self._affine_back(inputs, matrix, d_outputs, d_inputs, gradient.hidden)
+        self._affine_backward(inputs, matrix, d_outputs, d_inputs, gradient.hidden)
         return d_inputs
 
-    def _run_layer(self, number: int, inputs: Array) -> _Layer:
+    def _lstm_forward(self, number: int, inputs: Array) -> _Layer:
         rows, take = len(inputs), self._scratch.take
         gates = take(f"gates {number}", 2, rows, GATES * self._width)
         cells, states = take(f"cells and states {number}", 2, rows, 2 * self._width)
@@ -125,30 +137,30 @@ class TrainingPass:
         return _Layer(inputs, gates, cells, states, self._mask(states))
 
     def backward(self, d_outputs: Array, gradient: Weights) -> Array:
-        """From the gradient by the outputs, add to `gradient` and return that by the inputs."""
-        weights, zeros = self._weights, self._scratch.zeros
-        above = zeros("by top", *self._top.shape)
-        self._affine_back(self._top, weights.output, d_outputs, above, gradient.output)
-        above = self._hidden_backward(above, gradient)
+        """Add the weights' gradient to `gradient`, and return that of the embeddings."""
+        weights, scratch = self._weights, self._scratch
+        d_top = scratch.zeros("d_top", *self._top.shape)
+        self._affine_backward(self._top, weights.output, d_outputs, d_top, gradient.output)
+        d_sums = self._hidden_backward(d_top, gradient)
         for number, layer in reversed(list(enumerate(self._layers))):
-            by_states = np.multiply(
-                above, layer.mask, self._scratch.take("by states", *above.shape)
-            )
-            above = above if number else zeros("by inputs", *layer.inputs.shape)
+            d_states = np.multiply(d_sums, layer.mask, scratch.take("d_lstm", *d_sums.shape))
+            # Only the first layer has no residual connection.
+            d_sums = d_sums if number else scratch.zeros("d_inputs", *layer.inputs.shape)
             for side in range(2):
-                self._back_side(number, side, by_states, gradient)
-                matrix, found = weights.inputs[number][side], gradient.inputs[number][side]
-                self._affine_back(layer.inputs, matrix, layer.gates[side], above, found)
-        above *= self._input_mask
+                self._lstm_backward(number, side, d_states, gradient)
+                matrix, d_matrix = weights.inputs[number][side], gradient.inputs[number][side]
+                self._affine_backward(layer.inputs, matrix, layer.gates[side], d_sums, d_matrix)
+        d_sums *= self._input_mask
         if len(gradient.dense):
-            multiply_into(self._vectors.T, self._panels(above), gradient.dense)
-        return above
+            multiply_into(self._vectors.T, self._panels(d_sums), gradient.dense)
+        return d_sums
 
-    def _back_side(self, number: int, side: int, by_states: Array, gradient: Weights) -> None:
+    def _lstm_backward(self, number: int, side: int, d_states: Array, gradient: Weights) -> None:
         layer, words = self._layers[number], self._words
-        own, gates = slice(side * self._width, (side + 1) * self._width), layer.gates[side]
-        d_outputs = self._scratch.zeros("by state", 2, len(gates), self._width)
-        d_outputs[0] = by_states[:, own]
+        own = slice(side * self._width, (side + 1) * self._width)
+        gates = layer.gates[side]
+        d_outputs = self._scratch.zeros("d_side", 2, len(gates), self._width)
+        d_outputs[0] = d_states[:, own]
         transposed = self._panels(self._weights.recurrent[number][side].T)
         run_back(self._schedule, side, transposed, gates, layer.cells, d_outputs)
         gates[words:] = 0

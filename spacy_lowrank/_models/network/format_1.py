@@ -29,8 +29,8 @@ class Format1Network(Network):
     _pass_class = _PassWithoutHiddenLayer
 
     def _predict(
-        self, space: Workspace, table: Array, weights: Snapshot, parts: Sentences, states: Array
+        self, space: Workspace, table: Array, weights: Snapshot, short: Sentences, states: Array
     ) -> None:
-        for batch, rows in parts.minibatches(BUFFER_WORDS):
+        for batch, rows in short.minibatches(BUFFER_WORDS):
             run = self._pass_class(weights.floats, batch.starts, space.scratch, np.ones_like)
             states[rows] = run.forward(*self._inputs(space, table, batch))[: len(batch.attributes)]

@@ -1,7 +1,7 @@
-"""From a row of inputs to a row of outputs for each word, in 8-bit products.
+"""The network's forward pass for prediction, with int8 matrix products.
 
-Bidirectional LSTM layers come first, each after the first adding to what it was given. A hidden
-layer of rectified units follows, and then the output layer.
+Bidirectional LSTM layers come first, each after the first with a residual connection. A ReLU layer
+follows, and then the output layer.
 """
 
 from typing import NamedTuple
@@ -34,8 +34,8 @@ class Buffers(NamedTuple):
     states: Array
     sums: Array
     hidden: Array
-    below: ByteRows  # What a layer is given.
-    earlier: ByteRows  # One side's states.
+    below: ByteRows  # A layer's input, quantized.
+    earlier: ByteRows  # One direction's LSTM states, quantized.
     schedule: Schedule
 
     @classmethod
@@ -53,15 +53,16 @@ def padded_rows(words: int) -> int:
 
 
 @kernel
-def _round_rows(source: Array, words: int, target: ByteRows) -> None:
+def _quantize_rows(source: Array, words: int, target: ByteRows) -> None:
     for row in range(words):
         round_row(source, row, 0, source.shape[1], target)
 
 
 @kernel
 def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Array) -> None:
-    """Write a row for each word of the sentences, and scribble on MAX_PADDING rows after them."""
-    words, schedule, below = starts[-1] - starts[0], buffers.schedule, buffers.below
+    """Write each word's state to `outputs`. It may overwrite MAX_PADDING more rows."""
+    schedule, below = buffers.schedule, buffers.below
+    words = starts[-1] - starts[0]
     rows = padded_rows(words)
     inputs, gates, sums = buffers.inputs[:rows], buffers.gates[:rows], buffers.sums[:rows]
     cells, states, hidden = buffers.cells[:rows], buffers.states[:rows], buffers.hidden[:rows]
@@ -71,7 +72,7 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
     for unused in (cells[words:], sums):
         fill_zeros(unused)
     buffers.earlier.ranges[words, 0] = buffers.earlier.ranges[words, 1] = 0
-    _round_rows(inputs, words, below)
+    _quantize_rows(inputs, words, below)
     for layer in range(0, len(weights.inputs), 2):
         for side in range(2):
             multiply_bytes(below, weights.inputs[layer + side], gates)
@@ -80,10 +81,10 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
         for row in range(words):
             for column in range(0, sums.shape[1], LANES):
                 store(sums, (row, column), load(sums, (row, column)) + load(states, (row, column)))
-        _round_rows(sums, words, below)
+        _quantize_rows(sums, words, below)
     multiply_bytes(below, weights.hidden, hidden)
     for row in range(words):
         for column in range(0, hidden.shape[1], LANES):
             store(hidden, (row, column), maximum(load(hidden, (row, column)), floats(0)))
-    _round_rows(hidden, words, below)
+    _quantize_rows(hidden, words, below)
     multiply_bytes(below, weights.output, outputs[:rows])

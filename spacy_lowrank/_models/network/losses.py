@@ -1,7 +1,7 @@
-"""The network's log losses. Each kernel adds its gradient by the states, and returns its loss.
+"""The network's cross-entropy losses. Each kernel returns its loss, and adds up its gradient.
 
-The words' states are rows of `states`. A head is numbered in its sentence, and any answer may be
-UNKNOWN.
+The words' states are the rows of `states`. A head is numbered in its sentence, and any gold value
+may be UNKNOWN.
 """
 
 import math
@@ -12,45 +12,40 @@ import numpy as np
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._kernels.simd import LANES, add_product, load, store
-from spacy_lowrank._scoring import kinds
+from spacy_lowrank._scoring import kinds, tensor
 from spacy_lowrank._scoring import network_scores as at
 from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.network_scores import arc_shape, network_arc_score, network_label_score
 from spacy_lowrank._scoring.parts import list_arc, list_attachment
-from spacy_lowrank._scoring.tensor import (
-    add_word_gradients,
-    context_rows,
-    take_factors,
-    tensor_score,
-)
+from spacy_lowrank._scoring.rows import clear_row
 from spacy_lowrank._scoring.tree import attach, clear_tree, detach
 
 MAX_CHOICES = 1024  # Of heads, labels or tags.
-_LEAST_DERIVATIVE = 1e-4
-_RIVAL_BEAM = 7.0  # A head this far behind the best by its arc alone is left out for the tensors.
+_MIN_DERIVATIVE = 1e-4
+_RIVAL_BEAM = 7.0  # Heads whose arc score is further behind the best don't train the tensors.
 
 
 class Outputs(NamedTuple):
     states: Array
-    gradients: Array  # By the states.
+    gradients: Array  # Of the loss, with respect to the states.
     starts: Array
     scores: Array  # Scratch, MAX_CHOICES long.
 
 
 @kernel
-def _log_loss(scores: Array, count: int, right: int) -> float:
-    """Return the loss of a softmax over `scores[:count]`, and turn them into its gradients."""
+def _log_loss(scores: Array, count: int, gold: int) -> float:
+    """Return the cross-entropy of a softmax over `scores[:count]`, and make them its gradient."""
     best, mass = np.float32(-np.inf), np.float32(0)
     for choice in range(count):
         best = max(best, scores[choice])
-    loss = best - scores[right]
+    loss = best - scores[gold]
     for choice in range(count):
         behind = scores[choice] - best
         scores[choice] = math.exp(behind) if behind > -9 else 0
         mass += scores[choice]
     for choice in range(count):
         scores[choice] /= mass
-    scores[right] -= 1
+    scores[gold] -= 1
     return np.float64(loss + math.log(mass))
 
 
@@ -72,7 +67,7 @@ def _add_arc_derivative(outputs: Outputs, head: int, modifier: int, derivative: 
 
 @kernel
 def head_loss(outputs: Outputs, heads: Array) -> float:
-    """Of each word's head among all words, by the arcs alone."""
+    """The loss of choosing each word's head among all words, by the arc scores alone."""
     states, _, starts, scores = outputs
     loss = 0.0
     for sentence in range(len(starts) - 1):
@@ -81,10 +76,10 @@ def head_loss(outputs: Outputs, heads: Array) -> float:
             if heads[row] != UNKNOWN:
                 for rival in range(start, end):
                     scores[rival - start] = network_arc_score(states, rival, row)
-                right = heads[row] - 1 if heads[row] else row - start
-                loss += _log_loss(scores, end - start, right)
+                gold = heads[row] - 1 if heads[row] else row - start
+                loss += _log_loss(scores, end - start, gold)
                 for rival in range(start, end):
-                    if abs(scores[rival - start]) > _LEAST_DERIVATIVE:
+                    if abs(scores[rival - start]) > _MIN_DERIVATIVE:
                         _add_arc_derivative(outputs, rival, row, scores[rival - start])
     return loss
 
@@ -100,9 +95,8 @@ def _add_label_derivative(
         of_label = load(factors[0], (own, column))
         _add(gradients, as_modifier, load(states, as_head) * of_label, derivative)
         _add(gradients, as_head, load(states, as_modifier) * of_label, derivative)
-        _add(
-            factors[1], (own, column), load(states, as_head) * load(states, as_modifier), derivative
-        )
+        product = load(states, as_head) * load(states, as_modifier)
+        _add(factors[1], (own, column), product, derivative)
     gradients[row, at.LABELS + 2 * (rank + label)] += derivative
     gradients[head, at.LABELS + 2 * (rank + label) + 1] += derivative
 
@@ -111,7 +105,7 @@ def _add_label_derivative(
 def label_loss(
     outputs: Outputs, heads: Array, labels: Array, factors: tuple[Array, Array]
 ) -> float:
-    """Of each gold arc's label. `factors` are the labels', and the gradient by them."""
+    """The loss of each gold arc's label. `factors` has the labels' factors and their gradient."""
     states, _, starts, scores = outputs
     loss, count = 0.0, len(factors[0]) // 2
     for sentence in range(len(starts) - 1):
@@ -129,7 +123,7 @@ def label_loss(
 
 @kernel
 def class_loss(outputs: Outputs, classes: Array, first: int, count: int) -> float:
-    """Of each word's class, such as a tag, whose scores start in the column `first`."""
+    """The loss of each word's class, such as its tag, from `count` scores at column `first`."""
     states, gradients, _, scores = outputs
     loss = 0.0
     for row in range(len(classes)):
@@ -144,7 +138,10 @@ def class_loss(outputs: Outputs, classes: Array, first: int, count: int) -> floa
 
 @kernel
 def _list_move(chart: Record, head: int, word: int) -> None:
-    """The head may be below the word. No tree has a word as its own grandchild, though."""
+    """List the parts of attaching a detached word to a head, which may be in its own subtree.
+
+    Parts that would make the word its own grandparent get the value 0.
+    """
     chart.n_parts = 0
     list_arc(chart, head, word)
     list_attachment(chart, head, word)
@@ -160,8 +157,8 @@ def _learn_parts(chart: Record, contexts: tuple[Array, Array], derivative: float
     for part in range(chart.n_parts):
         scale = derivative * chart.part_value[part]
         for column in range(0, chart.rank[chart.part_kind[part]], LANES):
-            lanes = add_word_gradients(chart, factors, part, column, scale)
-            for first in context_rows(chart, part):
+            lanes = tensor.add_word_gradients(chart, factors, part, column, scale)
+            for first in tensor.context_rows(chart, part):
                 store(gradient, first + column, load(gradient, first + column) + lanes)
 
 
@@ -169,29 +166,29 @@ def _learn_parts(chart: Record, contexts: tuple[Array, Array], derivative: float
 def _move_loss(
     chart: Record, outputs: Outputs, start: int, word: int, contexts: tuple[Array, Array]
 ) -> float:
-    """Of a word's head among its likely ones, given the rest of the chart's tree."""
-    rivals, priors, scores = chart.graph.heads[word], chart.prior[word], outputs.scores
+    """The loss of choosing a word's head among its likely ones, given the rest of the tree."""
+    rivals, arc_scores, scores = chart.graph.heads[word], chart.prior[word], outputs.scores
     best, count = np.float32(-np.inf), 1
     for head in range(1, chart.size):
-        priors[head] = network_arc_score(outputs.states, start + head - 1, start + word - 1)
-        best = max(best, priors[head])
-    priors[ROOT], rivals[0] = priors[word], chart.heads[word]
+        arc_scores[head] = network_arc_score(outputs.states, start + head - 1, start + word - 1)
+        best = max(best, arc_scores[head])
+    arc_scores[ROOT], rivals[0] = arc_scores[word], chart.heads[word]
     for head in range(chart.size):
-        if head != word and head != rivals[0] and priors[head] > best - _RIVAL_BEAM:
+        if head != word and head != rivals[0] and arc_scores[head] > best - _RIVAL_BEAM:
             rivals[count] = head
             count += 1
     if count == 1:
         return 0.0
-    right = detach(chart, word)
+    gold = detach(chart, word)
     for number in range(count):
         _list_move(chart, rivals[number], word)
-        scores[number] = priors[rivals[number]] + tensor_score(chart, contexts[0])
+        scores[number] = arc_scores[rivals[number]] + tensor.tensor_score(chart, contexts[0])
     loss = _log_loss(scores, count, 0)
     for number in range(count):
-        if abs(scores[number]) > _LEAST_DERIVATIVE:
+        if abs(scores[number]) > _MIN_DERIVATIVE:
             _list_move(chart, rivals[number], word)
             _learn_parts(chart, contexts, scores[number])
-    attach(chart, right, word)
+    attach(chart, gold, word)
     return loss
 
 
@@ -199,17 +196,18 @@ def _move_loss(
 def tensor_loss(
     outputs: Outputs, heads: Array, chart: Record, contexts: tuple[Array, Array]
 ) -> float:
-    """Of each word's head given all other heads, with the parser's tensors added to the arcs.
+    """The loss of each word's head given all other heads, under the arc scores plus the tensors.
 
-    That is the choice that a climb makes. The arcs get no gradient, since they have to prune well
-    alone. `contexts` are the tensors' factors, and the gradient by them.
+    That is the choice that hill-climbing makes. The arc scores get no gradient from it, since they
+    have to prune well by themselves. `contexts` has the tensors' context factors and their
+    gradient.
     """
     states, gradients, starts, _ = outputs
     embedding, loss = chart.embedding, 0.0
     for sentence in range(len(starts) - 1):
         start = starts[sentence]
         chart.size = starts[sentence + 1] - start + 1
-        take_factors(chart, states, start)
+        tensor.take_factors(chart, states, start)
         clear_tree(chart)
         for word in range(1, chart.size):
             if heads[start + word - 1] != UNKNOWN:
@@ -223,6 +221,5 @@ def tensor_loss(
                 lanes = load(embedding.gradients, (word, column))
                 _add(gradients, (start + word - 1, first + column), lanes, 1)
         for word in range(chart.size + 1):
-            for column in range(0, embedding.table.width, LANES):
-                store(embedding.gradients, (word, column), 0)
+            clear_row(embedding.gradients, word, embedding.table.width)
     return loss

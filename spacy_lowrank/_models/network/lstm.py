@@ -1,9 +1,10 @@
-"""The two sides of an LSTM layer, whose input gate is 1 - forget (Greff et al. 2017).
+"""A bidirectional LSTM layer with coupled input and forget gates (Greff et al. 2017).
 
     cell = forget · earlier cell + (1 - forget) · candidate        state = output · cell
 
-Four sentences advance side by side, so that each weight is loaded once for all four. Arrays have
-a row for each word and then spare ones: the first stays zero, and the second takes idle writes.
+Side 0 reads from left to right, and side 1 from right to left. Four sentences advance together in
+lanes, so that each weight is loaded once for all four. Arrays have a row for each word and then two
+spare ones: the first stays zero as the initial state, and idle lanes write to the second.
 """
 
 from typing import NamedTuple
@@ -17,15 +18,15 @@ from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, square
 
 GATES = 3
 SPARE_ROWS = 2
-_LONG = 20  # Sentences of more words are dealt out first, so that the four lanes end together.
+_LONG = 20  # Longer sentences are assigned to lanes first, so that the lanes end together.
 
 
 class Schedule(NamedTuple):
-    """The order of work on some sentences. Side 0 reads from the left, side 1 from the right."""
+    """The order in which the words of a batch are computed."""
 
     steps: Array  # int64 (rows, TILE_ROWS): the rows to compute at each step of side 0.
-    earlier: Array  # int64 (2, rows): the row that each follows, or the zero row.
-    filled: Array  # int64 (TILE_ROWS + 1,): the steps that each lane needs, and their sum.
+    earlier: Array  # int64 (2, rows): each word's previous row on each side, or the zero row.
+    filled: Array  # int64 (TILE_ROWS + 1,): the steps that each lane needs, and then their sum.
 
     @classmethod
     def for_rows(cls, rows: int) -> "Schedule":
@@ -35,7 +36,7 @@ class Schedule(NamedTuple):
 
 @kernel
 def make_schedule(schedule: Schedule, starts: Array) -> None:
-    """Rows count from `starts[0]`."""
+    """Assign the sentences to lanes. The schedule's rows count from `starts[0]`."""
     steps, earlier, filled = schedule
     filled[TILE_ROWS] = words = starts[-1] - starts[0]
     for lane in range(TILE_ROWS):
@@ -45,7 +46,8 @@ def make_schedule(schedule: Schedule, starts: Array) -> None:
     earlier[0, words + 1] = earlier[1, words + 1] = earlier[0, words] = earlier[1, words] = words
     for is_long in (True, False):
         for sentence in range(len(starts) - 1):
-            start, end, lane = starts[sentence] - starts[0], starts[sentence + 1] - starts[0], 0
+            start, end = starts[sentence] - starts[0], starts[sentence + 1] - starts[0]
+            lane = 0
             for other in range(TILE_ROWS):
                 lane = other if filled[other] < filled[lane] else lane
             for row in range(start, end if (end - start > _LONG) == is_long else start):
@@ -57,7 +59,7 @@ def make_schedule(schedule: Schedule, starts: Array) -> None:
 
 @inline
 def _squash(lanes: Array) -> Array:
-    """Shaped like tanh, and cheaper."""
+    """Return `x / sqrt(1 + x²)`, which is shaped like tanh and cheaper."""
     return lanes / square_root(add_product(floats(1), lanes, lanes))
 
 
@@ -74,10 +76,8 @@ def _count_steps(schedule: Schedule) -> int:
 
 @inline
 def _step_rows(schedule: Schedule, side: int, step: int) -> tuple[Rows, Rows]:
-    own, earlier = (
-        schedule.steps[_count_steps(schedule) - 1 - step if side else step],
-        schedule.earlier[side],
-    )
+    own = schedule.steps[_count_steps(schedule) - 1 - step if side else step]
+    earlier = schedule.earlier[side]
     rows = own[0], own[1], own[2], own[3]
     return rows, (earlier[rows[0]], earlier[rows[1]], earlier[rows[2]], earlier[rows[3]])
 
@@ -100,7 +100,10 @@ def _advance(side: int, row: int, earlier: int, gates: Array, cells: Array, stat
 def run(
     schedule: Schedule, side: int, recurrent: Array, gates: Array, cells: Array, states: Array
 ) -> None:
-    """Fill a side's cells and states. `gates` comes with the inputs' share, and leaves squashed."""
+    """Fill one side's cells and states, in float32.
+
+    `gates` comes with the products of the layer's inputs, and is left with the activations.
+    """
     for step in range(_count_steps(schedule)):
         rows, earlier = _step_rows(schedule, side, step)
         for panel in range(len(recurrent)):
@@ -117,7 +120,10 @@ def run_on_bytes(
     memory: tuple[Array, Array, Array],
     rounded: ByteRows,
 ) -> None:
-    """As `run`, with its gates, cells and states in `memory`. The zero row is `rounded` too."""
+    """As `run`, in int8. `memory` has the gates, cells and states, and `rounded` quantized states.
+
+    The zero row of `rounded` must be zero too.
+    """
     gates, cells, states = memory
     width = gates.shape[1] // GATES
     for step in range(_count_steps(schedule)):
@@ -133,23 +139,26 @@ def run_on_bytes(
 def run_back(
     schedule: Schedule, side: int, transposed: Array, gates: Array, cells: Array, gradients: Array
 ) -> None:
-    """Turn `gates` into the gradients by them. `gradients[0]` has those by this side's states, and
-    `gradients[1]` is zero, for those by its cells. Both are used up."""
-    by_state, by_cell, width = gradients[0], gradients[1], gradients.shape[2]
+    """Backpropagate through one side, replacing the activations in `gates` with their gradients.
+
+    `gradients[0]` has the gradients of this side's states, and `gradients[1]` zeros for those of
+    its cells. Both are overwritten.
+    """
+    d_states, d_cells, width = gradients[0], gradients[1], gradients.shape[2]
     for step in range(_count_steps(schedule) - 1, -1, -1):
         rows, earlier = _step_rows(schedule, side, step)
         for row in rows:
             for unit in range(0, width, LANES):
                 candidate, forget = load(gates, (row, unit)), load(gates, (row, unit + width))
                 output, before = load(gates, (row, unit + 2 * width)), schedule.earlier[side, row]
-                of_state = load(by_state, (row, unit))
-                of_cell = add_product(load(by_cell, (row, unit)), of_state, output * 0.5 + 0.5)
-                of_earlier = of_cell * (forget * 0.5 + 0.5)
-                of_forget = of_cell * (load(cells, (before, side * width + unit)) - candidate)
-                of_output = of_state * load(cells, (row, side * width + unit))
-                store(by_cell, (before, unit), of_earlier)
-                store(gates, (row, unit), (of_cell - of_earlier) * _squash_derivative(candidate))
-                store(gates, (row, unit + width), of_forget * _squash_derivative(forget) * 0.5)
-                store(gates, (row, unit + 2 * width), of_output * _squash_derivative(output) * 0.5)
+                d_state = load(d_states, (row, unit))
+                d_cell = add_product(load(d_cells, (row, unit)), d_state, output * 0.5 + 0.5)
+                d_earlier = d_cell * (forget * 0.5 + 0.5)
+                d_forget = d_cell * (load(cells, (before, side * width + unit)) - candidate)
+                d_output = d_state * load(cells, (row, side * width + unit))
+                store(d_cells, (before, unit), d_earlier)
+                store(gates, (row, unit), (d_cell - d_earlier) * _squash_derivative(candidate))
+                store(gates, (row, unit + width), d_forget * _squash_derivative(forget) * 0.5)
+                store(gates, (row, unit + 2 * width), d_output * _squash_derivative(output) * 0.5)
         for panel in range(len(transposed)):
-            add_tile(gates, rows, 0, transposed, panel, by_state, earlier)
+            add_tile(gates, rows, 0, transposed, panel, d_states, earlier)

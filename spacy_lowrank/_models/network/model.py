@@ -185,9 +185,9 @@ class Network(base.HashedModel[Workspace]):
         return sentences._replace(states=states[:words], label_factors=weights.floats.label_factors)
 
     def _predict(
-        self, space: Workspace, table: Array, weights: Snapshot, parts: Sentences, states: Array
+        self, space: Workspace, table: Array, weights: Snapshot, short: Sentences, states: Array
     ) -> None:
-        kernels.encode_words(space.input_layer, table, weights.bytes, space.buffers, parts, states)
+        kernels.encode_words(space.input_layer, table, weights.bytes, space.buffers, short, states)
 
     def _inputs(self, space: Workspace, table: Array, batch: Sentences) -> tuple[Array, Array]:
         """Return the words' embeddings and their dense features, both padded."""
@@ -210,17 +210,17 @@ class Network(base.HashedModel[Workspace]):
         self.check_input(sentences)
         if not len(targets.heads):
             return 0.0
-        parts = pieces.cut(sentences)
-        gold = np.column_stack([pieces.cut_heads(targets.heads, sentences, parts), *targets[1:]])
+        short = pieces.cut(sentences)
+        gold = np.column_stack([pieces.cut_heads(targets.heads, sentences, short), *targets[1:]])
         passes = min(self.spec.passes, passes_for(silver_words))
-        parts, gold = self._replay.mix(parts, gold.astype(np.int32), passes, self.random)
+        short, gold = self._replay.mix(short, gold.astype(np.int32), passes, self.random)
         if len(self._fine_tags):
             is_hidden = self.random.random(len(gold)) < TAG_DROPOUT
-            parts.attributes[is_hidden, MORPH : RUNNER_UP_BIN + 1] = 0
+            short.attributes[is_hidden, MORPH : RUNNER_UP_BIN + 1] = 0
         with self.workspace() as space, self.training(space.input_layer["hasher"]):
             loss = sum(
                 self._step(space, batch, Targets(*gold[rows].T.copy()))
-                for batch, rows in parts.minibatches(round(STEP_WORDS / min(passes, 2)))
+                for batch, rows in short.minibatches(round(STEP_WORDS / min(passes, 2)))
             )
         return loss / passes
 

@@ -1,4 +1,4 @@
-"""The features whose rows add up to a word's input. A saved model keeps its own copy."""
+"""The features whose embeddings add up to a word's input. A saved model keeps its own copy."""
 
 from spacy_lowrank._features.templates import table
 

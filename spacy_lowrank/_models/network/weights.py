@@ -1,4 +1,4 @@
-"""The network's weights as one flat array: laid out, learned, averaged and rounded for saving."""
+"""The network's dense weights as one flat array: their layout, training, averaging and saving."""
 
 import math
 from functools import cached_property
@@ -33,9 +33,9 @@ class Weights(NamedTuple):
 
 
 class ByteWeights(NamedTuple):
-    """For predicting. `inputs` and `recurrent` go by layer and then by side."""
+    """The weights in int8, for prediction. `inputs` and `recurrent` go by layer, then by side."""
 
-    dense: Array  # In panels of floats, since an encoder takes far longer than this product.
+    dense: Array  # Left in float32, since the encoder that makes the vectors takes far longer.
     inputs: tuple[ByteMatrix, ...]
     recurrent: tuple[ByteMatrix, ...]
     hidden: ByteMatrix
@@ -52,14 +52,14 @@ class ByteWeights(NamedTuple):
 class Sizes(NamedTuple):
     """`width` and `hidden` are whole tiles, and `label_rank` and `factors` whole blocks."""
 
-    dense: int  # Of the vectors that are projected and added to the inputs.
-    width: int  # Of the inputs, and of a state in one direction.
+    dense: int  # The dense features, which are projected and added to the embeddings.
+    width: int  # Of the embeddings, and of an LSTM in one direction.
     depth: int
     hidden: int
     labels: int
     label_rank: int
     fine_tags: int
-    factors: int  # Of a word, in the parser's tensors.
+    factors: int  # A word's factors in the parser's tensors.
     contexts: int  # All factors of those tensors' contexts.
 
     @property
@@ -68,6 +68,7 @@ class Sizes(NamedTuple):
 
     @property
     def fine_start(self) -> int:
+        """The first column of the fine tags' scores in a state."""
         return whole_tiles(LABELS + 2 * (self.label_rank + self.labels))
 
     @property
@@ -94,7 +95,7 @@ class Sizes(NamedTuple):
 
 
 class Snapshot:
-    """Weights that no longer change, as precise as they will be once saved."""
+    """A frozen copy of the weights, rounded to float16 as it would be by saving."""
 
     def __init__(self, sizes: Sizes, flat: Array) -> None:
         self.flat = aligned_zeros(len(flat), np.float32)
@@ -115,9 +116,9 @@ class NetworkWeights:
     def initialize(self, random: np.random.Generator, used_factors: Array) -> None:
         flat = np.zeros(self.sizes.count_weights(), np.float16)
         weights, sizes = self.sizes.split(flat), self.sizes
-        spreads = [(weights.dense, 0.2), (weights.hidden, 1.0), (weights.output, 0.2)]
-        for matrix, spread in [*spreads, *((m, 0.6) for m in weights.inputs + weights.recurrent)]:
-            matrix[:] = random.normal(0, spread / max(matrix.shape[-2], 1) ** 0.5, matrix.shape)
+        scales = [(weights.dense, 0.2), (weights.hidden, 1.0), (weights.output, 0.2)]
+        for matrix, scale in [*scales, *((m, 0.6) for m in weights.inputs + weights.recurrent)]:
+            matrix[:] = random.normal(0, scale / max(matrix.shape[-2], 1) ** 0.5, matrix.shape)
         # A product of three or four factors that are all near zero has no gradient.
         weights.output[-1, LABELS : LABELS + 2 * sizes.label_rank] = FACTOR_BIAS
         weights.output[-1, sizes.outputs - sizes.factors :] = FACTOR_BIAS
@@ -141,19 +142,16 @@ class NetworkWeights:
 
     @property
     def contexts(self) -> Array:
-        """Those of `averaged`, without the cost of all its weights."""
+        """The averaged context factors of the parser's tensors, without making a snapshot."""
         return self.sizes.split(self._adam.average if self._adam else self.averaged.flat).contexts
 
     def saved(self) -> Array:
         return self.averaged.flat.astype(np.float16)
 
     def resize_labels(self, labels: int) -> None:
-        """Add labels, whose weights start at zero. Learning starts again from the average."""
-        weights, old, new = (
-            self.sizes.split(self.saved()),
-            self.sizes,
-            self.sizes._replace(labels=labels),
-        )
+        """Add zero weights for more labels. Adam restarts from the average."""
+        old, new = self.sizes, self.sizes._replace(labels=labels)
+        weights = old.split(self.saved())
         added = [old.fine_start] * (new.fine_start - old.fine_start)
         weights = weights._replace(
             output=np.insert(weights.output, added, 0, axis=1),
@@ -163,7 +161,7 @@ class NetworkWeights:
         self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))
 
     def weights_and_gradient(self) -> tuple[Weights, Weights]:
-        """The latest weights, and the gradient to add to before `step`."""
+        """Return the latest weights, and the gradient to add to before `step`."""
         if self._adam is None:
             self._adam = adam = Adam(self.averaged.flat)
             self._learning = self.sizes.split(adam.weights), self.sizes.split(adam.gradients)

@@ -1,4 +1,4 @@
-"""The parser's kernels: from a sentence to a chart, and whole batches with the default decoder."""
+"""The parser's kernels: loading a sentence into a chart, and parsing a batch by hill-climbing."""
 
 from spacy_lowrank._decoders.hill_climb import hill_climb
 from spacy_lowrank._features.attributes import Sentences
@@ -16,7 +16,7 @@ from spacy_lowrank._scoring.tensor import take_factors
 def open_sentence(
     chart: Record, weights: Array, sentences: Sentences, start: int, end: int
 ) -> None:
-    """Load a sentence, prune its arcs and embed its words."""
+    """Load rows `start:end` into the chart, prune their arcs, and get the words' factors."""
     load_sentence(chart, sentences.attributes, start, end)
     seed_stream(chart, sentence_key(sentences.attributes, start, end) + chart.seed)
     share = chart.full_beam_words / (end - start)
@@ -30,13 +30,9 @@ def open_sentence(
 
 @kernel
 def climb_sentences(
-    chart: Record,
-    search: Record,
-    weights: Array,
-    sentences: Sentences,
-    heads: Array,
+    chart: Record, search: Record, weights: Array, sentences: Sentences, heads: Array
 ) -> None:
-    """Parse a whole batch with the default decoder, without the interpreter or its lock."""
+    """Parse a whole batch with the default decoder, without Python and so without the GIL."""
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
         open_sentence(chart, weights, sentences, start, end)

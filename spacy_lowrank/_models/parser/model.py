@@ -149,17 +149,17 @@ class Parser(base.HashedModel[Decoding]):
     def search(self, sentences: Sentences, options: SearchOptions) -> SearchResult:
         """Find the best tree of each sentence, which the network has encoded."""
         self.check_input(sentences)
-        parts, weights = pieces.cut(sentences), self.parameters.averaged
+        short, weights = pieces.cut(sentences), self.parameters.averaged
         heads = np.zeros(len(sentences.attributes), np.int32)
         with self.searching(options) as decoding:
             if runs_in_one_kernel(options):
-                kernels.climb_sentences(decoding.chart, decoding.search, weights, parts, heads)
-                return SearchResult(pieces.join_heads(heads, sentences, parts))
+                kernels.climb_sentences(decoding.chart, decoding.search, weights, short, heads)
+                return SearchResult(pieces.join_heads(heads, sentences, short))
             decoding.offer_labels(self.allowed_labels)
             has_labels = bool(decoding.labeled["is_decoded"])
             labels, is_proven = np.zeros_like(heads), {}
-            for start, end in parts.spans():
-                kernels.open_sentence(decoding.chart, weights, parts, start, end)
+            for start, end in short.spans():
+                kernels.open_sentence(decoding.chart, weights, short, start, end)
                 ensure_tree(decoding.chart, decoding.forest, decoding.scratch)
                 score_arcs(decoding.chart, weights, False)
                 is_proven[start, end] = decoding.decode(weights)
@@ -168,7 +168,7 @@ class Parser(base.HashedModel[Decoding]):
         labels[heads == 0] = UNKNOWN
         certified = np.array([is_proven.get(span, False) for span in sentences.spans()], bool)
         return SearchResult(
-            pieces.join_heads(heads, sentences, parts),
+            pieces.join_heads(heads, sentences, short),
             labels if has_labels else None,
             certified if DECODERS[options.decoder].certifies else None,
         )
@@ -181,15 +181,15 @@ class Parser(base.HashedModel[Decoding]):
         Any of the gold `heads` and `labels` may be UNKNOWN.
         """
         self.check_input(sentences)
-        parts = pieces.cut(sentences)
-        arcs = np.stack([pieces.cut_heads(heads, sentences, parts), labels])
-        spans = compress(parts.spans(), pieces.count_marked(arcs[0] != UNKNOWN, parts.starts))
+        short = pieces.cut(sentences)
+        arcs = np.stack([pieces.cut_heads(heads, sentences, short), labels])
+        spans = compress(short.spans(), pieces.count_marked(arcs[0] != UNKNOWN, short.starts))
         with (
             self.searching(options, is_learning=True) as decoding,
             self.training(decoding.chart["hasher"]) as learner,
         ):
             decoding.offer_labels(self.allowed_labels)
-            return sum(_learn_sentence(decoding, learner, parts, arcs, *span) for span in spans)
+            return sum(_learn_sentence(decoding, learner, short, arcs, *span) for span in spans)
 
 
 def _learn_sentence(

@@ -1,4 +1,4 @@
-"""Each word's candidate heads: the network's best, or the one that the treebank gives it."""
+"""Pruning: each word's candidate heads are the network's best ones, or a given one."""
 
 import numpy as np
 
@@ -6,21 +6,11 @@ from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, unrolled_kernel
 from spacy_lowrank._kernels.simd import LANES, add_product, floats, greatest, load, maximum, store
+from spacy_lowrank._scoring import network_scores as at
 from spacy_lowrank._scoring.graph import ROOT, add_arc
-from spacy_lowrank._scoring.network_scores import (
-    AS_HEAD,
-    AS_MODIFIER,
-    FAR,
-    FAR_SHAPES,
-    HEAD_SHAPES,
-    MODIFIER_SHAPES,
-    RANK,
-    TAGS,
-    fetch_state,
-    with_shape,
-)
+from spacy_lowrank._scoring.network_scores import FAR, RANK, fetch_state, with_shape
 
-_LEAST_PRIOR = -40.0  # Keeps sums of scores precise, whatever the network says.
+_MIN_PRIOR = -40.0  # A floor on the network's log-odds, which keeps sums of scores precise.
 
 
 @inline
@@ -44,21 +34,20 @@ def _keep_best(chart: Record, word: int, floor: float, most: int) -> None:
 @inline
 def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
     """Fill a word's row of `prior` as `network_arc_score` would, and return the best score."""
-    row, prior, best = start + word - 1, chart.prior, floats(-np.inf)
+    row, prior = start + word - 1, chart.prior
+    best = floats(-np.inf)
     for head in range(1, chart.size, LANES):
         even = odd = floats(0)
         for factor in range(0, RANK, 2):
-            own = AS_MODIFIER + factor
-            even = add_product(even, load(chart.as_heads, (factor, head - 1)), states[row, own])
-            odd = add_product(
-                odd, load(chart.as_heads, (factor + 1, head - 1)), states[row, own + 1]
-            )
+            own, heads = at.AS_MODIFIER + factor, chart.as_heads
+            even = add_product(even, load(heads, (factor, head - 1)), states[row, own])
+            odd = add_product(odd, load(heads, (factor + 1, head - 1)), states[row, own + 1])
         store(prior, (word, head), even + odd)
     near = max(word - FAR + 1, 1), min(word + FAR, chart.size)
     for head in range(near[0], near[1]):
         prior[word, head] = with_shape(prior[word, head], states, start + head - 1, row)
     for side in range(2):
-        own = states[row, MODIFIER_SHAPES + FAR_SHAPES + side]
+        own = states[row, at.MODIFIER_SHAPES + at.FAR_SHAPES + side]
         for head in range(1 if side else near[1], near[0] if side else chart.size):
             prior[word, head] += own + chart.as_heads[RANK + side, head - 1]
     store(prior, (word, chart.size), -np.inf)
@@ -70,26 +59,25 @@ def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
 
 @unrolled_kernel
 def prune(chart: Record, states: Array, start: int, beam: float, most: int) -> None:
-    """Fill `prior` for all arcs. Keep each word's `most` best heads, within `beam` of the best."""
+    """Fill `prior` for all arcs. Keep each word's `most` best heads within `beam` of its best."""
     for word in range(chart.size - 1):
         for factor in range(RANK):
-            chart.as_heads[factor, word] = states[start + word, AS_HEAD + factor]
+            chart.as_heads[factor, word] = states[start + word, at.AS_HEAD + factor]
         for side in range(2):
-            chart.as_heads[RANK + side, word] = states[
-                start + word, HEAD_SHAPES + FAR_SHAPES + side
-            ]
+            column = at.HEAD_SHAPES + at.FAR_SHAPES + side
+            chart.as_heads[RANK + side, word] = states[start + word, column]
     for word in range(1, chart.size):
-        fetch_state(states, start + word, 0, TAGS)
+        fetch_state(states, start + word, 0, at.TAGS)
         best = _score_heads(chart, states, start, word)
         _keep_best(chart, word, best - beam, most)
         for head in range(0, chart.size, LANES):
             behind = load(chart.prior, (word, head)) - best
-            store(chart.prior, (word, head), maximum(behind, floats(_LEAST_PRIOR)))
+            store(chart.prior, (word, head), maximum(behind, floats(_MIN_PRIOR)))
 
 
 @kernel
 def ensure_tree(chart: Record, forest: Record, heads: Array) -> None:
-    """Put arcs back until the candidates hold a single-root tree. `heads` is scratch space."""
+    """Restore pruned arcs until the candidates hold a single-root tree. `heads` is scratch."""
     if spanning_tree(forest, chart.graph, chart.prior, heads):
         return
     for word in range(1, chart.size):
@@ -103,9 +91,9 @@ def ensure_tree(chart: Record, forest: Record, heads: Array) -> None:
 @inline
 def _drop_root_arc(graph: Record, word: int) -> None:
     kept = 0
-    for number in range(graph.n_heads[word]):
-        graph.heads[word, kept] = graph.heads[word, number]
-        kept += graph.heads[word, number] != ROOT
+    for head in graph.heads[word, : graph.n_heads[word]]:
+        graph.heads[word, kept] = head
+        kept += head != ROOT
     graph.n_heads[word] = kept
 
 
@@ -123,7 +111,7 @@ def _likeliest_root(chart: Record, fixed: Array) -> int:
 
 @kernel
 def fix_heads(chart: Record, forest: Record, fixed: Array, scratch: Array) -> None:
-    """Leave a word with a `fixed` head no other, and put back arcs until some tree remains.
+    """Make each `fixed` head its word's only candidate, and restore arcs until there is a tree.
 
     `fixed` is indexed by word, holds UNKNOWN for a free one, and has no cycle or second root.
     """

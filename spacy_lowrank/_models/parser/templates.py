@@ -198,7 +198,7 @@ action s.pos t.pos l.key
 action s.pos t.pos r.key
 """)
 
-# `seen` is the class that a dependency language model gives the part.
+# `seen` is the frequency class that a dependency language model gives the part.
 LANGUAGE_MODEL_TEMPLATES = table("""
 [arc]
 seen dir

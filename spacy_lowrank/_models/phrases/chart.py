@@ -1,9 +1,10 @@
-"""The chart of a lexicalized grammar, and its exact search.
+"""The chart of a lexicalized constituency parser, and its exact search.
 
-An item is a span with its head word. An edge joins two items that touch, and so makes an arc
-between their heads; only the candidate arcs are tried. Each of the two then gets a chain of labels,
-such as S over VP, or none. So a derivation is a projective dependency tree together with a phrase
-tree in which each phrase has one head (Zhou and Zhao 2019).
+An item is a span with its head word. An edge joins two adjacent items, and so makes an arc between
+their heads; only candidate arcs are tried. A use is one of an edge's two items, as the head or as
+the dependent, and gets a chain of labels such as S over VP, or none. So a derivation is a
+projective dependency tree together with a phrase tree in which each phrase has one head (Zhou and
+Zhao 2019).
 """
 
 import numpy as np
@@ -14,9 +15,10 @@ from spacy_lowrank._scoring.graph import GRAPH, ROOT
 from spacy_lowrank._scoring.rows import MAX_WIDTH, TABLE
 
 MAX_ITEMS, MAX_EDGES = 1 << 16, 1 << 18  # One tree's arcs alone always fit.
-NO_ITEM, GOAL = 0, 1  # The first stands for the root in an edge to the second.
+NO_ITEM, GOAL = 0, 1  # An edge to GOAL makes the arc from the root, with NO_ITEM as its head.
 AS_HEAD, AS_DEPENDENT = range(2)
-FIRST, LAST, HEAD, OTHER, ROLE, CHAIN = range(6)  # Of an item, and of a use of one.
+# The columns of a use. An item has the first three.
+FIRST, LAST, HEAD, OTHER, ROLE, CHAIN = range(6)
 
 PHRASE_CHART = record_type(
     hasher=HASHER,
@@ -24,13 +26,13 @@ PHRASE_CHART = record_type(
     by_label=TABLE,
     graph=GRAPH,
     is_arc=(np.uint8, SLOTS, SLOTS),
-    is_banned=(np.uint8, SLOTS, SLOTS),  # By first and last word, as the next two.
+    is_banned=(np.uint8, SLOTS, SLOTS),  # This and the next two go by a span's first and last word.
     cells=(np.int32, SLOTS, SLOTS, 2),  # Where a span's items start and end.
     gold=(np.int32, SLOTS, SLOTS),
     n_items=np.int64,
     items=(np.int16, MAX_ITEMS, 3),
     item_of_head=(np.int32, SLOTS),
-    last_use=(np.int32, MAX_ITEMS),  # A use is twice an edge's number, plus the role.
+    last_use=(np.int32, MAX_ITEMS),  # A use's number is `2 * edge + role`.
     inside=(np.float32, MAX_ITEMS),
     best_edge=(np.int32, MAX_ITEMS),
     n_edges=np.int64,
@@ -39,10 +41,10 @@ PHRASE_CHART = record_type(
     earlier_use=(np.int32, 2 * MAX_EDGES),
     use_scores=(np.float32, 2 * MAX_EDGES),
     use_chains=(np.int32, 2 * MAX_EDGES),
-    like_use=(np.int32, SLOTS, 2),
+    like_use=(np.int32, SLOTS, 2),  # The latest scored use, by the other head and the role.
     label_scores=(np.float32, 1, MAX_WIDTH),
     prices=(np.float32, SLOTS, SLOTS),  # Added to an arc's score, by modifier and head.
-    # The latest derivation, and one to compare it with: each item's use, from the top down.
+    # The latest derivation and the gold one, as their uses from the top down.
     heads=(np.int16, SLOTS),
     uses=(np.int64, 2, 2 * SLOTS, 6),
     pending=(np.int32, 2 * SLOTS),
@@ -88,27 +90,27 @@ def _fill_cell(chart: Record, first: int, last: int) -> bool:
 
 @kernel
 def build(chart: Record, graph: Record) -> bool:
-    """List the edges that lead to a whole tree, each after those below it. False if they overflow.
+    """List the edges that lead to a whole tree, bottom up. Return False if there are too many.
 
-    Each item's uses are linked from `last_use`, which is -1 for an item that leads nowhere.
+    Each item's uses form a linked list from `last_use`, which is -1 for an item that is in no tree.
     """
-    words, chart.n_items, chart.n_edges = graph.size - 1, GOAL + 1, 0
+    words = graph.size - 1
+    chart.n_items, chart.n_edges = GOAL + 1, 0
     chart.items[NO_ITEM, HEAD] = ROOT
     for word in range(1, graph.size):
         for head in range(graph.size):
             chart.is_arc[word, head] = False
-        for number in range(graph.n_heads[word]):
-            chart.is_arc[word, graph.heads[word, number]] = True
+        for head in graph.heads[word, : graph.n_heads[word]]:
+            chart.is_arc[word, head] = True
         chart.item_of_head[word] = item = _add_item(chart, word, word, word)
         chart.cells[word, word, 0], chart.cells[word, word, 1] = item, item + 1
     for width in range(1, words):
         for first in range(1, graph.size - width):
-            chart.cells[first, first + width, 0] = chart.n_items
-            if not (
-                chart.is_banned[first, first + width] or _fill_cell(chart, first, first + width)
-            ):
+            last = first + width
+            chart.cells[first, last, 0] = chart.n_items
+            if not (chart.is_banned[first, last] or _fill_cell(chart, first, last)):
                 return False
-            chart.cells[first, first + width, 1] = chart.n_items
+            chart.cells[first, last, 1] = chart.n_items
     for item in range(chart.cells[1, words, 0], chart.cells[1, words, 1]):
         if chart.is_arc[chart.items[item, HEAD], ROOT]:
             _add_edge(chart, GOAL, NO_ITEM, item)
@@ -140,7 +142,7 @@ def _drop_dead_ends(chart: Record) -> None:
 
 @inline
 def use_of(chart: Record, use: int) -> tuple[int, int, int, int, int]:
-    """FIRST, LAST, HEAD, OTHER and ROLE."""
+    """Return a use's FIRST and LAST word, its HEAD, the OTHER item's head, and its ROLE."""
     item, other = chart.parts[use // 2, use % 2], chart.parts[use // 2, 1 - use % 2]
     span = np.int64(chart.items[item, FIRST]), np.int64(chart.items[item, LAST])
     heads = np.int64(chart.items[item, HEAD]), np.int64(chart.items[other, HEAD])
@@ -149,16 +151,13 @@ def use_of(chart: Record, use: int) -> tuple[int, int, int, int, int]:
 
 @kernel
 def best_derivation(chart: Record, words: int) -> float:
-    """Fill `heads` and the first of `uses`, and return the score with the arcs' prices."""
+    """Run Viterbi: fill `heads` and `uses[0]`, and return the score including the arcs' prices."""
     for item in range(chart.n_items):
         is_leaf = item == NO_ITEM or GOAL < item <= GOAL + words
         chart.inside[item] = 0 if is_leaf else -np.inf
     for edge in range(chart.n_edges):
-        head_item, dependent, result = (
-            chart.parts[edge, 0],
-            chart.parts[edge, 1],
-            chart.results[edge],
-        )
+        head_item, dependent = chart.parts[edge, AS_HEAD], chart.parts[edge, AS_DEPENDENT]
+        result = chart.results[edge]
         score = chart.inside[head_item] + chart.inside[dependent]
         score += chart.use_scores[2 * edge] + chart.use_scores[2 * edge + 1]
         score += chart.prices[chart.items[dependent, HEAD], chart.items[head_item, HEAD]]
@@ -180,7 +179,10 @@ def best_derivation(chart: Record, words: int) -> float:
 
 @kernel
 def copy_derivation(chart: Record, words: int, start: int, heads: Array, spans: Array) -> None:
-    """For the sentence from row `start`. `spans` has two rows a word: start, end and chain."""
+    """Copy the derivation to a batch's `heads` and `spans`, for the sentence at row `start`.
+
+    `spans` has two rows for each word, and the columns start, end and chain.
+    """
     for word in range(words):
         heads[start + word] = chart.heads[word + 1]
     for place in range(2 * words - 1):

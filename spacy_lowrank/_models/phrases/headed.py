@@ -1,4 +1,4 @@
-"""What phrases need of a dependency tree: no crossing arcs, and one head for each phrase."""
+"""Making dependency trees fit phrase trees: no crossing arcs, and one head for each phrase."""
 
 import numpy as np
 
@@ -14,10 +14,14 @@ def _is_below(heads: Array, start: int, word: int, top: int) -> bool:
 
 @kernel
 def make_projective(heads: Array, starts: Array) -> None:
-    """Hang all words without a head on the first root. Then lift each arc that passes over a word
-    from another part of the tree (Nivre and Nilsson 2005)."""
+    """Make each sentence one projective tree, in place.
+
+    Further roots and words with no head are attached to the first root. Then each non-projective
+    arc is lifted (Nivre and Nilsson 2005).
+    """
     for sentence in range(len(starts) - 1):
-        start, words, root = starts[sentence], starts[sentence + 1] - starts[sentence], 0
+        start, words = starts[sentence], starts[sentence + 1] - starts[sentence]
+        root = 0
         for word in range(words, 0, -1):
             head = heads[start + word - 1]
             if head == 0 or (head < 0 and not (root and heads[start + root - 1] == 0)):
@@ -38,9 +42,10 @@ def make_projective(heads: Array, starts: Array) -> None:
 
 @kernel
 def mark_headed(head_rows: Array, first_rows: Array, spans: Array, is_headed: Array) -> None:
-    """Whether one word of a span has all its arcs to and from the rest of the sentence."""
+    """Set `is_headed` for each span whose arcs to and from the outside all touch a single word."""
     for number in range(len(spans)):
-        start, end, top, row = spans[number, 0], spans[number, 1], -1, first_rows[spans[number, 0]]
+        start, end = spans[number, 0], spans[number, 1]
+        top, row = -1, first_rows[start]
         is_headed[number] = True
         while row < len(head_rows) and first_rows[row] == first_rows[start]:
             head, is_inside = head_rows[row], start <= row < end

@@ -1,6 +1,6 @@
-"""The phrase model's kernels: scoring a chart, and learning from gold trees.
+"""The phrase model's kernels: scoring a chart, and training on gold trees.
 
-A chain of labels scores the sum of its labels' scores, and no chain scores nothing.
+A chain scores the sum of its labels' scores, so the empty chain scores 0.
 """
 
 from typing import NamedTuple
@@ -8,28 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._features.attributes import Sentences
-from spacy_lowrank._features.hashing import hash_part, load_words, weigh
+from spacy_lowrank._features.hashing import hash_part, load_nth, score_features
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, store
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._models.phrases.chart import (
-    AS_DEPENDENT,
-    CHAIN,
-    FIRST,
-    GOAL,
-    HEAD,
-    LAST,
-    OTHER,
-    ROLE,
-    best_derivation,
-    build,
-    copy_derivation,
-    use_of,
-)
+from spacy_lowrank._models.phrases import chart as cky
+from spacy_lowrank._models.phrases.chart import CHAIN, FIRST, HEAD, LAST, OTHER, ROLE
 from spacy_lowrank._scoring.chart import distance_bin
 from spacy_lowrank._scoring.graph import ROOT, add_arc
-from spacy_lowrank._scoring.rows import add_rows, learn_rows
+from spacy_lowrank._scoring.rows import add_rows, clear_row, learn_rows
 
 NO_CHAIN = ANY_LABEL = 0
 LABEL_COST, ARC_COST = 1.0, 1.0
@@ -43,6 +30,8 @@ Use = tuple[int, int, int, int, int]
 
 
 class Chains(NamedTuple):
+    """The columns of each chain's labels: `labels[starts[chain] : starts[chain + 1]]`."""
+
     starts: Array
     labels: Array
     masks: Array  # A bit for each label of the chain, modulo 63.
@@ -56,12 +45,6 @@ def _hash_use(chart: Record, kind: int, use: Use) -> None:
     context |= distance_bin(last - first) << 4 | distance << 7
     chart.hasher.n_hashes = 0
     hash_part(chart.hasher, kind, (head, first, last, other), context, 1.0)
-
-
-@inline
-def _clear_labels(chart: Record) -> None:
-    for label in range(0, chart.by_label.width, LANES):
-        store(chart.label_scores, (0, label), 0)
 
 
 @inline
@@ -82,8 +65,8 @@ def _chain_score(chart: Record, chains: Chains, chain: int) -> float:
 def _score_use(
     chart: Record, weights: Array, chains: Chains, use: Use, mode: int
 ) -> tuple[float, int]:
-    """With the best chain. The whole sentence must have one."""
-    _clear_labels(chart)
+    """Return a use's score with its best chain, and that chain. The root's may not be empty."""
+    clear_row(chart.label_scores, 0, chart.by_label.width)
     _hash_use(chart, _LABEL, use)
     add_rows(chart.hasher, weights, chart.by_label, chart.label_scores, 0)
     gold = np.int64(chart.gold[use[FIRST], use[LAST]])
@@ -99,21 +82,21 @@ def _score_use(
     for chain in range(len(chains.masks) if wanted else 0):
         if chains.masks[chain] & wanted and _chain_score(chart, chains, chain) > best:
             best, best_chain = _chain_score(chart, chains, chain), chain
-    if use[ROLE] == AS_DEPENDENT:
+    if use[ROLE] == cky.AS_DEPENDENT:
         _hash_use(chart, _ATTACHMENT, use)
-        best += weigh(chart.hasher, weights, chart.buckets)
+        best += score_features(chart.hasher, weights, chart.buckets)
     return best, best_chain
 
 
 @kernel
 def score_chart(chart: Record, weights: Array, chains: Chains, size: int, mode: int) -> None:
-    """The uses of an item that differ only in the other item's extent are scored once."""
+    """Score all uses, but only once for those that differ just in the other item's span."""
     for word in range(size):
         chart.like_use[word, 0] = chart.like_use[word, 1] = -1
-    for item in range(GOAL + 1, chart.n_items):
+    for item in range(cky.GOAL + 1, chart.n_items):
         use = np.int64(chart.last_use[item])
         while use >= 0:
-            described = use_of(chart, use)
+            described = cky.use_of(chart, use)
             like = chart.like_use[described[OTHER], described[ROLE]]
             if like >= 0 and chart.parts[like // 2, like % 2] == item:
                 score, chain = np.float64(chart.use_scores[like]), np.int64(chart.use_chains[like])
@@ -126,6 +109,7 @@ def score_chart(chart: Record, weights: Array, chains: Chains, size: int, mode: 
 
 @kernel
 def offer_only(graph: Record, heads: Array, start: int, end: int) -> None:
+    """Make the heads in rows `start:end` the only candidates."""
     graph.size = end - start + 1
     for word in range(1, graph.size):
         graph.n_heads[word], graph.heads[word, 0] = 1, heads[start + word - 1]
@@ -134,29 +118,28 @@ def offer_only(graph: Record, heads: Array, start: int, end: int) -> None:
 @kernel
 def set_prices(chart: Record, graph: Record, price: float) -> None:
     for word in range(1, graph.size):
-        for number in range(graph.n_heads[word]):
-            chart.prices[word, graph.heads[word, number]] = price
+        for head in graph.heads[word, : graph.n_heads[word]]:
+            chart.prices[word, head] = price
 
 
 @kernel
 def parse_with_heads(
     chart: Record, weights: Array, chains: Chains, sentences: Sentences, heads: Array, spans: Array
 ) -> None:
-    """The best phrases for projective trees."""
+    """Fill `spans` with the best phrases for given projective trees."""
     for sentence in range(len(sentences.starts) - 1):
-        start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
-        load_words(chart.hasher, sentences.attributes, start, end, start, end)
+        start, end = load_nth(chart.hasher, sentences.attributes, sentences.starts, sentence)
         offer_only(chart.graph, heads, start, end)
-        build(chart, chart.graph)
+        cky.build(chart, chart.graph)
         score_chart(chart, weights, chains, chart.graph.size, PARSING)
         set_prices(chart, chart.graph, 0.0)
-        best_derivation(chart, end - start)
-        copy_derivation(chart, end - start, start, heads, spans)
+        cky.best_derivation(chart, end - start)
+        cky.copy_derivation(chart, end - start, start, heads, spans)
 
 
 @inline
 def _mark_gold(chart: Record, spans: Array, start: int, words: int, is_on: bool) -> None:
-    """Note the gold chains, and ban the spans that cross them."""
+    """Store the gold chains, and turn on or off a ban on the spans that cross them."""
     for number in range(len(spans)):
         first, last = spans[number, 0] - start + 1, spans[number, 1] - start
         chart.gold[first, last] = spans[number, 2]
@@ -169,7 +152,7 @@ def _mark_gold(chart: Record, spans: Array, start: int, words: int, is_on: bool)
 
 @kernel
 def _learn_uses(chart: Record, learner: Learner, chains: Chains, words: int, side: int) -> None:
-    """Add the gradient of the uses that only the gold has, or take off that of the best's own."""
+    """Add the gradient of the uses that only one derivation has: the gold (side 1) or the best."""
     uses, sign = chart.uses, 2.0 * side - 1
     for place in range(2 * words - 1):
         is_shared = False
@@ -181,11 +164,11 @@ def _learn_uses(chart: Record, learner: Learner, chains: Chains, words: int, sid
         if not is_shared:
             own = uses[side, place]
             use = own[FIRST], own[LAST], own[HEAD], own[OTHER], own[ROLE]
-            _clear_labels(chart)
+            clear_row(chart.label_scores, 0, chart.by_label.width)
             _add_to_labels(chart, chains, own[CHAIN], sign)
             _hash_use(chart, _LABEL, use)
             learn_rows(chart.hasher, learner, chart.by_label, chart.label_scores, 0)
-            if own[ROLE] == AS_DEPENDENT:
+            if own[ROLE] == cky.AS_DEPENDENT:
                 _hash_use(chart, _ATTACHMENT, use)
                 add_hashes(learner, chart.hasher, chart.buckets, sign)
 
@@ -194,18 +177,19 @@ def _learn_uses(chart: Record, learner: Learner, chains: Chains, words: int, sid
 def learn_sentence(
     chart: Record, learner: Learner, chains: Chains, start: int, heads: Array, gold: Array
 ) -> float:
-    """`heads` has a row for each word of the batch: its gold head, and then rivals or -1.
+    """Make a cost-augmented update for the loaded sentence, and return the loss.
 
-    Of the derivations of the gold trees, the best one is the goal.
+    `heads` has a row for each word of the batch: its gold head, and then rival heads or -1. Of the
+    derivations of the gold trees, the best-scoring one is the target.
     """
     graph, weights, words = chart.graph, learner.weights, chart.hasher.size - 1
     offer_only(graph, heads[:, 0], start, start + words)
     _mark_gold(chart, gold, start, words, True)
-    build(chart, graph)
+    cky.build(chart, graph)
     _mark_gold(chart, gold, start, words, False)
     score_chart(chart, weights, chains, graph.size, GOLD_ONLY)
     set_prices(chart, graph, 0.0)
-    loss = -best_derivation(chart, words)
+    loss = -cky.best_derivation(chart, words)
     for place in range(2 * words - 1):
         for column in range(CHAIN + 1):
             chart.uses[1, place, column] = chart.uses[0, place, column]
@@ -214,11 +198,11 @@ def learn_sentence(
             if rival >= 0 and rival != graph.heads[word, 0]:
                 add_arc(graph, np.int64(rival), word)
                 chart.prices[word, rival] = ARC_COST
-    if not build(chart, graph):
+    if not cky.build(chart, graph):
         offer_only(graph, heads[:, 0], start, start + words)
-        build(chart, graph)
+        cky.build(chart, graph)
     score_chart(chart, weights, chains, graph.size, WITH_COSTS)
-    loss += best_derivation(chart, words)
+    loss += cky.best_derivation(chart, words)
     if loss > 1e-3:
         for side in range(2):
             _learn_uses(chart, learner, chains, words, side)

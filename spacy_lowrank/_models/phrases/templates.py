@@ -1,8 +1,8 @@
 """The phrase model's default templates. A saved model keeps its own copy.
 
 A span runs from `l` to `r` and has the head `h`. It is joined to another span, whose head is `o`.
-`role` says whether it is the dependent there, and `sides` on which sides `h` has words of its span.
-`label` and the other attributes of a tree are those of the Doc's tree, whichever arcs are tried.
+`role` says whether it is the dependent of the two, and `sides` on which sides of `h` it has words.
+`label` and the other tree attributes come from the Doc's tree, whichever arcs are being tried.
 """
 
 from spacy_lowrank._features.templates import table

@@ -14,7 +14,7 @@ from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.rewriter.edits import LOWER, PREFIX, SUFFIX
-from spacy_lowrank._scoring.rows import hash_word, weigh_word
+from spacy_lowrank._scoring.rows import hash_word, score_word
 
 LONGEST = 64  # A longer word is left as it is.
 BASE = 0x01000193  # Of a polynomial hash, from which those of stems and of joined texts follow.
@@ -221,7 +221,7 @@ def _score(
         top = np.float32(-np.inf)
         for number in range(choices.n_edits[side]):
             context = _side_context(words, edits, row, side, choices.edits[side, number])
-            choices.scores[side, number] = weigh_word(choices.hasher, weights, side, 1, context)
+            choices.scores[side, number] = score_word(choices.hasher, weights, side, 1, context)
             top = max(top, choices.scores[side, number])
         floor += top
     is_known = common > 0
@@ -248,7 +248,7 @@ def _score(
             context |= (usual & 7) << 12 | (usual & 8) << 28
             choices.pairs[place, PREFIX], choices.pairs[place, SUFFIX] = first, last
             choices.contexts[place] = context
-            choices.chances[place] = score + weigh_word(choices.hasher, weights, _BOTH, 1, context)
+            choices.chances[place] = score + score_word(choices.hasher, weights, _BOTH, 1, context)
             best = place if choices.chances[place] > choices.chances[best] else best
             choices.n_pairs += 1
     return best

@@ -1,4 +1,4 @@
-"""The last two steps: which words are a predicate's arguments, and which role each one has.
+"""Argument identification and classification, the last two steps of semantic role labeling.
 
 Arguments are an array (predicates, MAX_ARGUMENTS, 2) of rows and roles, padded with NO_ROLE.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.hashing import load_words, weigh
+from spacy_lowrank._features.hashing import load_nth, score_features
 from spacy_lowrank._features.templates import fit_templates, load_templates
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
@@ -78,6 +78,7 @@ class Arguments(base.HashedModel[Record]):
         return frame, layout.size
 
     def add_roles(self, names: Iterable[str]) -> None:
+        """Add the roles that are new. Raise a LowrankError if there would be too many."""
         new = [name for name in dict.fromkeys(names) if name not in self.roles]
         if len(self.roles) + len(new) >= MAX_ROLES:
             raise LowrankError(
@@ -89,6 +90,7 @@ class Arguments(base.HashedModel[Record]):
             self.forget_workspaces()
 
     def find(self, trees: Trees, predicates: Array, beam_size: int) -> Array:
+        """Return the arguments of the predicates in these rows, which must be in order."""
         found = np.zeros((len(predicates), MAX_ARGUMENTS, 2), np.int32)
         with self.workspace() as frame:
             frame["beam"] = min(beam_size, MAX_BEAM)
@@ -96,30 +98,38 @@ class Arguments(base.HashedModel[Record]):
         return found
 
     def learn(self, trees: Trees, predicates: Array, gold: Array, beam_size: int) -> float:
+        """Update the weights on each predicate's `gold` arguments, and return the loss."""
         with self.workspace() as frame, self.training(frame["hasher"]) as learner:
             frame["beam"] = min(beam_size, MAX_BEAM)
             return _learn(frame, learner, trees, predicates, gold)
 
 
 @kernel
-def _open(frame: Record, weights: Array, trees: Trees, predicate: int, sentence: int) -> int:
-    """Weigh a predicate's candidates. Takes the loaded sentence, and returns the new one."""
+def _score_candidates(
+    frame: Record, weights: Array, trees: Trees, predicate: int, sentence: int
+) -> int:
+    """List a predicate's candidate arguments, and put their scores in `margins`.
+
+    `sentence` is the one that the hasher holds, or -1. It returns the predicate's sentence.
+    """
     if predicate >= trees.starts[sentence + 1]:
         while predicate >= trees.starts[sentence + 1]:
             sentence += 1
-        frame.start, end = trees.starts[sentence], trees.starts[sentence + 1]
-        load_words(frame.hasher, trees.attributes, frame.start, end, frame.start, end)
+        frame.start = load_nth(frame.hasher, trees.attributes, trees.starts, sentence)[0]
     frame.predicate = predicate
     pairs.list_candidates(frame, trees)
     for candidate in range(frame.n_candidates):
         pairs.hash_pair(frame, trees.links, candidate)
-        frame.margins[candidate] = weigh(frame.hasher, weights, frame.buckets)
+        frame.margins[candidate] = score_features(frame.hasher, weights, frame.buckets)
     return sentence
 
 
 @kernel
 def _keep_arguments(frame: Record) -> None:
-    """Those with a high enough margin, from left to right. Of too many, the nearest in the tree."""
+    """Keep the candidates with a high enough margin, sorted from left to right.
+
+    If there are too many, those nearest in the tree are kept.
+    """
     frame.n_arguments = 0
     for candidate in range(frame.n_candidates):
         if frame.margins[candidate] > LOWEST_MARGIN and frame.n_arguments < MAX_ARGUMENTS:
@@ -135,7 +145,7 @@ def _keep_arguments(frame: Record) -> None:
 def _find(frame: Record, weights: Array, trees: Trees, predicates: Array, found: Array) -> None:
     sentence = -1
     for number in range(len(predicates)):
-        sentence = _open(frame, weights, trees, predicates[number], sentence)
+        sentence = _score_candidates(frame, weights, trees, predicates[number], sentence)
         _keep_arguments(frame)
         pairs.score_roles(frame, weights, trees)
         for argument in range(frame.n_arguments):
@@ -157,15 +167,18 @@ def _gold_role(frame: Record, gold: Array, number: int, candidate: int) -> int:
 
 @kernel
 def _learn(frame: Record, learner: Learner, trees: Trees, predicates: Array, gold: Array) -> float:
-    sentence, weights, losses = -1, learner.weights, 0.0
+    weights = learner.weights
+    sentence, losses = -1, 0.0
     for number in range(len(predicates)):
-        sentence, loss = _open(frame, weights, trees, predicates[number], sentence), 0.0
+        sentence = _score_candidates(frame, weights, trees, predicates[number], sentence)
+        loss = 0.0
         for candidate in range(frame.n_candidates):
             sign = -1.0 if _gold_role(frame, gold, number, candidate) == NO_ROLE else 1.0
             if sign * frame.margins[candidate] < 1:
                 loss += 1 - sign * frame.margins[candidate]
                 pairs.hash_pair(frame, trees.links, candidate)
                 add_hashes(learner, frame.hasher, frame.buckets, sign)
+            # A gold argument always goes on to the next step.
             frame.margins[candidate] = max(frame.margins[candidate], sign * np.inf)
         step(learner, loss)
         losses += loss + _learn_roles(frame, learner, trees, gold, number)
@@ -178,11 +191,9 @@ def _learn_roles(frame: Record, learner: Learner, trees: Trees, gold: Array, num
     _keep_arguments(frame)
     pairs.score_roles(frame, learner.weights, trees)
     for argument in range(frame.n_arguments):
-        right = frame.roles[1, argument] = _gold_role(
-            frame, gold, number, frame.arguments[argument]
-        )
-        frame.scores[argument, right] -= COST
-    loss = beam.search(frame, learner.weights) - beam.score_right_roles(frame, learner.weights)
+        frame.roles[1, argument] = _gold_role(frame, gold, number, frame.arguments[argument])
+        frame.scores[argument, frame.roles[1, argument]] -= COST
+    loss = beam.search(frame, learner.weights) - beam.score_gold_roles(frame, learner.weights)
     if loss < 1e-3:
         return 0.0
     for argument in range(frame.n_arguments):

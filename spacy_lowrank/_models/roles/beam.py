@@ -1,27 +1,19 @@
-"""A beam over the roles of all of a predicate's arguments, from left to right.
+"""Beam search over the roles of all of a predicate's arguments, from left to right.
 
-A history is the latest role, and above it a bit for each core role that is taken.
+A state's history is one integer: the latest role, and above it a bit for each core role so far.
 """
 
 import numpy as np
 
 from spacy_lowrank._features.hashing import hash_part
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, load, store
 from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._models.parsed import NOBODY
-from spacy_lowrank._models.roles.pairs import (
-    END,
-    HISTORY,
-    MAX_ROLES,
-    NO_ROLE,
-    ROW,
-    set_difference,
-    word_of,
-)
-from spacy_lowrank._scoring.rows import add_rows, learn_rows
+from spacy_lowrank._models.roles import pairs
+from spacy_lowrank._models.roles.pairs import END, HISTORY, MAX_ROLES, NO_ROLE, ROW, word_of
+from spacy_lowrank._scoring.rows import add_rows, clear_row, copy_row, learn_rows
 
-_FEWEST_CHOICES = 4
+_MIN_CHOICES = 4
 
 
 @inline
@@ -33,7 +25,7 @@ def _extended(frame: Record, history: int, role: int) -> int:
 
 @kernel
 def _hash_history(frame: Record, argument: int, history: int) -> None:
-    """After the last argument comes the end, whose score is kept as that of NO_ROLE."""
+    """Hash the history's features. The end follows the last argument, and scores as NO_ROLE."""
     is_end, predicate = argument == frame.n_arguments, word_of(frame, frame.predicate)
     word = 0 if is_end else word_of(frame, frame.candidates[frame.arguments[argument], ROW])
     frame.hasher.n_hashes = 0
@@ -43,19 +35,18 @@ def _hash_history(frame: Record, argument: int, history: int) -> None:
 @kernel
 def _score_after(frame: Record, weights: Array, argument: int, history: int) -> None:
     """Put an argument's scores after this history into the first row of `scratch`."""
-    for role in range(0, frame.by_role.width, LANES):
-        if argument < frame.n_arguments:
-            store(frame.scratch, (0, role), load(frame.scores, (argument, role)))
-        else:
-            store(frame.scratch, (0, role), 0)
+    if argument < frame.n_arguments:
+        copy_row(frame.scores, argument, frame.scratch, 0, frame.by_role.width)
+    else:
+        clear_row(frame.scratch, 0, frame.by_role.width)
     _hash_history(frame, argument, history)
     add_rows(frame.hasher, weights, frame.by_role, frame.scratch, 0)
 
 
 @inline
 def _list_choices(frame: Record, argument: int) -> int:
-    """NO_ROLE, which is always free, and then the roles that are best for the argument alone."""
-    choices, count, most = frame.choices, 1, max(frame.beam, _FEWEST_CHOICES)
+    """List NO_ROLE and the argument's best roles regardless of history; return their number."""
+    choices, count, most = frame.choices, 1, max(frame.beam, _MIN_CHOICES)
     choices[0] = NO_ROLE
     for role in range(1, frame.n_roles):
         place, score = count, frame.scores[argument, role]
@@ -70,7 +61,7 @@ def _list_choices(frame: Record, argument: int) -> int:
 
 @inline
 def _offer(frame: Record, level: int, size: int, score: float, history: int, step: int) -> int:
-    """Keep a state if it is among the best of its level. Returns the level's new size."""
+    """Insert a state into its level's sorted beam, and return the level's new size."""
     place = size
     while place and frame.totals[level, place - 1] < score:
         if place < frame.beam:
@@ -87,7 +78,8 @@ def _offer(frame: Record, level: int, size: int, score: float, history: int, ste
 @kernel
 def search(frame: Record, weights: Array) -> float:
     """Put the best roles into the first row of `roles`, and return their score."""
-    size, frame.totals[0, 0], frame.histories[0, 0] = 1, 0, 0
+    frame.totals[0, 0] = frame.histories[0, 0] = 0
+    size = 1
     for argument in range(frame.n_arguments):
         n_choices, grown = _list_choices(frame, argument), 0
         for state in range(size):
@@ -112,7 +104,7 @@ def search(frame: Record, weights: Array) -> float:
 
 
 @kernel
-def score_right_roles(frame: Record, weights: Array) -> float:
+def score_gold_roles(frame: Record, weights: Array) -> float:
     score, history = 0.0, 0
     for argument in range(frame.n_arguments + 1):
         role = frame.roles[1, argument] if argument < frame.n_arguments else NO_ROLE
@@ -123,18 +115,15 @@ def score_right_roles(frame: Record, weights: Array) -> float:
 
 @kernel
 def learn_histories(frame: Record, learner: Learner) -> None:
-    """Add the gradient of the right roles' histories less that of the best roles'."""
-    best = right = 0
+    """Add the gradient of the gold roles' histories less that of the best roles'."""
+    best = gold = 0
     for argument in range(frame.n_arguments + 1):
         is_end = argument == frame.n_arguments
         best_role = NO_ROLE if is_end else frame.roles[0, argument]
-        right_role = NO_ROLE if is_end else frame.roles[1, argument]
-        if best != right or best_role != right_role:
-            for history, raised, lowered in (
-                (right, right_role, NOBODY),
-                (best, NOBODY, best_role),
-            ):
-                set_difference(frame, raised, lowered)
+        gold_role = NO_ROLE if is_end else frame.roles[1, argument]
+        if best != gold or best_role != gold_role:
+            for history, raised, lowered in ((gold, gold_role, NOBODY), (best, NOBODY, best_role)):
+                pairs.set_difference(frame, raised, lowered)
                 _hash_history(frame, argument, history)
                 learn_rows(frame.hasher, learner, frame.by_role, frame.scratch, 0)
-        best, right = _extended(frame, best, best_role), _extended(frame, right, right_role)
+        best, gold = _extended(frame, best, best_role), _extended(frame, gold, gold_role)

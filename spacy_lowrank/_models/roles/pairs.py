@@ -1,4 +1,4 @@
-"""A predicate's possible arguments: which words they are, their features, and their scores."""
+"""Pairs of a predicate and a candidate argument: listing them, their features and their scores."""
 
 import numpy as np
 
@@ -26,8 +26,8 @@ MAX_ARGUMENTS = 24
 MAX_BEAM = 64
 NO_ROLE = 0
 TENSOR_SHARE = 0.25
-_MOST_STEPS_UP = 4
-_MOST_CHILDREN = 6
+_MAX_STEPS_UP = 4
+_MAX_CHILDREN = 6
 
 _PATH_BITS = 20
 _PATH = (1 << _PATH_BITS) - 1
@@ -55,7 +55,7 @@ ROW, _BY_LABELS_CONTEXT, _BY_TAGS_CONTEXT = range(3)
 FRAME = record_type(
     hasher=HASHER,
     # The model.
-    buckets=np.int64,  # The first weights say whether a word is an argument.
+    buckets=np.int64,  # The first so many weights score whether a word is an argument.
     by_role=TABLE,
     factor_tables=(TABLE, 2),  # For the predicate, and for the argument.
     role_factors=np.int64,  # Where a row of MAX_ROLES weights starts, for each rank.
@@ -68,7 +68,7 @@ FRAME = record_type(
     n_candidates=np.int64,
     candidates=(np.int64, SLOTS, 3),
     n_arguments=np.int64,
-    arguments=(np.int64, MAX_ARGUMENTS),  # Numbers of candidates, from left to right.
+    arguments=(np.int64, MAX_ARGUMENTS),  # Indexes into `candidates`, from left to right.
     margins=(np.float32, SLOTS),
     scores=(np.float32, MAX_ARGUMENTS, MAX_ROLES),
     factors=(np.float32, MAX_ARGUMENTS + 1, MAX_RANK),  # The last are the predicate's.
@@ -77,8 +77,9 @@ FRAME = record_type(
     choices=(np.int64, MAX_BEAM + 1),
     totals=(np.float32, MAX_ARGUMENTS + 1, MAX_BEAM),
     histories=(np.int64, MAX_ARGUMENTS + 1, MAX_BEAM),
-    steps=(np.int64, MAX_ARGUMENTS + 1, MAX_BEAM),  # The state before, and the role.
-    roles=(np.int64, 2, MAX_ARGUMENTS),  # The best ones, and the right ones.
+    # Back-pointers: the previous state, and the role.
+    steps=(np.int64, MAX_ARGUMENTS + 1, MAX_BEAM),
+    roles=(np.int64, 2, MAX_ARGUMENTS),  # The predicted roles, and the gold ones.
 )
 
 
@@ -94,10 +95,11 @@ def _add_candidate(frame: Record, row: int, family: int, path: int, tag_path: in
 
 @kernel
 def list_candidates(frame: Record, trees: Trees) -> None:
-    """The predicate and the words above it, their children, and the nearer grandchildren."""
+    """List the predicate and its ancestors, their children, and the lowest two's grandchildren."""
     words, links = trees.attributes, trees.links
-    top, below, path, tags, frame.n_candidates = frame.predicate, NOBODY, 0, 0, 0
-    for up in range(_MOST_STEPS_UP + 1):
+    top, below = frame.predicate, NOBODY
+    path = tags = frame.n_candidates = 0
+    for up in range(_MAX_STEPS_UP + 1):
         tags = mixed(tags, words[top, POS])
         _add_candidate(frame, top, up << 2, path, tags)
         child = links[top, FIRST_CHILD]
@@ -118,7 +120,7 @@ def list_candidates(frame: Record, trees: Trees) -> None:
 
 @inline
 def word_of(frame: Record, row: int) -> int:
-    """Its number in the hasher."""
+    """Return a row's word number in the hasher. NOBODY becomes the root."""
     return max(row - frame.start + 1, 0)
 
 
@@ -131,16 +133,14 @@ def _words_of_pair(frame: Record, links: Array, row: int) -> tuple[int, int, int
 @kernel
 def hash_pair(frame: Record, links: Array, candidate: int) -> None:
     hasher, row = frame.hasher, frame.candidates[candidate, ROW]
-    words, context = (
-        _words_of_pair(frame, links, row),
-        frame.candidates[candidate, _BY_LABELS_CONTEXT],
-    )
+    words = _words_of_pair(frame, links, row)
+    context = frame.candidates[candidate, _BY_LABELS_CONTEXT]
     hasher.n_hashes = 0
     hash_part(hasher, _BY_LABELS, words, context, 1.0)
     hash_part(hasher, _BY_TAGS, words, frame.candidates[candidate, _BY_TAGS_CONTEXT], 1.0)
     for kind, head in ((_OF_PREDICATE, frame.predicate), (_OF_ARGUMENT, row)):
         child, children = links[head, FIRST_CHILD], 0
-        while child != NOBODY and children < _MOST_CHILDREN:
+        while child != NOBODY and children < _MAX_CHILDREN:
             sided = context | (child < head) << _PATH_BITS + 9
             hash_part(hasher, kind, (words[0], words[1], word_of(frame, child), 0), sided, 1.0)
             child, children = links[child, NEXT_SIBLING], children + 1
@@ -148,7 +148,10 @@ def hash_pair(frame: Record, links: Array, candidate: int) -> None:
 
 @kernel
 def _hash_factors(frame: Record, links: Array, argument: int) -> tuple[int, int]:
-    """Of an argument, or for MAX_ARGUMENTS of the predicate. Returns its table and its row."""
+    """Hash the features for an argument's factors, or with MAX_ARGUMENTS for the predicate's.
+
+    Return the number of its table, and a row of the batch for its dense features.
+    """
     is_argument = np.int64(argument < MAX_ARGUMENTS)
     candidate = frame.arguments[argument] if is_argument else 0
     row, context = frame.candidates[candidate, ROW], frame.candidates[candidate, _BY_LABELS_CONTEXT]
@@ -159,7 +162,7 @@ def _hash_factors(frame: Record, links: Array, argument: int) -> tuple[int, int]
 
 @kernel
 def _embed(frame: Record, weights: Array, trees: Trees, argument: int) -> None:
-    """Factors count from one, so that rows of zeros can learn and unseen words do no harm."""
+    """Compute a word's factors, as 1 plus its rows. So zero rows can learn, and do no harm."""
     number, row = _hash_factors(frame, trees.links, argument)
     table = frame.factor_tables[number]
     start_rows(weights, table, trees.vectors, row, frame.factors, argument)
@@ -170,7 +173,7 @@ def _embed(frame: Record, weights: Array, trees: Trees, argument: int) -> None:
 
 @kernel
 def score_roles(frame: Record, weights: Array, trees: Trees) -> None:
-    """By argument and role: sparse features, plus `Σᵢ predicate[i] · argument[i] · role[i]`."""
+    """Score the roles: sparse features plus `Σᵢ predicate[i] · argument[i] · role[i]`."""
     factors, ranks = frame.factors, frame.factor_tables[0].width
     if ranks and frame.n_arguments:
         _embed(frame, weights, trees, MAX_ARGUMENTS)
@@ -189,14 +192,14 @@ def score_roles(frame: Record, weights: Array, trees: Trees) -> None:
 
 @inline
 def set_difference(frame: Record, right: int, wrong: int) -> None:
-    """Make the first row of `scratch` the gradient by the roles' scores. Either may be NOBODY."""
+    """Set `scratch[0]` to 1 for the role `right` and -1 for `wrong`. Either may be NOBODY."""
     for role in range(frame.by_role.width):
         frame.scratch[0, role] = np.int64(role == right) - np.int64(role == wrong)
 
 
 @kernel
 def learn_role(frame: Record, learner: Learner, trees: Trees, argument: int) -> None:
-    """Add the gradient of an argument's right role less that of its best one."""
+    """Add the gradient of an argument's gold role less that of its predicted one."""
     wrong, right = frame.roles[0, argument], frame.roles[1, argument]
     set_difference(frame, right, wrong)
     hash_pair(frame, trees.links, frame.arguments[argument])
@@ -207,10 +210,8 @@ def learn_role(frame: Record, learner: Learner, trees: Trees, argument: int) -> 
         by_product = floats(0)
         for role in range(0, frame.by_role.width, LANES):
             if role == right - right % LANES or role == wrong - wrong % LANES:
-                place, signs = (
-                    frame.role_factors + rank * MAX_ROLES + role,
-                    load(frame.scratch, (0, role)),
-                )
+                place = frame.role_factors + rank * MAX_ROLES + role
+                signs = load(frame.scratch, (0, role))
                 by_product += load(learner.weights, place) * signs
                 add_block(learner, place, signs * product)
         frame.scratch[1, rank] = total(by_product) * TENSOR_SHARE

@@ -1,4 +1,4 @@
-"""The first two steps: which words are predicates, and which roleset each one has."""
+"""Predicate identification and sense disambiguation, the first two steps of role labeling."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -7,26 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from spacy_lowrank._features.attributes import FORM, LEMMA, hash_text
-from spacy_lowrank._features.hashing import HASHER, hash_part, load_words, weigh
+from spacy_lowrank._features.hashing import HASHER, hash_part, load_nth, score_features
 from spacy_lowrank._features.templates import Kind, fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
+from spacy_lowrank._kernels.jit import Array, Record, kernel, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._models import base
-from spacy_lowrank._models.parsed import (
-    COLUMNS,
-    FIRST_CHILD,
-    HEAD,
-    NEXT_SIBLING,
-    NOBODY,
-    TREE_ATTRIBUTES,
-    Trees,
-)
+from spacy_lowrank._models import base, parsed
+from spacy_lowrank._models.parsed import FIRST_CHILD, HEAD, NEXT_SIBLING, NOBODY, Trees
 from spacy_lowrank._models.roles.templates import PREDICATE_TEMPLATES
 
 NEW_LEMMA, _NO_PREDICATE, _UNKNOWN = -1, -2, -3  # In place of a roleset's number.
-_MOST_CHILDREN = 8
-_NUMBER_BITS = 10  # Of a roleset's context, these tell the part after the dot, such as 01 or LV.
+_MAX_CHILDREN = 8
+_NUMBER_BITS = 10  # These bits of a roleset's context hash its part after the dot, as 01 or LV.
 _FIELDS = {"number": (1 << _NUMBER_BITS) - 1, "roleset": 0xFFFFFFFF}
 KINDS = {
     "word": Kind("ph", {}),
@@ -64,13 +56,13 @@ class Predicates(base.HashedModel[Record]):
     @classmethod
     def create(cls, sources: Collection[str], seed: int, words: int) -> "Predicates":
         """Make an untrained model that reads `sources`, for `words` words of training data."""
-        templates = fit_templates(PREDICATE_TEMPLATES, sources, TREE_ATTRIBUTES)
+        templates = fit_templates(PREDICATE_TEMPLATES, sources, parsed.TREE_ATTRIBUTES)
         bits, has_lemmas = 19 + base.extra_bits(words), "lemma" in sources
         return cls(PredicatesSpec(templates=templates, has_lemmas=has_lemmas, bits=bits, seed=seed))
 
     def lay_out(self) -> tuple[Record, int]:
         hasher = new_record(HASHER)
-        load_templates(hasher, KINDS, self.spec.templates, COLUMNS)
+        load_templates(hasher, KINDS, self.spec.templates, parsed.COLUMNS)
         return hasher, 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
@@ -81,8 +73,9 @@ class Predicates(base.HashedModel[Record]):
         self._set_lexicon(np.unique(base.checked(arrays, "lexicon", np.uint64, -1)))
 
     def _set_lexicon(self, entries: Array) -> None:
-        """An entry has the lemma in its upper half, and the roleset's number in the lower."""
-        self._entries, self._numbers = entries, {name: n for n, name in enumerate(self.rolesets)}
+        """An entry has a lemma's hash in its upper 32 bits, and a roleset's number in the lower."""
+        self._entries = entries
+        self._numbers = {name: number for number, name in enumerate(self.rolesets)}
         # The last one is for NEW_LEMMA.
         self.hashes = np.array([*map(_context, self.rolesets), 1], np.int64)
         rolesets = entries.astype(np.uint32).astype(np.int64)
@@ -90,7 +83,7 @@ class Predicates(base.HashedModel[Record]):
         self._lexicon = SenseLexicon(lemmas, rolesets, self.hashes[:-1][rolesets])
 
     def observe(self, trees: Trees, rows: Array, rolesets: Sequence[str]) -> Array:
-        """Note the rolesets of these words' lemmas, and return their numbers."""
+        """Add the rolesets of the predicates in `rows` to the lexicon, and return their numbers."""
         for name in rolesets:
             if self._numbers.setdefault(name, len(self.rolesets)) == len(self.rolesets):
                 self.rolesets.append(name)
@@ -101,31 +94,33 @@ class Predicates(base.HashedModel[Record]):
         return numbers.astype(np.int64)
 
     def find(self, trees: Trees) -> Array:
-        """The rows of the predicates."""
+        """Return the rows of the words that are predicates."""
         is_predicate = np.zeros(len(trees.links), bool)
         with self.workspace() as hasher:
             _find(hasher, self.parameters.averaged, trees, is_predicate)
         return is_predicate.nonzero()[0]
 
     def _choices(self, trees: Trees, rows: Array) -> Array:
-        """For each word, where its entries in the lexicon start and end, if it is among `rows`."""
-        choices, lemmas = (
-            np.zeros((len(trees.links), 2), np.int64),
-            trees.attributes[rows, self._key],
-        )
+        """Return each word's range of entries in the lexicon, which is empty outside `rows`."""
+        choices = np.zeros((len(trees.links), 2), np.int64)
+        lemmas = trees.attributes[rows, self._key]
         choices[rows, 0] = self._lexicon.lemmas.searchsorted(lemmas)
         choices[rows, 1] = self._lexicon.lemmas.searchsorted(lemmas, "right")
         return choices
 
     def choose_senses(self, trees: Trees, rows: Array) -> Array:
-        """The number of each predicate's roleset, or NEW_LEMMA."""
+        """Return the number of the roleset of each predicate in `rows`, or NEW_LEMMA."""
         choices, senses = self._choices(trees, rows), np.full(len(trees.links), NEW_LEMMA)
         with self.workspace() as hasher:
             _choose(hasher, self.parameters.averaged, self._lexicon, trees, choices, senses)
         return senses[rows]
 
     def learn(self, trees: Trees, rows: Array, rolesets: Array, is_known: Array) -> float:
-        """From observed predicates. Of the other words, those that are known are none."""
+        """Update the weights after `observe`, and return the loss.
+
+        The words in `rows` are predicates with these `rolesets`. Any other word that `is_known` is
+        no predicate, and the rest are skipped.
+        """
         choices, senses = self._choices(trees, rows), np.where(is_known, _NO_PREDICATE, _UNKNOWN)
         senses[rows] = rolesets
         with self.workspace() as hasher, self.training(hasher) as learner:
@@ -141,28 +136,21 @@ def _context(roleset: str) -> int:
 def _score(
     hasher: Record, weights: Array, links: Array, start: int, row: int, kind: int, context: int
 ) -> float:
-    """The hashes stay in the hasher, to learn from."""
+    """Return the score of a word and its children. The hasher keeps their features."""
     word, head = row - start + 1, max(links[row, HEAD] - start + 1, 0)
     hasher.n_hashes = 0
     hash_part(hasher, kind, (word, head, word, word), context, 1.0)
     child, children = links[row, FIRST_CHILD], 0
-    while child != NOBODY and children < _MOST_CHILDREN:
+    while child != NOBODY and children < _MAX_CHILDREN:
         hash_part(hasher, kind + 1, (word, head, child - start + 1, word), context, 1.0)
         child, children = links[child, NEXT_SIBLING], children + 1
-    return weigh(hasher, weights, len(weights))
-
-
-@inline
-def _load(hasher: Record, trees: Trees, sentence: int) -> tuple[int, int]:
-    start, end = trees.starts[sentence], trees.starts[sentence + 1]
-    load_words(hasher, trees.attributes, start, end, start, end)
-    return start, end
+    return score_features(hasher, weights, len(weights))
 
 
 @kernel
 def _find(hasher: Record, weights: Array, trees: Trees, is_predicate: Array) -> None:
     for sentence in range(len(trees.starts) - 1):
-        start, end = _load(hasher, trees, sentence)
+        start, end = load_nth(hasher, trees.attributes, trees.starts, sentence)
         for row in range(start, end):
             is_predicate[row] = _score(hasher, weights, trees.links, start, row, _WORD, 0) > 0
 
@@ -177,7 +165,7 @@ def _choose(
     senses: Array,
 ) -> None:
     for sentence in range(len(trees.starts) - 1):
-        start, end = _load(hasher, trees, sentence)
+        start, end = load_nth(hasher, trees.attributes, trees.starts, sentence)
         for row in range(start, end):
             best = -np.inf
             for entry in range(choices[row, 0], choices[row, 1]):
@@ -198,7 +186,7 @@ def _learn(
 ) -> float:
     weights, links, losses = learner.weights, trees.links, 0.0
     for sentence in range(len(trees.starts) - 1):
-        start, end = _load(hasher, trees, sentence)
+        start, end = load_nth(hasher, trees.attributes, trees.starts, sentence)
         for row in range(start, end):
             if senses[row] == _UNKNOWN:
                 continue
@@ -208,7 +196,8 @@ def _learn(
                 add_hashes(learner, hasher, len(weights), sign)
                 step(learner, loss)
                 losses += loss
-            right, wrong, right_score, wrong_score = 0, 0, np.inf, -np.inf
+            right, right_score = 0, np.inf
+            wrong, wrong_score = 0, -np.inf
             for entry in range(choices[row, 0], choices[row, 1]):
                 context = lexicon.contexts[entry]
                 score = _score(hasher, weights, links, start, row, _SENSE, context)

@@ -1,28 +1,18 @@
 """The sentence splitter's kernels."""
 
-import math
-
 import numpy as np
 
-from spacy_lowrank._features.attributes import (
-    AUX,
-    COLUMN,
-    FORM,
-    IS_PUNCT,
-    POS,
-    UNKNOWN,
-    VERB,
-    Sentences,
-    hash_text,
-)
+from spacy_lowrank._features import attributes as columns
+from spacy_lowrank._features.attributes import FORM, IS_PUNCT, POS, UNKNOWN, Sentences, hash_text
 from spacy_lowrank._features.hashing import MAX_WORDS, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
-from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._scoring.rows import weigh_word
+from spacy_lowrank._learning.passive_aggressive import Learner, logistic_step, tick
+from spacy_lowrank._scoring.rows import score_word
 
-# What the sentence so far has: its length in bins, its verbs, its first word's kind and an open
-# bracket or quote. And whether a verb comes before the next punctuation.
+# The context describes the sentence so far: its binned length, its verbs, its first word's tag and
+# shape, and whether a bracket or quote is open. `verb_ahead` is for a verb before the next
+# punctuation.
 _FIELDS = {
     "length": 7,
     "verbs": 3 << 3,
@@ -30,26 +20,28 @@ _FIELDS = {
     "is_open": 1 << 13,
     "verb_ahead": 1 << 14,
 }
-_CUE = 15  # From this bit on, what `layout.py` says of the gap.
+_CUE = 15  # The gap's cue from `layout.py` starts at this bit.
 KINDS = {
     "boundary": Kind("w", _FIELDS),
     "cued": Kind("w", {**_FIELDS, "cue": 7 << _CUE, "line": 7 << _CUE + 3}),
 }
 _BOUNDARY, _CUED = range(len(KINDS))
 _OPENING, _CLOSING, _QUOTE = map(hash_text, '()"')
-_SHAPE = COLUMN["shape"]
+_SHAPE = columns.COLUMN["shape"]
 _REACH = 40
-_LEAST_LOSS = 0.002
 
 
 @inline
 def _is_verb(pos: int) -> bool:
-    return (pos == VERB) | (pos == AUX)
+    return (pos == columns.VERB) | (pos == columns.AUX)
 
 
 @inline
 def _context(attributes: Array, starts: Array, row: int, run: tuple[int, int]) -> int:
-    """`starts` is decided before `row`, which is not the first of its run."""
+    """Return the context of the gap before `row`, which is not the first of its run.
+
+    `starts` must be decided for all earlier rows.
+    """
     length = verbs = brackets = quotes = 0
     while length < min(_REACH, row - run[0]) and (length == 0 or starts[row - length] != 1):
         length += 1
@@ -68,10 +60,13 @@ def _context(attributes: Array, starts: Array, row: int, run: tuple[int, int]) -
 
 
 @kernel
-def _odds(hasher: Record, weights: Array, word: int, context: int, cue: int) -> float:
-    """A cue adds to what the words say. The hasher keeps the hashes of the last of the two."""
-    odds = weigh_word(hasher, weights, _BOUNDARY, word, context)
-    return odds + weigh_word(hasher, weights, _CUED, word, context | cue << _CUE) if cue else odds
+def _log_odds(hasher: Record, weights: Array, word: int, context: int, cue: int) -> float:
+    """Return the log-odds that a word starts a sentence: those of the words, plus a cue's.
+
+    The hasher keeps the cue's features if there is one, so that only those are then trained.
+    """
+    odds = score_word(hasher, weights, _BOUNDARY, word, context)
+    return odds + score_word(hasher, weights, _CUED, word, context | cue << _CUE) if cue else odds
 
 
 @kernel
@@ -86,14 +81,16 @@ def find_starts(
             for row in range(max(start, first + 1), end):
                 if starts[row] == UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    starts[row] = _odds(hasher, weights, row - start + 1, context, cues[row]) > 0
+                    starts[row] = (
+                        _log_odds(hasher, weights, row - start + 1, context, cues[row]) > 0
+                    )
 
 
 @kernel
 def learn_starts(
     hasher: Record, learner: Learner, runs: Sentences, order: Array, starts: Array, cues: Array
 ) -> None:
-    """A gap whose cue is UNKNOWN is passed over."""
+    """Train on the runs in `order`. A gap whose start or cue is UNKNOWN is skipped."""
     for run in order:
         first, last = runs.starts[run], runs.starts[run + 1]
         for start in range(first, last, MAX_WORDS):
@@ -102,9 +99,6 @@ def learn_starts(
             for row in range(max(start, first + 1), end):
                 if starts[row] != UNKNOWN and cues[row] != UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    odds = _odds(hasher, learner.weights, row - start + 1, context, cues[row])
-                    derivative = starts[row] - 1 / (1 + math.exp(-odds))
-                    if abs(derivative) > _LEAST_LOSS:
-                        add_hashes(learner, hasher, len(learner.weights), derivative)
-                        step(learner, -math.log(1.0001 - abs(derivative)))
+                    odds = _log_odds(hasher, learner.weights, row - start + 1, context, cues[row])
+                    logistic_step(learner, hasher, odds, starts[row])
             tick(learner.state)

@@ -1,4 +1,7 @@
-"""What line breaks say about sentences. A treebank has none, so training lays its text out."""
+"""Cues for sentence starts from the layout of a text: line breaks, and abbreviations.
+
+Treebanks have no line breaks, so training lays their sentences out at random.
+"""
 
 from typing import NamedTuple
 
@@ -16,8 +19,9 @@ from spacy_lowrank._features.attributes import (
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.pieces import first_rows
 
-# A gap's cue is 0, or its kind in three bits and the length of the line before it in three more.
-FULL_LINE, ABBREVIATION = 1, 5  # Between them lie ever shorter lines.
+# A gap's cue is 0 for none. Otherwise its low three bits are its kind, and the next three the
+# binned length of the line before it.
+FULL_LINE, ABBREVIATION = 1, 5  # Kinds 2 to 4 are line breaks after ever shorter lines.
 _FILL_BINS = np.array([0.4, 0.7])
 _LENGTH_BINS = np.array([15, 25, 40, 60, 85, 130])
 _LENGTH, _LAST_LETTER, _SHAPE = COLUMN["length"], COLUMN["suffix1"], COLUMN["shape"]
@@ -28,7 +32,7 @@ _CAPITALIZED = [hash_text(shape) for shape in ("X", "Xx", "Xxx", "XX", "d", "dd"
 
 
 class Page(NamedTuple):
-    """Words to learn from."""
+    """Text to train the splitter on."""
 
     runs: Sentences
     starts: Array
@@ -40,7 +44,10 @@ def _is_abbreviation(attributes: Array) -> Array:
 
 
 def layout_cues(runs: Sentences, starts_line: Array | None) -> Array:
-    """For the gap before each word. A line is full if the next word would not have fitted."""
+    """Return the cue for the gap before each word, given which words start a line.
+
+    A line counts as full if the next word would not have fitted on it.
+    """
     attributes, cues = runs.attributes, np.zeros(len(runs.attributes), np.int8)
     cues[1:] = ABBREVIATION * _is_abbreviation(attributes[:-1])
     if starts_line is not None and starts_line.any():
@@ -59,18 +66,18 @@ def layout_cues(runs: Sentences, starts_line: Array | None) -> Array:
 
 
 def random_layout(sentences: Sentences, starts: Array, random: np.random.Generator) -> Page:
-    """As mail, lists and PDFs have it: wrapped, a sentence a line, or with headings.
+    """Lay sentences out as e-mails, lists and PDFs do: wrapped, one to a line, or with headings.
 
-    `starts` is as for the splitter. Some sentences lose their period, and some end in an
-    abbreviation instead.
+    Some sentences lose their period, and some get an abbreviation as their last word instead.
+    `starts` is as for the splitter.
     """
     attributes, ends = sentences.attributes.copy(), sentences.starts[1:] - 1
-    lengths, chances = np.diff(sentences.starts), random.random(len(ends))
-    has_stop = (attributes[ends, _LAST_LETTER] == _PERIOD) & (attributes[ends, IS_PUNCT] > 0)
-    has_stop &= lengths > 1
-    is_heading = has_stop & (lengths <= _LONGEST_HEADING) & (chances < 0.3)
+    lengths, draws = np.diff(sentences.starts), random.random(len(ends))
+    has_period = (attributes[ends, _LAST_LETTER] == _PERIOD) & (attributes[ends, IS_PUNCT] > 0)
+    has_period &= lengths > 1
+    is_heading = has_period & (lengths <= _LONGEST_HEADING) & (draws < 0.3)
     last_words = _last_abbreviations(attributes)
-    is_clipped = has_stop & (lengths > 3) & (1 - chances < min(len(last_words) / len(ends), 0.1))
+    is_clipped = has_period & (lengths > 3) & (1 - draws < min(len(last_words) / len(ends), 0.1))
     attributes[ends[is_clipped] - 1] = attributes[random.choice(last_words, is_clipped.sum())]
     is_kept = np.ones(len(attributes), bool)
     is_kept[dropped := ends[is_heading | is_clipped]] = False
@@ -87,9 +94,8 @@ def random_layout(sentences: Sentences, starts: Array, random: np.random.Generat
     raggedness = random.choice([0, 0.15, 0.5], len(ends), p=[0.45, 0.35, 0.2])[run]
     shrinking = raggedness.repeat(lengths) * random.random(len(attributes))
     limits = (pages.repeat(lengths) * (1 - shrinking))[is_kept]
-    is_first = (first_rows(sentences.starts) == np.arange(len(attributes))) & opens_run.repeat(
-        lengths
-    )
+    is_first = first_rows(sentences.starts) == np.arange(len(attributes))
+    is_first &= opens_run.repeat(lengths)
     attributes, starts_line = attributes[is_kept], starts_line[is_kept]
     _wrap(attributes, limits, starts_line)
     runs = np.append(is_first[is_kept], True).nonzero()[0]
@@ -100,16 +106,17 @@ def random_layout(sentences: Sentences, starts: Array, random: np.random.Generat
 
 
 def _last_abbreviations(attributes: Array) -> Array:
-    """The rows of those that no name or number follows, as one follows a title."""
+    """Return the rows of the abbreviations that could end a sentence, which titles can't."""
     rows = _is_abbreviation(attributes[:-1]).nonzero()[0]
     is_nominal = np.isin(attributes[rows, POS], _NOMINAL_TAGS)
     return rows[is_nominal & ~np.isin(attributes[rows + 1, _SHAPE], _CAPITALIZED)]
 
 
 def _wrap(attributes: Array, limits: Array, starts_line: Array) -> None:
-    """A line gets the limit of its first word."""
+    """Add line breaks to `starts_line`. A line's width is its first word's value in `limits`."""
     gaps = attributes[:, GAP].tolist()
-    is_spaced, column, limit = sum(gaps) > 0.3 * len(gaps), 0, limits[0]
+    is_spaced = sum(gaps) > 0.3 * len(gaps)
+    column, limit = 0, limits[0]
     for row, length in enumerate(attributes[:, _LENGTH].tolist()):
         if column + length > limit and (gaps[row - 1] or not is_spaced):
             starts_line[row] = True

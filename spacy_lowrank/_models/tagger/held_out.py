@@ -1,4 +1,7 @@
-"""The tags that each training sentence would get from a tagger that had not seen it."""
+"""Held-out tags: those that a training sentence would get from a tagger that had not seen it.
+
+Later components train on these, so that they meet the tagger's real rate of errors.
+"""
 
 from functools import cached_property
 
@@ -10,21 +13,22 @@ from spacy_lowrank._learning.parameters import Parameters
 from spacy_lowrank._models.tagger.kernels import Guesses
 from spacy_lowrank._models.tagger.model import Tagger
 
-_MOST_WORDS = 20_000_000  # An endless stream must not fill the memory.
+_MAX_WORDS = 20_000_000  # An endless stream must not fill the memory.
 _CASED = COLUMN["cased"]
 
 
 class HeldOutTags:
-    """The first sentences are jackknifed. A later one is tagged before the tagger learns it.
+    """Trains a tagger, and keeps held-out tags for its training sentences.
 
-    Silver data is too large to remember, and comes again in each epoch. So each half of it is
-    tagged by a copy of the weights that learns only from the other half.
+    The sentences of `start` are jackknifed. A later sentence is tagged before the tagger learns it.
+    Silver data is too large to store, and comes again in each epoch. So each half of it is tagged
+    by a copy of the weights that is trained only on the other half.
     """
 
     def __init__(self, tagger: Tagger) -> None:
         self.tagger = tagger
         self._rows: dict[int, Array] = {}  # A sentence's guesses and lexicon entries, as uint32.
-        self._latest: dict[int, Array] = {}  # The same for a batch that may not have been kept.
+        self._latest: dict[int, Array] = {}  # The same for the last batch, which `_rows` may lack.
         self._words = 0
 
     def start(self, sentences: Sentences, gold: Array) -> None:
@@ -39,7 +43,9 @@ class HeldOutTags:
         return halves
 
     def learn(self, sentences: Sentences, gold: Array, is_silver: bool) -> float:
-        """Teach the tagger, with the held-out guesses as the tags around each word."""
+        """Train the tagger, with the held-out guesses as the tags around each word; return the
+        loss.
+        """
         tags = np.vstack([gold, self.guess(sentences, is_silver).tags])
         for fold, half in enumerate(self._halves if is_silver else ()):
             self.tagger.learn(half, sentences, tags, np.flatnonzero(sentences.folds(2) != fold))
@@ -47,7 +53,7 @@ class HeldOutTags:
         return self.tagger.learn(self.tagger.parameters, sentences, tags, order)
 
     def guess(self, sentences: Sentences, is_silver: bool) -> Guesses:
-        """The held-out guesses. Also gives the words their held-out lexicon entries."""
+        """Return the held-out guesses, and give the words their held-out lexicon entries."""
         keys, known = sentences.fingerprints(_CASED), dict(self._latest)
         known |= {key: self._rows[key] for key in keys if key in self._rows}
         if (is_new := np.array([key not in known for key in keys])).any():
@@ -58,7 +64,7 @@ class HeldOutTags:
                 self.tagger.look_up(unseen)
                 known |= _by_sentence(unseen, self.tagger.tag(unseen, None, parameters.latest))
             self._latest = {key: known[key] for key in keys}
-            if not is_silver and self._words < _MOST_WORDS:
+            if not is_silver and self._words < _MAX_WORDS:
                 self._rows |= self._latest
                 self._words += len(sentences.attributes)
         rows = np.concatenate([np.zeros((0, 6), np.uint32), *(known[key] for key in keys)])

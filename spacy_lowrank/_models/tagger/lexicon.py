@@ -1,28 +1,31 @@
 """The tags that each form had in training, by the form's hash. It holds no text."""
 
+from collections import Counter
+
 import numpy as np
 
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL
 from spacy_lowrank._features.lexicon import Lexicon, look_up
 from spacy_lowrank._kernels.jit import Array, kernel
 
-_LEAST_SHARE = 0.05  # A rarer coarse tag is left out of a form's set.
+_MIN_SHARE = 0.05  # A rarer coarse tag is left out of a form's set.
 
 
 def _describe(counts: dict[int, int], groups: list[int]) -> tuple[int, int]:
-    """A form's set of coarse tags as bits, and its commonest full tag plus 1; zeros if unseen."""
-    by_group: dict[int, int] = {}
+    """Return a form's coarse tags as bits, and its commonest full tag plus 1; zeros if unseen."""
+    by_group = Counter[int]()
     for tag, count in counts.items():
-        by_group[groups[tag] % 32] = by_group.get(groups[tag] % 32, 0) + count
-    least = _LEAST_SHARE * sum(by_group.values())
+        by_group[groups[tag] % 32] += count
+    least = _MIN_SHARE * sum(by_group.values())
     known = sum(1 << group for group, count in by_group.items() if count > least)
     return known, max(counts, key=counts.__getitem__) + 1 if known else 0
 
 
 def build_lexicon(forms: Array, tags: Array, groups: Array) -> tuple[Array, Array]:
-    """The lexicon, as rows of sorted forms, `known` and `usual`, and the entry of each word.
+    """Return the lexicon, and the leave-one-out entry of each training word.
 
-    A word's entry leaves that word out of the counts, so training meets unseen words too.
+    The lexicon has three rows: the sorted forms, and their attributes `known` and `usual`. A word's
+    own entry leaves that word out of the counts, so that training meets unseen words too.
     """
     keys = forms.astype(np.int64) << 16 | (tags - UNKNOWN)
     pairs, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
@@ -42,7 +45,7 @@ def build_lexicon(forms: Array, tags: Array, groups: Array) -> tuple[Array, Arra
 
 
 def index_of(lexicon: Array) -> Array:
-    """A table from each form to its column, plus 1."""
+    """Return a hash table from each form to its column in the lexicon, plus 1."""
     index = Lexicon()
     index.add(lexicon[0], np.arange(lexicon.shape[1]) + 1)
     return index.table

@@ -1,4 +1,8 @@
-"""Columns that only some sentences have. Elsewhere `_` means "not known", and teaches nothing."""
+"""Partial annotation, where only some sentences have UPOS, XPOS or FEATS.
+
+In the other sentences, `_` in that column means "not known", and must not be learned as "empty". In
+all functions, `which` has each word's index into `tags`.
+"""
 
 from collections.abc import Sequence
 
@@ -13,12 +17,12 @@ _NEARLY_ALL = 0.9
 
 
 def _kind(tag: FullTag, column: int) -> str:
-    """The cell that tells whether a word should have this column."""
+    """Return the coarser tag that predicts whether a word has a value in this column."""
     return ("", tag[0], tag[0] or tag[1])[column]
 
 
 def expected_columns(tags: Sequence[FullTag], which: Array, starts: Array) -> list[list[str]]:
-    """For each column, the kinds of word that have it whenever their sentence has it at all."""
+    """Return, by column, the kinds of word that nearly always fill it if their sentence does."""
     expected = []
     for column in _COLUMNS:
         has = np.array([bool(tag[column]) for tag in tags], bool)[which]
@@ -34,7 +38,7 @@ def expected_columns(tags: Sequence[FullTag], which: Array, starts: Array) -> li
 def missing_columns(
     tags: Sequence[FullTag], which: Array, starts: Array, expected: Sequence[Sequence[str]]
 ) -> Array:
-    """For each word, a bit for each column that its sentence should have, and has nowhere."""
+    """Return, by word, a bit for each column that its sentence should fill but leaves empty."""
     missing = np.zeros(len(which), np.int32)
     for column, kinds in zip(_COLUMNS, expected, strict=True):
         has = np.array([bool(tag[column]) for tag in tags], bool)[which]
@@ -45,7 +49,7 @@ def missing_columns(
 
 
 def complete(tag: FullTag, missing: int, known: Sequence[FullTag]) -> FullTag:
-    """Fill the missing cells from the first known tag that agrees best with the others."""
+    """Fill a tag's `missing` columns from the first known tag that agrees best with the others."""
     given = [column for column in _COLUMNS if not missing >> column & 1]
     nearest = max(known, key=lambda other: [other[c] == tag[c] for c in given], default=tag)
     if not (given and any(tag)) or nearest[given[0]] != tag[given[0]]:

@@ -1,6 +1,7 @@
-"""Full tags, their groups, and the units that they are scored by.
+"""Full tags, their groups, and the units that score them.
 
-A tag's units are saved with it, by name. The first is its group's.
+A unit is something that tags share weights for, such as a coarse tag or `Number=Sing`. A tag's
+units are saved with it by name, and the first is its group's.
 """
 
 import re
@@ -14,23 +15,23 @@ from spacy_lowrank._models.tagger.kernels import MAX_UNITS, Tagset
 
 FullTag = tuple[str, str, str]  # UPOS, XPOS and FEATS; empty where the treebank has none.
 
-_MOST_FINE_UNITS = 64  # Where features say the same, a unit for each rare fine tag only costs time.
-_MOST_GROUPS = 32
-_SHARED_UNITS = 96  # Once the others have run out, each further name gets two of these.
+_MAX_FINE_UNITS = 64  # Further fine tags get no unit if they have FEATS, which say the same.
+_MAX_GROUPS = 32
+_SHARED_UNITS = 96  # When the units run out, each further name is hashed to two of these.
 _SEPARATORS = re.compile(r"[\W_]+")
 
 
 def group_length(tags: Sequence[FullTag]) -> int:
-    """How much of a fine tag names its group, where there is no coarse tag. 0 stands for all."""
+    """Return how many letters of XPOS name a group where there is no UPOS, or 0 for all of them."""
     fine_tags = {fine for coarse, fine, _ in tags if not coarse}
-    if len(fine_tags) <= _MOST_FINE_UNITS:
+    if len(fine_tags) <= _MAX_FINE_UNITS:
         return 0
     lengths = range(1, max(map(len, fine_tags)))
-    return max((n for n in lengths if len({f[:n] for f in fine_tags}) <= _MOST_GROUPS), default=1)
+    return max((n for n in lengths if len({f[:n] for f in fine_tags}) <= _MAX_GROUPS), default=1)
 
 
 def _parts(fine: str) -> list[str]:
-    """Large tag sets are composed: of fields, as `N.Sg.Nom`, or by position, as `NNFS1----`."""
+    """Split a fine tag into units, by its fields (`N.Sg.Nom`) or by position (`NNFS1--`)."""
     fields = [field for field in _SEPARATORS.split(fine) if field]
     if len(fields) > 1 and "--" not in fine:
         return [f"part {field}" for field in fields]
@@ -38,10 +39,11 @@ def _parts(fine: str) -> list[str]:
 
 
 class UnitNames:
-    """Names the units of new tags, so that no two tags have the same ones."""
+    """Names the units of new tags, so that no two tags have the same set of them."""
 
     def __init__(self, named: Sequence[Sequence[str]], group_length: int) -> None:
-        self._group_length, self._taken = group_length, set(map(frozenset, named))
+        self._group_length = group_length
+        self._taken = set(map(frozenset, named))
         self._names = {name for names in named for name in names}
         self._fine_units = sum(name.startswith("fine ") for name in self._names)
 
@@ -55,7 +57,7 @@ class UnitNames:
             wanted = [f"{place} {item}" for place, item in enumerate(listed) if item != "-"]
         if fine and (coarse or self._group_length):
             own = f"fine {fine}"
-            is_common = own in self._names or self._fine_units < _MOST_FINE_UNITS
+            is_common = own in self._names or self._fine_units < _MAX_FINE_UNITS
             self._fine_units += is_common and own not in self._names
             if not features and (self._group_length or not is_common):
                 wanted += _parts(fine)
@@ -69,7 +71,7 @@ class UnitNames:
         return list(dict.fromkeys(names))
 
     def _units_for(self, name: str) -> Iterator[str]:
-        if name in self._names or len(self._names) < MAX_UNITS - _SHARED_UNITS - _MOST_GROUPS:
+        if name in self._names or len(self._names) < MAX_UNITS - _SHARED_UNITS - _MAX_GROUPS:
             self._names.add(name)
             yield name
         else:
@@ -78,7 +80,7 @@ class UnitNames:
 
 
 def build_tagset(named: Sequence[Sequence[str]], most_units: int) -> Tagset:
-    """Units are numbered as they appear, so that adding tags renumbers none."""
+    """Build the kernels' tables from each tag's units. Adding tags never renumbers a unit."""
     groups: dict[str, int] = {}
     numbers: dict[str, int] = {}
     units = np.zeros((len(named), 1 + max(map(len, named), default=1)), np.uint16)

@@ -1,6 +1,7 @@
 """The tagger's features. A saved model keeps its own copy.
 
-`w` is the word and `w-1` the one before it. `last` and `next` are the tags around it.
+`w` is the word, and `w-1` the one before it. `last` and `next` are the coarse tags beside it,
+`last_tag` and `next_tag` the full ones, and `verb` is the tag of the nearest verb before it.
 """
 
 from spacy_lowrank._features.templates import table

@@ -24,7 +24,7 @@ from spacy_lowrank._models.tokenizer.characters import (
     SPACE,
 )
 from spacy_lowrank._models.tokenizer.hints import recall_hints
-from spacy_lowrank._scoring.rows import weigh_word
+from spacy_lowrank._scoring.rows import score_word
 
 ASK = 2  # A verdict, beside NO_CUT and CUT.
 N_VERDICTS = N_CLASSES * N_CLASSES * 8
@@ -174,7 +174,7 @@ def _decide(chart: Record, weights: Array, pieces: Array, start: int, end: int) 
             best[word, run] = -np.inf
         for run in range(RUNS):
             if best[word - 1, run] > -np.inf:
-                odds = weigh_word(chart.hasher, weights, 0, word, run)
+                odds = score_word(chart.hasher, weights, 0, word, run)
                 joined = best[word - 1, run] - math.log1p(math.exp(min(odds, 30.0)))
                 for after, score in (
                     (0, joined + min(odds, 30.0)),
@@ -250,7 +250,7 @@ def learn_cuts(hasher: Record, learner: Learner, pieces: Array, order: Array) ->
     """Learn the open gaps before the pieces in `order`."""
     for row in order:
         load_words(hasher, pieces, row, row + 1, 0, len(pieces))
-        odds = weigh_word(hasher, learner.weights, 0, 1, _run_before(pieces, row))
+        odds = score_word(hasher, learner.weights, 0, 1, _run_before(pieces, row))
         error = pieces[row, IS_CUT] - 1 / (1 + math.exp(-odds))
         if abs(error) > _LEAST_LOSS:
             add_hashes(learner, hasher, len(learner.weights), error)

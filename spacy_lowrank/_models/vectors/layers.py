@@ -2,5 +2,5 @@
 
 
 def middle_layers(depth: int) -> list[int]:
-    """Layers 5 to 8 of 12. Layer 0 is the input embeddings."""
+    """Return the middle third of the layers, such as 5 to 8 of 12. Layer 0 is the embeddings."""
     return list(range(depth // 3 + 1, max(2 * depth // 3, 1) + 1))

@@ -20,10 +20,10 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.vectors.layers import middle_layers
 
-_LONGEST_WINDOW, _SHORTEST_WINDOW = 192, 6  # In word pieces.
-_COPY_TOLERANCE = 0.05  # Of the largest value. Tables of positions may be rounded to bfloat16.
+_MAX_WINDOW, _MIN_WINDOW = 192, 6  # In word pieces.
+_COPY_TOLERANCE = 0.05  # Relative to the largest value. Position tables may be rounded to bfloat16.
 _BATCH_PIECES = 1024
-_LONGEST_WORD = 64  # In characters; the middle of a longer one is left out.
+_MAX_LETTERS = 64  # In characters; the middle of a longer one is left out.
 
 
 class Words(NamedTuple):
@@ -37,7 +37,7 @@ _PROBE = Words(["a", "few", "plain", "words", "."], [True, True, True, False, Fa
 
 
 class _Window(NamedTuple):
-    ids: list[int]  # With the special pieces at both ends.
+    ids: list[int]  # With the special tokens, such as [CLS], at both ends.
     kept: slice  # The pieces that have more context here than in any other window.
     target: Array  # Where their vectors go.
 
@@ -46,8 +46,8 @@ def _has_fast_bfloat16() -> bool:
     return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 
-def _cut(config: Any, layers: Sequence[int]) -> Any:
-    """The config of the network up to the last of `layers`, or of the middle ones."""
+def _truncated(config: Any, layers: Sequence[int]) -> Any:
+    """Cut a model's config down to the last of `layers`, which by default are the middle ones."""
     if config.is_encoder_decoder or not hasattr(config, "num_hidden_layers"):
         raise LowrankError(f"it is a {config.model_type}, not a text encoder such as BERT.")
     depth = config.num_hidden_layers
@@ -65,7 +65,8 @@ def _cut(config: Any, layers: Sequence[int]) -> Any:
 
 class Transformer:
     def __init__(self, network: Any, tokenizer: Tokenizer) -> None:
-        self.network, self.tokenizer = network.eval().requires_grad_(False), tokenizer
+        self.network = network.eval().requires_grad_(False)
+        self.tokenizer = tokenizer
         network.to(torch.bfloat16 if _has_fast_bfloat16() else torch.float32)
         tokenizer.no_padding()
         tokenizer.no_truncation()
@@ -77,15 +78,15 @@ class Transformer:
         self._before, self._after = sample.ids[: own[0]], sample.ids[own[-1] + 1 :]
         # A model with relative positions has no limit, or -1.
         positions = max(getattr(network.config, "max_position_embeddings", None) or 0, 0) or 512
-        self._window = min(_LONGEST_WINDOW, positions - 2 - len(self._before) - len(self._after))
-        if self._window < _SHORTEST_WINDOW:
+        self._window = min(_MAX_WINDOW, positions - 2 - len(self._before) - len(self._after))
+        if self._window < _MIN_WINDOW:
             raise LowrankError(f"it reads only {positions} word pieces at a time.")
         self._process = os.getpid()
 
     @classmethod
     def from_pretrained(cls, name: str, layers: Sequence[int]) -> "Transformer":
         """Load from a folder or from the hub, without the layers above the last of `layers`."""
-        config = _cut(
+        config = _truncated(
             transformers.AutoConfig.from_pretrained(name, trust_remote_code=False), layers
         )
         verbosity = transformers.logging.get_verbosity()
@@ -100,14 +101,14 @@ class Transformer:
             )
         finally:
             transformers.logging.set_verbosity(verbosity)
-        misfits = (key if isinstance(key, str) else key[0] for key in report["mismatched_keys"])
+        mismatched = (key if isinstance(key, str) else key[0] for key in report["mismatched_keys"])
         # No word's vector passes through the pooler, which many checkpoints lack.
-        if unset := sorted(k for k in (*report["missing_keys"], *misfits) if "pooler" not in k):
+        if unset := sorted(k for k in (*report["missing_keys"], *mismatched) if "pooler" not in k):
             raise LowrankError(
                 f"its weights don't match its config, so {len(unset)} would be random, "
                 f"such as {unset[0]}."
             )
-        for weights in network.parameters():  # As they will be once saved.
+        for weights in network.parameters():  # Round them now, as saving will.
             weights.data.copy_(weights.data.bfloat16())
         tokenizer = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
         if not getattr(tokenizer, "is_fast", False):
@@ -115,7 +116,7 @@ class Transformer:
         return cls(network, tokenizer.backend_tokenizer)
 
     def check_copy(self, copy: "Transformer") -> None:
-        """Prove that what was loaded from `to_files` is this encoder."""
+        """Raise a LowrankError unless a copy from `to_files` gives the same, usable vectors."""
         own, other = (transformer.encode([_PROBE])[0].astype(float) for transformer in (self, copy))
         if not np.isfinite(own).all() or not own.any():
             raise LowrankError("it gives no usable vectors.")
@@ -123,7 +124,7 @@ class Transformer:
             raise LowrankError("it would give other vectors once it was saved and loaded.")
 
     def to_files(self) -> tuple[bytes, bytes, bytes]:
-        """The config, the tokenizer and the weights."""
+        """Return the contents of the files for the config, the tokenizer and the weights."""
         weights = {
             name: (value.bfloat16() if value.is_floating_point() else value).contiguous().clone()
             for name, value in self.network.state_dict().items()
@@ -141,11 +142,11 @@ class Transformer:
         return cls(network, Tokenizer.from_str(tokenizer.decode()))
 
     def encode(self, sentences: Sequence[Words]) -> list[Array]:
-        """For each sentence, the mean of each word's pieces, as float16 (words, width)."""
+        """Return float16 (words, width) for each sentence: the mean of each word's pieces."""
         windows: list[_Window] = []
         pieces, bounds = [], []
         for sentence in sentences:
-            text, spans = _spell(sentence)
+            text, spans = _as_text(sentence)
             encoding = self.tokenizer.encode(text, add_special_tokens=False)
             pieces.append(np.zeros((len(encoding), self.width), np.float16))
             bounds.append(piece_bounds(np.array(encoding.offsets).reshape(-1, 2), spans))
@@ -159,6 +160,7 @@ class Transformer:
         return [_pool(*pair) for pair in zip(pieces, bounds, strict=True)]
 
     def _windows(self, ids: list[int], target: Array) -> Iterator[_Window]:
+        """Cut a sentence's word pieces into overlapping windows that the model can read."""
         margin, done = self._window // 6, 0
         while done < len(ids):
             start = max(min(done - margin, len(ids) - self._window), 0)
@@ -188,16 +190,16 @@ class Transformer:
             window.target[:] = mean[row, window.kept]
 
 
-def _spell(sentence: Words) -> tuple[str, Array]:
-    """The text to encode, and each word's characters in it.
+def _as_text(sentence: Words) -> tuple[str, Array]:
+    """Return the text to encode, and each word's span of characters in it.
 
-    Words that touch with letters are set apart, so that no piece spans "can" and "not".
+    Adjacent words get a space between letters, so that no word piece spans "can" and "not".
     """
     parts: list[str] = []
     spans, position = [], 0
     for form, is_spaced in zip(sentence.forms, [False, *sentence.spaces], strict=False):
-        if len(form) > _LONGEST_WORD:
-            form = form[: _LONGEST_WORD // 2] + form[-_LONGEST_WORD // 2 :]
+        if len(form) > _MAX_LETTERS:
+            form = form[: _MAX_LETTERS // 2] + form[-_MAX_LETTERS // 2 :]
         if is_spaced or (parts and parts[-1][-1:].isalnum() and form[:1].isalnum()):
             parts.append(" ")
             position += 1
@@ -208,13 +210,13 @@ def _spell(sentence: Words) -> tuple[str, Array]:
 
 
 def piece_bounds(pieces: Array, words: Array) -> tuple[Array, Array]:
-    """The first piece that overlaps each word and the one after the last, from character spans."""
+    """Return each word's range of overlapping word pieces, given the character spans of both."""
     starts, ends = np.maximum.accumulate(pieces, axis=0).T
     return ends.searchsorted(words[:, 0], "right"), starts.searchsorted(words[:, 1])
 
 
 def _pool(pieces: Array, bounds: tuple[Array, Array]) -> Array:
-    """A word with no piece, such as a control character, gets zeros."""
+    """Average each word's pieces. A word with none, such as a control character, gets zeros."""
     first, counts = bounds[0], bounds[1] - bounds[0]
     sums = np.zeros((len(first), pieces.shape[1]), np.float32)
     for place in range(counts.max(initial=0)):
