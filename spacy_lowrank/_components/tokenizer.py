@@ -29,13 +29,13 @@ from spacy_lowrank._components.docs.rules import cuts_of, english_rules, norms_o
 from spacy_lowrank._components.docs.tokens import Tokens
 from spacy_lowrank._components.saving import Learned, loading
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features.memo import new_memo, points_of, remember
 from spacy_lowrank._features.typesetting import plain_text
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.rewriter.model import Rewriter
 from spacy_lowrank._models.tokenizer import characters, spans
 from spacy_lowrank._models.tokenizer.english import address_spans, may_be_contraction
-from spacy_lowrank._models.tokenizer.memo import new_memo, points_of, remember
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.periods import judged_periods
 from spacy_lowrank._sentences import multiword

@@ -1,4 +1,4 @@
-"""What typesetting leaves in text from a PDF or the web, and models should not see."""
+"""Removing the traces of typesetting from text, such as ligatures and hyphens at line ends."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -15,7 +15,8 @@ _PLAIN = str.maketrans(_LIGATURES | dict.fromkeys("\u2010\u2011", "-") | dict.fr
 _LETTER = r"[^\W\d_]"
 _ARTIFACTS = (
     rf"[{_INVISIBLE}ﬀ-ﬆ\u2010\u2011]"
-    # Other scripts spell with joiners, and other languages with a letter like the apostrophe.
+    # Joiners only after Latin letters, since other scripts spell with them. Look-alikes of the
+    # apostrophe only in English clitics, since other languages use them as letters.
     r"|(?<![^\0-\u024f])[\u200c\u200d]"
     r"|(?i:(?<=n)[ʼ`´′](?=t\b)|(?<![^a-z])[ʼ`´′](?=(?:s|m|d|ll|re|ve)\b))"
 )
@@ -23,11 +24,11 @@ _IN_WORD = re.compile(rf"(?<={_LETTER})[-\xad\u2010]\s+(?={_LETTER})|{_ARTIFACTS
 _IN_TEXT = re.compile(
     rf"(?P<wrap>(?<={_LETTER})[-\xad\u2010][ \t]*\r?\n[ \t]*(?={_LETTER}))|{_ARTIFACTS}"
 )
-_MAY_HAVE = re.compile(
+_QUICK_CHECK = re.compile(
     r"[\xad´ʼ`\u061c\u200b-\u2011\u202a-\u202e′\u2060-\u2069ﬀ-ﬆ\ufeff]|-[ \t\r]*\n"
 )
 _FIRST_HALF, _SECOND_HALF = re.compile(rf"{_LETTER}*\Z"), re.compile(rf"{_LETTER}*")
-_LONGEST_HALF = 40
+_MAX_HALF = 40
 _CHUNK = re.compile(r"\S+")
 # Runs of letters, or numbers, with zero-width spaces in them; and such a space anywhere else.
 _BROKEN = re.compile(
@@ -41,24 +42,27 @@ def _plain(found: re.Match[str]) -> str:
 
 
 def plain_word(word: str) -> str:
+    """Return a word without invisible characters, ligatures and hyphens at line ends."""
     return word if word.isascii() and word.isalnum() else _IN_WORD.sub(_plain, word)
 
 
 class PlainText(NamedTuple):
     text: str
-    # For each place between its characters, the same place in the typeset text. What was left
-    # out belongs to the word before it, or else to what follows.
+    # For each offset in `text`, the offset in the original. Removed characters go with the word
+    # before them if there is one, and otherwise with what follows.
     places: list[int]
 
 
 def plain_text(text: str, is_word: Callable[[str], bool] | None) -> PlainText | None:
-    """None if it is plain already. Without `is_word`, only soft hyphens join lines.
+    """Return the text without the traces of typesetting, or None if it has none.
 
-    A zero-width space between two words becomes a tab, and so a whitespace token of its own.
+    `is_word` says whether a word is known. Without it, only soft hyphens join lines. A zero-width
+    space between two words becomes a tab, and so a whitespace token of its own.
     """
-    if (text.isascii() and "`" not in text and "\n" not in text) or not _MAY_HAVE.search(text):
+    if (text.isascii() and "`" not in text and "\n" not in text) or not _QUICK_CHECK.search(text):
         return None
-    parts, places, done, ends_in_word = list[str](), [0], 0, False
+    parts, places = list[str](), [0]
+    done, ends_in_word = 0, False
     separators = set(_separators(text, is_word)) if "\u200b" in text else ()
     for found in _IN_TEXT.finditer(text):
         if found["wrap"] and found[0][0] != "\xad" and not _is_one_word(found, is_word):
@@ -78,10 +82,10 @@ def plain_text(text: str, is_word: Callable[[str], bool] | None) -> PlainText | 
 
 
 def _is_one_word(wrap: re.Match[str], is_word: Callable[[str], bool] | None) -> bool:
-    """As "commit-" and "tee" are, and "well-" and "known" are not."""
+    """Return whether a hyphen at a line end splits one word: "commit-tee", but not "well-known"."""
     text, (start, end) = wrap.string, wrap.span()
-    before = _FIRST_HALF.search(text, max(start - _LONGEST_HALF, 0), start)
-    after = _SECOND_HALF.match(text, end, end + _LONGEST_HALF)
+    before = _FIRST_HALF.search(text, max(start - _MAX_HALF, 0), start)
+    after = _SECOND_HALF.match(text, end, end + _MAX_HALF)
     if not (is_word and before and after) or (text[start - 1].islower() and text[end].isupper()):
         return False
     first, second = plain_word(before[0]), plain_word(after[0])
@@ -89,7 +93,7 @@ def _is_one_word(wrap: re.Match[str], is_word: Callable[[str], bool] | None) -> 
 
 
 def _separators(text: str, is_word: Callable[[str], bool] | None) -> Iterator[int]:
-    """Where zero-width spaces stand for spaces. Others only let a line break in a long word."""
+    """Yield the offsets of zero-width spaces that separate words, and don't just allow a break."""
     for chunk in _CHUNK.finditer(text):
         if "\u200b" not in chunk[0] or has_address(chunk[0].replace("\u200b", "")):
             continue

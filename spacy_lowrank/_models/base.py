@@ -37,8 +37,8 @@ Workspace = TypeVar("Workspace")
 class Spec(BaseModel, strict=True):
     """A model's hyperparameters and labels: enough to make an untrained model of the same shape.
 
-    It is saved as JSON, so the names of its fields are part of the saved format. Their limits
-    protect the kernels, which check no bounds.
+    It is saved as JSON, so its fields are part of the saved format, and a new one needs a step in
+    `migration`. Their limits protect the kernels, which check no bounds.
     """
 
     seed: int = Field(ge=0, lt=2**32)

@@ -28,6 +28,9 @@ def load_model(name: str, cls: type[Model], spec: Any, arrays: dict[str, Array])
         error = errors.errors()[0]
         field = ".".join(map(str, (name, *error["loc"])))
         raise LowrankError(f"its field '{field}' is invalid ({error['msg']})") from None
+    # Defaults are for new models. A saved one must not change when they do.
+    if missing := type(model.spec).model_fields.keys() - spec.keys():
+        raise LowrankError(f"its field '{name}.{min(missing)}' is missing")
     prefix = f"{name}/"
     model.restore({k.removeprefix(prefix): arrays[k] for k in arrays if k.startswith(prefix)})
     model.origin = Origin.LOADED

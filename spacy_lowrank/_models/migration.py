@@ -1,4 +1,8 @@
-"""From a saved description of an older format to today's. No model knows its own past."""
+"""Updating a saved description from an older format, so that no model has to know about those.
+
+Each step changes a component's `facts` and its models' specs in place. A rule that an old format
+implied becomes data in the spec.
+"""
 
 from typing import Any
 
@@ -9,32 +13,44 @@ _FORMAT_1_FINE_UNITS = 64
 
 
 def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
-    if version < 2:
-        if "sources" in description.get("facts", ()):
-            description["facts"]["other_tag_classes"] = [0, TAG_CLASSES]
-        if tagger := description.get("models", {}).get("tagger"):
-            units = _format_1_units(tagger["tags"])
-            tagger.update(units=units, group_length=0, expected_columns=[[], [], []])
-        if {"labeler", "projection"} == set(description.get("models", ())):
-            description["facts"]["follows_parser"] = False
-        if labeler := description.get("models", {}).get("labeler"):
-            labeler.update(siblings={}, outweighs_network=True)
-        if splitter := description.get("models", {}).get("splitter"):
-            splitter.update(reads_layout=False, unseen_quotes=[])
-        if parser := description.get("models", {}).get("parser"):
-            parser.update(has_own_factors=True, keeps_full_beam=True)
-        if network := description.get("models", {}).get("reader"):
-            network.update(hidden=0, label_rank=0, fine_tags=[], ranks={})
-            network.update(has_byte_products=False, dropout_share=1)
-    if version < 3 and (rewriter := description.get("models", {}).get("rewriter")):
-        # Weights are found by an edit's text, not by its number, so edits can be removed.
-        rewriter["edits"] = [edit for edit in rewriter["edits"] if not adds_address(*edit[1:3])]
-        description["facts"]["contraction_parts"] = []
+    """Bring a description from this version of the format to the present one, and return it."""
+    for step in (_to_format_2, _to_format_3)[version - 1 :]:
+        step(description.get("facts", {}), description.get("models", {}))
     return description
 
 
+def _to_format_2(facts: dict[str, Any], models: dict[str, Any]) -> None:
+    if "sources" in facts:
+        facts["other_tag_classes"] = [0, TAG_CLASSES]
+    if set(models) == {"labeler", "projection"}:  # A relabeler.
+        facts["follows_parser"] = False
+    if tagger := models.get("tagger"):
+        units = _format_1_units(tagger["tags"])
+        tagger.update(units=units, group_length=0, expected_columns=[[], [], []])
+    if labeler := models.get("labeler"):
+        labeler.update(siblings={}, outweighs_network=True)
+    if splitter := models.get("splitter"):
+        splitter.update(reads_layout=False, unseen_quotes=[])
+    if parser := models.get("parser"):
+        parser.update(has_own_factors=True, keeps_full_beam=True)
+    if network := models.get("reader"):
+        network.update(hidden=0, label_rank=0, fine_tags=[], ranks={})
+        network.update(has_byte_products=False, dropout_share=1)
+
+
+def _to_format_3(facts: dict[str, Any], models: dict[str, Any]) -> None:
+    if labeler := models.get("labeler"):
+        labeler.setdefault("outweighs_network", False)
+    if parser := models.get("parser"):
+        parser["full_beam_words"] = 250 if parser.pop("keeps_full_beam", False) else 50
+    if rewriter := models.get("rewriter"):
+        # Weights are found by an edit's text, not by its number, so edits can be removed.
+        rewriter["edits"] = [edit for edit in rewriter["edits"] if not adds_address(*edit[1:3])]
+        facts["contraction_parts"] = []
+
+
 def _format_1_units(tags: list[list[str]]) -> list[list[str]]:
-    """That format saved no units, and derived them so."""
+    """Return each tag's units. Format 1 did not save them, and derived them by this rule."""
     units, fine_tags = [], dict[str, int]()
     for coarse, fine, features in tags:
         units.append([f"group {coarse or fine}", *filter(None, features.split("|"))])

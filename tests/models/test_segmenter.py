@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spacy_lowrank._features.hashing import load_words
+from spacy_lowrank._features.memo import new_memo
 from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer import kernels
 from spacy_lowrank._models.tokenizer.characters import characters_of, clusters_of
 from spacy_lowrank._models.tokenizer.hints import Hints
-from spacy_lowrank._models.tokenizer.memo import new_memo
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, START, find_spans
 from spacy_lowrank._scoring.rows import score_word
@@ -29,13 +29,13 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
     codes, hints = characters_of(text).codes, Hints(segmenter.spec.pattern)(text)
     weights = segmenter.parameters.averaged.copy()
     weights[:] = rng.integers(-20, 20, len(weights))
-    verdicts = np.full(kernels.N_VERDICTS, kernels.ASK, np.uint8)
-    pieces, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
+    verdicts = np.full(kernels.N_VERDICTS, kernels.UNDECIDED, np.uint8)
+    segments, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
     with segmenter.workspace() as (chart, address):
-        kernels.find_cuts(
-            address, weights, verdicts, segmenter.lexicon.table, codes, hints, pieces, cuts
-        )
-        load_words(chart["hasher"], pieces, 0, 9, 0, 9)
+        model = weights, verdicts, segmenter.lexicon.table
+        no_memo = new_memo(), codes, np.zeros((0, 3), np.int64)
+        kernels.find_cuts(address, *model, codes, hints, segments, cuts, *no_memo)
+        load_words(chart["hasher"], segments, 0, 9, 0, 9)
         odds = [
             [log_odds(chart["hasher"], weights, n + 1, run) for run in range(3)] for n in range(9)
         ]

@@ -39,7 +39,6 @@ class ParserSpec(base.HashedSpec):
     has_own_factors: bool  # Otherwise the words' factors come from the network's states.
     gamma: base.Share  # The weight of the sparse features. The tensors get the rest.
     event_slots: int = Field(ge=0, le=1 << 26)  # The size of the language model's table.
-    keeps_full_beam: bool = False
     # A longer sentence is pruned harder, so that the time for each word stays nearly the same.
     full_beam_words: int = Field(default=50, ge=1, le=MAX_WORDS)
 
@@ -109,9 +108,7 @@ class Parser(base.HashedModel[Decoding]):
         load_templates(chart["hasher"], kinds.KINDS, self.spec.templates)
         chart["buckets"] = size = 1 << self.spec.bits
         layout.take(size)
-        chart["full_beam_words"] = (
-            MAX_WORDS if self.spec.keeps_full_beam else self.spec.full_beam_words
-        )
+        chart["full_beam_words"] = self.spec.full_beam_words
         chart["sparse_share"] = self.spec.gamma
         chart["scored"][: len(kinds.KINDS)] = [name in self.kinds for name in kinds.KINDS]
         lay_out_tensors(chart, self.spec.ranks, layout)

@@ -27,7 +27,7 @@ NO_EDITS = Edit(PREFIX, "", ""), Edit(SUFFIX, "", "")
 
 
 def lower(text: str) -> str:
-    """Of the same length, which İ alone would change, and with plain apostrophes."""
+    """Lower-case a text without changing its length, as İ would, and make apostrophes plain."""
     return text.replace("İ", "i").replace("’", "'").lower()
 
 
@@ -38,12 +38,16 @@ def _cased(stem: str, casing: int) -> str:
 
 
 def rewrite(word: str, prefix: Edit, suffix: Edit) -> str:
+    """Apply a prefix edit and a suffix edit to a word."""
     stem = word[len(prefix.old) : len(word) - len(suffix.old)]
     return prefix.new + _cased(stem, prefix.casing) + suffix.new
 
 
 def find_edits(word: str, result: str) -> tuple[Edit, Edit]:
-    """The stem is the longest stretch that both have. One shared letter is only chance."""
+    """Return the prefix edit and the suffix edit that turn a word into the result.
+
+    The stem is their longest common substring. A single shared letter does not count as one.
+    """
     if word == result:
         return NO_EDITS
     old, new = lower(word), lower(result)
@@ -51,7 +55,7 @@ def find_edits(word: str, result: str) -> tuple[Edit, Edit]:
     if 2 * size < min(len(old), len(new)):
         start, new_start, size = SequenceMatcher(None, old, new, False).find_longest_match()
     is_stem = size > 1 or size == len(old)
-    # An edit that only inserts would be tried on every word, so it takes a letter of the stem.
+    # An edit that only inserts would fit every word, so it takes over one letter of the stem.
     if new_start and not start and size:
         start, new_start, size = 1, new_start + 1, size - 1
     if start + size == len(old) and new[new_start + size :] and size:

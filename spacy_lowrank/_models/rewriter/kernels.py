@@ -1,6 +1,7 @@
-"""The rewriter's kernels: of all pairs of edits that fit a word, the likeliest is chosen.
+"""The rewriter's kernels, which choose the likeliest pair of a prefix and a suffix edit for a word.
 
-Each side's edits are scored once, and each pair adds what the lexicon thinks of its result.
+Each side's edits are scored once. Each pair then adds features from looking up its result in the
+lexicon.
 """
 
 import math
@@ -16,11 +17,11 @@ from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step
 from spacy_lowrank._models.rewriter.edits import LOWER, PREFIX, SUFFIX
 from spacy_lowrank._scoring.rows import hash_word, score_word
 
-LONGEST = 64  # A longer word is left as it is.
-BASE = 0x01000193  # Of a polynomial hash, from which those of stems and of joined texts follow.
-_MOST_EDITS, _MOST_PAIRS = 512, 4096
-_BEAM = 8.0  # In predicting, a pair whose two edits are this far behind is not looked up.
-_LEAST_CHANCE, _LEAST_LOSS = 0.003, 0.01
+MAX_LETTERS = 64  # A longer word is left as it is.
+BASE = 0x01000193  # Of a rolling hash, so that a result's hash follows from those of its parts.
+_MAX_EDITS, _MAX_PAIRS = 512, 4096
+_BEAM = 8.0  # In prediction, a pair whose edits score further behind is not looked up.
+_MIN_GRADIENT, _MIN_LOSS = 0.003, 0.01
 
 _COLUMNS = (
     *("pos", "tag", "morph", "form", "cased", "shape", "length", "usual"),
@@ -31,37 +32,30 @@ COLUMN = {name: column for column, name in enumerate(_COLUMNS)}
 POS, TAG, MORPH, FORM, CASED, SHAPE, LENGTH, USUAL, PREFIXES = range(9)
 SUFFIXES = COLUMN["suffix1"]
 _SIDE = {"edit": 0x7FFF, "changes": 1 << 15, "edge": 63 << 16, "second": 63 << 22, "stem": 7 << 28}
-_PAIR = {
-    **{
-        "edits": 0xFFF,
-        "stem_class": 7 << 12 | 1 << 31,
-        "changes": 3 << 15,
-        "is_known": 1 << 17,
-        "stem": 7 << 28,
-    },
-    **{"seen": 3 << 18, "seen_pos": 3 << 20, "seen_tag": 3 << 22},
-    **{"known": 3 << 24, "known_pos": 3 << 26},
-}
+_PAIR = {"edits": 0xFFF, "stem_class": 7 << 12 | 1 << 31, "changes": 3 << 15, "stem": 7 << 28}
+_PAIR |= {"is_known": 1 << 17, "seen": 3 << 18, "seen_pos": 3 << 20, "seen_tag": 3 << 22}
+_PAIR |= {"known": 3 << 24, "known_pos": 3 << 26}
 KINDS = {"prefix": Kind("w", _SIDE), "suffix": Kind("w", _SIDE), "both": Kind("w", _PAIR)}
 _BOTH = 2
-# The columns of the table of edits. Those that replace the same letters form a list, by NEXT.
+# The columns of the table of edits. TAKEN is 1 for an insertion that took over a letter of the
+# stem, and NAME is the hash that features see. Edits of the same letters are linked by NEXT.
 OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT = range(7)
 N_KEYS = 7
-NO_CHOICE = -1  # For a word that stays as it is among any neighbours.
+NO_CHOICE = -1  # For a word that stays unchanged in any context.
 
 CHOICES = record_type(
     hasher=HASHER,
-    hashes=(np.int64, LONGEST + 1),  # Of each prefix of the word.
-    powers=(np.int64, LONGEST + 1),
+    hashes=(np.int64, MAX_LETTERS + 1),  # Of each prefix of the word.
+    powers=(np.int64, MAX_LETTERS + 1),
     keys=(np.int64, N_KEYS),
     # The edits that fit, by side, and then the pairs of them.
     n_edits=(np.int64, 2),
-    edits=(np.int64, 2, _MOST_EDITS),
-    scores=(np.float32, 2, _MOST_EDITS),
+    edits=(np.int64, 2, _MAX_EDITS),
+    scores=(np.float32, 2, _MAX_EDITS),
     n_pairs=np.int64,
-    pairs=(np.int64, _MOST_PAIRS, 2),
-    contexts=(np.int64, _MOST_PAIRS),
-    chances=(np.float32, _MOST_PAIRS),
+    pairs=(np.int64, _MAX_PAIRS, 2),
+    contexts=(np.int64, _MAX_PAIRS),
+    probs=(np.float32, _MAX_PAIRS),  # Their scores, which training turns into probabilities.
 )
 
 
@@ -73,6 +67,7 @@ class Words(NamedTuple):
 
 @inline
 def class_key(form: int) -> int:
+    """Return the lexicon's key for the usual class of a form."""
     return mix(form, -3)
 
 
@@ -84,11 +79,12 @@ def list_class_keys(rows: Array, keys: Array) -> None:
 
 @kernel
 def describe_words(words: Words, lexicon: Array, first: int, last: int) -> None:
+    """Fill the columns from FORM on, for rows `first:last`."""
     letters, spans, rows = words
     for row in range(first, last):
         start, end = spans[0, row], spans[1, row]
         form = cased = shape = ending = 0
-        for place in range(start, min(end, start + LONGEST)):
+        for place in range(start, min(end, start + MAX_LETTERS)):
             letter, as_given = np.int64(letters[0, place]), np.int64(letters[1, place])
             form, cased = form * BASE + letter & 0xFFFFFFFF, cased * BASE + as_given & 0xFFFFFFFF
             shape |= (letter != as_given) << (place > start) | (48 <= letter < 58) << 2
@@ -100,17 +96,15 @@ def describe_words(words: Words, lexicon: Array, first: int, last: int) -> None:
                 ending = ending * BASE + letters[0, end - 1 - length] & 0xFFFFFFFF
             rows[row, SUFFIXES + length] = ending
         rows[row, FORM], rows[row, CASED], rows[row, SHAPE] = form, cased, shape
-        rows[row, LENGTH], rows[row, USUAL] = (
-            min(end - start, 12),
-            look_up(lexicon, class_key(form)),
-        )
+        rows[row, LENGTH] = min(end - start, 12)
+        rows[row, USUAL] = look_up(lexicon, class_key(form))
 
 
 @inline
 def _load_letters(choices: Record, words: Words, row: int) -> int:
     start, length = words.spans[0, row], words.spans[1, row] - words.spans[0, row]
     choices.powers[0] = 1
-    for place in range(min(length, LONGEST)):
+    for place in range(min(length, MAX_LETTERS)):
         letter = words.letters[0, start + place]
         choices.hashes[place + 1] = choices.hashes[place] * BASE + letter & 0xFFFFFFFF
         choices.powers[place + 1] = choices.powers[place] * BASE & 0xFFFFFFFF
@@ -124,12 +118,13 @@ def _hash_of(choices: Record, start: int, end: int) -> int:
 
 @inline
 def _list_edits(choices: Record, index: Array, edits: Array, length: int, shape: int) -> None:
+    """List the edits that fit the loaded word on each side."""
     for side in range(2):
         count = 0
         for size in range(length + side):
             old = _hash_of(choices, length - size, length) if side else choices.hashes[size]
             edit = look_up(index, affix_key(old, side)) - 1
-            while edit >= 0 and count < _MOST_EDITS:
+            while edit >= 0 and count < _MAX_EDITS:
                 if edits[edit, OLD_LENGTH] == size and (shape & 3 or edits[edit, CASING] != LOWER):
                     choices.edits[side, count] = edit
                     count += 1
@@ -139,7 +134,7 @@ def _list_edits(choices: Record, index: Array, edits: Array, length: int, shape:
 
 @inline
 def affix_key(old: int, side: int) -> int:
-    """`Rewriter` computes the same."""
+    """Return the index's key for the edits that replace some letters, as in `Rewriter` too."""
     return (2 * old + side) * 0x9E3779B1 & 0xFFFFFFFF
 
 
@@ -161,16 +156,14 @@ def _changed_key(words: Words, row: int) -> int:
 
 @inline
 def _find_keys(choices: Record, words: Words, edits: Array, row: int, pair: tuple[int, int]) -> int:
-    """Fill `keys` with what the lexicon is asked about a pair, and return the stem's hash."""
+    """Fill `keys` with the lexicon's keys for a pair of edits, and return the stem's hash."""
     (prefix, suffix), rows, keys = pair, words.rows, choices.keys
     start = edits[prefix, OLD_LENGTH]
     end = words.spans[1, row] - words.spans[0, row] - edits[suffix, OLD_LENGTH]
     stem = edits[prefix, NEW_HASH] * choices.powers[end - start] + _hash_of(choices, start, end)
     stem = (stem * edits[suffix, NEW_POWER] + edits[suffix, NEW_HASH]) & 0xFFFFFFFF
-    name, tags = (
-        mix(edits[prefix, NAME], edits[suffix, NAME]),
-        mix(rows[row, TAG], rows[row, MORPH]),
-    )
+    name = mix(edits[prefix, NAME], edits[suffix, NAME])
+    tags = mix(rows[row, TAG], rows[row, MORPH])
     keys[0], keys[1] = mix(rows[row, FORM], 0), mix(rows[row, FORM], name + 1)
     keys[2] = mix(keys[1], rows[row, POS])
     keys[3] = mix(mix(keys[2], tags), rows[row, CASED] + edits[prefix, CASING])
@@ -198,19 +191,19 @@ def _score(
     row: int,
     visible: int,
 ) -> int:
-    """List the pairs of edits for a word with their scores, and return the best one's place.
+    """List the pairs of edits that fit a word, with their scores. Return the best one's index.
 
-    A word gets no pairs if only the empty edits fit, or if it is common, has never changed, and has
-    no tags that might say otherwise.
+    `visible` is the folds of the lexicon that it may see. A word gets no pairs if only the empty
+    edits fit, or if it is common, was never rewritten in training, and has no tags.
     """
     (index, edits, lexicon), keys = tables, choices.keys
     choices.n_pairs = best = 0
     common = frequency(lexicon, mix(words.rows[row, FORM], 0), visible)
-    is_settled = common > 1 and not frequency(lexicon, _changed_key(words, row), visible)
-    if is_settled and visible == ALL_FOLDS and not words.rows[row, POS] | words.rows[row, TAG]:
+    is_invariant = common > 1 and not frequency(lexicon, _changed_key(words, row), visible)
+    if is_invariant and visible == ALL_FOLDS and not words.rows[row, POS] | words.rows[row, TAG]:
         return 0
     length = _load_letters(choices, words, row)
-    if length > LONGEST:
+    if length > MAX_LETTERS:
         return 0
     _list_edits(choices, index, edits, length, np.int64(words.rows[row, SHAPE]))
     if choices.n_edits[PREFIX] * choices.n_edits[SUFFIX] < 2:
@@ -227,14 +220,11 @@ def _score(
     is_known = common > 0
     for first in range(choices.n_edits[PREFIX]):
         for last in range(choices.n_edits[SUFFIX]):
-            prefix, suffix, place = (
-                choices.edits[PREFIX, first],
-                choices.edits[SUFFIX, last],
-                choices.n_pairs,
-            )
+            prefix, suffix = choices.edits[PREFIX, first], choices.edits[SUFFIX, last]
+            place = choices.n_pairs
             kept = length - edits[prefix, OLD_LENGTH] - edits[suffix, OLD_LENGTH]
-            # Only an edit of the whole word, to something, may leave no stem.
-            if place == _MOST_PAIRS or kept < (prefix != PREFIX or not edits[suffix, NEW_HASH]):
+            # No stem need remain only if a suffix edit replaces the whole word with some text.
+            if place == _MAX_PAIRS or kept < (prefix != PREFIX or not edits[suffix, NEW_HASH]):
                 continue
             score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
             if place and score < floor:
@@ -248,8 +238,8 @@ def _score(
             context |= (usual & 7) << 12 | (usual & 8) << 28
             choices.pairs[place, PREFIX], choices.pairs[place, SUFFIX] = first, last
             choices.contexts[place] = context
-            choices.chances[place] = score + score_word(choices.hasher, weights, _BOTH, 1, context)
-            best = place if choices.chances[place] > choices.chances[best] else best
+            choices.probs[place] = score + score_word(choices.hasher, weights, _BOTH, 1, context)
+            best = place if choices.probs[place] > choices.probs[best] else best
             choices.n_pairs += 1
     return best
 
@@ -266,8 +256,12 @@ def choose_edits(
     rows: Array,
     chosen: Array,
 ) -> None:
-    """Each row of `chosen` has a word's number, in order. Add its two edits, or else NO_CHOICE."""
-    choices, words, described = record_at(choices_address, CHOICES), Words(letters, spans, rows), 0
+    """Fill `chosen`, whose rows have a word's number, with its two edits or NO_CHOICE.
+
+    The numbers must be in order. The arguments are flat, since tuples slow down a call from Python.
+    """
+    choices = record_at(choices_address, CHOICES)
+    words, described = Words(letters, spans, rows), 0
     for number in range(len(chosen)):
         row = chosen[number, 0]
         first, described = max(described, row - MARGIN), min(row + MARGIN + 1, len(rows))
@@ -280,7 +274,7 @@ def choose_edits(
 
 @inline
 def _add_gradient(choices: Record, learner: Learner, kind: int, context: int, scale: float) -> None:
-    if abs(scale) > _LEAST_CHANCE:
+    if abs(scale) > _MIN_GRADIENT:
         choices.hasher.n_hashes = 0
         hash_word(choices.hasher, kind, 1, context)
         add_hashes(learner, choices.hasher, len(learner.weights), scale)
@@ -292,31 +286,32 @@ def learn_edits(
     learner: Learner,
     tables: tuple[Array, Array, Array],
     words: Words,
-    answers: Array,
+    examples: Array,
 ) -> float:
-    """Each answer is a word's row, its two edits, and the folds of the lexicon that it may see."""
-    losses, chances = 0.0, choices.chances
-    for answer in answers:
-        row, mass, right = answer[0], 0.0, -1
-        top = chances[_score(choices, learner.weights, tables, words, row, answer[3])]
+    """Make a log-loss update for each example, and return the loss.
+
+    An example is a word's row, its two gold edits, and the folds of the lexicon that it may see.
+    """
+    losses, probs = 0.0, choices.probs
+    for example in examples:
+        row, mass, right = example[0], 0.0, -1
+        top = probs[_score(choices, learner.weights, tables, words, row, example[3])]
         for place in range(choices.n_pairs):
-            chances[place] = math.exp(chances[place] - top)
-            mass += chances[place]
+            probs[place] = math.exp(probs[place] - top)
+            mass += probs[place]
             prefix = choices.edits[PREFIX, choices.pairs[place, PREFIX]]
-            if (
-                prefix == answer[1]
-                and choices.edits[SUFFIX, choices.pairs[place, SUFFIX]] == answer[2]
-            ):
+            suffix = choices.edits[SUFFIX, choices.pairs[place, SUFFIX]]
+            if prefix == example[1] and suffix == example[2]:
                 right = place
         tick(learner.state)
-        loss = -math.log(chances[right] / mass + 1e-4) if right >= 0 else 0.0
-        if loss < _LEAST_LOSS:
+        loss = -math.log(probs[right] / mass + 1e-4) if right >= 0 else 0.0
+        if loss < _MIN_LOSS:
             continue
-        for side in range(2):  # From here on, `scores` holds the gradient by each edit's score.
+        for side in range(2):  # From here on, `scores` holds the gradient of each edit's score.
             for number in range(choices.n_edits[side]):
                 choices.scores[side, number] = 0
         for place in range(choices.n_pairs):
-            gradient = (place == right) - chances[place] / mass
+            gradient = (place == right) - probs[place] / mass
             _add_gradient(choices, learner, _BOTH, choices.contexts[place], gradient)
             for side in range(2):
                 choices.scores[side, choices.pairs[place, side]] += gradient

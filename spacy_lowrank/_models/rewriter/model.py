@@ -1,4 +1,4 @@
-"""The rewriter: a lexicon and a classifier over the edits that the treebank has shown."""
+"""The rewriter: a lexicon, and a classifier over the edits that were seen in training."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
 
 
 class Rewriter(base.HashedModel[Pinned]):
-    """`tags` has three hashes for each word: of its coarse tag, its fine tag and its features."""
+    """Rewrites words. An array `tags` has three hashes for each word: UPOS, XPOS and FEATS."""
 
     spec: RewriterSpec
     step_sizes = StepSizes(0.1)
@@ -61,10 +61,11 @@ class Rewriter(base.HashedModel[Pinned]):
 
     def __init__(self, spec: RewriterSpec) -> None:
         super().__init__(spec)
-        self.lexicon, self._edits = Lexicon(), list(spec.edits)
+        self.lexicon = Lexicon()
+        self._edits = list(spec.edits)
         self._numbers = {edit: number for number, edit in enumerate(self._edits)}
         if tuple(self._edits[:2]) != NO_EDITS or {edit.side for edit in self._edits} != {0, 1}:
-            raise LowrankError("the edits are malformed")
+            raise LowrankError("its edits are malformed")
         self._found: dict[tuple[str, str], tuple[int, ...]] = {}
         self._index_edits()
 
@@ -86,10 +87,10 @@ class Rewriter(base.HashedModel[Pinned]):
         rows, firsts = [], dict[int, int]()
         for number, (side, old, new, casing) in reversed(list(enumerate(self._edits))):
             key = (2 * _hash(old) + side) * 0x9E3779B1 & 0xFFFFFFFF
-            # What joins the stem's own word.
+            # The text that becomes part of the stem's own word.
             joined = lower(new.split(SEPARATOR)[0 if side == SUFFIX else -1])
             power = pow(kernels.BASE, len(joined), 1 << 32)
-            # Insertions that differ only in the letter that they took along share their weights.
+            # Insertions that differ only in the stem's letter that they took over share weights.
             taken = int(side == SUFFIX and len(old) == 1 and lower(new).startswith(old))
             name, following = hash_text(f"{old[taken:]}\n{new[taken:]}"), firsts.get(key, -1)
             rows.append((len(old), taken, _hash(joined), power, name, casing, following))
@@ -106,24 +107,29 @@ class Rewriter(base.HashedModel[Pinned]):
         self.lexicon.restore(arrays)
 
     def rewrite(self, words: Sequence[str], tags: Array | None = None) -> dict[int, str]:
-        """The results by the words' numbers. Words see their neighbours. Those that no neighbours
-        could change are left out."""
+        """Rewrite a sequence of words, and return the results by the words' indexes.
+
+        A word that stays unchanged in any context is left out.
+        """
         return self._rewrite(_as_words(words, tags), dict(enumerate(words)))
 
     def rewrite_some(
-        self, text: str, spans: Array, count: int, asked: dict[int, str]
+        self, text: str, spans: Array, count: int, wanted: dict[int, str]
     ) -> dict[int, str]:
-        """The same for some of a text's words, in order. `spans` is as in `kernels.Words`."""
-        return self._rewrite(_words_in(text, spans, count), asked)
+        """As `rewrite`, for the `wanted` ones of a text's `count` words, which must be in order.
 
-    def _rewrite(self, words: kernels.Words, asked: dict[int, str]) -> dict[int, str]:
-        chosen, edits = np.empty((len(asked), 3), np.int64), self._edits
-        chosen[:, 0] = list(asked)
+        `spans` is as in `kernels.Words`.
+        """
+        return self._rewrite(_words_in(text, spans, count), wanted)
+
+    def _rewrite(self, words: kernels.Words, wanted: dict[int, str]) -> dict[int, str]:
+        chosen, edits = np.empty((len(wanted), 3), np.int64), self._edits
+        chosen[:, 0] = list(wanted)
         model = self.parameters.averaged, *self._tables, self.lexicon.table
         with self.workspace() as choices:
             kernels.choose_edits(choices.address, *model, *words, chosen)
         return {
-            number: rewrite(asked[number], edits[prefix], edits[suffix])
+            number: rewrite(wanted[number], edits[prefix], edits[suffix])
             for number, prefix, suffix in chosen.tolist()
             if prefix != kernels.NO_CHOICE
         }
@@ -133,7 +139,7 @@ class Rewriter(base.HashedModel[Pinned]):
 
     def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:
         if pair not in self._found:
-            edits = find_edits(*pair) if len(pair[0]) <= kernels.LONGEST else NO_EDITS
+            edits = find_edits(*pair) if len(pair[0]) <= kernels.MAX_LETTERS else NO_EDITS
             for edit in edits:
                 if self._numbers.setdefault(edit, len(self._edits)) == len(self._edits):
                     self._edits.append(edit)
@@ -143,15 +149,18 @@ class Rewriter(base.HashedModel[Pinned]):
     def observe(
         self, words: Sequence[str], results: Sequence[str], folds: Array, tags: Array | None = None
     ) -> Array:
-        """Add to the edits and to the lexicon, and return the answers to `learn` from."""
-        pairs = np.array(
-            list(map(self._edits_for, zip(words, results, strict=True))), np.int64
-        ).reshape(-1, 2)
+        """Add the words' edits and lexicon entries, and return the examples to give to `learn`.
+
+        `folds` has the fold of each word's sentence.
+        """
+        edits = list(map(self._edits_for, zip(words, results, strict=True)))
+        pairs = np.array(edits, np.int64).reshape(-1, 2)
         if len(self._edits) > len(self.spec.edits):
             self.spec.edits = list(self._edits)
             self._index_edits()
-        described = _as_words([word[: kernels.LONGEST] for word in words], tags)
-        keys, bits = np.zeros((len(words), kernels.N_KEYS), np.uint32), 1 << folds % FOLDS
+        described = _as_words([word[: kernels.MAX_LETTERS] for word in words], tags)
+        keys = np.zeros((len(words), kernels.N_KEYS), np.uint32)
+        bits = 1 << folds % FOLDS
         self._describe(described)
         with self.workspace() as (choices, _):
             kernels.list_keys(choices, self._tables[1], described, pairs, keys)
@@ -160,12 +169,13 @@ class Rewriter(base.HashedModel[Pinned]):
         return np.column_stack([np.arange(len(words)), pairs, ALL_FOLDS & ~bits]).astype(np.int64)
 
     def note_classes(self, words: Sequence[str], classes: Sequence[str]) -> None:
-        """Once, where there will be no tags: each word's usual class then stands in for its tag."""
+        """Store each word's usual class, which stands in for tags where there are none. Call it
+        once.
+        """
         counts = Counter(zip(map(lower, words), classes, strict=True))
-        numbers = {
-            name: min(n, 15) for n, (name, _) in enumerate(Counter(classes).most_common(), 1)
-        }
-        # A word that was seen once stays without, as new words will be.
+        ranking = enumerate(Counter(classes).most_common(), 1)
+        numbers = {name: min(rank, 15) for rank, (name, _) in ranking}
+        # A word that was seen once gets no class, as new words won't.
         usual = {word: numbers[name] for (word, name), n in counts.most_common()[::-1] if n > 1}
         described, keys = _as_words(list(usual), None), np.zeros(len(usual), np.uint32)
         self._describe(described)
@@ -173,10 +183,11 @@ class Rewriter(base.HashedModel[Pinned]):
         self.lexicon.add(keys, np.array(list(usual.values())))
 
     def learn(
-        self, words: Sequence[str], answers: Array, tags: Array | None = None, epochs: int = 1
+        self, words: Sequence[str], examples: Array, tags: Array | None = None, epochs: int = 1
     ) -> float:
+        """Train on the examples that `observe` returned for these words, and return the loss."""
         described, tables = _as_words(words, tags), (*self._tables, self.lexicon.table)
         self._describe(described)
         with self.workspace() as (choices, _), self.training(choices["hasher"]) as learner:
-            orders = (self.random.permutation(answers) for _ in range(epochs))
+            orders = (self.random.permutation(examples) for _ in range(epochs))
             return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

@@ -1,9 +1,10 @@
 """The rewriter's features. A saved model keeps its own copy.
 
-`edit` is the edit of one side, and `edge` the stem's letter beside it. `seen`, `seen_pos` and
-`seen_tag` say how often the treebank rewrote this word so: at all, with this coarse tag, and with
-just these tags and capitals. `known` says how often it had the resulting stem. `usual` and
-`stem_class` are the commonest tags of a word and of that stem.
+`edit` is the edit of one side, `edge` and `second` are the stem's letters beside it, and `stem` is
+its length. `seen`, `seen_pos` and `seen_tag` say how often the treebank rewrote this word in this
+way: at all, with this coarse tag, and with exactly these tags and capitals. `known` says how often
+it had the resulting stem. `usual` and `stem_class` are the commonest tags of a word and of that
+stem.
 """
 
 from spacy_lowrank._features.templates import table

@@ -1,6 +1,7 @@
-"""What counts as one English word in Universal Dependencies, as one regular expression.
+"""English tokenization as in Universal Dependencies, as one regular expression.
 
-It knows addresses, numbers and emoticons, so in every language its cuts are the segmenter's hints.
+It covers addresses, numbers and emoticons, so the segmenter takes its cuts as hints in every
+language.
 """
 
 import re
@@ -44,7 +45,7 @@ _ADDRESSES = [
     rf"\w[\w.-]{{0,63}}\.{_FILE_OR_DOMAIN_ENDINGS}\b(?:/[\w/.-]*[\w/])?",
     r"(?-i:[a-z]{2,20}(?:\.[a-z]{2,20}){2,8})\b",
 ]
-# Contractions without an apostrophe, where that spelling is no other word: their first halves.
+# The first halves of contractions that lack their apostrophe and so spell no other word.
 _FUSED = (
     rf"(?:{_NEGATED_AUXILIARIES}(?=nt\b)|i(?=(?:m|ve)\b)|(?:that|what|there|he|she)(?=s\b)"
     r"|(?:you|they)(?=(?:re|ve)\b)|can(?=not\b)|(?:gon|wan)(?=na\b)|(?:got|out)(?=ta\b)"
@@ -80,7 +81,7 @@ _SYMBOLS = [
     r"\S(?:[\ufe0f\U0001f3fb-\U0001f3ff]|\u200d\S)*",
 ]
 
-# Most chunks are one plain word and its punctuation. This spares them all the other rules.
+# Most chunks are one plain word and its punctuation. These match them before the slower rules.
 _SHORTCUTS = [r"[a-z]+(?=[,?!)\"]*$)", rf"(?!{_ABBREVIATIONS}\.)[a-z]{{2,}}(?=\.$)", r"[,.]$"]
 
 # The first alternative that matches wins.
@@ -88,7 +89,7 @@ WORD_PATTERN = "(?i)" + "|".join(
     [_FUSED, *_SHORTCUTS, *_ADDRESSES, *_CONTRACTIONS, *_ABBREVIATED, *_NUMBERS, *_WORDS, *_SYMBOLS]
 )
 
-# Web text drops apostrophes, and a model that learns from it also cuts "its", "ml" and "Carnot".
+# Web text drops apostrophes, and a model trained on it would also split "its", "ml" and "Carnot".
 _SURELY_FUSED = re.compile(rf"(?i).*[^a-z].*|{_FUSED}.*|(?:you|they)(?:ll|d)|dunno|gimme|lemme")
 _AFTER_IT_IS = frozenset(
     """a about all also always an at because been cheap easy for going gonna great hard in just like
@@ -98,7 +99,7 @@ _AFTER_IT_IS = frozenset(
 
 
 def may_be_contraction(token: str, following: str | None = None) -> bool:
-    """Before that token, or else before any."""
+    """Return whether a token may be split into words before `following`, or if None anywhere."""
     if token.lower() == "its":
         return following is None or following.lower() in _AFTER_IT_IS
     return bool(_SURELY_FUSED.fullmatch(token))

@@ -1,27 +1,30 @@
-"""Where a regular expression for words would cut. Most chunks between spaces repeat."""
+"""Hints for the segmenter: where a regular expression for words would cut.
+
+They are cached for each chunk of text between spaces, since most chunks recur.
+"""
 
 import re
 
 import numpy as np
 
+from spacy_lowrank._features.memo import new_memo, points_of, recall, remember, span_key
 from spacy_lowrank._kernels.jit import Array, kernel
 from spacy_lowrank._models.tokenizer.characters import AT_ADDRESS, CUT, IN_ADDRESS
-from spacy_lowrank._models.tokenizer.memo import key_of, new_memo, points_of, recall, remember
 
 _UNBROKEN = re.compile(r"\S{1,2000}")
-_LONGEST_KEPT = 30  # Its hints are the digits, in base 4, of a number in the memo.
+_MAX_CACHED = 30  # A chunk's hints are cached as the base-4 digits of one 64-bit number.
 _DIGITS = bytes.maketrans(bytes(range(4)), b"0123")
-_KEY, _START, _END = range(3)  # A chunk's row.
+_KEY, _START, _END = range(3)  # The columns of a chunk.
 
 
 @kernel
 def recall_hints(memo: Array, points: Array, hints: Array, chunks: Array) -> int:
-    """List the chunks that the memo lacks, and count them. The others get their hints."""
+    """Fill in the hints of the cached chunks. List the others in `chunks`, and count them."""
     start = count = missing = 0
     for end in range(len(points) + 1):
         hints[end] = 0
         if end == len(points) or points[end] == 32:
-            chunks[count, _KEY] = key_of(memo, points, start, end)
+            chunks[count, _KEY] = span_key(memo, points, start, end)
             chunks[count, _START], chunks[count, _END] = start, end
             count, start = count + (start < end), end + 1
     for chunk in range(count):
@@ -34,35 +37,37 @@ def recall_hints(memo: Array, points: Array, hints: Array, chunks: Array) -> int
     return missing
 
 
-def room_for(points: Array) -> tuple[Array, Array]:
-    """For a hint before each character and one at the end, and for the chunks."""
+def new_buffers(points: Array) -> tuple[Array, Array]:
+    """Return memory for the hints, one before each character and one at the end, and for chunks."""
     return np.empty(len(points) + 1, np.uint8), np.empty((len(points) // 2 + 2, 3), np.int64)
 
 
 class Hints:
     def __init__(self, pattern: str) -> None:
-        self._pattern, self.memo = re.compile(pattern), new_memo()
+        self._pattern = re.compile(pattern)
+        self.memo = new_memo()
 
     def __call__(self, text: str) -> Array:
-        hints, chunks = room_for(points := points_of(text))
+        hints, chunks = new_buffers(points := points_of(text))
         self.complete(text, hints, chunks[: recall_hints(self.memo, points, hints, chunks)])
         return hints
 
     def complete(self, text: str, hints: Array, missing: Array) -> None:
+        """Compute and cache the hints of the chunks that `recall_hints` listed as missing."""
         found, new, entries = hints.data, dict[str, bytearray](), list[int]()
         for key, start, end in missing.view(np.uint64).tolist():
             if (chunk := text[start:end]) not in new:
                 new[chunk] = own = _hint_chunk(self._pattern, chunk)
-                if len(chunk) <= _LONGEST_KEPT:
+                if len(chunk) <= _MAX_CACHED:
                     entries += key, int(own[::-1].translate(_DIGITS), 4)
             found[start : end + 1] = new[chunk]
         remember(self.memo, entries)
 
 
 def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytearray:
-    """With one more hint, for the space after it."""
+    """Return a hint for each character of a chunk, and one for the space after it."""
     hints = bytearray(len(chunk) + 1)
-    if chunk.isalpha() and len(chunk) <= _LONGEST_KEPT:  # Most are one word.
+    if chunk.isalpha() and len(chunk) <= _MAX_CACHED:  # Most are one word.
         whole = pattern.match(chunk)
         if whole and whole.end() == len(chunk):
             hints[0] = CUT
@@ -72,9 +77,6 @@ def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytearray:
             word, start = match[0], run.start() + match.start()
             hints[start] = hints[start] or CUT
             if word.isascii() and ("://" in word or "@" in word[1:-1] or word.startswith("www.")):
-                hints[start : start + len(word) + 1] = [
-                    AT_ADDRESS,
-                    *[IN_ADDRESS] * (len(word) - 1),
-                    AT_ADDRESS,
-                ]
+                inside = [IN_ADDRESS] * (len(word) - 1)
+                hints[start : start + len(word) + 1] = [AT_ADDRESS, *inside, AT_ADDRESS]
     return hints

@@ -1,9 +1,12 @@
 """The segmenter's kernels.
 
-Most gaps between clusters need no model. By the classes on both sides, a space and the rules' hint,
-the treebank either never cuts there or always does: that is a gap's verdict. The stretches between
-the other gaps, and the certain cuts, are pieces: words in English, syllables in Vietnamese, and
-characters in Chinese. A classifier decides the open gaps, with a row of columns for each piece.
+Most gaps between clusters need no model. A gap's kind is the character classes on both sides,
+whether it has a space, and its hint. For most kinds the treebank never cuts or always does, and
+that is the kind's verdict: NO_CUT or CUT. The rest are UNDECIDED.
+
+A segment is a run of clusters with only NO_CUT gaps inside: a word in English, a syllable in
+Vietnamese, a character in Chinese. Each has a row of attributes, from which a classifier decides
+the undecided gaps.
 """
 
 import math
@@ -14,37 +17,31 @@ from spacy_lowrank._features.hashing import HASHER, MARGIN, MAX_WORDS, SLOTS, lo
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
-from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._models.tokenizer.characters import (
-    BLANK,
-    CUT,
-    IN_ADDRESS,
-    N_CLASSES,
-    NO_CUT,
-    SPACE,
-)
+from spacy_lowrank._learning.passive_aggressive import Learner, logistic_step, tick
+from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer.characters import BLANK, CUT, N_CLASSES, NO_CUT, SPACE
 from spacy_lowrank._models.tokenizer.hints import recall_hints
 from spacy_lowrank._scoring.rows import score_word
 
-ASK = 2  # A verdict, beside NO_CUT and CUT.
+UNDECIDED = 2  # A verdict, beside NO_CUT and CUT.
 N_VERDICTS = N_CLASSES * N_CLASSES * 8
 _COLUMNS = (
     *("form", "shape", "length", "prefix", "suffix"),
     "gap",  # Before it: 0 for nothing, 1 for a space, 2 for other whitespace.
     "hint",
     *("before", "after"),  # The text from the last space to the gap, and from there to the next.
-    "outline",  # The shapes of all that.
-    # The longest known token that ends at the gap, begins there or lies across, and how common.
+    "outline",  # The shapes of that text on both sides.
+    # The length and frequency of the longest known token that ends at the gap, begins there, or
+    # spans it.
     *("ending", "beginning", "across"),
     *("start", "verdict", "is_cut"),  # Not for templates.
 )
 COLUMN = {name: column for column, name in enumerate(_COLUMNS)}
 FORM, SHAPE, LENGTH, PREFIX, SUFFIX, GAP, HINT, BEFORE, AFTER, OUTLINE = range(10)
 ENDING, BEGINNING, ACROSS, START, VERDICT, IS_CUT = range(10, len(_COLUMNS))
-KINDS = {"gap": Kind("w", {"run": 3})}  # The pieces that the token before has, less one.
-_LONGEST = 8  # Of a token in the lexicon, in pieces.
-_LEAST_LOSS = 0.002
-RUNS = 3
+KINDS = {"gap": Kind("w", {"run": 3})}  # `run` is the segments in the token so far, less one.
+_MAX_SEGMENTS = 8  # Of a token in the lexicon, in segments.
+RUNS = 3  # The values of `run`, which are the states of Viterbi.
 
 SEGMENTER_CHART = record_type(
     hasher=HASHER, best=(np.float64, SLOTS, RUNS), before=(np.int8, SLOTS, RUNS)
@@ -63,14 +60,14 @@ def _gap_before(codes: Array, place: int) -> int:
 
 @inline
 def _kind_of_gap(codes: Array, hints: Array, place: int, gap: int) -> int:
-    """Its place among the verdicts. Classes don't count in and around an address."""
+    """Return a gap's index among the verdicts. Classes are ignored in and around an address."""
     classes = (codes[place - 1 - gap] & 0xFF) * N_CLASSES + (codes[place] & 0xFF)
-    return (classes if hints[place] < IN_ADDRESS else 0) * 8 + gap * 4 + hints[place]
+    return (classes if hints[place] < characters.IN_ADDRESS else 0) * 8 + gap * 4 + hints[place]
 
 
 @kernel
 def count_gaps(codes: Array, hints: Array, cuts: Array, counts: Array) -> None:
-    """For each kind of gap, how often it is not cut and how often it is."""
+    """Count, for each kind of gap, how often it is not cut and how often it is."""
     for place in range(len(codes)):
         gap = _gap_before(codes, place)
         if codes[place] & 0xFF > BLANK and gap < 2:
@@ -78,8 +75,8 @@ def count_gaps(codes: Array, hints: Array, cuts: Array, counts: Array) -> None:
 
 
 @kernel
-def find_pieces(codes: Array, hints: Array, verdicts: Array, pieces: Array) -> int:
-    """Fill a row for each piece, up to OUTLINE, and return their number."""
+def find_segments(codes: Array, hints: Array, verdicts: Array, segments: Array) -> int:
+    """Fill a row for each segment, up to OUTLINE, and return their number."""
     row = -1
     for place in range(len(codes)):
         kind, letter = np.int64(codes[place] & 0xFF), np.int64(codes[place] >> 8)
@@ -90,85 +87,87 @@ def find_pieces(codes: Array, hints: Array, verdicts: Array, pieces: Array) -> i
         if verdict != NO_CUT:
             row += 1
             for column in range(len(_COLUMNS)):
-                pieces[row, column] = 0
-            pieces[row, GAP], pieces[row, HINT], pieces[row, START] = gap, hints[place], place
-            pieces[row, VERDICT], pieces[row, IS_CUT] = verdict, verdict == CUT
-        pieces[row, FORM] = mix(pieces[row, FORM], letter)
-        if pieces[row, SHAPE] & 0xFF != kind:
-            pieces[row, SHAPE] = (np.int64(pieces[row, SHAPE]) << 8 | kind) & 0xFFFFFF
-        if pieces[row, LENGTH] < 2:
-            pieces[row, PREFIX] = pieces[row, FORM]
-        pieces[row, SUFFIX] = (np.int64(pieces[row, SUFFIX]) << 16 | letter & 0xFFFF) & 0xFFFFFFFF
-        pieces[row, LENGTH] = min(pieces[row, LENGTH] + 1, 6)
-    _describe_chunks(pieces[: row + 1])
+                segments[row, column] = 0
+            segments[row, GAP], segments[row, HINT], segments[row, START] = gap, hints[place], place
+            segments[row, VERDICT], segments[row, IS_CUT] = verdict, verdict == CUT
+        segments[row, FORM] = mix(segments[row, FORM], letter)
+        if segments[row, SHAPE] & 0xFF != kind:
+            segments[row, SHAPE] = (np.int64(segments[row, SHAPE]) << 8 | kind) & 0xFFFFFF
+        if segments[row, LENGTH] < 2:
+            segments[row, PREFIX] = segments[row, FORM]
+        segments[row, SUFFIX] = (
+            np.int64(segments[row, SUFFIX]) << 16 | letter & 0xFFFF
+        ) & 0xFFFFFFFF
+        segments[row, LENGTH] = min(segments[row, LENGTH] + 1, 6)
+    _describe_chunks(segments[: row + 1])
     return row + 1
 
 
 @inline
-def _describe_chunks(pieces: Array) -> None:
+def _describe_chunks(segments: Array) -> None:
     before = shapes = 0
-    for row in range(len(pieces)):
-        pieces[row, BEFORE], pieces[row, OUTLINE] = before, shapes
-        if pieces[row, GAP]:
+    for row in range(len(segments)):
+        segments[row, BEFORE], segments[row, OUTLINE] = before, shapes
+        if segments[row, GAP]:
             before = shapes = 0
-        before, shapes = mix(before, pieces[row, FORM]), mix(shapes, pieces[row, SHAPE])
+        before, shapes = mix(before, segments[row, FORM]), mix(shapes, segments[row, SHAPE])
     after = shapes = 0
-    for row in range(len(pieces) - 1, -1, -1):
-        after, shapes = mix(after, pieces[row, FORM]), mix(shapes, pieces[row, SHAPE])
-        pieces[row, AFTER], pieces[row, OUTLINE] = after, mix(pieces[row, OUTLINE], shapes)
-        if pieces[row, GAP]:
+    for row in range(len(segments) - 1, -1, -1):
+        after, shapes = mix(after, segments[row, FORM]), mix(shapes, segments[row, SHAPE])
+        segments[row, AFTER], segments[row, OUTLINE] = after, mix(segments[row, OUTLINE], shapes)
+        if segments[row, GAP]:
             after = shapes = 0
 
 
 @kernel
-def list_tokens(pieces: Array, keys: Array) -> None:
-    """Give each piece that ends a token the token's key in the lexicon."""
+def list_tokens(segments: Array, keys: Array) -> None:
+    """Give each segment the lexicon's key for its token up to and including it."""
     key = 0
-    for row in range(len(pieces)):
-        key = mix(0 if pieces[row, IS_CUT] else key, pieces[row, FORM])
+    for row in range(len(segments)):
+        key = mix(0 if segments[row, IS_CUT] else key, segments[row, FORM])
         keys[row] = key
 
 
 @inline
-def _match_tokens(pieces: Array, first: int, lexicon: Array, visible: int) -> None:
+def _match_tokens(segments: Array, first: int, lexicon: Array, visible: int) -> None:
     key = 0
-    for last in range(first, min(first + _LONGEST, len(pieces))):
-        if last > first and pieces[last, VERDICT] == CUT:
+    for last in range(first, min(first + _MAX_SEGMENTS, len(segments))):
+        if last > first and segments[last, VERDICT] == CUT:
             break
-        key = mix(key, pieces[last, FORM])
+        key = mix(key, segments[last, FORM])
         common = frequency(lexicon, key, visible)
         if common:
             found = min(last - first + 1, 4) * 4 + common
-            pieces[first, BEGINNING] = found
-            if last + 1 < len(pieces):
-                pieces[last + 1, ENDING] = max(pieces[last + 1, ENDING], found)
+            segments[first, BEGINNING] = found
+            if last + 1 < len(segments):
+                segments[last + 1, ENDING] = max(segments[last + 1, ENDING], found)
             for row in range(first + 1, last + 1):
-                pieces[row, ACROSS] = max(pieces[row, ACROSS], found)
+                segments[row, ACROSS] = max(segments[row, ACROSS], found)
 
 
 @kernel
-def match_lexicon(pieces: Array, lexicon: Array, folds: Array) -> None:
-    """Each piece's own fold is hidden from it."""
-    for row in range(len(pieces)):
-        _match_tokens(pieces, row, lexicon, ALL_FOLDS & ~(1 << folds[row]))
+def match_lexicon(segments: Array, lexicon: Array, folds: Array) -> None:
+    """Fill the columns from the lexicon, with each segment's own fold hidden from it."""
+    for row in range(len(segments)):
+        _match_tokens(segments, row, lexicon, ALL_FOLDS & ~(1 << folds[row]))
 
 
 @inline
-def _open_until(pieces: Array, row: int) -> int:
-    """The end of the stretch of open gaps from `row` on, MAX_WORDS long at most."""
+def _open_until(segments: Array, row: int) -> int:
+    """Return the end of the undecided gaps from `row` on, of which it takes MAX_WORDS at most."""
     end = row
-    while end < min(row + MAX_WORDS, len(pieces)) and pieces[end, VERDICT] == ASK:
+    while end < min(row + MAX_WORDS, len(segments)) and segments[end, VERDICT] == UNDECIDED:
         end += 1
     return end
 
 
 @kernel
-def _decide(chart: Record, weights: Array, pieces: Array, start: int, end: int) -> None:
-    """The likeliest cuts in a stretch of open gaps, by Viterbi over the length of the token."""
+def _decide(chart: Record, weights: Array, segments: Array, start: int, end: int) -> None:
+    """Decide a run of undecided gaps, by Viterbi over the length of the current token."""
     best, before = chart.best, chart.before
-    load_words(chart.hasher, pieces, start, end, 0, len(pieces))
+    load_words(chart.hasher, segments, start, end, 0, len(segments))
     for run in range(RUNS):
-        best[0, run] = 0 if run == _run_before(pieces, start) else -np.inf
+        best[0, run] = 0 if run == _length_before(segments, start) else -np.inf
     for word in range(1, end - start + 1):
         for run in range(RUNS):
             best[word, run] = -np.inf
@@ -176,23 +175,21 @@ def _decide(chart: Record, weights: Array, pieces: Array, start: int, end: int) 
             if best[word - 1, run] > -np.inf:
                 odds = score_word(chart.hasher, weights, 0, word, run)
                 joined = best[word - 1, run] - math.log1p(math.exp(min(odds, 30.0)))
-                for after, score in (
-                    (0, joined + min(odds, 30.0)),
-                    (min(run + 1, RUNS - 1), joined),
-                ):
+                cut = joined + min(odds, 30.0)
+                for after, score in ((0, cut), (min(run + 1, RUNS - 1), joined)):
                     if score > best[word, after]:
                         best[word, after], before[word, after] = score, run
     run = 0
     for other in range(RUNS):
         run = other if best[end - start, other] > best[end - start, run] else run
     for word in range(end - start, 0, -1):
-        pieces[start + word - 1, IS_CUT], run = run == 0, np.int64(before[word, run])
+        segments[start + word - 1, IS_CUT], run = run == 0, np.int64(before[word, run])
 
 
 @inline
-def _run_before(pieces: Array, row: int) -> int:
+def _length_before(segments: Array, row: int) -> int:
     run = 0
-    while run < RUNS - 1 and row - 1 - run > 0 and not pieces[row - 1 - run, IS_CUT]:
+    while run < RUNS - 1 and row - 1 - run > 0 and not segments[row - 1 - run, IS_CUT]:
         run += 1
     return run
 
@@ -205,54 +202,41 @@ def find_cuts(
     lexicon: Array,
     codes: Array,
     hints: Array,
-    pieces: Array,
-    cuts: Array,
-) -> None:
-    """Set `cuts`, which is all zeros, to 1 at each cluster that starts a token."""
-    pieces = pieces[: find_pieces(codes, hints, verdicts, pieces)]
-    for row in range(len(pieces)):
-        is_seen = False  # By the templates of an open gap.
-        for near in range(max(row - MARGIN, 0), min(row + MARGIN + 2, len(pieces))):
-            is_seen |= pieces[near, VERDICT] == ASK
-        if is_seen:
-            _match_tokens(pieces, row, lexicon, ALL_FOLDS)
-    decided = 0
-    for row in range(len(pieces)):
-        if row >= decided and pieces[row, VERDICT] == ASK:
-            decided = _open_until(pieces, row)
-            _decide(record_at(chart_address, SEGMENTER_CHART), weights, pieces, row, decided)
-        cuts[pieces[row, START]] = pieces[row, IS_CUT]
-
-
-@kernel
-def cut_known_chunks(
-    chart_address: int,
-    weights: Array,
-    verdicts: Array,
-    lexicon: Array,
-    codes: Array,
-    hints: Array,
-    pieces: Array,
+    segments: Array,
     cuts: Array,
     memo: Array,
     points: Array,
     chunks: Array,
 ) -> int:
-    """`recall_hints`, then `find_cuts` if none is missing. Without `chunks`, only the latter."""
+    """Set `cuts`, which must be all zeros, to 1 at each cluster that starts a token, and return 0.
+
+    Unless `chunks` is empty, it first calls `recall_hints`. If that lacks some chunks, it only
+    returns their number. The arguments are flat, since tuples slow down a call from Python.
+    """
     missing = recall_hints(memo, points, hints, chunks) if len(chunks) else 0
-    if not missing:
-        find_cuts(chart_address, weights, verdicts, lexicon, codes, hints, pieces, cuts)
-    return missing
+    if missing:
+        return missing
+    segments = segments[: find_segments(codes, hints, verdicts, segments)]
+    for row in range(len(segments)):
+        is_seen = False  # By the templates of an undecided gap.
+        for near in range(max(row - MARGIN, 0), min(row + MARGIN + 2, len(segments))):
+            is_seen |= segments[near, VERDICT] == UNDECIDED
+        if is_seen:
+            _match_tokens(segments, row, lexicon, ALL_FOLDS)
+    decided = 0
+    for row in range(len(segments)):
+        if row >= decided and segments[row, VERDICT] == UNDECIDED:
+            decided = _open_until(segments, row)
+            _decide(record_at(chart_address, SEGMENTER_CHART), weights, segments, row, decided)
+        cuts[segments[row, START]] = segments[row, IS_CUT]
+    return 0
 
 
 @kernel
-def learn_cuts(hasher: Record, learner: Learner, pieces: Array, order: Array) -> None:
-    """Learn the open gaps before the pieces in `order`."""
+def learn_cuts(hasher: Record, learner: Learner, segments: Array, order: Array) -> None:
+    """Train on the undecided gaps before the segments in `order`."""
     for row in order:
-        load_words(hasher, pieces, row, row + 1, 0, len(pieces))
-        odds = score_word(hasher, learner.weights, 0, 1, _run_before(pieces, row))
-        error = pieces[row, IS_CUT] - 1 / (1 + math.exp(-odds))
-        if abs(error) > _LEAST_LOSS:
-            add_hashes(learner, hasher, len(learner.weights), error)
-            step(learner, -math.log(1.0001 - abs(error)))
+        load_words(hasher, segments, row, row + 1, 0, len(segments))
+        odds = score_word(hasher, learner.weights, 0, 1, _length_before(segments, row))
+        logistic_step(learner, hasher, odds, segments[row, IS_CUT])
         tick(learner.state)

@@ -1,4 +1,4 @@
-"""The segmenter: where tokens start, in a script with or without spaces."""
+"""The segmenter, which finds where tokens start, in scripts with or without spaces."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -11,27 +11,19 @@ from spacy_lowrank._features.templates import load_templates
 from spacy_lowrank._kernels.jit import Array, Pinned, new_record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
-from spacy_lowrank._models.tokenizer import kernels
-from spacy_lowrank._models.tokenizer.characters import (
-    CUT,
-    HAN,
-    N_CLASSES,
-    NO_CUT,
-    UNSPACED,
-    Characters,
-    characters_of,
-)
+from spacy_lowrank._models.tokenizer import characters, kernels
+from spacy_lowrank._models.tokenizer.characters import CUT, N_CLASSES, NO_CUT, Characters
 from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
-from spacy_lowrank._models.tokenizer.hints import Hints, room_for
+from spacy_lowrank._models.tokenizer.hints import Hints, new_buffers
 from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
 
 EPOCHS = 10
-_NOISE = 0.001  # The share of a kind of gap that may go against its verdict.
-_FEWEST_GAPS = 100  # That it takes for a verdict against the hint.
+_NOISE = 0.001  # The share of the gaps of one kind that may contradict its verdict.
+_MIN_GAPS = 100  # How many gaps of a kind it takes for a verdict against the hint.
 
 
 class CutText(NamedTuple):
-    """Text to learn from. The arrays have a row for each cluster."""
+    """Text with its gold tokenization. The arrays have a row for each cluster."""
 
     clusters: Sequence[str]
     cuts: Array  # uint8: whether a token starts there.
@@ -49,15 +41,16 @@ class Segmenter(base.HashedModel[Pinned]):
 
     def __init__(self, spec: SegmenterSpec) -> None:
         super().__init__(spec)
-        self.lexicon, self._hints = Lexicon(), Hints(spec.pattern)
+        self.lexicon = Lexicon()
+        self._hints = Hints(spec.pattern)
         self._words = np.zeros(1, np.uint32)
-        self._verdicts = np.resize(
-            np.array([NO_CUT, CUT] * 2 + [CUT] * 4, np.uint8), kernels.N_VERDICTS
-        )
+        # By whether there is a space, and then by the hint.
+        verdicts = np.array([NO_CUT, CUT, NO_CUT, CUT, CUT, CUT, CUT, CUT], np.uint8)
+        self._verdicts = np.resize(verdicts, kernels.N_VERDICTS)
 
     @classmethod
     def create(cls, seed: int) -> "Segmenter":
-        """Until it has learned, it follows the hints."""
+        """Make an untrained segmenter, which follows the hints."""
         spec = SegmenterSpec(
             templates=SEGMENTER_TEMPLATES, pattern=WORD_PATTERN, bits=20, seed=seed
         )
@@ -79,65 +72,69 @@ class Segmenter(base.HashedModel[Pinned]):
         self._words = np.union1d(arrays["words"].astype(np.uint32), self._words[:1])
 
     def note_words(self, words: Iterable[str]) -> None:
+        """Store the hashes of the treebank's words, for `is_word`."""
         keys = [hash_text(word.lower()) for word in set(words) if word.isalpha()]
         self._words = np.unique(np.array([0, *keys], np.uint32))
 
     def is_word(self, text: str) -> bool:
-        """Whether the treebank has it, in any letter case."""
+        """Return whether the treebank has this word, in any letter case."""
         key = np.uint32(hash_text(text.lower()))
         return bool(self._words.take(self._words.searchsorted(key), mode="clip") == key)
 
     def cut(self, text: Characters) -> Array:
-        """1 for each cluster that starts a token."""
+        """Return 1 for each cluster that starts a token, and 0 for the others."""
         bases, points, codes = text
-        cuts, (hints, chunks) = np.zeros(len(codes), np.uint8), room_for(points)
+        cuts = np.zeros(len(codes), np.uint8)
+        hints, chunks = new_buffers(points)
         model = self.parameters.averaged, self._verdicts, self.lexicon.table
         with self.workspace() as chart:
             given = chart.address, *model, codes, hints, _rows_for(codes), cuts, self._hints.memo
-            if missing := kernels.cut_known_chunks(*given, points, chunks):
+            if missing := kernels.find_cuts(*given, points, chunks):
                 self._hints.complete(bases, hints, chunks[:missing])
-                kernels.cut_known_chunks(*given, points, chunks[:0])
+                kernels.find_cuts(*given, points, chunks[:0])
         return cuts
 
     def learn(self, text: CutText) -> None:
-        """All at once, from all the text that there is."""
-        bases, _, codes = characters_of(text.clusters)
+        """Train on a whole treebank's text. It is called once."""
+        bases, _, codes = characters.characters_of(text.clusters)
         hints = self._hints(bases)
-        self._judge_gaps(codes, hints, text.cuts)
-        pieces = _rows_for(codes)
-        pieces = pieces[: kernels.find_pieces(codes, hints, self._verdicts, pieces)]
-        starts, keys = pieces[:, kernels.START], np.zeros(len(pieces), np.uint32)
-        pieces[:, kernels.IS_CUT], folds = text.cuts[starts], text.folds[starts].astype(np.int64)
-        kernels.list_tokens(pieces, keys)
-        # A token between two certain cuts says nothing about any open gap.
-        is_last, is_open = (np.roll(pieces[:, c], -1) for c in (kernels.IS_CUT, kernels.VERDICT))
-        is_asked = pieces[:, kernels.VERDICT] == kernels.ASK
-        is_kept = (is_last > 0) & (is_asked | (is_open == kernels.ASK))
+        self._learn_verdicts(codes, hints, text.cuts)
+        segments = _rows_for(codes)
+        segments = segments[: kernels.find_segments(codes, hints, self._verdicts, segments)]
+        starts = segments[:, kernels.START]
+        segments[:, kernels.IS_CUT] = text.cuts[starts]
+        folds = text.folds[starts].astype(np.int64)
+        keys = np.zeros(len(segments), np.uint32)
+        kernels.list_tokens(segments, keys)
+        # A token between two certain cuts is no help with any undecided gap.
+        is_last = np.roll(segments[:, kernels.IS_CUT], -1) > 0
+        is_undecided = segments[:, kernels.VERDICT] == kernels.UNDECIDED
+        is_kept = is_last & (is_undecided | np.roll(is_undecided, -1))
         self.lexicon.add(keys[is_kept], 1 << folds[is_kept] % FOLDS)
-        kernels.match_lexicon(pieces, self.lexicon.table, folds % FOLDS)
+        kernels.match_lexicon(segments, self.lexicon.table, folds % FOLDS)
         with self.workspace() as (chart, _), self.training(chart["hasher"]) as learner:
             for _ in range(EPOCHS):
-                order = self.random.permutation(np.flatnonzero(is_asked))
-                kernels.learn_cuts(chart["hasher"], learner, pieces, order)
+                order = self.random.permutation(np.flatnonzero(is_undecided))
+                kernels.learn_cuts(chart["hasher"], learner, segments, order)
 
-    def _judge_gaps(self, codes: Array, hints: Array, cuts: Array) -> None:
+    def _learn_verdicts(self, codes: Array, hints: Array, cuts: Array) -> None:
         counts = np.zeros((kernels.N_VERDICTS, 2), np.int64)
         kernels.count_gaps(codes, hints, cuts, counts)
         total, verdicts = counts.sum(axis=1), self._verdicts
         against = counts[np.arange(len(counts)), 1 - verdicts]
-        is_reversed = (total - against <= _NOISE * total) & (total >= _FEWEST_GAPS)
+        is_reversed = (total - against <= _NOISE * total) & (total >= _MIN_GAPS)
         reversed_verdicts = 1 - verdicts[is_reversed]
-        verdicts[against > _NOISE * total], verdicts[is_reversed] = kernels.ASK, reversed_verdicts
-        # Where a script without spaces is cut, the hints know nothing of its neighbours either.
-        # A change of script is then a cut, unless the treebank has shown otherwise.
+        verdicts[against > _NOISE * total] = kernels.UNDECIDED
+        verdicts[is_reversed] = reversed_verdicts
+        # If the treebank cuts inside a script without spaces, the hints are no guide at its edges
+        # either. A change of script is then a cut, unless the treebank has shown otherwise.
         by_class = verdicts.reshape(N_CLASSES, N_CLASSES, 8)[:, :, NO_CUT]
         joined, cut = counts.reshape(N_CLASSES, N_CLASSES, 8, 2)[:, :, NO_CUT].transpose(2, 0, 1)
-        is_script = np.isin(np.arange(N_CLASSES), range(HAN, UNSPACED + 1))
+        is_script = np.isin(np.arange(N_CLASSES), range(characters.HAN, characters.UNSPACED + 1))
         is_script &= by_class.diagonal() != NO_CUT
-        is_rare = (joined + cut < _FEWEST_GAPS) & (is_script | is_script[:, None])
-        by_class[is_rare] = np.where(
-            (joined > 0) | np.eye(N_CLASSES, dtype=bool), kernels.ASK, CUT
-        )[is_rare]
+        is_rare = (joined + cut < _MIN_GAPS) & (is_script | is_script[:, None])
+        may_join = (joined > 0) | np.eye(N_CLASSES, dtype=bool)
+        by_class[is_rare] = np.where(may_join, kernels.UNDECIDED, CUT)[is_rare]
 
 
 def _rows_for(codes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Whether an English word keeps its period, where its neighbours tell more than a treebank can."""
+"""Rules for whether an English word keeps its period, where a treebank has too few examples."""
 
 import re
 from collections.abc import Iterator
@@ -35,12 +35,12 @@ _REACH = 12
 
 
 def judged_periods(text: str) -> Iterator[tuple[int, bool]]:
-    """The places of some periods, and whether each is a token of its own."""
+    """Yield the offset of each period that a rule decides, and whether it is a token of its own."""
     for period in _PERIOD.finditer(text):
         place, after = period.span()
         last = text[max(place - _REACH, 0) : place].rpartition(" ")[2]
         if len(last) > 1 and last.isalpha() and last.lower() not in _LISTED:
-            continue  # As most do.
+            continue  # A shortcut for most words.
         if found := _WORD.search(text, max(place - _REACH, 0), place):
             word, before = found[0], (max(found.start() - _REACH, 0), found.start())
             if word[0].isdigit():

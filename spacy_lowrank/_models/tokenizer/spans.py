@@ -1,19 +1,20 @@
-"""From cuts to tokens as spaCy has them, with a row for each of these fields."""
+"""Turning cuts into tokens as spaCy has them, in a table with a row for each of FIELDS."""
 
+from spacy_lowrank._features.memo import recall, span_key
 from spacy_lowrank._kernels.jit import Array, kernel
 from spacy_lowrank._models.tokenizer.characters import BLANK, SPACE
-from spacy_lowrank._models.tokenizer.memo import key_of, recall
 
-FIELDS = START, END, KEY, RECALLED, HAS_SPACE = range(5)  # KEY and RECALLED are the memo's.
+FIELDS = START, END, KEY, RECALLED, HAS_SPACE = range(5)  # RECALLED is the memo's value for KEY.
 
 
 @kernel
 def find_spans(
     codes: Array, cuts: Array, offsets: Array, points: Array, memo: Array, spans: Array
 ) -> int:
-    """Count the tokens. Whitespace between them, but for a first space, is a token too.
+    """Fill a column of `spans` for each token, and return their number.
 
-    `offsets` says where in `points` each cluster starts, and is empty if each is one character.
+    Whitespace is a token too, except for one space right after a token. `offsets` says where in
+    `points` each cluster starts, and is empty if each cluster is one character.
     """
     count = place = 0
     while place < len(codes):
@@ -31,7 +32,7 @@ def find_spans(
         has_space = not is_blank and place < len(codes) and codes[place] & 0xFF == SPACE
         start, end = (offsets[start], offsets[place]) if len(offsets) else (start, place)
         spans[START, count], spans[END, count], spans[HAS_SPACE, count] = start, end, has_space
-        spans[KEY, count] = key_of(memo, points, start, end)
+        spans[KEY, count] = span_key(memo, points, start, end)
         count, place = count + 1, place + has_space
     for token in range(count):
         spans[RECALLED, token] = recall(memo, spans[KEY, token])

@@ -1,6 +1,6 @@
-"""The segmenter's features, for the gap before the piece `w`. A saved model keeps its own copy.
+"""The segmenter's features for the gap before the segment `w`. A saved model keeps its own copy.
 
-`kernels.py` says what a piece is, and what its columns hold.
+`kernels.py` says what a segment is, and what its columns hold.
 """
 
 from spacy_lowrank._features.templates import table

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from spacy_lowrank._features.memo import new_memo, recall, remember
 from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer.hints import Hints
-from spacy_lowrank._models.tokenizer.memo import new_memo, recall, remember
 
 PATTERN = r"a+|[^a]"
 HINTS = Hints(PATTERN)
