@@ -60,6 +60,7 @@ def agree(
     heads (Array): Projective trees, whose arcs are added to the candidates.
     share (float): The weight of the parser's score. With 0, the parser only prunes.
     """
+    model.check_input(own)
     spans = np.zeros((2 * len(heads), 3), np.int64)
     found = Agreed(heads.copy(), spans, np.zeros(len(own.starts) - 1, bool))
     with model.workspace() as chart, parser.searching(options) as decoding:

@@ -130,8 +130,8 @@ def test_crossing_arcs_come_in_only_above_the_threshold():
 
 
 def test_a_certified_tree_is_the_best(monkeypatch):
-    parser, splits, halves = parser_for(decoder="dual"), [], dual._halves
-    monkeypatch.setattr(dual, "_halves", lambda *args: splits.append(1) or halves(*args))
+    parser, splits, halves = parser_for(decoder="dual"), [], dual._branch
+    monkeypatch.setattr(dual, "_branch", lambda *args: splits.append(1) or halves(*args))
     for sentence, scores in problems("dual"):
         trees = parser.search(sentence, UNPRUNED._replace(decoder="dual"))
         assert trees.certified[0]

@@ -8,6 +8,7 @@ import pytest
 
 from spacy_lowrank._analysis import agreement
 from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._models.parsed import TREE_ATTRIBUTES
 from spacy_lowrank._models.phrases.headed import make_projective, mark_headed
 from spacy_lowrank._models.phrases.kernels import KINDS
 from spacy_lowrank._models.phrases.model import PhraseModel
@@ -17,6 +18,18 @@ from tests.random_models import SOURCES, UNPRUNED, random_parser, random_sentenc
 
 CHAINS = [("A",), ("B",), ("A", "B"), ("C", "A", "A")]
 COLUMNS = [[], [0, 1], [0, 2], [0, 1, 2], [0, 3, 1, 4]]  # Any label, A, B, C, a second A.
+
+
+def parsed_sentence(words, seed):
+    """With random values for the attributes of a tree."""
+    sentence = random_sentence(words, seed)
+    of_tree = np.random.default_rng(seed).integers(1, 1000, (words, len(TREE_ATTRIBUTES)), "u4")
+    return sentence._replace(attributes=np.hstack([sentence.attributes, of_tree]))
+
+
+def test_a_sentence_without_the_attributes_of_a_tree_reaches_no_kernel():
+    with pytest.raises(AssertionError, match="describe_trees"):
+        new_model().parse(random_sentence(2, 0), np.int32([0, 1]))
 
 
 def new_model():
@@ -75,7 +88,7 @@ def best_by_tree(model, sentence):
 
 @cache
 def problems():
-    sentences = [random_sentence(n, seed) for seed, n in enumerate([1, 2, 3, 4, 4, 4, 5, 5, 5])]
+    sentences = [parsed_sentence(n, seed) for seed, n in enumerate([1, 2, 3, 4, 4, 4, 5, 5, 5])]
     return [(sentence, best_by_tree(models()[0], sentence)) for sentence in sentences]
 
 
@@ -126,7 +139,7 @@ def test_a_parser_beyond_the_exact_search_gives_no_certificate():
 
 
 def test_a_chart_that_overflows_keeps_the_given_arcs():
-    tree, spans, is_certified = agree(random_sentence(200, 0), 1.5)
+    tree, spans, is_certified = agree(parsed_sentence(200, 0), 1.5)
     assert tree == (0, *range(200)) and not is_certified
     assert spans[0].tolist()[:2] == [0, 200]
 
@@ -161,7 +174,7 @@ def test_a_span_has_one_head_just_if_some_derivation_has_it():
 
 
 def test_it_learns_chains_and_arcs():
-    model, sentence = new_model(), random_sentence(5, 0)
+    model, sentence = new_model(), parsed_sentence(5, 0)
     gold = np.array([[0, 5, 3], [0, 2, 1], [2, 5, 2], [3, 4, 4]])
     heads = np.array([[2, 3], [3, 1], [0, 2], [5, 3], [3, 4]], np.int32)
     losses = [model.learn(sentence, heads, gold) for _ in range(40)]

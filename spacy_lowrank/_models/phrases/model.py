@@ -81,6 +81,9 @@ class PhraseModel(base.HashedModel[Record]):
         layout.take_table(chart["by_label"], size, self._width, 0)
         return chart, layout.size
 
+    def check_input(self, sentences: Sentences) -> None:
+        assert sentences.attributes.shape[1] > max(COLUMNS.values()), "call describe_trees first"
+
     def number_chains(self, chains: Iterable[Sequence[str]]) -> list[int]:
         """Return the number of each chain, and add those that are new.
 
@@ -98,6 +101,7 @@ class PhraseModel(base.HashedModel[Record]):
 
         There are two rows for each word. Spans that are no phrases have the empty chain.
         """
+        self.check_input(sentences)
         spans = np.zeros((2 * len(heads), 3), np.int64)
         with self.workspace() as chart:
             weights = self.parameters.averaged
@@ -110,6 +114,7 @@ class PhraseModel(base.HashedModel[Record]):
         heads (Array): For each word, its gold head in a projective tree, then rival heads or -1.
         spans (Array): The gold spans in order. Each must have a single head word.
         """
+        self.check_input(sentences)
         cuts = spans[:, 0].searchsorted(sentences.starts).tolist()
         loss = 0.0
         with self.workspace() as chart, self.training(chart["hasher"]) as learner:
