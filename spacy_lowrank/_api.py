@@ -1,7 +1,6 @@
-"""The public functions. spaCy is imported on use, so that `--help` answers at once."""
+"""The public functions. They import spaCy only when called, so that `--help` answers at once."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from spacy_lowrank._collector import collector_bypassed
@@ -32,26 +31,43 @@ def read_conllu(
     conll09: str | None = None,
     skip_invalid: bool = False,
 ) -> Iterator["Doc"]:
-    """Lazily read a CoNLL file, or a folder of them, into Docs of `n_sents` sentences.
+    """Lazily read a treebank into Docs, which keep all that `write_conllu` needs to restore it.
 
-    `encoding` is for a file that is not Unicode. `conll09` chooses the columns of a CoNLL-2009
-    file: "gold", "predicted-tags" or "predicted". `skip_invalid` leaves out the sentences whose
-    heads form no tree, in place of raising `LowrankError`.
+    path (str | Path): A file in any CoNLL format or Penn brackets, a folder of them, a glob
+        pattern, or "-" for standard input.
+    vocab (Vocab): The vocabulary for the Docs.
+    n_sents (int): The number of sentences in each Doc.
+    encoding (str | None): The encoding of a file that is not Unicode, such as "cp1252".
+    conll09 (str | None): The columns to read from a CoNLL-2009 file: "gold", "predicted-tags" or
+        "predicted". The default is the gold ones, unless they are empty.
+    skip_invalid (bool): Skip sentences whose heads form no tree, with a warning.
+    RETURNS (Iterator[Doc]): The Docs, in the file's order.
+    RAISES (LowrankError): At once if `n_sents` or `conll09` is invalid. During iteration if a file
+        is missing or malformed, or a tree is invalid; the message names the file and the line.
     """
+    from spacy.util import minibatch
+
     from spacy_lowrank._sentences.to_doc import to_doc
 
     if not isinstance(n_sents, int) or n_sents < 1:
         raise LowrankError(f"n_sents must be a whole number from 1 up, not {n_sents!r}.")
-    if conll09 not in (None, *CONLL09_CHOICES):
-        raise LowrankError(f"conll09 must be one of {', '.join(CONLL09_CHOICES)}, not {conll09!r}.")
+    if conll09 is not None:
+        _check_choice("conll09", conll09, CONLL09_CHOICES)
     sentences = valid_trees(read_sentences(path, ReadOptions(encoding, conll09)), skip_invalid)
-    return (to_doc(group, vocab) for group in iter(lambda: list(islice(sentences, n_sents)), []))
+    return (to_doc(group, vocab) for group in minibatch(sentences, n_sents))
 
 
 def write_conllu(docs: Iterable["Doc"], path: PathLike, *, root_label: str = "root") -> None:
     """Write Docs as CoNLL-U. The file appears only once it is complete, so it may be the input.
 
     Docs from `read_conllu` get back their comments, multiword tokens, empty nodes, DEPS and MISC.
+
+    docs (Iterable[Doc] | Doc): The Docs to write.
+    path (str | Path): The file, or "-" for standard output. A name that ends in .gz, .bz2 or .xz
+        is compressed.
+    root_label (str): The DEPREL to write for spaCy's `ROOT`.
+    RAISES (LowrankError): If the file cannot be written, or a token has its head in another
+        sentence. An existing file is then left as it was.
     """
     with atomic_file(path) as file:
         for sentence in docs_to_sentences(docs, root_label):
@@ -59,6 +75,13 @@ def write_conllu(docs: Iterable["Doc"], path: PathLike, *, root_label: str = "ro
 
 
 def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterator[Sentence]:
+    """Convert Docs to Sentences. Those that were not read from a file are numbered from 1.
+
+    docs (Iterable[Doc] | Doc): The Docs to convert.
+    root_label (str): The DEPREL for spaCy's `ROOT`.
+    YIELDS (Sentence): Each sentence of each Doc.
+    RAISES (LowrankError): If a token has its head in another sentence.
+    """
     from spacy.tokens import Doc
 
     from spacy_lowrank._sentences.from_doc import from_doc
@@ -74,26 +97,32 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
 def load(
     *, size: str = "default", labels: str = "ud", roles: bool = False, **kwargs: Any
 ) -> "Language":
-    """Load a bundled English pipeline: "default", or the smaller and less accurate "fast".
+    """Load a bundled English pipeline.
 
-    `labels` are those of Universal Dependencies, or with "clear" those of `en_core_web_sm`.
-    `roles` adds semantic roles. Other keyword arguments go to `spacy.load`.
+    size (str): "default", or "fast" for a smaller, faster and less accurate one.
+    labels (str): The dependency scheme: "ud" for Universal Dependencies, or "clear" for that of
+        `en_core_web_sm`.
+    roles (bool): Whether to add the component for semantic roles.
+    **kwargs: Passed to `spacy.load`. `config`, `exclude` and `disable` also apply to the
+        component for roles, and the last two to `clear_labels`.
+    RETURNS (Language): The pipeline.
+    RAISES (LowrankError): If `size` or `labels` is unknown, or `config` has an invalid setting
+        for one of this package's components.
     """
     import spacy
 
-    for name, value, choices in (("size", size, tuple(BUNDLED)), ("labels", labels, SCHEMES)):
-        if value not in choices:
-            raise LowrankError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+    _check_choice("size", size, tuple(BUNDLED))
+    _check_choice("labels", labels, SCHEMES)
     added = [_ROLES] * bool(roles) + [_CLEAR] * (labels == "clear")
     config = spacy.util.dict_to_dot(kwargs.pop("config", {}), for_overrides=True)
     prefix = f"components.{_ROLES}."
     keys = [key for key in config if roles and key.startswith(prefix)]
-    own = {key.removeprefix(prefix): config.pop(key) for key in keys}
+    role_settings = {key.removeprefix(prefix): config.pop(key) for key in keys}
     nlp = spacy.load(BUNDLED[size], config=config, **kwargs)
     excluded, disabled = (_names(kwargs.get(key, ())) for key in ("exclude", "disable"))
     for name in (name for name in added if name not in excluded):
         if name == _ROLES:
-            add_bundled_roles(nlp, **own)
+            add_bundled_roles(nlp, **role_settings)
         else:
             nlp.add_pipe(name)
         if name in disabled:
@@ -101,9 +130,20 @@ def load(
     return nlp
 
 
+def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise LowrankError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
 def _names(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
 
 
 def add_bundled_roles(nlp: "Language", **settings: Any) -> None:
+    """Append the bundled English component for semantic roles to a pipeline.
+
+    nlp (Language): An English pipeline that tags and parses.
+    **settings: Settings of `lowrank_roles`.
+    RAISES (ValueError): If a setting is invalid, or the pipeline has that component already.
+    """
     nlp.add_pipe(_ROLES, config=settings).from_disk(BUNDLED_ROLES)  # type: ignore[attr-defined]

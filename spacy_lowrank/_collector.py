@@ -1,4 +1,4 @@
-"""Keeping the cycle collector out of the way of reading and of compiling."""
+"""Suspending Python's garbage collector, where it would take time and free nothing."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """For work that makes many small objects that stay alive. Searching them only wastes time."""
+    """Disable the collector, for work that creates many small objects that stay alive."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -19,10 +19,12 @@ def collector_paused() -> Iterator[None]:
 
 @contextmanager
 def collector_bypassed() -> Iterator[None]:
-    """For imports and loading. What they make goes straight to the oldest generation, where the
-    collector would otherwise search it twice on the way."""
+    """As `collector_paused`, and then move all objects to the oldest generation.
+
+    This is for imports and loading, whose objects would otherwise be scanned twice on their way.
+    """
     with collector_paused():
         yield
-        if not gc.get_freeze_count():  # A program's own frozen objects stay so.
+        if not gc.get_freeze_count():  # Don't unfreeze what the host program has frozen.
             gc.freeze()
             gc.unfreeze()

@@ -11,3 +11,7 @@ class LowrankError(ValueError):
 
 class InputError(LowrankError):
     """An input file, or a sentence in it, cannot be used as it is."""
+
+
+class UsageError(LowrankError):
+    """Wrong command-line arguments. The command's usage is shown, and the exit status is 2."""

@@ -17,8 +17,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from spacy_lowrank import __version__
-from spacy_lowrank._cli.options import UsageError
-from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._errors import LowrankError, UsageError
 
 COMMANDS = [
     "parse",

@@ -1,33 +1,23 @@
-"""Convert CoNLL files to .spacy and back, losing nothing, or to a table, JSON or HTML."""
+"""Convert CoNLL files to .spacy and back without loss, or to a table, JSON or HTML."""
 
 import argparse
-import logging
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 
 from spacy_lowrank._api import docs_to_sentences
-from spacy_lowrank._cli.options import (
-    FOR_TREEBANKS,
-    UsageError,
-    add_options,
-    positive_int,
-    read_options,
-)
+from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, positive_int, read_options
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.table import FORMATS, WRITERS
 from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._sentences.trees import valid_trees
 
-logger = logging.getLogger("spacy_lowrank")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="a CoNLL or .spacy file, a folder, or -")
-    parser.add_argument(
-        "output", metavar="OUTPUT", help="a file whose ending tells its format, or -"
-    )
+    parser.add_argument("output", metavar="OUTPUT", help="a file, in its extension's format, or -")
     parser.add_argument(
         "--n-sents", type=positive_int, metavar="N", help="sentences in each Doc (default: 1)"
     )
@@ -42,19 +32,18 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError(f"OUTPUT must end in .spacy, {endings}, or be -, not '{args.output}'")
     if args.n_sents and not to_spacy:
         raise UsageError("--n-sents groups sentences into Docs, so it needs a .spacy OUTPUT")
-    numbers = count()
-    sentences = (
-        s for s, _ in zip(valid_trees(_read(args), args.skip_invalid), numbers, strict=False)
-    )
+    counter = count()
+    valid = valid_trees(_read(args), args.skip_invalid)
+    sentences = (sentence for sentence, _ in zip(valid, counter, strict=False))
     with open_output(args.output, name) as file:
         if to_spacy:
             from spacy_lowrank._formats.docbin import to_docbin
 
-            file.write(to_docbin(iter(lambda: list(islice(sentences, args.n_sents or 1)), [])))
+            file.write(to_docbin(sentences, args.n_sents or 1))
         else:
             write_sentences(file, name, sentences)
     if args.output != "-":
-        logger.info("Wrote %s sentences to %s", f"{next(numbers):,}", args.output)
+        logger.info("Wrote %s sentences to %s", f"{next(counter):,}", args.output)
 
 
 def _read(args: argparse.Namespace) -> Iterator[Sentence]:

@@ -1,9 +1,8 @@
-"""Download Universal Dependencies treebanks, or list those on offer."""
+"""Download Universal Dependencies treebanks, or list the available ones."""
 
 import argparse
 import filecmp
 import hashlib
-import logging
 import re
 import shutil
 from contextlib import ExitStack
@@ -11,12 +10,9 @@ from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from spacy_lowrank._cli.options import UsageError
-from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._errors import LowrankError, UsageError, logger
 from spacy_lowrank._io.atomic import atomic_file
-from spacy_lowrank._io.catalogue import Pin, Treebank, find, near_names, read_catalogue
-
-logger = logging.getLogger("spacy_lowrank")
+from spacy_lowrank._io.catalogue import Treebank, find, near_names, read_catalogue
 
 _PINNED_SERVER = "https://raw.githubusercontent.com/UniversalDependencies"
 _ARCHIVE_SERVER = "https://github.com/UniversalDependencies"
@@ -35,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         type=Path,
         default=Path("treebanks"),
-        help="gets one folder a treebank (default: treebanks)",
+        help="where each treebank gets its folder (default: treebanks)",
     )
     parser.add_argument(
         "--release",
@@ -62,9 +58,9 @@ def _release(text: str) -> str:
 def run(args: argparse.Namespace) -> None:
     catalogue = read_catalogue()
     if not args.names:
-        logger.info("Short name, language, licence if we know it, and repository:")
+        logger.info("Short name, language, licence if known, and repository:")
         for entry in catalogue:
-            licence = entry.pin.licence if entry.pin else "-"
+            licence = entry.licence or "-"
             print(f"{entry.name:21} {entry.language:30} {licence:16} {entry.repository}")
     treebanks = []
     for name in args.names:
@@ -85,7 +81,7 @@ def _download(treebank: Treebank, args: argparse.Namespace) -> None:
     with TemporaryDirectory() as temporary:
         try:
             files = _fetch_pinned(treebank, args, Path(temporary))
-            pin = treebank.pin if files else None
+            licence = treebank.licence if files else ""
             files = files or _fetch_release(treebank, args, Path(temporary))
         except OSError as error:
             raise LowrankError(
@@ -94,22 +90,23 @@ def _download(treebank: Treebank, args: argparse.Namespace) -> None:
             ) from error
         folder = args.output / (treebank.name or _short_name(treebank, files))
         _save(files, folder)
-    _describe(folder, [folder / file.name for file in files], pin)
+    _describe(folder, [folder / file.name for file in files], licence)
 
 
 def _fetch_pinned(treebank: Treebank, args: argparse.Namespace, temporary: Path) -> list[Path]:
-    """The files of the fixed commit, saved or temporary. Empty if a release is to be used."""
+    """Fetch the files of the pinned commit, unless they are saved already, and return them all.
+
+    The list is empty if a release is to be downloaded instead.
+    """
     from spacy_lowrank._io.fetching import NotFoundError, fetch
 
-    if args.release or not treebank.pin:
-        return []
     files = []
-    for name, checksum in treebank.pin.sha256.items():
+    for name, checksum in () if args.release else treebank.sha256.items():
         file = args.output / treebank.name / name
         if not _has_checksum(file, checksum):
             file = temporary / name
             server = args.mirror or _PINNED_SERVER
-            url = f"{server}/{treebank.repository}/{treebank.pin.commit}/{name}"
+            url = f"{server}/{treebank.repository}/{treebank.commit}/{name}"
             logger.info("Downloading %s", url)
             try:
                 fetch(url, file)
@@ -169,6 +166,7 @@ def _short_name(treebank: Treebank, files: list[Path]) -> str:
 
 
 def _save(files: list[Path], folder: Path) -> None:
+    """Copy the files that the folder lacks. If it has one that differs, copy none."""
     missing = []
     for file in files:
         target = folder / file.name
@@ -179,7 +177,7 @@ def _save(files: list[Path], folder: Path) -> None:
                 f"{target} differs from the treebank's file, so it is left alone and nothing was "
                 "saved. Remove it, or choose another folder with -o."
             )
-    # No file gets its name until all are written.
+    # No file is renamed into place until all are written.
     with ExitStack() as stack:
         for file in missing:
             copy = stack.enter_context(atomic_file(folder / file.name))
@@ -188,13 +186,10 @@ def _save(files: list[Path], folder: Path) -> None:
             copy.flush()
 
 
-def _describe(folder: Path, files: list[Path], pin: Pin | None) -> None:
-    licence = pin.licence if pin else _licence(files)
+def _describe(folder: Path, files: list[Path], licence: str) -> None:
     logger.info(
         "%s is in %s. Its licence is %s; its README names its authors.",
-        folder.name,
-        folder,
-        licence,
+        *(folder.name, folder, licence or _licence(files)),
     )
     corpora = [file for file in files if file.suffix == ".conllu"]
     if any(map(_lacks_words, corpora)):
@@ -212,6 +207,7 @@ def _describe(folder: Path, files: list[Path], pin: Pin | None) -> None:
 
 
 def _licence(files: list[Path]) -> str:
+    """The licence that the README's metadata names, or else where to look for it."""
     for readme in (file for file in files if file.stem == "README"):
         # Prose above the metadata may give the licence of a source text.
         *above, metadata = re.split(r"(?im)^[=# ]*machine-readable metadata", _start_of(readme))

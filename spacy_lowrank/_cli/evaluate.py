@@ -1,44 +1,24 @@
-"""Score a pipeline, or a file of its predictions, as CoNLL 2018 does."""
+"""Score a pipeline, or a file of its predictions, with the metrics of CoNLL 2018."""
 
 import argparse
 import time
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any
 
-from spacy_lowrank._cli.options import (
-    FOR_TREEBANKS,
-    UsageError,
-    add_options,
-    load_model,
-    read_options,
-)
-from spacy_lowrank._errors import InputError
-from spacy_lowrank._evaluation.counts import Score
-from spacy_lowrank._evaluation.report import Report, format_report, format_report_json
-from spacy_lowrank._evaluation.scores import score
+from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, load_annotator, read_options
+from spacy_lowrank._errors import InputError, UsageError
+from spacy_lowrank._evaluation import report
+from spacy_lowrank._evaluation.scores import TAG_COLUMNS, Scores, score
 from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.splits import warn_of_train_files
-from spacy_lowrank._formats.treebank import check_gold, read_gold
+from spacy_lowrank._formats.treebank import checked_trees, has_values, read_gold
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.phrases import phrases_of
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, HEAD, Sentence
 from spacy_lowrank._sentences.trees import find_tree_problem, valid_trees
 
-# A metric would flatter a pipeline that only copies these columns from the gold.
-_COLUMNS_OF_METRIC = {
-    "upos": {UPOS},
-    "xpos": {XPOS},
-    "ufeats": {FEATS},
-    "alltags": {UPOS, FEATS},
-    "mlas": {UPOS, FEATS},
-    "lemmas": {LEMMA},
-    "blex": {LEMMA},
-}
-
-_OF_PHRASE_TREES = ("tokens", "sentences", "words", "xpos", "bracket_f1")
-
-Batch = TypeVar("Batch")
+# Phrase trees alone have no heads, and one kind of tag.
+_METRICS_WITHOUT_HEADS = ("tokens", "sentences", "words", "xpos", "bracket_f1")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,76 +48,60 @@ def run(args: argparse.Namespace) -> None:
     if args.gold == args.system == "-":
         raise UsageError("only one of GOLD and --system can be standard input")
     warn_of_train_files(args.gold)
-    report = _score_file(args) if args.system else _score_pipeline(args)
-    print(format_report_json(report) if args.json else format_report(report))
+    scores, speed = (_score_file(args), None) if args.system else _score_pipeline(args)
+    print((report.as_json if args.json else report.as_text)(scores, speed))
 
 
-def _score_file(args: argparse.Namespace) -> Report:
-    gold = list(read_sentences(args.gold, read_options(args)))
-    valid_gold = check_gold(gold, args.gold, skip_invalid=args.skip_invalid)
-    system = list(read_sentences(args.system, read_options(args)))
+def _score_file(args: argparse.Namespace) -> Scores:
+    options = read_options(args)
+    gold = list(read_sentences(args.gold, options))
+    valid_gold = list(checked_trees(gold, args.gold, options))
+    system = list(read_sentences(args.system, options))
     if not system:
         raise InputError(f"{args.system}: the file is empty. Give it the predictions.")
-    list(valid_trees(system, args.skip_invalid))
-    if _n_characters(system) == _n_characters(valid_gold):
+    list(valid_trees(system, args.skip_invalid))  # Only to report the invalid ones.
+    if _n_characters(system) == _n_characters(valid_gold):  # It has skipped the same sentences.
         gold = valid_gold
-    # Both sides must keep the same text, so a bad tree loses only its arcs.
-    gold, system = (list(map(_without_bad_tree, side)) for side in (gold, system))
+    # Both sides must keep the same text, so an invalid tree loses only its arcs.
+    gold, system = (
+        [s.without([HEAD, DEPREL]) if find_tree_problem(s) else s for s in side]
+        for side in (gold, system)
+    )
     scores = score(gold, system, any(map(has_roles, system)), any(map(phrases_of, system)))
-    return Report(_judged(scores.metrics, gold), scores.tables)
-
-
-def _judged(metrics: dict[str, Score], gold: list[Sentence]) -> dict[str, Score]:
-    """Phrase trees alone have no heads, and one kind of tag."""
-    if any(row[HEAD] != EMPTY for sentence in gold for row in sentence.words):
-        return metrics
-    return {name: metrics[name] for name in metrics if name in _OF_PHRASE_TREES}
+    return _applicable(scores, gold, set().union(*TAG_COLUMNS.values()))
 
 
 def _n_characters(sentences: list[Sentence]) -> int:
     return sum(len("".join(sentence.text().split())) for sentence in sentences)
 
 
-def _without_bad_tree(sentence: Sentence) -> Sentence:
-    return sentence.without([HEAD, DEPREL]) if find_tree_problem(sentence) else sentence
+def _applicable(scores: Scores, gold: list[Sentence], predicted: set[int]) -> Scores:
+    """Drop the metrics that the gold can't give, and those of tags that were copied from it."""
+    names = scores.metrics if has_values(gold, HEAD) else _METRICS_WITHOUT_HEADS
+    kept = {name for name in names if TAG_COLUMNS.get(name, set()) <= predicted}
+    return Scores({name: s for name, s in scores.metrics.items() if name in kept}, scores.tables)
 
 
-def _score_pipeline(args: argparse.Namespace) -> Report:
-    gold = read_gold(args.gold, read_options(args), skip_invalid=args.skip_invalid)
-
-    from spacy_lowrank._runner.annotator import Annotator
-
+def _score_pipeline(args: argparse.Namespace) -> tuple[Scores, float]:
+    """Return the scores, and the speed in words per second."""
+    gold = read_gold(args.gold, read_options(args))
     has_predicates = any(map(frames_of, gold))
     if args.given_predicates and not has_predicates:
         raise InputError(f"{args.gold} has no predicates to give. Leave out --given-predicates.")
     args.roles = has_predicates and args.model is None
-    annotator = Annotator(load_model(args))
-    if not annotator.has_phrases and not any(row[HEAD] != EMPTY for s in gold for row in s.words):
+    annotator = load_annotator(args)
+    if not annotator.has_phrases and not has_values(gold, HEAD):
         raise InputError(
-            f"{args.gold} has phrase trees alone, and the pipeline makes none. Give -m one that "
+            f"{args.gold} has only phrase trees, and the pipeline predicts none. Give -m one that "
             "was trained with --phrases."
         )
-    if args.raw_text:
-        warm_up, chunks = raw_text_chunks(args.gold, gold[:1]), raw_text_chunks(args.gold, gold)
-        system, seconds = _timed(annotator.annotate, warm_up, chunks)
-    else:
-        system, seconds = _timed(annotator.annotate_sentences, [gold[:1]], [gold])
-    scores = score(gold, system, annotator.has_roles, annotator.has_phrases)
-    metrics = {
-        name: value
-        for name, value in scores.metrics.items()
-        if _COLUMNS_OF_METRIC.get(name, set()).issubset(annotator.columns)
-    }
-    speed = scores.metrics["words"].system / seconds
-    return Report(_judged(metrics, gold), scores.tables, speed)
-
-
-def _timed(
-    annotate: Callable[[Batch], list[Sentence]], warm_up: Sequence[Batch], batches: Sequence[Batch]
-) -> tuple[list[Sentence], float]:
-    """The results and their seconds. The first call loads or compiles the kernels, untimed."""
-    for batch in warm_up:
-        annotate(batch)
+    annotate: Any = annotator.annotate if args.raw_text else annotator.annotate_sentences
+    warm_up, batches = (
+        raw_text_chunks(args.gold, part) if args.raw_text else [part] for part in (gold[:1], gold)
+    )
+    list(map(annotate, warm_up))  # This loads or compiles the kernels, which is not timed.
     start = time.perf_counter()
-    results = [sentence for batch in batches for sentence in annotate(batch)]
-    return results, time.perf_counter() - start
+    system = [sentence for batch in batches for sentence in annotate(batch)]
+    seconds = time.perf_counter() - start
+    scores = score(gold, system, annotator.has_roles, annotator.has_phrases)
+    return _applicable(scores, gold, annotator.columns), scores.metrics["words"].system / seconds

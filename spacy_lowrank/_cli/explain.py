@@ -1,4 +1,4 @@
-"""Show why a word got its head and not a rival."""
+"""Show why a word got its head rather than another."""
 
 import argparse
 import json
@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
-from spacy_lowrank._cli.options import load_model
+from spacy_lowrank._cli.options import load_annotator
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._sentences.rows import FORM, Sentence
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("word", metavar="WORD", help="the word's ID in its sentence, or its form")
     add_input_arguments(parser)
     parser.add_argument(
-        "--rival", help="another head: an ID, a form, or 0 for the root (default: the runner-up)"
+        "--rival", help="the other head: an ID, a form, or 0 for the root (default: the next best)"
     )
     parser.add_argument(
         "--sentence",
@@ -36,17 +36,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     chunks = input_chunks(args)
 
-    from spacy_lowrank._runner.annotator import Annotator
     from spacy_lowrank._runner.pipelines import parser_of
 
-    nlp = load_model(args)
-    parser = parser_of(nlp)
-    sentence, doc, tokens, _ = _choose_sentence(Annotator(nlp).with_docs(chunks), args)
-    token, rival = tokens[_word_index(sentence, args.word)], None
+    annotator = load_annotator(args)
+    parser = parser_of(annotator.nlp)
+    sentence, doc, tokens, _ = _choose_sentence(annotator.with_docs(chunks), args)
+    token = tokens[_word_index(sentence, args.word)]
+    rival = None
     if args.rival is not None:
         rival = token if args.rival == "0" else tokens[_word_index(sentence, args.rival)]
     found = parser.explain(doc, token, rival)
     ids = {token: number for number, token in enumerate(tokens, 1)}
+    # By word ID, its head in the parse and its head in the best tree that has the rival.
     changes = {
         ids[word]: [0 if head == word else ids[head] for head in found.changes[word]]
         for word in dict.fromkeys([token, *found.changes])
@@ -57,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _matches(sentence: Sentence, name: str) -> list[int]:
+    """The indexes of the words that an ID or a form stands for."""
     if name.isdecimal() and 1 <= int(name) <= len(sentence.words):
         return [int(name) - 1]
     return [index for index, row in enumerate(sentence.words) if row[FORM] == name]
@@ -71,7 +73,7 @@ def _choose_sentence(
             return parsed
     if args.sentence:
         raise InputError(f"There is no sentence '{args.sentence}'. Give a sent_id or a number.")
-    raise InputError(f"No sentence has the word '{args.word}'. Give an ID, or a form as it stands.")
+    raise InputError(f"No sentence has the word '{args.word}'. Give an ID, or its exact spelling.")
 
 
 def _word_index(sentence: Sentence, name: str) -> int:
@@ -113,6 +115,7 @@ def _as_text(
 
 
 def _largest(scores: dict[str, float]) -> list[tuple[str, float]]:
+    """The templates with the largest scores, and the sum of the others."""
     ranked = sorted(scores.items(), key=lambda item: -abs(item[1]))
     if len(rest := ranked[_TEMPLATES_SHOWN:]) < 2:
         return ranked

@@ -1,4 +1,4 @@
-"""Files or --text as a command's input."""
+"""A command's input, from files or --text, as chunks."""
 
 import argparse
 import sys
@@ -7,8 +7,10 @@ from dataclasses import replace
 from io import BytesIO
 from itertools import chain, compress, islice
 
-from spacy_lowrank._cli.options import FOR_ANY_INPUT, UsageError, add_options, read_options
+from spacy_lowrank._cli.options import FOR_ANY_INPUT, add_options, read_options
+from spacy_lowrank._errors import UsageError
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, holding_text, read_chunks
+from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import folder_suffixes
 from spacy_lowrank._formats.text import check_writable
 from spacy_lowrank._io.finding import find_local_files
@@ -23,37 +25,33 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add_options(parser, "--model", *FOR_ANY_INPUT)
 
 
-def typed_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
+def input_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
+    """The input of a command that has `add_input_arguments`."""
+    if (args.text is None) == (args.input is None):
+        raise UsageError('give either FILE or --text "..."')
+    return file_chunks(args, [args.input]) if args.text is None else text_option_chunks(args)
+
+
+def text_option_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     if args.encoding:
         raise UsageError("--encoding is for files, not for --text")
     check_writable(args.text, "--text")
     source = Source("--text", lambda: BytesIO(args.text.encode()))
     options = replace(read_options(args), input_format=args.input_format or "text")
-    return _started(read_chunks([source], options))
-
-
-def input_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
-    if (args.text is None) == (args.input is None):
-        raise UsageError('give either FILE or --text "..."')
-    return file_chunks(args, [args.input]) if args.text is None else typed_chunks(args)
+    return source_chunks([source], options)
 
 
 def file_chunks(args: argparse.Namespace, paths: list[str]) -> Iterator[Chunk]:
-    sources = list[Source]()
+    options = replace(read_options(args), is_typed=paths == ["-"] and sys.stdin.isatty())
+    sources: list[Source] = []
     for path in paths:
         files = find_local_files(path, folder_suffixes(args.input_format))
         found = [(Source.of(file.path), file.is_named) for file in files]
-        sources += compress((s for s, _ in found), holding_text(found, read_options(args)))
-    return source_chunks(args, sources, is_typed=paths == ["-"] and sys.stdin.isatty())
+        sources += compress((source for source, _ in found), holding_text(found, options))
+    return source_chunks(sources, options)
 
 
-def source_chunks(
-    args: argparse.Namespace, sources: list[Source], is_typed: bool = False
-) -> Iterator[Chunk]:
-    options = replace(read_options(args), is_typed=is_typed)
-    return _started(read_chunks(sources, options, 1 if is_typed else CHUNK_WORDS))
-
-
-def _started(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-    """Input that cannot be read is refused without the wait for the model."""
+def source_chunks(sources: list[Source], options: ReadOptions) -> Iterator[Chunk]:
+    """The first chunk is read at once, so that bad input is refused before a pipeline loads."""
+    chunks = read_chunks(sources, options, 1 if options.is_typed else CHUNK_WORDS)
     return chain(list(islice(chunks, 1)), chunks)

@@ -1,14 +1,13 @@
 """List the best trees of each sentence."""
 
 import argparse
-import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
-from spacy_lowrank._cli.options import FOR_TRACING, add_options, load_model, positive_int
+from spacy_lowrank._cli.options import FOR_TRACING, add_options, load_annotator, positive_int
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.remainder import tree_cells
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, Sentence
@@ -17,21 +16,18 @@ from spacy_lowrank._sentences.tags import to_cells
 if TYPE_CHECKING:
     from spacy_lowrank._runner.annotator import Annotator
 
-logger = logging.getLogger("spacy_lowrank")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
-    parser.add_argument("-k", type=positive_int, default=5, help="trees a sentence (default: 5)")
+    parser.add_argument("-k", type=positive_int, default=5, help="trees per sentence (default: 5)")
     add_options(parser, "--output", "--format", *FOR_TRACING)
 
 
 def run(args: argparse.Namespace) -> None:
-    name, chunks = output_format(args.output, args.format), input_chunks(args)
+    name = output_format(args.output, args.format)
+    chunks = input_chunks(args)
     with open_output(args.output, name) as file:
-        from spacy_lowrank._runner.annotator import Annotator
-
-        annotator = Annotator(load_model(args), offsets=args.offsets)
+        annotator = load_annotator(args)
         write_sentences(file, name, _trees(annotator, chunks, args.k))
     if annotator.deps_warning:
         logger.warning(annotator.deps_warning)
@@ -42,26 +38,25 @@ def _trees(annotator: "Annotator", chunks: Iterable[Chunk], k: int) -> Iterator[
 
     parser = parser_of(annotator.nlp)
     for sentence, doc, tokens, finish in annotator.with_docs(chunks):
-        first, index_of = tokens[0], {token: index for index, token in enumerate(tokens)}
+        first = tokens[0]
+        index_of = {token: index for index, token in enumerate(tokens)}
         for rank, tree in enumerate(parser.k_best(doc[first : tokens[-1] + 1], k), 1):
-            copy = replace(
-                sentence.without(()),
-                comments=_comments(sentence, rank, tree.score),
-                other_rows=list(sentence.other_rows),
-            )
+            copy = sentence.without(())
+            copy.comments = _comments(sentence, rank, tree.score)
+            copy.other_rows = list(sentence.other_rows)
             heads = [index_of[tree.heads[token - first]] for token in tokens]
             labels = [tree.labels[token - first] for token in tokens]
             arcs = tree_cells(heads, labels, annotator.root_label)
             for row, cells in zip(copy.words, arcs, strict=True):
                 row[HEAD], row[DEPREL] = cells
-            for token, tags in tree.tags.items():  # The lemma was that of the other tags.
+            for token, tags in tree.tags.items():  # The lemma was made for other tags.
                 copy.words[index_of[token]][LEMMA : FEATS + 1] = EMPTY, *to_cells(*tags)
             annotator.check_deps(sentence, copy)
             yield finish(copy)
 
 
 def _comments(sentence: Sentence, rank: int, score: float) -> list[str]:
-    """CoNLL-U wants each sent_id to be unique."""
+    """The comments of one tree. The rank is added to the sent_id, which must be unique."""
     comments = [
         f"{comment.rstrip()}.{rank}" if comment[1:].lstrip().startswith("sent_id") else comment
         for comment in sentence.comments

@@ -1,33 +1,22 @@
-"""Parse raw text and count a dependency language model, for `train --language-model`."""
+"""Parse raw text and build a dependency language model, for `train --language-model`."""
 
 import argparse
-import logging
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import file_chunks, source_chunks
-from spacy_lowrank._cli.options import (
-    FOR_ANY_INPUT,
-    UsageError,
-    add_options,
-    positive_int,
-    read_options,
-)
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._cli.options import FOR_ANY_INPUT, add_options, positive_int, read_options
+from spacy_lowrank._errors import InputError, UsageError, logger
+from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._io.atomic import atomic_file
 
 if TYPE_CHECKING:
-    from collections.abc import Generator
-
-    from spacy_lowrank._formats.chunks import Chunk
     from spacy_lowrank._runner.counting import Counted
-
-logger = logging.getLogger("spacy_lowrank")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "It works in one process, or on Dask with --workers or --scheduler."
+    parser.epilog = "It runs in one process, or on Dask with --workers or --scheduler."
     parser.add_argument(
         "inputs", nargs="+", metavar="INPUT", help="text, tables, JSON or CoNLL, folders, or -"
     )
@@ -58,7 +47,8 @@ def run(args: argparse.Namespace) -> None:
 
     from spacy_lowrank._models.parser.language_model import LanguageModel, Tally
 
-    tally, n_words, n_kept = Tally(), 0, 0
+    tally = Tally()
+    n_words = n_kept = 0
     with (
         atomic_file(args.output) as file,
         tqdm(unit=" words", unit_scale=True, leave=False, disable=None) as bar,
@@ -66,7 +56,8 @@ def run(args: argparse.Namespace) -> None:
     ):
         for counted in results:
             tally.add(counted.counts)
-            n_words, n_kept = n_words + counted.n_words, n_kept + counted.n_kept
+            n_words += counted.n_words
+            n_kept += counted.n_kept
             bar.update(counted.n_words)
         model = LanguageModel.from_counts(tally.total(), args.min_count)
         if not len(model.keys):
@@ -75,15 +66,12 @@ def run(args: argparse.Namespace) -> None:
                 "that were counted. Give more text, or a lower --min-count."
             )
         file.write(model.to_bytes())
-    logger.info(
-        "Counted %s of %s words, and kept %s events.",
-        *(f"{n:,}" for n in (n_kept, n_words, len(model.keys))),
-    )
+    logger.info(f"Counted {n_kept:,} of {n_words:,} words, and kept {len(model.keys):,} events.")
     if tally.forgotten:
         logger.info("To bound memory, rare events were undercounted by up to %d.", tally.forgotten)
 
 
-def _chunks(args: argparse.Namespace) -> Iterator["Chunk"]:
+def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     if not (args.scheduler or args.workers):
         return file_chunks(args, args.inputs)
     if "-" in args.inputs:
@@ -91,10 +79,10 @@ def _chunks(args: argparse.Namespace) -> Iterator["Chunk"]:
     from spacy_lowrank._runner.dask.inputs import find_inputs
 
     files = (file for path in args.inputs for file in find_inputs(path, read_options(args)))
-    return source_chunks(args, [file.source for file in files])
+    return source_chunks([file.source for file in files], read_options(args))
 
 
-def _counted(args: argparse.Namespace, chunks: Iterator["Chunk"]) -> "Generator[Counted]":
+def _counted(args: argparse.Namespace, chunks: Iterator[Chunk]) -> "Generator[Counted]":
     from spacy_lowrank._runner.pipelines import find_pipeline, load_pipeline
 
     models = [] if args.parsed else [args.model, *filter(None, [args.agree_with])]

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""The options that several commands share, and the pipeline that they ask for."""
 
 import argparse
 from dataclasses import fields
@@ -12,11 +12,7 @@ from spacy_lowrank._formats.table import READABLE, WRITERS
 from spacy_lowrank._io.lines import check_encoding
 
 if TYPE_CHECKING:
-    from spacy.language import Language
-
-
-class UsageError(LowrankError):
-    """A wrong call: it is shown with the command's usage, and the exit status is 2."""
+    from spacy_lowrank._runner.annotator import Annotator
 
 
 def positive_int(text: str) -> int:
@@ -38,39 +34,31 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--size": {"choices": list(BUNDLED), "help": "which bundled English pipeline to use"},
     "--labels": {
         "choices": SCHEMES,
-        "help": "`clear` turns English trees into those of en_core_web_sm (default: ud)",
+        "help": "`clear` converts English trees to the scheme of en_core_web_sm (default: ud)",
     },
-    "--roles": {"action": "store_true", "help": "also say who did what to whom: semantic roles"},
-    "--dependencies": {
-        "metavar": "FILE",
-        "help": "a CoNLL file with the dependencies of the phrase trees, sentence for sentence",
-    },
-    "--head-rules": {
-        "metavar": "FILE",
-        "help": "how to find the heads of phrases without --dependencies (default: Penn's labels)",
-    },
+    "--roles": {"action": "store_true", "help": "also predict semantic roles (PropBank)"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
-    "--threads": {"type": positive_int, "metavar": "N", "help": "threads to parse on"},
-    "--confidence": {"action": "store_true", "help": "say how sure the parser is of each arc"},
+    "--threads": {"type": positive_int, "metavar": "N", "help": "how many threads to parse on"},
+    "--confidence": {"action": "store_true", "help": "add the parser's confidence in each arc"},
     "--scheduler": {"metavar": "ADDRESS", "help": "an existing Dask scheduler"},
     "--workers": {
         "type": positive_int,
         "metavar": "N",
-        "help": "worker processes to start on this machine (default: one a core)",
+        "help": "worker processes to start on this machine (default: one per core)",
     },
     "--input-format": {
         "choices": list(READABLE),
-        "help": "in `text` a blank line ends a paragraph, in `lines` every line does; "
-        "`sentences` and `words` have a sentence a line, the latter with its words between spaces; "
-        "`vertical` has a word a line (default: by the file's name and first lines)",
+        "help": "in `text` a blank line ends a paragraph, and in `lines` every line does; "
+        "`sentences` has one sentence per line, `words` the same with spaces between tokens, and "
+        "`vertical` one token per line (default: detected from the file's name and first lines)",
     },
     "--text-column": {"metavar": "NAME", "help": "the column of a table or JSON file to parse"},
-    "--id-column": {"metavar": "NAME", "help": "the column that names each row (default: id)"},
-    "--offsets": {"action": "store_true", "help": "give each token's characters in the input"},
+    "--id-column": {"metavar": "NAME", "help": "the column with each row's ID (default: id)"},
+    "--offsets": {"action": "store_true", "help": "add each token's character offsets"},
     "--format": {
         "choices": list(WRITERS),
-        "help": "what to write (default: what OUTPUT's ending says, or else conllu)",
+        "help": "the output format (default: from OUTPUT's extension, or else conllu)",
     },
     "--encoding": {
         "type": _encoding,
@@ -83,14 +71,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--skip-invalid": {
         "action": "store_true",
-        "help": "leave out sentences whose heads form no tree, and say how many",
+        "help": "skip sentences whose heads form no tree, and report how many",
     },
 }
 _SHORT = {"--model": ["-m"], "--output": ["-o"]}
 # The options of a command that reads a treebank, and of one that reads any format.
 FOR_TREEBANKS = ("--encoding", "--conll09", "--skip-invalid")
 FOR_ANY_INPUT = ("--input-format", "--text-column", "--encoding", "--conll09")
-FOR_TRACING = ("--id-column", "--offsets")  # From the output back to the input.
+FOR_TRACING = ("--id-column", "--offsets")  # These link the output to its place in the input.
 
 
 def add_options(parser: "argparse._ActionsContainer", *flags: str) -> None:
@@ -99,26 +87,31 @@ def add_options(parser: "argparse._ActionsContainer", *flags: str) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
+    """The reading options among a command's arguments, with defaults for those that it lacks."""
     names = (field.name for field in fields(ReadOptions))
     return ReadOptions(**{name: getattr(args, name) for name in names if name in args})
 
 
 def model_name(args: argparse.Namespace) -> str | None:
+    """The pipeline that -m or --size names. None is the default bundled one."""
     size = getattr(args, "size", None)
     return str(BUNDLED[size]) if size else args.model
 
 
-def load_model(args: argparse.Namespace) -> "Language":
-    """The pipeline that -m names, with the options that change it."""
+def load_annotator(args: argparse.Namespace) -> "Annotator":
+    """Load the pipeline that the arguments name, with the options that affect its output."""
     from spacy_lowrank._cli import second_compiler
+    from spacy_lowrank._runner.annotator import Annotator
     from spacy_lowrank._runner.pipelines import load_pipeline
 
     nlp = load_pipeline(model_name(args), model_settings(args))
     second_compiler.start_if_useful(nlp)
-    return nlp
+    flags = {name: getattr(args, name, False) for name in ("confidence", "keep_given", "offsets")}
+    return Annotator(nlp, **flags)
 
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:
+    """The settings for `load_pipeline` that the arguments ask for."""
     names = ("decoder", "threads", "confidence", "roles", "given_predicates")
     given = {name: getattr(args, name, None) for name in names}
     given["bundled_roles"] = args.model is None and (given["roles"] or given["given_predicates"])

@@ -1,17 +1,18 @@
-"""A command's output, in the format that --format or the file's ending asks for."""
+"""A command's output, in the format that --format or the file's extension asks for."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from spacy_lowrank._cli.options import UsageError
+from spacy_lowrank._errors import UsageError
 from spacy_lowrank._formats.table import FORMATS, WRITERS, format_of_output
 from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, format_suffix
 from spacy_lowrank._sentences.rows import Sentence
 
 _SPREADSHEET = "write a .csv file, which a spreadsheet opens"
-_NOT_WRITTEN = {
+# Formats that users ask for and no command writes, each with what to do instead.
+_UNSUPPORTED = {
     ".spacy": "write CoNLL-U, and `convert` that",
     **dict.fromkeys((".xlsx", ".xls", ".ods", ".parquet"), _SPREADSHEET),
     **dict.fromkeys((".pdf", ".svg", ".png"), "write an .html page"),
@@ -19,15 +20,17 @@ _NOT_WRITTEN = {
 
 
 def output_format(output: str, given: str | None = None) -> str | None:
-    if (ending := format_suffix(output)) in _NOT_WRITTEN and (ending == ".spacy" or not given):
-        raise UsageError(f"this command writes no {ending} file: {_NOT_WRITTEN[ending]}")
+    """The format that is `given`, or else that of the file's extension, or else None."""
+    if (ending := format_suffix(output)) in _UNSUPPORTED and (ending == ".spacy" or not given):
+        raise UsageError(f"this command writes no {ending} file: {_UNSUPPORTED[ending]}")
     return given or format_of_output(output)
 
 
 @contextmanager
 def open_output(output: str, name: str | None) -> Iterator[BinaryIO]:
+    """Open the output atomically, and start it with a byte-order mark if its format needs one."""
     with atomic_file(output) as file:
-        if name and FORMATS[name].marks_encoding and output != "-":
+        if name and FORMATS[name].needs_bom and output != "-":
             file.write(BYTE_ORDER_MARK.encode())
         yield file
 

@@ -1,26 +1,19 @@
 """Parse text, tables or CoNLL-U."""
 
 import argparse
-import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
-from spacy_lowrank._cli.inputs import file_chunks, typed_chunks
-from spacy_lowrank._cli.options import (
-    FOR_ANY_INPUT,
-    FOR_TRACING,
-    UsageError,
-    add_options,
-    load_model,
-)
+from spacy_lowrank._cli.inputs import file_chunks, text_option_chunks
+from spacy_lowrank._cli.options import FOR_ANY_INPUT, FOR_TRACING, add_options, load_annotator
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.rows import Sentence
 
-logger = logging.getLogger("spacy_lowrank")
 Result = TypeVar("Result")
 
 if TYPE_CHECKING:
@@ -41,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep-given",
         action="store_true",
-        help="keep the filled cells of a half-annotated CoNLL-U file, and complete the others",
+        help="keep the filled cells of a partly annotated CoNLL-U file, and predict the others",
     )
     add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING)
 
@@ -49,21 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.keep_given and args.labels == "clear":
         raise UsageError("--labels clear would change the cells that --keep-given keeps")
-    name, chunks = output_format(args.output, args.format), _chunks(args)
+    name = output_format(args.output, args.format)
+    chunks = _chunks(args)
     with open_output(args.output, name) as file:
-        from spacy_lowrank._runner.annotator import Annotator
-
-        annotator = Annotator(
-            load_model(args),
-            confidence=args.confidence,
-            keep_given=args.keep_given,
-            offsets=args.offsets,
-        )
+        annotator = load_annotator(args)
         if name in (None, "conllu"):
-            for text in _in_turn(annotator.as_conllu, chunks, file):
+            for text in _with_progress(annotator.as_conllu, chunks, file):
                 file.write(text.encode())
         else:
-            annotated = _in_turn(partial(_sentences, annotator), chunks, file)
+            annotated = _with_progress(partial(_sentences, annotator), chunks, file)
             write_sentences(file, name, chain.from_iterable(annotated))
     if annotator.deps_warning:
         logger.warning(annotator.deps_warning)
@@ -73,7 +60,7 @@ def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     if args.text is not None:
         if args.inputs:
             raise UsageError("--text takes the place of INPUT")
-        return typed_chunks(args)
+        return text_option_chunks(args)
     if not args.inputs and sys.stdin.isatty():
         raise UsageError('give a file, or --text "...", or - to type paragraphs')
     return file_chunks(args, args.inputs or ["-"])
@@ -84,13 +71,13 @@ def _sentences(annotator: "Annotator", chunk: Chunk) -> tuple[list[Sentence], in
     return sentences, sum(len(sentence.words) for sentence in sentences)
 
 
-def _in_turn(
+def _with_progress(
     work: Callable[[Chunk], tuple[Result, int]], chunks: Iterable[Chunk], file: BinaryIO
 ) -> Iterator[Result]:
-    """`work` gives a chunk's result, and the number of its words for the progress bar."""
+    """Yield each chunk's result, under a progress bar. `work` also returns its number of words."""
     from tqdm import tqdm
 
-    # A bar would run into the trees on a terminal.
+    # The bar would garble output that goes to the same terminal.
     hidden = True if file.isatty() else None
     with tqdm(unit=" words", unit_scale=True, delay=3, leave=False, disable=hidden) as bar:
         for chunk in chunks:

@@ -8,13 +8,12 @@ from pathlib import Path
 from spacy_lowrank._cli.options import (
     FOR_ANY_INPUT,
     FOR_TRACING,
-    UsageError,
     add_options,
     model_name,
     model_settings,
     read_options,
 )
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, UsageError
 from spacy_lowrank._formats.table import format_of_output
 
 logger = logging.getLogger("spacy_lowrank")

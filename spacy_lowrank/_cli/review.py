@@ -1,44 +1,43 @@
 """List the arcs of an annotated file that a model most confidently disagrees with."""
 
 import argparse
-import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.options import (
     FOR_TREEBANKS,
-    UsageError,
     add_options,
-    load_model,
+    load_annotator,
     positive_int,
     read_options,
 )
 from spacy_lowrank._cli.outputs import open_output, output_format
+from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.csv_output import table_lines
 from spacy_lowrank._formats.html import Figure, write_figures
 from spacy_lowrank._formats.json import as_array, as_line
+from spacy_lowrank._formats.treebank import read_gold
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
 
 if TYPE_CHECKING:
     from spacy_lowrank._runner.review import Dispute
 
-logger = logging.getLogger("spacy_lowrank")
 
 _FOLDS = 4
 _HEADER = ("confidence", "column", "line", "sentence", "word", "annotated", "proposed")
 
 
-def _named(rows: Iterable[Sequence[str]]) -> Iterator[dict[str, object]]:
+def _as_records(rows: Iterable[Sequence[str]]) -> Iterator[dict[str, object]]:
     return ({**dict(zip(_HEADER, row, strict=True)), "confidence": float(row[0])} for row in rows)
 
 
 _WRITERS: dict[str | None, Callable[[list[Sequence[str]]], Iterable[str]]] = {
     None: lambda rows: ("\t".join(row) + "\n" for row in [_HEADER, *rows]),
-    "csv": lambda rows: table_lines(_HEADER, _named(rows), ","),
-    "tsv": lambda rows: table_lines(_HEADER, _named(rows), "\t"),
-    "json": lambda rows: as_array(map(as_line, _named(rows))),
-    "jsonl": lambda rows: (as_line(row) + "\n" for row in _named(rows)),
+    "csv": lambda rows: table_lines(_HEADER, _as_records(rows), ","),
+    "tsv": lambda rows: table_lines(_HEADER, _as_records(rows), "\t"),
+    "json": lambda rows: as_array(map(as_line, _as_records(rows))),
+    "jsonl": lambda rows: (as_line(row) + "\n" for row in _as_records(rows)),
 }
 
 
@@ -49,13 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--folds",
         type=positive_int,
         metavar="N",
-        help="train on the file itself, and judge each of N folds by the others "
+        help="cross-validate: parse each of N folds with a model trained on the others "
         f"(default: {_FOLDS} if the model was trained on the file)",
     )
     parser.add_argument(
         "--top", type=positive_int, default=50, metavar="N", help="arcs to list (default: 50)"
     )
-    parser.add_argument("--only", choices=("heads", "labels"), help="list one kind of dispute")
+    parser.add_argument("--only", choices=("heads", "labels"), help="list only these disagreements")
     add_options(parser, "--output", *FOR_TREEBANKS)
 
 
@@ -65,13 +64,9 @@ def run(args: argparse.Namespace) -> None:
 
     name = output_format(args.output)
     if name not in (*_WRITERS, "html"):
-        raise UsageError(
-            f"review writes a list, so OUTPUT can't be {name}: use .html, .tsv, .csv or .json"
-        )
+        raise UsageError(f"review can't write {name}: use .html, .tsv, .csv or .json")
 
-    from spacy_lowrank._formats.treebank import read_gold
-
-    gold = read_gold(args.file, read_options(args), skip_invalid=args.skip_invalid)
+    gold = read_gold(args.file, read_options(args))
     with open_output(args.output, name) as file:
         from spacy_lowrank._runner.review import disputes
 
@@ -85,16 +80,19 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _page(disputes: Sequence["Dispute"]) -> Iterator[str]:
-    """Each sentence once, where its surest dispute stands."""
+    """The HTML page. It shows each sentence once, in the order of its most confident dispute."""
     figures: dict[int, Figure] = {}
     for _, _, sentence, word, proposed in disputes:
         note = f"{Path(sentence.source).name}, line {sentence.line(word)}"
         figure = figures.get(id(sentence), Figure(sentence, {}, note))
         figures[id(sentence)] = figure._replace(others={**figure.others, word: proposed})
-    return write_figures(figures.values(), "as annotated", "as the parser proposes, and how surely")
+    return write_figures(
+        figures.values(), "as annotated", "as the parser proposes, with its confidence"
+    )
 
 
 def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
+    """Parse the sentences, with confidences, by models that were not trained on them."""
     from spacy_lowrank._runner.review import parse_with_confidence, was_trained_on
     from spacy_lowrank._training.config import load_config
     from spacy_lowrank._training.folds import parse_in_folds
@@ -103,9 +101,9 @@ def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
         is_tagged = all(row[UPOS] != EMPTY or row[XPOS] != EMPTY for s in gold for row in s.words)
         config = load_config("given-tags" if is_tagged else "default", {})
         return parse_in_folds(config, gold, args.folds)
-    nlp = load_model(args)
+    nlp = load_annotator(args).nlp
     if was_trained_on(nlp, gold) and not args.folds:
-        logger.info("The model was trained on this file, so new ones are trained in folds.")
+        logger.info("The model was trained on this file, so it is cross-validated instead.")
     elif not args.folds:
         return parse_with_confidence(nlp, gold)
     return parse_in_folds(nlp.config, gold, args.folds or _FOLDS, nlp.vocab)

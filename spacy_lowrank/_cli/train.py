@@ -6,14 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from spacy_lowrank._cli.options import (
-    FOR_TREEBANKS,
-    UsageError,
-    add_options,
-    positive_int,
-    read_options,
-)
-from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, positive_int, read_options
+from spacy_lowrank._errors import LowrankError, UsageError
+from spacy_lowrank._formats.splits import dev_files, train_files
+from spacy_lowrank._formats.treebank import read_gold, read_with_heads
 from spacy_lowrank._io.atomic import check_pipeline_target
 from spacy_lowrank._sentences.rows import FORM, Sentence
 
@@ -37,25 +33,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
-        "--dev",
-        help="a treebank that chooses the best epoch (default: the folder's dev file)",
+        "--dev", help="a treebank to choose the best epoch by (default: TRAIN's dev file)"
     )
     parser.add_argument(
         "--silver",
         nargs="+",
         action="extend",
         metavar="PATH",
-        help="also learn from these CoNLL files or folders, which a better pipeline parsed",
+        help="also train on these CoNLL files or folders, as parsed by a better pipeline",
     )
     parser.add_argument(
         "--roles",
         action="store_true",
         help="also learn semantic roles, from CoNLL-2009 or CoNLL-U Plus; "
-        "added to a resumed pipeline, they learn alone",
+        "if they are added to a resumed pipeline, its other components are frozen",
     )
     parser.add_argument("--phrases", action="store_true", help="also learn phrase trees, from .mrg")
-    add_options(parser.add_mutually_exclusive_group(), "--dependencies", "--head-rules")
-    parser.add_argument("--dev-dependencies", metavar="FILE", help="the same for the dev set")
+    heads = parser.add_mutually_exclusive_group()
+    heads.add_argument("--dependencies", metavar="FILE", help="the phrase trees' arcs, as CoNLL")
+    heads.add_argument(
+        "--head-rules", metavar="FILE", help="rules for the heads of phrases (default: Penn's)"
+    )
+    parser.add_argument("--dev-dependencies", metavar="FILE", help="--dependencies for --dev")
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--given-tags",
@@ -77,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="MODEL",
-        help=f"go on training this pipeline, or `{_BUNDLED}` (default: the one in DIR)",
+        help=f"continue training this pipeline, or `{_BUNDLED}` (default: the one in DIR)",
     )
     dense = parser.add_mutually_exclusive_group()
     dense.add_argument(
@@ -90,7 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--language-model", metavar="FILE", help="a file that `language-model` wrote"
     )
     parser.add_argument("--lang", help="the language's code in spaCy (default: xx, any language)")
-    parser.add_argument("--epochs", type=positive_int, metavar="N", help="passes (default: 8)")
+    parser.add_argument("--epochs", type=positive_int, metavar="N", help="epochs (default: 8)")
     parser.add_argument("--seed", type=_seed, metavar="N", help="the random seed (default: 0)")
     add_options(parser, *FOR_TREEBANKS)
     parser.set_defaults(overrides=[])
@@ -103,7 +102,7 @@ def run(args: argparse.Namespace) -> None:
     for option in ("lang", "encoder", "vectors", "language_model"):
         if args.resume is not None and getattr(args, option) is not None:
             flag = "--" + option.replace("_", "-")
-            raise UsageError(f"a resumed pipeline keeps what it was made with, so leave out {flag}")
+            raise UsageError(f"{flag} can't be changed in a resumed pipeline, so leave it out")
     check_pipeline_target(args.output)
 
     from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
@@ -111,14 +110,9 @@ def run(args: argparse.Namespace) -> None:
     from spacy_lowrank._training.silver import Silver
 
     start = _starting_point(args, overrides)
-    options, skip_invalid = read_options(args), args.skip_invalid
     sentences, dev = _treebanks(args)
-    trainer = Trainer(
-        start,
-        sentences,
-        dev,
-        Silver(args.silver, options, skip_invalid=skip_invalid) if args.silver else None,
-    )
+    silver = Silver(args.silver, read_options(args)) if args.silver else None
+    trainer = Trainer(start, sentences, dev, silver)
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)
         report_coverage(trainer.nlp, args.vectors, (w[FORM] for s in sentences for w in s.words))
@@ -126,58 +120,45 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _treebanks(args: argparse.Namespace) -> tuple[list[Sentence], list[Sentence] | None]:
-    from spacy_lowrank._formats.splits import dev_files, train_files
-    from spacy_lowrank._formats.treebank import read_gold, read_with_heads
-
-    options, skips = read_options(args), args.skip_invalid
+    """Read the train set, and the dev set if there is one."""
+    options = read_options(args)
     phrases = bool(args.phrases or args.dependencies or args.head_rules)
     train = train_files(args.train, phrases=phrases)
     dev = dev_files(args.dev or args.train, only_named=not args.dev, phrases=phrases)
     if args.dev_dependencies and not dev:
         raise UsageError("--dev-dependencies needs the phrase trees of --dev")
-    sentences = read_with_heads(
-        train, options, args.dependencies, args.head_rules, skip_invalid=skips
-    )
+    sentences = read_with_heads(train, options, args.dependencies, args.head_rules)
     if args.head_rules and all(sentence.has_rows for sentence in sentences):
         raise UsageError("--head-rules is for phrase trees, and TRAIN has dependencies")
     if not dev:
         return sentences, None
     if args.dependencies and not args.dev_dependencies:  # Rules would give heads of another kind.
-        return sentences, read_gold(dev, options, skip_invalid=skips)
-    return sentences, read_with_heads(
-        dev, options, args.dev_dependencies, args.head_rules, skip_invalid=skips
-    )
+        return sentences, read_gold(dev, options)
+    return sentences, read_with_heads(dev, options, args.dev_dependencies, args.head_rules)
 
 
 def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
+    """The config of a new pipeline, or the trained pipeline to resume."""
     from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, find_pipeline
-    from spacy_lowrank._training.config import (
-        load_config,
-        load_trained,
-        use_encoder,
-        use_language_model,
-        use_vectors,
-    )
+    from spacy_lowrank._training import config as configs
 
     added = [PHRASES_FACTORY] * args.phrases + [ROLES_FACTORY] * args.roles
+    options = {"epochs": args.epochs, "seed": args.seed, "added": added}
     if args.resume is None:
-        name = args.config or "default"
-        config = load_config(
-            name, overrides, lang=args.lang, epochs=args.epochs, seed=args.seed, added=added
-        )
+        config = configs.load_config(args.config or "default", overrides, lang=args.lang, **options)
         if args.encoder is not None:
-            use_encoder(config, args.encoder)
+            configs.use_encoder(config, args.encoder)
         if args.vectors is not None:
-            use_vectors(config, "static")
+            configs.use_vectors(config, "static")
         if args.language_model is not None:
-            use_language_model(config, args.language_model)
+            configs.use_language_model(config, args.language_model)
         return config
     model = args.resume or args.output
     try:
         folder = find_pipeline(None if model == _BUNDLED and not Path(model).exists() else model)
     except LowrankError as error:
         raise LowrankError(str(error).replace(" -m ", " --resume ")) from None
-    return load_trained(folder, overrides, epochs=args.epochs, seed=args.seed, added=added)
+    return configs.load_trained(folder, overrides, **options)
 
 
 def _seed(text: str) -> int:

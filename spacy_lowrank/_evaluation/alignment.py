@@ -1,4 +1,4 @@
-"""Pairing gold and system words when the tokenizations differ.
+"""Aligning gold and system words, also when the tokenizations differ.
 
 The rules are those of the CoNLL 2018 shared task (Zeman et al. 2018). Both sides must spell the
 same characters. Words pair up when their tokens cover the same characters; inside multiword
@@ -14,25 +14,26 @@ from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._features.typesetting import NO_WIDTH
-from spacy_lowrank._sentences.rows import EMPTY, FORM, HEAD, Row, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, Row, Sentence
 
 ROOT_HEAD, NO_HEAD = -1, -2
-_NO_WIDTH = re.compile(f"[{NO_WIDTH}]")  # Standing alone, these are no words to us.
+_NO_WIDTH = re.compile(f"[{NO_WIDTH}]")  # Ignored, as our tokenizer makes no words of them.
 
 Span = tuple[int, int]
 
 
 class Word(NamedTuple):
     row: Row
-    # The characters of its token, and its head's index among all words.
+    # The character span of its token.
     start: int
     end: int
-    head: int
+    head: int  # An index among all words, ROOT_HEAD or NO_HEAD.
+    label: str  # Without its subtype.
     in_multiword: bool
 
 
 class Side:
-    """The gold or the system sentences, laid out along their characters."""
+    """The gold or the system sentences, with offsets into their text without its whitespace."""
 
     def __init__(self, sentences: Sequence[Sentence]) -> None:
         self.sentences = sentences
@@ -49,11 +50,13 @@ class Side:
                 position = span[1]
                 self.token_spans.append(span)
                 for row in sentence.words[start:end]:
-                    self.words.append(Word(row, *span, _head(row, first_word), row is not token))
+                    head, label = _head(row, first_word), row[DEPREL].partition(":")[0]
+                    self.words.append(Word(row, *span, head, label, row is not token))
             self.sentence_spans.append((first_position, position))
         self.characters = "".join(forms)
 
     def place(self, position: int) -> str:
+        """The file, line and sentence of a character, for messages."""
         number = bisect_right([end for _, end in self.sentence_spans], position)
         if number == len(self.sentences):
             return "the end of the file"
@@ -71,14 +74,16 @@ def _head(row: Row, first_word: int) -> int:
 
 def _characters(form: str) -> str:
     if not form.isascii():
-        # Decomposed, because a token boundary never keeps that form from being canonical.
+        # NFD, since it gives the same characters wherever the tokens are split.
         form = unicodedata.normalize("NFD", _NO_WIDTH.sub("", form))
     return "".join(form.split())
 
 
 def word_starts(sentence: Sentence, position: int) -> Iterator[tuple[int, int]]:
-    """The character that each word starts at, and then the end. Words that don't spell their
-    token all start where it does, and are told apart by a number."""
+    """Yield the offset of each word and then of the sentence's end, each with a tie-breaker.
+
+    Words that don't spell their multiword token all get its offset, and differ in the tie-breaker.
+    """
     for token, start, end in sentence.tokens():
         forms = [_characters(row[FORM]) for row in sentence.words[start:end]]
         is_spelled = "".join(forms) == _characters(token[FORM])
@@ -89,8 +94,15 @@ def word_starts(sentence: Sentence, position: int) -> Iterator[tuple[int, int]]:
 
 
 def align(gold: Side, system: Side) -> list[tuple[int, int]]:
-    """Pairs of a gold and a system word index, in order."""
-    _check_same_text(gold, system)
+    """Return the gold and the system index of each aligned word. The texts must be the same."""
+    if gold.characters != system.characters:
+        characters = zip_longest(gold.characters, system.characters)
+        at = next(index for index, (left, right) in enumerate(characters) if left != right)
+        raise InputError(
+            f"The texts differ: the gold has {gold.characters[at : at + 20]!r} at "
+            f"{gold.place(at)}, and the system {system.characters[at : at + 20]!r} at "
+            f"{system.place(at)}. Both must hold the same text, in the same order."
+        )
     pairs: list[tuple[int, int]] = []
     g = s = 0
     while g < len(gold.words) and s < len(system.words):
@@ -109,19 +121,8 @@ def align(gold: Side, system: Side) -> list[tuple[int, int]]:
     return pairs
 
 
-def _check_same_text(gold: Side, system: Side) -> None:
-    if gold.characters != system.characters:
-        pairs = zip_longest(gold.characters, system.characters)
-        at = next(index for index, (left, right) in enumerate(pairs) if left != right)
-        raise InputError(
-            f"The texts differ: the gold has {gold.characters[at : at + 20]!r} at "
-            f"{gold.place(at)}, and the system {system.characters[at : at + 20]!r} at "
-            f"{system.place(at)}. Both must hold the same text, in the same order."
-        )
-
-
 def _multiword_region(gold: list[Word], system: list[Word], g: int, s: int) -> tuple[range, range]:
-    """The words of both sides under a multiword token, and under all that overlap it."""
+    """The words on each side that lie in a multiword token, or in others that overlap it."""
     if gold[g].in_multiword:
         end = gold[g].end
         s += not system[s].in_multiword and system[s].start < gold[g].start
@@ -143,7 +144,7 @@ def _multiword_region(gold: list[Word], system: list[Word], g: int, s: int) -> t
             taken, s = system[s], s + 1
         if taken.in_multiword:
             end = max(end, taken.end)
-    # A multiword token of whitespace alone covers nothing, and must still be passed.
+    # A multiword token of whitespace alone covers nothing, but the caller must still advance.
     return range(first_g, g + ((g, s) == (first_g, first_s))), range(first_s, s)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Score(NamedTuple):
-    """Counts, and the percentages that follow from them."""
+    """The numbers of correct, gold and system items, and the percentages that follow."""
 
     correct: int
     gold: int
@@ -26,24 +26,27 @@ class Score(NamedTuple):
 
 
 def matches(gold: Iterable[Hashable], system: Iterable[Hashable]) -> Score:
-    right, found = Counter(gold), Counter(system)
-    return Score((right & found).total(), right.total(), found.total())
+    """Compare two multisets of items."""
+    in_gold, in_system = Counter(gold), Counter(system)
+    return Score((in_gold & in_system).total(), in_gold.total(), in_system.total())
 
 
 def matches_by_label(
     gold: Iterable[tuple[str, Hashable]], system: Iterable[tuple[str, Hashable]]
 ) -> dict[str, Score]:
-    right, found = Counter(gold), Counter(system)
-    counts = [Counter(label for label, _ in c.elements()) for c in (right & found, right, found)]
+    """As `matches`, for each label apart. An item is a label and a position."""
+    in_gold, in_system = Counter(gold), Counter(system)
+    sides = (in_gold & in_system, in_gold, in_system)
+    counts = [Counter(label for label, _ in side.elements()) for side in sides]
     return {name: Score(*(c[name] for c in counts)) for name in sorted(counts[1] | counts[2])}
 
 
 def spacy_scores(name: str, total: Score, by_label: dict[str, Score]) -> dict[str, object]:
-    """As a component's `score` gives them: shares, or None where the gold has nothing."""
-    by_type = {label: _shares(score) for label, score in by_label.items()}
-    scores = {**_shares(total), "per_type": by_type}
+    """Scores for a component's `score` method: from 0 to 1, or None if the gold has no items."""
+    by_type = {label: _fractions(score) for label, score in by_label.items()}
+    scores = {**_fractions(total), "per_type": by_type}
     return {f"{name}_{key}": scores[key] if total.gold else None for key in scores}
 
 
-def _shares(score: Score) -> dict[str, float]:
+def _fractions(score: Score) -> dict[str, float]:
     return {"p": score.precision / 100, "r": score.recall / 100, "f": score.f1 / 100}

@@ -1,6 +1,6 @@
-"""Scores as the CoNLL 2018 shared task defines them: punctuation counts, label subtypes don't."""
+"""The metrics of the CoNLL 2018 shared task: punctuation counts, and label subtypes don't."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +13,7 @@ from spacy_lowrank._evaluation.counts import Score, matches, matches_by_label
 from spacy_lowrank._evaluation.roles import score_frames
 from spacy_lowrank._sentences.frames import Frame, frames_of, has_roles
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
+from spacy_lowrank._sentences.rows import EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
 
 _FEATURE_NAMES = """
     PronType NumType Poss Reflex Foreign Abbr Gender Animacy Number Case Definite Degree
@@ -28,13 +28,27 @@ _CONTENT_NAMES = """
 _CONTENT_LABELS = frozenset(_CONTENT_NAMES.split())
 _FUNCTION_LABELS = frozenset({"aux", "cop", "mark", "det", "clf", "case", "cc"})
 
+# The columns of tags and lemmas that each metric depends on.
+TAG_COLUMNS = {
+    "upos": {UPOS},
+    "xpos": {XPOS},
+    "ufeats": {FEATS},
+    "alltags": {UPOS, FEATS},
+    "mlas": {UPOS, FEATS},
+    "lemmas": {LEMMA},
+    "blex": {LEMMA},
+}
+
+_Pairs = list[tuple[int, int]]  # Of aligned words: the gold index and the system index.
+_Result = tuple[dict[str, Score], dict[str, Score]]  # Scores by metric, and by label.
+
 
 @dataclass(frozen=True)
 class Scores:
-    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex,
-    # and those of roles and phrases if they were asked for, and the gold has any.
+    # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex;
+    # and those of roles and phrases, if they were asked for and the gold has any.
     metrics: dict[str, Score]
-    # By "label", its labeled attachment; by "role" and by "phrase", their F1.
+    # The scores of each dependency label under "label", and likewise "role" and "phrase".
     tables: dict[str, dict[str, Score]]
 
     def __getitem__(self, metric: str) -> float:
@@ -44,7 +58,7 @@ class Scores:
 
 @lru_cache(1 << 14)
 def _scored_features(feats: str) -> frozenset[str]:
-    """UD's universal features. Those that UD would refuse count too, bare ones by their place."""
+    """UD's universal features, and those that are not valid UD. A bare value keeps its position."""
     return frozenset(
         item if "=" in item else f"{place} {item}"
         for place, item in enumerate(feats.split("|") if feats != EMPTY else ())
@@ -56,10 +70,12 @@ def _same_features(gold: Row, system: Row) -> bool:
     return _scored_features(gold[FEATS]) == _scored_features(system[FEATS])
 
 
+def _same_tags(gold: Row, system: Row) -> bool:
+    return gold[UPOS:FEATS] == system[UPOS:FEATS] and _same_features(gold, system)
+
+
 def _same_lemma(gold: Row, system: Row) -> bool:
-    if gold[LEMMA] in (EMPTY, system[LEMMA]):
-        return True
-    return normalize("NFC", gold[LEMMA]) == normalize("NFC", system[LEMMA])
+    return gold[LEMMA] == EMPTY or normalize("NFC", gold[LEMMA]) == normalize("NFC", system[LEMMA])
 
 
 _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
@@ -67,9 +83,7 @@ _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {
     "upos": lambda gold, system: gold[UPOS] == system[UPOS],
     "xpos": lambda gold, system: gold[XPOS] == system[XPOS],
     "ufeats": _same_features,
-    "alltags": lambda gold, system: (
-        gold[UPOS:FEATS] == system[UPOS:FEATS] and _same_features(gold, system)
-    ),
+    "alltags": _same_tags,
     "lemmas": _same_lemma,
 }
 
@@ -89,119 +103,88 @@ def score(
     }
     rows = [(gold.words[g].row, system.words[s].row) for g, s in pairs]
     for name, agree in _WORD_METRICS.items():
-        metrics[name] = Score(
-            sum(agree(*pair) for pair in rows), len(gold.words), len(system.words)
-        )
-    trees = _TreeComparison(gold.words, system.words, pairs)
+        correct = sum(agree(*pair) for pair in rows)
+        metrics[name] = Score(correct, len(gold.words), len(system.words))
+    of_trees, by_label = _compare_trees(gold.words, system.words, pairs)
     of_roles, by_role = _compare_roles(gold, system, pairs) if roles else ({}, {})
     of_phrases, by_phrase = _compare_phrases(gold, system) if phrases else ({}, {})
-    metrics |= trees.metrics() | of_roles | of_phrases
-    return Scores(metrics, {"label": trees.by_label(), "role": by_role, "phrase": by_phrase})
+    metrics |= of_trees | of_roles | of_phrases
+    return Scores(metrics, {"label": by_label, "role": by_role, "phrase": by_phrase})
 
 
-def _compare_phrases(gold: Side, system: Side) -> tuple[dict[str, Score], dict[str, Score]]:
-    """Where the gold has a tree. A gap between words is known by the characters before it."""
-    is_kept, is_judged = [1] * len(gold.characters), [False] * len(gold.characters)
+def _compare_trees(gold: list[Word], system: list[Word], pairs: _Pairs) -> _Result:
+    gold_index = {s: g for g, s in pairs} | {ROOT_HEAD: ROOT_HEAD}
+    unscored = {s for g, s in pairs if gold[g].head == NO_HEAD}
+    in_gold = Counter(word.label for word in gold if word.head != NO_HEAD)
+    in_system = Counter(word.label for s, word in enumerate(system) if s not in unscored)
+    attached = [(g, s) for g, s in pairs if gold_index.get(system[s].head) == gold[g].head]
+    labeled = [(g, s) for g, s in attached if gold[g].label == system[s].label]
+    content = [(g, s) for g, s in labeled if gold[g].label in _CONTENT_LABELS]
+    gold_tags = _morphology(gold, lambda index: index)
+    system_tags = _morphology(system, gold_index.get)
+    n_words = in_gold.total(), in_system.total()
+    n_content = [sum(counts[label] for label in _CONTENT_LABELS) for counts in (in_gold, in_system)]
+    metrics = {
+        "uas": Score(len(attached), *n_words),
+        "las": Score(len(labeled), *n_words),
+        "clas": Score(len(content), *n_content),
+        "mlas": Score(sum(gold_tags[g] == system_tags[s] for g, s in content), *n_content),
+        "blex": Score(sum(_same_lemma(gold[g].row, system[s].row) for g, s in content), *n_content),
+    }
+    correct = Counter(gold[g].label for g, _ in labeled)
+    names = sorted(in_gold | in_system)
+    return metrics, {name: Score(correct[name], in_gold[name], in_system[name]) for name in names}
+
+
+def _morphology(words: list[Word], gold_index: Callable[[int], int | None]) -> list[list[tuple]]:
+    """What MLAS compares: each word's label and tags, and then those of its function words."""
+    tags = [
+        [(gold_index(index), word.label, word.row[UPOS], _scored_features(word.row[FEATS]))]
+        for index, word in enumerate(words)
+    ]
+    for index, word in enumerate(words):
+        if word.label in _FUNCTION_LABELS and word.head >= 0:
+            tags[word.head].append(tags[index][0])
+    return tags
+
+
+def _compare_phrases(gold: Side, system: Side) -> _Result:
+    """Score the stretches of text for which the gold has a phrase tree.
+
+    A phrase's ends are counted in characters, without those of punctuation.
+    """
+    is_counted = [1] * len(gold.characters)
     for word in gold.words:
         if leaf_of(word.row).tag in PUNCTUATION and not word.in_multiword:
-            is_kept[word.start : word.end] = [0] * (word.end - word.start)
+            is_counted[word.start : word.end] = [0] * (word.end - word.start)
+    counted_before = list(accumulate(is_counted, initial=0))
+    has_tree: list[bool] = []
     for sentence, (start, end) in zip(gold.sentences, gold.sentence_spans, strict=True):
-        is_judged[start:end] = [bool(phrases_of(sentence))] * (end - start)
-    kept_before, found = list(accumulate(is_kept, initial=0)), []
-    for side in (gold, system):
-        own = list[tuple[str, Hashable]]()
-        for sentence, (start, end) in zip(side.sentences, side.sentence_spans, strict=True):
-            places = [(kept_before[at], rank) for at, rank in word_starts(sentence, start)]
-            own += brackets(phrases_of(sentence), places) if any(is_judged[start:end]) else ()
-        found.append(own)
-    if not any(is_judged):
+        has_tree += [bool(phrases_of(sentence))] * (end - start)
+    if not any(has_tree):
         return {}, {}
+    found: list[list[tuple[str, Hashable]]] = [[], []]
+    for side, own in zip((gold, system), found, strict=True):
+        for sentence, (start, end) in zip(side.sentences, side.sentence_spans, strict=True):
+            gaps = [(counted_before[at], rank) for at, rank in word_starts(sentence, start)]
+            own += brackets(phrases_of(sentence), gaps) if any(has_tree[start:end]) else ()
     return {"bracket_f1": matches(*found)}, matches_by_label(*found)
 
 
-def _compare_roles(
-    gold: Side, system: Side, pairs: list[tuple[int, int]]
-) -> tuple[dict[str, Score], dict[str, Score]]:
-    """Where the gold has roles. A word that the gold lacks gets a place that matches none."""
-    gold_index, (right, is_judged), (found, _) = (
-        {s: g for g, s in pairs},
-        _frames(gold),
-        _frames(system),
-    )
-    if not right:
+def _compare_roles(gold: Side, system: Side, pairs: _Pairs) -> _Result:
+    """Score the sentences whose gold is annotated with roles."""
+    if not (gold_frames := _frames(gold)):
         return {}, {}
-    found = [frame.moved(lambda word: gold_index.get(word, -1 - word)) for frame in found]
-    return score_frames(right, [f for f in found if f.predicate < 0 or is_judged[f.predicate]])
+    is_scored = [flag for s in gold.sentences for flag in [has_roles(s)] * len(s.words)]
+    gold_index = {s: g for g, s in pairs}
+    # A word that the gold lacks gets a negative index, which matches none.
+    found = (frame.moved(lambda word: gold_index.get(word, -1 - word)) for frame in _frames(system))
+    scored = [frame for frame in found if frame.predicate < 0 or is_scored[frame.predicate]]
+    return score_frames(gold_frames, scored)
 
 
-def _frames(side: Side) -> tuple[list[Frame], list[bool]]:
-    """Numbered through the file; and for each word, whether its sentence has roles."""
-    frames, is_annotated = list[Frame](), list[bool]()
-    for sentence in side.sentences:
-        frames += (frame.moved(len(is_annotated).__add__) for frame in frames_of(sentence))
-        is_annotated += [has_roles(sentence)] * len(sentence.words)
-    return frames, is_annotated
-
-
-class _TreeComparison:
-    def __init__(self, gold: list[Word], system: list[Word], pairs: list[tuple[int, int]]) -> None:
-        self.gold, self.system = gold, system
-        self.gold_index = {s: g for g, s in pairs} | {ROOT_HEAD: ROOT_HEAD}
-        unjudged = {s for g, s in pairs if gold[g].head == NO_HEAD}
-        self.in_gold = Counter(_label(word) for word in gold if word.head != NO_HEAD)
-        self.in_system = Counter(_label(w) for s, w in enumerate(system) if s not in unjudged)
-        self.attached = [
-            (g, s) for g, s in pairs if self.gold_index.get(system[s].head) == gold[g].head
-        ]
-        self.labeled = [(g, s) for g, s in self.attached if _label(gold[g]) == _label(system[s])]
-
-    def by_label(self) -> dict[str, Score]:
-        correct = Counter(_label(self.gold[g]) for g, _ in self.labeled)
-        return {
-            label: Score(correct[label], self.in_gold[label], self.in_system[label])
-            for label in sorted(self.in_gold | self.in_system)
-        }
-
-    def metrics(self) -> dict[str, Score]:
-        totals = self.in_gold.total(), self.in_system.total()
-        content_totals = [
-            sum(counts[label] for label in _CONTENT_LABELS)
-            for counts in (self.in_gold, self.in_system)
-        ]
-        content = [(g, s) for g, s in self.labeled if _label(self.gold[g]) in _CONTENT_LABELS]
-        with_lemma = sum(_same_lemma(self.gold[g].row, self.system[s].row) for g, s in content)
-        return {
-            "uas": Score(len(self.attached), *totals),
-            "las": Score(len(self.labeled), *totals),
-            "clas": Score(len(content), *content_totals),
-            "mlas": Score(self._count_same_morphology(content), *content_totals),
-            "blex": Score(with_lemma, *content_totals),
-        }
-
-    def _count_same_morphology(self, pairs: list[tuple[int, int]]) -> int:
-        """How many words agree in their tags, their function words and those words' tags."""
-        gold_children, system_children = _function_words(self.gold), _function_words(self.system)
-        return sum(
-            [(w, _morphology(self.gold[w])) for w in (g, *gold_children[g])]
-            == [
-                (self.gold_index.get(w), _morphology(self.system[w]))
-                for w in (s, *system_children[s])
-            ]
-            for g, s in pairs
-        )
-
-
-def _function_words(words: list[Word]) -> dict[int, list[int]]:
-    children = defaultdict(list)
-    for index, word in enumerate(words):
-        if _label(word) in _FUNCTION_LABELS:
-            children[word.head].append(index)
-    return children
-
-
-def _morphology(word: Word) -> tuple[str, str, frozenset[str]]:
-    return _label(word), word.row[UPOS], _scored_features(word.row[FEATS])
-
-
-def _label(word: Word) -> str:
-    return word.row[DEPREL].partition(":")[0]
+def _frames(side: Side) -> list[Frame]:
+    """All frames, with their words numbered through the whole file."""
+    starts = accumulate((len(sentence.words) for sentence in side.sentences), initial=0)
+    pairs = zip(side.sentences, starts, strict=False)
+    return [frame.moved(start.__add__) for s, start in pairs for frame in frames_of(s)]

@@ -3,14 +3,13 @@
 A chunk is plain data, is cheap to cut, and can be worked on without the chunks around it.
 """
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import TypeVar
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats.conll_blocks import Block
 from spacy_lowrank._formats.markup import warning_of_markup
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
@@ -19,8 +18,6 @@ from spacy_lowrank._formats.table import GENERIC_SUFFIXES, Format, detect
 from spacy_lowrank._formats.text import Passage, read_paragraphs
 from spacy_lowrank._io.lines import Source, read_text
 from spacy_lowrank._sentences.rows import Sentence
-
-logger = logging.getLogger("spacy_lowrank")
 
 CHUNK_WORDS = 28_000  # So that most chunks are one full batch of the components.
 

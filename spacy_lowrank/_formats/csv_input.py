@@ -1,7 +1,6 @@
 """Reading CSV and TSV as people save them, with a document in each row."""
 
 import csv
-import logging
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -9,13 +8,11 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.records import TEXT, choose_columns, document, named
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, MAX_LINE_LENGTH, lines_with_ends
-
-logger = logging.getLogger("spacy_lowrank")
 
 _SEPARATORS = "\t,;|"
 _ONE_COLUMN = "\x1f"  # Stands in for a separator.

@@ -1,8 +1,9 @@
-"""spaCy's binary format for Docs."""
+"""spaCy's binary format for Docs: .spacy files, or DocBin."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from spacy.tokens import Doc, DocBin
+from spacy.util import minibatch
 from spacy.vocab import Vocab
 
 from spacy_lowrank._errors import InputError
@@ -15,14 +16,15 @@ from spacy_lowrank._sentences.to_doc import to_doc
 _ATTRIBUTES = ("ORTH", "LEMMA", "POS", "TAG", "MORPH", "HEAD", "DEP", "SENT_START")
 
 
-def to_docbin(groups: Iterable[Sequence[Sentence]]) -> bytes:
-    """A .spacy file with one Doc for each group."""
+def to_docbin(sentences: Iterable[Sentence], n_sents: int) -> bytes:
+    """The bytes of a .spacy file with `n_sents` sentences in each Doc."""
     vocab = Vocab()
-    docs = (to_doc(group, vocab) for group in groups)
+    docs = (to_doc(group, vocab) for group in minibatch(sentences, n_sents))
     return DocBin(_ATTRIBUTES, store_user_data=True, docs=docs).to_bytes()
 
 
 def read_docbin(path: PathLike) -> Iterator[Doc]:
+    """Yield the Docs of a .spacy file, or of a folder of them."""
     vocab = Vocab()
     for source in find_sources(path, (".spacy",)):
         with source.open() as file:

@@ -1,12 +1,10 @@
 """Noticing markup in what is read as plain text."""
 
-import logging
 import re
 from collections.abc import Iterable, Iterator
 
+from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.text import Passage
-
-logger = logging.getLogger("spacy_lowrank")
 
 _CHECKED_CHARACTERS = 100_000
 _HTML_TAGS = "p|div|span|a|b|i|em|strong|li|ul|h[1-6]|td|tr|table|body|html|script|title"

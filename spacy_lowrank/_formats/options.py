@@ -1,19 +1,21 @@
-"""What a user may have to say about a file for it to be read."""
+"""The options that control how files are read. Most are the command-line flags of these names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
+# `parse-corpus` stores the repr of these. If that changes, it parses finished files again.
 @dataclass(frozen=True)
 class ReadOptions:
     encoding: str | None = None
     # One of `conll_layouts.CONLL09_CHOICES`. None reads the gold columns, unless they are empty.
     conll09: str | None = None
-    input_format: str | None = None  # Without it, each file's name or start tells it.
+    input_format: str | None = None  # None detects it from each file's name or first line.
     text_column: str | None = None
     id_column: str | None = None
     offsets: bool = False
-    is_typed: bool = False  # A paragraph is wanted at once, before the next one starts.
-    is_probe: bool = False  # Only to see whether a table names its text: no guess, no message.
+    is_typed: bool = False  # Input from a terminal: yield each paragraph as soon as it ends.
+    is_probe: bool = False  # Only check that a table has a text column. Guess and log nothing.
+    skip_invalid: bool = field(default=False, repr=False)
 
 
 DEFAULT_OPTIONS = ReadOptions()

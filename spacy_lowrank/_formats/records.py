@@ -1,18 +1,15 @@
 """Tables and JSON alike hold a document in each record. Which field is its text, and its ID?"""
 
-import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
 from typing import Any
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.text import Passage, check_writable, passages
 from spacy_lowrank._io.finding import listed
 from spacy_lowrank._io.lines import lines_with_ends
-
-logger = logging.getLogger("spacy_lowrank")
 
 TEXT, ID = "text", "id"
 

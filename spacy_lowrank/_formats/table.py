@@ -35,7 +35,8 @@ class Format(NamedTuple):
     has_columns: bool = False  # --text-column and --id-column apply.
     # Its endings are also those of files that hold no text, or that are in another format.
     is_generic: bool = False
-    marks_encoding: bool = False  # Or a spreadsheet would read the file in a legacy code page.
+    # Without it, a spreadsheet would read the file in a legacy code page.
+    needs_bom: bool = False
 
 
 _TABLE = Format((), csv_input.recognizes, csv_input.read, has_columns=True, is_generic=True)
@@ -58,7 +59,7 @@ FORMATS = {
     "json": _TABLE._replace(
         endings=(".json",), recognizes=json.recognizes, read=json.read, write=json.write
     ),
-    "csv": _TABLE._replace(endings=(".csv",), write=csv_output.writer(","), marks_encoding=True),
+    "csv": _TABLE._replace(endings=(".csv",), write=csv_output.writer(","), needs_bom=True),
     "tsv": _TABLE._replace(endings=(".tsv", ".tab"), write=csv_output.writer("\t")),
     "html": Format((".html", ".htm"), write=html.write),
     "tree": Format(write=terminal.write),

@@ -1,4 +1,4 @@
-"""Treebanks for training and evaluation: read whole, and checked before any work starts."""
+"""Treebanks for training and evaluation, which are read and checked before any work starts."""
 
 import os
 from collections import Counter
@@ -10,20 +10,10 @@ from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
-from spacy_lowrank._formats.phrase_heads import paired, with_head_rules
+from spacy_lowrank._formats.phrase_heads import with_dependencies, with_head_rules
 from spacy_lowrank._io.lines import PathLike
-from spacy_lowrank._sentences.frames import frames_of
-from spacy_lowrank._sentences.phrases import phrases_of
-from spacy_lowrank._sentences.rows import (
-    CORRECT_FORM,
-    DEPREL,
-    EMPTY,
-    FORM,
-    HEAD,
-    MISC,
-    Sentence,
-    is_multiword,
-)
+from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, MISC, Sentence
 from spacy_lowrank._sentences.trees import valid_trees
 
 if TYPE_CHECKING:
@@ -32,54 +22,50 @@ if TYPE_CHECKING:
     from spacy.vocab import Vocab
 
 ROOT_LABEL_KEY = "lowrank_root_label"
-_MOSTLY = 0.9
+_MAX_BLANK_SHARE = 0.9  # Of a file's words, for those that are just _.
 
 
-def read_gold(
-    path: PathLike | list[str],
-    options: ReadOptions = DEFAULT_OPTIONS,
-    *,
-    skip_invalid: bool = False,
-) -> list[Sentence]:
-    """All sentences of a treebank. Bad trees are reported together; an empty file is refused."""
+@collector_paused()
+def read_gold(path: PathLike | list[str], options: ReadOptions = DEFAULT_OPTIONS) -> list[Sentence]:
+    """Read all sentences of a treebank's file, folder or list of files, through `checked_trees`."""
     paths: Sequence[PathLike] = path if isinstance(path, list) else [path]
     read = chain.from_iterable(read_sentences(part, options) for part in paths)
-    return check_gold(
-        read, os.path.commonpath(paths) if paths[1:] else paths[0], skip_invalid=skip_invalid
-    )
+    return list(checked_trees(read, os.path.commonpath(paths) if paths[1:] else paths[0], options))
 
 
 def checked_trees(
-    read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool
+    read: Iterable[Sentence], path: PathLike, options: ReadOptions
 ) -> Iterator[Sentence]:
-    """Pass valid trees on, and in the end refuse a treebank with nothing to learn from."""
-    words, blanks, has_heads = Counter[str](), Counter[str](), False
-    for sentence in valid_trees(read, skip_invalid):
-        words[sentence.source] += len(sentence.words)
-        blanks[sentence.source] += sum(row[FORM] == EMPTY for row in sentence.words)
-        has_heads = has_heads or any(row[HEAD] != EMPTY for row in sentence.words)
-        has_heads = has_heads or not sentence.has_rows  # Phrase trees get theirs later.
+    """Yield the sentences with valid trees. Invalid ones are reported together, or skipped.
+
+    At the end, raise an error for a treebank that has no sentences, no heads or no words.
+    """
+    n_words, n_blanks = Counter[str](), Counter[str]()
+    has_heads = False
+    for sentence in valid_trees(read, options.skip_invalid):
+        n_words[sentence.source] += len(sentence.words)
+        n_blanks[sentence.source] += sum(row[FORM] == EMPTY for row in sentence.words)
+        # Phrase trees, which have no rows in their file, get their heads later.
+        has_heads = has_heads or has_values([sentence], HEAD) or not sentence.has_rows
         yield sentence
-    if not words:
+    if not n_words:
         raise InputError(
-            f"{os.fspath(path)}: the file is empty, or has no valid sentences. "
+            f"{path}: the file is empty, or has no valid sentences. "
             "Give a CoNLL-U file with words and their heads."
         )
     if not has_heads:
-        raise InputError(
-            f"{os.fspath(path)}: no word has a HEAD. Give a treebank, with HEAD and DEPREL filled."
-        )
-    for source, count in words.items():
-        if count > 1 and blanks[source] > _MOSTLY * count:
+        raise InputError(f"{path}: no word has a HEAD. Give a treebank that has trees.")
+    for source, count in n_words.items():
+        if count > 1 and n_blanks[source] > _MAX_BLANK_SHARE * count:
             raise InputError(
                 f"{source}: this treebank has _ in place of its words, usually because its text "
                 "has a licence of its own. Add the words as its README says, or choose another."
             )
 
 
-@collector_paused()
-def check_gold(read: Iterable[Sentence], path: PathLike, *, skip_invalid: bool) -> list[Sentence]:
-    return list(checked_trees(read, path, skip_invalid=skip_invalid))
+def has_values(sentences: Iterable[Sentence], column: int) -> bool:
+    """Whether any word has this column filled."""
+    return any(row[column] != EMPTY for sentence in sentences for row in sentence.words)
 
 
 def read_with_heads(
@@ -87,36 +73,18 @@ def read_with_heads(
     options: ReadOptions = DEFAULT_OPTIONS,
     dependencies: PathLike | None = None,
     head_rules: PathLike | None = None,
-    *,
-    skip_invalid: bool = False,
 ) -> list[Sentence]:
-    """As `read_gold`. Phrase trees get the heads of `dependencies`, or else those of the rules."""
-    sentences = read_gold(paths, options, skip_invalid=skip_invalid)
+    """As `read_gold`. Phrase trees get the heads in the file `dependencies`, or else by rules."""
+    sentences = read_gold(paths, options)
     if dependencies is None:
         return with_head_rules(sentences, head_rules)
-    found = paired(sentences, read_sentences(dependencies, options), dependencies)
-    return check_gold(found, dependencies, skip_invalid=skip_invalid)
-
-
-def check_has_phrases(sentences: Sequence[Sentence]) -> None:
-    if not any(map(phrases_of, sentences)):
-        raise InputError(
-            f"{sentences[0].source}: there are no phrase trees to learn from. Give those in a "
-            ".mrg file, and this one as --dependencies."
-        )
-
-
-def check_has_roles(sentences: Sequence[Sentence]) -> None:
-    if not any(frame.roleset != EMPTY for s in sentences for frame in frames_of(s)):
-        raise InputError(
-            f"{sentences[0].source}: no word has a roleset, so there are no roles to learn. Give "
-            "CoNLL-2009 with PRED, or CoNLL-U Plus with the columns UP:PRED and UP:ARGHEADS."
-        )
+    joined = with_dependencies(sentences, read_sentences(dependencies, options), dependencies)
+    return list(checked_trees(joined, dependencies, options))
 
 
 @collector_paused()
 def gold_docs(sentences: Iterable[Sentence], vocab: "Vocab") -> list["Doc"]:
-    """One Doc a sentence, to learn from."""
+    """Make a reference Doc of each sentence, to train on."""
     from spacy_lowrank._sentences.to_doc import to_doc
 
     return [to_doc([s], vocab, lossless=False, carries=_needs_rows(s)) for s in sentences]
@@ -124,13 +92,13 @@ def gold_docs(sentences: Iterable[Sentence], vocab: "Vocab") -> list["Doc"]:
 
 def _needs_rows(sentence: Sentence) -> bool:
     """The tokenizer learns from multiword tokens, and the lemmatizer skips corrected words."""
-    return any(is_multiword(row) for _, row in sentence.other_rows) or any(
-        CORRECT_FORM in row[MISC] for row in sentence.words
+    return any(rows.is_multiword(row) for _, row in sentence.other_rows) or any(
+        rows.CORRECT_FORM in row[MISC] for row in sentence.words
     )
 
 
 def remember_root_label(nlp: "Language", sentences: Iterable[Sentence]) -> None:
-    """Keep the treebank's usual root label in `nlp.meta`. Call this before saving a pipeline.
+    """Store the treebank's most frequent root label in `nlp.meta`, before the pipeline is saved.
 
     In a Doc every root is `ROOT`; `parse` and `evaluate` put this label in its place.
     """

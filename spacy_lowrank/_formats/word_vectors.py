@@ -1,6 +1,5 @@
 """Reading word vectors: word2vec as text or binary, fastText and GloVe as text, or floret."""
 
-import logging
 import re
 import tempfile
 import unicodedata
@@ -15,10 +14,8 @@ from spacy.language import Language
 from spacy.training.initialize import convert_vectors
 from spacy.vectors import Vectors
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._io.lines import PathLike, Source, read_bytes, read_lines, source_of_blocks
-
-logger = logging.getLogger("spacy_lowrank")
 
 _FLORET_FIELDS = 8
 _REMEDY = "Give a text file with a word and its numbers on each line, or a binary word2vec file."

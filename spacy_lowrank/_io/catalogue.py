@@ -1,23 +1,21 @@
-"""The names of the Universal Dependencies treebanks."""
+"""The catalogue of Universal Dependencies treebanks, and looking up a name in it."""
 
 import json
 import re
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from spacy_lowrank._data_files import data_folder
 
 
-class Pin(NamedTuple):
-    commit: str
-    licence: str
-    sha256: dict[str, str]
-
-
 class Treebank(NamedTuple):
-    name: str  # Empty for a repository that the catalogue lacks.
+    name: str  # The short name. Empty for a repository that the catalogue lacks.
     repository: str
-    pin: Pin | None = None
+    # Only for a treebank that is pinned to a commit.
+    commit: str = ""
+    licence: str = ""
+    sha256: Mapping[str, str] = {}  # By file name.
 
     @property
     def language(self) -> str:
@@ -29,8 +27,7 @@ def read_catalogue() -> list[Treebank]:
     rows = (folder / "catalogue.tsv").read_text(encoding="utf-8").splitlines()[1:]
     treebanks = {name: Treebank(name, repository) for name, repository in map(str.split, rows)}
     for name, entry in json.loads((folder / "treebanks.json").read_bytes()).items():
-        pin = Pin(entry["commit"], entry["licence"], entry["sha256"])
-        treebanks[name] = Treebank(name, entry["repository"], pin)
+        treebanks[name] = Treebank(name, *(entry[field] for field in Treebank._fields[1:]))
     return list(treebanks.values())
 
 
@@ -47,13 +44,13 @@ def near_names(name: str, catalogue: list[Treebank]) -> list[str]:
     meanings: dict[str, list[str]] = {}
     for treebank in catalogue:
         spellings = [treebank.name, treebank.repository, treebank.language]
-        for key in {_plain(text) for text in (*spellings, *treebank.name.split("_"))}:
+        for key in {_normalized(text) for text in (*spellings, *treebank.name.split("_"))}:
             meanings.setdefault(key, []).append(treebank.name)
-    key = _plain(name)
+    key = _normalized(name)
     keys = [key] if key in meanings else get_close_matches(key, meanings, cutoff=0.7)
     keys = keys or [name.lower().partition("_")[0]]
     return list(dict.fromkeys(short for key in keys for short in meanings.get(key, [])))
 
 
-def _plain(name: str) -> str:
+def _normalized(name: str) -> str:
     return re.sub(r"^ud[_-]|[\W_]", "", name.lower())

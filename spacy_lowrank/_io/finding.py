@@ -1,7 +1,6 @@
 """From a file, a folder or a pattern to the files that it stands for, on any file system."""
 
 import glob
-import logging
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -9,10 +8,8 @@ from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple, Protocol
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._io.lines import PathLike, Source, format_suffix
-
-logger = logging.getLogger("spacy_lowrank")
 
 _NOT_DATA = "not-to-release"  # Where a UD treebank keeps drafts and copies of its sentences.
 _MOST_LISTED = 8

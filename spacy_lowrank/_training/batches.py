@@ -13,10 +13,16 @@ from spacy_lowrank._errors import LowrankError
 def create_epoch_batcher(
     batches_per_epoch: int,
 ) -> Callable[[Iterable[Example]], Iterator[list[Example]]]:
-    """Cut every epoch into the same number of batches; those of a tiny corpus may be empty.
+    """Create a batcher that splits every epoch into the same number of batches.
 
     `spacy train` evaluates and saves `model-best` only after steps 0, n, 2n and so on. With n
-    batches an epoch, and one more in the first, those are the last steps of the epochs.
+    batches an epoch, and one more in the first, those are the last steps of the epochs. Batches
+    of a tiny corpus may be empty.
+
+    batches_per_epoch (int): The number of batches. Set `training.eval_frequency` to the same.
+    RETURNS (Callable[[Iterable[Example]], Iterator[list[Example]]]): The batcher, to be called
+        once an epoch with all of its examples.
+    RAISES (LowrankError): If `batches_per_epoch` is below 1.
     """
     if batches_per_epoch < 1:
         raise LowrankError(f"batches_per_epoch must be at least 1, not {batches_per_epoch}.")

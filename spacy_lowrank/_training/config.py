@@ -1,6 +1,5 @@
-"""From a config file and the command's options to an untrained pipeline."""
+"""Building the config and the pipeline to train, from a config file and command options."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -13,18 +12,14 @@ from thinc.api import Config
 from spacy_lowrank._components.table import COMPONENTS, factories_with
 from spacy_lowrank._components.tokenizer import LEARNED_TOKENIZER
 from spacy_lowrank._data_files import data_folder
-from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._runner.pipelines import (
-    PARSER_FACTORY,
-    load_pipeline,
-)
-
-logger = logging.getLogger("spacy_lowrank")
+from spacy_lowrank._errors import LowrankError, logger
+from spacy_lowrank._runner.pipelines import PARSER_FACTORY, load_pipeline
 
 _ANY_LANGUAGE = "xx"
 _DEFAULT_EPOCHS = 8
-_OURS, _ENCODER = factories_with("vectors"), "lowrank_encoder"
-# Settings of `spacy train` that our loop has no use for, with the values that ask for nothing.
+_VECTOR_FACTORIES = factories_with("vectors")
+_ENCODER = "lowrank_encoder"
+# Settings of `spacy train` that our loop ignores, each with the value that needs no warning.
 _UNUSED_SETTINGS = {
     ("paths", "train"): None,
     ("paths", "dev"): None,
@@ -47,7 +42,7 @@ def load_config(
 ) -> Config:
     """Read a config file, or the shipped config of that name, and apply the options.
 
-    `added` are factories to end the pipeline in, unless it has them.
+    `added` names factories to append to the pipeline, unless it has them.
     """
     path = _find_config(name)
     try:
@@ -71,45 +66,47 @@ def load_config(
     return config
 
 
+def _blocks_of(config: Config, *factories: str) -> dict[str, dict]:
+    """The config's components that come from one of these factories, by name."""
+    blocks = config["components"].items()
+    return {name: block for name, block in blocks if block.get("factory") in factories}
+
+
 def _add_components(config: Config, factories: Sequence[str]) -> None:
     for factory in factories:
-        blocks = config["components"].values()
-        if factory not in (block.get("factory") for block in blocks):
+        if not _blocks_of(config, factory):
+            blocks = config["components"].values()
             vectors = next((block["vectors"] for block in blocks if "vectors" in block), "none")
             seed = "${system.seed}" if "seed" in config.get("system", ()) else 0
             block = config["components"][factory] = {"factory": factory, "seed": seed}
-            block.update({"vectors": vectors} if factory in _OURS else {})
+            block.update({"vectors": vectors} if factory in _VECTOR_FACTORIES else {})
             config["nlp"]["pipeline"] = [*config["nlp"]["pipeline"], factory]
 
 
 def use_vectors(config: Config, kind: str) -> None:
-    """Let all of our components that the config trains read static or contextual vectors."""
-    blocks = [block for block in config["components"].values() if block.get("factory") in _OURS]
-    if not blocks:
-        raise LowrankError(f"The config has none of {', '.join(_OURS)} to use the vectors.")
-    for block in blocks:
+    """Set `vectors` to "static" or "contextual" in all components that have that setting."""
+    if not (blocks := _blocks_of(config, *_VECTOR_FACTORIES)):
+        raise LowrankError(f"The config has none of {', '.join(_VECTOR_FACTORIES)} to use vectors.")
+    for block in blocks.values():
         block["vectors"] = kind
 
 
 def use_encoder(config: Config, pretrained: str) -> None:
     """Put a frozen transformer first, unless the config has one, and let the others read it."""
-    components = config["components"]
-    name = next((n for n, block in components.items() if block.get("factory") == _ENCODER), None)
-    if name is None:
-        config["nlp"]["pipeline"] = [name := _ENCODER, *config["nlp"]["pipeline"]]
-    components.setdefault(name, {"factory": _ENCODER})["pretrained"] = pretrained
+    if not (names := list(_blocks_of(config, _ENCODER))):
+        config["nlp"]["pipeline"] = [_ENCODER, *config["nlp"]["pipeline"]]
+    block = config["components"].setdefault(names[0] if names else _ENCODER, {"factory": _ENCODER})
+    block["pretrained"] = pretrained
     use_vectors(config, "contextual")
 
 
 def use_language_model(config: Config, path: str) -> None:
-    names = [
-        n for n, block in config["components"].items() if block.get("factory") == PARSER_FACTORY
-    ]
-    if not names:
+    """Initialize each parser with the dependency language model in this file."""
+    if not (names := _blocks_of(config, PARSER_FACTORY)):
         raise LowrankError(f"The config has no {PARSER_FACTORY} to use the language model.")
+    initialize = config.setdefault("initialize", {}).setdefault("components", {})
     for name in names:
-        block = config.setdefault("initialize", {}).setdefault("components", {})
-        block.setdefault(name, {})["language_model"] = path
+        initialize.setdefault(name, {})["language_model"] = path
 
 
 def load_trained(
@@ -120,14 +117,11 @@ def load_trained(
     seed: int | None,
     added: Sequence[str] = (),
 ) -> Language:
-    """A trained pipeline to go on with, with the options applied to its config."""
+    """Load a pipeline to resume training, with the options of `load_config` applied to it."""
     path = folder / "config.cfg"
     config = load_config(str(path), overrides, epochs=epochs, seed=seed, added=added)
-    new = [
-        name
-        for name in added
-        if name in config["components"].keys() - spacy.util.load_config(path)["components"]
-    ]
+    new_names = config["components"].keys() - spacy.util.load_config(path)["components"]
+    new = [name for name in added if name in new_names]
     prefixes = tuple(f"components.{name}." for name in new)
     settings = {key: overrides[key] for key in overrides if not key.startswith(prefixes)}
     settings["training.max_epochs"] = config["training"]["max_epochs"]
@@ -158,15 +152,15 @@ def _known_language(code: str) -> str:
 
 
 def create_pipeline(config: Config) -> Language:
-    """An untrained pipeline. Its tokenizer learns too, unless the config names another."""
+    """Create an untrained pipeline, with the trainable tokenizer unless the config has another."""
     config["nlp"].setdefault("tokenizer", {"@tokenizers": LEARNED_TOKENIZER})
     for name, block in config.get("components", {}).items():
-        _check_names(name, block)
+        _check_setting_names(name, block)
     with _config_errors():
         return spacy.util.load_model_from_config(config, auto_fill=True)
 
 
-def _check_names(name: str, block: object) -> None:
+def _check_setting_names(name: str, block: object) -> None:
     if not isinstance(block, dict) or not (row := COMPONENTS.get(str(block.get("factory")))):
         return
     if unknown := set(block) - {"factory", *row.settings}:

@@ -1,63 +1,43 @@
-"""The dev set: scoring a pipeline on it, just as `spacy-lowrank evaluate` would."""
+"""Scoring a pipeline on the dev set during training, as `spacy-lowrank evaluate` would."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 
 from spacy.language import Language
 
-from spacy_lowrank._evaluation.scores import score
+from spacy_lowrank._errors import logger
+from spacy_lowrank._evaluation.scores import TAG_COLUMNS, score
 from spacy_lowrank._formats.chunks import raw_text_chunks
+from spacy_lowrank._formats.treebank import has_values
 from spacy_lowrank._runner.annotator import Annotator
-from spacy_lowrank._sentences.rows import (
-    DEPREL,
-    EMPTY,
-    FEATS,
-    FORM,
-    HEAD,
-    LEMMA,
-    UPOS,
-    XPOS,
-    Sentence,
-)
+from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, Sentence
 
-logger = logging.getLogger("spacy_lowrank")
-
-# In the order in which they decide between epochs.
-_METRIC_COLUMNS = {
-    "las": DEPREL,
-    "uas": HEAD,
-    "upos": UPOS,
-    "xpos": XPOS,
-    "ufeats": FEATS,
-    "lemmas": LEMMA,
-}
-_ABOVE_SYNTAX = ("semantic_f1", "bracket_f1")
-_MOST_SHARED = 0.1  # Of the words. Short sentences, such as "Thanks!", repeat by chance.
+_METRICS = ("las", "uas", "upos", "xpos", "ufeats", "lemmas")  # Later ones only break ties.
+_METRIC_COLUMNS = {"las": {DEPREL}, "uas": {HEAD}, **TAG_COLUMNS}
+_ROLES_AND_PHRASES = ("semantic_f1", "bracket_f1")
+_MAX_OVERLAP = 0.1  # Of the dev words. Short sentences, such as "Thanks!", repeat by chance.
 
 
 def dev_scores(nlp: Language, gold: Sequence[Sentence]) -> dict[str, float]:
-    """The CoNLL 2018 scores, in percent, of what the pipeline predicts and the treebank has."""
+    """The scores, in percent, of all that the pipeline predicts and the treebank annotates."""
     annotator = Annotator(nlp)
-    scores = score(
-        gold, annotator.annotate_sentences(gold), annotator.has_roles, annotator.has_phrases
-    )
-    others = {name: scores[name] for name in _ABOVE_SYNTAX if name in scores.metrics}
-    return others | {
-        metric: scores[metric]
-        for metric, column in _METRIC_COLUMNS.items()
-        if column in annotator.columns and any(r[column] != EMPTY for s in gold for r in s.words)
-    }
+    parsed = annotator.annotate_sentences(gold)
+    scores = score(gold, parsed, annotator.has_roles, annotator.has_phrases)
+    columns = {column for column in annotator.columns if has_values(gold, column)}
+    names = [name for name in _ROLES_AND_PHRASES if name in scores.metrics]
+    names += (name for name in _METRICS if _METRIC_COLUMNS[name] <= columns)
+    return {name: scores[name] for name in names}
 
 
 def rank_of(scores: Mapping[str, float]) -> list[float]:
-    """What decides between epochs. The F1 of roles or phrases is added to LAS, as in CoNLL-2009."""
-    syntax = [scores[metric] for metric in _METRIC_COLUMNS if metric in scores]
-    return [sum(syntax[:1]) + sum(scores.get(name, 0) for name in _ABOVE_SYNTAX), *syntax[1:]]
+    """A sort key for epochs. The F1 of roles or phrases is added to LAS, as in CoNLL-2009."""
+    syntax = [scores[metric] for metric in _METRICS if metric in scores]
+    return [sum(syntax[:1]) + sum(scores.get(name, 0) for name in _ROLES_AND_PHRASES), *syntax[1:]]
 
 
 def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str, float]) -> str:
-    """The scores from the treebank's text, beside the `given` ones from its words."""
-    annotator, chunks = Annotator(nlp), raw_text_chunks("the dev set", gold)
+    """A table of the scores from raw text, beside the `given` ones from the gold words."""
+    annotator = Annotator(nlp)
+    chunks = raw_text_chunks("the dev set", gold)
     parsed = [sentence for chunk in chunks for sentence in annotator.annotate(chunk)]
     raw = score(gold, parsed, annotator.has_roles, annotator.has_phrases)
     rows = [
@@ -70,12 +50,10 @@ def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str,
 def warn_of_overlap(train: Iterable[Sentence], dev: Sequence[Sentence]) -> None:
     seen = set(map(_words, dev)).intersection(map(_words, train))
     shared = [words for words in map(_words, dev) if words in seen]
-    if sum(map(len, shared)) > _MOST_SHARED * sum(len(sentence.words) for sentence in dev):
+    if sum(map(len, shared)) > _MAX_OVERLAP * sum(len(sentence.words) for sentence in dev):
         logger.warning(
-            "%s of the %s dev sentences are also in the training set, so the dev scores will be "
-            "higher than new text gets. Give --dev other sentences.",
-            f"{len(shared):,}",
-            f"{len(dev):,}",
+            f"{len(shared):,} of the {len(dev):,} dev sentences are also in the training set, so "
+            "the dev scores will be higher than on new text. Give --dev other sentences."
         )
 
 

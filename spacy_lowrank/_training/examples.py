@@ -32,7 +32,7 @@ _FILES_OF_SPLIT: dict[str, Any] = {"train": train_files, "dev": dev_files}
 
 
 def make_examples(references: Iterable[Doc], given: Sequence[str]) -> list[Example]:
-    """Pair each gold sentence with what the pipeline will meet: its words, and what is `given`."""
+    """Pair each gold Doc with an input Doc that has only its words and the `given` attributes."""
     if unknown := [name for name in given if name not in _GIVEN_CHOICES]:
         raise LowrankError(
             f"The corpus setting `given` takes {', '.join(_GIVEN_CHOICES)}, not {unknown[0]!r}."
@@ -44,8 +44,8 @@ def make_examples(references: Iterable[Doc], given: Sequence[str]) -> list[Examp
 def silver_examples(
     sentences: Sequence[Sentence], vocab: Vocab, given: Sequence[str]
 ) -> Iterator[list[Example]]:
-    """Examples that last for the block, after which the vocab forgets their words."""
-    # Tags and labels stay, and a string that is first added in a memory zone never does.
+    """Examples that are valid inside the `with` block, after which their words are freed."""
+    # Tags and labels must outlive the memory zone, so they are added before it.
     cells = itemgetter(UPOS, XPOS, FEATS, DEPREL)
     for *tags, label in {cells(row) for sentence in sentences for row in sentence.words}:
         _, tag, morph = to_attributes(*tags)
@@ -67,7 +67,7 @@ def _input_for(reference: Doc, given: Sequence[str]) -> Doc:
         doc.from_array(tags, reference.to_array(tags))  # type: ignore[arg-type]
     if "head" in given or "dep" in given:
         tree: Any = reference.to_array(["HEAD", "DEP"])
-        # A head without a label counts as missing, so each gets one that gives nothing away.
+        # A head without a label counts as missing, so each gets the dummy label `dep`.
         if "dep" not in given:
             tree[tree[:, 1] != 0, 1] = doc.vocab.strings.add("dep")
         doc.from_array(["HEAD", "DEP"], tree)
@@ -84,10 +84,18 @@ def create_corpus(
     dependencies: Path | None = None,
     head_rules: Path | None = None,
 ) -> Callable[[Language], list[Example]]:
-    """Read .spacy, CoNLL or .mrg files, as one Example a sentence, with the gold words.
+    """Create a corpus reader that gives one Example per sentence, with the gold tokenization.
 
-    Of a treebank's folder, `split` chooses the "train" or the "dev" files. Phrase trees get the
-    heads of the file `dependencies`, or else of `head_rules`.
+    path (Path): A .spacy, CoNLL or .mrg file, or a folder of them.
+    given (Sequence[str]): Gold attributes that the predicted Docs get too, as the pipeline's input
+        will: any of "lemma", "pos", "tag", "morph", "head" and "dep".
+    split (str | None): "train" or "dev", to read only those files of a treebank's folder.
+    dependencies (Path | None): A CoNLL file with the dependencies of the phrase trees in `path`.
+    head_rules (Path | None): Rules that give phrase trees their heads, if there is no such file.
+        The default is those for the Penn Treebank's labels.
+    RETURNS (Callable[[Language], list[Example]]): The reader, which reads the files at each call.
+    RAISES (LowrankError): If `path` is None or `split` is unknown. The reader raises it for an
+        unknown name in `given`, and for a missing, malformed or unannotated file.
     """
     if path is None:
         raise LowrankError("A corpus has no path. Give both --paths.train and --paths.dev.")
@@ -110,13 +118,14 @@ def create_corpus(
 
 def _read_docbins(path: Path, vocab: Vocab, head_rules: Path | None) -> Iterator[Doc]:
     docs = Corpus(path).read_docbin(vocab, walk_corpus(path, ".spacy"))
-    for is_ours, some in groupby(docs, lambda doc: REMAINDER_KEY in doc.user_data):
-        if is_ours:
-            yield from gold_docs(with_head_rules(docs_to_sentences(some), head_rules), vocab)
+    # Docs that `convert` wrote carry the CoNLL-U that they were made from.
+    for is_converted, group in groupby(docs, lambda doc: REMAINDER_KEY in doc.user_data):
+        if is_converted:
+            yield from gold_docs(with_head_rules(docs_to_sentences(group), head_rules), vocab)
         else:
-            yield from chain.from_iterable(map(_by_sentence, some))
+            yield from chain.from_iterable(map(_sentence_docs, group))
 
 
-def _by_sentence(doc: Doc) -> list[Doc]:
+def _sentence_docs(doc: Doc) -> list[Doc]:
     sentences = list(doc.sents) if doc.has_annotation("SENT_START") else []
     return [span.as_doc(copy_user_data=True) for span in sentences] if sentences[1:] else [doc]

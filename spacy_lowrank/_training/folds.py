@@ -1,24 +1,26 @@
-"""Parsing a treebank with models that have not seen the sentences that they parse."""
+"""Cross-validation: parsing each fold of a treebank with a model trained on the others."""
 
-import logging
 from collections.abc import Sequence
 from zlib import crc32
 
 from spacy.vocab import Vocab
 from thinc.api import Config
 
-from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._errors import LowrankError, logger
 from spacy_lowrank._runner.review import parse_with_confidence
 from spacy_lowrank._sentences.rows import FORM, Sentence
 from spacy_lowrank._training.loop import Trainer
 
-_EPOCHS = 4  # More would find few more errors.
+_EPOCHS = 4  # More epochs would find few more annotation errors.
 
 
 def parse_in_folds(
     config: Config, gold: Sequence[Sentence], folds: int, vocab: Vocab | None = None
 ) -> list[Sentence]:
-    """With confidences. Copies of a sentence share a fold. `vocab` lends its word vectors."""
+    """Parse all sentences, with confidences. The models use the word vectors of `vocab`.
+
+    Duplicates of a sentence are put in the same fold.
+    """
     texts = ["\t".join(row[FORM] for row in sentence.words) for sentence in gold]
     distinct = sorted(set(texts), key=lambda text: (crc32(text.encode()), text))
     if len(distinct) < folds:
@@ -29,14 +31,13 @@ def parse_in_folds(
     fold_of = {text: place % folds for place, text in enumerate(distinct)}
     parsed: dict[int, Sentence] = {}
     for fold in range(folds):
-        logging.getLogger("spacy_lowrank").info("Fold %d/%d", fold + 1, folds)
-        own = [number for number, text in enumerate(texts) if fold_of[text] == fold]
+        logger.info("Fold %d/%d", fold + 1, folds)
+        held_out = [number for number, text in enumerate(texts) if fold_of[text] == fold]
         others = [s for s, text in zip(gold, texts, strict=True) if fold_of[text] != fold]
         trainer = Trainer(config.merge({"training": {"max_epochs": _EPOCHS}}), others, None)
         if vocab is not None:
             trainer.nlp.vocab.vectors = vocab.vectors
         trainer.train(None)
-        parsed.update(
-            zip(own, parse_with_confidence(trainer.nlp, [gold[n] for n in own]), strict=True)
-        )
+        results = parse_with_confidence(trainer.nlp, [gold[number] for number in held_out])
+        parsed.update(zip(held_out, results, strict=True))
     return [parsed[number] for number in range(len(gold))]

@@ -1,6 +1,5 @@
-"""Our training loop: whole epochs, CoNLL 2018 scores, and the best epoch always on disk."""
+"""The loop of `spacy-lowrank train`: it scores each epoch, and saves the best one so far."""
 
-import logging
 import random
 import time
 from collections import deque
@@ -18,20 +17,17 @@ from tqdm import tqdm
 
 from spacy_lowrank._components.base import LowrankPipe, SilverPlan
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
-from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._formats.treebank import (
-    check_has_phrases,
-    check_has_roles,
-    gold_docs,
-    remember_root_label,
-)
+from spacy_lowrank._errors import InputError, LowrankError, logger
+from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
 from spacy_lowrank._runner.pipelines import (
     PHRASES_FACTORY,
     ROLES_FACTORY,
     find_component,
     load_pipeline,
 )
-from spacy_lowrank._sentences.rows import DEPREL, Sentence
+from spacy_lowrank._sentences.frames import frames_of
+from spacy_lowrank._sentences.phrases import phrases_of
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, Sentence
 from spacy_lowrank._training.config import create_pipeline
 from spacy_lowrank._training.dev_set import dev_scores, rank_of, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples, silver_examples
@@ -39,13 +35,12 @@ from spacy_lowrank._training.new_labels import report_new_labels
 from spacy_lowrank._training.saving import save_pipeline
 from spacy_lowrank._training.silver import Silver
 
-logger = logging.getLogger("spacy_lowrank")
-
 TRAINING_KEY = "lowrank_training"
-_GOLD_SHARE = 0.5  # Gold is repeated until it has this many words for each of silver,
-_GOLD_PASSES = 2, 4  # within these limits for an epoch.
-_SHARED_LABELS = 0.95
-_SILVER_SENTENCES = 128  # Of a batch.
+# With silver data, an epoch repeats the gold data until it has this many words per silver word,
+_GOLD_SHARE = 0.5
+_MIN_GOLD_PASSES, _MAX_GOLD_PASSES = 2, 4  # within these limits.
+_MIN_KNOWN_LABELS = 0.95  # Of a treebank's words, for it to count as in the pipeline's scheme.
+_SILVER_BATCH_SENTENCES = 128
 
 
 class Trainer:
@@ -58,7 +53,7 @@ class Trainer:
         dev: Sequence[Sentence] | None,
         silver: Silver | None = None,
     ) -> None:
-        """Start from a config, or go on with a trained pipeline."""
+        """Start from a config, or resume a trained pipeline."""
         if isinstance(start, Language):
             self.nlp = start
             self._sourced = [n for n, pipe in start.pipeline if getattr(pipe, "_has_models", True)]
@@ -66,7 +61,7 @@ class Trainer:
             self._sourced = list(get_sourced_components(start))
             self.nlp = create_pipeline(start)
             remember_root_label(self.nlp, train)
-        # What is added to a trained pipeline learns alone.
+        # If components are added to a trained pipeline, the others are frozen.
         self._is_extended = isinstance(start, Language) and self._sourced != start.pipe_names
         if not self._is_extended:
             report_new_labels(self.nlp, self._sourced, train)
@@ -76,17 +71,15 @@ class Trainer:
         self._given = given = filled["corpora"]["train"].get("given", ())
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
-        if find_component(self.nlp, ROLES_FACTORY) not in (None, *self._sourced):
-            check_has_roles(train)
-        if find_component(self.nlp, PHRASES_FACTORY) not in (None, *self._sourced):
-            check_has_phrases(train)
-        self._dev, self._reads_text = dev, not given
+        self._check_annotation(train)
+        self._dev = dev
         if dev:
             warn_of_overlap(chain(train, silver or ()), dev)
-        self._silver, self._plan = silver, SilverPlan()
+        self._silver = silver
+        self._plan = SilverPlan()
         if silver:
             self._plan_for(silver, train)
-        # spaCy copies each Doc for each update, in case a component annotates it.
+        # `nlp.update` copies every Doc, in case a component annotates it. Avoid that if none does.
         self._can_share_examples = not self._settings["annotating_components"] and all(
             isinstance(pipe, LowrankPipe) or not hasattr(pipe, "update")
             for _, pipe in self.nlp.pipeline
@@ -94,10 +87,28 @@ class Trainer:
         dropout = self._settings["dropout"]
         self._dropouts = repeat(dropout) if isinstance(dropout, int | float) else iter(dropout)
 
+    def _check_annotation(self, train: Sequence[Sentence]) -> None:
+        """Refuse a treebank that lacks the roles or phrases that a new component is to learn."""
+        rolesets = (frame.roleset != EMPTY for sentence in train for frame in frames_of(sentence))
+        sourced = (None, *self._sourced)
+        if find_component(self.nlp, ROLES_FACTORY) not in sourced and not any(rolesets):
+            raise InputError(
+                f"{train[0].source}: no word has a roleset, so there are no roles to learn. Give "
+                "CoNLL-2009 with PRED, or Universal Propositions."
+            )
+        trees = map(phrases_of, train)
+        if find_component(self.nlp, PHRASES_FACTORY) not in sourced and not any(trees):
+            raise InputError(
+                f"{train[0].source}: there are no phrase trees to learn from. Give those in a "
+                ".mrg file, and this one as --dependencies."
+            )
+
     def _plan_for(self, silver: Silver, train: Sequence[Sentence]) -> None:
-        fewest, most = _GOLD_PASSES
+        """Decide how often the gold data is repeated, and tell the components."""
         passes = round(_GOLD_SHARE * silver.n_words / self._n_words)
-        self._plan = SilverPlan(silver.n_words, min(max(passes, fewest), most))
+        self._plan = SilverPlan(
+            silver.n_words, min(max(passes, _MIN_GOLD_PASSES), _MAX_GOLD_PASSES)
+        )
         labels = {row[DEPREL] for sentence in train for row in sentence.words}
         for _, pipe in self.nlp.pipeline:
             labels.update(getattr(pipe, "labels", ()))
@@ -108,19 +119,17 @@ class Trainer:
     def train(self, output: Path | None) -> None:
         """Run all epochs. Without a dev set, the latest epoch counts as the best."""
         fix_random_seed(self._settings["seed"] or 0)
-        logger.info(
-            "Training %s on %s sentences, %s words%s",
-            ", ".join(name for name in self.nlp.pipe_names if name not in self._frozen),
-            f"{len(self._examples):,}",
-            f"{self._n_words:,}",
-            f", and {self._plan.words:,} words of silver data" if self._silver else "",
-        )
+        names = ", ".join(name for name in self.nlp.pipe_names if name not in self._frozen)
+        sizes = f"{len(self._examples):,} sentences, {self._n_words:,} words"
+        silver = f", and {self._plan.words:,} words of silver data" if self._silver else ""
+        logger.info("Training %s on %s%s", names, sizes, silver)
         self._initialize()
         shuffler = random.Random(self._settings["seed"])
         kept_epoch, kept_scores = 0, dict[str, float]()
         try:
             for epoch in range(1, self._settings["max_epochs"] + 1):
-                title, start = f"Epoch {epoch}/{self._settings['max_epochs']}", time.perf_counter()
+                title = f"Epoch {epoch}/{self._settings['max_epochs']}"
+                start = time.perf_counter()
                 self._run_epoch(title, shuffler)
                 if epoch == 1:
                     self._report_skipped_gold()
@@ -134,7 +143,7 @@ class Trainer:
         finally:
             if kept_epoch:
                 logger.info("Kept epoch %d in %s%s", kept_epoch, output, _format(kept_scores))
-        if self._dev and kept_epoch and self._reads_text:
+        if self._dev and kept_epoch and not self._given:
             is_current = kept_epoch == epoch and not self._settings["optimizer"].averages
             kept = self.nlp if is_current else load_pipeline(str(output), {})
             try:
@@ -143,10 +152,10 @@ class Trainer:
                 logger.warning("The pipeline is saved, but has no scores from raw text. %s", error)
 
     def _initialize(self) -> None:
-        """As in `spacy train`, a sourced component goes on from its weights, or stays frozen."""
+        """As in `spacy train`, a sourced component keeps its weights, and may be frozen."""
         optimizer, frozen = self._settings["optimizer"], self._frozen
         if self._is_extended:
-            if self._has_other_labels():
+            if self._has_other_labels():  # The new components then train on predicted trees.
                 docs = (example.predicted for example in self._examples)
                 deque(self.nlp.pipe(docs, disable=self.nlp.pipe_names[len(frozen) :]), maxlen=0)
             for _, pipe in self.nlp.pipeline[len(frozen) :]:
@@ -162,12 +171,13 @@ class Trainer:
             self.nlp.tokenizer.initialize(lambda: self._examples, nlp=self.nlp)
 
     def _has_other_labels(self) -> bool:
-        """Then the treebank's trees are unlike the pipeline's, and what is added needs those."""
+        """Whether the treebank's dependency labels are of another scheme than the pipeline's."""
         nlp = self.nlp
         names = [name for name in self._frozen if "token.dep" in nlp.get_pipe_meta(name).assigns]
         known = set(nlp.pipe_labels.get(names[-1], ())) if names else set()
         labels = [token.dep_ for example in self._examples for token in example.reference]
-        return bool(known) and sum(map(known.__contains__, labels)) < _SHARED_LABELS * len(labels)
+        n_known = sum(label in known for label in labels)
+        return bool(known) and n_known < _MIN_KNOWN_LABELS * len(labels)
 
     def _run_epoch(self, title: str, shuffler: random.Random) -> None:
         total = self._plan.gold_passes * self._n_words + self._plan.words
@@ -185,18 +195,19 @@ class Trainer:
             yield from filter(None, self._settings["batcher"](self._examples))
 
     def _mixed_batches(self, shuffler: random.Random) -> Iterator[list[Example]]:
-        """The silver data, with all passes over the gold but the last spread evenly through it."""
+        """Yield the silver batches, evenly mixed with all of the gold passes but the last."""
         if not self._silver:
             return
         passes = self._plan.gold_passes - 1
-        gold, owed = self._gold_batches(shuffler, passes), 0.0
-        gold_a_word = passes * self._n_words / self._plan.words
-        for stretch in self._silver.stretches(shuffler):
-            with silver_examples(stretch, self.nlp.vocab, self._given) as examples:
-                for batch in minibatch(examples, _SILVER_SENTENCES):
-                    owed += gold_a_word * sum(map(len, batch))
-                    while owed > 0 and (gold_batch := next(gold, None)):
-                        owed -= sum(map(len, gold_batch))
+        gold = self._gold_batches(shuffler, passes)
+        gold_words_due = 0.0
+        gold_per_silver_word = passes * self._n_words / self._plan.words
+        for sentences in self._silver.minibatches(shuffler):
+            with silver_examples(sentences, self.nlp.vocab, self._given) as examples:
+                for batch in minibatch(examples, _SILVER_BATCH_SENTENCES):
+                    gold_words_due += gold_per_silver_word * sum(map(len, batch))
+                    while gold_words_due > 0 and (gold_batch := next(gold, None)):
+                        gold_words_due -= sum(map(len, gold_batch))
                         yield gold_batch
                     yield batch
         yield from gold

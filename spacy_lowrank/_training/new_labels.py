@@ -1,21 +1,20 @@
-"""Telling the user which labels a trained pipeline has not met, since each may be a typo."""
+"""Warning of labels and tags that are new to a trained pipeline, since each may be a typo."""
 
-import logging
 from collections import Counter
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
 from spacy.language import Language
 
+from spacy_lowrank._errors import logger
 from spacy_lowrank._sentences.rows import COLUMNS, DEPREL, EMPTY, HEAD, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.tags import to_cells
 
-logger = logging.getLogger("spacy_lowrank")
-
-_MOST_LISTED = 20
+_MAX_LISTED = 20
 
 
 def report_new_labels(nlp: Language, trained: Collection[str], gold: Sequence[Sentence]) -> None:
+    """Compare the treebank's DEPREL, UPOS and XPOS with what the `trained` components know."""
     known: dict[int, set[str]] = {DEPREL: set(), UPOS: set(), XPOS: set()}
     for name in trained:
         meta, labels = nlp.get_pipe_meta(name), getattr(nlp.get_pipe(name), "labels", ())
@@ -38,12 +37,12 @@ def _report(column: int, known: set[str], gold: Sequence[Sentence]) -> None:
             if (label := row[column]) not in known and label != EMPTY and not is_root:
                 counts[label] += 1
                 places.setdefault(label, f"{sentence.source}, line {sentence.line(word)}")
-    for label, count in counts.most_common(_MOST_LISTED):
+    for label, count in counts.most_common(_MAX_LISTED):
         nearest = ", ".join(map(repr, get_close_matches(label, known, cutoff=0.5))) or "none"
         logger.warning(
             "%s: the %s %r is new to the pipeline, and will be learned (uses: %d; nearest known: "
             "%s). If it is a typo, correct it.",
             *(places[label], COLUMNS[column], label, count, nearest),
         )
-    if len(counts) > _MOST_LISTED:
-        logger.warning("%d more values of %s are new.", len(counts) - _MOST_LISTED, COLUMNS[column])
+    if len(counts) > _MAX_LISTED:
+        logger.warning("%d more values of %s are new.", len(counts) - _MAX_LISTED, COLUMNS[column])

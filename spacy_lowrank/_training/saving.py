@@ -1,4 +1,4 @@
-"""Saving a pipeline in training."""
+"""Saving a pipeline during training."""
 
 from pathlib import Path
 
@@ -11,13 +11,13 @@ _SPACY_VERSIONS = ">=3.8.2,<4"  # As in pyproject.toml.
 
 
 def save_pipeline(nlp: Language, output: Path) -> None:
-    """Replace the pipeline in `output` in one step."""
-    if _is_all_ours(nlp):  # spaCy would note its own version as the oldest, and warn below that.
+    """Replace the pipeline in `output` atomically."""
+    if _is_all_ours(nlp):  # spaCy would record the running version as the oldest supported.
         nlp.meta["spacy_version"] = _SPACY_VERSIONS
     with atomic_folder(output) as folder:
         nlp.to_disk(folder)
         if _is_all_ours(nlp) and not len(nlp.vocab.vectors):
-            # The treebank's words would only slow down loading, and pass its text on.
+            # Keep only the labels. The treebank's words would slow loading and leak its text.
             labels = [label for pipe in nlp.pipe_labels.values() for label in pipe]
             StringStore(labels).to_disk(folder / "vocab" / "strings.json")
 

@@ -2,6 +2,7 @@ import pytest
 import spacy
 
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.treebank import read_gold, remember_root_label, root_label_of
 from tests.conll_samples import CLEAN, conllu, write
 
@@ -17,7 +18,7 @@ def test_bad_trees_are_reported_together(tmp_path):
 
 
 def test_bad_trees_can_be_skipped(tmp_path, caplog):
-    sentences = read_gold(write(tmp_path / "a", BAD_TREES), skip_invalid=True)
+    sentences = read_gold(write(tmp_path / "a", BAD_TREES), ReadOptions(skip_invalid=True))
     assert [sentence.comment("sent_id") for sentence in sentences] == ["b"]
     assert "Skipped 2 sentences" in caplog.text
 

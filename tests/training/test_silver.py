@@ -32,13 +32,13 @@ def made_up(path, count, label="nsubj"):
 
 @pytest.fixture(autouse=True)
 def short_stretches(monkeypatch):
-    monkeypatch.setattr(silver, "_STRETCH_WORDS", 100)
+    monkeypatch.setattr(silver, "_MINIBATCH_WORDS", 100)
 
 
 def test_each_epoch_has_every_sentence_once_and_in_a_new_order(tmp_path):
     data, shuffler = Silver([made_up(tmp_path / "a.conllu", 333)]), random.Random(0)
     first, second = (
-        [s.words[0][1] for stretch in data.stretches(shuffler) for s in stretch] for _ in range(2)
+        [s.words[0][1] for stretch in data.minibatches(shuffler) for s in stretch] for _ in range(2)
     )
     assert sorted(first) == sorted(second) == sorted(f"word{n}" for n in range(333))
     assert first != second and data.n_words == 666
