@@ -10,7 +10,7 @@ from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, positive_int,
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
 from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.conll import read_sentences
-from spacy_lowrank._formats.table import FORMATS, WRITERS
+from spacy_lowrank._formats.table import FORMATS
 from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._sentences.trees import valid_trees
 
@@ -28,8 +28,8 @@ def run(args: argparse.Namespace) -> None:
     to_spacy = Path(args.output).suffix.lower() == ".spacy"
     name = None if to_spacy else output_format(args.output)
     if not (to_spacy or name or args.output == "-"):
-        endings = ", ".join(FORMATS[name].endings[0] for name in WRITERS if FORMATS[name].endings)
-        raise UsageError(f"OUTPUT must end in .spacy, {endings}, or be -, not '{args.output}'")
+        known = ", ".join(row.suffixes[0] for row in FORMATS.values() if row.write and row.suffixes)
+        raise UsageError(f"OUTPUT must end in .spacy, {known}, or be -, not '{args.output}'")
     if args.n_sents and not to_spacy:
         raise UsageError("--n-sents groups sentences into Docs, so it needs a .spacy OUTPUT")
     counter = count()

@@ -9,7 +9,7 @@ from itertools import chain, compress, islice
 
 from spacy_lowrank._cli.options import FOR_ANY_INPUT, add_options, read_options
 from spacy_lowrank._errors import UsageError
-from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, holding_text, read_chunks
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks, should_parse
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import folder_suffixes
 from spacy_lowrank._formats.text import check_writable
@@ -47,7 +47,7 @@ def file_chunks(args: argparse.Namespace, paths: list[str]) -> Iterator[Chunk]:
     for path in paths:
         files = find_local_files(path, folder_suffixes(args.input_format))
         found = [(Source.of(file.path), file.is_named) for file in files]
-        sources += compress((source for source, _ in found), holding_text(found, options))
+        sources += compress((source for source, _ in found), should_parse(found, options))
     return source_chunks(sources, options)
 
 

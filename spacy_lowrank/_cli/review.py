@@ -16,7 +16,7 @@ from spacy_lowrank._cli.outputs import open_output, output_format
 from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.csv_output import table_lines
 from spacy_lowrank._formats.html import Figure, write_figures
-from spacy_lowrank._formats.json import as_array, as_line
+from spacy_lowrank._formats.json_output import as_array, as_lines
 from spacy_lowrank._formats.treebank import read_gold
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
 
@@ -36,8 +36,8 @@ _WRITERS: dict[str | None, Callable[[list[Sequence[str]]], Iterable[str]]] = {
     None: lambda rows: ("\t".join(row) + "\n" for row in [_HEADER, *rows]),
     "csv": lambda rows: table_lines(_HEADER, _as_records(rows), ","),
     "tsv": lambda rows: table_lines(_HEADER, _as_records(rows), "\t"),
-    "json": lambda rows: as_array(map(as_line, _as_records(rows))),
-    "jsonl": lambda rows: (as_line(row) + "\n" for row in _as_records(rows)),
+    "json": lambda rows: as_array(_as_records(rows)),
+    "jsonl": lambda rows: as_lines(_as_records(rows)),
 }
 
 

@@ -1,1 +1,1 @@
-"""Users' files. Each format is one file here, and one row in `table`."""
+"""Reading and writing file formats. Each has a module or two here, and a row in `table`."""

@@ -1,6 +1,6 @@
-"""Cutting input of any format into chunks: the batches of `parse`, and the tasks of a cluster.
+"""Splitting input of any format into chunks: the batches of `parse`, and the tasks of a cluster.
 
-A chunk is plain data, is cheap to cut, and can be worked on without the chunks around it.
+A chunk is plain data, is cheap to make, and can be parsed without the chunks around it.
 """
 
 import math
@@ -10,18 +10,18 @@ from itertools import count
 from typing import TypeVar
 
 from spacy_lowrank._errors import InputError, logger
+from spacy_lowrank._formats import text
 from spacy_lowrank._formats.conll_blocks import Block
-from spacy_lowrank._formats.markup import warning_of_markup
+from spacy_lowrank._formats.markup import warn_of_markup
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._formats.records import NoTextColumnError
 from spacy_lowrank._formats.table import GENERIC_SUFFIXES, Format, detect
-from spacy_lowrank._formats.text import Passage, read_paragraphs
 from spacy_lowrank._io.lines import Source, read_text
 from spacy_lowrank._sentences.rows import Sentence
 
 CHUNK_WORDS = 28_000  # So that most chunks are one full batch of the components.
 
-_CHARACTERS_A_WORD = 5
+_CHARACTERS_PER_WORD = 5
 
 Item = TypeVar("Item")
 
@@ -35,7 +35,7 @@ class ConllChunk:
 class TextChunk:
     source: str
     # Each passage with its number, which begins the IDs of its sentences.
-    passages: list[tuple[int, Passage]]
+    passages: list[tuple[int, text.Passage]]
 
 
 Chunk = ConllChunk | TextChunk
@@ -44,66 +44,71 @@ Chunk = ConllChunk | TextChunk
 def read_chunks(
     sources: Iterable[Source], options: ReadOptions = DEFAULT_OPTIONS, size: int = CHUNK_WORDS
 ) -> Iterator[Chunk]:
-    """Chunks of about `size` words."""
-    numbers, reported = count(1), set[str]()
+    """Read files of any format, and yield chunks of about `size` words."""
+    numbers = count(1)
+    reported: set[str] = set()
     for source in sources:
         found, items = _open(source, options)
-        for flag, purpose in _idle_flags(found, options):
+        for flag, purpose in _ignored_flags(found, options):
             if flag not in reported:
                 reported.add(flag)
                 logger.warning("%s: %s has no effect here. It is %s.", source.name, flag, purpose)
         if found.has_words:
             yield from map(ConllChunk, batched(items, lambda block: len(block.rows), size))
-        else:
-            yield from text_chunks(
-                source.name, warning_of_markup(items, source.name), numbers, size
-            )
+            continue
+        chunk = None
+        for chunk in text_chunks(source.name, warn_of_markup(items, source.name), numbers, size):
+            yield chunk
+        if found.has_columns and chunk is None:
+            logger.warning("%s: no record has any text, so nothing is parsed.", source.name)
 
 
 def _open(source: Source, options: ReadOptions) -> tuple[Format, Iterator]:
-    found, text = detect(source, read_text(source, options.encoding), options)
+    found, blocks = detect(source, read_text(source, options.encoding), options)
     assert found.read is not None
-    return found, found.read(text, source.name, options)
+    return found, found.read(blocks, source.name, options)
 
 
-def _idle_flags(found: Format, options: ReadOptions) -> Iterator[tuple[str, str]]:
+def _ignored_flags(found: Format, options: ReadOptions) -> Iterator[tuple[str, str]]:
     for flag, value in (("--text-column", options.text_column), ("--id-column", options.id_column)):
         if value and not found.has_columns:
             yield flag, "for tables and JSON. If this is one, say so with --input-format"
     if options.offsets and found.has_words:
-        yield "--offsets", "for text, and CoNLL has none to point into"
+        yield "--offsets", "for text, and this file is tokenized already"
 
 
-def holding_text(found: Sequence[tuple[Source, bool]], options: ReadOptions) -> Iterator[bool]:
-    """Whether to read each file of one input, given whether it was named or only its folder was.
+def should_parse(found: Sequence[tuple[Source, bool]], options: ReadOptions) -> list[bool]:
+    """Whether to parse each file of one input. It comes with whether the user named it directly.
 
-    Beside texts, a table or a JSON file may only describe them. It must name its text to count.
+    A table or JSON file that is found among texts is skipped if it has no text column.
     """
     has_texts = any(source.suffix not in GENERIC_SUFFIXES for source, _ in found)
-    for source, is_named in found:
-        try:
-            if has_texts and not is_named and source.suffix in GENERIC_SUFFIXES:
-                next(_open(source, replace(options, is_probe=True))[1], None)
-        except NoTextColumnError as error:
-            logger.warning("Passed over %s", error)
-            yield False
-            continue
-        except InputError:
-            pass  # The file is damaged. Reading it will raise this again, and fail it.
-        yield True
+    return [named or not (has_texts and _is_metadata(source, options)) for source, named in found]
+
+
+def _is_metadata(source: Source, options: ReadOptions) -> bool:
+    try:
+        if source.suffix in GENERIC_SUFFIXES:
+            next(_open(source, replace(options, is_probe=True))[1], None)
+    except NoTextColumnError as error:
+        logger.warning("Passed over %s", error)
+        return True
+    except InputError:
+        pass  # The file is damaged. Reading it will raise this again, so that it counts as failed.
+    return False
 
 
 def text_chunks(
-    source: str, passages: Iterable[Passage], numbers: Iterator[int], size: int = CHUNK_WORDS
+    source: str, passages: Iterable[text.Passage], numbers: Iterator[int], size: int = CHUNK_WORDS
 ) -> Iterator[TextChunk]:
-    for batch in batched(passages, lambda p: 1 + len(p.raw) // _CHARACTERS_A_WORD, size):
+    for batch in batched(passages, lambda p: 1 + len(p.raw) // _CHARACTERS_PER_WORD, size):
         yield TextChunk(source, [(next(numbers), passage) for passage in batch])
 
 
 def batched(
     items: Iterable[Item], words: Callable[[Item], int], size: int, most: float = math.inf
 ) -> Iterator[list[Item]]:
-    """Lists of about `size` words, and of at most `most` items."""
+    """Group items into lists of about `size` words, and of at most `most` items."""
     batch: list[Item] = []
     n_words = 0
     for item in items:
@@ -117,11 +122,6 @@ def batched(
 
 
 def raw_text_chunks(source: str, sentences: Iterable[Sentence]) -> list[TextChunk]:
-    """A treebank as the text that it was made from."""
-    passages = read_paragraphs(_text_blocks(sentences), source, DEFAULT_OPTIONS)
-    return list(text_chunks(source, passages, count(1)))
-
-
-def _text_blocks(sentences: Iterable[Sentence]) -> Iterator[str]:
-    for sentence in sentences:
-        yield "\n\n" * sentence.starts_paragraph + sentence.text()
+    """Rebuild a treebank's raw text, with its paragraphs, and return that in chunks."""
+    blocks = ("\n\n" * sentence.starts_paragraph + sentence.text() for sentence in sentences)
+    return list(text_chunks(source, text.read(blocks, source, DEFAULT_OPTIONS), count(1)))

@@ -1,29 +1,26 @@
-"""Reading CSV and TSV as people save them, with a document in each row."""
+"""Reading CSV and TSV files, whose separator and header are detected. Each row is a document."""
 
 import csv
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats.options import ReadOptions
-from spacy_lowrank._formats.records import TEXT, choose_columns, document, named
+from spacy_lowrank._formats.records import choose_columns, document, named
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, MAX_LINE_LENGTH, lines_with_ends
 
 _SEPARATORS = "\t,;|"
-_ONE_COLUMN = "\x1f"  # Stands in for a separator.
-_DECLARATION = re.compile(r'(?i)"?sep=(\\t|[^"\r\n])"?[,;\t]*\s*')
+_ONE_COLUMN = "\x1f"  # The separator of a file with one column: one that no text has.
+# A first line such as sep=; by which Excel is told the separator.
+_SEP_LINE = re.compile(r'(?i)"?sep=(\\t|[^"\r\n])"?[,;\t]*\s*')
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 1_000_000
-_MOST_TITLES = 10
-
-
-class _Dialect(NamedTuple):
-    separator: str
-    is_spaced: bool = False  # A space follows each separator.
+_MAX_TITLE_ROWS = 10
 
 
 class _Row(NamedTuple):
@@ -36,15 +33,15 @@ class _Row(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """The first rows as one separator would cut them."""
+    """The first rows of a file, as split by one candidate separator."""
 
-    dialect: _Dialect
-    titles: list[_Row]
+    separator: str  # With a space at its end, if a space follows each separator in the header.
+    has_title: bool
     header: _Row
     rows: list[_Row]
 
     def fit(self, wanted: str) -> tuple[bool, bool, float, int]:
-        """Any text can be read as one column, so that wins only by having the wanted name."""
+        """A sort key for candidates. One column fits any text, so that wins only by its name."""
         width = len(self.header.cells)
         share = (1 + sum(len(row.cells) == width for row in self.rows)) / (1 + len(self.rows))
         has_name = bool(named(wanted, self.header.cells))
@@ -52,53 +49,59 @@ class _Table(NamedTuple):
 
 
 def recognizes(line: str, options: ReadOptions) -> bool:
-    """In prose, a space would follow the separator."""
-    name = re.escape(options.text_column or TEXT)
+    """Whether a line is a header with the text column. In prose, a space would follow a comma."""
+    name = re.escape(options.text_name)
     header = rf'(?i)"?{name}"?[{_SEPARATORS}]["\w]|.*[{_SEPARATORS}]"?{name}"?([{_SEPARATORS}]\S|$)'
-    return bool(_DECLARATION.fullmatch(line) or re.match(header, line))
+    return bool(_SEP_LINE.fullmatch(line) or re.match(header, line))
 
 
 def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Passage]:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
-    lines, sample, length = enumerate(lines_with_ends(blocks, source), 1), [], 0
+    lines = enumerate(lines_with_ends(blocks, source), 1)
+    sample = []
+    length = 0
     for entry in lines:
         sample.append(entry)
         length += len(entry[1])
         if len(sample) >= _SAMPLE_LINES or length > _SAMPLE_CHARACTERS:
             break
     separators = _SEPARATORS + _ONE_COLUMN
-    if sample and (declared := _DECLARATION.fullmatch(sample[0][1])):
+    if sample and (declared := _SEP_LINE.fullmatch(sample[0][1])):
         separators, sample = declared[1].replace("\\t", "\t"), sample[1:]
-    table = _likeliest_table(sample, separators, options.text_column or TEXT)
+    table = _likeliest_table(sample, separators, options.text_name)
     if table is None:
         return
-    names, place = table.header.cells, f"{source}, line {table.header.line}"
+    names = table.header.cells
+    place = f"{source}, line {table.header.line}"
     text, identifier = choose_columns(names, (row.cells for row in table.rows), place, options)
-    if table.titles and not options.is_probe:
-        logger.info("%s: this is taken for the header, and what is above it for a title.", place)
-    rows = _rows(chain(sample, lines), table.dialect, source, len(names))
-    n_short = first_short = 0
+    if options.is_probe:
+        return
+    if table.has_title:
+        logger.info("%s: this is read as the header, and the lines above it are skipped.", place)
+    rows = _rows(chain(sample, lines), table.separator, source, len(names))
+    n_short = first_short = 0  # Of the rows that end before the text column.
     for number, row in enumerate(_below(table.header, rows), 1):
         if any(map(str.strip, row.cells[len(names) :])):
             raise InputError(
                 f"{source}, line {row.line}: the row has {len(row.cells)} columns, and the header "
-                f"{len(names)}. Put quotes around each cell that holds {table.dialect.separator!r}."
+                f"{len(names)}. Put quotes around each cell that holds {table.separator[0]!r}."
             )
         if len(row.cells) <= text and row.n_filled:
-            n_short, first_short = n_short + 1, first_short or row.line
+            n_short += 1
+            first_short = first_short or row.line
         cells = row.cells + [""] * len(names)
         name = str(number) if identifier is None else cells[identifier]
         yield from document(cells[text], name, number, source, row.line)
-    if n_short and not options.is_probe:
+    if n_short:
         logger.warning(
-            "%s, line %d: the row ends before the column %r (rows like it: %d). If it goes on "
-            "from the line above, put quotes around that cell.",
+            "%s, line %d: the row ends before the column %r (rows like it: %d). If it continues "
+            "the line above, put quotes around that cell.",
             *(source, first_short, names[text], n_short),
         )
 
 
 def _below(header: _Row, rows: Iterable[_Row]) -> Iterator[_Row]:
-    """Without the headers of other files that were joined on."""
+    """The rows below the header, without the repeated headers of concatenated files."""
     for row in rows:
         is_header = row.cells == header.cells and len(row.cells) > 1
         if row.line > header.line and row.cells and not is_header:
@@ -106,24 +109,25 @@ def _below(header: _Row, rows: Iterable[_Row]) -> Iterator[_Row]:
 
 
 def _rows(
-    lines: Iterable[tuple[int, str]], dialect: _Dialect, source: str, width: int = 0
+    lines: Iterable[tuple[int, str]], dialect: str, source: str, width: int = 0
 ) -> Iterator[_Row]:
-    """With tabs or one column, many tools quote nothing, and a text may start with a quote."""
-    unread, again, taken = iter(lines), deque[tuple[int, str]](), list[tuple[int, str]]()
-    separator = dialect.separator
+    """Split numbered lines into rows. `dialect` is a `_Table.separator`.
+
+    Many tools quote nothing in TSV or in a single column, where a text may yet start with a quote.
+    So if quotes make no sense there, the row's first line is taken literally.
+    """
+    separator, has_space = dialect[0], dialect[1:] == " "
+    unread = iter(lines)
+    again = deque[tuple[int, str]]()  # Lines that a stray quote swallowed, to be read once more.
+    taken: list[tuple[int, str]] = []  # The lines of the current row.
 
     def feed() -> Iterator[str]:
         while entry := again.popleft() if again else next(unread, None):
             taken.append(entry)
-            line = entry[1] if len(taken) > 1 else entry[1].lstrip(BYTE_ORDER_MARK)
-            yield line
+            yield entry[1] if len(taken) > 1 else entry[1].lstrip(BYTE_ORDER_MARK)
 
-    def start() -> Iterator[list[str]]:
-        return csv.reader(
-            feed(), delimiter=separator, skipinitialspace=dialect.is_spaced, strict=True
-        )
-
-    reader = start()
+    new_reader = partial(csv.reader, delimiter=separator, skipinitialspace=has_space, strict=True)
+    reader = new_reader(feed())
     while True:
         taken.clear()
         try:
@@ -142,35 +146,35 @@ def _rows(
         if is_literal:
             cells = taken[0][1].rstrip("\r\n").split(separator)
             again.extendleft(reversed(taken[1:]))
-            reader = start()
+            reader = new_reader(feed())
         yield _Row(taken[0][0], cells or [])
 
 
 def _likeliest_table(sample: list[tuple[int, str]], separators: str, wanted: str) -> _Table | None:
     tables = []
     for separator in separators:
-        dialect = _Dialect(separator)
-        table = _table(sample, dialect, wanted)
+        table = _table(sample, separator, wanted)
         if table and (names := table.header.cells[1:]) and all(n.startswith(" ") for n in names):
-            table = _table(sample, dialect._replace(is_spaced=True), wanted)
-        # Without its separator, a table has one column, and the others are only in the way.
+            table = _table(sample, separator + " ", wanted)
+        # Any wrong separator gives one column, so only the last candidate may do that.
         if table and (len(table.header.cells) > 1 or separator == separators[-1]):
             tables.append(table)
     return max(tables, key=lambda table: table.fit(wanted), default=None)
 
 
-def _table(sample: list[tuple[int, str]], dialect: _Dialect, wanted: str) -> _Table | None:
+def _table(sample: list[tuple[int, str]], dialect: str, wanted: str) -> _Table | None:
+    """Split the sample by one separator, and find its header."""
     rows: list[_Row] = []
-    with suppress(InputError):  # The sample may end inside a cell. A real fault is met again.
+    with suppress(InputError):  # The sample may end in a cell. A real error is raised later.
         for row in _rows(sample, dialect, ""):
             rows += [row] if row.n_filled else []
     if not rows:
         first = next((entry for entry in sample if '"' in entry[1]), None)
-        return first and _Table(dialect, [], _Row(first[0], [first[1].strip()]), [])
+        return first and _Table(dialect, False, _Row(first[0], [first[1].strip()]), [])
     # A title fills fewer cells than the header, whose first may be empty, as pandas writes it.
-    fullest, widths = max(row.n_filled for row in rows), []
-    for row in islice(rows, _MOST_TITLES + 1):
-        widths.append(row.n_filled + (len(row.cells) > 1 and not row.cells[0].strip()))
+    fullest = max(row.n_filled for row in rows)
+    top = rows[: _MAX_TITLE_ROWS + 1]
+    widths = [row.n_filled + (len(row.cells) > 1 and not row.cells[0].strip()) for row in top]
     by_name = (
         place
         for place, width in enumerate(widths)
@@ -178,4 +182,4 @@ def _table(sample: list[tuple[int, str]], dialect: _Dialect, wanted: str) -> _Ta
     )
     by_width = (place for place, width in enumerate(widths) if 2 * width > fullest)
     place = next(chain(by_name, by_width), 0)
-    return _Table(dialect, rows[:place], rows[place], rows[place + 1 :])
+    return _Table(dialect, place > 0, rows[place], rows[place + 1 :])

@@ -1,25 +1,26 @@
-"""Writing CSV and TSV that a spreadsheet, pandas and R all open as they are."""
+"""Writing CSV and TSV with a word in each row, for spreadsheets, pandas and R."""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 
 from spacy_lowrank._errors import logger
-from spacy_lowrank._formats.json import WORD_KEYS, rank_and_score, word_objects
+from spacy_lowrank._formats.json_output import WORD_KEYS, rank_and_score, word_objects
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence, with_documents
 
 _ALWAYS = ["doc_id", "sentence_id", "word_id", *WORD_KEYS[1:]]
 _IF_PRESENT = ["start", "end", *CONFIDENCES, "roleset", "arguments", "sent_id", "rank", "score"]
-# What a spreadsheet would compute. A number, or a sign or a dash by itself, is left as it is.
+# A cell that a spreadsheet would run as a formula. A number, or a lone sign or dash, is none.
 _FORMULA = re.compile(r"(?s)'*(?![-+][0-9.,]+$|[-+@]+$|.$)\s*[-+=@＝＋－＠]")
 
 
 def table_lines(
     columns: Sequence[str], rows: Iterable[Mapping[str, object]], separator: str
 ) -> Iterator[str]:
+    """Yield the header and each row as a line. A formula gets an apostrophe in front."""
     text = io.StringIO()
     # With this line end, a lone carriage return is quoted too.
     writer = csv.writer(text, delimiter=separator, lineterminator="\r\n")
@@ -30,18 +31,15 @@ def table_lines(
         text.truncate()
 
 
-def writer(separator: str) -> Callable[[Iterable[Sentence]], Iterator[str]]:
-    def write(sentences: Iterable[Sentence]) -> Iterator[str]:
-        rows = _word_rows(sentences)
-        first = next(rows, {})
-        columns = _ALWAYS + [name for name in _IF_PRESENT if name in first]
-        rows = _warning_of_dropped(chain([first] if first else [], rows), columns)
-        yield from table_lines(columns, rows, separator)
-
-    return write
+def write(sentences: Iterable[Sentence], sep: str = ",") -> Iterator[str]:
+    rows = _word_rows(sentences)
+    first = next(rows, {})
+    columns = _ALWAYS + [name for name in _IF_PRESENT if name in first]
+    rows = _warn_of_dropped(chain([first] if first else [], rows), columns)
+    yield from table_lines(columns, rows, sep)
 
 
-def _warning_of_dropped(rows: Iterable[dict], columns: Sequence[str]) -> Iterator[dict]:
+def _warn_of_dropped(rows: Iterable[dict], columns: Sequence[str]) -> Iterator[dict]:
     """Pass rows on, and warn of values for which the header has no column."""
     known = {"id", *columns}
     for row in rows:

@@ -1,4 +1,4 @@
-"""One page of trees that needs no network. Its script draws them; without it, they are tables."""
+"""A self-contained HTML page of trees. Its script draws them; without that, they are tables."""
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,41 +6,28 @@ from html import escape
 from importlib.resources import files
 from typing import NamedTuple
 
-from spacy_lowrank._formats.json import rank_and_score
-from spacy_lowrank._sentences.frames import shown_frames
+from spacy_lowrank._formats.json_output import rank_and_score
+from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.frames import frames_with_spans
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
-from spacy_lowrank._sentences.rows import (
-    CONFIDENCES,
-    DEPREL,
-    DEPS,
-    FEATS,
-    FORM,
-    HEAD,
-    ID,
-    LEMMA,
-    XPOS,
-    Row,
-    Sentence,
-    confidence_of,
-    tag_of,
-    text_of,
-)
+from spacy_lowrank._sentences.rows import DEPS, FORM, HEAD, Row, Sentence
 
 
 class Figure(NamedTuple):
     sentence: Sentence
-    # By word, the rows of another tree whose arcs differ. Their confidences are the ones shown.
+    # By word index, the rows of a second tree where it differs. Their confidences are shown.
     others: Mapping[int, Row] = {}
     note: str = ""
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     return write_figures(
-        _against_the_best(sentences), "differs from the best tree", "as the best tree has it"
+        _compared_with_best(sentences), "differs from the best tree", "as the best tree has it"
     )
 
 
-def _against_the_best(sentences: Iterable[Sentence]) -> Iterator[Figure]:
+def _compared_with_best(sentences: Iterable[Sentence]) -> Iterator[Figure]:
+    """A figure for each sentence. A tree from `k-best` shows where it differs from the first."""
     best: list[Row] = []
     for sentence in sentences:
         if not (ranking := rank_and_score(sentence)):
@@ -53,7 +40,7 @@ def _against_the_best(sentences: Iterable[Sentence]) -> Iterator[Figure]:
 
 
 def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> Iterator[str]:
-    """The names are the legend's, for the two arcs of a word that has two."""
+    """Yield the page. The legend uses the two names for the arcs of `sentence` and `others`."""
     template, style, script = (
         files(__package__).joinpath("page", name).read_text("utf-8")
         for name in ("page.html", "page.css", "page.js")
@@ -63,9 +50,10 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
     ).split("\0")
     yield start
     for number, (sentence, others, note) in enumerate(figures, 1):
-        text, name = text_of(sentence), sentence.comment("sent_id") or str(number)
-        rows = (_cells(row, others.get(word)) for word, row in enumerate(sentence.words))
-        table = "\n".join("\t".join(cells).rstrip("\t") for cells in rows)
+        text = rows.text_of(sentence)
+        name = sentence.comment("sent_id") or str(number)
+        lines = (_cells(row, others.get(word)) for word, row in enumerate(sentence.words))
+        table = "\n".join("\t".join(cells).rstrip("\t") for cells in lines)
         yield (
             f'<figure dir="{_direction(text)}"><figcaption>'
             f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
@@ -85,16 +73,14 @@ def _phrases(sentence: Sentence) -> str:
             word, tag = map(escape, leaf_of(sentence.words[step]))
             parts.append(f"<span><i>{tag}</i> {word}</span>")
         else:
-            parts.append(
-                f"<div><small>{escape(step.label)}</small><div>" if step else "</div></div>"
-            )
+            parts.append(f"<div><small>{escape(step.label)}</small><div>" if step else "</div>" * 2)
     return f'<div class="phrases">{"".join(parts)}</div>'
 
 
 def _roles(sentence: Sentence) -> str:
     """A line for each predicate, with its arguments around it in the sentence's order."""
     lines = []
-    for (predicate, roleset, _), arguments in shown_frames(sentence):
+    for (predicate, roleset, _), arguments in frames_with_spans(sentence):
         parts = [(predicate, "predicate", roleset, sentence.words[predicate][FORM])]
         parts += [(a.head, "argument", a.role, a.text) for a in arguments]
         items = (
@@ -106,14 +92,12 @@ def _roles(sentence: Sentence) -> str:
 
 
 def _cells(row: Row, other: Row | None) -> list[str]:
-    """In the order in which `page.js` reads them."""
-    values = (confidence_of(other or row, name) for name in CONFIDENCES.values())
-    return [
-        *(row[ID], row[FORM], row[LEMMA], tag_of(row), row[XPOS], row[FEATS]),
-        *(row[HEAD], row[DEPREL]),
-        *("" if value is None else f"{value:.3f}" for value in values),
-        *([other[HEAD], other[DEPREL]] if other else []),
-    ]
+    """A word's cells, in the order in which `page.js` reads them."""
+    number, form, lemma, _, xpos, feats, head, label, *_ = row
+    values = (rows.confidence_of(other or row, name) for name in rows.CONFIDENCES.values())
+    confidences = ["" if value is None else f"{value:.3f}" for value in values]
+    cells = [number, form, lemma, rows.tag_of(row), xpos, feats, head, label, *confidences]
+    return cells + other[HEAD:DEPS] if other else cells
 
 
 def _direction(text: str) -> str:

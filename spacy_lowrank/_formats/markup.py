@@ -1,4 +1,4 @@
-"""Noticing markup in what is read as plain text."""
+"""Detecting markup in input that is read as plain text."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -17,22 +17,21 @@ _MARKUP = {
     "HTML": re.compile(r"(?i)<!doctype html|<html[ >]"),
     "XML": re.compile(r"<\?xml\s"),
     "HTML tags": re.compile(rf"(?i)</({_HTML_TAGS})>|<br ?/?>"),
+    "terminal output with colour codes": re.compile(r"\x1b\[[0-9;]*m"),
     "XML tags": re.compile(r"</[A-Za-z][\w:.-]{0,40}>"),
 }
 
 
-def warning_of_markup(passages: Iterable[Passage], source: str) -> Iterator[Passage]:
-    """Pass them on, with one warning at most."""
+def warn_of_markup(passages: Iterable[Passage], source: str) -> Iterator[Passage]:
+    """Yield the passages, and warn once if those at the start contain markup."""
     unchecked = _CHECKED_CHARACTERS
     for passage in passages:
         if unchecked > 0:
             unchecked -= len(passage.raw)
-            for name in (name for name, mark in _MARKUP.items() if mark.search(passage.raw)):
+            if name := next((n for n, mark in _MARKUP.items() if mark.search(passage.raw)), None):
                 logger.warning(
-                    "%s, line %d: this looks like %s, and the markup will be parsed as words. "
-                    "Extract the plain text first.",
-                    *(source, passage.line, name),
+                    f"{source}, line {passage.line}: this looks like {name}, and the markup will "
+                    "be parsed as words. Extract the plain text first."
                 )
                 unchecked = 0
-                break
         yield passage

@@ -17,5 +17,10 @@ class ReadOptions:
     is_probe: bool = False  # Only check that a table has a text column. Guess and log nothing.
     skip_invalid: bool = field(default=False, repr=False)
 
+    @property
+    def text_name(self) -> str:
+        """The name of the column or key to parse."""
+        return self.text_column or "text"
+
 
 DEFAULT_OPTIONS = ReadOptions()

@@ -1,6 +1,7 @@
-"""The file formats, by the names that --input-format and --format know them by."""
+"""The table of file formats, by their names in --input-format and --format."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -12,8 +13,8 @@ from spacy_lowrank._formats import (
     csv_input,
     csv_output,
     html,
-    json,
-    jsonl,
+    json_input,
+    json_output,
     mrg,
     terminal,
     text,
@@ -26,20 +27,20 @@ _MAX_SNIFFED_LINES, _MAX_SNIFFED_LENGTH = 1_000, 10_000
 
 
 class Format(NamedTuple):
-    endings: tuple[str, ...] = ()  # A file's name that ends in one of these tells its format.
-    recognizes: Callable[[str, ReadOptions], bool] | None = None  # Otherwise its first line does.
-    # From blocks of text and the file's name: Blocks if it `has_words`, else Passages of text.
+    suffixes: tuple[str, ...] = ()  # A file's format is detected from its extension,
+    recognizes: Callable[[str, ReadOptions], bool] | None = None  # or else from its first line.
+    # Takes blocks of text and the file's name. Yields Blocks if `has_words`, and else Passages.
     read: Callable[[Iterator[str], str, ReadOptions], Iterator[Any]] | None = None
     write: Callable[[Iterable[Sentence]], Iterator[str]] | None = None
-    has_words: bool = False
+    has_words: bool = False  # It is tokenized and may be annotated, as CoNLL is.
     has_columns: bool = False  # --text-column and --id-column apply.
-    # Its endings are also those of files that hold no text, or that are in another format.
-    is_generic: bool = False
-    # Without it, a spreadsheet would read the file in a legacy code page.
-    needs_bom: bool = False
+    is_generic: bool = False  # Files with its extensions may also hold metadata, or CoNLL.
+    needs_bom: bool = False  # Or else a spreadsheet would assume a legacy encoding.
 
 
 _TABLE = Format((), csv_input.recognizes, csv_input.read, has_columns=True, is_generic=True)
+_JSON_LINES = json_input.recognizes_lines, json_input.read_lines, json_output.write_lines
+_JSON_ARRAY = json_input.recognizes_array, json_input.read_array, json_output.write_array
 FORMATS = {
     "conll": Format(
         conll.CONLL_SUFFIXES, conll.recognizes, conll_blocks.read_blocks, has_words=True
@@ -48,46 +49,38 @@ FORMATS = {
     "conllup": Format((".conllup",), write=conllup.write),
     "conll09": Format((".conll09", ".conll2009"), write=conll09.write),
     "mrg": Format(mrg.MRG_SUFFIXES, read=mrg.read, write=mrg.write, has_words=True),
-    "text": Format(read=text.read_paragraphs),
-    "lines": Format(read=text.reader(text.LINES)),
-    "sentences": Format(read=text.reader(text.SENTENCES)),
-    "words": Format(read=text.reader(text.WORDS)),
-    "vertical": Format(read=text.reader(text.VERTICAL)),
-    "jsonl": Format(
-        (".jsonl", ".ndjson"), jsonl.recognizes, jsonl.read, jsonl.write, has_columns=True
-    ),
-    "json": _TABLE._replace(
-        endings=(".json",), recognizes=json.recognizes, read=json.read, write=json.write
-    ),
-    "csv": _TABLE._replace(endings=(".csv",), write=csv_output.writer(","), needs_bom=True),
-    "tsv": _TABLE._replace(endings=(".tsv", ".tab"), write=csv_output.writer("\t")),
+    **{name: Format(read=partial(text.read, cutting=how)) for name, how in text.FORMATS.items()},
+    "jsonl": Format((".jsonl", ".ndjson"), *_JSON_LINES, has_columns=True),
+    "json": Format((".json",), *_JSON_ARRAY, has_columns=True, is_generic=True),
+    "csv": _TABLE._replace(suffixes=(".csv",), write=csv_output.write, needs_bom=True),
+    "tsv": _TABLE._replace(suffixes=(".tsv", ".tab"), write=partial(csv_output.write, sep="\t")),
     "html": Format((".html", ".htm"), write=html.write),
     "tree": Format(write=terminal.write),
 }
 READABLE = {name: row for name, row in FORMATS.items() if row.read}
 WRITERS = {name: row.write for name, row in FORMATS.items() if row.write}
-GENERIC_SUFFIXES = tuple(e for row in READABLE.values() if row.is_generic for e in row.endings)
+GENERIC_SUFFIXES = tuple(e for row in READABLE.values() if row.is_generic for e in row.suffixes)
 
 
 def folder_suffixes(input_format: str | None) -> tuple[str, ...]:
-    """The endings that are read when a folder is given."""
+    """The extensions of the files to parse in a folder."""
     if input_format and (given := FORMATS[input_format]).is_generic:
-        return tuple(e for row in READABLE.values() if row.read == given.read for e in row.endings)
-    usual = (e for row in READABLE.values() if not row.is_generic for e in row.endings)
+        return tuple(e for row in READABLE.values() if row.read == given.read for e in row.suffixes)
+    usual = (e for row in READABLE.values() if not row.is_generic for e in row.suffixes)
     return (".txt", *usual, *(() if input_format else GENERIC_SUFFIXES))
 
 
 def detect(
     source: Source, blocks: Iterator[str], options: ReadOptions
 ) -> tuple[Format, Iterator[str]]:
-    """A file's format, and all of its text again."""
+    """Detect a file's format. Return it with all blocks of the text, also those read for this."""
     if options.input_format:
         return FORMATS[options.input_format], blocks
-    named = next((row for row in READABLE.values() if source.suffix in row.endings), None)
+    named = next((row for row in READABLE.values() if source.suffix in row.suffixes), None)
     if named and not named.is_generic:
         return named, blocks
     seen: list[str] = []
-    for line in islice(_line_starts(blocks, seen), _MAX_SNIFFED_LINES):
+    for line in islice(_first_lines(blocks, seen), _MAX_SNIFFED_LINES):
         for row in [FORMATS["conll"]] if named else READABLE.values():
             if row.recognizes and row.recognizes(line.strip(" \r\n"), options):
                 return row, chain(seen, blocks)
@@ -96,8 +89,11 @@ def detect(
     return named or FORMATS["text"], chain(seen, blocks)
 
 
-def _line_starts(blocks: Iterator[str], seen: list[str]) -> Iterator[str]:
-    """Up to the first line that is very long, and may be the whole file."""
+def _first_lines(blocks: Iterator[str], seen: list[str]) -> Iterator[str]:
+    """Yield lines, cut short, and put the blocks that were read in `seen`.
+
+    This stops inside a very long line, which may be the whole file.
+    """
 
     def first_blocks() -> Iterator[str]:
         length = 0
@@ -112,5 +108,5 @@ def _line_starts(blocks: Iterator[str], seen: list[str]) -> Iterator[str]:
 
 
 def format_of_output(output: str) -> str | None:
-    """The format that a file's ending stands for."""
-    return next((name for name in WRITERS if format_suffix(output) in FORMATS[name].endings), None)
+    """The output format that a file's extension stands for."""
+    return next((name for name in WRITERS if format_suffix(output) in FORMATS[name].suffixes), None)

@@ -1,4 +1,4 @@
-"""Trees for the terminal: a word a line, in order, with the arcs on the left.
+"""Drawing trees in the terminal: one word per line, with the arcs on the left.
 
 ┌──► She    PRON   nsubj
 ├─── saw    VERB   root
@@ -10,38 +10,28 @@ Each head has one vertical bar that joins it to its dependents.
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from spacy_lowrank._formats.json import rank_and_score
-from spacy_lowrank._sentences.frames import shown_frames
+from spacy_lowrank._formats.json_output import rank_and_score
+from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.frames import frames_with_spans
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
-from spacy_lowrank._sentences.rows import (
-    DEPREL,
-    FORM,
-    HEAD,
-    ID,
-    Row,
-    Sentence,
-    confidence_of,
-    head_index,
-    tag_of,
-    text_of,
-)
+from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, ID, Row, Sentence
 
 _MAX_LEVELS = 30
 _MAX_PADDED_WIDTH = 40
 _LEVEL_WIDTH = 3
 _UP, _DOWN, _LEFT, _RIGHT = 1, 2, 4, 8
-_BOX = " │││─┘┐┤─└┌├─┴┬┼"
+_BOX = " │││─┘┐┤─└┌├─┴┬┼"  # Indexed by the sum of the directions in which a line leaves the cell.
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     for sentence in sentences:
         words = sentence.words
-        drawing = _draw([head_index(row) for row in words])
+        drawing = _draw([rows.head_index(row) for row in words])
         columns = [
             drawing or [f"{row[HEAD]} ► {row[ID]}" for row in words],
             [_printable(row[FORM]) for row in words],
-            [_printable(tag_of(row)) for row in words],
+            [_printable(rows.tag_of(row)) for row in words],
             [_printable(row[DEPREL]) for row in words],
             [_confidence(row) for row in words],
             ["{}:{}".format(*place) if place else "" for place in word_ranges(sentence)],
@@ -51,23 +41,18 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
             f"{arc} {'  '.join(cells)}".rstrip() for arc, *cells in zip(arcs, *table, strict=True)
         ]
         ranking = "".join(f"  {name} {value}" for name, value in rank_and_score(sentence).items())
-        yield "\n".join(
-            [
-                _printable(text_of(sentence)) + ranking,
-                *lines,
-                *_phrases(sentence),
-                *_roles(sentence),
-                "\n",
-            ]
-        )
+        title = _printable(rows.text_of(sentence)) + ranking
+        yield "\n".join([title, *lines, *_phrases(sentence), *_roles(sentence), "\n"])
 
 
 def _phrases(sentence: Sentence) -> Iterator[str]:
-    """From the top down. A phrase of words alone takes one line."""
+    """Draw the phrase tree as an outline. A phrase that holds only words takes one line."""
     steps = list(walk(phrases, 0, len(sentence.words))) if (phrases := phrases_of(sentence)) else []
-    above, place = list[tuple[int, str]](), 0  # Each open phrase's end, and its children's margin.
+    above: list[tuple[int, str]] = []  # Each open phrase's end, and its children's margin.
+    place = 0
     while place < len(steps):
-        step, place = steps[place], place + 1
+        step = steps[place]
+        place += 1
         if step is None:
             above.pop()
             continue
@@ -87,7 +72,7 @@ def _phrases(sentence: Sentence) -> Iterator[str]:
 
 
 def _roles(sentence: Sentence) -> Iterator[str]:
-    for frame, arguments in shown_frames(sentence):
+    for frame, arguments in frames_with_spans(sentence):
         yield _printable(f"{sentence.words[frame.predicate][FORM]}: {frame.roleset}")
         width = max((len(argument.role) for argument in arguments), default=0)
         for argument in arguments:
@@ -95,7 +80,7 @@ def _roles(sentence: Sentence) -> Iterator[str]:
 
 
 def _draw(heads: list[int | None]) -> list[str] | None:
-    """The arcs beside each word, or None if they nest too deeply for a screen."""
+    """The drawing to the left of each word, or None if the arcs nest too deeply for a screen."""
     children: list[list[int]] = [[] for _ in heads]
     for word, head in enumerate(heads):
         if head is not None:
@@ -118,7 +103,7 @@ def _draw(heads: list[int | None]) -> list[str] | None:
 
 
 def _levels(heads: list[int | None], children: list[list[int]]) -> list[int] | None:
-    """How far left each word's bar is: beyond its dependents' bars, and beyond all in its way."""
+    """How far left each word's bar is: past its dependents' bars, and all that it overlaps."""
     top_down = [word for word, head in enumerate(heads) if head is None]
     for word in top_down:
         top_down += children[word]
@@ -148,12 +133,12 @@ def _draw_bar(grid: list[list[int]], head: int, dependents: list[int], levels: l
 
 
 def _confidence(row: Row) -> str:
-    confidence = confidence_of(row)
+    confidence = rows.confidence_of(row)
     return "" if confidence is None else f"{confidence:4.0%}"
 
 
 def _printable(text: str) -> str:
-    """Control characters as escapes, so that the text cannot steer the terminal."""
+    """Escape control characters, so that the text cannot send commands to the terminal."""
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) == "Cc" else c for c in text)
 
 
@@ -164,6 +149,7 @@ def _padded(cells: list[str]) -> list[str]:
 
 
 def _width(character: str) -> int:
+    """How many columns a character takes in a terminal."""
     if unicodedata.category(character) in ("Mn", "Me", "Cf"):
         return 0
     return 2 if unicodedata.east_asian_width(character) in "WF" else 1

@@ -1,7 +1,7 @@
-"""Plain text, and text that is already cut, read as passages of bounded size."""
+"""Reading plain text, which may be split into sentences or tokens already, as passages."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError
@@ -13,7 +13,7 @@ MAX_PASSAGE_LENGTH = 100_000
 
 _INVISIBLE = re.compile(f"[{INVISIBLE}]|{NO_WORD}")
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
-# Where a long paragraph is cut, best first. Each matches up to the last such place.
+# Where to split a long paragraph, best first. Each pattern matches up to the last such place.
 _CUTS = (
     re.compile(r"""(?s).*[^\W\d_]{3}[.!?…।؟]["'”’»)]*\s+(?![\sa-z])|.*[。！？]"""),
     re.compile(r"(?s).*[.!?;…।؟]\s"),
@@ -22,22 +22,26 @@ _CUTS = (
 
 
 class Cutting(NamedTuple):
-    """How far a text is cut already."""
+    """Which boundaries the input gives: those of paragraphs, sentences or tokens."""
 
     is_by_line: bool = False  # Each line is a passage. Otherwise a blank line ends one.
     is_by_sentence: bool = False  # A passage is one sentence. Otherwise it is a paragraph.
-    word: str = ""  # A pattern for its words, if those are given.
+    word: str = ""  # A regular expression for a token, if the text is tokenized.
 
 
-PARAGRAPHS, LINES = Cutting(), Cutting(is_by_line=True)
-SENTENCES = Cutting(is_by_line=True, is_by_sentence=True)
-# As for UDPipe, a no-break space stands for a space within a word.
-WORDS = Cutting(is_by_line=True, is_by_sentence=True, word=r"(?:\S|[\xa0\u202f])+")
-VERTICAL = Cutting(is_by_sentence=True, word=r"[^\r\n]+")
+PARAGRAPHS = Cutting()
+FORMATS = {
+    "text": PARAGRAPHS,
+    "lines": Cutting(is_by_line=True),
+    "sentences": Cutting(is_by_line=True, is_by_sentence=True),
+    # As for UDPipe, a no-break space stands for a space within a word.
+    "words": Cutting(is_by_line=True, is_by_sentence=True, word=r"(?:\S|[\xa0\u202f])+"),
+    "vertical": Cutting(is_by_sentence=True, word=r"[^\r\n]+"),
+}
 
 
 class Passage(NamedTuple):
-    """A paragraph, a piece of a long one, or a given sentence."""
+    """The text of one Doc: a paragraph, a piece of a long one, or a given sentence."""
 
     raw: str  # As the input has it, with the whitespace that follows.
     line: int
@@ -49,7 +53,7 @@ class Passage(NamedTuple):
 
     @property
     def text(self) -> str:
-        """With a line break or a single space for all whitespace."""
+        """The text with each run of whitespace as one line break or one space."""
         return "\n".join(filter(None, map(_tidy, self.raw.replace("\r", "\n").split("\n"))))
 
     @property
@@ -64,24 +68,20 @@ def _tidy(text: str) -> str:
     return " ".join(_INVISIBLE.sub("", text).split())
 
 
-def reader(cutting: Cutting) -> Callable[[Iterable[str], str, ReadOptions], Iterator[Passage]]:
-    def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Passage]:
-        lines: Iterable[tuple[int, str]] = enumerate(lines_with_ends(blocks, source), 1)
-        if cutting == VERTICAL:
-            lines = _with_one_column(lines, source)
-        return passages(lines, source, "# newdoc", cutting, options.is_typed)
-
-    return read
-
-
-read_paragraphs = reader(PARAGRAPHS)
+def read(
+    blocks: Iterable[str], source: str, options: ReadOptions, cutting: Cutting = PARAGRAPHS
+) -> Iterator[Passage]:
+    lines: Iterable[tuple[int, str]] = enumerate(lines_with_ends(blocks, source), 1)
+    if cutting == FORMATS["vertical"]:
+        lines = _refuse_columns(lines, source)
+    return passages(lines, source, "# newdoc", cutting, options.is_typed)
 
 
-def _with_one_column(lines: Iterable[tuple[int, str]], source: str) -> Iterator[tuple[int, str]]:
+def _refuse_columns(lines: Iterable[tuple[int, str]], source: str) -> Iterator[tuple[int, str]]:
     for number, line in lines:
         if "\t" in line.strip():
             raise InputError(
-                f"{source}, line {number}: `vertical` is one word a line, and this has columns. "
+                f"{source}, line {number}: `vertical` has one word per line, not columns. "
                 "Keep only the words, or name the columns in a first line such as "
                 "`# global.columns = FORM XPOS LEMMA` and leave --input-format out."
             )
@@ -89,6 +89,7 @@ def _with_one_column(lines: Iterable[tuple[int, str]], source: str) -> Iterator[
 
 
 def check_writable(text: str, place: str) -> None:
+    """Refuse a zero or an unpaired surrogate, which no output could hold."""
     if found := _UNWRITABLE.search(text):
         raise InputError(
             f"{place}: the text has U+{ord(found[0]):04X}, which is not a character. "
@@ -103,9 +104,10 @@ def passages(
     cutting: Cutting = PARAGRAPHS,
     is_typed: bool = False,
 ) -> Iterator[Passage]:
-    """From the lines of one document, each with its number in the file and with its end."""
+    """Split one document into passages. Each line comes with its number and its line break."""
     comments: tuple[str, ...] = (newdoc, "# newpar")
-    start, blanks = 0, ""
+    start = 0
+    blanks = ""
     for raw, line, is_whole in _pieces(lines, cutting.is_by_line, is_typed):
         if VISIBLE.search(raw):
             yield Passage(blanks + raw, line, comments, start - len(blanks), document, cutting)
@@ -120,7 +122,10 @@ def passages(
 def _pieces(
     lines: Iterable[tuple[int, str]], is_by_line: bool, is_typed: bool
 ) -> Iterator[tuple[str, int, bool]]:
-    """All of the text, each piece with the line of its first word and whether it ends a passage."""
+    """Split all of the text, whitespace too, at the ends of passages and at the length limit.
+
+    Each piece comes with the line of its first word, and whether it ends a passage.
+    """
     pending, first_line, has_ended = "", 0, False
     for number, line in lines:
         if (visible := VISIBLE.search(line)) and has_ended:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from spacy.language import Language
@@ -15,9 +15,9 @@ from spacy.training.initialize import convert_vectors
 from spacy.vectors import Vectors
 
 from spacy_lowrank._errors import InputError, logger
-from spacy_lowrank._io.lines import PathLike, Source, read_bytes, read_lines, source_of_blocks
+from spacy_lowrank._io.lines import PathLike, Source, decode, lines_of, read_bytes, take_bytes
 
-_FLORET_FIELDS = 8
+_FLORET_HEADER = re.compile(r"\s*(\d+\s+){6}<\s+\S+\s*")
 _REMEDY = "Give a text file with a word and its numbers on each line, or a binary word2vec file."
 _OTHER_FORMATS = {
     b"\xba\x16O/": "a fastText or floret model. Give the .vec or .floret file that comes with it",
@@ -27,19 +27,17 @@ _OTHER_FORMATS = {
 _HEADER = re.compile(rb"([0-9]{1,12}) ([0-9]{1,5}) *\r?\n")
 _SNIFFED_BYTES = 1 << 16
 _LONGEST_WORD = 10_000
-_LITTLE_COVERAGE = 0.5
+_LOW_COVERAGE = 0.5
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
+_Line = tuple[int, str]  # With its number.
 
 
 def load_vectors(nlp: Language, path: PathLike, encoding: str | None = None) -> None:
-    """Put a file's vectors into the vocab. Of a word that comes twice, the first counts."""
-    name, blocks, start = Source.of(path).name, read_bytes(Source.of(path)), b""
-    while len(start) < _SNIFFED_BYTES and (block := next(blocks, None)) is not None:
-        start += block
+    """Put a file's vectors into the vocab. If a word occurs twice, its first vector is used."""
+    name = Source.of(path).name
+    blocks = read_bytes(Source.of(path))
+    start = take_bytes(blocks, _SNIFFED_BYTES)
     for signature, description in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise InputError(f"{name}: this is {description}.")
@@ -47,13 +45,11 @@ def load_vectors(nlp: Language, path: PathLike, encoding: str | None = None) -> 
         rest = chain([start[header.end() :]], blocks)
         rows = _read_binary(rest, int(header[1]), int(header[2]), name, encoding or "utf-8")
     else:
-        numbered = enumerate(
-            read_lines(source_of_blocks(name, chain([start], blocks)), encoding), 1
-        )
-        lines = (_Line(number, text.rstrip(" \t")) for number, text in numbered if text.strip())
+        numbered = enumerate(lines_of(decode(chain([start], blocks), name, encoding), name), 1)
+        lines = ((number, text.rstrip(" \t")) for number, text in numbered if text.strip())
         if (first := next(lines, None)) is None:
             raise InputError(f"{name}: the file holds no vectors. {_REMEDY}")
-        if _is_floret(first.text.split()):
+        if _FLORET_HEADER.fullmatch(first[1]):
             _load_floret(nlp, chain([first], lines), name)
             return
         rows = _read_text(first, lines, name)
@@ -65,10 +61,10 @@ def load_vectors(nlp: Language, path: PathLike, encoding: str | None = None) -> 
 
 
 def report_coverage(nlp: Language, path: PathLike, words: Iterable[str]) -> None:
-    """Of the words that have a letter. As in training, each is also tried in lower case."""
+    """Log how many of the words with a letter have a vector, as written or in lower case."""
     table = nlp.vocab.vectors
     counts = Counter(unicodedata.normalize("NFC", w) for w in words if any(map(str.isalpha, w)))
-    if table.mode == "floret" or not counts:  # It has a vector for any word.
+    if table.mode == "floret" or not counts:  # floret has a vector for any word.
         return
     missing = Counter(
         {w: n for w, n in counts.items() if max(table.find(key=w), table.find(key=w.lower())) < 0}
@@ -78,18 +74,16 @@ def report_coverage(nlp: Language, path: PathLike, words: Iterable[str]) -> None
         f"{path}: the vectors cover {share:.1%} of the treebank's words, "
         f"and {distinct:.1%} of its distinct ones."
     )
-    if share >= _LITTLE_COVERAGE:
+    if share >= _LOW_COVERAGE:
         logger.info(message)
-        return
-    examples = ", ".join(repr(word) for word, _ in missing.most_common(5))
-    logger.warning(
-        "%s That is too few to help much. They lack %s: check their language and spelling.",
-        *(message, examples),
-    )
+    else:
+        examples = ", ".join(repr(word) for word, _ in missing.most_common(5))
+        advice = f"That is too few to help much. They lack {examples}"
+        logger.warning("%s %s: check their language and spelling.", message, advice)
 
 
 def _is_binary(start: bytes, width: int) -> bool:
-    """Text has only digits and the like after its first word, and no control characters at all."""
+    """Whether the first vector is in binary floats: text has only printable numbers there."""
     numbers = start.partition(b" ")[2][: 4 * width]
     is_text = re.match(rb"[^\n]*[ \t][-+.,0-9eE]+[ \t\r]*(\n|$)", start)
     return bool(
@@ -100,8 +94,9 @@ def _is_binary(start: bytes, width: int) -> bool:
 def _read_binary(
     blocks: Iterator[bytes], count: int, width: int, name: str, encoding: str
 ) -> list[tuple[str, Any]]:
-    """Each word, a space and its floats. Some tools add a line feed."""
-    rows, held = list[tuple[str, Any]](), b""
+    """Read word2vec's binary rows: a word, a space, its floats, and perhaps a line feed."""
+    rows: list[tuple[str, Any]] = []
+    held = b""
     for block in blocks:
         held, position = held + block, 0
         while 0 <= (space := held.find(b" ", position)) < len(held) - 4 * width:
@@ -123,50 +118,40 @@ def _read_binary(
     return rows
 
 
-def _is_floret(fields: list[str]) -> bool:
-    return (
-        len(fields) == _FLORET_FIELDS and all(map(str.isdecimal, fields[:6])) and fields[6] == "<"
-    )
-
-
 def _read_text(first: _Line, lines: Iterator[_Line], name: str) -> list[tuple[str, Any]]:
-    fields = first.text.split()
+    fields = first[1].split()
     has_header = len(fields) == 2 and all(map(str.isdecimal, fields))
     width = int(fields[1]) if has_header else len(fields) - 1
-    rows = [_read_row(line, width, name) for line in chain([first][has_header:], lines)]
+    rows = [_read_row(*line, width, name) for line in chain([first][has_header:], lines)]
     if not rows or (has_header and len(rows) != int(fields[0])):
         raise InputError(
-            f"{name}, line {first.number}: the header promises {fields[0]} vectors, and "
+            f"{name}, line {first[0]}: the header promises {fields[0]} vectors, and "
             f"{len(rows)} follow. Copy the file again, or correct its header."
         )
     return rows
 
 
-def _read_row(line: _Line, width: int, name: str) -> tuple[str, Any]:
-    word, *numbers = line.text.replace("\t", " ").rsplit(" ", width)
+def _read_row(number: int, line: str, width: int, name: str) -> tuple[str, Any]:
+    word, *numbers = line.replace("\t", " ").rsplit(" ", width)
     try:
         with np.errstate(over="ignore"):
             vector = np.array(numbers, np.float32)
     except ValueError:
         vector = np.zeros(0, np.float32)
-    has_too_many = " " in word and _is_number(word.rpartition(" ")[2]) and "." in word
+    # A word may contain spaces, but not end in a decimal number after one.
+    has_too_many = "." in word and re.search(r" -*(\d+\.?\d*|\.\d+)$", word)
     if not width or len(vector) != width or has_too_many or not np.isfinite(vector).all():
         raise InputError(
-            f"{name}, line {line.number}: this is not a word and {width or 'some'} numbers. "
-            + _REMEDY
+            f"{name}, line {number}: this is not a word and {width or 'some'} numbers. " + _REMEDY
         )
     return unicodedata.normalize("NFC", word), vector
-
-
-def _is_number(text: str) -> bool:
-    return text.lstrip("-").replace(".", "", 1).isdecimal()
 
 
 def _load_floret(nlp: Language, lines: Iterator[_Line], name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder, "vectors.floret")
         with plain.open("w", encoding="utf-8") as file:
-            file.writelines(line.text + "\n" for line in lines)
+            file.writelines(text + "\n" for _, text in lines)
         try:
             convert_vectors(nlp, plain, truncate=0, prune=-1, mode="floret")
         except (ValueError, IndexError) as error:

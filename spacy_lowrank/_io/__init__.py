@@ -1,1 +1,1 @@
-"""Bytes and lines: encodings, compression, limits and atomic writes."""
+"""File access: finding files, encodings, compression, size limits, atomic writes, downloads."""

@@ -1,4 +1,4 @@
-"""Taking a treebank's files out of a .tar.gz archive that may be broken or hostile."""
+"""Extracting a treebank's files from a .tar.gz archive that may be damaged or malicious."""
 
 import gzip
 import ntpath
@@ -17,7 +17,7 @@ _MAX_READ_BYTES = 1 << 20
 
 
 class _RefusedError(Exception):
-    pass
+    """The archive is readable, but too large or unsafe."""
 
 
 class _BoundedGzip(gzip.GzipFile):

@@ -28,7 +28,7 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 @contextmanager
 def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
-    """A binary file that replaces `path` if the block succeeds. `-` is standard output.
+    """Open a binary file that replaces `path` if the block succeeds. `-` is standard output.
 
     A name that ends in .gz, .bz2 or .xz is compressed.
     """
@@ -37,7 +37,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    with _explaining_failure(path), _replacing(Path(path)) as file:
+    with _write_errors(path), _replacing(Path(path)) as file:
         if compress := _COMPRESSORS.get(Path(path).suffix.lower()):
             with compress(file) as compressed:
                 yield compressed
@@ -50,7 +50,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     if path.is_dir():
         raise LowrankError(f"{path} is a folder. Give the name of a file to write.")
     if (path.exists() and not path.is_file()) or path.parent in _DESCRIPTOR_FOLDERS:
-        # A device or a named pipe must stay what it is.
+        # A device or a named pipe is written to directly, and never replaced.
         with path.open("ab") as file:
             yield file
         return
@@ -69,9 +69,9 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def check_pipeline_target(path: PathLike) -> None:
-    """Refuse a path that `atomic_folder` would refuse, before any time goes into training."""
+    """Raise the error that `atomic_folder` would raise for this path, before training starts."""
     target = Path(os.path.realpath(path))
-    with _explaining_failure(path):
+    with _write_errors(path):
         if target.exists() and not (
             target.is_dir() and (_pipeline_parts(target) or not any(target.iterdir()))
         ):
@@ -86,20 +86,22 @@ def check_pipeline_target(path: PathLike) -> None:
 
 @contextmanager
 def atomic_folder(path: PathLike) -> Iterator[Path]:
-    """An empty folder that replaces the pipeline at `path` if the block succeeds.
+    """Make an empty folder that replaces the pipeline at `path` if the block succeeds.
 
-    Files that the user keeps beside the old pipeline's own are carried over.
+    Files that the user keeps beside the old pipeline's own are kept.
     """
     check_pipeline_target(path)
     target = Path(os.path.realpath(path))
     temporary = _temporary_name(target)
     try:
-        with _explaining_failure(path):
+        with _write_errors(path):
             temporary.mkdir()
             yield temporary
-            _flush_files(temporary)
+            for saved in filter(Path.is_file, temporary.rglob("*")):
+                with saved.open("r+b") as file:
+                    os.fsync(file.fileno())
             if target.exists():
-                _carry_over(target, temporary)
+                _copy_other_files(target, temporary)
                 _exchange(temporary, target)
             else:
                 temporary.rename(target)
@@ -108,7 +110,7 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
 
 
 def _pipeline_parts(folder: Path) -> set[str]:
-    """The names that belong to the pipeline in this folder; none if it holds no pipeline."""
+    """The names of the files and folders of a saved pipeline. Empty if the folder holds none."""
     try:
         components = set(json.loads((folder / "meta.json").read_bytes())["components"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -118,22 +120,13 @@ def _pipeline_parts(folder: Path) -> set[str]:
     return components | {"meta.json", "config.cfg", "tokenizer", "vocab"}
 
 
-def _carry_over(old: Path, new: Path) -> None:
+def _copy_other_files(old: Path, new: Path) -> None:
     replaced = _pipeline_parts(old) | {entry.name for entry in new.iterdir()}
-    shutil.copytree(
-        old,
-        new,
-        symlinks=True,
-        ignore=lambda folder, _: replaced if Path(folder) == old else (),
-        dirs_exist_ok=True,
-    )
 
+    def ignore(folder: str, names: list[str]) -> set[str]:
+        return replaced if Path(folder) == old else set()
 
-def _flush_files(folder: Path) -> None:
-    for path in folder.rglob("*"):
-        if path.is_file():
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
+    shutil.copytree(old, new, symlinks=True, ignore=ignore, dirs_exist_ok=True)
 
 
 def _exchange(new: Path, target: Path) -> None:
@@ -157,7 +150,7 @@ def _temporary_name(target: Path) -> Path:
 
 
 @contextmanager
-def _explaining_failure(path: PathLike) -> Iterator[None]:
+def _write_errors(path: PathLike) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:

@@ -1,4 +1,4 @@
-"""From a file, a folder or a pattern to the files that it stands for, on any file system."""
+"""Expanding a path, which may be a file, a folder or a glob pattern, on any file system."""
 
 import glob
 import os
@@ -6,25 +6,21 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._io.lines import PathLike, Source, format_suffix
 
 _NOT_DATA = "not-to-release"  # Where a UD treebank keeps drafts and copies of its sentences.
-_MOST_LISTED = 8
-
-
-class FileSystem(Protocol):
-    """As fsspec names them. Paths have forward slashes."""
-
-    def exists(self, path: str) -> bool: ...
-    def isdir(self, path: str) -> bool: ...
-    def glob(self, path: str) -> Iterable[str]: ...
-    def find(self, path: str) -> Iterable[str]: ...
+_MAX_LISTED = 8
 
 
 class LocalFiles:
+    """The methods of an fsspec file system that `find_files` uses, for the local disk.
+
+    fsspec itself is an optional dependency. Paths have forward slashes.
+    """
+
     def exists(self, path: str) -> bool:
         return Path(path).exists()
 
@@ -45,56 +41,63 @@ class LocalFiles:
 
 class Found(NamedTuple):
     path: str
-    relative_name: str  # Below the folder or the pattern. It stays below any folder that it joins.
-    is_named: bool  # By the path or the pattern, and not only by its folder.
+    relative_name: str  # Relative to the folder, or the pattern's base. It never has a `..`.
+    is_named: bool  # Matched by the path or the pattern itself, and not found in a folder.
 
 
 def find_files(
-    system: FileSystem, path: str, suffixes: Collection[str], shown: str, is_quiet: bool = False
+    system: LocalFiles, path: str, suffixes: Collection[str], shown: str, is_quiet: bool = False
 ) -> list[Found]:
-    """Each file once, in order. Of a folder, those at any depth that have these endings."""
+    """List the files of a path, sorted. A folder gives those with these suffixes, at any depth.
+
+    `system` may be any fsspec file system. Messages call the path `shown`, and `is_quiet` leaves
+    out the warnings about skipped files.
+    """
     if system.exists(path):
         if not system.isdir(path):
-            return [Found(path, _below(path, str(PurePosixPath(path).parent)), True)]
+            return [Found(path, _relative(path, str(PurePosixPath(path).parent)), True)]
         base, matches = path, [path]
     else:
         base = _base(path)
         matches = sorted(system.glob(path)) if glob.has_magic(path) else []
-        matches = [m for m in matches if not _is_hidden(_below(m, base), _below(path, base))]
+        matches = [m for m in matches if not _is_hidden(_relative(m, base), _relative(path, base))]
         if not matches:
             nor = ", and nothing matches" if glob.has_magic(path) else ""
             is_prose = " " in path and "/" not in path and not format_suffix(path)[1:].isalnum()
             remedy = "Check the path." + " Text to parse goes after --text." * is_prose
             raise InputError(f"{shown}: no such file or folder{nor}. {remedy}")
     named = {match for match in matches if not system.isdir(match)}
-    held = {
+    in_folders = {
         name
         for folder in set(matches) - named
-        if _NOT_DATA not in _below(folder, base).split("/")
+        if _NOT_DATA not in _relative(folder, base).split("/")
         for name in system.find(folder)
-        if not _is_hidden(below := _below(name, folder)) and _NOT_DATA not in below.split("/")
+        if not _is_hidden(below := _relative(name, folder)) and _NOT_DATA not in below.split("/")
     }
-    others = {name for name in held - named if format_suffix(name) not in suffixes}
-    names = (named | held) - others
+    others = {name for name in in_folders - named if format_suffix(name) not in suffixes}
+    names = (named | in_folders) - others
     broken = {name for name in names if isinstance(system, LocalFiles) and not system.exists(name)}
     if not names - broken:
         raise InputError(
             f"{shown}: there is no file ending in {', '.join(suffixes)}"
-            f"{f', only {_by_ending(others)}' if others else ''}. Name the files themselves, "
+            f"{f', only {_count_by_suffix(others)}' if others else ''}. Name the files themselves, "
             "or by a pattern such as 'folder/*.md'."
         )
     if others and not is_quiet:
         count = f"{len(others):,} file{'s' * (len(others) > 1)}"
-        logger.warning("%s: passed over %s of other kinds: %s.", shown, count, _by_ending(others))
+        logger.warning(
+            "%s: passed over %s of other kinds: %s.", shown, count, _count_by_suffix(others)
+        )
     for name in sorted(() if is_quiet else broken):
-        logger.warning("%s: passed over, as it is a broken link. Mend or remove it.", name)
+        logger.warning("%s: passed over, as it is a broken link. Fix or remove it.", name)
     in_order = sorted(names - broken, key=PurePosixPath)
-    return [Found(name, _below(name, base), name in named) for name in in_order]
+    return [Found(name, _relative(name, base), name in named) for name in in_order]
 
 
 def find_local_files(
     path: PathLike, suffixes: Collection[str], is_quiet: bool = False
 ) -> list[Found]:
+    """As `find_files`, on the local disk. `-` is standard input."""
     if path == "":
         raise InputError("The path is empty. Give a file or a folder.")
     shown = os.fspath(path)
@@ -112,31 +115,31 @@ def find_sources(path: PathLike, suffixes: Collection[str]) -> list[Source]:
     return [Source.of(found.path) for found in find_local_files(path, suffixes)]
 
 
-def listed(names: Sequence[str], most: int = _MOST_LISTED) -> str:
-    """For messages."""
+def listed(names: Sequence[str], most: int = _MAX_LISTED) -> str:
+    """Join names for a message, and count those past the first `most`."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
-def _by_ending(names: Iterable[str]) -> str:
-    counts = Counter(sorted(format_suffix(name) or "with no ending" for name in names))
+def _count_by_suffix(names: Iterable[str]) -> str:
+    counts = Counter(sorted(format_suffix(name) or "with no extension" for name in names))
     return listed([f"{count:,} {ending}" for ending, count in counts.most_common()])
 
 
 def _base(pattern: str) -> str:
-    """The folder that a pattern starts from."""
+    """The deepest folder of a pattern that has no wildcard."""
     while glob.has_magic(pattern):
         pattern = pattern.rpartition("/")[0] or "/" * pattern.startswith("/")
     return pattern
 
 
-def _below(path: str, base: str) -> str:
+def _relative(path: str, base: str) -> str:
     parts, start = PurePosixPath(path).parts, PurePosixPath(base).parts
     below = parts[len(start) :] if parts[: len(start)] == start else parts[-1:]
     return "/".join(part for part in below if part.strip("/."))
 
 
 def _is_hidden(name: str, pattern: str = "") -> bool:
-    """As in a shell, only a pattern's own dot matches a leading one."""
+    """Whether a path has a hidden part. As in a shell, a pattern with a leading dot reveals it."""
     dotted = [part for part in pattern.split("/") if part.startswith(".")]
     return any(
         part.startswith((".", "__MACOSX")) and not any(fnmatch(part, own) for own in dotted)

@@ -1,4 +1,4 @@
-"""From paths to lines of text: the one place that decompresses and decodes input."""
+"""Reading files as bytes, text or lines. All input is decompressed and decoded here."""
 
 import bz2
 import codecs
@@ -26,14 +26,8 @@ COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 
 _BLOCK_SIZE = 1 << 16
 _SIGNATURE_SIZE = 10
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# UTF-32's little-endian byte-order mark begins with UTF-16's, so it comes first.
+_UNICODE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
@@ -52,11 +46,11 @@ _LINE = re.compile(rf"[^\r\n]*(?:{_LINE_END.pattern})|[^\r\n]+")
 
 @dataclass(frozen=True)
 class Source:
-    """Something to read: its name in messages, and how to get at its bytes."""
+    """An input: its name in messages, and a function that opens it for reading bytes."""
 
     name: str
     open: Callable[[], AbstractContextManager[BinaryIO]]
-    file_name: str = ""  # If `name` ends in something else, such as an archive's.
+    file_name: str = ""  # For its extension, if `name` ends in another, such as an archive's.
 
     @classmethod
     def of(cls, path: PathLike) -> "Source":
@@ -67,11 +61,6 @@ class Source:
     @property
     def suffix(self) -> str:
         return format_suffix(self.file_name or self.name)
-
-
-def source_of_blocks(name: str, blocks: Iterator[bytes]) -> Source:
-    """To read on as text what was begun as bytes."""
-    return Source(name, lambda: io.BufferedReader(_BlockStream(blocks)))
 
 
 def format_suffix(name: str) -> str:
@@ -85,37 +74,54 @@ def read_lines(source: Source, encoding: str | None = None) -> Iterator[str]:
 
 
 def read_text(source: Source, encoding: str | None = None) -> Iterator[str]:
-    """In blocks, none of which ends inside a line's end. A byte-order mark wins over `encoding`,
-    and the default is UTF-8."""
-    held, line_number, at_start = "", 1, True
+    return decode(read_bytes(source), source.name, encoding)
+
+
+def decode(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    """Decode blocks of bytes into blocks of text, none of which ends inside a line break.
+
+    A byte-order mark wins over `encoding`, and the default is UTF-8.
+    """
+    start = take_bytes(blocks, _SIGNATURE_SIZE)
+    encoding = _choose_encoding(start, name, encoding)
+    held = ""
+    line_number = 1
+    at_start = True
     try:
-        for text in _decode(read_bytes(source), source.name, encoding):
-            if at_start and text:
-                text, at_start = text.lstrip(BYTE_ORDER_MARK), False
-            text = held + text
+        for text in codecs.iterdecode(chain([start], blocks), encoding):
+            text = held + (text.lstrip(BYTE_ORDER_MARK) if at_start else text)
+            at_start = False
             if "\0" in text:
                 line_number += count_lines(text.partition("\0")[0])
-                raise _UndecodableError(
-                    "a zero byte, so this is not plain text. If it is UTF-16, add "
-                    "--encoding utf-16-le or --encoding utf-16-be."
+                raise InputError(
+                    f"{name}, line {line_number}: a zero byte, so this is not plain text. If it "
+                    "is UTF-16, add --encoding utf-16-le or --encoding utf-16-be."
                 )
-            # The line feed that belongs to these may be in the next block.
+            # The line feed after these carriage returns may be in the next block.
             held = "\r" * (text.endswith("\r") + text.endswith("\r\r"))
-            text = text[: len(text) - len(held)]
+            text = text.removesuffix(held)
             line_number += count_lines(text)
             yield text
-    except _UndecodableError as error:
-        raise InputError(f"{source.name}, line {line_number}: {error}") from None
+    except UnicodeError as error:
+        culprit = "the text"
+        if isinstance(error, UnicodeDecodeError):
+            before = error.object[: error.start].decode(encoding, "replace")
+            line_number += count_lines(held + before)
+            culprit = f"byte 0x{error.object[error.start]:02x}"
+        raise InputError(
+            f"{name}, line {line_number}: {culprit} is not valid {encoding.upper()}. Save the "
+            "file as UTF-8, or name its encoding, as in --encoding cp1252."
+        ) from None
     yield held
 
 
 def count_lines(text: str) -> int:
-    """How many end in this text."""
+    """The number of line breaks in a text."""
     return len(_LINE_END.findall(text)) if "\r" in text else text.count("\n")
 
 
 def lines_of(blocks: Iterable[str], name: str) -> Iterator[str]:
-    """Without their ends."""
+    """Split blocks of text into lines, without their line breaks."""
     return chain.from_iterable(
         (_LINE_END.sub("\n", text) if "\r" in text else text).removesuffix("\n").split("\n")
         for text in _whole_lines(blocks, name)
@@ -136,12 +142,15 @@ def check_encoding(encoding: str) -> None:
 
 
 def _whole_lines(blocks: Iterable[str], name: str) -> Iterator[str]:
-    """The same text, in blocks that end where a line does."""
-    unfinished, length, line_number = list[str](), 0, 1
+    """Regroup text into blocks that end where a line does. An overlong line is an error."""
+    unfinished: list[str] = []
+    length = 0
+    line_number = 1
     for text in blocks:
         if end := max(text.rfind("\n"), text.rfind("\r")) + 1:
             yield "".join([*unfinished, text[:end]])
-            unfinished, length, line_number = [], 0, line_number + count_lines(text)
+            unfinished, length = [], 0
+            line_number += count_lines(text)
         unfinished.append(text[end:])
         if (length := length + len(text) - end) > MAX_LINE_LENGTH:
             raise InputError(
@@ -152,41 +161,18 @@ def _whole_lines(blocks: Iterable[str], name: str) -> Iterator[str]:
         yield "".join(unfinished)
 
 
-class _UndecodableError(Exception):
-    """Raised after all the text before the bad bytes was given out, so that the line is known."""
-
-
-def _decode(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
-    first = _read_signature(blocks)
-    encoding = _choose_encoding(first, name, encoding)
-    decoder = codecs.getincrementaldecoder(encoding)()
-    try:
-        for block in chain([first], blocks):
-            yield decoder.decode(block)
-        yield decoder.decode(b"", final=True)
-    except UnicodeError as error:
-        culprit = "the text"
-        if isinstance(error, UnicodeDecodeError):
-            yield error.object[: error.start].decode(encoding, "replace") + " "
-            culprit = f"byte 0x{error.object[error.start]:02x}"
-        raise _UndecodableError(
-            f"{culprit} is not valid {encoding.upper()}. Save the file as UTF-8, or name its "
-            "encoding, as in --encoding cp1252."
-        ) from None
-
-
 def _choose_encoding(start: bytes, name: str, given: str | None) -> str:
     if given is not None:
         check_encoding(given)
-    for mark, encoding in _MARKED_ENCODINGS:
-        if start.startswith(mark):
+    for encoding in _UNICODE_ENCODINGS:
+        if start.startswith(BYTE_ORDER_MARK.encode(encoding)):
             return encoding
     for signature, description in _BINARY_FORMATS.items():
         if start.startswith(signature):
             raise InputError(f"{name}: this is {description}.")
     if given is not None and codecs.lookup(given).name != "utf-16":
         return given
-    # Only UTF-16 has a zero in every other byte.
+    # Without a mark, UTF-16 shows by a zero in every other byte.
     even, odd = start[0:_SIGNATURE_SIZE:2], start[1:_SIGNATURE_SIZE:2]
     if odd and all(even) and not any(odd):
         return "utf-16-le"
@@ -195,22 +181,20 @@ def _choose_encoding(start: bytes, name: str, given: str | None) -> str:
     return given or "utf-8"
 
 
-def _read_signature(blocks: Iterator[bytes]) -> bytes:
-    """The first bytes, enough of them to recognize a format, though a pipe gives few at a time."""
+def take_bytes(blocks: Iterator[bytes], size: int) -> bytes:
+    """Take blocks until they have `size` bytes or more, as a pipe may give few at a time."""
     start = b""
-    for block in blocks:
+    while len(start) < size and (block := next(blocks, None)) is not None:
         start += block
-        if len(start) >= _SIGNATURE_SIZE:
-            break
     return start
 
 
 def read_bytes(source: Source) -> Iterator[bytes]:
-    """In blocks, decompressed."""
+    """Yield a file's bytes in blocks. gzip, bzip2 and xz are detected and decompressed."""
     try:
         with source.open() as stream:
             blocks = _read_blocks(stream)
-            start = _read_signature(blocks)
+            start = take_bytes(blocks, _SIGNATURE_SIZE)
             blocks = chain([start], blocks)
             for signature, decompress in _DECOMPRESSORS.items():
                 if re.match(signature, start):
@@ -230,7 +214,7 @@ def _read_blocks(stream: BinaryIO) -> Iterator[bytes]:
 
 
 class _BlockStream(io.RawIOBase):
-    """Blocks as a file, since a pipe cannot be rewound after its signature was read."""
+    """A file object over blocks, since a pipe cannot be rewound once its signature is read."""
 
     def __init__(self, blocks: Iterator[bytes]) -> None:
         self._blocks = blocks

@@ -11,7 +11,7 @@ import spacy_lowrank
 from spacy_lowrank._formats.chunks import text_chunks
 from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS
-from spacy_lowrank._formats.text import read_paragraphs
+from spacy_lowrank._formats.text import read as read_paragraphs
 from spacy_lowrank._runner.annotator import Annotator
 from spacy_lowrank._sentences.multiword import Multiword, mark
 

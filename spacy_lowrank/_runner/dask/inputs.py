@@ -14,7 +14,7 @@ from fsspec.core import url_to_fs
 from fsspec.implementations.local import LocalFileSystem
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._formats.chunks import holding_text
+from spacy_lowrank._formats.chunks import should_parse
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import folder_suffixes
 from spacy_lowrank._io import resuming
@@ -102,7 +102,7 @@ def find_inputs(pattern: str, options: ReadOptions) -> list[InputFile]:
             _limit_http_silence()
         files = [file for url in _each_archive(pattern) for file in _files_at(url, options)]
     found = [(file.source, file.found.is_named) for file in files]
-    return list(compress(files, holding_text(found, options)))
+    return list(compress(files, should_parse(found, options)))
 
 
 def _limit_http_silence() -> None:

@@ -1,0 +1,94 @@
+"""Writing sentences as a JSON array or as JSON Lines, with one sentence on each line."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.frames import frames_with_spans, has_roles
+from spacy_lowrank._sentences.offsets import word_ranges
+from spacy_lowrank._sentences.phrases import phrases_of
+from spacy_lowrank._sentences.rows import EMPTY, FORM, HEAD, ID, Row, Sentence
+
+WORD_KEYS = [name.lower() for name in rows.COLUMNS]
+
+
+def write_array(sentences: Iterable[Sentence]) -> Iterator[str]:
+    return as_array(_sentence_objects(sentences))
+
+
+def write_lines(sentences: Iterable[Sentence]) -> Iterator[str]:
+    return as_lines(_sentence_objects(sentences))
+
+
+def as_array(values: Iterable[object]) -> Iterator[str]:
+    separator = "[\n"
+    for value in values:
+        yield separator + _dumps(value)
+        separator = ",\n"
+    yield "[]\n" if separator == "[\n" else "\n]\n"
+
+
+def as_lines(values: Iterable[object]) -> Iterator[str]:
+    return (_dumps(value) + "\n" for value in values)
+
+
+def _dumps(value: object) -> str:
+    line = json.dumps(value, ensure_ascii=False)
+    # Some tools take these characters for line breaks.
+    return re.sub("[\x85\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", line)
+
+
+def _sentence_objects(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:
+    for document, sentence in rows.with_documents(sentences):
+        phrases = [{"label": n, "first": a + 1, "last": b} for a, b, n in phrases_of(sentence)]
+        yield {
+            "id": sentence.comment("sent_id"),
+            "doc_id": document,
+            **rank_and_score(sentence),
+            "text": rows.text_of(sentence),
+            "words": word_objects(sentence),
+            "multiword_tokens": [
+                {"form": row[FORM], "first": start + 1, "last": end}
+                for row, start, end in sentence.tokens()
+                if row is not sentence.words[start]
+            ],
+            **({"predicates": list(_predicates(sentence))} if has_roles(sentence) else {}),
+            **({"phrases": phrases} if phrases else {}),
+        }
+
+
+def _predicates(sentence: Sentence) -> Iterator[dict[str, object]]:
+    for (word, roleset, _), spans in frames_with_spans(sentence):
+        arguments = [
+            {"role": role, "head": head + 1, "first": first + 1, "last": last + 1, "text": text}
+            for role, head, first, last, text in spans
+        ]
+        sense = None if roleset == EMPTY else roleset
+        yield {"id": word + 1, "roleset": sense, "arguments": arguments}
+
+
+def rank_and_score(sentence: Sentence) -> dict[str, float]:
+    """The rank and the score that `k-best` gave a tree. Empty for any other sentence."""
+    rank, score = sentence.comment("rank") or "", sentence.comment("score") or ""
+    is_ranked = re.fullmatch(r"[0-9]{1,9} -?[0-9]{1,30}\.[0-9]+", f"{rank} {score}")
+    return {"rank": int(rank), "score": float(score)} if is_ranked else {}
+
+
+def word_objects(sentence: Sentence) -> list[dict[str, object]]:
+    """Each word's columns, with its offsets and confidences if it has them."""
+    return list(map(_word, sentence.words, word_ranges(sentence)))
+
+
+def _word(row: Row, characters: tuple[int, int] | None) -> dict[str, object]:
+    word: dict[str, object] = {
+        key: None if cell == EMPTY else cell for key, cell in zip(WORD_KEYS, row, strict=True)
+    }
+    head = None if row[HEAD] == EMPTY else int(row[HEAD])
+    word.update(id=int(row[ID]), form=row[FORM], head=head)
+    if characters:
+        word["start"], word["end"] = characters
+    for key, name in rows.CONFIDENCES.items():
+        if (value := rows.confidence_of(row, name)) is not None:
+            word[key] = value
+    return word
