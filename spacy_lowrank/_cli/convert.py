@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from spacy_lowrank._api import docs_to_sentences
-from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, positive_int, read_options
+from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_options
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
 from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.conll import read_sentences
@@ -18,9 +18,7 @@ from spacy_lowrank._sentences.trees import valid_trees
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="a CoNLL or .spacy file, a folder, or -")
     parser.add_argument("output", metavar="OUTPUT", help="a file, in its extension's format, or -")
-    parser.add_argument(
-        "--n-sents", type=positive_int, metavar="N", help="sentences in each Doc (default: 1)"
-    )
+    parser.add_argument("--n-sents", help="sentences in each Doc (default: 1)", **COUNT)
     add_options(parser, *FOR_TREEBANKS)
 
 

@@ -26,12 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "names", metavar="TREEBANK", nargs="*", help="such as fr_sequoia or UD_French-Sequoia"
     )
     parser.add_argument(
-        "-o",
-        "--output",
-        metavar="DIR",
-        type=Path,
-        default=Path("treebanks"),
-        help="where each treebank gets its folder (default: treebanks)",
+        "-o", "--output", metavar="DIR", default="treebanks", help="default: treebanks"
     )
     parser.add_argument(
         "--release",
@@ -88,7 +83,7 @@ def _download(treebank: Treebank, args: argparse.Namespace) -> None:
                 f"{error.filename or temporary}: {error.strerror or error}. Nothing was saved. "
                 "Check the space and the permissions there; TMPDIR moves the temporary files."
             ) from error
-        folder = args.output / (treebank.name or _short_name(treebank, files))
+        folder = Path(args.output, treebank.name or _short_name(treebank, files))
         _save(files, folder)
     _describe(folder, [folder / file.name for file in files], licence)
 
@@ -102,7 +97,7 @@ def _fetch_pinned(treebank: Treebank, args: argparse.Namespace, temporary: Path)
 
     files = []
     for name, checksum in () if args.release else treebank.sha256.items():
-        file = args.output / treebank.name / name
+        file = Path(args.output, treebank.name, name)
         if not _has_checksum(file, checksum):
             file = temporary / name
             server = args.mirror or _PINNED_SERVER
@@ -132,9 +127,10 @@ def _fetch_release(treebank: Treebank, args: argparse.Namespace, temporary: Path
     from spacy_lowrank._io.archives import unpack_treebank
     from spacy_lowrank._io.fetching import NotFoundError, fetch
 
-    release, server = args.release or _CATALOGUE_RELEASE, args.mirror or _ARCHIVE_SERVER
+    release = args.release or _CATALOGUE_RELEASE
+    server = args.mirror or _ARCHIVE_SERVER
     url = f"{server}/{treebank.repository}/archive/refs/tags/r{release}.tar.gz"
-    archive, unpacked = temporary / "archive.tar.gz", temporary / "unpacked"
+    archive = temporary / "archive.tar.gz"
     logger.info("Downloading %s", url)
     try:
         fetch(url, archive)
@@ -144,14 +140,7 @@ def _fetch_release(treebank: Treebank, args: argparse.Namespace, temporary: Path
             f"{error} There is no such treebank in release {release} on this server. "
             f"Check the name, or try another --release or --mirror.{hint}"
         ) from error
-    unpacked.mkdir()
-    unpack_treebank(archive, unpacked, url)
-    if not any(unpacked.glob("*.conllu")):
-        raise LowrankError(
-            f"{url}: the archive has no .conllu file in its top folder, so nothing was saved. "
-            "Try another --release."
-        )
-    return sorted(unpacked.iterdir())
+    return unpack_treebank(archive, temporary / "unpacked", url)
 
 
 def _short_name(treebank: Treebank, files: list[Path]) -> str:
@@ -187,23 +176,18 @@ def _save(files: list[Path], folder: Path) -> None:
 
 
 def _describe(folder: Path, files: list[Path], licence: str) -> None:
-    logger.info(
-        "%s is in %s. Its licence is %s; its README names its authors.",
-        *(folder.name, folder, licence or _licence(files)),
-    )
+    name = folder.name
+    licence = licence or _licence(files)
+    logger.info(f"{name} is in {folder}. Its licence is {licence}; its README names its authors.")
     corpora = [file for file in files if file.suffix == ".conllu"]
     if any(map(_lacks_words, corpora)):
         logger.warning(
-            "%s has _ in place of its words, for licence reasons, so it can't be trained on as "
-            "it is. See its README for how to get the text.",
-            folder.name,
+            f"{name} has _ in place of its words, for licence reasons, so it can't be trained on "
+            "as it is. See its README for how to get the text."
         )
     if not any("-train" in file.name for file in corpora):
-        logger.warning(
-            "%s has no train file, only %s. Evaluate on it, or split it yourself to train.",
-            folder.name,
-            ", ".join(file.name for file in corpora),
-        )
+        names = ", ".join(file.name for file in corpora)
+        logger.warning(f"{name} has no train file, only {names}. Evaluate on it, or split it up.")
 
 
 def _licence(files: list[Path]) -> str:

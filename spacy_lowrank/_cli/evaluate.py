@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, load_annotator, read_options
+from spacy_lowrank._cli.outputs import print_lines
 from spacy_lowrank._errors import InputError, UsageError
 from spacy_lowrank._evaluation import report
 from spacy_lowrank._evaluation.scores import TAG_COLUMNS, Scores, score
@@ -26,15 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     subject = parser.add_mutually_exclusive_group()
     add_options(subject, "--model", "--size")
     subject.add_argument("--system", metavar="PRED", help="predictions, in place of a pipeline")
+    parser.add_argument("--raw-text", action="store_true", help="give the pipeline only the text")
     parser.add_argument(
-        "--raw-text",
-        action="store_true",
-        help="give the pipeline the text, and not the gold words and sentences",
-    )
-    parser.add_argument(
-        "--given-predicates",
-        action="store_true",
-        help="tell the pipeline which words are predicates, as CoNLL-2009 did",
+        "--given-predicates", action="store_true", help="give it the predicates, as in CoNLL-2009"
     )
     parser.add_argument("--json", action="store_true", help="write the scores as JSON")
     add_options(parser, "--decoder", "--threads", *FOR_TREEBANKS)
@@ -49,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("only one of GOLD and --system can be standard input")
     warn_of_train_files(args.gold)
     scores, speed = (_score_file(args), None) if args.system else _score_pipeline(args)
-    print((report.as_json if args.json else report.as_text)(scores, speed))
+    print_lines([(report.as_json if args.json else report.as_text)(scores, speed)])
 
 
 def _score_file(args: argparse.Namespace) -> Scores:

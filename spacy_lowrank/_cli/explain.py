@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
 from spacy_lowrank._cli.options import load_annotator
+from spacy_lowrank._cli.outputs import print_lines
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._sentences.rows import FORM, Sentence
 
 if TYPE_CHECKING:
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from spacy_lowrank._runner.annotator import ParsedSentence
 
 _TEMPLATES_SHOWN = 3
+# By word ID, its head in the parse and its head in the best tree that has the rival.
+_Changes = dict[int, list[int]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rival", help="the other head: an ID, a form, or 0 for the root (default: the next best)"
     )
     parser.add_argument(
-        "--sentence",
-        metavar="ID",
-        help="a sent_id, or a number from 1 (default: the first sentence that has WORD)",
+        "--sentence", metavar="ID", help="a sent_id or number (default: the first that has WORD)"
     )
     parser.add_argument("--json", action="store_true", help="write every term, unrounded, as JSON")
 
@@ -47,14 +47,11 @@ def run(args: argparse.Namespace) -> None:
         rival = token if args.rival == "0" else tokens[_word_index(sentence, args.rival)]
     found = parser.explain(doc, token, rival)
     ids = {token: number for number, token in enumerate(tokens, 1)}
-    # By word ID, its head in the parse and its head in the best tree that has the rival.
     changes = {
         ids[word]: [0 if head == word else ids[head] for head in found.changes[word]]
         for word in dict.fromkeys([token, *found.changes])
     }
-    lines = [_as_json(changes, found)] if args.json else _as_text(sentence, changes, found)
-    with atomic_file("-") as file:
-        file.write("".join(f"{line}\n" for line in lines).encode())
+    print_lines([_as_json(changes, found)] if args.json else _as_text(sentence, changes, found))
 
 
 def _matches(sentence: Sentence, name: str) -> list[int]:
@@ -87,15 +84,13 @@ def _word_index(sentence: Sentence, name: str) -> int:
     return found[0]
 
 
-def _as_json(changes: dict[int, list[int]], found: "Explanation") -> str:
+def _as_json(changes: _Changes, found: "Explanation") -> str:
     arcs = [{"word": word, "head": own, "rival": rival} for word, (own, rival) in changes.items()]
     report = {**arcs[0], "margin": found.margin, "other_changes": arcs[1:], "terms": found.terms}
     return json.dumps(report)
 
 
-def _as_text(
-    sentence: Sentence, changes: dict[int, list[int]], found: "Explanation"
-) -> Iterator[str]:
+def _as_text(sentence: Sentence, changes: _Changes, found: "Explanation") -> Iterator[str]:
     names = ["the root", *(f"{row[FORM]} ({n})" for n, row in enumerate(sentence.words, 1))]
     yield sentence.text().strip()
     for place, (word, (own, rival)) in enumerate(changes.items()):

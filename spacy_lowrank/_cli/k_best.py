@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
-from spacy_lowrank._cli.options import FOR_TRACING, add_options, load_annotator, positive_int
+from spacy_lowrank._cli.options import COUNT, FOR_TRACING, add_options, load_annotator
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
 from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.chunks import Chunk
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
-    parser.add_argument("-k", type=positive_int, default=5, help="trees per sentence (default: 5)")
+    parser.add_argument("-k", default=5, help="trees per sentence (default: 5)", **COUNT)
     add_options(parser, "--output", "--format", *FOR_TRACING)
 
 

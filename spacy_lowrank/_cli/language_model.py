@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import file_chunks, source_chunks
-from spacy_lowrank._cli.options import FOR_ANY_INPUT, add_options, positive_int, read_options
+from spacy_lowrank._cli.options import COUNT, FOR_ANY_INPUT, add_options, read_options
 from spacy_lowrank._errors import InputError, UsageError, logger
 from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._io.atomic import atomic_file
@@ -27,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agree-with", metavar="MODEL", help="keep only sentences that this pipeline parses alike"
     )
-    parser.add_argument(
-        "--min-count",
-        type=positive_int,
-        default=3,
-        metavar="N",
-        help="leave out events seen less often (default: 3)",
-    )
+    parser.add_argument("--min-count", default=3, help="drop rarer events (default: 3)", **COUNT)
     add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
     add_options(parser, *FOR_ANY_INPUT)
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
-from spacy_lowrank._cli.options import load_annotator, positive_int
-from spacy_lowrank._io.atomic import atomic_file
+from spacy_lowrank._cli.options import COUNT, load_annotator
+from spacy_lowrank._cli.outputs import print_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("word", metavar="WORD", help="the word to compare the others with")
     add_input_arguments(parser)
-    parser.add_argument("-k", type=positive_int, default=10, help="words to list (default: 10)")
+    parser.add_argument("-k", default=10, help="words to list (default: 10)", **COUNT)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -36,5 +36,4 @@ def run(args: argparse.Namespace) -> None:
             yield nlp(Doc(nlp.vocab, words=[args.word]))
 
     found = parser_of(nlp).neighbors(args.word, docs(), args.k)
-    with atomic_file("-") as file:
-        file.write("".join(f"{cosine:.3f}\t{word}\n" for word, cosine in found).encode())
+    print_lines(f"{cosine:.3f}\t{word}" for word, cosine in found)

@@ -1,6 +1,7 @@
 """The options that several commands share, and the pipeline that they ask for."""
 
 import argparse
+import math
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +16,10 @@ if TYPE_CHECKING:
     from spacy_lowrank._runner.annotator import Annotator
 
 
-def positive_int(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not '{text}'")
+def whole_number(text: str, least: int = 1, most: float = math.inf) -> int:
+    if not text.isdecimal() or not least <= int(text) <= most:
+        limits = f"{least} up" if most == math.inf else f"{least} to {most}"
+        raise argparse.ArgumentTypeError(f"must be a whole number from {limits}, not '{text}'")
     return int(text)
 
 
@@ -29,6 +31,7 @@ def _encoding(name: str) -> str:
     return name
 
 
+COUNT: dict[str, Any] = {"type": whole_number, "metavar": "N"}  # For an option that takes one.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--model": {"help": "a pipeline's folder or installed name (default: the bundled English one)"},
     "--size": {"choices": list(BUNDLED), "help": "which bundled English pipeline to use"},
@@ -39,14 +42,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--roles": {"action": "store_true", "help": "also predict semantic roles (PropBank)"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
-    "--threads": {"type": positive_int, "metavar": "N", "help": "how many threads to parse on"},
+    "--threads": {**COUNT, "help": "how many threads to parse on"},
     "--confidence": {"action": "store_true", "help": "add the parser's confidence in each arc"},
     "--scheduler": {"metavar": "ADDRESS", "help": "an existing Dask scheduler"},
-    "--workers": {
-        "type": positive_int,
-        "metavar": "N",
-        "help": "worker processes to start on this machine (default: one per core)",
-    },
+    "--workers": {**COUNT, "help": "local worker processes to start (default: one per core)"},
     "--input-format": {
         "choices": list(READABLE),
         "help": "in `text` a blank line ends a paragraph, and in `lines` every line does; "
@@ -69,10 +68,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "choices": CONLL09_CHOICES,
         "help": "the columns to read from a CoNLL-2009 file (default: gold, unless they are empty)",
     },
-    "--skip-invalid": {
-        "action": "store_true",
-        "help": "skip sentences whose heads form no tree, and report how many",
-    },
+    "--skip-invalid": {"action": "store_true", "help": "skip sentences whose heads form no tree"},
 }
 _SHORT = {"--model": ["-m"], "--output": ["-o"]}
 # The options of a command that reads a treebank, and of one that reads any format.

@@ -38,3 +38,9 @@ def open_output(output: str, name: str | None) -> Iterator[BinaryIO]:
 def write_sentences(file: BinaryIO, name: str | None, sentences: Iterable[Sentence]) -> None:
     for text in WRITERS[name or "conllu"](sentences):
         file.write(text.encode())
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """Print in UTF-8, as all output is, whatever the locale."""
+    with atomic_file("-") as file:
+        file.write("".join(f"{line}\n" for line in lines).encode())

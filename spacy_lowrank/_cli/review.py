@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.options import (
+    COUNT,
     FOR_TREEBANKS,
     add_options,
     load_annotator,
-    positive_int,
     read_options,
 )
 from spacy_lowrank._cli.outputs import open_output, output_format
@@ -46,14 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_options(parser, "--model")
     parser.add_argument(
         "--folds",
-        type=positive_int,
-        metavar="N",
         help="cross-validate: parse each of N folds with a model trained on the others "
         f"(default: {_FOLDS} if the model was trained on the file)",
+        **COUNT,
     )
-    parser.add_argument(
-        "--top", type=positive_int, default=50, metavar="N", help="arcs to list (default: 50)"
-    )
+    parser.add_argument("--top", default=50, help="arcs to list (default: 50)", **COUNT)
     parser.add_argument("--only", choices=("heads", "labels"), help="list only these disagreements")
     add_options(parser, "--output", *FOR_TREEBANKS)
 
@@ -86,9 +83,7 @@ def _page(disputes: Sequence["Dispute"]) -> Iterator[str]:
         note = f"{Path(sentence.source).name}, line {sentence.line(word)}"
         figure = figures.get(id(sentence), Figure(sentence, {}, note))
         figures[id(sentence)] = figure._replace(others={**figure.others, word: proposed})
-    return write_figures(
-        figures.values(), "as annotated", "as the parser proposes, with its confidence"
-    )
+    return write_figures(figures.values(), "as annotated", "proposed, with its confidence")
 
 
 def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:

@@ -3,10 +3,11 @@
 import argparse
 import json
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from spacy_lowrank._cli.options import FOR_TREEBANKS, add_options, positive_int, read_options
+from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_options, whole_number
 from spacy_lowrank._errors import LowrankError, UsageError
 from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import read_gold, read_with_heads
@@ -17,19 +18,21 @@ if TYPE_CHECKING:
     from spacy.language import Language
     from thinc.api import Config
 
-_MAX_SEED = 2**32 - 1
+_SEED = partial(whole_number, least=0, most=2**32 - 1)
+# Shipped configs that have a flag of their own, with its help.
+_CONFIG_FLAGS = {
+    "given-tags": "train no tagger: the input will have the treebank's lemmas, tags and features",
+    "relabeler": "train only a relabeler, for input that has tags and heads",
+}
 _BUNDLED = "bundled"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "Settings of the config can follow, as in `spacy train`: "
-        "--components.lowrank_parser.order 2"
-    )
+    parser.epilog = "Overrides work as in `spacy train`: --components.lowrank_parser.order 2"
     parser.add_argument(
         "train",
         metavar="TRAIN",
-        help="a CoNLL or .mrg file, -, or a folder, whose dev and test files are not trained on",
+        help="a CoNLL or .mrg file, -, or a folder, except its dev/test files",
     )
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
@@ -56,20 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--dev-dependencies", metavar="FILE", help="--dependencies for --dev")
     kind = parser.add_mutually_exclusive_group()
-    kind.add_argument(
-        "--given-tags",
-        dest="config",
-        action="store_const",
-        const="given-tags",
-        help="train no tagger: the input will carry the treebank's lemmas, tags and features",
-    )
-    kind.add_argument(
-        "--relabeler",
-        dest="config",
-        action="store_const",
-        const="relabeler",
-        help="train only a relabeler, for input that carries tags and heads",
-    )
+    for name, text in _CONFIG_FLAGS.items():
+        kind.add_argument(f"--{name}", dest="config", action="store_const", const=name, help=text)
     kind.add_argument("--config", metavar="FILE", help="a config file, or a shipped config's name")
     kind.add_argument(
         "--resume",
@@ -89,8 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--language-model", metavar="FILE", help="a file that `language-model` wrote"
     )
     parser.add_argument("--lang", help="the language's code in spaCy (default: xx, any language)")
-    parser.add_argument("--epochs", type=positive_int, metavar="N", help="epochs (default: 8)")
-    parser.add_argument("--seed", type=_seed, metavar="N", help="the random seed (default: 0)")
+    parser.add_argument("--epochs", help="passes over the data (default: 8)", **COUNT)
+    parser.add_argument("--seed", type=_SEED, metavar="N", help="the random seed (default: 0)")
     add_options(parser, *FOR_TREEBANKS)
     parser.set_defaults(overrides=[])
 
@@ -159,12 +150,6 @@ def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "
     except LowrankError as error:
         raise LowrankError(str(error).replace(" -m ", " --resume ")) from None
     return configs.load_trained(folder, overrides, **options)
-
-
-def _seed(text: str) -> int:
-    if not text.isdecimal() or int(text) > _MAX_SEED:
-        raise argparse.ArgumentTypeError(f"must be a whole number from 0 to {_MAX_SEED}")
-    return int(text)
 
 
 def _parse_overrides(arguments: Sequence[str]) -> dict[str, object]:

@@ -17,6 +17,7 @@ from spacy_lowrank._features.typesetting import NO_WIDTH
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, Row, Sentence
 
 ROOT_HEAD, NO_HEAD = -1, -2
+_SPECIAL_HEADS = {"0": ROOT_HEAD, EMPTY: NO_HEAD}
 _NO_WIDTH = re.compile(f"[{NO_WIDTH}]")  # Ignored, as our tokenizer makes no words of them.
 
 Span = tuple[int, int]
@@ -43,14 +44,16 @@ class Side:
         forms = []
         position = 0
         for sentence in sentences:
-            first_word, first_position = len(self.words), position
+            first_word = len(self.words)
+            first_position = position
             for token, start, end in sentence.tokens():
                 forms.append(_characters(token[FORM]))
                 span = (position, position + len(forms[-1]))
                 position = span[1]
                 self.token_spans.append(span)
                 for row in sentence.words[start:end]:
-                    head, label = _head(row, first_word), row[DEPREL].partition(":")[0]
+                    head = _SPECIAL_HEADS.get(row[HEAD]) or first_word + int(row[HEAD]) - 1
+                    label = row[DEPREL].partition(":")[0]
                     self.words.append(Word(row, *span, head, label, row is not token))
             self.sentence_spans.append((first_position, position))
         self.characters = "".join(forms)
@@ -63,13 +66,6 @@ class Side:
         start = self.sentence_spans[number][0]
         word = sum(start < word.end <= position for word in self.words)
         return self.sentences[number].place(word)
-
-
-def _head(row: Row, first_word: int) -> int:
-    if row[HEAD] == EMPTY:
-        return NO_HEAD
-    head = int(row[HEAD])
-    return first_word + head - 1 if head else ROOT_HEAD
 
 
 def _characters(form: str) -> str:

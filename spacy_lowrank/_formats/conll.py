@@ -44,7 +44,7 @@ def treebank_suffixes(path: PathLike, wants_phrases: bool = False) -> tuple[str,
 
 
 class _RowError(Exception):
-    """What is wrong with a row; `parse_block` adds where it is."""
+    """What is wrong with a row. `parse_block` adds the file and the line."""
 
 
 def parse_block(block: Block) -> Sentence:
@@ -145,6 +145,7 @@ def _has_spreadsheet_quotes(cell: str, column: int, comments: list[str]) -> bool
 
 
 def _describe_width(cells: list[str], layout: Layout) -> str:
+    """The message for a row with the wrong number of columns, with the likeliest remedy."""
     line = "\t".join(cells)
     count = f"{len(cells)} column{'s' * (len(cells) > 1)}"
     problem = f"the row has {count}, but {layout.name} needs {layout.width}."

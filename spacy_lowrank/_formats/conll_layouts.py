@@ -131,11 +131,9 @@ def _conll09_layout(rows: list[Row], source: str, choice: str | None) -> Layout:
     if choice is None:
         predicted_tags = _has_only_predicted(rows, _GOLD_POS)
         predicted_tree = _has_only_predicted(rows, _GOLD_HEAD)
-        logger.warning(
-            "%s is CoNLL-2009: reading its %s tags and %s trees. --conll09 chooses others.",
-            source,
-            *("predicted" if flag else "gold" for flag in (predicted_tags, predicted_tree)),
-        )
+        tags, trees = ("predicted" if flag else "gold" for flag in (predicted_tags, predicted_tree))
+        action = f"reading its {tags} tags and {trees} trees"
+        logger.warning("%s is CoNLL-2009: %s. --conll09 chooses others.", source, action)
     lemma, tag, feats = (at + predicted_tags for at in (_GOLD_LEMMA, _GOLD_POS, _GOLD_FEATS))
     head, label = (at + predicted_tree for at in (_GOLD_HEAD, _GOLD_DEPREL))
     positions = (0, 1, lemma, *_tag_positions(rows, tag), feats, head, label, None, None)

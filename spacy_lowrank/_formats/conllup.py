@@ -24,10 +24,8 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
     for sentence in chain(buffered, sentences):
         if added := [name for name in sentence.columns if name not in known]:
             known.update(added)
-            logger.warning(
-                "%s: the output's header, from the first input, lacks %s. Those cells are in MISC.",
-                *(sentence.source or "A later Doc", " ".join(added)),
-            )
+            names = " ".join(added)
+            logger.warning("The header, from the first input, lacks %s, which goes to MISC.", names)
         comments = header + [line for line in sentence.comments if not DECLARATION.match(line)]
         words = [_cells(row, columns) for row in sentence.words]
         others = [(at, _cells(row, columns) if row[1:] else row) for at, row in sentence.other_rows]

@@ -94,9 +94,8 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[P
         yield from document(cells[text], name, number, source, row.line)
     if n_short:
         logger.warning(
-            "%s, line %d: the row ends before the column %r (rows like it: %d). If it continues "
-            "the line above, put quotes around that cell.",
-            *(source, first_short, names[text], n_short),
+            f"{source}, line {first_short}: the row ends before the column {names[text]!r} (rows "
+            f"like it: {n_short}). If it continues the line above, put quotes around that cell."
         )
 
 

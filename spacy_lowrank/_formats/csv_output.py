@@ -46,9 +46,8 @@ def _warn_of_dropped(rows: Iterable[dict], columns: Sequence[str]) -> Iterator[d
         if row["id"] == 1 and (dropped := [name for name in row if name not in known]):
             known.update(dropped)
             logger.warning(
-                "The table has the columns of its first sentence, and so lacks %s, which sentence "
-                "%s has. To keep all, write JSON, or a table for each input.",
-                *(", ".join(dropped), row["sentence_id"]),
+                f"The header, from the first sentence, lacks {', '.join(dropped)}, which "
+                f"sentence {row['sentence_id']} has. Write JSON, or a table for each input."
             )
         yield row
 

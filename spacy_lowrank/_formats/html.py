@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from html import escape
-from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
 from spacy_lowrank._formats.json_output import rank_and_score
@@ -41,13 +41,10 @@ def _compared_with_best(sentences: Iterable[Sentence]) -> Iterator[Figure]:
 
 def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> Iterator[str]:
     """Yield the page. The legend uses the two names for the arcs of `sentence` and `others`."""
-    template, style, script = (
-        files(__package__).joinpath("page", name).read_text("utf-8")
-        for name in ("page.html", "page.css", "page.js")
-    )
-    start, end = template.format(
-        style=style, script=script, own=own_name, other=other_name, figures="\0"
-    ).split("\0")
+    page = Path(__file__).with_name("page") / "page"
+    html, css, js = (page.with_suffix(ext).read_text("utf-8") for ext in (".html", ".css", ".js"))
+    filled = html.format(style=css, script=js, own=own_name, other=other_name, figures="\0")
+    start, end = filled.split("\0")
     yield start
     for number, (sentence, others, note) in enumerate(figures, 1):
         text = rows.text_of(sentence)

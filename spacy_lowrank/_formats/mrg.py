@@ -9,18 +9,8 @@ from spacy_lowrank._formats.conll_blocks import MAX_SENTENCE_LINES, Block
 from spacy_lowrank._formats.conll_layouts import FROM_PHRASE_TREE
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, lines_of
-from spacy_lowrank._sentences.phrases import (
-    COMMENT,
-    ITEM,
-    TOP,
-    BracketError,
-    Leaf,
-    Phrase,
-    bracketed,
-    read_tree,
-    tree_of,
-    unescaped,
-)
+from spacy_lowrank._sentences import phrases as trees
+from spacy_lowrank._sentences.phrases import COMMENT, ITEM, TOP, BracketError, Leaf, Phrase
 from spacy_lowrank._sentences.rows import EMPTY, NO_SPACE_AFTER, Sentence
 
 MRG_SUFFIXES = (".mrg", ".ptb")
@@ -42,7 +32,7 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[B
     number = 0
     for items, lines in _split_trees(lines_of(blocks, source), source):
         try:
-            leaves, phrases = read_tree(items)
+            leaves, phrases = trees.read_tree(items)
         except BracketError as error:
             problem, item = error.args
             raise InputError(
@@ -51,7 +41,7 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[B
             ) from None
         if leaves:
             number += 1
-            comment = f"# {COMMENT} = {bracketed(leaves, phrases)}"
+            comment = f"# {COMMENT} = {trees.bracketed(leaves, phrases)}"
             yield Block(source, number, lines[0], FROM_PHRASE_TREE, [comment], list(_rows(leaves)))
 
 
@@ -100,7 +90,7 @@ def _split_trees(lines: Iterable[str], source: str) -> Iterator[tuple[list[str],
 
 
 def _rows(leaves: list[Leaf]) -> Iterator[str]:
-    plain = [Leaf(unescaped(leaf), leaf.tag) for leaf in leaves]
+    plain = [Leaf(trees.unescaped(leaf), leaf.tag) for leaf in leaves]
     for number, (leaf, after) in enumerate(pairwise([*plain, Leaf("", "")]), 1):
         is_joined = after.word and (
             _NO_SPACE_BEFORE.fullmatch(after.word)
@@ -113,11 +103,11 @@ def _rows(leaves: list[Leaf]) -> Iterator[str]:
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
-    for leaves, phrases in map(tree_of, sentences):
+    for leaves, phrases in map(trees.tree_of, sentences):
         if not phrases:
             raise LowrankError(
                 "The format mrg is for phrase trees, and there are none. Give -m a pipeline that "
                 "was trained with --phrases, or choose another format."
             )
         outer = [] if phrases[0].label == TOP else [Phrase(0, len(leaves), TOP)]
-        yield bracketed(leaves, outer + phrases) + "\n"
+        yield trees.bracketed(leaves, outer + phrases) + "\n"

@@ -68,11 +68,10 @@ def with_head_rules(sentences: Iterable[Sentence], path: PathLike | None) -> lis
         results.append(sentence)
     without_rule = Counter({label: count for label, count in counts.items() if label not in rules})
     if without_rule.total() > _MAX_SHARE_WITHOUT_RULE * counts.total():
+        examples = ", ".join(label for label, _ in without_rule.most_common(5))
         logger.warning(
-            "%.0f%% of the phrases have no head rule, such as %s, so their heads are guesses. "
-            "Give --dependencies, or your own --head-rules.",
-            100 * without_rule.total() / counts.total(),
-            ", ".join(label for label, _ in without_rule.most_common(5)),
+            f"{without_rule.total() / counts.total():.0%} of the phrases have no head rule, such "
+            f"as {examples}, so their heads are guesses. Give --dependencies or --head-rules."
         )
     return results
 

@@ -61,7 +61,5 @@ def warn_of_train_files(path: PathLike) -> None:
     """Warn if a folder that is about to be evaluated holds training data among other files."""
     splits = _split_of_files(path, False, is_quiet=True)
     if len(set(splits.values())) > 1 and "train" in splits.values():
-        logger.warning(
-            "%s is scored whole, with its training data: %s. For a fair score, name one file.",
-            *(path, _listed(splits, path)),
-        )
+        files = _listed(splits, path)
+        logger.warning(f"{path} is scored whole, with its training data: {files}. Name one file.")

@@ -55,9 +55,8 @@ def load_vectors(nlp: Language, path: PathLike, encoding: str | None = None) -> 
         rows = _read_text(first, lines, name)
     table = dict(reversed(rows))
     keys = [nlp.vocab.strings.add(word) for word in table]
-    nlp.vocab.vectors = Vectors(
-        strings=nlp.vocab.strings, data=np.stack(list(table.values())), keys=keys
-    )
+    data = np.stack(list(table.values()))
+    nlp.vocab.vectors = Vectors(strings=nlp.vocab.strings, data=data, keys=keys)
 
 
 def report_coverage(nlp: Language, path: PathLike, words: Iterable[str]) -> None:
@@ -85,10 +84,9 @@ def report_coverage(nlp: Language, path: PathLike, words: Iterable[str]) -> None
 def _is_binary(start: bytes, width: int) -> bool:
     """Whether the first vector is in binary floats: text has only printable numbers there."""
     numbers = start.partition(b" ")[2][: 4 * width]
+    # Text may have other bytes there too, if its first line is short and the next word follows.
     is_text = re.match(rb"[^\n]*[ \t][-+.,0-9eE]+[ \t\r]*(\n|$)", start)
-    return bool(
-        re.search(rb"[\0-\x08]", numbers) or (re.search(rb"[\x80-\xff]", numbers) and not is_text)
-    )
+    return bool(re.search(rb"[\0-\x08]" if is_text else rb"[\0-\x08\x80-\xff]", numbers))
 
 
 def _read_binary(

@@ -17,7 +17,7 @@ _MAX_READ_BYTES = 1 << 20
 
 
 class _RefusedError(Exception):
-    """The archive is readable, but too large or unsafe."""
+    """The archive is readable, but too large, unsafe or without a treebank."""
 
 
 class _BoundedGzip(gzip.GzipFile):
@@ -28,8 +28,9 @@ class _BoundedGzip(gzip.GzipFile):
         return super().read(size)
 
 
-def unpack_treebank(archive: Path, folder: Path, source: str) -> None:
-    """Copy the top-level .conllu files, README and LICENSE to `folder`, a temporary one."""
+def unpack_treebank(archive: Path, folder: Path, source: str) -> list[Path]:
+    """Copy the top-level .conllu files, README and LICENSE to a new `folder`, and return them."""
+    folder.mkdir()
     try:
         with _BoundedGzip(archive) as stream, tarfile.open(fileobj=stream, mode="r:") as tar:
             _copy_wanted(tar, folder)
@@ -37,6 +38,9 @@ def unpack_treebank(archive: Path, folder: Path, source: str) -> None:
             padding = stream.read(_MAX_READ_BYTES)
             if set(padding) != {0} or stream.read(1):
                 raise tarfile.ReadError("it has no proper end")
+        if not any(folder.glob("*.conllu")):
+            raise _RefusedError("the archive has no .conllu file in its top folder")
+        return sorted(folder.iterdir())
     except _RefusedError as error:
         raise LowrankError(
             f"{source}: {error}, so nothing was saved. Try another --mirror or --release."

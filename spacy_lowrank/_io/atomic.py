@@ -10,7 +10,7 @@ import secrets
 import shutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -37,12 +37,9 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    with _write_errors(path), _replacing(Path(path)) as file:
-        if compress := _COMPRESSORS.get(Path(path).suffix.lower()):
-            with compress(file) as compressed:
-                yield compressed
-        else:
-            yield file
+    compress = _COMPRESSORS.get(Path(path).suffix.lower(), nullcontext)
+    with _write_errors(path), _replacing(Path(path)) as file, compress(file) as output:
+        yield output
 
 
 @contextmanager

@@ -85,9 +85,7 @@ def find_files(
         )
     if others and not is_quiet:
         count = f"{len(others):,} file{'s' * (len(others) > 1)}"
-        logger.warning(
-            "%s: passed over %s of other kinds: %s.", shown, count, _count_by_suffix(others)
-        )
+        logger.warning(f"{shown}: passed over {count} of other kinds: {_count_by_suffix(others)}.")
     for name in sorted(() if is_quiet else broken):
         logger.warning("%s: passed over, as it is a broken link. Fix or remove it.", name)
     in_order = sorted(names - broken, key=PurePosixPath)

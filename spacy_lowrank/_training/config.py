@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import spacy
 from spacy.language import Language
@@ -45,14 +46,10 @@ def load_config(
     `added` names factories to append to the pipeline, unless it has them.
     """
     path = _find_config(name)
-    try:
+    with config_errors(f"{path}: the config or an override", Exception):
         config = spacy.util.load_config(path)
         _add_components(config, added)
         config = spacy.util.load_config_from_str(config.to_str(interpolate=False), dict(overrides))
-    except Exception as error:
-        raise LowrankError(
-            f"{path}: the config or an override is wrong. Correct it. {str(error).strip()}"
-        ) from error
     nlp, training = config.setdefault("nlp", {}), config.setdefault("training", {})
     nlp["lang"] = _known_language(lang or nlp.get("lang") or _ANY_LANGUAGE)
     training["max_epochs"] = epochs or training.get("max_epochs") or _DEFAULT_EPOCHS
@@ -109,25 +106,18 @@ def use_language_model(config: Config, path: str) -> None:
         initialize.setdefault(name, {})["language_model"] = path
 
 
-def load_trained(
-    folder: Path,
-    overrides: Mapping[str, object],
-    *,
-    epochs: int | None,
-    seed: int | None,
-    added: Sequence[str] = (),
-) -> Language:
-    """Load a pipeline to resume training, with the options of `load_config` applied to it."""
+def load_trained(folder: Path, overrides: Mapping[str, object], **options: Any) -> Language:
+    """Load a pipeline to resume training. The `options` are those of `load_config`."""
     path = folder / "config.cfg"
-    config = load_config(str(path), overrides, epochs=epochs, seed=seed, added=added)
+    config = load_config(str(path), overrides, **options)
     new_names = config["components"].keys() - spacy.util.load_config(path)["components"]
-    new = [name for name in added if name in new_names]
+    new = [name for name in options["added"] if name in new_names]
     prefixes = tuple(f"components.{name}." for name in new)
     settings = {key: overrides[key] for key in overrides if not key.startswith(prefixes)}
     settings["training.max_epochs"] = config["training"]["max_epochs"]
-    settings |= {} if seed is None else {"training.seed": seed}
+    settings |= {} if options["seed"] is None else {"training.seed": options["seed"]}
     nlp = load_pipeline(str(folder), {}, settings)
-    with _config_errors():
+    with config_errors("The config or an override"):
         for name in new:
             block = config.interpolate()["components"][name]
             nlp.add_pipe(block.pop("factory"), config=block)
@@ -156,7 +146,7 @@ def create_pipeline(config: Config) -> Language:
     config["nlp"].setdefault("tokenizer", {"@tokenizers": LEARNED_TOKENIZER})
     for name, block in config.get("components", {}).items():
         _check_setting_names(name, block)
-    with _config_errors():
+    with config_errors("The config or an override"):
         return spacy.util.load_model_from_config(config, auto_fill=True)
 
 
@@ -170,16 +160,14 @@ def _check_setting_names(name: str, block: object) -> None:
 
 
 @contextmanager
-def _config_errors() -> Iterator[None]:
+def config_errors(what: str, kind: type[Exception] = ValueError) -> Iterator[None]:
+    """Turn spaCy's errors of this kind into one that says `what` is wrong."""
     try:
         yield
     except LowrankError:
         raise
     except ImportError as error:
-        raise LowrankError(
-            f"{error}\nInstall that, or leave [nlp.tokenizer] out of the config."
-        ) from error
-    except ValueError as error:
-        raise LowrankError(
-            f"The config or an override is wrong. Correct it. {str(error).strip()}"
-        ) from error
+        remedy = "Install that, or leave [nlp.tokenizer] out of the config."
+        raise LowrankError(f"{error}\n{remedy}") from error
+    except kind as error:
+        raise LowrankError(f"{what} is wrong. Correct it. {str(error).strip()}") from error

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from pathlib import Path
-from typing import Any
 
 from spacy.language import Language
 from spacy.schemas import ConfigSchemaTraining
@@ -19,16 +18,11 @@ from spacy_lowrank._components.base import LowrankPipe, SilverPlan
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._errors import InputError, LowrankError, logger
 from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
-from spacy_lowrank._runner.pipelines import (
-    PHRASES_FACTORY,
-    ROLES_FACTORY,
-    find_component,
-    load_pipeline,
-)
+from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, load_pipeline
 from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.phrases import phrases_of
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, Sentence
-from spacy_lowrank._training.config import create_pipeline
+from spacy_lowrank._training.config import config_errors, create_pipeline
 from spacy_lowrank._training.dev_set import dev_scores, rank_of, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples, silver_examples
 from spacy_lowrank._training.new_labels import report_new_labels
@@ -66,7 +60,10 @@ class Trainer:
         if not self._is_extended:
             report_new_labels(self.nlp, self._sourced, train)
         filled = self.nlp.config.interpolate()
-        self._settings = _resolve_settings(filled)
+        with config_errors("A setting in [training]"):
+            self._settings = registry.resolve(filled["training"], schema=ConfigSchemaTraining)  # type: ignore[arg-type]
+        if (epochs := self._settings["max_epochs"]) < 1:
+            raise LowrankError(f"training.max_epochs must be 1 or more, not {epochs}.")
         self._frozen = self._sourced if self._is_extended else self._settings["frozen_components"]
         self._given = given = filled["corpora"]["train"].get("given", ())
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
@@ -89,15 +86,14 @@ class Trainer:
 
     def _check_annotation(self, train: Sequence[Sentence]) -> None:
         """Refuse a treebank that lacks the roles or phrases that a new component is to learn."""
-        rolesets = (frame.roleset != EMPTY for sentence in train for frame in frames_of(sentence))
-        sourced = (None, *self._sourced)
-        if find_component(self.nlp, ROLES_FACTORY) not in sourced and not any(rolesets):
+        new = {self.nlp.get_pipe_meta(n).factory for n in {*self.nlp.pipe_names} - {*self._sourced}}
+        rolesets = (frame.roleset for sentence in train for frame in frames_of(sentence))
+        if ROLES_FACTORY in new and all(roleset == EMPTY for roleset in rolesets):
             raise InputError(
                 f"{train[0].source}: no word has a roleset, so there are no roles to learn. Give "
                 "CoNLL-2009 with PRED, or Universal Propositions."
             )
-        trees = map(phrases_of, train)
-        if find_component(self.nlp, PHRASES_FACTORY) not in sourced and not any(trees):
+        if PHRASES_FACTORY in new and not any(map(phrases_of, train)):
             raise InputError(
                 f"{train[0].source}: there are no phrase trees to learn from. Give those in a "
                 ".mrg file, and this one as --dependencies."
@@ -106,9 +102,8 @@ class Trainer:
     def _plan_for(self, silver: Silver, train: Sequence[Sentence]) -> None:
         """Decide how often the gold data is repeated, and tell the components."""
         passes = round(_GOLD_SHARE * silver.n_words / self._n_words)
-        self._plan = SilverPlan(
-            silver.n_words, min(max(passes, _MIN_GOLD_PASSES), _MAX_GOLD_PASSES)
-        )
+        passes = min(max(passes, _MIN_GOLD_PASSES), _MAX_GOLD_PASSES)
+        self._plan = SilverPlan(silver.n_words, passes)
         labels = {row[DEPREL] for sentence in train for row in sentence.words}
         for _, pipe in self.nlp.pipeline:
             labels.update(getattr(pipe, "labels", ()))
@@ -153,7 +148,8 @@ class Trainer:
 
     def _initialize(self) -> None:
         """As in `spacy train`, a sourced component keeps its weights, and may be frozen."""
-        optimizer, frozen = self._settings["optimizer"], self._frozen
+        optimizer = self._settings["optimizer"]
+        frozen = self._frozen
         if self._is_extended:
             if self._has_other_labels():  # The new components then train on predicted trees.
                 docs = (example.predicted for example in self._examples)
@@ -213,22 +209,23 @@ class Trainer:
         yield from gold
 
     def _update(self, batch: list[Example]) -> None:
-        optimizer, frozen = self._settings["optimizer"], self._frozen
+        optimizer = self._settings["optimizer"]
+        pipes = [pipe for name, pipe in self.nlp.pipeline if name not in self._frozen]
         if self._can_share_examples:
-            for name, pipe in self.nlp.pipeline:
-                if name not in frozen and isinstance(pipe, LowrankPipe):
+            for pipe in pipes:
+                if isinstance(pipe, LowrankPipe):
                     pipe.update(batch)
             return
         self.nlp.update(
             batch,
             drop=next(self._dropouts),
             sgd=False,  # type: ignore[arg-type]
-            exclude=frozen,
+            exclude=self._frozen,
             annotates=self._settings["annotating_components"],
         )
         # A shared encoder has its gradient only after all of its listeners have run.
-        for name, pipe in self.nlp.pipeline:
-            if name not in frozen and getattr(pipe, "is_trainable", False):
+        for pipe in pipes:
+            if getattr(pipe, "is_trainable", False):
                 pipe.finish_update(optimizer)  # type: ignore[attr-defined]
         optimizer.step_schedules()
 
@@ -237,18 +234,6 @@ class Trainer:
             for reason, n_words in getattr(pipe, "skipped", {}).items():
                 if n_words:
                     logger.warning("%s skips %s words: %s", name, f"{n_words:,}", reason)
-
-
-def _resolve_settings(config: Config) -> dict[str, Any]:
-    try:
-        settings = registry.resolve(config["training"], schema=ConfigSchemaTraining)  # type: ignore[arg-type]
-    except ValueError as error:
-        raise LowrankError(
-            f"A setting in [training] is wrong. Correct it. {str(error).strip()}"
-        ) from error
-    if settings["max_epochs"] < 1:
-        raise LowrankError(f"training.max_epochs must be 1 or more, not {settings['max_epochs']}.")
-    return settings
 
 
 def _format(scores: dict[str, float]) -> str:

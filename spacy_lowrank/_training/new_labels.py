@@ -40,9 +40,8 @@ def _report(column: int, known: set[str], gold: Sequence[Sentence]) -> None:
     for label, count in counts.most_common(_MAX_LISTED):
         nearest = ", ".join(map(repr, get_close_matches(label, known, cutoff=0.5))) or "none"
         logger.warning(
-            "%s: the %s %r is new to the pipeline, and will be learned (uses: %d; nearest known: "
-            "%s). If it is a typo, correct it.",
-            *(places[label], COLUMNS[column], label, count, nearest),
+            f"{places[label]}: the {COLUMNS[column]} {label!r} is new to the pipeline, and will be "
+            f"learned (uses: {count}; nearest known: {nearest}). If it is a typo, correct it."
         )
     if len(counts) > _MAX_LISTED:
         logger.warning("%d more values of %s are new.", len(counts) - _MAX_LISTED, COLUMNS[column])

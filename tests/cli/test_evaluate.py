@@ -1,7 +1,10 @@
+import io
 import json
+import sys
 
 import pytest
 
+from spacy_lowrank._cli import main
 from tests.conll_samples import CLEAN, write
 
 CYCLE = CLEAN.replace("\t1\tnmod", "\t2\tnmod")
@@ -58,3 +61,10 @@ def test_bad_predicted_tree_earns_nothing(evaluate):
 @pytest.mark.parametrize("option", [["-m", "x"], ["--raw-text"], ["--decoder", "mst"]])
 def test_options_for_a_pipeline_are_a_wrong_call_with_a_file(evaluate, option):
     assert evaluate(CLEAN, *option, system=CLEAN).status == 2
+
+
+def test_labels_are_printed_in_utf_8_whatever_the_locale(tmp_path, monkeypatch):
+    path = str(write(tmp_path / "a.conllu", CLEAN.replace("nsubj", "主語")))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["evaluate", path, "--system", path]) == 0
+    assert "\n主語 " in sys.stdout.buffer.getvalue().decode()

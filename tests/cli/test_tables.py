@@ -53,6 +53,8 @@ SAME = {
     "one-line.json": json.dumps(RECORDS),
     "unnamed": json.dumps(RECORDS, indent=2),
     "null.json": json.dumps(RECORDS).replace('""}', "null}"),
+    "nan.json": json.dumps([{**record, "stars": float("nan")} for record in RECORDS]),
+    "joined.json": json.dumps(RECORDS[:2]) + "\ufeff" + json.dumps(RECORDS[2:]),
     "lines.json": "\n".join(map(json.dumps, RECORDS)),
     "lines.jsonl": "\n".join(map(json.dumps, RECORDS)).replace("Text", "body"),
 }
@@ -137,10 +139,14 @@ def test_any_cells_that_a_csv_writer_wrote(parse, separator):
             '[\n{"text": "a"},\n{"txet": "b"}]',
             'line 3: the record has no string called "text"',
         ),
+        ("a.json", '[{"q": "Who rows?"},\n{"text": "a"}]', "line 1: the record has no string"),
+        ("a.json", '[{"text": "a"},\n{"text": "b\\ud83d"}]', "line 2: the text has U+D83D"),
+        ("a.json", '```json\n[{"text": "a"}]', "line 1: this is not JSON (Expecting value, at '`"),
+        ("a.json", '{"text": "a"}\n"b', "line 2: this is not JSON"),
         ("a.json", '[\n{"text": "a"},\n{"text": "b"', "line 3: this is not JSON"),
         ("a.json", '[\n{"text": "a"}\n{"text": "b"}]', "line 3: this is not JSON"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_a_doubtful_table_is_refused(parse, name, content, message):
     status, out, err = parse(name, content)
@@ -160,6 +166,14 @@ def test_columns_by_name(parse):
 
 def test_a_row_that_ends_before_its_text_is_reported(parse):
     assert "line 3: the row ends before" in parse("a.csv", "id,text\n1,We sat\nand ate.\n").err
+
+
+def test_a_table_without_any_text_is_reported(parse):
+    assert "a.csv: no record has any text" in parse("a.csv", "id,text\n1,\n2,\n").err
+
+
+def test_colour_codes_are_reported(parse):
+    assert "line 2: this looks like terminal output" in parse("a.csv", "text\n\x1b[32mRow\n").err
 
 
 def test_conll_may_be_called_tsv(parse):

@@ -178,7 +178,7 @@ def test_a_column_that_comes_after_the_header_is_reported(tmp_path, caplog):
     write(tmp_path / "in" / "a.conllu", conllu("1 Go"))
     write(tmp_path / "in" / "b.conllup", OTHER_COLUMNS + PLUS)
     convert(tmp_path / "in", tmp_path / "out.conllup")
-    assert "b.conllup: the output's header, from the first input, lacks NE." in caplog.text
+    assert "lacks NE, which goes to MISC" in caplog.text
     convert(tmp_path / "in", tmp_path / "out.csv")
     assert "lacks sent_id, roleset, arguments, which sentence 3 has" in caplog.text
 
