@@ -45,14 +45,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read(args: argparse.Namespace) -> Iterator[Sentence]:
-    if not _is_spacy_input(Path(args.input)):
+    path = Path(args.input)
+    holds_docs = path.is_dir() and any(path.rglob("*.spacy")) and not any(path.rglob("*.conll*"))
+    if not (holds_docs or (path.suffix.lower() == ".spacy" and not path.is_dir())):
         return read_sentences(args.input, read_options(args))
     from spacy_lowrank._formats.docbin import read_docbin
 
     return docs_to_sentences(read_docbin(args.input))
-
-
-def _is_spacy_input(path: Path) -> bool:
-    if path.is_dir():
-        return any(path.rglob("*.spacy")) and not any(path.rglob("*.conll*"))
-    return path.suffix.lower() == ".spacy"

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "names", metavar="TREEBANK", nargs="*", help="such as fr_sequoia or UD_French-Sequoia"
     )
     parser.add_argument(
-        "-o", "--output", metavar="DIR", default="treebanks", help="default: treebanks"
+        "-o", "--output", metavar="DIR", default="treebanks", help="save here (default: treebanks)"
     )
     parser.add_argument(
         "--release",

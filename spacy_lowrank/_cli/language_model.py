@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agree-with", metavar="MODEL", help="keep only sentences that this pipeline parses alike"
     )
-    parser.add_argument("--min-count", default=3, help="drop rarer events (default: 3)", **COUNT)
+    parser.add_argument("--min-count", default=3, help="drop events below N (default: 3)", **COUNT)
     add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
     add_options(parser, *FOR_ANY_INPUT)
 

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "train",
         metavar="TRAIN",
-        help="a CoNLL or .mrg file, -, or a folder, except its dev/test files",
+        help="a CoNLL or .mrg file, -, or a folder's train files",
     )
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     heads.add_argument(
         "--head-rules", metavar="FILE", help="rules for the heads of phrases (default: Penn's)"
     )
-    parser.add_argument("--dev-dependencies", metavar="FILE", help="--dependencies for --dev")
+    parser.add_argument("--dev-dependencies", metavar="FILE", help="as --dependencies, for --dev")
     kind = parser.add_mutually_exclusive_group()
     for name, text in _CONFIG_FLAGS.items():
         kind.add_argument(f"--{name}", dest="config", action="store_const", const=name, help=text)

@@ -75,7 +75,9 @@ def _same_tags(gold: Row, system: Row) -> bool:
 
 
 def _same_lemma(gold: Row, system: Row) -> bool:
-    return gold[LEMMA] == EMPTY or normalize("NFC", gold[LEMMA]) == normalize("NFC", system[LEMMA])
+    if gold[LEMMA] in (EMPTY, system[LEMMA]):
+        return True
+    return normalize("NFC", gold[LEMMA]) == normalize("NFC", system[LEMMA])
 
 
 _WORD_METRICS: dict[str, Callable[[Row, Row], bool]] = {

@@ -1,7 +1,7 @@
 """Reading any CoNLL format, and writing CoNLL-U. Cells are checked here, and trees later."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -36,7 +36,7 @@ def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> It
 
 
 def treebank_suffixes(path: PathLike, wants_phrases: bool = False) -> tuple[str, ...]:
-    """The file endings to read in a folder: CoNLL's or .mrg's, as both may hold the same text."""
+    """The extensions to read in a folder: CoNLL's or .mrg's, as both may hold the same text."""
     kinds = [CONLL_SUFFIXES, mrg.MRG_SUFFIXES]
     preferred, other = reversed(kinds) if wants_phrases else kinds
     present = {format_suffix(file.name) for file in Path(path).rglob("*")} if path else set()
@@ -110,15 +110,15 @@ def parse_block(block: Block) -> Sentence:
 
 def _take_spacing_from_text(sentence: Sentence) -> None:
     """Set SpaceAfter=No as `# text` shows it, up to the first token that the text lacks."""
-    rest = sentence.comment("text") or ""
-    previous = None
+    text = sentence.comment("text") or ""
+    previous, end = None, 0
     for row, _, _ in sentence.tokens():
-        if not rest.lstrip().startswith(row[FORM]):
+        start = text.find(row[FORM], end)
+        if start < 0 or text[end:start].strip():
             return
-        if previous and not rest[0].isspace():
+        if previous and start == end:
             set_misc(previous, "SpaceAfter", "No")
-        rest = rest.lstrip().removeprefix(row[FORM])
-        previous = row
+        previous, end = row, start + len(row[FORM])
 
 
 def _clean_row(cells: list[str], layout: Layout, comments: list[str]) -> Row:
@@ -209,7 +209,3 @@ def format_sentence(sentence: Sentence) -> str:
         for at, row in reversed(sentence.other_rows):
             rows.insert(at, row)
     return "\n".join([*sentence.comments, *map("\t".join, rows), "\n"])
-
-
-def write(sentences: Iterable[Sentence]) -> Iterator[str]:
-    return map(format_sentence, sentences)

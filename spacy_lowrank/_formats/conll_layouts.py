@@ -30,8 +30,8 @@ class Layout(NamedTuple):
 
     def to_conllu(self, cells: list[str]) -> Row:
         row = [EMPTY if at is None else cells[at] for at in self.positions]
-        extra = [(name, cells[at]) for name, at in self.misc_columns]
-        if self.predicate_columns:
+        extra = [(name, cells[at]) for name, at in self.misc_columns if cells[at] != EMPTY]
+        if self.predicate_columns and set(cells[self.width :]) != {EMPTY}:
             names = chain(self.predicate_columns, map("APRED{}".format, count(1)))
             extra += zip(names, cells[self.width :], strict=False)
         if self.predicate_columns == ("PRED",) and extra and extra[0] != ("PRED", EMPTY):

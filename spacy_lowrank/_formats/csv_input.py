@@ -67,7 +67,8 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[P
             break
     separators = _SEPARATORS + _ONE_COLUMN
     if sample and (declared := _SEP_LINE.fullmatch(sample[0][1])):
-        separators, sample = declared[1].replace("\\t", "\t"), sample[1:]
+        separators = declared[1].replace("\\t", "\t")
+        del sample[0]
     table = _likeliest_table(sample, separators, options.text_name)
     if table is None:
         return

@@ -1,5 +1,6 @@
 """The table of file formats, by their names in --input-format and --format."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
@@ -20,7 +21,7 @@ from spacy_lowrank._formats import (
     text,
 )
 from spacy_lowrank._formats.options import ReadOptions
-from spacy_lowrank._io.lines import Source, format_suffix, lines_with_ends
+from spacy_lowrank._io.lines import Source, format_suffix
 from spacy_lowrank._sentences.rows import Sentence
 
 _MAX_SNIFFED_LINES, _MAX_SNIFFED_LENGTH = 1_000, 10_000
@@ -45,7 +46,7 @@ FORMATS = {
     "conll": Format(
         conll.CONLL_SUFFIXES, conll.recognizes, conll_blocks.read_blocks, has_words=True
     ),
-    "conllu": Format((".conllu",), write=conll.write),
+    "conllu": Format((".conllu",), write=partial(map, conll.format_sentence)),
     "conllup": Format((".conllup",), write=conllup.write),
     "conll09": Format((".conll09", ".conll2009"), write=conll09.write),
     "mrg": Format(mrg.MRG_SUFFIXES, read=mrg.read, write=mrg.write, has_words=True),
@@ -82,7 +83,7 @@ def detect(
     seen: list[str] = []
     for line in islice(_first_lines(blocks, seen), _MAX_SNIFFED_LINES):
         for row in [FORMATS["conll"]] if named else READABLE.values():
-            if row.recognizes and row.recognizes(line.strip(" \r\n"), options):
+            if row.recognizes and row.recognizes(line.strip(" "), options):
                 return row, chain(seen, blocks)
         if line.strip()[:1] not in ("", "#"):
             break
@@ -90,21 +91,15 @@ def detect(
 
 
 def _first_lines(blocks: Iterator[str], seen: list[str]) -> Iterator[str]:
-    """Yield lines, cut short, and put the blocks that were read in `seen`.
-
-    This stops inside a very long line, which may be the whole file.
-    """
-
-    def first_blocks() -> Iterator[str]:
-        length = 0
-        for block in blocks:
-            seen.append(block)
-            yield block
-            length = len(block) + length * ("\n" not in block)
-            if length > _MAX_SNIFFED_LENGTH and "\n" not in block:
-                return
-
-    return (line[:_MAX_SNIFFED_LENGTH] for line in lines_with_ends(first_blocks(), ""))
+    """Yield lines, cut short, and put the blocks that were read in `seen`."""
+    unfinished = ""
+    for block in blocks:
+        seen.append(block)
+        *lines, unfinished = re.split(r"\r?\n|\r", unfinished + block)
+        yield from (line[:_MAX_SNIFFED_LENGTH] for line in lines)
+        if len(unfinished) > _MAX_SNIFFED_LENGTH:  # This line may be the whole file.
+            break
+    yield unfinished[:_MAX_SNIFFED_LENGTH]
 
 
 def format_of_output(output: str) -> str | None:

@@ -126,7 +126,8 @@ def _pieces(
 
     Each piece comes with the line of its first word, and whether it ends a passage.
     """
-    pending, first_line, has_ended = "", 0, False
+    pending, first_line = "", 0  # The piece so far, and the line of its first word, if any.
+    has_ended = False
     for number, line in lines:
         if (visible := VISIBLE.search(line)) and has_ended:
             yield pending + line[: visible.start()], first_line, True

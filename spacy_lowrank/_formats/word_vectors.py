@@ -53,7 +53,7 @@ def load_vectors(nlp: Language, path: PathLike, encoding: str | None = None) -> 
             _load_floret(nlp, chain([first], lines), name)
             return
         rows = _read_text(first, lines, name)
-    table = dict(reversed(rows))
+    table = {unicodedata.normalize("NFC", word): vector for word, vector in reversed(rows)}
     keys = [nlp.vocab.strings.add(word) for word in table]
     data = np.stack(list(table.values()))
     nlp.vocab.vectors = Vectors(strings=nlp.vocab.strings, data=data, keys=keys)
@@ -68,10 +68,10 @@ def report_coverage(nlp: Language, path: PathLike, words: Iterable[str]) -> None
     missing = Counter(
         {w: n for w, n in counts.items() if max(table.find(key=w), table.find(key=w.lower())) < 0}
     )
-    share, distinct = 1 - missing.total() / counts.total(), 1 - len(missing) / len(counts)
+    share = 1 - missing.total() / counts.total()
     message = (
         f"{path}: the vectors cover {share:.1%} of the treebank's words, "
-        f"and {distinct:.1%} of its distinct ones."
+        f"and {1 - len(missing) / len(counts):.1%} of its distinct ones."
     )
     if share >= _LOW_COVERAGE:
         logger.info(message)
@@ -102,7 +102,7 @@ def _read_binary(
             word = held[position:space].lstrip(b"\r\n").decode(encoding, "replace")
             position = space + 1 + 4 * width
             vector = np.frombuffer(held[space + 1 : position], "<f4")
-            rows.append((unicodedata.normalize("NFC", word), vector))
+            rows.append((word, vector))
         if len(held := held[position:]) > _LONGEST_WORD + 4 * width:
             break
     if len(rows) != count or held.strip() or not rows:
@@ -142,7 +142,7 @@ def _read_row(number: int, line: str, width: int, name: str) -> tuple[str, Any]:
         raise InputError(
             f"{name}, line {number}: this is not a word and {width or 'some'} numbers. " + _REMEDY
         )
-    return unicodedata.normalize("NFC", word), vector
+    return word, vector
 
 
 def _load_floret(nlp: Language, lines: Iterator[_Line], name: str) -> None:

@@ -110,6 +110,7 @@ def find_local_files(
 
 
 def find_sources(path: PathLike, suffixes: Collection[str]) -> list[Source]:
+    """The files of `find_local_files`, ready to be read."""
     return [Source.of(found.path) for found in find_local_files(path, suffixes)]
 
 

@@ -81,7 +81,7 @@ def read_tree(items: Sequence[str]) -> tuple[list[Leaf], list[Phrase]]:
 
 def _without_function_tags(label: str) -> str:
     """NP-SBJ-1 and NP=2 become NP."""
-    return label if label.startswith(("-", "=")) else re.split("[-=]", label)[0]
+    return label if label.startswith(("-", "=")) else label.partition("-")[0].partition("=")[0]
 
 
 def as_one_tree(trees: Sequence[Sequence[Phrase]], start: int, end: int) -> list[Phrase]:
@@ -120,6 +120,8 @@ def bracketed(leaves: Sequence[Leaf], phrases: Sequence[Phrase], start: int = 0)
 
 def _escaped(text: str) -> str:
     """Escape only what would break the tree: round brackets and whitespace."""
+    if text.isalnum():
+        return text
     # After a backslash, NLTK would take the closing bracket for part of the word.
     space = " " if text.rstrip().endswith("\\") else ""
     return ("_".join(text.translate(_REQUIRED_ESCAPES).split()) or "_") + space
@@ -134,7 +136,8 @@ def unescaped(leaf: Leaf) -> str:
 
 def leaf_of(row: Row) -> Leaf:
     """A word's form with its XPOS, or else its UPOS."""
-    return Leaf(row[FORM], next((row[c] for c in (XPOS, UPOS) if row[c] != EMPTY), NO_TAG))
+    tag = row[UPOS] if row[XPOS] == EMPTY else row[XPOS]
+    return Leaf(row[FORM], NO_TAG if tag == EMPTY else tag)
 
 
 def tree_of(sentence: Sentence) -> tuple[list[Leaf], list[Phrase]]:

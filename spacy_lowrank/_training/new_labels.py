@@ -17,7 +17,8 @@ def report_new_labels(nlp: Language, trained: Collection[str], gold: Sequence[Se
     """Compare the treebank's DEPREL, UPOS and XPOS with what the `trained` components know."""
     known: dict[int, set[str]] = {DEPREL: set(), UPOS: set(), XPOS: set()}
     for name in trained:
-        meta, labels = nlp.get_pipe_meta(name), getattr(nlp.get_pipe(name), "labels", ())
+        meta = nlp.get_pipe_meta(name)
+        labels = getattr(nlp.get_pipe(name), "labels", ())
         if "token.dep" in meta.assigns:
             known[DEPREL].update(labels)
         elif meta.factory == "lowrank_tagger":
@@ -30,7 +31,8 @@ def report_new_labels(nlp: Language, trained: Collection[str], gold: Sequence[Se
 
 
 def _report(column: int, known: set[str], gold: Sequence[Sentence]) -> None:
-    counts, places = Counter[str](), dict[str, str]()
+    counts = Counter[str]()
+    places: dict[str, str] = {}
     for sentence in gold:
         for word, row in enumerate(sentence.words):
             is_root = column == DEPREL and row[HEAD] == "0"

@@ -12,15 +12,12 @@ _SPACY_VERSIONS = ">=3.8.2,<4"  # As in pyproject.toml.
 
 def save_pipeline(nlp: Language, output: Path) -> None:
     """Replace the pipeline in `output` atomically."""
-    if _is_all_ours(nlp):  # spaCy would record the running version as the oldest supported.
+    is_ours = all(type(pipe).__module__.startswith("spacy_lowrank.") for _, pipe in nlp.components)
+    if is_ours:  # spaCy would record the running version as the oldest supported.
         nlp.meta["spacy_version"] = _SPACY_VERSIONS
     with atomic_folder(output) as folder:
         nlp.to_disk(folder)
-        if _is_all_ours(nlp) and not len(nlp.vocab.vectors):
+        if is_ours and not len(nlp.vocab.vectors):
             # Keep only the labels. The treebank's words would slow loading and leak its text.
             labels = [label for pipe in nlp.pipe_labels.values() for label in pipe]
             StringStore(labels).to_disk(folder / "vocab" / "strings.json")
-
-
-def _is_all_ours(nlp: Language) -> bool:
-    return all(type(pipe).__module__.startswith("spacy_lowrank.") for _, pipe in nlp.components)

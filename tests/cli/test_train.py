@@ -247,7 +247,7 @@ def test_a_treebanks_folder_is_read_by_its_splits(train, treebank_folder, capsys
     printed = capsys.readouterr().err
     assert "Train set: xx-ud-train-a.conllu, xx-ud-train-b.conllu\n" in printed
     assert "Dev set: xx-ud-dev.conllu\n" in printed
-    assert "Left alone: xx-ud-test.conllu\n" in printed
+    assert "Test set, not used: xx-ud-test.conllu\n" in printed
     assert "on 60 sentences" in printed
     assert "also in the training set" not in printed
     assert re.search(
