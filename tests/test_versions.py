@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from spacy_lowrank._kernels.accelerator import TRIED_NUMBA_VERSIONS
 from spacy_lowrank._training.saving import _SPACY_VERSIONS
 
 
@@ -16,6 +17,11 @@ def declared(checkout):
 def test_ci_pins_each_dependency_to_its_oldest_version(declared, checkout):
     pinned = dict(re.findall(r"(?m)^(.*)==(.*)$", (checkout / ".ci" / "oldest.txt").read_text()))
     assert pinned == {name: bounds[2:].partition(",")[0] for name, bounds in declared.items()}
+
+
+def test_the_accelerator_is_used_only_with_versions_of_numba_that_ci_installs(checkout):
+    scripts = "".join((checkout / ".ci" / name).read_text() for name in ("oldest.txt", "run"))
+    assert tuple(re.findall(r"numba==(\S+)", scripts)) == TRIED_NUMBA_VERSIONS
 
 
 def test_a_saved_pipeline_allows_the_same_versions_of_spacy(declared):

@@ -35,11 +35,12 @@ def run(args: argparse.Namespace) -> None:
             for doc in (doc for doc in docs if len(doc) > 2):  # As `parse --keep-given` does.
                 words = [token.i for token in next(doc.sents) if not token.is_space]
                 parser.parse_constrained(doc, heads=dict.fromkeys(words[1:2], words[0]))
-    if not (folders := cache.folders_in_use()):
+    folders = set(map(cache.folder_with, cache.names_in_use))
+    if None in folders:
         raise LowrankError(
             "Nothing was kept. Set NUMBA_CACHE_DIR to a folder that you can write to."
         )
-    logger.info("The kernels are ready in %s.", " and ".join(map(str, folders)))
+    logger.info("The kernels are ready in %s.", " and ".join(sorted(map(str, folders))))
 
 
 def _jumbled_texts() -> list[str]:

@@ -11,7 +11,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -19,8 +19,8 @@ import numpy as np
 from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
 from spacy_lowrank._decoders.search import SEARCH, SearchOptions
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
-from spacy_lowrank._kernels.cache import can_save
-from spacy_lowrank._kernels.jit import is_compiled, new_record
+from spacy_lowrank._kernels import cache
+from spacy_lowrank._kernels.jit import new_record
 from spacy_lowrank._models.labeler.kernels import label_sentences
 from spacy_lowrank._models.labeler.viterbi import LABEL_CHART
 from spacy_lowrank._models.parser.kernels import climb_sentences
@@ -72,9 +72,9 @@ def start_if_useful(nlp: Any) -> subprocess.Popen[bytes] | None:
     """Start the process if this pipeline will need its kernels. It is killed when ours exits."""
     if getattr(sys, "frozen", False):  # Then the executable is not Python.
         return None
-    if is_compiled(*_empty_calls()[0]) or not _uses_the_kernels(nlp):
+    if cache.folder_with(cast(Any, climb_sentences).cache_name) or not _uses_the_kernels(nlp):
         return None
-    if not (_has_spare_core_and_memory() and can_save()):
+    if not (_has_spare_core_and_memory() and cache.writable_folder()):
         return None
     try:
         process = subprocess.Popen(

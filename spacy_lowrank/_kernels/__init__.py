@@ -1,1 +1,1 @@
-"""What compiled code is built from: compiling, caching, vector lanes and random numbers."""
+"""Tools for writing kernels: compiling, caching, SIMD, matrix products and random numbers."""

@@ -1,7 +1,7 @@
-"""Matrix products in 8-bit integers, between floats that go in and floats that come out.
+"""Quantized matrix products: float32 in and out, with 8-bit integers in between.
 
-A row of inputs becomes 128 even steps from its least value to its greatest. A column of weights is
-scaled so that no inputs can overflow the 16-bit sums of a block, which makes AVX2 twice as fast.
+Each row of inputs is quantized to 128 levels between its minimum and its maximum. Each column of
+weights is scaled so that no inputs can overflow a block's 16-bit sums, which doubles AVX2's speed.
 """
 
 from typing import NamedTuple
@@ -29,22 +29,22 @@ from spacy_lowrank._kernels.simd import (
     store,
 )
 
-MOST_INPUT = 127
-BLOCK = 16  # Fours of inputs.
-_MOST_SUM = (2**15 - 1) // MOST_INPUT  # Of the weights of one sign that share a 16-bit sum.
+_MAX_INPUT = 127
+_BLOCK = 16  # Groups of four inputs that share 16-bit sums.
+_MAX_SUM = (2**15 - 1) // _MAX_INPUT  # Of the weights of one sign that share a 16-bit sum.
 SCALE, SUM, BIAS = range(3)
 Sums = tuple[Array, Array, Array, Array]
 
 
 class ByteMatrix(NamedTuple):
     weights: Array  # int32 (panels, inputs / 4, LANES): four bytes each. Panels come in pairs.
-    columns: Array  # float32 (3, outputs): the size of a step, the sum of the weights, the bias.
+    columns: Array  # float32 (3, outputs): the scale, the sum of the weights, the bias.
 
 
 class ByteRows(NamedTuple):
     values: Array  # uint8 (rows, inputs)
-    fours: Array  # The same memory as int32.
-    ranges: Array  # float32 (rows, 2): the least value, and the size of a step.
+    quads: Array  # The same memory as int32: four inputs each.
+    ranges: Array  # float32 (rows, 2): the minimum, and the scale.
 
     @classmethod
     def zeros(cls, rows: int, inputs: int) -> "ByteRows":
@@ -52,25 +52,26 @@ class ByteRows(NamedTuple):
         return cls(values, values.view(np.int32), np.zeros((rows, 2), np.float32))
 
 
-def _fullness(matrix: Array) -> Array:
-    """For each column, its greatest weight or sum as a share of what is allowed."""
-    padded = np.pad(matrix, ((0, -len(matrix) % (4 * BLOCK)), (0, 0)))
-    blocks = padded.reshape(-1, BLOCK, 2, 2, matrix.shape[1])
+def _load_factors(matrix: Array) -> Array:
+    """For each column, its largest weight or block sum over the limit. Above 1, it overflows."""
+    padded = np.pad(matrix, ((0, -len(matrix) % (4 * _BLOCK)), (0, 0)))
+    blocks = padded.reshape(-1, _BLOCK, 2, 2, matrix.shape[1])
     sums = (abs(blocks).sum(axis=(1, 3)) + abs(blocks.sum(axis=(1, 3)))) / 2
-    return np.maximum(sums.max(axis=(0, 1)) / _MOST_SUM, abs(matrix).max(axis=0) / 127)
+    return np.maximum(sums.max(axis=(0, 1)) / _MAX_SUM, abs(matrix).max(axis=0) / 127)
 
 
 def to_bytes(matrix: Array, biases: Array | float = 0.0) -> ByteMatrix:
-    """Sums of float16 weights are exact in float64, so all CPUs round a saved matrix alike."""
+    """Quantize a matrix of (inputs, outputs)."""
+    # Sums of float16 weights are exact in float64, so all CPUs round a saved matrix alike.
     matrix = matrix.astype(np.float64)
-    scales = _fullness(matrix).clip(1e-9) * 1.03  # Rounding may add to a sum.
+    scales = _load_factors(matrix).clip(1e-9) * 1.03  # Rounding may add to a sum.
     steps = np.rint(matrix / scales)
-    while len(full := np.flatnonzero(_fullness(steps) > 1)):
-        scales[full] *= 1.05
-        steps[:, full] = np.rint(matrix[:, full] / scales[full])
-    fours = steps.reshape(len(steps) // 4, 4, -1, LANES).transpose(2, 0, 3, 1)
-    weights = aligned_zeros(steps.size, np.int8).reshape(fours.shape)
-    weights[:] = fours
+    while len(overflowing := np.flatnonzero(_load_factors(steps) > 1)):
+        scales[overflowing] *= 1.05
+        steps[:, overflowing] = np.rint(matrix[:, overflowing] / scales[overflowing])
+    quads = steps.reshape(len(steps) // 4, 4, -1, LANES).transpose(2, 0, 3, 1)
+    weights = aligned_zeros(steps.size, np.int8).reshape(quads.shape)
+    weights[:] = quads
     columns = np.empty((3, len(scales)), np.float32)
     columns[SCALE], columns[SUM], columns[BIAS] = scales, steps.sum(axis=0) * scales, biases
     return ByteMatrix(weights.view(np.int32)[..., 0], columns)
@@ -78,56 +79,56 @@ def to_bytes(matrix: Array, biases: Array | float = 0.0) -> ByteMatrix:
 
 @kernel
 def round_row(source: Array, row: int, first: int, count: int, target: ByteRows) -> None:
-    """Turn `source[row, first:first + count]` into the start of that row of `target`."""
+    """Quantize `source[row, first:first + count]` into the start of that row of `target`."""
     high = load(source, (row, first))
     low = high * -1
     for column in range(first + LANES, first + count, LANES):
         lanes = load(source, (row, column))
         high, low = maximum(high, lanes), maximum(low, lanes * -1)
-    least = -greatest(low)
-    step = (greatest(high) - least) / np.float32(MOST_INPUT) + np.float32(1e-6)
-    target.ranges[row, 0], target.ranges[row, 1] = least, step
+    minimum = -greatest(low)
+    step = (greatest(high) - minimum) / np.float32(_MAX_INPUT) + np.float32(1e-6)
+    target.ranges[row, 0], target.ranges[row, 1] = minimum, step
     for column in range(0, count, LANES):
-        above = load(source, (row, first + column)) - least
+        above = load(source, (row, first + column)) - minimum
         store_bytes(target.values, (row, column), above * (np.float32(1) / step) + 0.5)
 
 
 @inline
-def _scaled(sums: Array, ranges: Array, row: int, columns: Array, column: int) -> Array:
+def _dequantize(sums: Array, ranges: Array, row: int, columns: Array, column: int) -> Array:
     start = add_product(load(columns, (BIAS, column)), load(columns, (SUM, column)), ranges[row, 0])
     return add_product(start, as_floats(sums) * ranges[row, 1], load(columns, (SCALE, column)))
 
 
 @inline
-def _panel_sums(fours: Array, rows: Rows, weights: Array, panel: int) -> Sums:
+def _panel_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> Sums:
     first = second = third = fourth = no_sums()
-    for start in range(0, weights.shape[1], BLOCK):
+    for start in range(0, weights.shape[1], _BLOCK):
         a = b = c = d = no_sums()
-        for inner in range(np.uint64(start), np.uint64(min(start + BLOCK, weights.shape[1]))):
+        for inner in range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.shape[1]))):
             lanes = load(weights, (panel, inner, 0))
-            a = add_byte_products(a, lanes, fours[np.uint64(rows[0]), inner])
-            b = add_byte_products(b, lanes, fours[np.uint64(rows[1]), inner])
-            c = add_byte_products(c, lanes, fours[np.uint64(rows[2]), inner])
-            d = add_byte_products(d, lanes, fours[np.uint64(rows[3]), inner])
+            a = add_byte_products(a, lanes, quads[np.uint64(rows[0]), inner])
+            b = add_byte_products(b, lanes, quads[np.uint64(rows[1]), inner])
+            c = add_byte_products(c, lanes, quads[np.uint64(rows[2]), inner])
+            d = add_byte_products(d, lanes, quads[np.uint64(rows[3]), inner])
         first, second = first + joined(a), second + joined(b)
         third, fourth = third + joined(c), fourth + joined(d)
     return first, second, third, fourth
 
 
 @inline
-def _pair_sums(fours: Array, rows: Rows, weights: Array, panel: int) -> tuple[Sums, Sums]:
-    """Of two panels at once, since four sums would each wait for their last product."""
+def _pair_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> tuple[Sums, Sums]:
+    """Two panels at once: eight independent sums hide the instruction's latency."""
     a = b = c = d = e = f = g = h = no_sums()
     for inner in range(np.uint64(weights.shape[1])):
         left, right = load(weights, (panel, inner, 0)), load(weights, (panel + 1, inner, 0))
-        four = fours[np.uint64(rows[0]), inner]
-        a, e = add_byte_products(a, left, four), add_byte_products(e, right, four)
-        four = fours[np.uint64(rows[1]), inner]
-        b, f = add_byte_products(b, left, four), add_byte_products(f, right, four)
-        four = fours[np.uint64(rows[2]), inner]
-        c, g = add_byte_products(c, left, four), add_byte_products(g, right, four)
-        four = fours[np.uint64(rows[3]), inner]
-        d, h = add_byte_products(d, left, four), add_byte_products(h, right, four)
+        quad = quads[np.uint64(rows[0]), inner]
+        a, e = add_byte_products(a, left, quad), add_byte_products(e, right, quad)
+        quad = quads[np.uint64(rows[1]), inner]
+        b, f = add_byte_products(b, left, quad), add_byte_products(f, right, quad)
+        quad = quads[np.uint64(rows[2]), inner]
+        c, g = add_byte_products(c, left, quad), add_byte_products(g, right, quad)
+        quad = quads[np.uint64(rows[3]), inner]
+        d, h = add_byte_products(d, left, quad), add_byte_products(h, right, quad)
     return (a, b, c, d), (e, f, g, h)
 
 
@@ -136,26 +137,30 @@ def multiply_tile(
     inputs: ByteRows, sources: Rows, matrix: ByteMatrix, out: Array, targets: Rows, adds: bool
 ) -> None:
     """Set `out[targets]` to `inputs[sources] @ matrix` plus the biases, or add that to it."""
-    fours, weights = inputs.fours, matrix.weights
+    quads = inputs.quads
+    weights = matrix.weights
     count = 2 if has_wide_sums() else 1
     for panel in range(0, len(weights), count):
         if has_wide_sums():
-            sums = _pair_sums(fours, sources, weights, panel)
+            sums = _pair_sums(quads, sources, weights, panel)
         else:
-            one = _panel_sums(fours, sources, weights, panel)
+            one = _panel_sums(quads, sources, weights, panel)
             sums = one, one
         for number in range(count):
             column = (panel + number) * LANES
             for lane in range(TILE_ROWS):
-                source, place = np.uint64(sources[lane]), (targets[lane], column)
+                source = np.uint64(sources[lane])
+                place = targets[lane], column
                 prefetch(out, (targets[lane] + TILE_ROWS) * out.shape[1] + column)
-                found = _scaled(sums[number][lane], inputs.ranges, source, matrix.columns, column)
-                store(out, place, found + (load(out, place) if adds else floats(0)))
+                result = _dequantize(
+                    sums[number][lane], inputs.ranges, source, matrix.columns, column
+                )
+                store(out, place, result + (load(out, place) if adds else floats(0)))
 
 
 @kernel
 def multiply_bytes(inputs: ByteRows, matrix: ByteMatrix, out: Array) -> None:
-    """`out = inputs @ matrix` plus the biases. `out` has whole tiles of rows."""
+    """`out = inputs @ matrix` plus the biases. TILE_ROWS divides `len(out)`."""
     for row in range(0, len(out), TILE_ROWS):
         rows = row, row + 1, row + 2, row + 3
         multiply_tile(inputs, rows, matrix, out, rows, False)

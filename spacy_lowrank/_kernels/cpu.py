@@ -12,7 +12,13 @@ _AT_HWCAP, _HWCAP_ASIMDDP = 16, 1 << 20  # From Linux's headers for aarch64.
 
 
 @cache
-def cpu_name() -> str:
+def description() -> tuple[object, ...]:
+    """All about the CPU that machine code depends on."""
+    features = sorted(llvm_features()), numba.config.CPU_FEATURES, linux_reports_dot_products()
+    return llvm.get_process_triple(), _cpu_name(), features
+
+
+def _cpu_name() -> str:
     return llvm.get_host_cpu_name() if numba.config.CPU_NAME is None else numba.config.CPU_NAME
 
 
@@ -27,7 +33,7 @@ def llvm_features() -> frozenset[str]:
             listed = listed and listed.replace("+avx", "-avx")
     found = {name[1:] for name in (listed or "").split(",") if name.startswith("+")}
     # macOS lists no features, and all of its ARM CPUs have dot products.
-    return frozenset(found | ({"dotprod"} if cpu_name().startswith("apple-m") else set()))
+    return frozenset(found | ({"dotprod"} if _cpu_name().startswith("apple-m") else set()))
 
 
 @cache

@@ -1,7 +1,7 @@
 """Matrix products in float32.
 
 BLAS would round a row differently from one batch to the next, and start threads of its own. Here
-each result is summed in one order, so a sentence's parse does not depend on its company.
+each result is summed in a fixed order, so a sentence's parse does not depend on its batch.
 """
 
 import numpy as np
@@ -15,24 +15,25 @@ Rows = tuple[int, int, int, int]
 
 
 def whole_tiles(columns: int) -> int:
+    """Round a number of columns up to a pair of panels."""
     return columns + -columns % _COLUMN_STEP
 
 
 @kernel
-def _fill_panels(matrix: Array, found: Array) -> None:
-    for panel in range(len(found)):
+def _fill_panels(matrix: Array, packed: Array) -> None:
+    for panel in range(len(packed)):
         for row in range(np.uint64(matrix.shape[0])):
             for lane in range(LANES):
-                found[panel, row, lane] = matrix[row, np.uint64(panel * LANES + lane)]
+                packed[panel, row, lane] = matrix[row, np.uint64(panel * LANES + lane)]
 
 
 def panels(matrix: Array, memory: Array | None = None) -> Array:
-    """The matrix in strips of LANES columns, which a product reads in order."""
+    """Pack a matrix into (panels, rows, LANES): strips of columns, which are read in order."""
     memory = aligned_zeros(matrix.size, np.float32) if memory is None else memory
-    found = memory.reshape(matrix.shape[1] // LANES, len(matrix), LANES)
-    if matrix.size:  # Or a first run would compile it for nothing.
-        _fill_panels(matrix, found)
-    return found
+    packed = memory.reshape(matrix.shape[1] // LANES, len(matrix), LANES)
+    if matrix.size:  # Don't compile the kernel for an empty matrix.
+        _fill_panels(matrix, packed)
+    return packed
 
 
 @unrolled_kernel
@@ -57,7 +58,7 @@ def add_tile(
 
 @kernel
 def multiply_into(left: Array, right: Array, out: Array) -> None:
-    """`out += left @ right`, where `right` is in panels and `out` has whole tiles of rows."""
+    """`out += left @ right`, where `right` is in panels and TILE_ROWS divides `len(out)`."""
     for panel in range(len(right)):
         for row in range(0, out.shape[0], TILE_ROWS):
             rows = row, row + 1, row + 2, row + 3

@@ -1,4 +1,4 @@
-"""A random stream for kernels. Its state is the `random_state` field of the record passed in."""
+"""A random number generator for kernels. Its state is the `random_state` field of `owner`."""
 
 import math
 
@@ -14,7 +14,7 @@ def seed_stream(owner: Record, seed: int) -> None:
 
 @inline
 def uniform(owner: Record) -> float:
-    """A number strictly between 0 and 1, from the top bits of a 64-bit congruential generator."""
+    """A number strictly between 0 and 1: the top bits of a linear congruential generator."""
     state = owner.random_state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     owner.random_state = state
     return (np.int64(state >> np.uint64(32)) + 0.5) / 4294967296.0
@@ -22,10 +22,11 @@ def uniform(owner: Record) -> float:
 
 @inline
 def below(owner: Record, count: int) -> int:
+    """A random integer in `range(count)`."""
     return int(uniform(owner) * count)
 
 
 @inline
 def gumbel(owner: Record) -> float:
-    """Noise that turns an argmax over scores into a draw from their softmax."""
+    """Gumbel noise, which turns an argmax over scores into a draw from their softmax."""
     return -math.log(-math.log(uniform(owner)))

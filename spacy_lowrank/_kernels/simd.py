@@ -1,10 +1,11 @@
-"""Sixteen float32 or uint32 values as one value in a kernel.
+"""SIMD for kernels: a type that holds 16 float32 or 32-bit integer lanes.
 
 The hot loops here run over 16 to 100 numbers, too few for LLVM's loop vectorizer to pay off. This
 type maps straight to LLVM vectors, which become AVX-512, AVX2, SSE or NEON instructions. Lanes
 support `+ - * /`, or `+ * & ^ >>` for hashes, with each other and with scalars.
 
-An int8 array holds weights: it is read and written as floats, in whole steps of WEIGHT_STEP.
+An int8 array holds quantized weights. `load` and `store` convert it from and to floats, where one
+step of the integer is WEIGHT_STEP.
 """
 
 import operator
@@ -14,10 +15,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from spacy_lowrank._kernels.lowering import element_pointer
+from spacy_lowrank._kernels.indexing import element_pointer
 
 LANES = 16
 WEIGHT_STEP = 1 / 64
@@ -46,7 +46,8 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, LANES)(order))
 
 
-def spread(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+def broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) -> Any:
+    """Emit code that copies a scalar of type `given` to all lanes. Lanes are left as they are."""
     if isinstance(given, Lanes):
         return value
     scalar = context.cast(builder, value, given, wanted.dtype)
@@ -54,8 +55,8 @@ def spread(context: Any, builder: Any, value: Any, given: Any, wanted: Lanes) ->
     return _shuffle(builder, vector, [0] * LANES)
 
 
-def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """A vector pointer to `array[index]`, both ends checked under NUMBA_BOUNDSCHECK."""
+def vector_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """A pointer to the lanes at `array[index]`, which are an intrinsic's first two arguments."""
     array_type, index_type = signature.args[:2]
     pointer = element_pointer(context, builder, (args[0], array_type), (args[1], index_type), LANES)
     return builder.bitcast(pointer, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
@@ -67,7 +68,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     lanes = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = builder.load(address(context, builder, signature, args), align=1)
+        values = builder.load(vector_pointer(context, builder, signature, args), align=1)
         return _dequantized(builder, values, context.get_value_type(lanes), array)
 
     return (lanes(array, index), generate) if array.layout == "C" else None
@@ -75,11 +76,11 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def load_steps(typing: Any, weights: Any, index: Any) -> Any:
-    """16 weights as whole steps, which add up faster than floats."""
+    """16 quantized weights as int32, which add up faster than floats."""
     lanes = Lanes(types.int32)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = builder.load(address(context, builder, signature, args), align=1)
+        values = builder.load(vector_pointer(context, builder, signature, args), align=1)
         return builder.sext(values, context.get_value_type(lanes))
 
     return (lanes(weights, index), generate) if weights.dtype == types.int8 else None
@@ -87,6 +88,8 @@ def load_steps(typing: Any, weights: Any, index: Any) -> Any:
 
 @intrinsic
 def as_weights(typing: Any, steps: Any) -> Any:
+    """Dequantize sums of `load_steps`."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _scaled(builder, args[0], context.get_value_type(signature.return_type))
 
@@ -114,10 +117,10 @@ def load_one(typing: Any, weights: Any, index: Any) -> Any:
     """One weight, as a float."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        getter = context.get_function(operator.getitem, weights.dtype(weights, index))
-        return _dequantized(builder, getter(builder, args), ir.FloatType(), weights)
+        pointer = element_pointer(context, builder, (args[0], weights), (args[1], index))
+        return _dequantized(builder, builder.load(pointer), ir.FloatType(), weights)
 
-    return types.float32(weights, index), generate
+    return (types.float32(weights, index), generate) if weights.layout == "C" else None
 
 
 def _dequantized(builder: Any, values: Any, wanted: Any, array: Any) -> Any:
@@ -129,21 +132,23 @@ def _scaled(builder: Any, steps: Any, wanted: Any) -> Any:
 
 
 def _quantized(builder: Any, values: Any) -> Any:
-    """The nearest whole steps that fit a byte."""
-    kind, is_vector = values.type, isinstance(values.type, ir.VectorType)
+    """Quantize a float or lanes of floats to int8, with clipping."""
+    kind = values.type
     steps = builder.fmul(values, _constant(kind, 1 / WEIGHT_STEP))
     for relation, bound in (("<", MOST_STEPS), (">", -MOST_STEPS)):
         limit = _constant(kind, bound)
         steps = builder.select(builder.fcmp_ordered(relation, steps, limit), steps, limit)
-    rounded = _call(builder, "llvm.rint", steps)
-    return builder.fptosi(rounded, ir.VectorType(_INT8, LANES) if is_vector else _INT8)
+    rounded = _call_llvm(builder, "llvm.rint", steps)
+    return builder.fptosi(
+        rounded, ir.VectorType(_INT8, LANES) if isinstance(kind, ir.VectorType) else _INT8
+    )
 
 
 def _constant(kind: Any, value: float) -> Any:
     return kind([value] * LANES if isinstance(kind, ir.VectorType) else value)
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
+def _call_llvm(builder: Any, name: str, *values: Any) -> Any:
     given = values[0].type
     suffix = f"v{LANES}f32" if isinstance(given, ir.VectorType) else "f32"
     kind = ir.FunctionType(given, [given] * len(values))
@@ -153,7 +158,7 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 @intrinsic
 def to_steps(typing: Any, value: Any) -> Any:
-    """One weight as it is kept."""
+    """Quantize one weight to int8."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _quantized(builder, context.cast(builder, args[0], value, types.float32))
@@ -166,9 +171,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or a scalar 16 times, from `array[index]` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = spread(context, builder, args[2], value, _lanes_of(array))
+        lanes = broadcast(context, builder, args[2], value, _lanes_of(array))
         lanes = _quantized(builder, lanes) if array.dtype == types.int8 else lanes
-        builder.store(lanes, address(context, builder, signature, args), align=1)
+        builder.store(lanes, vector_pointer(context, builder, signature, args), align=1)
         return context.get_dummy_value()
 
     return (types.void(array, index, value), generate) if array.layout == "C" else None
@@ -176,17 +181,17 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def transpose(typing: Any, square: Any) -> Any:
-    """Of an array of 16 rows of lanes, in place."""
+    """Transpose an array of 16 by 16, in place."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(square)(context, builder, args[0]).data
         first = builder.bitcast(data, context.get_value_type(Lanes(square.dtype)).as_pointer())
         places = [builder.gep(first, [_INT32(row)]) for row in range(LANES)]
-        rows, half = [builder.load(place, align=1) for place in places], LANES // 2
+        rows = [builder.load(place, align=1) for place in places]
         zipped = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
         orders = [ir.VectorType(_INT32, LANES)(part) for part in (zipped[:LANES], zipped[LANES:])]
         for _ in range(4):  # Each round moves one bit of an element's row to its column.
-            pairs = zip(rows[:half], rows[half:], strict=True)
+            pairs = zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
             rows = [builder.shuffle_vector(*pair, order) for pair in pairs for order in orders]
         for row, place in zip(rows, places, strict=True):
             builder.store(row, place, align=1)
@@ -197,46 +202,41 @@ def transpose(typing: Any, square: Any) -> Any:
 
 @intrinsic
 def floats(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Broadcast a number to float32 lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return spread(context, builder, args[0], value, signature.return_type)
+        return broadcast(context, builder, args[0], value, signature.return_type)
 
     return Lanes(types.float32)(value), generate
 
 
-@intrinsic
-def total(typing: Any, lanes: Any) -> Any:
-    """The sum of the lanes, added in the same order on every CPU."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[0]
-        for half in (8, 4, 2, 1):
-            order = [lane ^ half for lane in range(LANES)]
-            vector = builder.fadd(vector, _shuffle(builder, vector, order))
-        return builder.extract_element(vector, _INT32(0))
-
-    return types.float32(lanes), generate
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
-@intrinsic
-def greatest(typing: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[0]
-        for half in (8, 4, 2, 1):
-            other = _shuffle(builder, vector, [lane ^ half for lane in range(LANES)])
-            vector = builder.select(builder.fcmp_ordered(">", vector, other), vector, other)
-        return builder.extract_element(vector, _INT32(0))
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def reduce(typing: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = args[0]
+            for distance in (8, 4, 2, 1):
+                swapped = _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)])
+                vector = combine(builder, vector, swapped)
+            return builder.extract_element(vector, _INT32(0))
 
-    return types.float32(lanes), generate
+        return types.float32(lanes), generate
+
+    return reduce
+
+
+total = _reduction(ir.IRBuilder.fadd)  # The sum of the lanes, in the same order on every CPU.
+greatest = _reduction(_larger)  # The largest of the lanes.
 
 
 @intrinsic
 def maximum(typing: Any, left: Any, right: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[0], args[1])
-
-    return left(left, right), generate
+    """The larger value in each lane."""
+    return left(left, right), lambda _context, builder, _signature, args: _larger(builder, *args)
 
 
 @intrinsic
@@ -244,46 +244,47 @@ def add_product(typing: Any, sums: Any, lanes: Any, factor: Any) -> Any:
     """`sums + lanes * factor`, in one instruction where the CPU has it."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        factors = spread(context, builder, args[2], factor, sums)
-        return _call(builder, "llvm.fmuladd", args[1], factors, args[0])
+        factors = broadcast(context, builder, args[2], factor, sums)
+        return _call_llvm(builder, "llvm.fmuladd", args[1], factors, args[0])
 
     return sums(sums, lanes, factor), generate
 
 
-def _llvm_function(name: str) -> Any:
+def _elementwise(name: str) -> Any:
     @intrinsic
     def apply(typing: Any, lanes: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _call(builder, name, args[0])
+            return _call_llvm(builder, name, args[0])
 
         return lanes(lanes), generate
 
     return apply
 
 
-square_root = _llvm_function("llvm.sqrt")
-absolute = _llvm_function("llvm.fabs")
+square_root = _elementwise("llvm.sqrt")
+absolute = _elementwise("llvm.fabs")
 
 
-def _define(operators: list[Callable[..., Any]], on_floats: str, on_hashes: str) -> None:
-    class Template(AbstractTemplate):
-        def generic(self, args: Any, keywords: Any) -> Any:
-            return args[0](*args) if isinstance(args[0], Lanes) else None
+def _define_operators(
+    operators: list[Callable[..., Any]], on_floats: str, on_integers: str
+) -> None:
+    def infer_type(left: Any, right: Any) -> Any:
+        return left if isinstance(left, Lanes) else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right = signature.args
-        instruction = getattr(builder, on_floats if left.dtype == types.float32 else on_hashes)
-        return instruction(args[0], spread(context, builder, args[1], right, left))
+        instruction = getattr(builder, on_floats if left.dtype == types.float32 else on_integers)
+        return instruction(args[0], broadcast(context, builder, args[1], right, left))
 
     for function in operators:
-        infer_global(function)(Template)
+        type_callable(function)(lambda _: infer_type)
         lower_builtin(function, Lanes, types.Any)(generate)
 
 
-_define([operator.add, operator.iadd], "fadd", "add")
-_define([operator.sub, operator.isub], "fsub", "sub")
-_define([operator.mul, operator.imul], "fmul", "mul")
-_define([operator.truediv], "fdiv", "udiv")
-_define([operator.and_], "and_", "and_")
-_define([operator.xor], "xor", "xor")
-_define([operator.rshift], "lshr", "lshr")
+_define_operators([operator.add, operator.iadd], "fadd", "add")
+_define_operators([operator.sub, operator.isub], "fsub", "sub")
+_define_operators([operator.mul, operator.imul], "fmul", "mul")
+_define_operators([operator.truediv], "fdiv", "udiv")
+_define_operators([operator.and_], "and_", "and_")
+_define_operators([operator.xor], "xor", "xor")
+_define_operators([operator.rshift], "lshr", "lshr")

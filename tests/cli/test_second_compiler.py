@@ -7,7 +7,6 @@ import pytest
 
 import spacy_lowrank
 from spacy_lowrank._cli import second_compiler
-from spacy_lowrank._kernels import cache
 
 WATCH_FOR_PROCESSES = """
 import os, sys
@@ -36,7 +35,6 @@ def start(nlp):
 @pytest.fixture
 def new_machine(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "kernels"))
-    monkeypatch.setattr(cache, "_LOADED", {})
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     monkeypatch.setattr(second_compiler, "_MEMORY_LIMIT_FILES", [tmp_path / "limit"])
     return tmp_path
@@ -58,7 +56,9 @@ def test_it_fills_the_cache_and_imports_nothing_from_the_working_folder(
     monkeypatch.chdir(new_machine)
     assert start().wait() == 0
     for name in ("climb_sentences", "label_sentences"):
-        assert len([*(new_machine / "kernels").glob(f"*.{name}.*")]) == 2  # With its wrapper.
+        assert (
+            len([*(new_machine / "kernels").glob(f"*.{name}.*")]) == 2
+        )  # With its wrapper or index.
 
 
 @pytest.mark.parametrize("lack", ["core", "memory", "folder", "python", "need"])

@@ -1,4 +1,4 @@
-"""What our own compiler steps make of loops, indexes and extremes, against Python itself."""
+"""Loops, indexes, `min` and `max` in kernels, against Python itself."""
 
 from itertools import product
 
@@ -36,6 +36,23 @@ def copy_cube(address, cube):
 @kernel
 def transposed(square):
     transpose(square)
+
+
+@kernel
+def square_plus(real, pair):
+    return real * real + (pair[0] + pair[1])
+
+
+@kernel
+def square_plus_of_narrow(reals, integers):
+    return square_plus(reals[0], (integers[0], -1))
+
+
+def test_arguments_are_widened_from_python_and_from_kernels():
+    real, integer = np.float32(0.1), np.uint32(7)
+    expected = float(real) * float(real) + 6
+    assert square_plus(real, (integer, -1)) == expected
+    assert square_plus_of_narrow(np.array([real]), np.array([integer])) == expected
 
 
 def test_ranges_and_extremes():

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from numba.core.codegen import get_host_cpu_features
+from llvmlite.binding import get_host_cpu_features
 
 from spacy_lowrank._kernels.byte_products import ByteRows, multiply_bytes, round_row, to_bytes
 from spacy_lowrank._kernels.products import multiply_into, panels
@@ -58,5 +58,5 @@ def test_a_cpu_with_fewer_instructions_gives_the_same_bits(checkout, tmp_path, l
         command = [sys.executable, "-c", PRINT_PRODUCT]
         return subprocess.check_output(command, cwd=checkout, env=variables)
 
-    features = re.sub(rf"\+({lacking}|avx10|amx)", r"-\1", get_host_cpu_features())
+    features = re.sub(rf"\+({lacking}|avx10|amx)", r"-\1", get_host_cpu_features().flatten())
     assert product(NUMBA_CPU_FEATURES=features) == product()

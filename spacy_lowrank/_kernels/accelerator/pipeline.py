@@ -1,7 +1,6 @@
-"""From a Python function to machine code, with only those of numba's steps that kernels need.
+"""From a Python function to machine code, with only those of numba's passes that kernels need.
 
-Left to itself, numba optimizes each function three times, again inside each of its callers, and
-gives each a wrapper for Python. A first run would take three times as long.
+Left to itself, numba optimizes each function three times, and again inside each of its callers.
 """
 
 from collections.abc import Callable
@@ -20,10 +19,12 @@ from numba.core.registry import cpu_target
 from numba.core.ssa import reconstruct_ssa
 from numba.extending import intrinsic
 
-from spacy_lowrank._kernels.lowering import LeanLower
+from spacy_lowrank._kernels.accelerator.lowering import LeanLower
 
 
-def _extreme(relation: str) -> Any:
+def _min_or_max(relation: str) -> Any:
+    """An intrinsic for the builtin, for which numba would compile a function per signature."""
+
     @intrinsic
     def choose(typing: Any, *values: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -31,10 +32,10 @@ def _extreme(relation: str) -> Any:
             compare = builder.icmp_signed if getattr(kind, "signed", 0) else builder.icmp_unsigned
             compare = builder.fcmp_ordered if isinstance(kind, types.Float) else compare
             given = zip(cgutils.unpack_tuple(builder, args[0]), values, strict=True)
-            found, *others = (context.cast(builder, *value, kind) for value in given)
+            best, *others = (context.cast(builder, *value, kind) for value in given)
             for other in others:
-                found = builder.select(compare(relation, other, found), other, found)
-            return found
+                best = builder.select(compare(relation, other, best), other, best)
+            return best
 
         kind = typing.unify_types(*map(types.unliteral, values))
         return kind and (kind(types.StarArgTuple.from_types(values)), generate)
@@ -42,17 +43,16 @@ def _extreme(relation: str) -> Any:
     return choose
 
 
-_EXTREMES = {"min": _extreme("<"), "max": _extreme(">")}
+_BUILTINS = {"min": _min_or_max("<"), "max": _min_or_max(">")}
 
 
 def _simplify(block: Any) -> None:
-    """A tuple's member has a type only under a constant index. And numba would compile a function
-    for each way of calling `min` and `max`."""
+    """Swap in our `min` and `max`, and make constant indexes static, as mixed tuples need."""
     constants = {}
     for statement in block.find_insts(ir.Assign):
         value = statement.value
         if isinstance(value, ir.Global):
-            value.value = _EXTREMES.get(value.name, value.value)
+            value.value = _BUILTINS.get(value.name, value.value)
         if isinstance(value, ir.Const | ir.Global) and type(value.value) is int:
             constants[statement.target.name] = value.value
         elif getattr(value, "op", "") == "getitem" and value.index.name in constants:
@@ -64,7 +64,7 @@ def _simplify(block: Any) -> None:
 
 @cache
 def _typing_context() -> Any:
-    """numba's, which here remembers its answers, since inference asks each question many times."""
+    """A memoizing copy of numba's typing context. Inference resolves each call many times."""
     context = copy(cpu_target.typing_context)
     resolve = context.resolve_function_type
     by_position = cache(lambda function, args: resolve(function, args, {}))
@@ -99,7 +99,7 @@ class _Lowering(typed_passes.NativeLowering):
 
 
 class _Library(JITCodeLibrary):
-    """Optimized only once, with all that is inlined into it."""
+    """A library without numba's optimization of each function and of each linked module."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -108,30 +108,34 @@ class _Library(JITCodeLibrary):
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_simplify_cfg_pass()
-        passes.run(self._final_module, self._builder())
+        passes.run(self._final_module, self._pass_builder())
 
-    def _builder(self, unrolls: bool = False) -> Any:
+    def _pass_builder(self, unrolls: bool = False) -> Any:
         options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization, options.loop_unrolling = True, unrolls
+        options.loop_vectorization = True
+        options.loop_unrolling = unrolls
         return llvm.create_pass_builder(self._codegen._tm, options)
 
 
-class _Wrapper(_Library):
+class _WrapperLibrary(_Library):
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if function.blocks:  # Picking arguments apart is not worth the best machine code.
+            if function.blocks:  # Unboxing arguments is not worth optimizing.
                 set.update(function.attributes, ("noinline", "optnone"))
         super().add_ir_module(module)
 
 
-class _Unloaded(_Library):
+class _KernelLibrary(_Library):
+    """It is never loaded: it is linked into callers, or optimized once into an object file."""
+
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
 
-    def machine_code(self, name: str, symbol: str, unrolls: bool) -> bytes:
-        """An object file that offers the function of that name, and nothing else, as `symbol`."""
-        module, builder = self._final_module, self._builder(unrolls)
+    def object_file(self, name: str, symbol: str, unrolls: bool) -> bytes:
+        """Machine code that exports only the function `name`, renamed to `symbol`."""
+        module = self._final_module
+        builder = self._pass_builder(unrolls)
         for value in (*module.functions, *module.global_variables):
             if value.name == name:
                 value.name = symbol
@@ -143,8 +147,8 @@ class _Unloaded(_Library):
 
 class Pipeline(compiler.CompilerBase):
     def define_pipelines(self) -> list[PassManager]:
-        if self.state.library is None:  # Of a wrapper for Python.
-            self.state.library = _Wrapper(self.state.targetctx.codegen(), "wrapper")
+        if self.state.library is None:  # Then a dispatcher is compiling a wrapper.
+            self.state.library = _WrapperLibrary(self.state.targetctx.codegen(), "wrapper")
             self.state.library.enable_object_caching()
         passes = PassManager("kernel")
         for step in (
@@ -161,14 +165,16 @@ class Pipeline(compiler.CompilerBase):
         return [passes]
 
 
-def lowered(function: Callable[..., Any], arg_types: tuple[Any, ...], is_inlined: bool) -> Any:
-    """numba's result, whose library holds LLVM's code and no machine code yet."""
+def lower(function: Callable[..., Any], arg_types: tuple[Any, ...], is_inlined: bool) -> Any:
+    """Type and lower a function. The result's library holds LLVM IR, and no machine code yet."""
     flags = compiler.Flags()
-    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", is_inlined
+    flags.nrt = False
+    flags.error_model = "numpy"
+    flags.forceinline = is_inlined
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.boundscheck = bool(numba.config.BOUNDSCHECK)
     contexts = cpu_target.typing_context, cpu_target.target_context
-    library = _Unloaded(contexts[1].codegen(), function.__name__)
+    library = _KernelLibrary(contexts[1].codegen(), function.__name__)
     result = compiler.compile_extra(
         *contexts, function, arg_types, None, flags, {}, library=library, pipeline_class=Pipeline
     )
