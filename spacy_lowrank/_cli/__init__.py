@@ -2,7 +2,7 @@
 
 A command module imports spaCy and numba inside `run`, so that `--help` answers at once. The first
 line of its docstring is its help. `run` returns an exit status, or None for success. A command
-that sets `parser.set_defaults(overrides=[])` gets there the arguments that it didn't declare.
+that calls `parser.set_defaults(overrides=[])` gets its undeclared arguments in `args.overrides`.
 """
 
 import argparse
@@ -36,20 +36,20 @@ COMMANDS = [
 
 _PROGRAM = "spacy-lowrank"
 _DEBUG_VARIABLE = "SPACY_LOWRANK_DEBUG"
-_INTERRUPTED = 130
+_INTERRUPTED_STATUS = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0 for success, 1 for bad input and 2 for a wrong call."""
+    """Run a command. The status is 0 for success, 1 for bad input and 2 for a usage error."""
     try:
-        with _messages_to_stderr(), _termination_as_interrupt():
+        with _messages_to_stderr(), _exit_cleanly_on_sigterm():
             status = _run(argv)
             sys.stdout.flush()
             return status
     except SystemExit as request:
         return request.code if isinstance(request.code, int) else int(request.code is not None)
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return _INTERRUPTED_STATUS
     except BrokenPipeError:
         _discard_stdout()
         return 0
@@ -109,7 +109,8 @@ def _discard_stdout() -> None:
 @contextmanager
 def _messages_to_stderr() -> Iterator[None]:
     logger = logging.getLogger("spacy_lowrank")
-    handler, level = logging.StreamHandler(sys.stderr), logger.level
+    handler = logging.StreamHandler(sys.stderr)
+    level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
@@ -122,8 +123,8 @@ def _messages_to_stderr() -> Iterator[None]:
 
 
 @contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """Let `kill` unwind as Ctrl-C does, so that temporary files are removed."""
+def _exit_cleanly_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM unwind the stack as Ctrl-C does, so that temporary files are removed."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,4 +1,4 @@
-"""Compile beforehand all that parsing needs, as for a container or a read-only install."""
+"""Compile the kernels for parsing in advance, as for a container or a read-only install."""
 
 import argparse
 import logging
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     for model in [args.model] if args.model else map(str, BUNDLED.values()):
         nlp = load_pipeline(model, settings)
         second_compiler.start_if_useful(nlp)
-        docs = list(nlp.pipe(_jumbled_texts()))
+        docs = list(nlp.pipe(_random_texts()))
         if name := find_component(nlp, PARSER_FACTORY):
             parser: Any = nlp.get_pipe(name)
             for doc in (doc for doc in docs if len(doc) > 2):  # As `parse --keep-given` does.
@@ -38,13 +38,13 @@ def run(args: argparse.Namespace) -> None:
     folders = set(map(cache.folder_with, cache.names_in_use))
     if None in folders:
         raise LowrankError(
-            "Nothing was kept. Set NUMBA_CACHE_DIR to a folder that you can write to."
+            "The compiled kernels could not be saved. Set NUMBA_CACHE_DIR to a writable folder."
         )
     logger.info("The kernels are ready in %s.", " and ".join(sorted(map(str, folders))))
 
 
-def _jumbled_texts() -> list[str]:
-    """Some kernels run only on doubtful tags, on rivals for a label, or on very long sentences."""
-    chance, words = random.Random(0), _WORDS.split(" ")
-    texts = [" ".join(chance.choices(words, k=length)) for length in range(60)]
+def _random_texts() -> list[str]:
+    """Nonsense, since some kernels run only on uncertain tags or labels, or on long sentences."""
+    rng = random.Random(0)
+    texts = [" ".join(rng.choices(_WORDS.split(" "), k=length)) for length in range(60)]
     return [*texts, "the man and " * 100]

@@ -1,4 +1,4 @@
-"""Parse many or large files on Dask, and go on where a run stopped."""
+"""Parse many or large files on Dask, and resume where an earlier run stopped."""
 
 import argparse
 import logging
@@ -41,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
 
     from spacy_lowrank._runner.dask.inputs import find_inputs
 
-    files, n_missing = [], 0
+    files = []
+    n_missing = 0
     for pattern in args.inputs:
         try:
             files += find_inputs(pattern, read_options(args))

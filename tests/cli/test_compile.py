@@ -36,4 +36,4 @@ def test_no_parse_compiles_afterwards(tmp_path, checkout):
 def test_with_nowhere_to_keep_the_kernels_it_fails(tmp_path, tiny_pipeline):
     (tmp_path / "file").touch()
     done = lowrank(tmp_path / "file" / "kernels", "compile", "-m", tiny_pipeline)
-    assert done.returncode == 1 and "Nothing was kept" in done.stderr
+    assert done.returncode == 1 and "could not be saved" in done.stderr

@@ -1,7 +1,7 @@
-"""Work on corpora that outgrow one process. Needs the `dask` extra.
+"""Processing a corpus on several processes or machines. Needs the `dask` extra.
 
 The client reads the inputs and cuts them into chunks, workers map a function over the chunks,
-and the results come back in order. So a worker needs neither the inputs' disk nor the output's.
+and the results come back in order. So a worker needs no access to the input or output files.
 `inputs`, `cluster` and `shipping` serve any such function; `outputs` and `parsing` are for
 `parse-corpus`.
 """

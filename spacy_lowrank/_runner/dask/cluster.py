@@ -1,4 +1,4 @@
-"""A Dask cluster, and an ordered map over it in bounded memory."""
+"""Connecting to a Dask cluster, and mapping a function over it in order, in bounded memory."""
 
 import logging
 import signal
@@ -27,13 +27,13 @@ Tag = TypeVar("Tag")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Enough that no thread runs dry while the oldest task is awaited.
-_TASKS_A_THREAD = 4
-_MEMORY_A_WORKER = 1 << 30
+# Enough that no thread is idle while the client waits for the oldest task.
+_TASKS_PER_THREAD = 4
+_BYTES_PER_WORKER = 1 << 30
 _CONNECT_SECONDS = 15
 _LOOPBACK = "127.0.0.1"
-# Dask's monitors would keep taking the GIL. Its trimming, or a thread's own arena, would give each
-# batch's memory back to the system, to be cleared for the next.
+# Dask's monitors would keep taking the GIL. With its malloc trimming, or with an arena per thread,
+# each batch's memory would go back to the system, which then has to zero it for the next batch.
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -66,18 +66,18 @@ def connect(scheduler: str | None, n_workers: int | None = None) -> Iterator[Cli
             yield client
         except (CancelledError, ClosedClientError, CommClosedError) as error:
             raise LowrankError(
-                "The connection to the scheduler was lost. Run the command again to go on."
+                "The connection to the scheduler was lost. Run the command again to resume."
             ) from error
 
 
 @contextmanager
 def _local_cluster(n_workers: int | None) -> Iterator[LocalCluster]:
-    affordable = max(1, min(CPU_COUNT, MEMORY_LIMIT // _MEMORY_A_WORKER))
+    default_workers = max(1, min(CPU_COUNT, MEMORY_LIMIT // _BYTES_PER_WORKER))
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-        with _interrupts_held_back():
+        with _sigint_blocked():
             cluster = LocalCluster(
-                n_workers=n_workers or affordable,
+                n_workers=n_workers or default_workers,
                 threads_per_worker=1,
                 host=_LOOPBACK,
                 dashboard_address=f"{_LOOPBACK}:0",
@@ -90,12 +90,12 @@ def _local_cluster(n_workers: int | None) -> Iterator[LocalCluster]:
 
 
 @contextmanager
-def _interrupts_held_back() -> Iterator[None]:
-    """Workers started in here never see Ctrl-C, at which each would print a traceback."""
+def _sigint_blocked() -> Iterator[None]:
+    """Workers inherit the signal mask, and so don't each print a traceback at Ctrl-C."""
     if sys.platform == "win32":
         yield
         return
-    # Starting the tracker later would lift the mask again.
+    # If multiprocessing started its resource tracker later, that would unblock the signal.
     resource_tracker.ensure_running()
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
@@ -109,19 +109,20 @@ def map_in_order(
 ) -> Iterator[tuple[Tag, Result | LowrankError | None]]:
     """Each tag with the function's result for its item, or with the LowrankError that it raised.
 
-    Tags stay on the client. An item of None is no work, and only keeps its tag's place in line.
+    Tags stay on the client. An item of None starts no task, and yields its tag in order with None.
     A task holds its own item, so the scheduler can run it again when a worker dies.
     """
     pending: deque[tuple[Tag, Future | None]] = deque()
-    n_running, limit = 0, _task_limit(client)
+    n_running = 0
+    limit = _task_limit(client)
     for number, (tag, item) in enumerate(items, 1):
         future = None
         if item is not None:
-            # As a partial, the item is spared Dask's search through every list in it.
+            # Dask would traverse every list in an argument, but doesn't look into a partial.
             future = client.submit(partial(_call, function, item), key=f"chunk-{uuid4().hex}")
             n_running += 1
         pending.append((tag, future))
-        if number % limit == 0:
+        if number % limit == 0:  # Workers may have joined or left.
             limit = _task_limit(client)
         while pending and (n_running >= limit or pending[0][1] is None or pending[0][1].done()):
             tag, future = pending.popleft()
@@ -133,7 +134,7 @@ def map_in_order(
 
 
 def _task_limit(client: Client) -> int:
-    return _TASKS_A_THREAD * max(1, sum(client.nthreads().values()))
+    return _TASKS_PER_THREAD * max(1, sum(client.nthreads().values()))
 
 
 def _call(function: Callable[[Item], Result], item: Item) -> Result | LowrankError:
@@ -147,4 +148,6 @@ def _result(future: Future | None) -> Any:
     try:
         return None if future is None else future.result()
     except KilledWorker:
-        return LowrankError("Several workers died on one part of it. Give them more memory.")
+        return LowrankError(
+            "Several workers died on the same chunk of input. Give them more memory."
+        )

@@ -28,13 +28,13 @@ _CREDENTIALS = re.compile(r"(?<=://)[^/@]*@")
 class InputFile:
     filesystem: AbstractFileSystem
     found: Found
-    container: str  # The archive or the host, where the path doesn't tell it.
+    container: str  # The archive or the host, if the path doesn't name it.
     size: int = 0
     _reader: resuming.ResumingReader | None = None
 
     @property
     def bytes_read(self) -> int:
-        """How far the latest reader has come, before decompression."""
+        """The position of the latest reader, before decompression."""
         return self._reader.position if self._reader else 0
 
     @property
@@ -47,11 +47,12 @@ class InputFile:
 
     @property
     def inner_address(self) -> str:
+        """The URL without credentials and without the container."""
         return _CREDENTIALS.sub("", self.filesystem.unstrip_protocol(self.found.path))
 
     @property
     def address(self) -> str:
-        """The same for every way of naming the file, and for no other file."""
+        """The file's canonical name, however it was found."""
         if self.is_local:
             return os.path.realpath(self.found.path)
         return "::".join(filter(None, [self.inner_address, self.container]))
@@ -62,7 +63,7 @@ class InputFile:
         return Source(name, self._open, self.relative_name)
 
     def checksum(self) -> str:
-        with _explaining_failure(self.source.name), self._open() as reader:
+        with _as_input_error(self.source.name), self._open() as reader:
             while reader.read():
                 pass
         return reader.sha256.hexdigest()
@@ -80,7 +81,7 @@ class InputFile:
         filesystem, path = self.filesystem, self.found.path
         if self.is_local:
             return resuming.Connection(filesystem.open(path))
-        if _is_web(filesystem):
+        if _is_http(filesystem):
             headers = filesystem.kwargs.get("headers", {}) | resuming.http_headers(offset)
             # Stream the rest in one request. Without a size, fsspec would first ask for it, and
             # report any failure of that as a missing file.
@@ -95,9 +96,9 @@ class InputFile:
 
 
 def find_inputs(pattern: str, options: ReadOptions) -> list[InputFile]:
-    """A file; the corpus files in a folder, at any depth; or all that a pattern matches."""
+    """The files that a path or URL names: one file, a folder's at any depth, or a glob's."""
     shown = _CREDENTIALS.sub("", pattern)
-    with _explaining_failure(shown):
+    with _as_input_error(shown):
         if re.search("https?://", pattern):
             _limit_http_silence()
         files = [file for url in _each_archive(pattern) for file in _files_at(url, options)]
@@ -116,7 +117,7 @@ def _limit_http_silence() -> None:
 
 
 def _each_archive(pattern: str) -> list[str]:
-    """fsspec would open only the first archive that matches."""
+    """Expand a glob of archives in a chained URL. fsspec would open only the first of them."""
     inner, chained, outer = pattern.rpartition("::")
     if not (chained and "://" in inner and glob.has_magic(outer)):
         return [pattern]
@@ -131,21 +132,21 @@ def _files_at(url: str, options: ReadOptions) -> Iterator[InputFile]:
     filesystem, path = url_to_fs(url)
     system = LocalFiles() if isinstance(filesystem, LocalFileSystem) else filesystem
     shown, suffixes = _CREDENTIALS.sub("", url), folder_suffixes(options.input_format)
-    if _is_web(filesystem) and not glob.has_magic(path.partition("?")[0]) and path[-1] != "/":
-        # To tell a page of links from a file, fsspec would load all of it.
+    if _is_http(filesystem) and not glob.has_magic(path.partition("?")[0]) and path[-1] != "/":
+        # Take it for a file. fsspec would download all of it to see if it is a page of links.
         files = [Found(path, path.partition("?")[0].rpartition("/")[2].strip(".") or "text", True)]
     else:
         files = find_files(system, path, suffixes, shown)
     container = _container(url, filesystem)
     for found in files:
         file = InputFile(filesystem, found, container)
-        with suppress(Exception):  # Reading it will tell the cause, and fail this file alone.
+        with suppress(Exception):  # Reading it will report the error, for this file alone.
             file.size = filesystem.size(found.path) or 0
         yield file
 
 
 def _container(url: str, filesystem: AbstractFileSystem) -> str:
-    if "::" in url and not _is_web(filesystem) and not isinstance(filesystem, LocalFileSystem):
+    if "::" in url and not _is_http(filesystem) and not isinstance(filesystem, LocalFileSystem):
         outer = url.partition("::")[2]
         filesystem, path = url_to_fs(outer)
         return InputFile(filesystem, Found(path, "", True), _container(outer, filesystem)).address
@@ -153,7 +154,7 @@ def _container(url: str, filesystem: AbstractFileSystem) -> str:
     return ":".join(str(options[key]) for key in ("host", "port") if options.get(key))
 
 
-def _is_web(filesystem: AbstractFileSystem) -> bool:
+def _is_http(filesystem: AbstractFileSystem) -> bool:
     return "http" in filesystem.protocol
 
 
@@ -162,7 +163,7 @@ def _cause(error: Exception) -> str:
 
 
 @contextmanager
-def _explaining_failure(name: str) -> Iterator[None]:
+def _as_input_error(name: str) -> Iterator[None]:
     try:
         yield
     except (InputError, MemoryError):

@@ -1,6 +1,6 @@
-"""The output folder of `parse-corpus`, which remembers what is done.
+"""The output folder of `parse-corpus`, with the progress records that let a run resume.
 
-For each input, a hidden folder holds a record and, until the output is whole, a partial file.
+For each input, a hidden folder holds a record and, until the output is complete, a partial file.
 """
 
 import hashlib
@@ -23,28 +23,31 @@ STATE_FOLDER = ".parse-corpus"
 
 @dataclass
 class Record:
-    source: str
-    name: str
-    # Checksums of the input, and of the model with the options.
-    input: str = ""
-    recipe: str = ""
+    """The progress on one input. It is saved as JSON under these keys."""
+
+    source: str  # The input: see `_source_name`.
+    name: str  # The output's path within the folder.
+    input: str = ""  # The input's checksum.
+    recipe: str = ""  # The pipeline's checksum, with the options.
     n_chunks: int = 0
-    n_bytes: int = 0
+    n_bytes: int = 0  # Of output.
     is_complete: bool = False
 
 
 class Output:
-    """One input's output. It grows chunk by chunk, and gets its name when it is whole."""
+    """One input's output. Chunks are appended to a partial file, which is renamed at the end."""
 
     def __init__(self, folder: Path, file: InputFile, record: Record) -> None:
-        self.file, self.record = file, record
+        self.file = file
+        self.record = record
         self.path = folder / record.name
         self._record_path = _record_path(folder, record.source)
         self._partial_path = self._record_path.with_suffix(".part")
 
     def resume(self, recipe: str) -> None:
-        """Keep earlier work if the input, the recipe and the bytes written are as they were."""
-        record, checksum = self.record, self.file.checksum()
+        """Keep earlier work if the input, the recipe and the bytes written are unchanged."""
+        record = self.record
+        checksum = self.file.checksum()
         if (record.input, record.recipe) == (checksum, recipe):
             if record.is_complete and _size(self.path) == record.n_bytes:
                 return
@@ -61,14 +64,14 @@ class Output:
         self._write(b"")
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._partial_path.replace(self.path)
-        if self.file.address == os.path.realpath(self.path):
+        if self.file.address == os.path.realpath(self.path):  # The output replaced its input.
             self.record.input = self.file.checksum()
         self.record.is_complete = True
         self._save_record()
 
     def _write(self, content: bytes) -> None:
         with self._partial_path.open("ab") as file:
-            # What lies past the record is from a run that was cut short.
+            # Any bytes beyond the recorded size are from an interrupted run.
             file.truncate(self.record.n_bytes)
             file.write(content)
             file.flush()
@@ -101,11 +104,12 @@ def _assign_outputs(folder: Path, files: list[InputFile]) -> list[Output]:
     sources: dict[str, InputFile] = {}
     for file in files:
         sources.setdefault(source := _source_name(file, folder), file)
-        # A record of format 1 has no archive or host.
+        # Migrate an older record, whose source lacks its archive or host.
         if source not in records and file.container and file.inner_address in records:
             records[source] = replace(records.pop(file.inner_address), source=source)
             _record_path(folder, file.inner_address).unlink()
-    # A name belongs to the input that had it in an earlier run, else to one that lies there.
+    # An output path belongs to the input that had it in an earlier run, else to the input file
+    # that is at that path, if any.
     owners = {source.casefold(): source for source in sources}
     owners |= {record.name.casefold(): record.source for record in records.values()}
     earlier_outputs = {record.name for record in records.values() if record.name != record.source}
@@ -123,7 +127,7 @@ def _assign_outputs(folder: Path, files: list[InputFile]) -> list[Output]:
 
 
 def _source_name(file: InputFile, folder: Path) -> str:
-    """Local files are named from the output folder, so that both can move together."""
+    """A local file's path relative to the output folder, so that both can be moved together."""
     with suppress(ValueError):  # On Windows, no path leads from one drive to another.
         if file.is_local:
             return Path(os.path.relpath(file.address, folder)).as_posix()
@@ -139,11 +143,8 @@ def _output_name(input_name: str) -> str:
 
 def _read_records(state: Path) -> Iterator[Record]:
     for path in sorted(state.glob("*.json")):
-        try:
+        with suppress(ValueError, TypeError):  # If it is damaged, its input is parsed again.
             yield Record(**json.loads(path.read_bytes()))
-        except (ValueError, TypeError):
-            # Its input is simply parsed again.
-            continue
 
 
 def _record_path(folder: Path, source: str) -> Path:

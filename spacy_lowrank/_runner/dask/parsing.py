@@ -1,4 +1,4 @@
-"""Parsing a corpus on a cluster, or counting a language model from it."""
+"""Parsing a corpus on a cluster, or collecting a language model's counts from it."""
 
 import logging
 import sys
@@ -18,7 +18,7 @@ from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._runner.counting import Counted, check_parser, count_chunk
 from spacy_lowrank._runner.dask.cluster import map_in_order
 from spacy_lowrank._runner.dask.outputs import Output
-from spacy_lowrank._runner.dask.shipping import PackedPipeline, ShippedPipeline, ship
+from spacy_lowrank._runner.dask.shipping import PackedPipeline, annotator_on_worker, ship
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -29,10 +29,10 @@ class ParsedChunk(NamedTuple):
     deps_warning: str | None
 
 
-def parse_chunk(pipeline: ShippedPipeline, offsets: bool, chunk: Chunk) -> ParsedChunk:
-    """What a worker does."""
-    annotator = pipeline.annotator()
-    annotator.offsets, annotator.deps_warning = offsets, None
+def _parse_on_worker(pipeline_name: str, offsets: bool, chunk: Chunk) -> ParsedChunk:
+    annotator = annotator_on_worker(pipeline_name)
+    annotator.offsets = offsets
+    annotator.deps_warning = None
     content, n_words = annotator.as_conllu(chunk)
     return ParsedChunk(content.encode(), n_words, annotator.deps_warning)
 
@@ -46,16 +46,19 @@ class Summary:
 
 
 class _Step(NamedTuple):
-    """A chunk's place in line, or a file's end, with the error that ended it early."""
+    """The tag of a chunk in `map_in_order`, or of a file's end."""
 
     output: Output
-    input_bytes: int
-    error: LowrankError | None = None
+    input_bytes: int  # Read since the previous step, for the progress bar.
+    error: LowrankError | None = None  # Why reading the file stopped early.
 
 
 class CorpusRun:
+    """One run of `parse-corpus`. A file that fails is reported, and the others go on."""
+
     def __init__(self, pipeline: PackedPipeline, options: ReadOptions) -> None:
-        self.pipeline, self.options = pipeline, options
+        self.pipeline = pipeline
+        self.options = options
         self._deps_warning: str | None = None
         self.summary = Summary()
         self._recipe = f"{pipeline.checksum()} {options} {CHUNK_WORDS}"
@@ -69,9 +72,9 @@ class CorpusRun:
             tqdm(total=total, unit="B", unit_scale=True, mininterval=redraw_seconds) as bar,
         ):
             steps = (step for output in outputs for step in self._steps(output))
-            parse = partial(parse_chunk, shipped, self.options.offsets)
+            parse = partial(_parse_on_worker, shipped, self.options.offsets)
             for step, result in map_in_order(client, parse, steps):
-                self._take(step, step.error or result, bar)
+                self._record_result(step, step.error or result, bar)
                 bar.set_postfix_str(f"{self.summary.n_words:,} words", refresh=False)
                 bar.update(step.input_bytes)
         if self._deps_warning:
@@ -79,7 +82,8 @@ class CorpusRun:
         return self.summary
 
     def _steps(self, output: Output) -> Iterator[tuple[_Step, Chunk | None]]:
-        file, counted, error = output.file, 0, None
+        file = output.file
+        counted = 0
         try:
             output.resume(self._recipe)
             if not output.record.is_complete:
@@ -89,11 +93,14 @@ class CorpusRun:
                         break
                     yield _Step(output, file.bytes_read - counted), chunk
                     counted = file.bytes_read
-        except InputError as refusal:
-            error = refusal
-        yield _Step(output, file.size - counted, error), None
+        except InputError as error:
+            yield _Step(output, file.size - counted, error), None
+        else:
+            yield _Step(output, file.size - counted), None
 
-    def _take(self, step: _Step, result: ParsedChunk | LowrankError | None, bar: tqdm) -> None:
+    def _record_result(
+        self, step: _Step, result: ParsedChunk | LowrankError | None, bar: tqdm
+    ) -> None:
         output = step.output
         if output in self._failed:
             return
@@ -117,7 +124,7 @@ class CorpusRun:
 def count_on_cluster(
     client: Client, pipelines: Sequence[PackedPipeline], chunks: Iterable[Chunk]
 ) -> Iterator[Counted]:
-    """In the chunks' order, so that the result is that of one process."""
+    """Each chunk's counts, in the chunks' order, so that the result is the same as without Dask."""
     with ExitStack() as stack:
         shipped = [stack.enter_context(ship(client, pipeline)) for pipeline in pipelines]
         for _, result in map_in_order(client, partial(_count, shipped), enumerate(chunks)):
@@ -127,5 +134,5 @@ def count_on_cluster(
             yield result
 
 
-def _count(pipelines: Sequence[ShippedPipeline], chunk: Chunk) -> Counted:
-    return count_chunk([check_parser(pipeline.annotator()) for pipeline in pipelines], chunk)
+def _count(pipeline_names: Sequence[str], chunk: Chunk) -> Counted:
+    return count_chunk([check_parser(annotator_on_worker(name)) for name in pipeline_names], chunk)

@@ -6,7 +6,6 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from uuid import uuid4
 
@@ -19,13 +18,13 @@ from spacy_lowrank._runner.pipelines import load_pipeline
 
 
 class PackedPipeline:
-    """A pipeline's files in memory, so that what is checksummed is what is sent."""
+    """A pipeline's files in memory, so that the checksum is of exactly what workers get."""
 
     def __init__(self, folder: Path, settings: Mapping[str, object]) -> None:
-        # Fail here, and not on every worker.
+        # Report a bad pipeline once, here, and not from every worker.
         nlp = load_pipeline(str(folder), settings)
         Annotator(nlp)
-        # Some components add an extension to their name.
+        # These are prefixes, since some components add an extension to their file's name.
         parts = ("config.cfg", "meta.json", "tokenizer", "vocab", *nlp.component_names)
         paths = (path for path in folder.rglob("*") if path.is_file())
         names = sorted(path.relative_to(folder).as_posix() for path in paths)
@@ -42,31 +41,26 @@ class PackedPipeline:
         return digest.hexdigest()
 
 
-@dataclass(frozen=True)
-class ShippedPipeline:
-    """A small handle that tasks carry in place of the pipeline."""
-
-    name: str
-
-    def annotator(self) -> Annotator:
-        """On a worker: this thread's annotator, loaded at its first task."""
-        plugin = get_worker().plugins[self.name]
-        assert isinstance(plugin, _PipelinePlugin)
-        return plugin.annotator()
+def annotator_on_worker(name: str) -> Annotator:
+    """This thread's annotator for a shipped pipeline. It is loaded at the thread's first task."""
+    plugin = get_worker().plugins[name]
+    assert isinstance(plugin, _PipelinePlugin)
+    return plugin.annotator()
 
 
 @contextmanager
-def ship(client: Client, pipeline: PackedPipeline) -> Iterator[ShippedPipeline]:
+def ship(client: Client, pipeline: PackedPipeline) -> Iterator[str]:
+    """Install the pipeline on all workers. Tasks carry only the name that this yields."""
     name = f"spacy-lowrank-{uuid4().hex}"
     try:
         try:
             client.register_plugin(_PipelinePlugin(pipeline), name=name)
         except Exception as error:
             raise LowrankError(
-                f"The cluster could not take the model: {error}. Check that the scheduler and "
+                f"The cluster could not load the pipeline: {error}. Check that the scheduler and "
                 f"every worker have spacy-lowrank {__version__}."
             ) from error
-        yield ShippedPipeline(name)
+        yield name
     finally:
         # The scheduler may be gone, and the error that says so matters more.
         with suppress(Exception):
@@ -75,7 +69,8 @@ def ship(client: Client, pipeline: PackedPipeline) -> Iterator[ShippedPipeline]:
 
 class _PipelinePlugin(WorkerPlugin):
     def __init__(self, pipeline: PackedPipeline) -> None:
-        self.files, self.settings = pipeline.files, pipeline.settings
+        self.files = pipeline.files
+        self.settings = pipeline.settings
         self.client_version = __version__
 
     def setup(self, worker: Worker) -> None:
