@@ -217,11 +217,12 @@ def start(bench: Bench) -> None:
         text = Path(folder) / "dev.txt"
         text.write_text("\n\n".join(bench.paragraphs), "utf-8")
 
-        def run(name: str, cache: str) -> dict[str, Any]:
-            variables = {"NUMBA_CACHE_DIR": str(Path(folder) / cache)}
+        def run(name: str, cache: str, **variables: str) -> dict[str, Any]:
+            variables["NUMBA_CACHE_DIR"] = str(Path(folder) / cache)
             return checked_probe("start", bench.ready_made[name], text, env=variables)
 
         runs = {f"{OURS}, first run": [run(OURS, str(number)) for number in range(3)]}
+        runs[f"{OURS}, first run on stock numba"] = [run(OURS, "0", SPACY_LOWRANK_STOCK_NUMBA="1")]
         for name in [*bench.ready_made] * bench.rounds:
             runs.setdefault(name, []).append(run(name, "0"))
     columns = (("first_parse_seconds", 2), ("loaded_mb", 0), ("peak_mb", 0))
