@@ -20,6 +20,7 @@ from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.parser.pruning import prune
 from spacy_lowrank._models.phrases import kernels
 from spacy_lowrank._models.phrases.chart import best_derivation, build, copy_derivation
+from spacy_lowrank._models.phrases.kernels import PARSING
 from spacy_lowrank._models.phrases.model import PhraseModel
 from spacy_lowrank._scoring.graph import add_arc
 from spacy_lowrank._scoring.score import score_arcs, tree_score
@@ -44,6 +45,14 @@ class _Phrases(NamedTuple):
     chains: kernels.Chains
 
 
+class _Parsing(NamedTuple):
+    chart: Record
+    search: Record
+    weights: Array
+    share: float  # The weight of the parser's score.
+    rounds: int  # The maximum number of subgradient steps.
+
+
 def agree(
     model: PhraseModel,
     own: Sentences,
@@ -65,24 +74,18 @@ def agree(
     found = Agreed(heads.copy(), spans, np.zeros(len(own.starts) - 1, bool))
     with model.workspace() as chart, parser.searching(options) as decoding:
         phrases = _Phrases(chart, model.parameters.averaged, model.chains)
-        weights, limits = parser.parameters.averaged, (share, ROUNDS)
-        _agree(phrases, own, decoding.chart, decoding.search, weights, encoded, limits, found)
+        weights = parser.parameters.averaged
+        parsing = _Parsing(decoding.chart, decoding.search, weights, share, ROUNDS)
+        _agree(phrases, own, parsing, encoded, found)
     found.certified[:] &= set(parser.kinds) <= set(DECODERS["eisner"].kinds)
     return found
 
 
 @kernel
 def _agree(
-    phrases: _Phrases,
-    own: Sentences,
-    chart: Record,
-    search: Record,
-    weights: Array,
-    encoded: Sentences,
-    limits: tuple[float, int],
-    found: Agreed,
+    phrases: _Phrases, own: Sentences, parsing: _Parsing, encoded: Sentences, found: Agreed
 ) -> None:
-    """`limits` is the weight of the parser's score, and the maximum number of rounds."""
+    chart, weights = parsing.chart, parsing.weights
     graph = chart.graph
     for sentence in range(len(own.starts) - 1):
         start, end = own.starts[sentence], own.starts[sentence + 1]
@@ -97,12 +100,10 @@ def _agree(
             kernels.offer_only(graph, found.heads, start, end)
             build(phrases.chart, graph)
         load_words(phrases.chart.hasher, own.attributes, start, end, start, end)
-        kernels.score_chart(
-            phrases.chart, phrases.weights, phrases.chains, graph.size, kernels.PARSING
-        )
-        if limits[0]:
+        kernels.score_chart(phrases.chart, phrases.weights, phrases.chains, graph.size, PARSING)
+        if parsing.share:
             score_arcs(chart, weights, False)
-            is_proven = _move_prices(phrases.chart, chart, search, weights, limits, start, found)
+            is_proven = _move_prices(phrases.chart, parsing, start, found)
             found.certified[sentence] = is_proven and is_complete
         else:
             kernels.set_prices(phrases.chart, graph, 0.0)
@@ -111,21 +112,13 @@ def _agree(
 
 
 @kernel
-def _move_prices(
-    phrases: Record,
-    chart: Record,
-    search: Record,
-    weights: Array,
-    limits: tuple[float, int],
-    start: int,
-    found: Agreed,
-) -> bool:
+def _move_prices(phrases: Record, parsing: _Parsing, start: int, found: Agreed) -> bool:
     """Run subgradient descent on one sentence, and return whether the result is proven best.
 
     `found` gets the best pair of trees seen, which at first is the one with its own heads. The
     prices cancel where both models have the same arcs, so the two scores need no correction.
     """
-    share, rounds = limits
+    chart, search, weights, share, rounds = parsing
     words = chart.size - 1
     by_parser, by_phrases = search.best, phrases.heads
     kernels.set_prices(phrases, chart.graph, _BANNED)

@@ -2,7 +2,7 @@
 
 The trees that are not yet listed are partitioned by the first word in which they differ from the
 last listed tree. The next best tree is the best of one of those subsets. So the list is exact if
-the decoder is, and with higher-order short it is as good as their search.
+the decoder is, and with higher-order parts it is as good as their search.
 """
 
 import heapq

@@ -149,7 +149,7 @@ def measure_labels(
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(chart, weights, sentences, sentence, heads)
-        offer_labels(chart, weights, allowed, sentences, labels[1], start)
+        offer_labels(chart, weights, allowed, sentences, labels[1])
         for word in range(1, chart.size):
             chart.chosen[word] = 0
             for choice in range(chart.n_choices[word]):

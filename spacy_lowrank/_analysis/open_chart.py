@@ -61,17 +61,14 @@ class OpenChart:
 
         open_sentence(chart, self.weights, sentences, start, end)
         ensure_tree(chart, decoding.forest, decoding.scratch)
-        self.kept = self._offered()
+        words, places = np.nonzero(np.arange(self.size) < self._counts[:, None])
+        self.kept = np.zeros_like(self.all_arcs)
+        self.kept[words, self._lists[words, places]] = True
+        self.kept &= self.all_arcs
         self.ranking = np.where(self.all_arcs, self.prior, -np.inf).astype(np.float32)
         self._scored = np.zeros_like(self.kept)
         self._scores = np.zeros_like(self.ranking)
         self.penalty = np.zeros_like(self.ranking)  # Subtracted from each arc's score.
-
-    def _offered(self) -> Array:
-        words, places = np.nonzero(np.arange(self.size) < self._counts[:, None])
-        arcs = np.zeros_like(self.all_arcs)
-        arcs[words, self._lists[words, places]] = True
-        return arcs & self.all_arcs
 
     def _offer(self, arcs: Array) -> None:
         """Make these arcs the chart's candidates, likeliest first."""

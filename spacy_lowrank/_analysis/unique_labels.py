@@ -26,6 +26,11 @@ _MAX_BANS = 4096
 _WORD, _GROUP, _SIBLING = range(3)
 _FIXED, _TRIED, _BEST = range(3)  # The rows of `labels`.
 
+_Ban = tuple[int, int, int]
+_Offer = tuple[Array, float]  # The candidate labels, as in `Labeler.allowed`, and the beam.
+_Trees = tuple[Sentences, Array, Array]  # The sentences, whether each is pending, and the heads.
+_Rule = tuple[Array, Array, int]  # The groups, the bans, and how many of those are given.
+
 
 @kernel
 def _find_violations(
@@ -44,14 +49,15 @@ def _find_violations(
 
 
 @kernel
-def _conflicting_sibling(chart: Record, groups: Array, labels: Array, start: int, word: int) -> int:
+def _conflicting_sibling(chart: Record, groups: Array, labels: Array, word: int) -> int:
     """Return the next sibling whose label is in the word's group, if neither is fixed, or ROOT."""
-    row, sibling = start + word - 1, np.int64(chart.next_child[word])
+    row = chart.start + word - 1
+    sibling = np.int64(chart.next_child[word])
     if chart.heads[word] == ROOT or labels[_FIXED, row] != UNKNOWN:
         return ROOT
     group = groups[0, labels[_TRIED, row]]
     while group and sibling != ROOT:
-        row = start + sibling - 1
+        row = chart.start + sibling - 1
         if groups[0, labels[_TRIED, row]] == group and labels[_FIXED, row] == UNKNOWN:
             return sibling
         sibling = np.int64(chart.next_child[sibling])
@@ -82,13 +88,7 @@ def _solve(chart: Record, weights: Array, groups: Array, bans: Array) -> float:
 
 @kernel
 def _search(
-    chart: Record,
-    weights: Array,
-    groups: Array,
-    labels: Array,
-    start: int,
-    bans: Array,
-    given_bans: int,
+    chart: Record, weights: Array, groups: Array, labels: Array, bans: Array, given_bans: int
 ) -> bool:
     """Search depth first for the best valid labels, and return whether there are any.
 
@@ -99,18 +99,18 @@ def _search(
         score = _solve(chart, weights, groups, bans[:count])
         word = sibling = ROOT
         if score > best:
-            copy_labels(chart, labels[_TRIED], start)
+            copy_labels(chart, labels[_TRIED])
             while sibling == ROOT and word + 1 < chart.size:
                 word += 1
-                sibling = _conflicting_sibling(chart, groups, labels, start, word)
+                sibling = _conflicting_sibling(chart, groups, labels, word)
             if sibling == ROOT:
                 best = score
-                copy_labels(chart, labels[_BEST], start)
+                copy_labels(chart, labels[_BEST])
             elif count < len(bans):
                 if _margin(chart, word) > _margin(chart, sibling):
                     word, sibling = sibling, word
                 bans[count, _WORD], bans[count, _SIBLING] = word, sibling
-                bans[count, _GROUP] = groups[1, labels[_TRIED, start + word - 1]]
+                bans[count, _GROUP] = groups[1, labels[_TRIED, chart.start + word - 1]]
                 count += 1
                 continue
         while count > given_bans and bans[count - 1, _SIBLING] == ROOT:
@@ -124,27 +124,21 @@ def _search(
 
 @kernel
 def _label_sentences(
-    chart: Record,
-    weights: Array,
-    offer: tuple[Array, float],
-    trees: tuple[Sentences, Array, Array],
-    labels: Array,
-    rule: tuple[Array, Array, int],
+    chart: Record, weights: Array, offer: _Offer, trees: _Trees, labels: Array, rule: _Rule
 ) -> None:
     """Relabel the sentences marked `is_pending`, and unmark those that got valid labels."""
     (allowed, beam), (sentences, is_pending, heads), (groups, bans, given_bans) = offer, trees, rule
     for sentence in range(len(is_pending)):
         if not is_pending[sentence]:
             continue
-        start = sentences.starts[sentence]
-        load_tree(chart, heads, start, sentences.starts[sentence + 1])
+        load_tree(chart, sentences, sentence, heads)
         for word in range(1, chart.size):
-            sibling = _conflicting_sibling(chart, groups, labels, start, word)
+            sibling = _conflicting_sibling(chart, groups, labels, word)
             chart.is_contested[chart.heads[word]] |= sibling != ROOT
-        offer_likely(chart, weights, allowed, sentences, labels[_FIXED], start, beam)
+        offer_likely(chart, weights, allowed, sentences, labels[_FIXED], beam)
         for word in range(1, chart.size):
             copy_row(chart.own, word, chart.by_label, word, chart.n_choices[word])
-        is_pending[sentence] = not _search(chart, weights, groups, labels, start, bans, given_bans)
+        is_pending[sentence] = not _search(chart, weights, groups, labels, bans, given_bans)
 
 
 def make_unique(
@@ -208,20 +202,15 @@ def _label_around(
 
 
 def _label_again(
-    labeler: Labeler,
-    trees: tuple[Sentences, Array, Array],
-    labels: Array,
-    groups: Array,
-    given_bans: list[tuple[int, int, int]],
-    beam: float,
+    labeler: Labeler, trees: _Trees, labels: Array, groups: Array, given: list[_Ban], beam: float
 ) -> None:
-    bans, count = np.empty((len(given_bans) + _MAX_BANS, 3), np.int64), len(given_bans)
-    if given_bans:
-        bans[:count] = given_bans
+    bans = np.empty((len(given) + _MAX_BANS, 3), np.int64)
+    if given:
+        bans[: len(given)] = given
     with labeler.workspace() as chart:
         weights = labeler.parameters.averaged
         for offer in _label_sets(labeler, beam):
-            _label_sentences(chart, weights, offer, trees, labels, (groups, bans, count))
+            _label_sentences(chart, weights, offer, trees, labels, (groups, bans, len(given)))
             if not np.count_nonzero(trees[1]):
                 return
     raise LowrankError(
@@ -230,7 +219,7 @@ def _label_again(
     )
 
 
-def _label_sets(labeler: Labeler, beam: float) -> Iterator[tuple[Array, float]]:
+def _label_sets(labeler: Labeler, beam: float) -> Iterator[_Offer]:
     """Yield the candidate labels and the beam to try: the usual ones, and then all labels."""
     yield labeler.allowed, beam
     every = np.zeros_like(labeler.allowed)

@@ -188,9 +188,8 @@ def _is_allowed(chart: Record, beam: Record, nodes: Array, action: int) -> bool:
     if action == SHIFT:
         return front != chart.size
     if action == SHIFT_RUNNER_UP:
-        return (
-            front != chart.size and front == nodes[beam.at, NEXT] and beam.has_runner_up[front] > 0
-        )
+        is_unread = front != chart.size and front == nodes[beam.at, NEXT]
+        return is_unread and beam.has_runner_up[front] > 0
     if action == SWAP:
         return beam.may_swap > 0 and ROOT < second < top
     if second == ROOT and (action == LEFT_ARC or top == ROOT or front != chart.size):
@@ -333,9 +332,8 @@ def _list_successors(chart: Record, beam: Record, weights: Array, states: States
         if not is_final:
             _move_to(chart, beam, nodes, state)
             forced = _look_ahead(chart, beam, nodes)
-        first, last = (
-            (SHIFT, SHIFT_RUNNER_UP) if forced == STAY and not is_final else (forced, forced)
-        )
+        is_free = forced == STAY and not is_final
+        first, last = (SHIFT, SHIFT_RUNNER_UP) if is_free else (forced, forced)
         for action in range(first, last + 1):
             if is_final or _is_allowed(chart, beam, nodes, action):
                 gains = (0.0, 0.0)
@@ -359,21 +357,16 @@ def _keep_best(chart: Record, beam: Record, states: States, count: int) -> int:
     for offer in range(count):
         ties -= successors[offer, 2 + PRIORITY] > lowest
     for offer in range(count):
-        state, action, priority = (
-            int(successors[offer, 0]),
-            int(successors[offer, 1]),
-            successors[offer, 2 + PRIORITY],
-        )
+        state, action = int(successors[offer, 0]), int(successors[offer, 1])
+        priority = successors[offer, 2 + PRIORITY]
         ties -= priority == lowest
         if priority > lowest or (priority == lowest and ties >= 0):
             if state < beam.last_gold and action == nodes[state + 1, ACTION]:
                 state += 1
             elif action != STAY:
                 state = _add_state(chart, beam, nodes, state, action)
-                states.scores[state, SCORE], states.scores[state, PRIORITY] = (
-                    successors[offer, 2],
-                    priority,
-                )
+                states.scores[state, SCORE] = successors[offer, 2 + SCORE]
+                states.scores[state, PRIORITY] = priority
             states.live[size], size = state, size + 1
     return size
 
@@ -386,7 +379,8 @@ def _search(chart: Record, beam: Record, weights: Array, states: States) -> bool
     states.live[0] = furthest = np.int64(START)
     for depth in range(1, max_steps(chart.size - 1) + 1):
         size = _keep_best(chart, beam, states, _list_successors(chart, beam, weights, states, size))
-        is_over, gold = True, min(depth, beam.last_gold)
+        is_over = True
+        gold = min(depth, beam.last_gold)
         furthest = states.live[0] if size else furthest
         for state in states.live[:size]:
             violation = scores[state, SCORE] + MARGIN - scores[gold, SCORE]
@@ -394,9 +388,8 @@ def _search(chart: Record, beam: Record, weights: Array, states: States) -> bool
                 beam.worst[0], beam.worst[1], beam.violation = state, gold, violation
             if not _is_final(nodes, state):
                 is_over = False
-                furthest = (
-                    state if scores[state, PRIORITY] > scores[furthest, PRIORITY] else furthest
-                )
+                if scores[state, PRIORITY] > scores[furthest, PRIORITY]:
+                    furthest = state
             elif best == START or scores[state, SCORE] > scores[best, SCORE]:
                 best = state
         if is_over:
@@ -415,9 +408,7 @@ def _prepare(decoding: Decoding, weights: Array) -> tuple[Record, States]:
 
 
 def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
-    """With few candidate arcs, all states of a narrow beam may reach dead ends. Hill-climbing then
-    attaches the remaining words.
-    """
+    """Search, and attach the remaining words by hill-climbing if all states reach dead ends."""
     beam, states = _prepare(decoding, weights)
     if _search(decoding.chart, beam, weights, states):
         decoding.tree[:] = decoding.chart["heads"]
@@ -497,14 +488,12 @@ def oracle(tree: list[int]) -> list[int]:
         while True:
             second, top = [ROOT, *stack[-2:]][-2:]
             is_left = second != ROOT and tree[second] == top and not missing[second]
-            is_in_order = order[top] >= order[second]
+            is_together = components and buffer and components[top] == components[buffer[-1]]
             if is_left or (top != ROOT and tree[top] == second and not missing[top]):
                 word = stack.pop(-2 if is_left else -1)
                 above[word], missing[tree[word]] = tree[word], missing[tree[word]] - 1
                 actions.append(LEFT_ARC if is_left else RIGHT_ARC)
-            elif components and not (
-                is_in_order or (buffer and components[top] == components[buffer[-1]])
-            ):
+            elif components and order[top] < order[second] and not is_together:
                 buffer.append(stack.pop(-2))
                 actions.append(SWAP)
             elif buffer:

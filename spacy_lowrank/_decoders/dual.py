@@ -154,9 +154,8 @@ def decompose(
         heads[:], counts[:] = waiting.pop()
         if spanning_tree(search["forest"], graph, chart["arc_score"], search["start"]):
             iterations, descents = descents[0], descents[1:]
-            tables = np.full(
-                head_automata.list_states(chart, dual["automata"]), -np.inf, np.float32
-            )
+            n_cells = head_automata.list_states(chart, dual["automata"])
+            tables = np.full(n_cells, -np.inf, np.float32)
             if not _descend(chart, search, dual, weights, tables, iterations):
                 waiting += _branch(search, dual, heads, counts)
         elif dual["best"] == -np.inf:  # Even all the candidates hold no tree.

@@ -71,9 +71,8 @@ def _learn(
             for tree, sign in ((better, 1.0), (worse, -1.0)):
                 if tree[0][word] != ROOT:
                     part, label = _part_of(chart, tree, word), tree[1][word]
-                    loss -= sign * labeled_arcs.label_score(
-                        chart, labeled, learner.weights, part, label
-                    )
+                    score = labeled_arcs.label_score(chart, labeled, learner.weights, part, label)
+                    loss -= sign * score
                     labeled_arcs.learn_label(chart, labeled, learner, part, label, sign)
     # With no loss, the step only clears the gradient.
     margin.step_towards(chart, learner, better[0], loss, target)

@@ -10,19 +10,13 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._features import hashing
 from spacy_lowrank._features.attributes import COLUMN, SOURCES, hash_text
-from spacy_lowrank._features.hashing import (
-    MARGIN,
-    MAX_ATOMS,
-    MAX_KIND_TEMPLATES,
-    MAX_TEMPLATES,
-    MAX_TERMS,
-    TEMPLATE_COLUMNS,
-)
 from spacy_lowrank._kernels.jit import Record
 from spacy_lowrank._kernels.simd import LANES
 
 Templates = Mapping[str, Sequence[str]]
+Kinds = Mapping[str, "Kind"]
 Atom = tuple[tuple[int, int], ...]  # The (column, offset) terms that a template takes from a role.
 
 _TERM = re.compile(r"([a-z]+)([+-]\d)?\.(\w+)")
@@ -80,14 +74,14 @@ def _parse(line: str, kind: Kind, column_of: Mapping[str, int]) -> tuple[list[At
     mask = 0
     for term in line.split():
         role, offset, name = match.groups("0") if (match := _TERM.fullmatch(term)) else ("", 0, "")
-        if role in terms and name in column_of and abs(int(offset)) <= MARGIN:
+        if role in terms and name in column_of and abs(int(offset)) <= hashing.MARGIN:
             terms[role].append((column_of[name], int(offset)))
         elif term in kind.fields:
             mask |= kind.fields[term]
         elif term != "bias":
             raise LowrankError(f"the template '{line}' has the unknown term '{term}'")
-    if any(len(atom) > MAX_TERMS for atom in terms.values()):
-        raise LowrankError(f"the template '{line}' has over {MAX_TERMS} terms for one role")
+    if any(len(atom) > hashing.MAX_TERMS for atom in terms.values()):
+        raise LowrankError(f"the template '{line}' has over {hashing.MAX_TERMS} terms for one role")
     order = list(column_of.values())
     atoms = (sorted(atom, key=lambda t: (order.index(t[0]), t[1])) for atom in terms.values())
     return list(map(tuple, atoms)), mask
@@ -100,14 +94,11 @@ def _multiplier(*names: object) -> int:
 
 
 def load_templates(
-    hasher: Record,
-    kinds: Mapping[str, Kind],
-    templates: Templates,
-    column_of: Mapping[str, int] = COLUMN,
+    hasher: Record, kinds: Kinds, templates: Templates, column_of: Mapping[str, int] = COLUMN
 ) -> None:
     """Compile templates into a new hasher.
 
-    kinds (Mapping[str, Kind]): The model's kinds of part. Kernels number them in this order.
+    kinds (Kinds): The model's kinds of part. Kernels number them in this order.
     column_of (Mapping[str, int]): The column of each attribute, for a model with a table of its
         own. The terms of a template are hashed in this order.
     RAISES (LowrankError): If a template is invalid, or there are too many.
@@ -122,14 +113,14 @@ def load_templates(
             role_atoms, mask = _parse(line, kind, column_of)
             for role, atom in enumerate(role_atoms):
                 if atom:
-                    target = role * TEMPLATE_COLUMNS + len(contexts)
+                    target = role * hashing.TEMPLATE_COLUMNS + len(contexts)
                     number = atoms.setdefault(atom, len(atoms))
                     slots.append((target, number, _multiplier(name, line, role)))
             contexts.append((mask, _multiplier(name, line, "context"), _multiplier(name, line)))
         starts.append(len(contexts))
-        if starts[-1] - starts[-2] > MAX_KIND_TEMPLATES:
-            raise LowrankError(f"'{name}' has more than {MAX_KIND_TEMPLATES} templates")
-    if len(contexts) > MAX_TEMPLATES or len(atoms) > MAX_ATOMS:
+        if starts[-1] - starts[-2] > hashing.MAX_KIND_TEMPLATES:
+            raise LowrankError(f"'{name}' has more than {hashing.MAX_KIND_TEMPLATES} templates")
+    if len(contexts) > hashing.MAX_TEMPLATES or len(atoms) > hashing.MAX_ATOMS:
         raise LowrankError("there are too many templates")
 
     hasher["kind_start"][: len(starts)] = starts

@@ -42,7 +42,8 @@ class Parameters:
     """The int8 weights to predict with and, once training starts, the optimizer's state."""
 
     def __init__(self, size: int, step_sizes: StepSizes) -> None:
-        self.size, self.step_sizes = size, step_sizes
+        self.size = size
+        self.step_sizes = step_sizes
         self._averaged: Array | None = table_zeros(size, np.int8)
         self._learner: Learner | None = None
 
@@ -76,10 +77,8 @@ class Parameters:
         self._averaged = _padded_copy(self.averaged, count)
         self.size += count
         if self._learner:
-            weights, exact, lag, squares, gradient = (
-                _padded_copy(a, count) for a in self._learner[:-1]
-            )
-            self._learner = Learner(weights, exact, lag, squares, gradient, self._learner.state)
+            grown = (_padded_copy(array, count) for array in self._learner[:-1])
+            self._learner = Learner._make([*grown, self._learner.state])
 
     def restore(self, weights: Array) -> None:
         """Take a copy of saved weights, and discard the optimizer's state."""

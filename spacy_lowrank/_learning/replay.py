@@ -66,9 +66,7 @@ class Replay:
         return self._kept * rounds + [self._kept[number] for number in chosen]
 
     def _remember(self, key: int, sentence: _Sentence) -> None:
-        """Store a sentence. It replaces an earlier copy, since its tags or targets may have
-        changed.
-        """
+        """Store a sentence in place of any earlier copy, whose tags or targets may be stale."""
         attributes, vectors, targets = sentence
         if key not in self._places and self._values < _MAX_VALUES:
             self._places[key] = len(self._kept)

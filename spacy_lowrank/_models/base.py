@@ -1,7 +1,7 @@
 """What all models share: a typed spec, named arrays of weights, and workspaces for kernels."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from typing import Annotated, ClassVar, Generic, NamedTuple, TypeVar
@@ -11,9 +11,10 @@ from numpy.typing import DTypeLike
 from pydantic import BaseModel, Field
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
-from spacy_lowrank._features.hashing import load_words
-from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._features.attributes import ATTRIBUTES, COLUMN, Sentences
+from spacy_lowrank._features.hashing import HASHER, load_words
+from spacy_lowrank._features.templates import Kinds, load_templates
+from spacy_lowrank._kernels.jit import Array, Record, new_record
 from spacy_lowrank._kernels.simd import LANES
 from spacy_lowrank._learning.parameters import Parameters, StepSizes
 from spacy_lowrank._learning.passive_aggressive import Learner
@@ -120,6 +121,15 @@ class HashedModel(Model, Generic[Workspace]):
         each table starts in the flat array of weights.
         """
         raise NotImplementedError
+
+    def new_chart(
+        self, dtype: np.dtype, kinds: Kinds, columns: Mapping[str, int] = COLUMN
+    ) -> Record:
+        """Return a new record of this type, with the spec's templates compiled into its hasher."""
+        chart = new_record(dtype)
+        hasher = chart if dtype is HASHER else chart["hasher"]
+        load_templates(hasher, kinds, self.spec.templates, columns)
+        return chart
 
     def workspace(self) -> "_Loan[Workspace]":
         """Borrow a workspace for a `with` block. Each thread gets its own, and they are reused."""

@@ -126,9 +126,7 @@ def hash_word(hasher: Record, kind: int, word: int, context: int) -> None:
 
 @inline
 def score_word(hasher: Record, weights: Array, kind: int, word: int, context: int) -> float:
-    """Return the score of a one-word part, in a model with one table. The hasher keeps its
-    features.
-    """
+    """Score a one-word part in a model with one table. The hasher keeps its features."""
     hasher.n_hashes = 0
     hash_word(hasher, kind, word, context)
     return score_features(hasher, weights, len(weights))

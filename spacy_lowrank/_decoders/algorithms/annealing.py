@@ -122,6 +122,5 @@ def prepare_chain(decoding: Decoding, weights: Array, fixed: Array, sweeps: int)
 
 def decode_by_sampling(decoding: Decoding, weights: Array, fixed: Array, sweeps: int) -> None:
     """The `decode` of a sampler that takes `sweeps` steps for each word that can move."""
-    anneal(
-        decoding.chart, decoding.search, prepare_chain(decoding, weights, fixed, sweeps), weights
-    )
+    chain = prepare_chain(decoding, weights, fixed, sweeps)
+    anneal(decoding.chart, decoding.search, chain, weights)

@@ -101,9 +101,7 @@ def _closed(spans: Record, arc: int, side: int, end: int) -> float:
 
 @kernel
 def _between(spans: Record, inner_arc: int, arc: int, way: int) -> tuple[float, int]:
-    """Split the words between two siblings. Return the best score, and the inner sibling's last
-    word.
-    """
+    """Return the best score of the words between two siblings, and the inner one's last word."""
     inner, outer = np.int64(spans.modifier[inner_arc]), np.int64(spans.modifier[arc])
     side, gap = (way + 1) // 2, abs(outer - inner) - 1
     best, best_end = _IMPOSSIBLE, inner
@@ -123,9 +121,8 @@ def _grand_sibling(chart: Record, weights: Array, lane: int, words: tuple[int, i
     if not chart.scored[kinds.GRAND_SIBLING]:
         return 0.0
     head, inner, outer = words
-    parts.list_grand_sibling(
-        chart, np.int64(chart.graph.heads[head, lane]), head, inner, outer, 1.0
-    )
+    grandparent = np.int64(chart.graph.heads[head, lane])
+    parts.list_grand_sibling(chart, grandparent, head, inner, outer, 1.0)
     return score_parts(chart, weights)
 
 

@@ -17,10 +17,7 @@ _UNSEEN, _ON_PATH, _SETTLED = 0, 1, 2
 FOREST = record_type(
     n_nodes=np.int64,
     top=(np.int16, SLOTS),  # The outermost node that holds each word.
-    subtracted=(
-        np.float64,
-        SLOTS,
-    ),  # What contraction has subtracted from the scores of the word's arcs.
+    subtracted=(np.float64, SLOTS),  # What contraction has taken off the word's arc scores.
     next_word=(np.int16, SLOTS),  # A node's words form a list that ends in ROOT.
     first_word=(np.int16, 2 * SLOTS),
     last_word=(np.int16, 2 * SLOTS),
@@ -40,9 +37,8 @@ def _choose_entry(forest: Record, graph: Record, scores: Array, node: int, penal
     forest.entry_head[node], forest.entry_word[node] = ROOT, word
     while word != ROOT:
         for head in graph.heads[word, : graph.n_heads[word]]:
-            score = (
-                scores[word, head] - forest.subtracted[word] - (penalty if head == ROOT else 0.0)
-            )
+            cost = penalty if head == ROOT else 0.0
+            score = scores[word, head] - forest.subtracted[word] - cost
             if score > best and forest.top[head] != node:
                 best = score
                 forest.entry_head[node], forest.entry_word[node] = head, word

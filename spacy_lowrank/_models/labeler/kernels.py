@@ -39,9 +39,10 @@ WORD, _ARC, _CHILD, _SIBLING = range(len(KINDS))
 
 
 @kernel
-def load_tree(chart: Record, heads: Array, start: int, end: int) -> None:
-    """Load the heads in rows `start:end`, and list each word's children and a top-down order."""
-    chart.size = end - start + 1
+def load_tree(chart: Record, sentences: Sentences, sentence: int, heads: Array) -> None:
+    """Load one sentence's heads, and list each word's children and a top-down order."""
+    start = chart.start = sentences.starts[sentence]
+    chart.size = sentences.starts[sentence + 1] - start + 1
     for word in range(chart.size):
         chart.first_child[word], chart.is_contested[word] = ROOT, False
     for word in range(chart.size - 1, 0, -1):
@@ -113,13 +114,13 @@ def _keep_likely(chart: Record, word: int, floor: float) -> None:
 
 @kernel
 def _list_choices(
-    chart: Record, allowed: Array, sentences: Sentences, fixed: Array, start: int, usual_beam: float
+    chart: Record, allowed: Array, sentences: Sentences, fixed: Array, usual_beam: float
 ) -> None:
     """List each word's candidate labels within a beam of the network's best, with its scores."""
     attributes, states, factors = sentences.attributes, sentences.states, sentences.label_factors
     for word in range(1, chart.size):
-        head, row = chart.heads[word], start + word - 1
-        head_row = start + head - 1
+        head = chart.heads[word]
+        row, head_row = chart.start + word - 1, chart.start + head - 1
         fetch_state(states, row, LABELS, 2 * (factors.shape[1] + allowed.shape[2]))
         is_free = head != ROOT and fixed[row] == UNKNOWN
         head_tag = np.int64(attributes[head_row, POS] % TAG_CLASSES) if is_free else 0
@@ -144,41 +145,35 @@ def open_tree(
     chart: Record, weights: Array, sentences: Sentences, sentence: int, heads: Array
 ) -> None:
     """Load a sentence and its tree, which must have no cycle, and compute its words' factors."""
-    start, end = load_nth(chart.hasher, sentences.attributes, sentences.starts, sentence)
-    rows.embed(chart.embedding, chart.hasher, weights, sentences.vectors, start)
-    load_tree(chart, heads, start, end)
+    load_tree(chart, sentences, sentence, heads)
+    load_nth(chart.hasher, sentences.attributes, sentences.starts, sentence)
+    rows.embed(chart.embedding, chart.hasher, weights, sentences.vectors, chart.start)
 
 
 @kernel
 def offer_labels(
-    chart: Record, weights: Array, allowed: Array, sentences: Sentences, fixed: Array, start: int
+    chart: Record, weights: Array, allowed: Array, sentences: Sentences, fixed: Array
 ) -> None:
     """List and score each word's candidate labels, after `open_tree`.
 
     `allowed` is `Labeler.allowed`. `fixed` has a row for each word of `sentences`, with its only
     candidate or UNKNOWN.
     """
-    _list_choices(chart, allowed, sentences, fixed, start, np.inf)
+    _list_choices(chart, allowed, sentences, fixed, np.inf)
     for word in range(1, chart.size):
         _score_choices(chart, weights, word)
 
 
 @kernel
 def offer_likely(
-    chart: Record,
-    weights: Array,
-    allowed: Array,
-    sentences: Sentences,
-    fixed: Array,
-    start: int,
-    beam: float,
+    chart: Record, weights: Array, allowed: Array, sentences: Sentences, fixed: Array, beam: float
 ) -> None:
     """A faster `offer_labels` after `load_tree`, for `viterbi` with `skips_constants`.
 
     It scores only the words that have several candidates within the beam, and computes factors only
     for the words that share a part with one of those.
     """
-    _list_choices(chart, allowed, sentences, fixed, start, beam)
+    _list_choices(chart, allowed, sentences, fixed, beam)
     has_choice = False
     for word in range(chart.size):
         chart.is_needed[word] = False
@@ -187,8 +182,8 @@ def offer_likely(
         if chart.n_choices[word] > 1 or chart.n_choices[head] > 1:
             chart.is_needed[word] = chart.is_needed[head] = has_choice = True
             chart.is_needed[chart.heads[head]] = True
+    start, end = chart.start, chart.start + chart.size - 1
     if has_choice:
-        end = start + chart.size - 1
         load_words(chart.hasher, sentences.attributes, start, end, start, end)
     for word in range(chart.size):
         if chart.is_needed[word]:
@@ -204,9 +199,9 @@ def _chosen_label(chart: Record, word: int) -> int:
 
 
 @inline
-def copy_labels(chart: Record, labels: Array, start: int) -> None:
+def copy_labels(chart: Record, labels: Array) -> None:
     for word in range(1, chart.size):
-        labels[start + word - 1] = _chosen_label(chart, word)
+        labels[chart.start + word - 1] = _chosen_label(chart, word)
 
 
 @kernel
@@ -221,11 +216,10 @@ def label_sentences(
 ) -> None:
     """Replace each UNKNOWN in `labels` with the best label in the beam, given the others."""
     for sentence in range(len(sentences.starts) - 1):
-        start = sentences.starts[sentence]
-        load_tree(chart, heads, start, sentences.starts[sentence + 1])
-        offer_likely(chart, weights, allowed, sentences, labels, start, beam)
+        load_tree(chart, sentences, sentence, heads)
+        offer_likely(chart, weights, allowed, sentences, labels, beam)
         viterbi(chart, weights, True)
-        copy_labels(chart, labels, start)
+        copy_labels(chart, labels)
 
 
 @kernel
@@ -309,10 +303,10 @@ def learn_labels(
     for sentence in range(len(sentences.starts) - 1):
         start = sentences.starts[sentence]
         open_tree(chart, weights, sentences, sentence, heads)
-        offer_labels(chart, weights, allowed, sentences, gold, start)
+        offer_labels(chart, weights, allowed, sentences, gold)
         loss = -viterbi(chart, weights, False)
-        copy_labels(chart, targets, start)
-        offer_labels(chart, weights, allowed, sentences, free, start)
+        copy_labels(chart, targets)
+        offer_labels(chart, weights, allowed, sentences, free)
         for word in range(1, chart.size):
             label = gold[start + word - 1]
             for choice in range(chart.n_choices[word] if label != UNKNOWN else 0):

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, POS, TAG_CLASSES, UNKNOWN, Sentences
-from spacy_lowrank._features.templates import fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._features.templates import fit_templates
+from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.seen import SeenSentences
 from spacy_lowrank._models import base, pieces
@@ -72,8 +72,8 @@ class Labeler(base.HashedModel[Record]):
         return labeler
 
     def lay_out(self) -> tuple[Record, int]:
-        chart, layout = new_record(LABEL_CHART), Layout()
-        load_templates(chart["hasher"], kernels.KINDS, self.spec.templates)
+        chart = self.new_chart(LABEL_CHART, kernels.KINDS)
+        layout = Layout()
         chart["arc_rank"] = arc_rank = whole_blocks(self.spec.arc_rank)
         chart["chain_rank"] = chain_rank = whole_blocks(self.spec.chain_rank)
         chart["sparse_share"] = self.spec.sparse_share

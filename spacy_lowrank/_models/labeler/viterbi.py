@@ -28,6 +28,7 @@ LABEL_CHART = record_type(
     network_share=np.float32,  # The weight of the network's scores, if the words have states.
     sparse=TABLE,
     # The sentence and its tree.
+    start=np.int64,  # The row of its first word in the batch.
     size=np.int64,
     hasher=HASHER,
     embedding=EMBEDDING,

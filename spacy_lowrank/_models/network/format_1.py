@@ -1,5 +1,7 @@
-"""The network of pipelines that were saved in format 1. It has no hidden layer, and runs in
-float32. Nothing else needs this file: `loading` picks the class for such a saved spec."""
+"""The network of pipelines that were saved in format 1, for which `loading` picks this class.
+
+It has no hidden layer, and runs in float32.
+"""
 
 from typing import Literal
 

@@ -12,16 +12,10 @@ from spacy_lowrank._kernels.byte_products import ByteRows, multiply_bytes, round
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, fill_zeros, multiply_into
 from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
-from spacy_lowrank._models.network.lstm import (
-    GATES,
-    SPARE_ROWS,
-    Schedule,
-    make_schedule,
-    run_on_bytes,
-)
+from spacy_lowrank._models.network import lstm
 from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
-MAX_PADDING = SPARE_ROWS + TILE_ROWS - 1
+MAX_PADDING = lstm.SPARE_ROWS + TILE_ROWS - 1
 
 
 class Buffers(NamedTuple):
@@ -36,20 +30,20 @@ class Buffers(NamedTuple):
     hidden: Array
     below: ByteRows  # A layer's input, quantized.
     earlier: ByteRows  # One direction's LSTM states, quantized.
-    schedule: Schedule
+    schedule: lstm.Schedule
 
     @classmethod
     def for_words(cls, sizes: Sizes, words: int) -> "Buffers":
         rows, width = words + MAX_PADDING, sizes.width
-        widths = width, sizes.padded_dense, GATES * width, *[2 * width] * 3, sizes.hidden
+        widths = width, sizes.padded_dense, lstm.GATES * width, *[2 * width] * 3, sizes.hidden
         arrays = [aligned_zeros(rows * n, np.float32).reshape(rows, n) for n in widths]
         below, earlier = (ByteRows.zeros(rows, n) for n in (max(2 * width, sizes.hidden), width))
-        return cls._make([*arrays, below, earlier, Schedule.for_rows(rows)])
+        return cls._make([*arrays, below, earlier, lstm.Schedule.for_rows(rows)])
 
 
 @kernel
 def padded_rows(words: int) -> int:
-    return words + SPARE_ROWS + -(words + SPARE_ROWS) % TILE_ROWS
+    return words + lstm.SPARE_ROWS + -(words + lstm.SPARE_ROWS) % TILE_ROWS
 
 
 @kernel
@@ -66,7 +60,7 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
     rows = padded_rows(words)
     inputs, gates, sums = buffers.inputs[:rows], buffers.gates[:rows], buffers.sums[:rows]
     cells, states, hidden = buffers.cells[:rows], buffers.states[:rows], buffers.hidden[:rows]
-    make_schedule(schedule, starts)
+    lstm.make_schedule(schedule, starts)
     if weights.dense.shape[1]:
         multiply_into(buffers.vectors, weights.dense, inputs)
     for unused in (cells[words:], sums):
@@ -77,7 +71,7 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
         for side in range(2):
             multiply_bytes(below, weights.inputs[layer + side], gates)
             recurrent = weights.recurrent[layer + side]
-            run_on_bytes(schedule, side, recurrent, (gates, cells, states), buffers.earlier)
+            lstm.run_on_bytes(schedule, side, recurrent, (gates, cells, states), buffers.earlier)
         for row in range(words):
             for column in range(0, sums.shape[1], LANES):
                 store(sums, (row, column), load(sums, (row, column)) + load(states, (row, column)))

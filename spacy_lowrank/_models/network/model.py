@@ -14,7 +14,7 @@ from pydantic import Field
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import MORPH, RUNNER_UP_BIN, TAG_CLASSES, UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import HASHER
-from spacy_lowrank._features.templates import Kind, fit_templates, load_templates
+from spacy_lowrank._features.templates import Kind, fit_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record, record_type
 from spacy_lowrank._kernels.products import whole_tiles
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
@@ -142,8 +142,8 @@ class Network(base.HashedModel[Workspace]):
         return network
 
     def lay_out(self) -> tuple[Workspace, int]:
-        input_layer, layout = new_record(_INPUT_LAYER), Layout()
-        load_templates(input_layer["hasher"], {"word": Kind("w", {})}, self.spec.templates)
+        input_layer = self.new_chart(_INPUT_LAYER, {"word": Kind("w", {})})
+        layout = Layout()
         layout.take_table(input_layer["table"], 1 << self.spec.bits, self.layers.sizes.width, 0)
         buffers = Buffers.for_words(self.layers.sizes, BUFFER_WORDS)
         return Workspace(input_layer, buffers, Scratch()), layout.size
@@ -228,18 +228,17 @@ class Network(base.HashedModel[Workspace]):
         learner = self.parameters.learner()
         weights, gradient = self.layers.weights_and_gradient()
         run = self._pass_class(weights, batch.starts, space.scratch, self._unit_dropout.mask)
-        dropout_state = space.input_layer["hasher"]["random_state"]
+        layer = space.input_layer
+        dropout_state = layer["hasher"]["random_state"]
         states = run.forward(*self._inputs(space, learner.weights, batch))
         d_states = space.scratch.zeros("d_states", *states.shape)
         scores = space.scratch.take("scores", losses.MAX_CHOICES)
         outputs = losses.Outputs(states, d_states, batch.starts, scores)
         loss = self._loss(outputs, targets, weights, gradient)
         # The backward pass must drop the same features as the forward pass.
-        space.input_layer["hasher"]["random_state"] = dropout_state
+        layer["hasher"]["random_state"] = dropout_state
         descent = -run.backward(d_states, gradient)
-        kernels.learn_words(
-            space.input_layer, learner, batch.attributes, batch.starts, descent, loss
-        )
+        kernels.learn_words(layer, learner, batch.attributes, batch.starts, descent, loss)
         self._learned_words += len(batch.attributes)
         decay = max(1 - self._learned_words / self._scheduled_words, FINAL_RATE_SHARE)
         self.layers.step((RESUMED_RATE if self.origin is base.Origin.RESUMED else RATE) * decay)

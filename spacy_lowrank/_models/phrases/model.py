@@ -13,8 +13,8 @@ from pydantic import Field
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._features.hashing import load_words
-from spacy_lowrank._features.templates import fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._features.templates import fit_templates
+from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._models import base
 from spacy_lowrank._models.parsed import COLUMNS, TREE_ATTRIBUTES
@@ -73,8 +73,8 @@ class PhraseModel(base.HashedModel[Record]):
         self.forget_workspaces()
 
     def lay_out(self) -> tuple[Record, int]:
-        chart, layout = new_record(PHRASE_CHART), Layout()
-        load_templates(chart["hasher"], kernels.KINDS, self.spec.templates, COLUMNS)
+        chart = self.new_chart(PHRASE_CHART, kernels.KINDS, COLUMNS)
+        layout = Layout()
         size = 1 << self.spec.bits
         chart["buckets"] = size // 4
         layout.take(size // 4)

@@ -43,6 +43,8 @@ OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT = range(7)
 N_KEYS = 7
 NO_CHOICE = -1  # For a word that stays unchanged in any context.
 
+Tables = tuple[Array, Array, Array]  # The index to the edits, the edits, and the lexicon.
+
 CHOICES = record_type(
     hasher=HASHER,
     hashes=(np.int64, MAX_LETTERS + 1),  # Of each prefix of the word.
@@ -184,12 +186,7 @@ def list_keys(choices: Record, edits: Array, words: Words, pairs: Array, keys: A
 
 @kernel
 def _score(
-    choices: Record,
-    weights: Array,
-    tables: tuple[Array, Array, Array],
-    words: Words,
-    row: int,
-    visible: int,
+    choices: Record, weights: Array, tables: Tables, words: Words, row: int, visible: int
 ) -> int:
     """List the pairs of edits that fit a word, with their scores. Return the best one's index.
 
@@ -282,17 +279,14 @@ def _add_gradient(choices: Record, learner: Learner, kind: int, context: int, sc
 
 @kernel
 def learn_edits(
-    choices: Record,
-    learner: Learner,
-    tables: tuple[Array, Array, Array],
-    words: Words,
-    examples: Array,
+    choices: Record, learner: Learner, tables: Tables, words: Words, examples: Array
 ) -> float:
     """Make a log-loss update for each example, and return the loss.
 
     An example is a word's row, its two gold edits, and the folds of the lexicon that it may see.
     """
-    losses, probs = 0.0, choices.probs
+    probs = choices.probs
+    losses = 0.0
     for example in examples:
         row, mass, right = example[0], 0.0, -1
         top = probs[_score(choices, learner.weights, tables, words, row, example[3])]

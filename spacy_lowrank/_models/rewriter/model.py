@@ -9,8 +9,7 @@ from pydantic import Field
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
-from spacy_lowrank._features.templates import load_templates
-from spacy_lowrank._kernels.jit import Array, Pinned, new_record
+from spacy_lowrank._kernels.jit import Array, Pinned
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
 from spacy_lowrank._models.rewriter import kernels
@@ -78,8 +77,7 @@ class Rewriter(base.HashedModel[Pinned]):
         return len(self._edits) > len(NO_EDITS)
 
     def lay_out(self) -> tuple[Pinned, int]:
-        choices = new_record(kernels.CHOICES)
-        load_templates(choices["hasher"], kernels.KINDS, self.spec.templates, kernels.COLUMN)
+        choices = self.new_chart(kernels.CHOICES, kernels.KINDS, kernels.COLUMN)
         return Pinned.of(choices), 1 << self.spec.bits
 
     def _index_edits(self) -> None:
@@ -134,8 +132,10 @@ class Rewriter(base.HashedModel[Pinned]):
             if prefix != kernels.NO_CHOICE
         }
 
-    def _describe(self, words: kernels.Words) -> None:
-        kernels.describe_words(words, self.lexicon.table, 0, len(words.rows))
+    def _describe(self, words: Sequence[str], tags: Array | None) -> kernels.Words:
+        described = _as_words(words, tags)
+        kernels.describe_words(described, self.lexicon.table, 0, len(words))
+        return described
 
     def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:
         if pair not in self._found:
@@ -158,10 +158,9 @@ class Rewriter(base.HashedModel[Pinned]):
         if len(self._edits) > len(self.spec.edits):
             self.spec.edits = list(self._edits)
             self._index_edits()
-        described = _as_words([word[: kernels.MAX_LETTERS] for word in words], tags)
+        described = self._describe([word[: kernels.MAX_LETTERS] for word in words], tags)
         keys = np.zeros((len(words), kernels.N_KEYS), np.uint32)
         bits = 1 << folds % FOLDS
-        self._describe(described)
         with self.workspace() as (choices, _):
             kernels.list_keys(choices, self._tables[1], described, pairs, keys)
         used = keys if tags is not None else keys[:, [0, 1, 4, 6]]
@@ -169,25 +168,22 @@ class Rewriter(base.HashedModel[Pinned]):
         return np.column_stack([np.arange(len(words)), pairs, ALL_FOLDS & ~bits]).astype(np.int64)
 
     def note_classes(self, words: Sequence[str], classes: Sequence[str]) -> None:
-        """Store each word's usual class, which stands in for tags where there are none. Call it
-        once.
-        """
+        """Store each word's usual class, which stands in for missing tags. Call it only once."""
         counts = Counter(zip(map(lower, words), classes, strict=True))
         ranking = enumerate(Counter(classes).most_common(), 1)
         numbers = {name: min(rank, 15) for rank, (name, _) in ranking}
         # A word that was seen once gets no class, as new words won't.
         usual = {word: numbers[name] for (word, name), n in counts.most_common()[::-1] if n > 1}
-        described, keys = _as_words(list(usual), None), np.zeros(len(usual), np.uint32)
-        self._describe(described)
-        kernels.list_class_keys(described.rows, keys)
+        keys = np.zeros(len(usual), np.uint32)
+        kernels.list_class_keys(self._describe(list(usual), None).rows, keys)
         self.lexicon.add(keys, np.array(list(usual.values())))
 
     def learn(
         self, words: Sequence[str], examples: Array, tags: Array | None = None, epochs: int = 1
     ) -> float:
         """Train on the examples that `observe` returned for these words, and return the loss."""
-        described, tables = _as_words(words, tags), (*self._tables, self.lexicon.table)
-        self._describe(described)
+        described = self._describe(words, tags)
+        tables = *self._tables, self.lexicon.table
         with self.workspace() as (choices, _), self.training(choices["hasher"]) as learner:
             orders = (self.random.permutation(examples) for _ in range(epochs))
             return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

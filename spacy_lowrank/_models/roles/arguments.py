@@ -11,8 +11,8 @@ from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.hashing import load_nth, score_features
-from spacy_lowrank._features.templates import fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, new_record
+from spacy_lowrank._features.templates import fit_templates
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models import base
@@ -62,8 +62,8 @@ class Arguments(base.HashedModel[Record]):
         return model
 
     def lay_out(self) -> tuple[Record, int]:
-        frame, layout = new_record(pairs.FRAME), Layout()
-        load_templates(frame["hasher"], pairs.KINDS, self.spec.templates, COLUMNS)
+        frame = self.new_chart(pairs.FRAME, pairs.KINDS, COLUMNS)
+        layout = Layout()
         size = 1 << self.spec.bits
         rank = whole_blocks(self.spec.rank)
         layout.take(size // 4)

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from spacy_lowrank._features.attributes import FORM, LEMMA, hash_text
 from spacy_lowrank._features.hashing import HASHER, hash_part, load_nth, score_features
-from spacy_lowrank._features.templates import Kind, fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, kernel, new_record
+from spacy_lowrank._features.templates import Kind, fit_templates
+from spacy_lowrank._kernels.jit import Array, Record, kernel
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models import base, parsed
@@ -29,11 +29,11 @@ KINDS = {
 _WORD, _SENSE = 0, 2  # Each is followed by the kind for its children.
 
 
-class SenseLexicon(NamedTuple):
-    """An entry for each roleset that a lemma was seen with, sorted by the lemma's hash."""
+class Choices(NamedTuple):
+    """The rolesets that each word's lemma was seen with, as entries of the lexicon."""
 
-    lemmas: Array
-    rolesets: Array
+    ranges: Array  # A row of each word's first entry, and a row of the one after its last.
+    rolesets: Array  # For each entry.
     contexts: Array
 
 
@@ -61,9 +61,7 @@ class Predicates(base.HashedModel[Record]):
         return cls(PredicatesSpec(templates=templates, has_lemmas=has_lemmas, bits=bits, seed=seed))
 
     def lay_out(self) -> tuple[Record, int]:
-        hasher = new_record(HASHER)
-        load_templates(hasher, KINDS, self.spec.templates, parsed.COLUMNS)
-        return hasher, 1 << self.spec.bits
+        return self.new_chart(HASHER, KINDS, parsed.COLUMNS), 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
         return {**super().arrays(), "lexicon": self._entries}
@@ -78,9 +76,9 @@ class Predicates(base.HashedModel[Record]):
         self._numbers = {name: number for number, name in enumerate(self.rolesets)}
         # The last one is for NEW_LEMMA.
         self.hashes = np.array([*map(_context, self.rolesets), 1], np.int64)
-        rolesets = entries.astype(np.uint32).astype(np.int64)
-        lemmas = (entries >> np.uint64(32)).astype(np.uint32)
-        self._lexicon = SenseLexicon(lemmas, rolesets, self.hashes[:-1][rolesets])
+        self._lemmas = (entries >> np.uint64(32)).astype(np.uint32)
+        self._senses = entries.astype(np.uint32).astype(np.int64)
+        self._contexts = self.hashes[:-1][self._senses]
 
     def observe(self, trees: Trees, rows: Array, rolesets: Sequence[str]) -> Array:
         """Add the rolesets of the predicates in `rows` to the lexicon, and return their numbers."""
@@ -100,19 +98,18 @@ class Predicates(base.HashedModel[Record]):
             _find(hasher, self.parameters.averaged, trees, is_predicate)
         return is_predicate.nonzero()[0]
 
-    def _choices(self, trees: Trees, rows: Array) -> Array:
-        """Return each word's range of entries in the lexicon, which is empty outside `rows`."""
-        choices = np.zeros((len(trees.links), 2), np.int64)
+    def _choices(self, trees: Trees, rows: Array) -> Choices:
+        """Return the candidate rolesets. A word outside `rows` has none."""
+        ranges = np.zeros((2, len(trees.links)), np.int64)
         lemmas = trees.attributes[rows, self._key]
-        choices[rows, 0] = self._lexicon.lemmas.searchsorted(lemmas)
-        choices[rows, 1] = self._lexicon.lemmas.searchsorted(lemmas, "right")
-        return choices
+        ranges[:, rows] = [self._lemmas.searchsorted(lemmas, side) for side in ("left", "right")]
+        return Choices(ranges, self._senses, self._contexts)
 
     def choose_senses(self, trees: Trees, rows: Array) -> Array:
         """Return the number of the roleset of each predicate in `rows`, or NEW_LEMMA."""
-        choices, senses = self._choices(trees, rows), np.full(len(trees.links), NEW_LEMMA)
+        senses = np.full(len(trees.links), NEW_LEMMA)
         with self.workspace() as hasher:
-            _choose(hasher, self.parameters.averaged, self._lexicon, trees, choices, senses)
+            _choose(hasher, self.parameters.averaged, trees, self._choices(trees, rows), senses)
         return senses[rows]
 
     def learn(self, trees: Trees, rows: Array, rolesets: Array, is_known: Array) -> float:
@@ -121,10 +118,10 @@ class Predicates(base.HashedModel[Record]):
         The words in `rows` are predicates with these `rolesets`. Any other word that `is_known` is
         no predicate, and the rest are skipped.
         """
-        choices, senses = self._choices(trees, rows), np.where(is_known, _NO_PREDICATE, _UNKNOWN)
+        senses = np.where(is_known, _NO_PREDICATE, _UNKNOWN)
         senses[rows] = rolesets
         with self.workspace() as hasher, self.training(hasher) as learner:
-            return _learn(hasher, learner, self._lexicon, trees, choices, senses)
+            return _learn(hasher, learner, trees, self._choices(trees, rows), senses)
 
 
 def _context(roleset: str) -> int:
@@ -156,59 +153,48 @@ def _find(hasher: Record, weights: Array, trees: Trees, is_predicate: Array) -> 
 
 
 @kernel
-def _choose(
-    hasher: Record,
-    weights: Array,
-    lexicon: SenseLexicon,
-    trees: Trees,
-    choices: Array,
-    senses: Array,
-) -> None:
+def _choose(hasher: Record, weights: Array, trees: Trees, choices: Choices, senses: Array) -> None:
     for sentence in range(len(trees.starts) - 1):
         start, end = load_nth(hasher, trees.attributes, trees.starts, sentence)
         for row in range(start, end):
             best = -np.inf
-            for entry in range(choices[row, 0], choices[row, 1]):
-                context = lexicon.contexts[entry]
+            for entry in range(choices.ranges[0, row], choices.ranges[1, row]):
+                context = choices.contexts[entry]
                 score = _score(hasher, weights, trees.links, start, row, _SENSE, context)
                 if score > best:
-                    best, senses[row] = score, lexicon.rolesets[entry]
+                    best, senses[row] = score, choices.rolesets[entry]
 
 
 @kernel
 def _learn(
-    hasher: Record,
-    learner: Learner,
-    lexicon: SenseLexicon,
-    trees: Trees,
-    choices: Array,
-    senses: Array,
+    hasher: Record, learner: Learner, trees: Trees, choices: Choices, senses: Array
 ) -> float:
-    weights, links, losses = learner.weights, trees.links, 0.0
+    weights = learner.weights
+    losses = 0.0
     for sentence in range(len(trees.starts) - 1):
         start, end = load_nth(hasher, trees.attributes, trees.starts, sentence)
         for row in range(start, end):
             if senses[row] == _UNKNOWN:
                 continue
             sign = -1.0 if senses[row] == _NO_PREDICATE else 1.0
-            loss = 1 - sign * _score(hasher, weights, links, start, row, _WORD, 0)
+            loss = 1 - sign * _score(hasher, weights, trees.links, start, row, _WORD, 0)
             if loss > 0:
                 add_hashes(learner, hasher, len(weights), sign)
                 step(learner, loss)
                 losses += loss
             right, right_score = 0, np.inf
             wrong, wrong_score = 0, -np.inf
-            for entry in range(choices[row, 0], choices[row, 1]):
-                context = lexicon.contexts[entry]
-                score = _score(hasher, weights, links, start, row, _SENSE, context)
-                if lexicon.rolesets[entry] == senses[row]:
+            for entry in range(choices.ranges[0, row], choices.ranges[1, row]):
+                context = choices.contexts[entry]
+                score = _score(hasher, weights, trees.links, start, row, _SENSE, context)
+                if choices.rolesets[entry] == senses[row]:
                     right, right_score = context, score
                 elif score > wrong_score:
                     wrong, wrong_score = context, score
             loss = 1 + wrong_score - right_score
             if loss > 0:
                 for context, sign in ((right, 1.0), (wrong, -1.0)):
-                    _score(hasher, weights, links, start, row, _SENSE, context)
+                    _score(hasher, weights, trees.links, start, row, _SENSE, context)
                     add_hashes(learner, hasher, len(weights), sign)
                 step(learner, loss)
                 losses += loss

@@ -81,9 +81,8 @@ def find_starts(
             for row in range(max(start, first + 1), end):
                 if starts[row] == UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
-                    starts[row] = (
-                        _log_odds(hasher, weights, row - start + 1, context, cues[row]) > 0
-                    )
+                    odds = _log_odds(hasher, weights, row - start + 1, context, cues[row])
+                    starts[row] = odds > 0
 
 
 @kernel

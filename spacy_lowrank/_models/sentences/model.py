@@ -8,8 +8,8 @@ from pydantic import Field
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import FORM, KEY, Sentences, hash_text
 from spacy_lowrank._features.hashing import HASHER
-from spacy_lowrank._features.templates import fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._features.templates import fit_templates
+from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.seen import SeenSentences
 from spacy_lowrank._models import base
@@ -48,9 +48,7 @@ class Splitter(base.HashedModel[Record]):
         return cls(SplitterSpec(templates=templates, bits=18, seed=seed))
 
     def lay_out(self) -> tuple[Record, int]:
-        hasher = new_record(HASHER)
-        load_templates(hasher, kernels.KINDS, self.spec.templates)
-        return hasher, 1 << self.spec.bits
+        return self.new_chart(HASHER, kernels.KINDS), 1 << self.spec.bits
 
     def split(self, runs: Sentences, cues: Array, starts: Array) -> None:
         """Replace each UNKNOWN in `starts` with 1 or 0. `cues` are from `layout_cues`."""

@@ -43,9 +43,7 @@ class HeldOutTags:
         return halves
 
     def learn(self, sentences: Sentences, gold: Array, is_silver: bool) -> float:
-        """Train the tagger, with the held-out guesses as the tags around each word; return the
-        loss.
-        """
+        """Train with the held-out guesses as the tags around each word, and return the loss."""
         tags = np.vstack([gold, self.guess(sentences, is_silver).tags])
         for fold, half in enumerate(self._halves if is_silver else ()):
             self.tagger.learn(half, sentences, tags, np.flatnonzero(sentences.folds(2) != fold))

@@ -28,14 +28,17 @@ _WORD, _LEFT_TAGS, _RIGHT_TAGS = range(len(KINDS))
 
 _GROUP_BEAM = 4.0  # A coarse tag this far behind the best has none of its full tags scored.
 _SECOND_PASS_PROB = 0.1  # A word with this probability of error is tagged again in the second pass.
-# For training.
-# A wrong tag gets a gradient if its probability is this share of the best's. It is relative, since
-# among hundreds of equal tags none would pass a fixed limit.
+
+# In training, a wrong tag gets a gradient if its probability is this share of the best's. It is
+# relative, since among hundreds of equal tags none would pass a fixed limit.
 _MIN_RATIO = 0.003
 _MIN_LOSS = 0.05
 _GROUP_SHARE = 0.3  # The weight of the loss on coarse tags alone.
 _NEIGHBOUR_PROB = 0.3
 _BOTH_SIDES_PROB = 0.6
+
+Place = tuple[int, int]  # A word's row, and its number in the hasher.
+Span = tuple[int, int]  # The start and the end of the rows that a word's features may see.
 
 LATTICE = record_type(
     table=rows.TABLE,
@@ -74,23 +77,15 @@ class Guesses(NamedTuple):
 
 
 @inline
-def _group_at(tagset: Tagset, tags: Array, row: int, span: tuple[int, int]) -> int:
+def _group_at(tagset: Tagset, tags: Array, row: int, span: Span) -> int:
     return (tagset.group[tags[row]] + 1) & 63 if span[0] <= row < span[1] else 0
 
 
 @kernel
 def hash_tags(
-    lattice: Record,
-    tagset: Tagset,
-    tags: Array,
-    place: tuple[int, int],
-    span: tuple[int, int],
-    both_sides: bool,
+    lattice: Record, tagset: Tagset, tags: Array, place: Place, span: Span, both_sides: bool
 ) -> None:
-    """Append the features of the tags around a word.
-
-    `place` is its row and its number in the hasher, and `span` the rows that it may see.
-    """
+    """Append the features of the tags around a word."""
     row, word = place
     last, verb = _group_at(tagset, tags, row - 1, span), 0
     for earlier in range(row - 1, max(span[0], row - 7) - 1, -1):
@@ -199,9 +194,7 @@ def tag_sentences(
             for both_sides in (False, True):
                 for row in range(start, end):
                     word, given = row - start + 1, np.int64(given_groups[row])
-                    is_cut_off = (
-                        end < span[1] and row + 2 >= end
-                    )  # The next tags are not yet known.
+                    is_cut_off = end < span[1] and row + 2 >= end  # Its next tags are unknown.
                     if not both_sides:
                         score_own(lattice, weights, sentences.vectors, row, word)
                     elif guesses.error_probs[row] < _SECOND_PASS_PROB or is_cut_off:
@@ -340,10 +333,9 @@ def learn_tags(
                     loss += _add_group_gradient(lattice, tagset, right)
                 if loss > _MIN_LOSS:
                     rows.hash_word(hasher, _WORD, word, 0)
-                    rows.learn_rows(hasher, learner, lattice.table, lattice.gradients, 0)
-                    rows.learn_dense_rows(
-                        learner, lattice.table, vectors, row, lattice.gradients, 0
-                    )
+                    table, gradients = lattice.table, lattice.gradients
+                    rows.learn_rows(hasher, learner, table, gradients, 0)
+                    rows.learn_dense_rows(learner, table, vectors, row, gradients, 0)
                     step(learner, loss)
                     losses += loss
         tick(learner.state)

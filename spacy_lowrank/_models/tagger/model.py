@@ -8,8 +8,7 @@ from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
-from spacy_lowrank._features.templates import load_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record
+from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
 from spacy_lowrank._models import base
 from spacy_lowrank._models.tagger import kernels, lexicon
@@ -83,8 +82,8 @@ class Tagger(base.HashedModel[Record]):
         self._cells = np.unique(cells, return_inverse=True)[1].reshape(-1, 3).astype(np.int64)
 
     def lay_out(self) -> tuple[Record, int]:
-        lattice, layout = new_record(LATTICE), Layout()
-        load_templates(lattice["hasher"], kernels.KINDS, self.spec.templates)
+        lattice = self.new_chart(LATTICE, kernels.KINDS)
+        layout = Layout()
         units = int(self.tagset.units[:, 1:].max(initial=0)) + 1
         width = whole_blocks(self.spec.most_units if self.spec.dense_features else units)
         layout.take_table(lattice["table"], 1 << self.spec.bits, width, self.spec.dense_features)

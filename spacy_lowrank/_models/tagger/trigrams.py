@@ -8,18 +8,13 @@ from spacy_lowrank._features.attributes import Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS, load_words
 from spacy_lowrank._kernels.jit import Array, Record, kernel
 from spacy_lowrank._models.tagger import kernels
-from spacy_lowrank._models.tagger.kernels import Tagset
+from spacy_lowrank._models.tagger.kernels import Place, Span, Tagset
 from spacy_lowrank._models.tagger.model import Tagger
 
 
 @kernel
 def _log_prob(
-    lattice: Record,
-    weights: Array,
-    tagset: Tagset,
-    tags: Array,
-    place: tuple[int, int],
-    span: tuple[int, int],
+    lattice: Record, weights: Array, tagset: Tagset, tags: Array, place: Place, span: Span
 ) -> float:
     lattice.hasher.n_hashes = 0
     kernels.hash_tags(lattice, tagset, tags, place, span, False)

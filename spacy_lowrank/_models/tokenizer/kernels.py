@@ -95,9 +95,7 @@ def find_segments(codes: Array, hints: Array, verdicts: Array, segments: Array) 
             segments[row, SHAPE] = (np.int64(segments[row, SHAPE]) << 8 | kind) & 0xFFFFFF
         if segments[row, LENGTH] < 2:
             segments[row, PREFIX] = segments[row, FORM]
-        segments[row, SUFFIX] = (
-            np.int64(segments[row, SUFFIX]) << 16 | letter & 0xFFFF
-        ) & 0xFFFFFFFF
+        segments[row, SUFFIX] = (segments[row, SUFFIX] & 0xFFFF) << 16 | letter & 0xFFFF
         segments[row, LENGTH] = min(segments[row, LENGTH] + 1, 6)
     _describe_chunks(segments[: row + 1])
     return row + 1

@@ -7,8 +7,7 @@ import numpy as np
 
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
-from spacy_lowrank._features.templates import load_templates
-from spacy_lowrank._kernels.jit import Array, Pinned, new_record
+from spacy_lowrank._kernels.jit import Array, Pinned
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
 from spacy_lowrank._models.tokenizer import characters, kernels
@@ -57,8 +56,7 @@ class Segmenter(base.HashedModel[Pinned]):
         return cls(spec)
 
     def lay_out(self) -> tuple[Pinned, int]:
-        chart = new_record(kernels.SEGMENTER_CHART)
-        load_templates(chart["hasher"], kernels.KINDS, self.spec.templates, kernels.COLUMN)
+        chart = self.new_chart(kernels.SEGMENTER_CHART, kernels.KINDS, kernels.COLUMN)
         return Pinned.of(chart), 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:

@@ -86,9 +86,8 @@ class Transformer:
     @classmethod
     def from_pretrained(cls, name: str, layers: Sequence[int]) -> "Transformer":
         """Load from a folder or from the hub, without the layers above the last of `layers`."""
-        config = _truncated(
-            transformers.AutoConfig.from_pretrained(name, trust_remote_code=False), layers
-        )
+        config = transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+        config = _truncated(config, layers)
         verbosity = transformers.logging.get_verbosity()
         transformers.logging.set_verbosity_error()  # It would list the weights that are left out.
         try:
