@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 
 from spacy_lowrank import LowrankError, read_conllu
 from spacy_lowrank._models import storage
-from tests.components.helpers import TEXT, analysis
+from spacy_lowrank._models.base import Origin
+from spacy_lowrank._models.migration import migrate
+from tests.components.helpers import TAGS, TEXT, analysis
 from tests.conftest import optional_package
 from tools.save_test_pipeline import annotation
 
@@ -98,6 +100,49 @@ def test_an_odd_description_with_a_right_checksum_is_refused_or_works(nlp, saved
             refused += 1
     pipe.from_bytes(saved[name])
     assert refused > 10
+
+
+@pytest.mark.parametrize(
+    ("model", "field", "value"),
+    [("parser", "bits", 99), ("parser", "gamma", "0.5"), ("reader", "ranks", {"arc": -1})],
+)
+def test_an_invalid_or_missing_field_is_named(nlp, saved, model, field, value):
+    description, arrays = storage.unpack(saved["lowrank_parser"])
+    pipe = nlp.get_pipe("lowrank_parser")
+    description["models"][model][field] = value
+    with pytest.raises(LowrankError, match=f"field '{model}.{field}.*' is invalid"):
+        pipe.from_bytes(storage.pack(description, arrays))
+    del description["models"][model][field]
+    with pytest.raises(LowrankError, match=f"field '{model}.{field}' .*(missing|required)"):
+        pipe.from_bytes(storage.pack(description, arrays))
+
+
+def test_a_saved_model_does_not_fall_back_on_a_default(nlp, saved):
+    description, arrays = storage.unpack(saved["lowrank_parser"])
+    del description["models"]["parser"]["full_beam_words"]
+    with pytest.raises(LowrankError, match=r"field 'parser\.full_beam_words' is missing"):
+        nlp.get_pipe("lowrank_parser").from_bytes(storage.pack(description, arrays))
+
+
+@pytest.mark.parametrize(("old", "words"), [({}, 50), ({"keeps_full_beam": True}, 250)])
+def test_the_pruning_rule_of_format_2_becomes_a_length(old, words):
+    migrated = migrate({"models": {"parser": {"bits": 21, **old}}}, 2)
+    assert migrated["models"]["parser"] == {"bits": 21, "full_beam_words": words}
+
+
+def test_a_model_knows_whether_it_is_new_loaded_or_resumed(trained, examples):
+    nlp = trained("lowrank_parser", given=TAGS, epochs=1)
+    pipe = nlp.get_pipe("lowrank_parser")
+
+    def origins():
+        return {pipe._models[name].origin for name in ("reader", "parser", "labeler")}
+
+    assert origins() == {Origin.NEW}
+    pipe.from_bytes(pipe.to_bytes())
+    nlp(examples(nlp, TAGS)[0].predicted)
+    assert origins() == {Origin.LOADED}
+    nlp.update(examples(nlp, TAGS)[:4])
+    assert origins() == {Origin.RESUMED}
 
 
 def test_an_array_of_another_shape_or_type_is_refused(nlp, saved):

@@ -9,10 +9,11 @@ import spacy
 from spacy.tokens import Doc
 from spacy.training import Example
 
-from spacy_lowrank import LowrankError
+from spacy_lowrank import LowrankError, read_conllu
 from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._decoders import beam
 from spacy_lowrank._decoders.table import DECODERS
+from spacy_lowrank._training.examples import make_examples
 from tests.brute_force import is_subtree, tree_of
 from tests.components.helpers import TAGS, TEXT, analysis, assert_trees
 
@@ -52,13 +53,18 @@ def test_a_component_overfits_and_survives_every_round_trip(
 
 @pytest.mark.parametrize(
     "settings",
-    [*({"decoder": name} for name in list(DECODERS)[1:]), {"global_features": True, "order": 3}],
+    [*({"decoder": name} for name in DECODERS), {"global_features": True, "order": 3}],
     ids=str,
 )
 @pytest.mark.slow
-def test_each_decoder_learns(trained, examples, settings):
+def test_each_decoder_learns(trained, sample_dev, settings):
+    """The network neither scores nor prunes, so the heads rest on the decoder's own updates.
+
+    With no updates the held-out LAS is below 0.15, and with those of one batch below 0.65.
+    """
     nlp = trained("lowrank_parser", given=TAGS, reader_weight=0.0, prune_ratio=0.0, **settings)
-    assert nlp.evaluate(examples(nlp, TAGS))["dep_las"] > 0.85
+    held_out = make_examples(read_conllu(sample_dev, nlp.vocab), TAGS)
+    assert nlp.evaluate(held_out)["dep_las"] > 0.85
 
 
 def test_dual_marks_sentences_and_warns_of_a_model_beyond_it(trained, examples, tiny_pipeline):
