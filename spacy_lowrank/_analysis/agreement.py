@@ -127,7 +127,8 @@ def _move_prices(phrases: Record, parsing: _Parsing, start: int, found: Agreed) 
     best = best_derivation(phrases, words) + share * tree_score(chart, weights, by_phrases)
     copy_derivation(phrases, words, start, found.heads, found.spans)
     kernels.set_prices(phrases, chart.graph, 0.0)
-    rate, lowest = 1.0, np.inf
+    rate = 1.0
+    lowest = np.inf
     for _ in range(rounds):
         bound = best_derivation(phrases, words)
         score = bound + share * tree_score(chart, weights, by_phrases)
@@ -157,16 +158,10 @@ def with_rivals(parser: Parser, encoded: Sentences, heads: Array) -> Array:
     rows = np.full((len(heads), 1 + RIVALS), -1, np.int32)
     rows[:, 0] = heads
     with parser.workspace() as decoding:
-        _list_rivals(decoding.chart, encoded, RIVALS_BEAM, rows)
+        graph = decoding.chart["graph"]
+        for start, end in encoded.spans():
+            size = decoding.chart["size"] = end - start + 1
+            prune(decoding.chart, encoded.states, start, RIVALS_BEAM, RIVALS)
+            is_kept = np.arange(RIVALS) < graph["n_heads"][1:size, None]
+            rows[start:end, 1:] = np.where(is_kept, graph["heads"][1:size, :RIVALS], -1)
     return rows
-
-
-@kernel
-def _list_rivals(chart: Record, encoded: Sentences, beam: float, rows: Array) -> None:
-    for sentence in range(len(encoded.starts) - 1):
-        start = encoded.starts[sentence]
-        chart.size = encoded.starts[sentence + 1] - start + 1
-        prune(chart, encoded.states, start, beam, rows.shape[1] - 1)
-        for word in range(1, chart.size):
-            for number, head in enumerate(chart.graph.heads[word, : chart.graph.n_heads[word]]):
-                rows[start + word - 1, number + 1] = head

@@ -59,7 +59,7 @@ def head_evidence(
     soft, marginal, blended, network_marginal, prior = log_odds(measures).T
     above = pieces.head_rows(heads, sentences.starts)
     error = 1 - np.nan_to_num(measures[:, 2]).clip(0, 1)
-    lengths, attributes = np.diff(sentences.starts), sentences.attributes
+    lengths = np.diff(sentences.starts)
     sentence_error = np.add.reduceat(error, sentences.starts[:-1]) / lengths
     return {
         "soft_marginal": soft,
@@ -72,9 +72,9 @@ def head_evidence(
         "sentence_doubt": sentence_error.repeat(lengths),
         "sentence_length": np.log(lengths).repeat(lengths),
         "distance": np.log1p(abs(above - np.arange(len(heads)))),
-        "is_punct": attributes[:, IS_PUNCT] > 0,
-        "tag_doubt": attributes[:, RUNNER_UP_BIN],
-        "head_tag_doubt": attributes[above, RUNNER_UP_BIN],
+        "is_punct": sentences.attributes[:, IS_PUNCT] > 0,
+        "tag_doubt": sentences.attributes[:, RUNNER_UP_BIN],
+        "head_tag_doubt": sentences.attributes[above, RUNNER_UP_BIN],
     }
 
 

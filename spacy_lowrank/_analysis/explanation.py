@@ -68,7 +68,8 @@ def _score_by_template(
 ) -> tuple[Array, float]:
     """Return what each of a part's templates adds to the score, and what its tensor adds."""
     chart["part_kind"][0], chart["part_words"][0], chart["part_context"][0] = part
-    chart["part_value"][0], chart["n_parts"] = value, 1
+    chart["part_value"][0] = value
+    chart["n_parts"] = 1
     total = score_parts(chart, weights)
     hasher = chart["hasher"]
     hashes, values = hasher["hashes"][: hasher["n_hashes"]], hasher["values"][: hasher["n_hashes"]]

@@ -56,7 +56,8 @@ def trigram_score(trigrams: Array, choice: Choice) -> float:
 
 def best_trigrams(trigrams: Array, gains: Array) -> Choice:
     """Return the choice with the best sum of trigram scores and gains, by Viterbi."""
-    scores, earlier = np.array([[0, -np.inf], [-np.inf, -np.inf]]), []
+    scores = np.array([[0, -np.inf], [-np.inf, -np.inf]])
+    earlier = []
     for own, gain in zip(trigrams, gains, strict=True):
         paths = scores[:, :, None] + own + (0, gain)
         earlier.append(paths.argmax(axis=0))
@@ -122,7 +123,8 @@ def choose_tags(
 def _choose(
     decoding: Decoding, weights: Array, sentence: Sentences, runners_up: RunnersUp
 ) -> Choice:
-    words, chart = np.arange(len(sentence.attributes)), decoding.chart
+    words = np.arange(len(sentence.attributes))
+    chart = decoding.chart
 
     def open_with(attributes: Array) -> None:
         open_sentence(chart, weights, sentence._replace(attributes=attributes), 0, len(words))

@@ -36,7 +36,8 @@ def _partition(arcs: Array, tree: Array) -> Iterator[Array]:
 
 
 def _list_trees(chart: OpenChart, arcs: Array, predicted: Scored, k: int) -> list[Scored]:
-    found, serial = [predicted], count()
+    found = [predicted]
+    serial = count()
     queue: list[tuple[float, int, Scored, Array]] = []
     while len(found) < k:
         for subset in _partition(arcs, found[-1].tree):
@@ -51,7 +52,8 @@ def _list_trees(chart: OpenChart, arcs: Array, predicted: Scored, k: int) -> lis
 
 def best_trees(chart: OpenChart, predicted: Array, k: int) -> list[Scored]:
     """Return the parser's `predicted` tree, and then the k - 1 best others."""
-    kept, scored = chart.kept | arcs_of(predicted), chart.score(predicted)
+    kept = chart.kept | arcs_of(predicted)
+    scored = chart.score(predicted)
     found = _list_trees(chart, kept, scored, k)
     if len(found) < k:
         chart.penalty[~kept] = PRUNED_PENALTY
@@ -74,7 +76,8 @@ def combine(lists: Iterable[Listing], k: int) -> Listing:
 def k_best(parser: Parser, options: SearchOptions, sentence: Sentences, k: int) -> Listing:
     """Return the scores and heads of one encoded sentence's k best trees."""
     predicted = parser.search(sentence, options).heads
-    short, lists = pieces.cut(sentence), []
+    short = pieces.cut(sentence)
+    lists = []
     own = pieces.cut_heads(predicted, sentence, short).clip(0)
     for start, end in short.spans():
         with open_chart(parser, options, short, start, end) as chart:

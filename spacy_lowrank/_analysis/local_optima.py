@@ -14,7 +14,8 @@ Arcs = dict[int, dict[int, float]]  # By modifier and head.
 
 def count_optima(arcs: Arcs, most: int) -> int:
     """Return the number of local optima, up to `most`. The arcs must hold some tree."""
-    count, waiting = 0, [iter([arcs])]
+    count = 0
+    waiting = [iter([arcs])]
     while waiting and count < most:
         if (graph := next(waiting[-1], None)) is None:
             waiting.pop()

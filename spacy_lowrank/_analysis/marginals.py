@@ -59,15 +59,15 @@ def find_gains(chart: Record, scratch: Record, weights: Array) -> None:
 
     They match on the trees in which one word has another head, or is swapped with its head.
     """
-    graph, tree, gain = chart.graph, scratch.tree, scratch.gain
+    tree, gain = scratch.tree, scratch.gain
     set_tree(chart, tree)
     for word in range(1, chart.size):
-        for head in graph.heads[word, : graph.n_heads[word]]:
+        for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
             gain[word, head] = 0 if head == tree[word] else _move_gain(chart, weights, head, word)
     for word in range(1, chart.size):
         head = np.int64(tree[word])
         above = np.int64(tree[head])
-        if head != ROOT and can_swap(graph, word, head, above):
+        if head != ROOT and can_swap(chart.graph, word, head, above):
             copy_heads(chart, tree, scratch.changed)
             scratch.changed[word], scratch.changed[head] = above, word
             gain[head, word] = change_tree(chart, weights, scratch.changed) - gain[word, above]
@@ -96,7 +96,7 @@ def measure_heads(
 
     They are its marginal under each of BLENDS, and then its odds against the network's best head.
     """
-    graph, tree, laplacian = chart.graph, scratch.tree, scratch.laplacian
+    tree, laplacian = scratch.tree, scratch.laplacian
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
         open_sentence(chart, weights, sentences, start, end)
@@ -104,13 +104,13 @@ def measure_heads(
             tree[word] = heads[start + word - 1]
             add_arc(chart.graph, np.int64(tree[word]), word)
             if is_given[start + word - 1]:
-                graph.heads[word, 0], graph.n_heads[word] = tree[word], 1
+                chart.graph.heads[word, 0], chart.graph.n_heads[word] = tree[word], 1
             measures[start + word - 1, len(BLENDS)] = math.exp(chart.prior[word, tree[word]])
         score_arcs(chart, weights, False)
         find_gains(chart, scratch, weights)
         for column in range(len(BLENDS)):
             _blend(chart, scratch, BLENDS[column])
-            find_marginals(laplacian, graph, scratch.blend, tree)
+            find_marginals(laplacian, chart.graph, scratch.blend, tree)
             for word in range(1, chart.size):
                 measures[start + word - 1, column] = laplacian.marginal[word, tree[word]]
 

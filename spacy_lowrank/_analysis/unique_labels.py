@@ -94,7 +94,8 @@ def _search(
 
     They are written to `labels[_BEST]`. The first `given_bans` rows of `bans` always hold.
     """
-    best, count, backtracks = -np.inf, given_bans, 0
+    best = -np.inf
+    count, backtracks = given_bans, 0
     while backtracks * chart.size < _MAX_WORK:
         score = _solve(chart, weights, groups, bans[:count])
         word = sibling = ROOT
@@ -159,7 +160,8 @@ def make_unique(
     beam (float): As for `Labeler.label`.
     RAISES (LowrankError): If a word has more dependents than there are valid labels for them.
     """
-    is_broken, claims = np.zeros(len(sentences.starts) - 1, bool), np.zeros(len(heads), np.int64)
+    is_broken = np.zeros(len(sentences.starts) - 1, bool)
+    claims = np.zeros(len(heads), np.int64)
     _find_violations(sentences.starts, heads, groups[0].take(labels), claims, is_broken)
     if not np.count_nonzero(is_broken):
         return

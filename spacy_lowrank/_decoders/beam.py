@@ -279,7 +279,8 @@ def _score_action(
         if beam.is_switched[head] or beam.is_switched[word]:
             score_arc(chart, weights, head, word)
         gain += attachment_score(chart, weights, head, word)
-        chart.arc_score[word, head], penalty = usual, beam.best_arc[word]
+        chart.arc_score[word, head] = usual
+        penalty = beam.best_arc[word]
     return gain, gain - penalty
 
 
@@ -326,7 +327,8 @@ def _lowest_kept(successors: Array, count: int, heap: Array) -> float:
 @inline
 def _list_successors(chart: Record, beam: Record, weights: Array, states: States, size: int) -> int:
     """Score each allowed action of the `size` live states, and return how many there are."""
-    nodes, successors, count = states.nodes, states.successors, 0
+    nodes, successors = states.nodes, states.successors
+    count = 0
     for state in states.live[:size]:
         is_final, forced = _is_final(nodes, state), np.int64(STAY)
         if not is_final:
@@ -352,7 +354,8 @@ def _keep_best(chart: Record, beam: Record, states: States, count: int) -> int:
 
     They keep their order, so that neighbours share most arcs and `_move_to` has little to do.
     """
-    nodes, successors, size = states.nodes, states.successors, 0
+    successors = states.successors
+    size = 0
     lowest, ties = _lowest_kept(successors, count, states.heap), len(states.live)
     for offer in range(count):
         ties -= successors[offer, 2 + PRIORITY] > lowest
@@ -361,13 +364,14 @@ def _keep_best(chart: Record, beam: Record, states: States, count: int) -> int:
         priority = successors[offer, 2 + PRIORITY]
         ties -= priority == lowest
         if priority > lowest or (priority == lowest and ties >= 0):
-            if state < beam.last_gold and action == nodes[state + 1, ACTION]:
+            if state < beam.last_gold and action == states.nodes[state + 1, ACTION]:
                 state += 1
             elif action != STAY:
-                state = _add_state(chart, beam, nodes, state, action)
+                state = _add_state(chart, beam, states.nodes, state, action)
                 states.scores[state, SCORE] = successors[offer, 2 + SCORE]
                 states.scores[state, PRIORITY] = priority
-            states.live[size], size = state, size + 1
+            states.live[size] = state
+            size += 1
     return size
 
 
@@ -375,7 +379,8 @@ def _keep_best(chart: Record, beam: Record, states: States, count: int) -> int:
 def _search(chart: Record, beam: Record, weights: Array, states: States) -> bool:
     """Leave the best final state in the chart and return True, or else the best of the deepest."""
     nodes, scores = states.nodes, states.scores
-    size, best = 1, np.int64(START)
+    size = 1
+    best = np.int64(START)
     states.live[0] = furthest = np.int64(START)
     for depth in range(1, max_steps(chart.size - 1) + 1):
         size = _keep_best(chart, beam, states, _list_successors(chart, beam, weights, states, size))
@@ -399,10 +404,10 @@ def _search(chart: Record, beam: Record, weights: Array, states: States) -> bool
 
 
 def _prepare(decoding: Decoding, weights: Array) -> tuple[Record, States]:
-    chart, beam, options = decoding.chart, decoding.memory(BEAM), decoding.options
-    beam["may_swap"] = not options.projective
+    chart, beam = decoding.chart, decoding.memory(BEAM)
+    beam["may_swap"] = not decoding.options.projective
     beam["has_transitions"] = chart["scored"][kinds.STACK] and chart["sparse_share"] > 0
-    states = States.for_words(int(chart["size"]) - 1, options.beam_width)
+    states = States.for_words(int(chart["size"]) - 1, decoding.options.beam_width)
     _start(chart, beam, weights, states)
     return beam, states
 
@@ -442,12 +447,15 @@ def choose_tags(
         features of a word's neighbours always see its own tag.
     gains (Array): What each runner-up adds to the score, or NaN for a word that has none.
     """
-    hasher, beam, words = decoding.chart["hasher"], decoding.memory(BEAM), len(gains)
+    hasher = decoding.chart["hasher"]
+    beam = decoding.memory(BEAM)
+    words = len(gains)
     changed, rows = attributes[0].copy(), slice(1, words + 1)
     for row in np.flatnonzero(~np.isnan(gains)).tolist():
         changed[row] = attributes[1][row]
         load_words(hasher, changed, row, row + 1, 0, words)
-        beam["other_partials"][row + 1], changed[row] = hasher["partials"][1], attributes[0][row]
+        beam["other_partials"][row + 1] = hasher["partials"][1]
+        changed[row] = attributes[0][row]
     load_words(hasher, changed, 0, words, 0, words)
     beam["has_runner_up"][rows], beam["gains"][rows] = ~np.isnan(gains), gains
     states = _prepare(decoding, weights)[1]
@@ -470,7 +478,8 @@ def oracle(tree: list[int]) -> list[int]:
     children: list[list[int]] = [[] for _ in tree]
     for word in range(1, len(tree)):
         children[tree[word]].append(word)
-    order, pending = dict[int, int](), [(ROOT, False)]
+    order = dict[int, int]()
+    pending = [(ROOT, False)]
     while pending:
         word, is_reached = pending.pop()
         if is_reached:
@@ -531,18 +540,18 @@ def _learn(
     chart: Record, beam: Record, learner: Learner, states: States, actions: Array, target: Target
 ) -> float:
     """Make a max-violation update (Huang, Fayong and Guo 2012), and return the violation."""
-    nodes, weights = states.nodes, learner.weights
+    nodes = states.nodes
     # A gold tree may have crossing arcs even if the search is projective.
     crossing_cost, chart.crossing_cost = chart.crossing_cost, 0.0
     for action in actions:
         _look_ahead(chart, beam, nodes)
-        gains = _score_action(chart, beam, weights, nodes, action)
+        gains = _score_action(chart, beam, learner.weights, nodes, action)
         state = _add_state(chart, beam, nodes, beam.at, action)
         for column in range(2):
             states.scores[state, column] = states.scores[beam.at, column] + gains[column]
         _move_to(chart, beam, nodes, state)
     beam.last_gold = beam.at
-    _search(chart, beam, weights, states)
+    _search(chart, beam, learner.weights, states)
     if beam.violation > 0:
         common = _common_ancestor(nodes, beam.worst[0], beam.worst[1])
         _learn_actions(chart, beam, learner, nodes, (common, beam.worst[0]), -1.0)
@@ -556,7 +565,7 @@ def _learn(
 
 def learn(decoding: Decoding, learner: Learner, target: Target) -> float:
     """If a tree needs more transitions than `max_steps`, only the first ones are learned."""
-    chart, (beam, states) = decoding.chart, _prepare(decoding, learner.weights)
-    size = int(chart["size"])
+    beam, states = _prepare(decoding, learner.weights)
+    size = int(decoding.chart["size"])
     actions = np.array(oracle([ROOT, *target.tree[1:size].tolist()])[: max_steps(size - 1)])
-    return _learn(chart, beam, learner, states, actions, target)
+    return _learn(decoding.chart, beam, learner, states, actions, target)

@@ -62,7 +62,8 @@ def _open(chart: Record, dual: Record, weights: Array) -> None:
 @inline
 def _solve_both(chart: Record, search: Record, dual: Record, tables: Array) -> float:
     """Leave the best tree at these prices in `search.start`, and return the bound."""
-    automata, bound = dual.automata, 0.0
+    automata = dual.automata
+    bound = 0.0
     for word in range(1, chart.size):
         if dual.is_stale[word]:
             dual.is_stale[word] = False
@@ -122,7 +123,8 @@ def _descend(
             copy_heads(chart, search.start, search.best)
         if bound - dual.best < _ROUNDING:
             return True
-        dual.rises, last_bound = dual.rises + (bound > last_bound), bound
+        dual.rises += bound > last_bound
+        last_bound = bound
         _move_prices(chart, dual, search.start, dual.first_gap / (1 + dual.rises))
     return False
 

@@ -97,7 +97,8 @@ def start_climb(chart: Record, search: Record, heads: Array) -> None:
     """Make `heads` the chart's tree, with every word awake."""
     set_tree(chart, heads)
     for word in range(chart.size):
-        search.awake[word], search.n_children[word] = True, 0
+        search.awake[word] = True
+        search.n_children[word] = 0
     for word in range(1, chart.size):
         for number in range(chart.graph.n_heads[word] if chart.graph.n_heads[word] > 1 else 0):
             head = chart.graph.heads[word, number]
@@ -132,9 +133,9 @@ def restart(chart: Record, search: Record, weights: Array) -> None:
 def _wake_only_crossing(chart: Record, search: Record) -> None:
     """Wake only the words that can make arcs cross, since no other move beats Eisner's tree."""
     for word in range(1, chart.size):
-        may_gain, current = chart.graph.n_heads[word] > MAX_CANDIDATES, chart.heads[word]
+        may_gain = chart.graph.n_heads[word] > MAX_CANDIDATES
         for head in chart.graph.heads[word, : chart.graph.n_heads[word]]:
-            may_gain = may_gain or (head != current and crossings(chart, head, word) > 0)
+            may_gain = may_gain or (head != chart.heads[word] and crossings(chart, head, word) > 0)
         search.awake[word] = may_gain
 
 
@@ -198,12 +199,12 @@ def climb_from_spanning_tree(decoding: Decoding, weights: Array, must_climb: boo
 
 def find_projective(decoding: Decoding, weights: Array, fixed: Array) -> bool:
     """Find the best projective tree. If there is none, climb to some tree and return False."""
-    chart, spans = decoding.chart, decoding.search["spans"]
-    if projective_tree(chart, spans, weights, decoding.tree):
+    chart = decoding.chart
+    if projective_tree(chart, decoding.search["spans"], weights, decoding.tree):
         return True
     if decoding.options.projective:
         ensure_projective(chart, decoding.memory(ARC_SPANS), weights, fixed, decoding.scratch)
-        if projective_tree(chart, spans, weights, decoding.tree):
+        if projective_tree(chart, decoding.search["spans"], weights, decoding.tree):
             return True
     climb_from_spanning_tree(decoding, weights, must_climb=True)
     return False

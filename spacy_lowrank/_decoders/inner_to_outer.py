@@ -84,14 +84,14 @@ def decode(decoding: Decoding, weights: Array, fixed: Array) -> None:
     if not decoding.labeled["is_decoded"]:
         eisner.decode(decoding, weights, fixed)
         return
-    chart, spans, labeled = decoding.chart, decoding.search["spans"], decoding.labeled
+    spans, labeled = decoding.search["spans"], decoding.labeled
     labeled["keys"] = 0
-    spans["choose_label"] = address_of(best_label, chart, labeled, weights, (0, 0, 0, 0))
+    spans["choose_label"] = address_of(best_label, decoding.chart, labeled, weights, (0, 0, 0, 0))
     is_labeled = find_projective(decoding, weights, fixed)
     spans["choose_label"] = 0
     if not is_labeled:
         labeled["labels"] = UNKNOWN
-        fill_labels(chart, labeled, weights, decoding.tree, labeled["labels"])
+        fill_labels(decoding.chart, labeled, weights, decoding.tree, labeled["labels"])
     eisner.rearrange(decoding, weights)
 
 

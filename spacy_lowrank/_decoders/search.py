@@ -99,7 +99,8 @@ class Decoding:
         self.labeled["is_decoded"] = False
         if self._configured == (options, is_learning):
             return
-        self._configured = self.options, self.is_learning = options, is_learning
+        self._configured = options, is_learning
+        self.options, self.is_learning = options, is_learning
         chart, search = self.chart, self.search
         self.decoder = DECODERS[options.decoder]
         self.module = _module(self.decoder.module)

@@ -51,7 +51,8 @@ class RowCache:
         found = np.empty((2, len(keys)), np.int64)
         with self._locks.get(process := os.getpid()) or self._locks.setdefault(process, Lock()):
             if self._count + len(keys) > _MAX_ROWS:
-                self._memo[:], self._count = 0, 1
+                self._memo[:] = 0
+                self._count = 1
             # Until the new rows are written, an error must leave the cache looking full.
             known, self._count = self._count, _MAX_ROWS + 1
             count = _find(self._memo, keys.astype(np.int64), found, known)

@@ -51,7 +51,8 @@ def _to_format_3(facts: dict[str, Any], models: dict[str, Any]) -> None:
 
 def _format_1_units(tags: list[list[str]]) -> list[list[str]]:
     """Return each tag's units. Format 1 did not save them, and derived them by this rule."""
-    units, fine_tags = [], dict[str, int]()
+    units = []
+    fine_tags = dict[str, int]()
     for coarse, fine, features in tags:
         units.append([f"group {coarse or fine}", *filter(None, features.split("|"))])
         if coarse and fine:

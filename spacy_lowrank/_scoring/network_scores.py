@@ -61,7 +61,8 @@ def label_row(head: int, modifier: int, label: int) -> int:
 def network_label_score(
     states: Array, label_factors: Array, head: int, modifier: int, label: int
 ) -> float:
-    lanes, rank, row = floats(0), label_factors.shape[1], label_row(head, modifier, label)
+    lanes = floats(0)
+    rank, row = label_factors.shape[1], label_row(head, modifier, label)
     for column in range(0, rank, LANES):
         as_head = load(states, (head, LABELS + rank + column))
         words = load(states, (modifier, LABELS + column)) * as_head

@@ -57,7 +57,8 @@ def _add_steps(sums: Array, word: int, column: int, steps: Array) -> None:
 @unrolled_kernel
 def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
     """Add the rows of the hasher's features to `sums[word]`, three blocks at a time if it can."""
-    count, starts, width, column = hasher.n_hashes, hasher.row_starts, table.width, 0
+    count, starts, width = hasher.n_hashes, hasher.row_starts, table.width
+    column = 0
     for place in range(count):
         start = starts[place] = row_start(table, hasher.hashes[place])
         prefetch(weights, start)

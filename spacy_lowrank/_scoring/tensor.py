@@ -60,15 +60,15 @@ def lay_out_tensors(chart: Record, ranks: Mapping[str, int], layout: Layout) -> 
 @kernel
 def take_factors(chart: Record, states: Array, start: int) -> None:
     """Copy the words' factors from their states. Those of the root and of "no word" are ones."""
-    factors, width = chart.embedding.factors, chart.embedding.table.width
+    width = chart.embedding.table.width
     for column in range(0, width, LANES):
-        store(factors, (0, column), 1)
-        store(factors, (chart.size, column), 1)
+        store(chart.embedding.factors, (0, column), 1)
+        store(chart.embedding.factors, (chart.size, column), 1)
     for word in range(1, chart.size):
         fetch_state(states, start + word, states.shape[1] - width, width)
         for column in range(0, width, LANES):
             place = start + word - 1, states.shape[1] - width + column
-            store(factors, (word, column), load(states, place))
+            store(chart.embedding.factors, (word, column), load(states, place))
 
 
 @inline
@@ -115,13 +115,13 @@ def add_word_gradients(
     Return the gradient for its context's factors. Each gradient is the product of the other
     factors.
     """
-    kind, words, embedding = chart.part_kind[part], words_of(chart, part), chart.embedding
+    kind, words = chart.part_kind[part], words_of(chart, part)
     head, modifier, third, context = _factors(chart, weights, part, column)
     start, rank = chart.factor_start[kind] + column, chart.rank[kind]
-    add_gradient(embedding, words[0], start, modifier * third * context * scale)
-    add_gradient(embedding, words[1], start + rank, head * third * context * scale)
+    add_gradient(chart.embedding, words[0], start, modifier * third * context * scale)
+    add_gradient(chart.embedding, words[1], start + rank, head * third * context * scale)
     if kind != kinds.ARC:
-        add_gradient(embedding, words[2], start + 2 * rank, head * modifier * context * scale)
+        add_gradient(chart.embedding, words[2], start + 2 * rank, head * modifier * context * scale)
     return head * modifier * third * scale
 
 

@@ -45,7 +45,8 @@ def _eliminate(laplacian: Record, last: int) -> None:
     The arc from the root is left out of the pivot, as if it were infinitely small. So only trees
     with a single root count.
     """
-    weight, pivot = laplacian.weight, 0.0
+    weight = laplacian.weight
+    pivot = 0.0
     for head in range(1, last):
         pivot += weight[last, head]
     laplacian.pivot[last] = pivot
@@ -58,14 +59,14 @@ def _eliminate(laplacian: Record, last: int) -> None:
 @inline
 def _restore(laplacian: Record, last: int) -> None:
     """Backpropagate through `_eliminate`."""
-    weight, derivative, pivot = laplacian.weight, laplacian.derivative, laplacian.pivot[last]
+    derivative, pivot = laplacian.derivative, laplacian.pivot[last]
     for head in range(last + 1):
         derivative[last, head] = 0
     children = 0.0
     for word in range(1, last):
-        share, through = weight[word, last] / pivot, 0.0
+        share, through = laplacian.weight[word, last] / pivot, 0.0
         for head in range(last):
-            through += derivative[word, head] * weight[last, head]
+            through += derivative[word, head] * laplacian.weight[last, head]
             derivative[last, head] += derivative[word, head] * share
         derivative[word, last] = through / pivot
         children += through * share
@@ -79,15 +80,15 @@ def find_marginals(laplacian: Record, graph: Record, scores: Array, tree: Array)
 
     `tree` is one of the graph's single-root trees, at or near the best, indexed by word.
     """
-    size, place, marginal = graph.size, laplacian.place, laplacian.marginal
+    size, place = graph.size, laplacian.place
     _place_words(laplacian, size, tree)
     for word in range(1, size):
         for head in range(size):
             laplacian.weight[place[word], head] = 0
         for head in graph.heads[word, : graph.n_heads[word]]:
             log_ratio = np.float64(scores[word, head]) - scores[word, tree[word]]
-            marginal[word, head] = math.exp(min(log_ratio, _MAX_LOG_RATIO))
-            laplacian.weight[place[word], place[head]] = marginal[word, head]
+            laplacian.marginal[word, head] = math.exp(min(log_ratio, _MAX_LOG_RATIO))
+            laplacian.weight[place[word], place[head]] = laplacian.marginal[word, head]
     for last in range(size - 1, 1, -1):
         _eliminate(laplacian, last)
     laplacian.derivative[1, ROOT] = 1 / laplacian.weight[1, ROOT]
@@ -95,4 +96,4 @@ def find_marginals(laplacian: Record, graph: Record, scores: Array, tree: Array)
         _restore(laplacian, last)
     for word in range(1, size):
         for head in graph.heads[word, : graph.n_heads[word]]:
-            marginal[word, head] *= laplacian.derivative[place[word], place[head]]
+            laplacian.marginal[word, head] *= laplacian.derivative[place[word], place[head]]

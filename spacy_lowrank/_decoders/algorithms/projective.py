@@ -157,7 +157,8 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
             if before > _IMPOSSIBLE and not 0 < to_grandparent <= abs(word - head):
                 if not is_scored:
                     parts.list_siblings(chart, DETACHED, head, inner, word, 1.0)
-                    under, is_scored = under + score_parts(chart, weights), True
+                    under += score_parts(chart, weights)
+                    is_scored = True
                 score = before + under + _grand_sibling(chart, weights, lane, (head, inner, word))
                 if spans.choose_label:
                     label = np.int64(spans.label[inner_arc, lane]) if inner != none else 0
@@ -173,7 +174,8 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
         if spans.open_span[arc, lane] > _IMPOSSIBLE:
             if may_be_last and not is_scored:
                 parts.list_siblings(chart, DETACHED, head, word, none, 1.0)
-                stop, is_scored = score_parts(chart, weights), True
+                stop = score_parts(chart, weights)
+                is_scored = True
             score = np.float64(chart.arc_score[word, head])
             if not (_is_forced(chart, head) and _is_forced(chart, word)):
                 parts.list_grandparent(chart, np.int64(chart.graph.heads[head, lane]), head, word)
@@ -226,7 +228,8 @@ def _trace(chart: Record, spans: Record, root_arc: int, heads: Array) -> None:
         above, end = spans.pending[count, 0], np.int64(spans.pending[count, 1])
         head, lane = np.int64(spans.modifier[above]), spans.lane[above]
         side, way = np.int64(head < end), 1 if head < end else -1
-        first, best, arc = spans.first_arc[head, side], _IMPOSSIBLE, -1
+        first = spans.first_arc[head, side]
+        best, arc = _IMPOSSIBLE, -1
         for last in range(first, spans.end_arc[head, side]):
             if (end - spans.modifier[last]) * way >= 0:
                 score = spans.last_span[last, lane] + _closed(spans, last, side, end)

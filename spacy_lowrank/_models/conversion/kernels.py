@@ -52,15 +52,15 @@ def _find_child(
 
 @kernel
 def _passes(table: Rules, test: int, words: Array, word: int, span: tuple[int, int]) -> bool:
-    tests, members, chosen = table.tests, table.members, table.tests[test, SET]
-    for _ in range(tests[test, UP]):
+    members, chosen = table.members, table.tests[test, SET]
+    for _ in range(table.tests[test, UP]):
         if words[word, HEAD] == word:
             return False
         word = words[word, HEAD]
-    word += tests[test, OFFSET]
+    word += table.tests[test, OFFSET]
     if not span[0] <= word < span[1]:
         return False
-    question, head = tests[test, QUESTION], words[word, HEAD]
+    question, head = table.tests[test, QUESTION], words[word, HEAD]
     if question == IS:
         return _is_in(members, chosen, words, word)
     if question == CHILD:

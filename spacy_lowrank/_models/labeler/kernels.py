@@ -93,7 +93,8 @@ def _score_choices(chart: Record, weights: Array, word: int) -> None:
         _hash_arc(chart, word)
         rows.add_rows(chart.hasher, weights, chart.sparse, chart.by_label, word)
     for choice in range(chart.n_choices[word]):
-        label, tensor = chart.choices[word, choice], floats(0)
+        label = chart.choices[word, choice]
+        tensor = floats(0)
         for column in range(0, rank, LANES):
             words = load(factors, (head, column)) * load(factors, (word, rank + column))
             tensor += words * label_factor(chart, weights, word, label, column)

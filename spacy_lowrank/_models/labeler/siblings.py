@@ -26,7 +26,8 @@ def _pair(first: str, second: str) -> str:
 def count_siblings(names: Sequence[str], head_rows: Array, labels: Array) -> Counter[str]:
     """Count each label, and each pair of labels of one family under one head (joined by a tab)."""
     counts = Counter(dict(zip(names, np.bincount(labels).tolist(), strict=False)))
-    families, dependents = list(map(family_of, names)), defaultdict(list)
+    families = list(map(family_of, names))
+    dependents = defaultdict(list)
     for head, label in zip(head_rows.tolist(), labels.tolist(), strict=True):
         dependents[head, families[label]].append(names[label])
     for found in (found for found in dependents.values() if len(found) > 1):

@@ -72,12 +72,12 @@ def label_factor(chart: Record, weights: Array, word: int, label: int, column: i
 
 @inline
 def chain_factors(chart: Record, word: int, column: int) -> tuple[Array, Array, Array]:
-    factors, rank, head = chart.embedding.factors, chart.chain_rank, chart.heads[word]
+    rank, head = chart.chain_rank, chart.heads[word]
     start = 2 * chart.arc_rank + column
     return (
-        load(factors, (chart.heads[head], start)),
-        load(factors, (head, start + rank)),
-        load(factors, (word, start + 2 * rank)),
+        load(chart.embedding.factors, (chart.heads[head], start)),
+        load(chart.embedding.factors, (head, start + rank)),
+        load(chart.embedding.factors, (word, start + 2 * rank)),
     )
 
 

@@ -94,7 +94,7 @@ class TrainingPass:
 
     def forward(self, inputs: Array, vectors: Array) -> Array:
         """Return the words' states, given their embeddings and dense features. Both are changed."""
-        weights, take = self._weights, self._scratch.take
+        weights = self._weights
         self._vectors = vectors
         if len(weights.dense):
             vectors *= self._mask(vectors)
@@ -103,12 +103,12 @@ class TrainingPass:
         inputs *= self._input_mask
         for number in range(len(weights.inputs)):
             self._layers.append(layer := self._lstm_forward(number, inputs))
-            sums = take(f"sums {number}", *layer.mask.shape)
+            sums = self._scratch.take(f"sums {number}", *layer.mask.shape)
             inputs = np.multiply(layer.states, layer.mask, sums)
             if number:
                 inputs += layer.inputs
         self._top = self._hidden_forward(inputs)
-        outputs = take("outputs", len(inputs), weights.output.shape[1])
+        outputs = self._scratch.take("outputs", len(inputs), weights.output.shape[1])
         return self._affine(self._top, weights.output, outputs)
 
     def _hidden_forward(self, inputs: Array) -> Array:
@@ -119,16 +119,16 @@ class TrainingPass:
         return np.multiply(hidden, mask, hidden)
 
     def _hidden_backward(self, d_outputs: Array, gradient: Weights) -> Array:
-        inputs, matrix = self._hidden_inputs, self._weights.hidden
-        d_inputs = self._scratch.zeros("d_sums", *inputs.shape)
+        matrix = self._weights.hidden
+        d_inputs = self._scratch.zeros("d_sums", *self._hidden_inputs.shape)
         d_outputs *= self._hidden_mask
-        self._affine_backward(inputs, matrix, d_outputs, d_inputs, gradient.hidden)
+        self._affine_backward(self._hidden_inputs, matrix, d_outputs, d_inputs, gradient.hidden)
         return d_inputs
 
     def _lstm_forward(self, number: int, inputs: Array) -> _Layer:
-        rows, take = len(inputs), self._scratch.take
-        gates = take(f"gates {number}", 2, rows, GATES * self._width)
-        cells, states = take(f"cells and states {number}", 2, rows, 2 * self._width)
+        rows = len(inputs)
+        gates = self._scratch.take(f"gates {number}", 2, rows, GATES * self._width)
+        cells, states = self._scratch.take(f"cells and states {number}", 2, rows, 2 * self._width)
         cells[self._words :] = states[self._words :] = 0
         for side in range(2):
             self._affine(inputs, self._weights.inputs[number][side], gates[side])

@@ -107,7 +107,8 @@ def label_loss(
 ) -> float:
     """The loss of each gold arc's label. `factors` has the labels' factors and their gradient."""
     states, _, starts, scores = outputs
-    loss, count = 0.0, len(factors[0]) // 2
+    loss = 0.0
+    count = len(factors[0]) // 2
     for sentence in range(len(starts) - 1):
         for row in range(starts[sentence], starts[sentence + 1]):
             if heads[row] > 0 and 0 <= labels[row] < count:
@@ -203,7 +204,8 @@ def tensor_loss(
     gradient.
     """
     states, gradients, starts, _ = outputs
-    embedding, loss = chart.embedding, 0.0
+    embedding = chart.embedding
+    loss = 0.0
     for sentence in range(len(starts) - 1):
         start = starts[sentence]
         chart.size = starts[sentence + 1] - start + 1

@@ -191,11 +191,11 @@ class Network(base.HashedModel[Workspace]):
 
     def _inputs(self, space: Workspace, table: Array, batch: Sentences) -> tuple[Array, Array]:
         """Return the words' embeddings and their dense features, both padded."""
-        words, sizes = len(batch.attributes), self.layers.sizes
-        inputs = space.scratch.take("inputs", padded_rows(words), sizes.width)
+        words = len(batch.attributes)
+        inputs = space.scratch.take("inputs", padded_rows(words), self.layers.sizes.width)
         kernels.embed_words(space.input_layer, table, batch.attributes, batch.starts, inputs)
-        vectors = space.scratch.zeros("vectors", len(inputs), sizes.padded_dense)
-        vectors[:words, : sizes.dense] = batch.vectors
+        vectors = space.scratch.zeros("vectors", len(inputs), self.layers.sizes.padded_dense)
+        vectors[:words, : self.layers.sizes.dense] = batch.vectors
         return inputs, vectors
 
     def schedule_learning_rate(self, words: float) -> None:

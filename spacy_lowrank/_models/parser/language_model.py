@@ -51,7 +51,8 @@ def count_events(forms: Array, heads: Array, starts: Array) -> Counts:
     order = np.lexsort((abs(rows - above), above < rows, above))
     rows, above = rows[order], above[order]
     sides, words = (above < rows).astype(np.int64), forms[rows]
-    family, parts = 2 * above + sides, []
+    family = 2 * above + sides
+    parts = []
     has_inner = [np.append(np.full(n, -1), family)[: len(rows)] == family for n in (1, 2)]
     for siblings in range(3):
         contexts = _extended(2 * siblings + sides, forms[above])
@@ -87,7 +88,8 @@ class Tally:
             least = int(np.partition(total.counts, -self._capacity // 2)[-self._capacity // 2])
             total = Counts(*(column[total.counts > least] for column in total))
             self.forgotten += least
-        self._parts, self._waiting = [total], 0
+        self._parts = [total]
+        self._waiting = 0
         return total
 
 

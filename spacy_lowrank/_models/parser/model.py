@@ -103,8 +103,9 @@ class Parser(base.HashedModel[Decoding]):
         self.parameters.initialize((1 << self.spec.bits) + np.arange(len(factors)), factors)
 
     def lay_out(self) -> tuple[Decoding, int]:
-        decoding, layout = Decoding(self.kinds), Layout()
-        chart, embedding = decoding.chart, decoding.chart["embedding"]
+        decoding = Decoding(self.kinds)
+        layout = Layout()
+        chart = decoding.chart
         load_templates(chart["hasher"], kinds.KINDS, self.spec.templates)
         chart["buckets"] = size = 1 << self.spec.bits
         layout.take(size)
@@ -112,10 +113,10 @@ class Parser(base.HashedModel[Decoding]):
         chart["sparse_share"] = self.spec.gamma
         chart["scored"][: len(kinds.KINDS)] = [name in self.kinds for name in kinds.KINDS]
         lay_out_tensors(chart, self.spec.ranks, layout)
-        embedding["kind"] = kinds.WORD
-        embedding["is_given"] = not self.spec.has_own_factors
+        chart["embedding"]["kind"] = kinds.WORD
+        chart["embedding"]["is_given"] = not self.spec.has_own_factors
         if self.spec.has_own_factors:
-            table = embedding["table"]
+            table = chart["embedding"]["table"]
             layout.take_table(table, size // 2, int(table["width"]), self.spec.dense_features)
         if self.has_labels:
             layout.take_table(decoding.labeled["table"], size // 2, 0, 0)
@@ -146,7 +147,8 @@ class Parser(base.HashedModel[Decoding]):
     def search(self, sentences: Sentences, options: SearchOptions) -> SearchResult:
         """Find the best tree of each sentence, which the network has encoded."""
         self.check_input(sentences)
-        short, weights = pieces.cut(sentences), self.parameters.averaged
+        short = pieces.cut(sentences)
+        weights = self.parameters.averaged
         heads = np.zeros(len(sentences.attributes), np.int32)
         with self.searching(options) as decoding:
             if runs_in_one_kernel(options):
@@ -154,7 +156,8 @@ class Parser(base.HashedModel[Decoding]):
                 return SearchResult(pieces.join_heads(heads, sentences, short))
             decoding.offer_labels(self.allowed_labels)
             has_labels = bool(decoding.labeled["is_decoded"])
-            labels, is_proven = np.zeros_like(heads), {}
+            labels = np.zeros_like(heads)
+            is_proven = {}
             for start, end in short.spans():
                 kernels.open_sentence(decoding.chart, weights, short, start, end)
                 ensure_tree(decoding.chart, decoding.forest, decoding.scratch)
@@ -197,7 +200,8 @@ def _learn_sentence(
     by_word = np.full((2, SLOTS), UNKNOWN, np.int16)
     by_word[:, 1 : end - start + 1] = arcs[:, start:end]
     gold, labels = by_word
-    gold[0], tree = 0, gold
+    gold[0] = 0
+    tree = gold
     if UNKNOWN in arcs[0, start:end]:  # Complete a partial tree with the best-scoring heads.
         kernels.open_sentence(chart, weights, sentences, start, end)
         fix_heads(chart, decoding.forest, gold, decoding.scratch)

@@ -163,7 +163,8 @@ def best_derivation(chart: Record, words: int) -> float:
         score += chart.prices[chart.items[dependent, HEAD], chart.items[head_item, HEAD]]
         if score > chart.inside[result]:
             chart.inside[result], chart.best_edge[result] = score, edge
-    chart.pending[0], count = 2 * chart.best_edge[GOAL] + AS_DEPENDENT, 1
+    chart.pending[0] = 2 * chart.best_edge[GOAL] + AS_DEPENDENT
+    count = 1
     for place in range(2 * words - 1):
         use = np.int64(chart.pending[place])
         described, item = use_of(chart, use), chart.parts[use // 2, use % 2]
@@ -173,7 +174,8 @@ def best_derivation(chart: Record, words: int) -> float:
         if described[ROLE] == AS_DEPENDENT:
             chart.heads[described[HEAD]] = described[OTHER]
         for role in range(2 * (described[FIRST] < described[LAST])):
-            chart.pending[count], count = 2 * chart.best_edge[item] + role, count + 1
+            chart.pending[count] = 2 * chart.best_edge[item] + role
+            count += 1
     return np.float64(chart.inside[GOAL])
 
 

@@ -36,7 +36,8 @@ def make_projective(heads: Array, starts: Array) -> None:
                 head = np.int64(heads[start + word - 1])
                 for between in range(min(head, word) + 1, max(head, word) if head else 0):
                     if not _is_below(heads, start, between, head):
-                        heads[start + word - 1], is_changed = heads[start + head - 1], True
+                        heads[start + word - 1] = heads[start + head - 1]
+                        is_changed = True
                         break
 
 

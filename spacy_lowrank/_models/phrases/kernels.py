@@ -182,12 +182,12 @@ def learn_sentence(
     `heads` has a row for each word of the batch: its gold head, and then rival heads or -1. Of the
     derivations of the gold trees, the best-scoring one is the target.
     """
-    graph, weights, words = chart.graph, learner.weights, chart.hasher.size - 1
+    graph, words = chart.graph, chart.hasher.size - 1
     offer_only(graph, heads[:, 0], start, start + words)
     _mark_gold(chart, gold, start, words, True)
     cky.build(chart, graph)
     _mark_gold(chart, gold, start, words, False)
-    score_chart(chart, weights, chains, graph.size, GOLD_ONLY)
+    score_chart(chart, learner.weights, chains, graph.size, GOLD_ONLY)
     set_prices(chart, graph, 0.0)
     loss = -cky.best_derivation(chart, words)
     for place in range(2 * words - 1):
@@ -201,7 +201,7 @@ def learn_sentence(
     if not cky.build(chart, graph):
         offer_only(graph, heads[:, 0], start, start + words)
         cky.build(chart, graph)
-    score_chart(chart, weights, chains, graph.size, WITH_COSTS)
+    score_chart(chart, learner.weights, chains, graph.size, WITH_COSTS)
     loss += cky.best_derivation(chart, words)
     if loss > 1e-3:
         for side in range(2):

@@ -67,16 +67,10 @@ class Words(NamedTuple):
     rows: Array  # uint32 (words, columns): the caller fills in the tags.
 
 
-@inline
+@kernel
 def class_key(form: int) -> int:
     """Return the lexicon's key for the usual class of a form."""
     return mix(form, -3)
-
-
-@kernel
-def list_class_keys(rows: Array, keys: Array) -> None:
-    for row in range(len(rows)):
-        keys[row] = class_key(rows[row, FORM])
 
 
 @kernel
@@ -193,7 +187,7 @@ def _score(
     `visible` is the folds of the lexicon that it may see. A word gets no pairs if only the empty
     edits fit, or if it is common, was never rewritten in training, and has no tags.
     """
-    (index, edits, lexicon), keys = tables, choices.keys
+    index, edits, lexicon = tables
     choices.n_pairs = best = 0
     common = frequency(lexicon, mix(words.rows[row, FORM], 0), visible)
     is_invariant = common > 1 and not frequency(lexicon, _changed_key(words, row), visible)
@@ -230,7 +224,7 @@ def _score(
             context = mix(edits[prefix, NAME], edits[suffix, NAME]) & 0xFFF | min(kept, 7) << 28
             context |= (prefix != PREFIX) << 15 | (suffix != SUFFIX) << 16 | is_known << 17
             for number in range(1 if is_known else 4, N_KEYS - 1):
-                context |= frequency(lexicon, keys[number], visible) << 16 + 2 * number
+                context |= frequency(lexicon, choices.keys[number], visible) << 16 + 2 * number
             usual = look_up(lexicon, class_key(stem)) if context & 3 << 24 else 0
             context |= (usual & 7) << 12 | (usual & 8) << 28
             choices.pairs[place, PREFIX], choices.pairs[place, SUFFIX] = first, last
@@ -258,7 +252,8 @@ def choose_edits(
     The numbers must be in order. The arguments are flat, since tuples slow down a call from Python.
     """
     choices = record_at(choices_address, CHOICES)
-    words, described = Words(letters, spans, rows), 0
+    words = Words(letters, spans, rows)
+    described = 0
     for number in range(len(chosen)):
         row = chosen[number, 0]
         first, described = max(described, row - MARGIN), min(row + MARGIN + 1, len(rows))
@@ -288,7 +283,8 @@ def learn_edits(
     probs = choices.probs
     losses = 0.0
     for example in examples:
-        row, mass, right = example[0], 0.0, -1
+        row = example[0]
+        mass, right = 0.0, -1
         top = probs[_score(choices, learner.weights, tables, words, row, example[3])]
         for place in range(choices.n_pairs):
             probs[place] = math.exp(probs[place] - top)

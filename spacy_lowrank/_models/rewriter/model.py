@@ -121,13 +121,13 @@ class Rewriter(base.HashedModel[Pinned]):
         return self._rewrite(_words_in(text, spans, count), wanted)
 
     def _rewrite(self, words: kernels.Words, wanted: dict[int, str]) -> dict[int, str]:
-        chosen, edits = np.empty((len(wanted), 3), np.int64), self._edits
+        chosen = np.empty((len(wanted), 3), np.int64)
         chosen[:, 0] = list(wanted)
         model = self.parameters.averaged, *self._tables, self.lexicon.table
         with self.workspace() as choices:
             kernels.choose_edits(choices.address, *model, *words, chosen)
         return {
-            number: rewrite(wanted[number], edits[prefix], edits[suffix])
+            number: rewrite(wanted[number], self._edits[prefix], self._edits[suffix])
             for number, prefix, suffix in chosen.tolist()
             if prefix != kernels.NO_CHOICE
         }
@@ -174,8 +174,8 @@ class Rewriter(base.HashedModel[Pinned]):
         numbers = {name: min(rank, 15) for rank, (name, _) in ranking}
         # A word that was seen once gets no class, as new words won't.
         usual = {word: numbers[name] for (word, name), n in counts.most_common()[::-1] if n > 1}
-        keys = np.zeros(len(usual), np.uint32)
-        kernels.list_class_keys(self._describe(list(usual), None).rows, keys)
+        forms = self._describe(list(usual), None).rows[:, kernels.FORM]
+        keys = np.array(list(map(kernels.class_key, forms.tolist())))
         self.lexicon.add(keys, np.array(list(usual.values())))
 
     def learn(

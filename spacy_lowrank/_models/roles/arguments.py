@@ -168,7 +168,8 @@ def _gold_role(frame: Record, gold: Array, number: int, candidate: int) -> int:
 @kernel
 def _learn(frame: Record, learner: Learner, trees: Trees, predicates: Array, gold: Array) -> float:
     weights = learner.weights
-    sentence, losses = -1, 0.0
+    sentence = -1
+    losses = 0.0
     for number in range(len(predicates)):
         sentence = _score_candidates(frame, weights, trees, predicates[number], sentence)
         loss = 0.0

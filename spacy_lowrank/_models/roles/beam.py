@@ -46,7 +46,9 @@ def _score_after(frame: Record, weights: Array, argument: int, history: int) -> 
 @inline
 def _list_choices(frame: Record, argument: int) -> int:
     """List NO_ROLE and the argument's best roles regardless of history; return their number."""
-    choices, count, most = frame.choices, 1, max(frame.beam, _MIN_CHOICES)
+    choices = frame.choices
+    count = 1
+    most = max(frame.beam, _MIN_CHOICES)
     choices[0] = NO_ROLE
     for role in range(1, frame.n_roles):
         place, score = count, frame.scores[argument, role]
@@ -55,7 +57,8 @@ def _list_choices(frame: Record, argument: int) -> int:
                 choices[place] = choices[place - 1]
             place -= 1
         if place <= most:
-            choices[place], count = role, min(count + 1, most + 1)
+            choices[place] = role
+            count = min(count + 1, most + 1)
     return count
 
 
@@ -81,7 +84,8 @@ def search(frame: Record, weights: Array) -> float:
     frame.totals[0, 0] = frame.histories[0, 0] = 0
     size = 1
     for argument in range(frame.n_arguments):
-        n_choices, grown = _list_choices(frame, argument), 0
+        n_choices = _list_choices(frame, argument)
+        grown = 0
         for state in range(size):
             history = frame.histories[argument, state]
             _score_after(frame, weights, argument, history)
@@ -92,7 +96,8 @@ def search(frame: Record, weights: Array) -> float:
                     after, step = _extended(frame, history, role), state * MAX_ROLES + role
                     grown = _offer(frame, argument + 1, grown, score, after, step)
         size = grown
-    last, best, best_score = frame.n_arguments, 0, -np.inf
+    last = frame.n_arguments
+    best, best_score = 0, -np.inf
     for state in range(size):
         _score_after(frame, weights, last, frame.histories[last, state])
         score = frame.totals[last, state] + frame.scratch[0, NO_ROLE]
@@ -109,7 +114,8 @@ def score_gold_roles(frame: Record, weights: Array) -> float:
     for argument in range(frame.n_arguments + 1):
         role = frame.roles[1, argument] if argument < frame.n_arguments else NO_ROLE
         _score_after(frame, weights, argument, history)
-        score, history = score + frame.scratch[0, role], _extended(frame, history, role)
+        score += frame.scratch[0, role]
+        history = _extended(frame, history, role)
     return score
 
 

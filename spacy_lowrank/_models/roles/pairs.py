@@ -204,9 +204,9 @@ def learn_role(frame: Record, learner: Learner, trees: Trees, argument: int) -> 
     set_difference(frame, right, wrong)
     hash_pair(frame, trees.links, frame.arguments[argument])
     learn_rows(frame.hasher, learner, frame.by_role, frame.scratch, 0)
-    factors, ranks = frame.factors, frame.factor_tables[0].width
+    ranks = frame.factor_tables[0].width
     for rank in range(ranks):
-        product = factors[MAX_ARGUMENTS, rank] * factors[argument, rank] * TENSOR_SHARE
+        product = frame.factors[MAX_ARGUMENTS, rank] * frame.factors[argument, rank] * TENSOR_SHARE
         by_product = floats(0)
         for role in range(0, frame.by_role.width, LANES):
             if role == right - right % LANES or role == wrong - wrong % LANES:
@@ -217,7 +217,7 @@ def learn_role(frame: Record, learner: Learner, trees: Trees, argument: int) -> 
         frame.scratch[1, rank] = total(by_product) * TENSOR_SHARE
     for own, other in ((argument, MAX_ARGUMENTS), (MAX_ARGUMENTS, argument)):
         for rank in range(ranks):
-            frame.scratch[0, rank] = frame.scratch[1, rank] * factors[other, rank]
+            frame.scratch[0, rank] = frame.scratch[1, rank] * frame.factors[other, rank]
         number, row = _hash_factors(frame, trees.links, own)
         table = frame.factor_tables[number]
         learn_rows(frame.hasher, learner, table, frame.scratch, 0)

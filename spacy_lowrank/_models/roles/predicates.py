@@ -57,7 +57,8 @@ class Predicates(base.HashedModel[Record]):
     def create(cls, sources: Collection[str], seed: int, words: int) -> "Predicates":
         """Make an untrained model that reads `sources`, for `words` words of training data."""
         templates = fit_templates(PREDICATE_TEMPLATES, sources, parsed.TREE_ATTRIBUTES)
-        bits, has_lemmas = 19 + base.extra_bits(words), "lemma" in sources
+        bits = 19 + base.extra_bits(words)
+        has_lemmas = "lemma" in sources
         return cls(PredicatesSpec(templates=templates, has_lemmas=has_lemmas, bits=bits, seed=seed))
 
     def lay_out(self) -> tuple[Record, int]:

@@ -48,7 +48,8 @@ def layout_cues(runs: Sentences, starts_line: Array | None) -> Array:
 
     A line counts as full if the next word would not have fitted on it.
     """
-    attributes, cues = runs.attributes, np.zeros(len(runs.attributes), np.int8)
+    attributes = runs.attributes
+    cues = np.zeros(len(runs.attributes), np.int8)
     cues[1:] = ABBREVIATION * _is_abbreviation(attributes[:-1])
     if starts_line is not None and starts_line.any():
         is_first = np.append(starts_line, True)

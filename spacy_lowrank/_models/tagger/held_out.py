@@ -52,7 +52,8 @@ class HeldOutTags:
 
     def guess(self, sentences: Sentences, is_silver: bool) -> Guesses:
         """Return the held-out guesses, and give the words their held-out lexicon entries."""
-        keys, known = sentences.fingerprints(_CASED), dict(self._latest)
+        keys = sentences.fingerprints(_CASED)
+        known = dict(self._latest)
         known |= {key: self._rows[key] for key in keys if key in self._rows}
         if (is_new := np.array([key not in known for key in keys])).any():
             by_fold = self._halves if is_silver else [self.tagger.parameters]

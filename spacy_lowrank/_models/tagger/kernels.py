@@ -116,12 +116,12 @@ def score_tags(lattice: Record, tagset: Tagset, needed_group: int, only: bool) -
 
     `needed_group` is listed however unlikely it is, and with `only` it is listed alone.
     """
-    scores, groups = lattice.scores, len(tagset.group_starts) - 1
+    groups = len(tagset.group_starts) - 1
     floor = np.float32(-np.inf)
     for group in range(groups):
         unit = tagset.units[tagset.members[tagset.group_starts[group]], 1]
-        lattice.group_probs[group] = scores[0, unit]
-        floor = max(floor, scores[0, unit] - _GROUP_BEAM)
+        lattice.group_probs[group] = lattice.scores[0, unit]
+        floor = max(floor, lattice.scores[0, unit] - _GROUP_BEAM)
     count, best, top = 0, 0, np.float32(-np.inf)
     for group in range(groups):
         if group == needed_group or not (only or lattice.group_probs[group] < floor):
@@ -308,7 +308,7 @@ def learn_tags(
     `tags` is as for `Tagger.learn`. `cells` has a number for each tag's UPOS, XPOS and FEATS.
     """
     gold, missing, guessed = tags[0], tags[1], tags[2]
-    starts, hasher, vectors = sentences.starts, lattice.hasher, sentences.vectors
+    starts, hasher = sentences.starts, lattice.hasher
     losses = 0.0
     for sentence in order:
         # In running text a sentence has neighbours, so it is sometimes shown with them.
@@ -320,7 +320,7 @@ def learn_tags(
             load_words(hasher, sentences.attributes, start, end, span[0], span[1])
             for row in range(start, end):
                 word, right = row - start + 1, np.int64(gold[row])
-                score_own(lattice, learner.weights, vectors, row, word)
+                score_own(lattice, learner.weights, sentences.vectors, row, word)
                 both_sides = uniform(hasher) < _BOTH_SIDES_PROB
                 hash_tags(lattice, tagset, guessed, (row, word), span, both_sides)
                 add_tag_scores(lattice, learner.weights, word)
@@ -335,7 +335,7 @@ def learn_tags(
                     rows.hash_word(hasher, _WORD, word, 0)
                     table, gradients = lattice.table, lattice.gradients
                     rows.learn_rows(hasher, learner, table, gradients, 0)
-                    rows.learn_dense_rows(learner, table, vectors, row, gradients, 0)
+                    rows.learn_dense_rows(learner, table, sentences.vectors, row, gradients, 0)
                     step(learner, loss)
                     losses += loss
         tick(learner.state)

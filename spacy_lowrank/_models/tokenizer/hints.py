@@ -33,7 +33,8 @@ def recall_hints(memo: Array, points: Array, hints: Array, chunks: Array) -> int
             chunks[missing, column] = chunks[chunk, column]
         missing += bits == 0
         while bits:
-            hints[start], start, bits = bits & 3, start + 1, bits >> 2
+            hints[start] = bits & 3
+            start, bits = start + 1, bits >> 2
     return missing
 
 
@@ -54,7 +55,8 @@ class Hints:
 
     def complete(self, text: str, hints: Array, missing: Array) -> None:
         """Compute and cache the hints of the chunks that `recall_hints` listed as missing."""
-        found, new, entries = hints.data, dict[str, bytearray](), list[int]()
+        found = hints.data
+        new, entries = dict[str, bytearray](), list[int]()
         for key, start, end in missing.view(np.uint64).tolist():
             if (chunk := text[start:end]) not in new:
                 new[chunk] = own = _hint_chunk(self._pattern, chunk)

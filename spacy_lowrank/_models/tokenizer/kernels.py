@@ -181,7 +181,8 @@ def _decide(chart: Record, weights: Array, segments: Array, start: int, end: int
     for other in range(RUNS):
         run = other if best[end - start, other] > best[end - start, run] else run
     for word in range(end - start, 0, -1):
-        segments[start + word - 1, IS_CUT], run = run == 0, np.int64(before[word, run])
+        segments[start + word - 1, IS_CUT] = run == 0
+        run = np.int64(before[word, run])
 
 
 @inline

@@ -118,7 +118,8 @@ class Segmenter(base.HashedModel[Pinned]):
     def _learn_verdicts(self, codes: Array, hints: Array, cuts: Array) -> None:
         counts = np.zeros((kernels.N_VERDICTS, 2), np.int64)
         kernels.count_gaps(codes, hints, cuts, counts)
-        total, verdicts = counts.sum(axis=1), self._verdicts
+        total = counts.sum(axis=1)
+        verdicts = self._verdicts
         against = counts[np.arange(len(counts)), 1 - verdicts]
         is_reversed = (total - against <= _NOISE * total) & (total >= _MIN_GAPS)
         reversed_verdicts = 1 - verdicts[is_reversed]

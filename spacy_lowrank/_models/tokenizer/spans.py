@@ -33,7 +33,8 @@ def find_spans(
         start, end = (offsets[start], offsets[place]) if len(offsets) else (start, place)
         spans[START, count], spans[END, count], spans[HAS_SPACE, count] = start, end, has_space
         spans[KEY, count] = span_key(memo, points, start, end)
-        count, place = count + 1, place + has_space
+        count += 1
+        place += has_space
     for token in range(count):
         spans[RECALLED, token] = recall(memo, spans[KEY, token])
     return count

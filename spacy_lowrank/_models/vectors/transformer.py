@@ -160,7 +160,8 @@ class Transformer:
 
     def _windows(self, ids: list[int], target: Array) -> Iterator[_Window]:
         """Cut a sentence's word pieces into overlapping windows that the model can read."""
-        margin, done = self._window // 6, 0
+        margin = self._window // 6
+        done = 0
         while done < len(ids):
             start = max(min(done - margin, len(ids) - self._window), 0)
             end = min(start + self._window, len(ids))
