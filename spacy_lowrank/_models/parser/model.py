@@ -182,13 +182,19 @@ class Parser(base.HashedModel[Decoding]):
         """
         self.check_input(sentences)
         short = pieces.cut(sentences)
-        arcs = np.stack([pieces.cut_heads(heads, sentences, short), labels])
-        spans = compress(short.spans(), pieces.count_marked(arcs[0] != UNKNOWN, short.starts))
+        heads = pieces.cut_heads(heads, sentences, short)
+        known = pieces.count_marked(heads != UNKNOWN, short.starts)
         with (
             self.searching(options, is_learning=True) as decoding,
             self.training(decoding.chart["hasher"]) as learner,
         ):
+            if runs_in_one_kernel(options) and not (known % np.diff(short.starts)).any():
+                chart, search = decoding.chart, decoding.search
+                gold = np.zeros(SLOTS, np.int16)
+                return kernels.learn_by_climbing(chart, search, learner, short, heads, gold)
             decoding.offer_labels(self.allowed_labels)
+            arcs = np.stack([heads, labels])
+            spans = compress(short.spans(), known)
             return sum(_learn_sentence(decoding, learner, short, arcs, *span) for span in spans)
 
 
