@@ -34,6 +34,7 @@ def measure_start(model: str, text: str) -> dict[str, float]:
     nlp = spacy_lowrank.load(size=size) if size else spacy.load(model)
     nlp("She saw the man with the telescope.")
     measured = {"first_parse_seconds": time.perf_counter() - start, "loaded_mb": peak_mb()}
+    measured["first_parse_cpu"] = time.process_time()
     start, n_words = time.perf_counter(), 0
     with Path(text).open(encoding="utf-8") as lines:
         for doc in nlp.pipe(filter(None, map(str.strip, lines)), disable=["ner"]):

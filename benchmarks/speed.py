@@ -225,12 +225,18 @@ def start(bench: Bench) -> None:
         runs[f"{OURS}, first run on stock numba"] = [run(OURS, "0", SPACY_LOWRANK_STOCK_NUMBA="1")]
         for name in [*bench.ready_made] * bench.rounds:
             runs.setdefault(name, []).append(run(name, "0"))
-    columns = (("first_parse_seconds", 2), ("loaded_mb", 0), ("peak_mb", 0))
+    columns = (("first_parse_seconds", 2), ("first_parse_cpu", 2), ("loaded_mb", 0), ("peak_mb", 0))
     rows = [
         [name, *(spread([each[key] for each in own], digits) for key, digits in columns)]
         for name, own in runs.items()
     ]
-    header = ["", "seconds to the first tree", "MB by then", "peak MB on the dev set"]
+    header = [
+        "",
+        "seconds to the first tree",
+        "CPU seconds",
+        "MB by then",
+        "peak MB on the dev set",
+    ]
     print_table("In a new process, with `import spacy`", header, rows)
 
 
