@@ -104,7 +104,7 @@ def measure(treebank: Treebank, rounds: int) -> dict[str, Any]:
     texts, peer = treebank.paragraphs("dev"), spacy.load(SMALL_ENGLISH, exclude=["ner"])
     nlp, fast = spacy_lowrank.load(), spacy_lowrank.load(size="fast")
     docs, parser = list(nlp.pipe(texts)), nlp.get_pipe("lowrank_parser")
-    sentences, network = parser._prepare(parser._read(docs)).sentences, parser._network
+    sentences, network = parser._read_docs(docs).given.sentences, parser._engine.network
     weights, words = network.layers.averaged.bytes, len(sentences.attributes)
     wide = [*weights.inputs, weights.hidden, weights.output]
     ones = np.ones(5 * LANES, np.int32)

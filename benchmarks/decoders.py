@@ -108,8 +108,10 @@ def trees(nlp: Language, gold: list[Sentence]) -> dict[str, list[Any]]:
     parser, scores, certified = nlp.get_pipe(NAME), [], []
     for doc in nlp.pipe(unparsed(nlp, gold)):
         heads = [0 if token.head == token else token.head.i + 1 for token in doc]
-        sentence = parser._prepare_doc(doc).encode_all()
-        with open_chart(parser._parser, parser._options, sentence, 0, len(doc)) as chart:
+        sentence = parser._engine.encode_all(parser._read_docs([doc]).given)
+        with open_chart(
+            parser._engine.parser, parser._engine.options, sentence, 0, len(doc)
+        ) as chart:
             scores.append(chart.score(as_tree(np.array(heads))).score)
         certified.append(bool(doc[:]._.certified))
     return {"scores": scores, "certified": certified}

@@ -84,13 +84,9 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
     """
     from spacy.tokens import Doc
 
-    from spacy_lowrank._sentences.from_doc import from_doc
+    from spacy_lowrank._sentences.from_doc import from_docs
 
-    n_written = 0
-    for doc in [docs] if isinstance(docs, Doc) else docs:
-        sentences = from_doc(doc, root_label, first_id=n_written + 1)
-        n_written += len(sentences)
-        yield from sentences
+    return from_docs([docs] if isinstance(docs, Doc) else docs, root_label)
 
 
 @collector_bypassed()

@@ -66,6 +66,14 @@ def test_k_best_offers_readings_with_other_tags(text, word):
     assert len({(*tree.heads, *tree.labels) for tree in trees}) == 10
 
 
+def test_tags_and_trees_of_longer_sentences(size, checkout, capfd):
+    gold = checkout / "corpora" / "english-trees.conllu"
+    assert main(["evaluate", str(gold), "--raw-text", "--size", size, "--json"]) == 0
+    scores = json.loads(capfd.readouterr().out)
+    assert scores["words"] == scores["sentences"] == 100
+    assert scores["upos"] > 97.5 and scores["las"] > 93.5
+
+
 def test_the_command_line_takes_the_same_sizes(nlp, size, capfd, tmp_path):
     text = "Odd birds saw her duck near the old man the boats passed."
     assert main(["parse", "--text", text, "--size", size]) == 0

@@ -3,11 +3,10 @@
 import csv
 import json
 import pickle
-import subprocess
-import sys
 
 import pytest
 import spacy
+from spacy.lang.en import syntax_iterators
 from spacy.matcher import DependencyMatcher
 from spacy.tokens import Doc, DocBin
 
@@ -112,25 +111,14 @@ def test_a_sourced_parser_gives_noun_chunks_to_a_language_without_any(ours):
     assert chunks(nlp.pipe(TEXTS)) == CHUNKS
 
 
-READING = """
-import json, sys, spacy
-docs = spacy.tokens.DocBin().from_disk(sys.argv[1]).get_docs(spacy.blank("en").vocab)
-print(json.dumps([[chunk.text for chunk in doc.noun_chunks] for doc in docs]))
-"""
-
-
-@pytest.mark.slow
-def test_saved_docs_give_all_noun_chunks_to_a_program_that_never_names_us(ours, tmp_path):
+def test_saved_docs_give_all_noun_chunks_with_a_new_vocab(ours):
     docs = [*ours.pipe(TEXTS, disable=["clear_labels"]), *ours.pipe(TEXTS)]
-    DocBin(docs=docs).to_disk(tmp_path / "docs")
-    printed = subprocess.check_output([sys.executable, "-c", READING, tmp_path / "docs"])
-    assert json.loads(printed) == CHUNKS * 2
+    assert chunks(DocBin(docs=docs).get_docs(spacy.blank("en").vocab)) == CHUNKS * 2
 
 
 def test_spacys_own_pipelines_keep_their_noun_chunks(theirs, plain):
-    iterator = theirs.vocab.get_noun_chunks
     for doc in theirs.pipe([*plain, *TEXTS, "And Ann's.", '"The dog" and a cat']):
-        assert list(iterator(doc)) == list(iterator.__wrapped__(doc))
+        assert list(theirs.vocab.get_noun_chunks(doc)) == list(syntax_iterators.noun_chunks(doc))
     assert b"lowrank" not in pickle.dumps(spacy.blank("en")("Tea"))
 
 

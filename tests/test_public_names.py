@@ -11,8 +11,8 @@ from spacy.pipeline import Pipe, TrainablePipe
 
 import spacy_lowrank
 from spacy_lowrank._cli import build_parser
-from spacy_lowrank._components.docs.alternatives import Tree
-from spacy_lowrank._components.docs.questions import Explanation
+from spacy_lowrank._components.tools.alternatives import Tree
+from spacy_lowrank._components.tools.explanations import Explanation
 from spacy_lowrank._data_files import data_folder
 
 SHARED = "vectors seed threads"

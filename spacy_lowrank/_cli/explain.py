@@ -13,7 +13,7 @@ from spacy_lowrank._errors import InputError
 from spacy_lowrank._sentences.rows import FORM, Sentence
 
 if TYPE_CHECKING:
-    from spacy_lowrank._components.docs.questions import Explanation
+    from spacy_lowrank._components.tools.explanations import Explanation
     from spacy_lowrank._runner.annotator import ParsedSentence
 
 _TEMPLATES_SHOWN = 3
@@ -40,7 +40,8 @@ def run(args: argparse.Namespace) -> None:
 
     annotator = load_annotator(args)
     parser = parser_of(annotator.nlp)
-    sentence, doc, tokens, _ = _choose_sentence(annotator.with_docs(chunks), args)
+    sentence, doc, token_indexes, _ = _choose_sentence(annotator.with_docs(chunks), args)
+    tokens = token_indexes()
     token = tokens[_word_index(sentence, args.word)]
     rival = None
     if args.rival is not None:

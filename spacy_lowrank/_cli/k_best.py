@@ -37,7 +37,8 @@ def _trees(annotator: "Annotator", chunks: Iterable[Chunk], k: int) -> Iterator[
     from spacy_lowrank._runner.pipelines import parser_of
 
     parser = parser_of(annotator.nlp)
-    for sentence, doc, tokens, finish in annotator.with_docs(chunks):
+    for sentence, doc, token_indexes, finish in annotator.with_docs(chunks):
+        tokens = token_indexes()
         first = tokens[0]
         index_of = {token: index for index, token in enumerate(tokens)}
         for rank, tree in enumerate(parser.k_best(doc[first : tokens[-1] + 1], k), 1):

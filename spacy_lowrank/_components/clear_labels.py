@@ -13,22 +13,24 @@ from spacy.strings import get_string_id
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components.docs import arrays, token_structs, trees
-from spacy_lowrank._components.labels import CLEAR_LABELS, ONLY_CLEAR, UD_RELATIONS
+from spacy_lowrank._components.labels import CLEAR_LABELS, ONLY_CLEAR, UD_RELATIONS, extend_glossary
 from spacy_lowrank._components.streaming import annotated
+from spacy_lowrank._docs import arrays, token_structs, trees
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.conversion import clear, kernels
 from spacy_lowrank._models.conversion.language import compile_rules
+from spacy_lowrank._models.heads import crossed, sentence_starts
 from spacy_lowrank._models.pieces import count_marked
+from spacy_lowrank._sentences.doc_frames import freeze_spans
 
 _READ = [attrs.HEAD, attrs.DEP, attrs.POS, attrs.TAG, attrs.LOWER, attrs.LEMMA, attrs.SENT_START]
 _SENT_START = len(_READ) - 1
 
 
 class _Symbols:
-    """From spaCy's hashes to the rules' numbers."""
+    """Maps spaCy's hashes to the numbers that the rules have for labels, tags and words."""
 
     def __init__(self, numbers: dict[str, int]) -> None:
         self._numbers = {get_string_id(name): number for name, number in numbers.items()}
@@ -66,7 +68,10 @@ class ClearLabels(Pipe):
     """Rewrites the heads and labels of English UD trees in the scheme of `en_core_web_sm`."""
 
     def __init__(self, vocab: Vocab, name: str) -> None:
-        self.vocab, self.name, self.cfg = vocab, name, dict[str, Any]()
+        self.vocab = vocab
+        self.name = name
+        self.cfg: dict[str, Any] = {}
+        extend_glossary()
         _add_labels(vocab)
 
     @classmethod
@@ -77,21 +82,40 @@ class ClearLabels(Pipe):
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """RETURNS (tuple[str, ...]): The labels of the scheme, sorted."""
         return tuple(sorted(CLEAR_LABELS))
 
     def __call__(self, doc: Doc) -> Doc:
+        """Convert one Doc in place.
+
+        doc (Doc): A parsed Doc. One that is in the scheme already stays as it is.
+        RETURNS (Doc): The same Doc.
+        RAISES (LowrankError): If the Doc has no tree, a cycle, or labels that are not UD's.
+        """
         self.set_annotations([doc], self.predict([doc]))
         return doc
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        """Convert a stream of Docs in place.
+
+        stream (Iterable[Doc]): Parsed Docs.
+        batch_size (int): The most Docs in a batch.
+        YIELDS (Doc): The same Docs, in order.
+        """
         return annotated(self, stream, batch_size, threads=1)
 
     def predict(self, docs: list[Doc]) -> Array:
-        """HEAD, DEP and SENT_START for all tokens. A Doc in the scheme stays as it is."""
+        """Convert a batch of Docs, without changing them.
+
+        docs (list[Doc]): Parsed Docs.
+        RETURNS (Array): HEAD, DEP and SENT_START for all tokens, to pass to `set_annotations`.
+        RAISES (LowrankError): If a Doc has no tree, a cycle, or labels that are not UD's.
+        """
         scheme, tokens = _scheme(), token_structs.read(docs, _READ)
         doc_starts, rows = np.array([0, *accumulate(map(len, docs))]), np.arange(len(tokens))
         words = np.empty((len(tokens), _SENT_START), np.int64)
         words[:, kernels.HEAD] = rows + tokens[:, kernels.HEAD].astype(np.int64)
+        trees.refuse_cycles(self.name, docs, words[:, kernels.HEAD])
         names, forms = slice(kernels.LABEL, kernels.WORD), slice(kernels.WORD, _SENT_START)
         words[:, names] = scheme.names.look_up(tokens[:, names])
         words[:, forms] = scheme.words.look_up(tokens[:, forms])
@@ -99,8 +123,8 @@ class ClearLabels(Pipe):
         if not labels.all():
             self._read_other_labels(docs, tokens[:, kernels.LABEL], labels, doc_starts)
         is_ud = count_marked(scheme.is_only_clear[labels], doc_starts) == 0
-        is_start = (tokens[:, _SENT_START] == 1) & ~trees.crossed(words[:, kernels.HEAD])
-        starts = trees.sentence_starts(is_start, doc_starts)
+        is_start = (tokens[:, _SENT_START] == 1) & ~crossed(words[:, kernels.HEAD])
+        starts = sentence_starts(is_start, doc_starts)
         is_changed = is_ud.repeat(np.diff(doc_starts))
         kernels.apply_rules(scheme.rules, words, starts, is_changed[starts[:-1]])
         tokens[:, kernels.HEAD] = words[:, kernels.HEAD] - rows
@@ -127,6 +151,14 @@ class ClearLabels(Pipe):
             labels[keys == key] = numbers.get(relation, numbers["dep"])
 
     def set_annotations(self, docs: list[Doc], arcs: Any) -> None:
+        """Write converted trees to the Docs. The spans of semantic roles stay as they were.
+
+        docs (list[Doc]): The Docs that `predict` got.
+        arcs (Array): The result of `predict`.
+        """
+        for doc in docs:
+            if doc.user_data:
+                freeze_spans(doc)
         for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
             if vocab is not self.vocab:  # As with a sourced component.
                 _add_labels(vocab)

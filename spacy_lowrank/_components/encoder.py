@@ -16,12 +16,14 @@ from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.util import minibatch
 
-from spacy_lowrank._components.docs import trees, vectors
-from spacy_lowrank._components.docs.arrays import ORTH, SILVER_KEY, Batch, strings_of
+from spacy_lowrank._components import vectors
 from spacy_lowrank._components.saving import loading
+from spacy_lowrank._docs.arrays import Batch
+from spacy_lowrank._docs.user_data import SILVER_KEY
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.heads import sentence_starts
 
 _FILES = ("config.json", "tokenizer.json", "model.safetensors")
 _CHECKSUMS = "checksums.json"
@@ -47,10 +49,11 @@ def _with_checksums(parts: Iterable[bytes]) -> dict[str, bytes]:
 
 
 class LowrankEncoder(Pipe):
-    """It is saved with the pipeline, so only `initialize` reads the model that the config names."""
+    """Sets `doc.tensor` with a frozen Hugging Face encoder, which is saved with the pipeline."""
 
     def __init__(self, name: str, settings: dict[str, Any]) -> None:
-        self.name, self.cfg = name, settings
+        self.name = name
+        self.cfg = settings
         self._transformer: Any = None
         self._saved: dict[str, bytes] = {}
         self._is_training = False
@@ -62,6 +65,12 @@ class LowrankEncoder(Pipe):
     def initialize(
         self, get_examples: Callable[[], Iterable[Example]], *, nlp: Language | None = None
     ) -> None:
+        """Load the encoder that the setting `pretrained` names, from a folder or from the hub.
+
+        get_examples (Callable[[], Iterable[Example]]): Unused, since the encoder does not learn.
+        nlp (Language | None): Unused.
+        RAISES (LowrankError): If torch is missing, or the model is no usable text encoder.
+        """
         module, model = _transformer_module(), self.cfg["pretrained"]
         try:
             original = module.Transformer.from_pretrained(model, self.cfg["layers"])
@@ -78,13 +87,25 @@ class LowrankEncoder(Pipe):
         self._transformer, self._saved, self._is_training = copy, _with_checksums(parts), True
 
     def __call__(self, doc: Doc) -> Doc:
+        """Encode one Doc.
+
+        doc (Doc): The Doc to encode.
+        RETURNS (Doc): The same Doc, with a row of `doc.tensor` for each token.
+        RAISES (LowrankError): If the component has no weights.
+        """
         return next(self.pipe([doc]))
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        """Encode a stream of Docs.
+
+        stream (Iterable[Doc]): The Docs to encode.
+        batch_size (int): The number of Docs in a batch.
+        YIELDS (Doc): The same Docs, in order.
+        """
         for docs in minibatch(stream, batch_size):
             # The dev set comes again after each epoch.
             if self._is_training and SILVER_KEY not in docs[0].user_data:
-                encoded = vectors.memory_of(self).recall(docs, self._encode)
+                encoded = vectors.cache_of(self).look_up(docs, self._encode)
             else:
                 encoded = self._encode(docs)
             for doc, tensor in zip(docs, encoded, strict=True):
@@ -92,13 +113,13 @@ class LowrankEncoder(Pipe):
             yield from docs
 
     def _encode(self, docs: list[Doc]) -> list[Array]:
-        """Each stretch between known sentence boundaries by itself. Whitespace gets zeros."""
+        """Encode the text between known sentence boundaries. Whitespace gets zeros."""
         if self._transformer is None:
             raise LowrankError(f"'{self.name}' has no weights. Call nlp.initialize() first.")
         module, batch = _transformer_module(), Batch(docs)
-        words = list(map(strings_of(docs), batch.words[:, ORTH].tolist()))
+        words = batch.forms(slice(None))
         gaps, starts = batch.gaps.tolist(), batch.given_starts() == 1
-        spans = pairwise(trees.sentence_starts(starts, batch.doc_starts).tolist())
+        spans = pairwise(sentence_starts(starts, batch.doc_starts).tolist())
         runs = [module.Words(words[start:end], gaps[start:end]) for start, end in spans]
         by_token = np.zeros((len(batch.tokens), self._transformer.width), np.float16)
         if runs:
@@ -121,20 +142,37 @@ class LowrankEncoder(Pipe):
         return self
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
+        """RETURNS (bytes): The encoder's config, tokenizer and weights. `exclude` is unused."""
         return srsly.msgpack_dumps(self._files())
 
     def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "LowrankEncoder":
+        """Load the encoder from the result of `to_bytes`. No code in the data is run.
+
+        data (bytes): The data to load.
+        RETURNS (LowrankEncoder): The component.
+        RAISES (LowrankError): If the data is damaged, or torch is missing.
+        """
         with loading(source := f"the bytes given to '{self.name}'"):
             files: Any = srsly.msgpack_loads(data)
         return self._load(files, source)
 
     def to_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> None:
+        """Save the encoder's config, tokenizer and weights.
+
+        path (str | Path): The folder, which is created if it is missing.
+        """
         Path(path).mkdir(parents=True, exist_ok=True)
         for name, content in self._files().items():
             with atomic_file(Path(path, name)) as file:
                 file.write(content)
 
     def from_disk(self, path: str | Path, *, exclude: Iterable[str] = ()) -> "LowrankEncoder":
+        """Load the encoder from a folder that `to_disk` wrote.
+
+        path (str | Path): The folder.
+        RETURNS (LowrankEncoder): The component.
+        RAISES (LowrankError): If a file is damaged, or torch is missing.
+        """
         paths = [Path(path, name) for name in (*_FILES, _CHECKSUMS)]
         return self._load({p.name: p.read_bytes() for p in paths if p.is_file()}, str(path))
 

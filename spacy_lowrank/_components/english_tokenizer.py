@@ -14,9 +14,13 @@ ENGLISH_TOKENIZER = "spacy_lowrank.EnglishTokenizer.v1"
 
 class EnglishTokenizer(LowrankTokenizer):
     def _learn(self, *_: Any) -> None:
-        """It keeps to its rules."""
+        """It learns nothing."""
 
 
 @registry.tokenizers(ENGLISH_TOKENIZER)
 def create_english_tokenizer() -> Callable[[Language], Tokenizer]:
+    """Create the tokenizer with fixed rules for English, which follow UD's English Web Treebank.
+
+    RETURNS (Callable[[Language], Tokenizer]): Makes the tokenizer for a pipeline.
+    """
     return lambda nlp: EnglishTokenizer(nlp.vocab)

@@ -1,4 +1,7 @@
-"""A factory for each row of the table of components. spaCy finds them through entry points."""
+"""A factory for each row of the table of components. spaCy finds them through entry points.
+
+Every spaCy program imports this, so it must change nothing else, and import no numba.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -8,8 +11,6 @@ from typing import Any
 
 from spacy.language import Language
 
-from spacy_lowrank._components.labels import extend_glossary
-from spacy_lowrank._components.noun_chunks import wrap_spacys_iterators
 from spacy_lowrank._components.table import COMPONENTS, Component, as_written
 from spacy_lowrank._errors import LowrankError
 
@@ -41,5 +42,3 @@ def _register(factory: str, component: Component) -> Callable[..., Any]:
 
 
 FACTORIES = SimpleNamespace(**{name: _register(name, row) for name, row in COMPONENTS.items()})
-extend_glossary()
-wrap_spacys_iterators()

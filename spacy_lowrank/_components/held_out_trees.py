@@ -1,6 +1,6 @@
-"""The tags and trees that training sentences would get from a pipeline that had not seen them.
+"""Jackknifing: the tags and trees that sentences get from a pipeline that has not seen them.
 
-Any parser is nearly always right on its own training set. So small stand-ins learn from some folds
+Any parser is nearly always right on its own training set. So small pipelines learn from some folds
 and parse the others, whatever parser will come before the component that asks.
 """
 
@@ -13,23 +13,23 @@ from spacy.language import Language
 from spacy.training import Example
 from spacy.util import minibatch
 
-from spacy_lowrank._components.docs import arrays, token_structs
-from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._docs import arrays, token_structs
+from spacy_lowrank._docs.arrays import TAG_COLUMNS, Batch
+from spacy_lowrank._docs.gold import Gold
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
 
 FOLDS, EPOCHS = 2, 3
-FEWEST_WORDS = 2000  # With less, a stand-in's trees are worse than any that will be met.
+FEWEST_WORDS = 2000  # With less, their trees are worse than any that will be met.
 _SMALL = {"reader_width": 64, "reader_depth": 1}
 _BATCH = 200
 _READ = [*arrays.READ[TAG_COLUMNS], attrs.HEAD, attrs.DEP]
 
 
 def parse_held_out(gold: Gold, seed: int) -> dict[int, Array]:
-    """By a sentence's fingerprint: each word's tags, the offset of its head, and its label.
+    """Return, by a sentence's fingerprint, each word's tags, the offset of its head, and its label.
 
-    Tags that the predicted Docs have stand.
+    Tags that the predicted Docs have are kept.
     """
     folds = gold.batch.sentences(gold.batch.doc_starts).folds(FOLDS)
     if len(gold.words) < FEWEST_WORDS or len(set(folds.tolist())) < FOLDS:
@@ -41,14 +41,14 @@ def parse_held_out(gold: Gold, seed: int) -> dict[int, Array]:
             [e for e, f in zip(gold.examples, folds, strict=True) if (f == fold) == side]
             for side in (True, False)
         )
-        nlp = _stand_in(
+        nlp = _small_pipeline(
             others, not gold.batch.has("pos").any() and not gold.batch.has("tag").any(), seed
         )
         parsed |= _parse(nlp, Gold(own))
     return parsed
 
 
-def _stand_in(examples: list[Example], needs_tags: bool, seed: int) -> Language:
+def _small_pipeline(examples: list[Example], needs_tags: bool, seed: int) -> Language:
     nlp, random = Language(), np.random.default_rng(seed)
     nlp.config["training"]["max_epochs"] = EPOCHS
     if needs_tags:
@@ -65,7 +65,7 @@ def _stand_in(examples: list[Example], needs_tags: bool, seed: int) -> Language:
 
 
 def _parse(nlp: Language, gold: Gold) -> dict[int, Array]:
-    """Within the gold's sentences."""
+    """Parse within the gold's sentence boundaries."""
     docs, starts = [doc.copy() for doc in gold.batch.docs], gold.trees.starts
     flags = np.full(len(gold.batch.tokens), -1)
     flags[gold.batch.word_tokens[starts[:-1]]] = 1

@@ -1,4 +1,6 @@
-"""The labels of Universal Dependencies, ClearNLP and PropBank. This imports no numba."""
+"""The labels of Universal Dependencies, ClearNLP and PropBank."""
+
+from functools import cache
 
 from spacy.glossary import GLOSSARY
 
@@ -64,6 +66,7 @@ def relation_of(label: str) -> str:
     return label.partition(":")[0].lower()
 
 
+@cache
 def extend_glossary() -> None:
     """Teach `spacy.explain` the labels of the bundled pipelines."""
     for label, explanation in _EXPLANATIONS.items():

@@ -16,8 +16,9 @@ from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arrays, tag_input, token_structs
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._docs import arrays, token_structs
+from spacy_lowrank._docs.gold import Gold
+from spacy_lowrank._engine.facts import LemmatizerFacts
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._features.row_cache import RowCache
@@ -80,37 +81,31 @@ def _is_joined(may_end: Array, may_start: Array, has_space: Array, doc_starts: A
     return is_seam[:-1] | is_seam[1:]
 
 
-class LowrankLemmatizer(LowrankPipe):
+class LowrankLemmatizer(LowrankPipe[LemmatizerFacts]):
     """Sets `token.lemma_` from each word and its tags."""
 
     _factory = "lowrank_lemmatizer"
     _model_classes: ClassVar = {"rewriter": Rewriter}
+    _facts_class = LemmatizerFacts
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
         self._cache: _LemmaCache | None = None
 
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return ()
-
     def add_label(self, label: str) -> int:
+        """RAISES (LowrankError): Always, since a lemmatizer has no labels."""
         raise LowrankError(f"'{self.name}' has no labels. Show it new lemmas with `update`.")
 
     def _add_strings(self, vocab: Vocab) -> None:
-        """It has no labels to add, but new models have come."""
+        """It has no labels to add, but it may have new models."""
         self._cache = None
 
-    def _check_loaded(self) -> None:
-        if not all(isinstance(form, str) for form in self._facts["contraction_parts"]):
-            raise LowrankError("its parts of contractions are malformed")
-
-    def predict(self, docs: Iterable[Doc]) -> Lemmatized:
-        rewriter, docs = self._models["rewriter"], list(docs)
+    def _predict(self, docs: list[Doc]) -> Lemmatized:
+        rewriter = self._models["rewriter"]
         tokens = token_structs.read(docs, _READ)
         if (cache := self._cache) is None or len(cache.texts) > _MOST_CACHED:
             cache = self._cache = _LemmaCache(self.vocab)
-        if not self._facts["has_data"]:
+        if not self._facts.has_data:
             return Lemmatized(None, cache, tokens[:, _LEMMA])
         tokens[:, 0] = arrays.read_multiwords(docs, tokens[:, 0])[1]
 
@@ -119,7 +114,7 @@ class LowrankLemmatizer(LowrankPipe):
             words = [plain_word(word) or word for word in typeset]
             kinds = [_WORD if any(map(str.isalpha, word)) else _NO_WORD for word in words]
             changed = rewriter.rewrite(list(map(_decomposed, words)), tokens[rows, _TAGS])
-            parts = self._facts["contraction_parts"]
+            parts = self._facts.contraction_parts
             for number, lemma in changed.items():
                 if lemma != (word := _decomposed(words[number])) and not word.isspace():
                     words[number] = unicodedata.normalize("NFC", lemma)
@@ -133,8 +128,8 @@ class LowrankLemmatizer(LowrankPipe):
             found[is_alone, _HASH] = tokens[is_alone, 0]
         return Lemmatized(found[:, _HASH], cache, tokens[:, _LEMMA])
 
-    def set_annotations(self, docs: Iterable[Doc], lemmatized: Lemmatized) -> None:
-        (lemmas, cache, given), start = lemmatized, 0
+    def _annotate(self, docs: list[Doc], predictions: Lemmatized) -> None:
+        (lemmas, cache, given), start = predictions, 0
         if lemmas is None:
             return
         for vocab, group in groupby(docs, attrgetter("vocab")):
@@ -148,7 +143,7 @@ class LowrankLemmatizer(LowrankPipe):
     def _start(self, gold: Gold) -> bool:
         self._models["rewriter"] = Rewriter.create(LEMMA_TEMPLATES, self.cfg["seed"])
         rows, words = _sound_lemmas(gold)
-        self._facts["contraction_parts"] = sorted(corrections.contraction_parts(words))
+        self._facts.contraction_parts = sorted(corrections.contraction_parts(words))
         return bool(len(self._observe(gold, rows)[0]))
 
     def _observe(self, gold: Gold, rows: Array) -> tuple[Array, list[str], Array]:
@@ -169,12 +164,17 @@ class LowrankLemmatizer(LowrankPipe):
         rewriter, self._cache = self._models["rewriter"], None
         rows, words, answers = self._observe(gold, _sound_lemmas(gold)[0])
         self.skipped += Counter({"tokenized differently": int((~gold.is_aligned).sum())})
-        batch = tag_input.fill_tags(gold, ["pos", "tag", "morph"], self._upstream_tagger)
+        batch = self._with_training_tags(gold, ["pos", "tag", "morph"])
         tags = batch.words[rows, arrays.TAG_COLUMNS]
         tags[rewriter.random.random(len(rows)) < _UNTAGGED_SHARE] = 0
         return rewriter.learn(words, answers, tags)
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        """Score the predicted lemmas.
+
+        examples (Iterable[Example]): Predictions with their references.
+        RETURNS (dict[str, Any]): `lemma_acc`.
+        """
         return Scorer.score_token_attr(examples, "lemma", **kwargs)
 
 
@@ -201,7 +201,7 @@ def _sound_lemmas(gold: Gold) -> tuple[Array, list[tuple[str, str, bool]]]:
     edges = [(text[-1].isalpha(), text[0].isalpha()) for text in map(string_of, keys.tolist())]
     ends, starts = np.array(edges, bool).reshape(-1, 2)[which].T
     is_part = _is_joined(ends, starts, batch.gaps, batch.doc_starts)
-    cells = [cell for doc in gold.reference_docs for cell in misc_of(doc.user_data, len(doc))]
+    cells = [cell for doc in gold.reference_docs for cell in misc_of(doc)]
     misc = dict(zip(gold.rows_of_reference.tolist(), cells, strict=False))
     words = []
     for row in np.flatnonzero(is_sound & (lemmas != forms)).tolist():

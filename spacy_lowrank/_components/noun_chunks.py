@@ -1,8 +1,10 @@
 """Base noun phrases for trees with Universal Dependencies labels."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import wraps
+from functools import cache
 from importlib import import_module
+from pkgutil import resolve_name
+from typing import Any
 
 from spacy.errors import Errors
 from spacy.symbols import NOUN, PRON, PROPN
@@ -13,7 +15,7 @@ from spacy_lowrank._components.labels import ONLY_CLEAR, UD_RELATIONS, relation_
 
 Chunks = Iterator[tuple[int, int, int]]
 
-# Among a vocab's strings, which spaCy copies along with a sourced component.
+# Among a vocab's strings, if its parser gives UD's labels.
 _MARK = "lowrank_ud_labels"
 # The languages whose iterator in spaCy reads another scheme, with labels that only that one has.
 _OTHER_SCHEMES = {"en": ONLY_CLEAR, "de": frozenset({"nk", "sb", "oa", "mo", "cj", "pd", "oc"})}
@@ -35,25 +37,32 @@ def install_noun_chunks(vocab: Vocab, labels: Iterable[str]) -> None:
         for string in ("NP", _MARK):
             vocab.strings.add(string, allow_transient=False)
         vocab.get_noun_chunks = noun_chunks  # type: ignore[assignment]
+        _cover_new_vocabs()
 
 
-def wrap_spacys_iterators() -> None:
-    """A Doc from a DocBin or another process has the iterator of a vocab that no parser of ours
-    has touched. Where that would misread UD's labels in silence, it now passes them on."""
+@cache
+def _cover_new_vocabs() -> None:
+    """Let English and German vocabs that are made from now on read UD's labels too, as for Docs
+    from a DocBin. spaCy's own iterators would misread those in silence."""
     for language in _OTHER_SCHEMES:
-        module = import_module(f"spacy.lang.{language}.syntax_iterators")
-        # Under spaCy's own name, a pickled vocab still opens where this package is missing.
-        module.noun_chunks = module.SYNTAX_ITERATORS["noun_chunks"] = _wrapped(module.noun_chunks)  # type: ignore[attr-defined]
+        iterators = import_module(f"spacy.lang.{language}.syntax_iterators").SYNTAX_ITERATORS
+        iterators["noun_chunks"] = _ByScheme(iterators["noun_chunks"])
 
 
-def _wrapped(iterator: Callable[[Doc | Span], Chunks]) -> Callable[[Doc | Span], Chunks]:
-    @wraps(iterator)
-    def by_scheme(doclike: Doc | Span) -> Chunks:
+class _ByScheme:
+    """Our iterator for a Doc with UD's labels, and spaCy's for any other."""
+
+    def __init__(self, spacys: Callable[[Doc | Span], Chunks]) -> None:
+        self._spacys = spacys
+
+    def __call__(self, doclike: Doc | Span) -> Chunks:
         doc = doclike.doc
         is_ud = not _has_other_scheme(doc) and (_MARK in doc.vocab.strings or any(map(_is_ud, doc)))
-        return (_ud_chunks if is_ud else iterator)(doclike)
+        return (_ud_chunks if is_ud else self._spacys)(doclike)
 
-    return by_scheme
+    def __reduce__(self) -> tuple[Any, ...]:
+        """As spaCy's iterator, so that a pickled vocab opens where this package is missing."""
+        return resolve_name, (f"{self._spacys.__module__}:{self._spacys.__name__}",)
 
 
 def _has_other_scheme(doc: Doc) -> bool:

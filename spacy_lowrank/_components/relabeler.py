@@ -10,11 +10,14 @@ from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._analysis.unique_labels import make_unique
-from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arc_labels, extensions, token_structs
-from spacy_lowrank._components.docs.arrays import Batch
-from spacy_lowrank._components.docs.given_trees import GivenTrees, given_labels, given_trees
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components import arc_labels
+from spacy_lowrank._components.base import TagReader
+from spacy_lowrank._docs import confidences, token_structs, user_data
+from spacy_lowrank._docs.arrays import Batch
+from spacy_lowrank._docs.gold import Gold
+from spacy_lowrank._docs.trees import GivenTrees, given_labels, given_trees
+from spacy_lowrank._engine.facts import RelabelerFacts
+from spacy_lowrank._engine.labels import UniqueLabels
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
@@ -30,23 +33,23 @@ class Labeled(NamedTuple):
     labels: Array  # spaCy's hash of each token's label.
 
 
-class TreeRelabeler(LowrankPipe):
+class TreeRelabeler(TagReader[RelabelerFacts]):
     """Sets `token.dep_` on trees from any parser, or from the user, and changes nothing else."""
 
     _factory = "tree_relabeler"
     _model_classes: ClassVar = {"labeler": Labeler}
+    _facts_class = RelabelerFacts
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
-        self._unique = arc_labels.UniqueLabels(name)
+        self._unique = UniqueLabels(name)
 
     @property
     def _labeler(self) -> Labeler:
         return self._models["labeler"]
 
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return tuple(sorted(self._labeler.labels if self._has_models else self._declared_labels))
+    def _model_labels(self) -> Iterable[str]:
+        return self._labeler.labels
 
     def _add_labels(self, labels: list[str]) -> None:
         self._labeler.add_labels(labels)
@@ -56,10 +59,10 @@ class TreeRelabeler(LowrankPipe):
         self._label_hashes = arc_labels.add_to_vocab(self._labeler, vocab)
 
     def _start(self, gold: Gold) -> bool:
-        sources, sentences = self._choose_tags(gold), self._training_sentences(gold)
-        words = self._silver.sizing_words(len(gold.words))
+        sources, sentences = self._choose_sources(gold), self._training_sentences(gold)
+        words = self._plan.sizing_words(len(gold.words))
         self._models["labeler"] = Labeler.create(sources, sentences, self.cfg["seed"], words)
-        self._facts["follows_parser"] = "head" in self._upstream_sets
+        self._facts.follows_parser = "head" in self._neighbours(gold.batch.docs).assigned
         self._add_labels(self._declared_labels)
         labels = arc_labels.of_gold(gold, self._labeler, self._add_labels)
         self._labeler.observe(sentences, gold.trees.heads.clip(0), labels)
@@ -70,7 +73,7 @@ class TreeRelabeler(LowrankPipe):
         self.skipped += arc_labels.skipped(gold, labels)
         sentences, heads = self._training_sentences(gold), gold.trees.heads.clip(0)
         if (parsed := self._parsers_trees(gold)) is not None:
-            self._facts["follows_parser"] = True
+            self._facts.follows_parser = True
             is_right = pieces.head_rows(heads, sentences.starts) == parsed.head_rows
             sentences, heads = sentences._replace(starts=parsed.starts), parsed.heads
             labels = np.where(is_right, labels, UNKNOWN)
@@ -79,7 +82,7 @@ class TreeRelabeler(LowrankPipe):
         return self._labeler.learn(sentences, heads, labels)
 
     def _parsers_trees(self, gold: Gold) -> GivenTrees | None:
-        """Those of the predicted Docs, if they have labels of their own and are not the gold."""
+        """Return the predicted Docs' trees, if they have labels and differ from the gold."""
         labels = given_labels(gold.batch)
         if not labels.all() or (labels == self._label_hashes[-1]).all():
             return None
@@ -87,28 +90,33 @@ class TreeRelabeler(LowrankPipe):
         is_different = (labels != gold.trees.labels) & (parsed.heads > 0)
         return parsed if (is_different | (parsed.heads != gold.trees.heads)).any() else None
 
-    def predict(self, docs: Iterable[Doc]) -> Labeled:
-        labeler, batch = self._labeler, self._read(list(docs))
-        starts, heads, _, is_loose, given, arcs = given_trees(self.name, batch)
+    def _predict(self, docs: list[Doc]) -> Labeled:
+        labeler, batch = self._labeler, self._read(docs)
+        starts, heads, _, is_unattached, given, arcs = given_trees(self.name, batch)
         labels = arcs[:, 1].copy()
-        sentences = self._with_vectors(batch, starts, False)
-        if self._facts["follows_parser"]:
+        sentences = self._with_vectors(batch, starts)
+        if self._facts.follows_parser:
             is_given = given[:, None] == self._label_hashes[:-1]
             sentences = labeler.with_votes(sentences, PARSERS_VOTE * is_given)
         numbers = labeler.label(sentences, heads)
         groups = self._unique.groups(self.cfg["unique_labels"], labeler)
         make_unique(labeler, sentences, heads, numbers, groups)
         found = self._label_hashes[numbers]
-        labels[batch.word_tokens[~is_loose]] = found[~is_loose]
+        labels[batch.word_tokens[~is_unattached]] = found[~is_unattached]
         labels[(labels == 0) & (arcs[:, 0] != 0)] = self._label_hashes[-1]
         return Labeled(batch, labels)
 
-    def set_annotations(self, docs: Iterable[Doc], labeled: Labeled) -> None:
-        batch, labels = labeled
-        self._write_to(batch, docs)
+    def _annotate(self, docs: list[Doc], predictions: Labeled) -> None:
+        batch, labels = predictions
+        self._bind(batch, docs)
         token_structs.write(batch.docs, [attrs.DEP], labels)
         token_structs.renew_noun_chunks(batch.docs)
-        extensions.forget(batch.docs, [extensions.LABEL_CONFIDENCE])
+        user_data.remove(docs, [confidences.LABEL_CONFIDENCE])
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        """Score the trees as spaCy's parser does, without punctuation.
+
+        examples (Iterable[Example]): Predictions with their references.
+        RETURNS (dict[str, Any]): `dep_uas`, `dep_las` and `dep_las_per_type`.
+        """
         return arc_labels.score(examples, **kwargs)

@@ -1,4 +1,4 @@
-"""The `lowrank_roles` component. `predict` shows the four steps."""
+"""The `lowrank_roles` component. `_predict` shows the four steps."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,19 +11,21 @@ from spacy.tokens import Doc
 from spacy.training import Example
 from spacy.vocab import Vocab
 
-from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arrays, extensions, tag_input, token_structs, trees
-from spacy_lowrank._components.docs.arc_labels import NO_LABEL
-from spacy_lowrank._components.docs.arrays import Batch
-from spacy_lowrank._components.docs.given_trees import given_labels, given_trees
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.arc_labels import NO_LABEL
+from spacy_lowrank._components.base import TagReader
 from spacy_lowrank._components.held_out_trees import parse_held_out
+from spacy_lowrank._docs import arrays, tags, token_structs, user_data
+from spacy_lowrank._docs.arrays import Batch
+from spacy_lowrank._docs.gold import Gold
+from spacy_lowrank._docs.trees import given_labels, given_trees
+from spacy_lowrank._engine.facts import TagFacts
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._evaluation.counts import spacy_scores
 from spacy_lowrank._evaluation.roles import score_frames
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
+from spacy_lowrank._models.heads import numbered
 from spacy_lowrank._models.parsed import IS_PREDICATE, NOBODY, ROLESET, Trees, describe_trees
 from spacy_lowrank._models.roles.arguments import Arguments
 from spacy_lowrank._models.roles.pairs import MAX_ARGUMENTS, NO_ROLE
@@ -32,7 +34,9 @@ from spacy_lowrank._sentences import doc_frames
 from spacy_lowrank._sentences.frames import Frame
 from spacy_lowrank._sentences.rows import EMPTY
 
-GOLD_SHARE = 0.7  # Of the trees in training, since a stand-in parser is worse than a real one.
+GOLD_SHARE = (
+    0.7  # Of the trees in training, since the held-out ones are worse than a real parser's.
+)
 _FIRST_SENSE = ".01"
 
 
@@ -43,11 +47,12 @@ class Roles(NamedTuple):
     arguments: Array
 
 
-class LowrankRoles(LowrankPipe):
+class LowrankRoles(TagReader[TagFacts]):
     """Finds predicates, and sets their `token._.roleset` and `token._.arguments`."""
 
     _factory = "lowrank_roles"
     _model_classes: ClassVar = {"predicates": Predicates, "arguments": Arguments}
+    _facts_class = TagFacts
 
     def __init__(self, vocab: Vocab, name: str, settings: dict[str, Any]) -> None:
         super().__init__(vocab, name, settings)
@@ -56,10 +61,10 @@ class LowrankRoles(LowrankPipe):
             raise LowrankError(f"Only the tensor of '{name}' reads vectors. Raise 'rank' above 0.")
         doc_frames.register()
 
-    def predict(self, docs: Iterable[Doc]) -> Roles:
-        batch = self._read(list(docs))
+    def _predict(self, docs: list[Doc]) -> Roles:
+        batch = self._read(docs)
         given = given_trees(self.name, batch)
-        sentences = self._with_vectors(batch, given.starts, False)
+        sentences = self._with_vectors(batch, given.starts)
         parsed = describe_trees(sentences, given.heads, given.labels)
         if self.cfg["given_predicates"]:
             rows = np.array([f.predicate for f in _frames_by_word(batch)], np.int64)
@@ -83,13 +88,13 @@ class LowrankRoles(LowrankPipe):
             for sense, lemma in zip(senses.tolist(), lemmas.tolist(), strict=True)
         ]
 
-    def set_annotations(self, docs: Iterable[Doc], roles: Roles) -> None:
-        batch, rows, rolesets, arguments = roles
-        self._write_to(batch, docs)
-        extensions.forget(batch.docs, [doc_frames.ROLESET, doc_frames.ARGUMENTS])
+    def _annotate(self, docs: list[Doc], predictions: Roles) -> None:
+        batch, rows, rolesets, arguments = predictions
+        self._bind(batch, docs)
+        user_data.remove(docs, doc_frames.NAMES)
         if not len(rows):
             return
-        characters = batch.of_words(token_structs.read(batch.docs, [attrs.IDX, attrs.HEAD])[:, 0])
+        characters = batch.of_words(token_structs.read(batch.docs, [attrs.IDX])[:, 0])
         starts, has_role = characters[rows].astype(np.int64), arguments[:, :, 1] != NO_ROLE
         counts, (heads, numbers) = has_role.sum(axis=1), arguments[has_role].T
         offsets = characters[heads].astype(np.int64) - starts.repeat(counts)
@@ -110,20 +115,16 @@ class LowrankRoles(LowrankPipe):
     def _arguments(self) -> Arguments:
         return self._models["arguments"]
 
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return tuple(sorted(self._arguments.roles if self._has_models else self._declared_labels))
+    def _model_labels(self) -> Iterable[str]:
+        return self._arguments.roles
 
     def _add_labels(self, labels: list[str]) -> None:
         self._arguments.add_roles(labels)
 
-    def _add_strings(self, vocab: Vocab) -> None:
-        """Roles are kept on a Doc as strings."""
-
     # Training.
 
     def _start(self, gold: Gold) -> bool:
-        sources, seed, words = self._choose_tags(gold), self.cfg["seed"], len(gold.words)
+        sources, seed, words = self._choose_sources(gold), self.cfg["seed"], len(gold.words)
         dense_features = self._training_sentences(gold).vectors.shape[1]
         self._models["predicates"] = Predicates.create(sources, seed, words)
         self._models["arguments"] = Arguments.create(
@@ -135,12 +136,16 @@ class LowrankRoles(LowrankPipe):
         self._add_labels([role for role, _ in roles.most_common()])
         fresh = Gold(gold.examples)  # Its batch has only the tags that were given.
         self._observe(self._training_trees(gold), frames)
-        if frames and "head" in self._upstream_sets and not self._is_parsed(fresh.batch):
+        if (
+            frames
+            and "head" in self._neighbours(gold.batch.docs).assigned
+            and not self._is_parsed(fresh.batch)
+        ):
             self._held_out = parse_held_out(fresh, seed)
         return bool(frames)
 
     def _gold_frames(self, gold: Gold) -> tuple[list[Frame], Array]:
-        """Numbered by word; and for each word, whether its Doc says what its predicates are."""
+        """Return the frames by word, and for each word whether its Doc is annotated with roles."""
         frames, is_annotated, start, rows = list[Frame](), [], 0, gold.rows_of_reference.tolist()
         for doc in gold.reference_docs:
             own = doc_frames.read_frames(doc)
@@ -153,7 +158,7 @@ class LowrankRoles(LowrankPipe):
 
     def _training_trees(self, gold: Gold) -> Trees:
         """The predicted Docs' trees, or else a mix of held-out trees and gold ones."""
-        batch = tag_input.fill_tags(gold, self._facts["sources"], None)
+        batch = tags.fill_from_gold(gold, self._facts.sources)
         starts, heads, labels = gold.trees.starts, gold.trees.heads, gold.trees.labels
         if self._is_parsed(batch):
             given = given_trees(self.name, batch)
@@ -166,14 +171,15 @@ class LowrankRoles(LowrankPipe):
                     own, parsed = slice(*span), self._held_out[key]
                     batch.words[own, arrays.TAG_COLUMNS] = parsed[:, :-2]
                     offsets[own], labels[own] = parsed[:, -2].astype(np.int64), parsed[:, -1]
-            heads = trees.numbered(rows + offsets, offsets == 0, starts)
+            heads = numbered(rows + offsets, offsets == 0, starts)
         batch.hash_tags(self._facts, [*gold.reference_docs, *batch.docs])
-        return describe_trees(self._with_vectors(batch, starts, True), heads, labels)
+        return describe_trees(self._with_vectors(batch, starts, is_training=True), heads, labels)
 
     def _is_parsed(self, batch: Batch) -> bool:
-        """Not so if the labels are placeholders that a relabeler will fill."""
+        """Whether the Docs have trees whose labels are no placeholders for a relabeler."""
         labels = given_labels(batch)
-        is_bare = "dep" in self._upstream_sets and (labels == get_string_id(NO_LABEL)).all()
+        has_labeler = "dep" in self._neighbours(batch.docs).assigned
+        is_bare = has_labeler and (labels == get_string_id(NO_LABEL)).all()
         return bool(labels.all()) and not is_bare
 
     def _observe(self, parsed: Trees, frames: Sequence[Frame]) -> tuple[Array, Array]:
@@ -200,6 +206,11 @@ class LowrankRoles(LowrankPipe):
         return loss + self._arguments.learn(parsed, rows, arguments, self.cfg["beam_width"])
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        """Score rolesets and arguments together, as CoNLL-2009 does.
+
+        examples (Iterable[Example]): Predictions with their references.
+        RETURNS (dict[str, Any]): `roles_p`, `roles_r`, `roles_f` and `roles_per_type`.
+        """
         gold, found = list[Frame](), list[Frame]()
         for number, example in enumerate(examples):
             if _has_roles(right := doc_frames.read_frames(example.reference), example.reference):

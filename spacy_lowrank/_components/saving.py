@@ -3,16 +3,28 @@
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Generic, TypeVar
 from weakref import ref
 
 import thinc.model
 
+from spacy_lowrank._engine.facts import Facts
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Model
-from spacy_lowrank._models.loading import load_model
+from spacy_lowrank._models.loading import load_model, validated
 
+FactsT = TypeVar("FactsT", bound=Facts)
+
+# The components, by a model that no earlier one here has.
+_OWNERS = {
+    "parser": "lowrank_parser",
+    "labeler": "tree_relabeler",
+    "tagger": "lowrank_tagger",
+    "rewriter": "lowrank_lemmatizer",
+    "arguments": "lowrank_roles",
+    "phrases": "lowrank_phrases",
+}
 # What plain data of the wrong type, size or depth raises in the code that reads it.
 _MALFORMED = (
     ValueError,
@@ -42,13 +54,13 @@ def loading(
         raise LowrankError(f"Cannot load {source}: {cause.rstrip('.')}. {remedy}") from None
 
 
-class Learned:
-    """`facts` is what the component knows about its training, as plain data."""
+class Learned(Generic[FactsT]):
+    """A component's models by name, and what it records about their training."""
 
-    def __init__(self, classes: Mapping[str, type[Model]]) -> None:
-        self.classes: dict[str, Any] = dict(classes)
+    def __init__(self, classes: Mapping[str, type[Model]], facts: FactsT) -> None:
+        self.classes = classes
+        self.facts = facts
         self.models: dict[str, Any] = {}
-        self.facts: dict[str, Any] = {}
 
     def to_bytes(self) -> bytes:
         specs = {name: model.spec.model_dump() for name, model in self.models.items()}
@@ -57,26 +69,23 @@ class Learned:
             for name, model in self.models.items()
             for key, array in model.arrays().items()
         }
-        return storage.pack({"facts": self.facts, "models": specs}, arrays)
+        return storage.pack({"facts": self.facts.model_dump(), "models": specs}, arrays)
 
-    def from_bytes(self, data: bytes, source: str) -> "Learned":
-        """A new object of the same classes; `source` names the data in errors."""
+    def from_bytes(self, data: bytes, source: str) -> "Learned[FactsT]":
+        """Return a new object of the same classes. `source` names the data in errors."""
         with loading(source):
-            return self._read(data)
-
-    def _read(self, data: bytes) -> "Learned":
-        description, arrays = storage.unpack(data)
-        read = Learned(self.classes)
-        specs = description["models"]
-        read.facts = dict(description["facts"]) if specs else {}
-        if specs and set(specs) != set(self.classes):
-            held = " and a ".join(sorted(set(specs) - {"projection"}))
-            raise LowrankError(f"it holds a {held}, and so is another component's")
-        for name, spec in specs.items():
-            read.models[name] = load_model(name, self.classes[name], spec, arrays)
-        if specs and (type(read.facts["has_data"]), type(read.facts["settings"])) != (bool, dict):
-            raise LowrankError("its record of training is malformed")
-        return read
+            description, arrays = storage.unpack(data)
+            specs = description["models"]
+            if specs and set(specs) != set(self.classes):
+                owner = next(
+                    (n for model, n in _OWNERS.items() if model in specs), "another component"
+                )
+                raise LowrankError(f"it was saved by {owner}, and so is another component's")
+            facts = validated(type(self.facts), "facts", description["facts"] if specs else {})
+            loaded = Learned(self.classes, facts)
+            for name, spec in specs.items():
+                loaded.models[name] = load_model(name, self.classes[name], spec, arrays)
+            return loaded
 
 
 class _Owner(ref[Any]):
@@ -87,8 +96,10 @@ class _Owner(ref[Any]):
 
 
 def thinc_model(pipe: Any) -> thinc.model.Model[Any, Any]:
-    """spaCy needs one, and it passes all calls on. It cannot own the weights as parameters: they
-    are bytes that our own learner steps, and kernels may read them only once they are checked."""
+    """Return the thinc Model that spaCy requires, which passes all calls on to the component.
+
+    It has no parameters: our weights are int8, and have to be checked before kernels read them.
+    """
     return thinc.model.Model(pipe.name, _forward, attrs={"weights": _Owner(pipe)})
 
 

@@ -12,12 +12,15 @@ from spacy.training import Example
 from spacy.vocab import Vocab
 
 from spacy_lowrank._components.base import LowrankPipe
-from spacy_lowrank._components.docs import arrays, runner_up, trees
-from spacy_lowrank._components.docs.arrays import TAG_COLUMNS, Batch
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._components.contracts import TrainedTagger
+from spacy_lowrank._docs import arrays, guesses
+from spacy_lowrank._docs.arrays import TAG_COLUMNS, Batch
+from spacy_lowrank._docs.gold import Gold
+from spacy_lowrank._engine.facts import Facts
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.heads import sentence_starts
 from spacy_lowrank._models.tagger import partial
 from spacy_lowrank._models.tagger.held_out import HeldOutTags
 from spacy_lowrank._models.tagger.kernels import Guesses
@@ -34,25 +37,38 @@ def _label(tag: FullTag) -> str:
     return "\t".join(cell or "_" for cell in tag)
 
 
-class LowrankTagger(LowrankPipe):
+class LowrankTagger(LowrankPipe[Facts]):
     """Sets `token.pos_`, `token.tag_` and `token.morph` from the words alone."""
 
     _factory = "lowrank_tagger"
     _model_classes: ClassVar = {"tagger": Tagger}
+    _facts_class = Facts
     _held_out: HeldOutTags | None = None
 
     @property
     def _tagger(self) -> Tagger:
         return self._models["tagger"]
 
+    def _trained_tagger(self, batch: Batch) -> TrainedTagger | None:
+        if not self._has_models or not self._tagger.tags:
+            return None
+        self._bind(batch, batch.docs)
+        return TrainedTagger(self._tagger, self._tag_rows, self._with_vectors)
+
     @property
     def labels(self) -> tuple[str, ...]:
-        """Each combination of UPOS, XPOS and FEATS, as three CoNLL-U cells with tabs between."""
+        """RETURNS (tuple[str, ...]): Each combination of UPOS, XPOS and FEATS, joined by tabs."""
         if self._has_models:
             return tuple(map(_label, self._tagger.tags))
         return tuple(self._declared_labels)
 
     def add_label(self, label: str) -> int:
+        r"""Add a combination of tags. Training adds those of its examples by itself.
+
+        label (str): UPOS, XPOS and FEATS with tabs between, as in "NOUN\tNN\tNumber=Sing".
+        RETURNS (int): 1 if the label is new, and else 0.
+        RAISES (LowrankError): If the label is not three cells, or its UPOS is not universal.
+        """
         cells = label.split("\t") if isinstance(label, str) else []
         if len(cells) != 3 or cells[0] not in {*POS_IDS, "_"}:
             raise LowrankError(
@@ -84,7 +100,7 @@ class LowrankTagger(LowrankPipe):
         self._group_of_pos[0] = UNKNOWN
 
     def _gold_tags(self, gold: Gold) -> tuple[list[FullTag], Array]:
-        """The distinct full tags, commonest first, and which one each word has."""
+        """Return the distinct full tags, commonest first, and which one each word has."""
         cells = gold.words[:, TAG_COLUMNS]
         first, which = arrays.distinct_rows(cells)
         order = np.argsort(-np.bincount(which), kind="stable")
@@ -92,8 +108,8 @@ class LowrankTagger(LowrankPipe):
         tags = [(pos, tag, "" if morph == "_" else morph) for pos, tag, morph in named]
         return tags, order.argsort()[which]
 
-    def _answers(self, tags: list[FullTag], which: Array, missing: Array) -> Array:
-        """The gold as the tagger learns it. New tags are added."""
+    def _targets(self, tags: list[FullTag], which: Array, missing: Array) -> Array:
+        """Return each word's tag number, and which of its columns are missing. Add new tags."""
         tagger, (keys, which) = self._tagger, np.unique(which * 8 + missing, return_inverse=True)
         known = [*tagger.tags, *(tags[key // 8] for key in keys if not key % 8)]
         full = [
@@ -111,17 +127,17 @@ class LowrankTagger(LowrankPipe):
         expected = partial.expected_columns(tags, which, starts)
         missing = partial.missing_columns(tags, which, starts, expected)
         whole = [tags[number] for number in np.unique(which[missing == 0]) if any(tags[number])]
-        sentences = self._with_vectors(gold.batch, starts, True)
+        sentences = self._with_vectors(gold.batch, starts, is_training=True)
         self._models["tagger"] = Tagger.create(
             [*dict.fromkeys(whole)], expected, sentences, self.cfg["seed"]
         )
         self._add_labels(self._declared_labels)
         if has_tags := any(map(any, tags)):
             logging.getLogger("spacy_lowrank").info("Tagging the training set in held-out folds")
-            self._memory().start(sentences, self._answers(tags, which, missing))
+            self._held_out_tags().start(sentences, self._targets(tags, which, missing))
         return has_tags
 
-    def _memory(self) -> HeldOutTags:
+    def _held_out_tags(self) -> HeldOutTags:
         if self._held_out is None or self._held_out.tagger is not self._tagger:
             self._held_out = HeldOutTags(self._tagger)
         return self._held_out
@@ -129,64 +145,56 @@ class LowrankTagger(LowrankPipe):
     def _learn(self, gold: Gold) -> float:
         (tags, which), starts = self._gold_tags(gold), gold.trees.starts
         expected = self._tagger.spec.expected_columns
-        answers = self._answers(tags, which, partial.missing_columns(tags, which, starts, expected))
+        targets = self._targets(tags, which, partial.missing_columns(tags, which, starts, expected))
         self.skipped["tokenized differently"] += int((~gold.is_aligned).sum())
-        self.skipped["no tags"] += int((gold.is_aligned & (answers[0] == UNKNOWN)).sum())
+        self.skipped["no tags"] += int((gold.is_aligned & (targets[0] == UNKNOWN)).sum())
         self.skipped = +self.skipped
         if not any(map(any, tags)):
             return 0.0
-        sentences = self._with_vectors(gold.batch, starts, True)
-        return self._memory().learn(sentences, answers, gold.batch.is_silver)
+        sentences = self._with_vectors(gold.batch, starts, is_training=True)
+        return self._held_out_tags().learn(sentences, targets, gold.batch.is_silver)
 
     def _tag_held_out(self, batch: Batch, starts: Array) -> None:
-        """Give a training batch the tags that it would get if the tagger had not seen it."""
-        if self._tagger.tags:
-            sentences = self._with_vectors(batch, starts, True)
-            guesses = self._memory().guess(sentences, batch.is_silver)
-            batch.words[:, TAG_COLUMNS] = self._tag_rows[guesses.tags]
-            runner_up.fill(
-                batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_probs
-            )
+        if self._has_models and self._tagger.tags:
+            sentences = self._with_vectors(batch, starts, is_training=True)
+            found = self._held_out_tags().guess(sentences, batch.is_silver)
+            batch.words[:, TAG_COLUMNS] = self._tag_rows[found.tags]
+            self._set_runners_up(batch, found)
 
-    def predict(self, docs: Iterable[Doc]) -> Tagged:
-        tagger, batch = self._tagger, Batch(list(docs))
+    def _set_runners_up(self, batch: Batch, found: Guesses) -> None:
+        groups = self._tagger.tagset.group[found.runners_up]
+        guesses.set_runners_up(batch, groups, found.runner_up_probs)
+
+    def _predict(self, docs: list[Doc]) -> Tagged:
+        tagger, batch = self._tagger, Batch(docs)
         if not tagger.tags:
             return Tagged(batch, None)
-        starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
-        runs, given = self._with_vectors(batch, starts, False), None
+        starts = sentence_starts(batch.given_starts() == 1, batch.doc_starts)
+        runs, given = self._with_vectors(batch, starts), None
         tagger.look_up(runs)
         if not self.cfg["overwrite"] and np.count_nonzero(batch.words[:, arrays.POS]):
             given = self._group_of_pos.take(batch.words[:, arrays.POS].astype(np.intp), mode="clip")
         return Tagged(batch, tagger.tag(runs, given))
 
-    def _guess_again(self, batch: Batch) -> tuple[Sentences, Guesses]:
-        """The runs of a later component's batch, and their tags as if none were given."""
-        self._write_to(batch, batch.docs)
-        starts = trees.sentence_starts(batch.given_starts() == 1, batch.doc_starts)
-        runs = self._with_vectors(batch, starts, False)
-        self._tagger.look_up(runs)
-        return runs, self._tagger.tag(runs)
-
-    def set_annotations(self, docs: Iterable[Doc], tagged: Tagged) -> None:
-        batch, guesses = tagged
-        if guesses is None:
+    def _annotate(self, docs: list[Doc], predictions: Tagged) -> None:
+        batch, found = predictions
+        if found is None:
             return
-        self._write_to(batch, docs)
-        tags, given = self._tag_rows.take(guesses.tags, axis=0), batch.words[:, TAG_COLUMNS]
-        renewed: Iterable[int] = range(len(batch.docs))
-        batch.guesses[:] = guesses.tags + 1
+        self._bind(batch, docs)
+        tags, given = self._tag_rows.take(found.tags, axis=0), batch.words[:, TAG_COLUMNS]
+        renewed: Iterable[int] = range(len(docs))
+        batch.guesses[:] = found.tags + 1
         if not self.cfg["overwrite"] and np.count_nonzero(given):
             tags = np.where(given != 0, given, tags)
             is_given = (given[:, 0] | given[:, 1]) != 0
-            guesses.runner_up_probs[is_given] = 0
+            found.runner_up_probs[is_given] = 0
             batch.guesses[given.any(axis=1)] = 0
+            # A Doc that is tagged again keeps the guesses of the first time.
             guessed = batch.count_by_doc(~is_given)
-            renewed = [n for n in renewed if guessed[n] or not runner_up.is_kept_for(batch.docs[n])]
+            renewed = [n for n in renewed if guessed[n] or not guesses.has_guesses(docs[n])]
         batch.words[:, TAG_COLUMNS] = tags
-        runner_up.fill(
-            batch, self._tagger.tagset.group[guesses.runners_up], guesses.runner_up_probs
-        )
-        runner_up.save(batch, renewed)
+        self._set_runners_up(batch, found)
+        guesses.write(batch, renewed)
         if batch.has_blanks:
             vocab, given = batch.docs[0].vocab, batch.tokens[:, TAG_COLUMNS]
             fine = vocab.strings.add("_SP", allow_transient=False)
@@ -195,6 +203,11 @@ class LowrankTagger(LowrankPipe):
         batch.write_tags()
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
+        """Score the predicted tags.
+
+        examples (Iterable[Example]): Predictions with their references.
+        RETURNS (dict[str, Any]): `pos_acc`, `tag_acc` and `morph_acc`.
+        """
         examples = list(examples)
         return {
             **Scorer.score_token_attr(examples, "pos", **kwargs),

@@ -22,12 +22,19 @@ from spacy.util import registry
 from spacy.vocab import Vocab
 
 from spacy_lowrank._collector import collector_paused
-from spacy_lowrank._components.docs.expanding import learn_expander, slice_token
-from spacy_lowrank._components.docs.gold import initial_examples
-from spacy_lowrank._components.docs.gold_text import GoldTokens, gold_tokens, usual_cells
-from spacy_lowrank._components.docs.rules import cuts_of, english_rules, norms_of, rules_as_good
-from spacy_lowrank._components.docs.tokens import Tokens
+from spacy_lowrank._components.examples import initial_examples
 from spacy_lowrank._components.saving import Learned, loading
+from spacy_lowrank._components.tokenizing.expanding import learn_expander, slice_token
+from spacy_lowrank._components.tokenizing.gold_text import GoldTokens, gold_tokens, usual_cells
+from spacy_lowrank._components.tokenizing.rules import (
+    cuts_of,
+    english_rules,
+    norms_of,
+    rules_as_good,
+)
+from spacy_lowrank._components.tokenizing.tokens import Tokens
+from spacy_lowrank._docs.multiwords import HAS_CONTRACTIONS, Multiword
+from spacy_lowrank._engine.facts import TokenizerFacts
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.memo import new_memo, points_of, remember
 from spacy_lowrank._features.typesetting import plain_text
@@ -38,8 +45,7 @@ from spacy_lowrank._models.tokenizer import characters, spans
 from spacy_lowrank._models.tokenizer.english import address_spans, may_be_contraction
 from spacy_lowrank._models.tokenizer.model import Segmenter
 from spacy_lowrank._models.tokenizer.periods import judged_periods
-from spacy_lowrank._sentences import multiword
-from spacy_lowrank._sentences.from_doc import from_doc
+from spacy_lowrank._sentences.from_doc import from_docs
 
 logger = logging.getLogger("spacy_lowrank")
 
@@ -58,19 +64,30 @@ _NOT_COPIED = (
 
 
 class LowrankTokenizer(Tokenizer):
-    """spaCy's own Tokenizer holds the special cases and the rules. The rules cut the text before
-    training, if they did as well as the segmenter, and once a user has changed them."""
+    """Splits text into words with a learned segmenter, and expands multiword tokens.
+
+    Its base class holds the special cases and the rules. The rules replace the segmenter
+    before training, if they did as well on held-out text, and once a user has changed them.
+    """
 
     rules: dict[str, Any]
 
     def __init__(self, vocab: Vocab, seed: int = 0) -> None:
         super().__init__(vocab, **english_rules())
-        self._seed, self._learned = seed, Learned(_CLASSES)
-        self._overruled: Any = None  # The rules, as long as the segmenter stands in for them.
+        self._seed = seed
+        self._learned = Learned(_CLASSES, TokenizerFacts())
+        self._unused_rules: Any = (
+            None  # The rules, as long as the segmenter is used in their place.
+        )
         # Tokens that are never multiword tokens, with their hashes, which make a Doc faster.
-        self._simple = new_memo()
+        self._plain_tokens = new_memo()
 
     def __call__(self, text: str) -> Doc:
+        """Tokenize a text.
+
+        text (str): The text.
+        RETURNS (Doc): A Doc whose `text` is the same.
+        """
         models = self._learned.models
         plain = plain_text(text, models["segmenter"].is_word if models else None)
         if plain:
@@ -82,8 +99,8 @@ class LowrankTokenizer(Tokenizer):
         except KeyError:  # A memory zone has taken a word of the memo out of the vocab.
             return self._cut(text).as_doc(self.vocab)
 
-    def _cut(self, text: str, spells_all: bool = True) -> Tokens:
-        """Unless it `spells_all`, the words that the memo has are given by their hashes."""
+    def _cut(self, text: str, needs_strings: bool = True) -> Tokens:
+        """Tokenize plain text. Cached words are given as hashes, unless it `needs_strings`."""
         clusters = characters.clusters_of(text)
         _, points, codes = read = characters.characters_of(clusters)
         offsets = None
@@ -100,11 +117,11 @@ class LowrankTokenizer(Tokenizer):
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
         table = np.empty((len(spans.FIELDS), len(codes)), np.int64)
         places = _NO_OFFSETS if offsets is None else offsets
-        count = spans.find_spans(codes, cuts, places, points, self._simple, table)
+        count = spans.find_spans(codes, cuts, places, points, self._plain_tokens, table)
         words, spaces = table[spans.RECALLED : spans.HAS_SPACE + 1, :count].view(np.uint64).tolist()
         found = Tokens(words, spaces, norms, {})
-        results = {} if all(words) else self._rewritten(text, table, words)
-        if spells_all:
+        results = {} if all(words) else self._expansions(text, table, words)
+        if needs_strings:
             bounds = table[: spans.END + 1, :count].T.tolist()
             words[:] = [text[start:end] for start, end in bounds]
         if results:
@@ -117,7 +134,7 @@ class LowrankTokenizer(Tokenizer):
 
     @property
     def _uses_rules(self) -> bool:
-        return self._overruled != _get_rules(self)
+        return self._unused_rules != _get_rules(self)
 
     def _apply_special_cases_to(
         self, text: str, offsets: Array | None, codes: Array, cuts: Array
@@ -145,9 +162,11 @@ class LowrankTokenizer(Tokenizer):
                 norms |= {s: t.get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)}
         return norms
 
-    def _rewritten(self, text: str, table: Array, words: list[Any]) -> dict[int, str]:
-        """Spell the tokens that the memo lacks, and say what the expander makes of them. Simple
-        ones join the memo."""
+    def _expansions(self, text: str, table: Array, words: list[Any]) -> dict[int, str]:
+        """Get the strings of the tokens that are not cached, and return their expansions by number.
+
+        Those that can never be multiword tokens are cached.
+        """
         unknown, results = dict[int, str](), dict[int, str]()
         for number in list(compress(range(len(words)), map(not_, words))):
             words[number] = unknown[number] = spans.token_text(text, table, number)
@@ -159,7 +178,7 @@ class LowrankTokenizer(Tokenizer):
         strings, keys, entries = self.vocab.strings, table[spans.KEY].view(np.uint64), list[int]()
         for number in unknown.keys() - results.keys():
             entries += keys.item(number), strings[unknown[number]]
-        remember(self._simple, entries)
+        remember(self._plain_tokens, entries)
         return results
 
     def _expand(self, tokens: Tokens, text: str, table: Array, results: dict[int, str]) -> None:
@@ -178,10 +197,10 @@ class LowrankTokenizer(Tokenizer):
             ):
                 continue
             slices, forms = split
-            cells = () if slices else self._learned.facts["cells"].get(lower(SEPARATOR.join(forms)))
+            cells = () if slices else self._learned.facts.cells.get(lower(SEPARATOR.join(forms)))
             if cells is None:
                 continue
-            entry = multiword.Multiword(len(token), forms, cells)
+            entry = Multiword(len(token), forms, cells)
             if slices != forms or not is_english:
                 multiwords[start] = entry
             if slices:
@@ -192,6 +211,11 @@ class LowrankTokenizer(Tokenizer):
                 norms.update(zip(offsets, entry.token_forms, strict=False))
 
     def explain(self, text: str) -> list[tuple[str, str]]:
+        """Show how a text is split, as spaCy's `Tokenizer.explain` does.
+
+        text (str): The text.
+        RETURNS (list[tuple[str, str]]): Each token's rule and text. The segmenter's is "TOKEN".
+        """
         if self._uses_rules:
             return super().explain(text)
         return [("TOKEN", token.text) for token in self(text) if not token.is_space]
@@ -204,8 +228,13 @@ class LowrankTokenizer(Tokenizer):
         pkuseg_model: str | None = None,
         pkuseg_user_dict: str | None = "default",
     ) -> None:
-        """Learn from the examples, unless it has learned before: another component's examples
-        must not undo it. The last two settings are those that spaCy's Chinese always passes."""
+        """Learn from the examples. A trained tokenizer stays as it is.
+
+        get_examples (Callable[[], Iterable[Example]]): Gives the training set.
+        nlp (Language | None): The pipeline, whose language's rules compete with the segmenter.
+        pkuseg_model, pkuseg_user_dict: spaCy always passes these for Chinese. They must be unset.
+        RAISES (LowrankError): If one of those two is set.
+        """
         if pkuseg_model is not None or pkuseg_user_dict != "default":
             raise LowrankError(
                 "The pkuseg settings are for spacy.zh.ChineseTokenizer. Name that in the "
@@ -222,24 +251,24 @@ class LowrankTokenizer(Tokenizer):
                 warnings.warn(_NOT_COPIED, stacklevel=2)
             return
         with collector_paused():
-            tokens = gold_tokens([sentence for doc in references for sentence in from_doc(doc)])
+            tokens = gold_tokens(list(from_docs(references)))
         segmenter, expander = Segmenter.create(self._seed), learn_expander(tokens, self._seed)
         segmenter.learn(tokens.as_text())
         segmenter.note_words(tokens.texts)
         self._learned.models = {"segmenter": segmenter, "expander": expander}
-        self._simple = new_memo()
-        self._learned.facts = {"has_data": True, "settings": {}, "cells": usual_cells(tokens)}
+        self._plain_tokens = new_memo()
+        self._learned.facts = TokenizerFacts(has_data=True, cells=usual_cells(tokens))
         self._choose_rules(tokens, nlp)
         self._mark_vocab()
 
     def _choose_rules(self, tokens: GoldTokens, nlp: Language | None) -> None:
         # Each has a vocab of its own, which the treebank's text must not stay in.
-        rivals = [Tokenizer(Vocab(), **english_rules())]
+        candidates = [Tokenizer(Vocab(), **english_rules())]
         if nlp is not None:
             language: Any = SimpleNamespace(vocab=Vocab(), Defaults=nlp.Defaults)
-            rivals.append(create_tokenizer()(language))
-        if (best := rules_as_good(rivals, tokens, self._seed)) is None:
-            self._overruled = _get_rules(self)
+            candidates.append(create_tokenizer()(language))
+        if (best := rules_as_good(candidates, tokens, self._seed)) is None:
+            self._unused_rules = _get_rules(self)
             return
         logger.info("Rules cut held-out text as well as the learned tokenizer, so they are kept.")
         special_cases = self.rules
@@ -248,27 +277,39 @@ class LowrankTokenizer(Tokenizer):
         self.rules = best.rules | special_cases
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
-        self._learned.facts["uses_rules"] = self._uses_rules
+        """Serialize the tokenizer.
+
+        exclude (Iterable[str]): Fields of spaCy's `Tokenizer` to leave out.
+        RETURNS (bytes): The rules and the models. spaCy's `Tokenizer` can read the rules from it.
+        """
+        self._learned.facts.uses_rules = self._uses_rules
         saved: Any = srsly.msgpack_loads(super().to_bytes(exclude=exclude))
         return srsly.msgpack_dumps({**saved, _SAVED_AS: self._learned.to_bytes()})
 
     def from_bytes(self, data: bytes, *, exclude: Iterable[str] = ()) -> "LowrankTokenizer":
+        """Load the tokenizer from the result of `to_bytes`, or from that of spaCy's `Tokenizer`.
+
+        data (bytes): The data to load.
+        exclude (Iterable[str]): Fields of spaCy's `Tokenizer` to leave out.
+        RETURNS (LowrankTokenizer): The tokenizer.
+        RAISES (LowrankError): If the data is damaged.
+        """
         with loading("the tokenizer"):
             saved: Any = srsly.msgpack_loads(data)
             models = saved.get(_SAVED_AS)
-        learned = Learned(_CLASSES)
+        learned = Learned(_CLASSES, TokenizerFacts())
         if models is not None:
             learned = learned.from_bytes(models, "the tokenizer")
         with loading("the tokenizer"):
             super().from_bytes(data, exclude=exclude)
-        self._learned, self._simple = learned, new_memo()
-        self._overruled = None if learned.facts.get("uses_rules", True) else _get_rules(self)
+        self._learned, self._plain_tokens = learned, new_memo()
+        self._unused_rules = None if learned.facts.uses_rules else _get_rules(self)
         self._mark_vocab()
         return self
 
     def _mark_vocab(self) -> None:
         if self._has_multiwords and self.vocab.lang == "en":
-            self.vocab.strings.add(multiword.HAS_CONTRACTIONS, allow_transient=False)
+            self.vocab.strings.add(HAS_CONTRACTIONS, allow_transient=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.vocab, self._seed), self.to_bytes(exclude=["vocab"])
@@ -288,4 +329,9 @@ def _pattern_of(cases: tuple[str, ...]) -> re.Pattern[str]:
 
 @registry.tokenizers(LEARNED_TOKENIZER)
 def create_learned_tokenizer(seed: int = 0) -> Callable[[Language], Tokenizer]:
+    """Create the tokenizer that learns from the treebank, in `nlp.initialize`.
+
+    seed (int): The seed of its training.
+    RETURNS (Callable[[Language], Tokenizer]): Makes the tokenizer for a pipeline.
+    """
     return lambda nlp: LowrankTokenizer(nlp.vocab, seed)

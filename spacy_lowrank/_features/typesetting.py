@@ -10,6 +10,7 @@ from spacy_lowrank._features.addresses import has_address
 # A soft hyphen, spaces of no width, and marks of direction.
 _INVISIBLE = "\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2064\u2066-\u2069\ufeff"
 NO_WIDTH = f"{_INVISIBLE}\u200c\u200d"
+is_blank = re.compile(rf"[\s{NO_WIDTH}]*").fullmatch  # Such a token is whitespace, and no word.
 _LIGATURES = dict(zip("ﬀﬁﬂﬃﬄﬅﬆ", ("ff", "fi", "fl", "ffi", "ffl", "st", "st"), strict=True))
 _PLAIN = str.maketrans(_LIGATURES | dict.fromkeys("\u2010\u2011", "-") | dict.fromkeys("ʼ`´′", "'"))
 _LETTER = r"[^\W\d_]"
@@ -17,7 +18,7 @@ _ARTIFACTS = (
     rf"[{_INVISIBLE}ﬀ-ﬆ\u2010\u2011]"
     # Joiners only after Latin letters, since other scripts spell with them. Look-alikes of the
     # apostrophe only in English clitics, since other languages use them as letters.
-    r"|(?<![^\0-\u024f])[\u200c\u200d]"
+    rf"|(?<![^\0-\u024f\s{NO_WIDTH}])[\u200c\u200d]"
     r"|(?i:(?<=n)[ʼ`´′](?=t\b)|(?<![^a-z])[ʼ`´′](?=(?:s|m|d|ll|re|ve)\b))"
 )
 _IN_WORD = re.compile(rf"(?<={_LETTER})[-\xad\u2010]\s+(?={_LETTER})|{_ARTIFACTS}")

@@ -42,7 +42,7 @@ def _lines(sentence: Sentence) -> list[str]:
         tag = upos if xpos == EMPTY else xpos
         doubled = (lemma, lemma, tag, tag, feats, feats, head, head, label, label)
         rows.append([number, form, *doubled, EMPTY, EMPTY])
-    for predicate, roleset, arguments in frames_of(sentence):
+    for predicate, roleset, arguments, _ in frames_of(sentence):
         rows[predicate][_FILLPRED : _FILLPRED + 2] = "Y", roleset
         for word, row in enumerate(rows if roleset != EMPTY else ()):
             row.append("|".join(role for role, head in arguments if head == word) or EMPTY)

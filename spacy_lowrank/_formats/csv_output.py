@@ -64,7 +64,7 @@ def _word_rows(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:
         words = word_objects(sentence)
         if has_roles(sentence):
             shared |= {"roleset": None, "arguments": None}
-            for predicate, roleset, arguments in frames_of(sentence):
+            for predicate, roleset, arguments, _ in frames_of(sentence):
                 heads = "|".join(f"{role}:{head + 1}" for role, head in arguments)
                 words[predicate].update(roleset=roleset, arguments=heads)
         for word in words:

@@ -77,7 +77,7 @@ def _phrases(sentence: Sentence) -> str:
 def _roles(sentence: Sentence) -> str:
     """A line for each predicate, with its arguments around it in the sentence's order."""
     lines = []
-    for (predicate, roleset, _), arguments in frames_with_spans(sentence):
+    for (predicate, roleset, *_), arguments in frames_with_spans(sentence):
         parts = [(predicate, "predicate", roleset, sentence.words[predicate][FORM])]
         parts += [(a.head, "argument", a.role, a.text) for a in arguments]
         items = (

@@ -59,7 +59,7 @@ def _sentence_objects(sentences: Iterable[Sentence]) -> Iterator[dict[str, objec
 
 
 def _predicates(sentence: Sentence) -> Iterator[dict[str, object]]:
-    for (word, roleset, _), spans in frames_with_spans(sentence):
+    for (word, roleset, *_), spans in frames_with_spans(sentence):
         arguments = [
             {"role": role, "head": head + 1, "first": first + 1, "last": last + 1, "text": text}
             for role, head, first, last, text in spans

@@ -1,14 +1,26 @@
 """Making a model from its saved spec and arrays, after `migration` has updated the spec."""
 
-from typing import Any, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.base import Model, Origin
 from spacy_lowrank._models.network.format_1 import Format1Network
 from spacy_lowrank._models.network.model import Network
+
+RecordT = TypeVar("RecordT", bound=BaseModel)
+
+
+def validated(cls: type[RecordT], name: str, fields: Any) -> RecordT:
+    """Return a typed record of saved fields, or raise a LowrankError that names the bad one."""
+    try:
+        return cls.model_validate(fields)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        field = ".".join(map(str, (name, *error["loc"])))
+        raise LowrankError(f"its field '{field}' is invalid ({error['msg']})") from None
 
 
 def load_model(name: str, cls: type[Model], spec: Any, arrays: dict[str, Array]) -> Model:
@@ -22,12 +34,7 @@ def load_model(name: str, cls: type[Model], spec: Any, arrays: dict[str, Array])
     """
     if cls is Network and spec["has_byte_products"] is False:
         cls = Format1Network
-    try:
-        model = cls(get_type_hints(cls)["spec"].model_validate(spec))
-    except ValidationError as errors:
-        error = errors.errors()[0]
-        field = ".".join(map(str, (name, *error["loc"])))
-        raise LowrankError(f"its field '{field}' is invalid ({error['msg']})") from None
+    model = cls(validated(get_type_hints(cls)["spec"], name, spec))
     # Defaults are for new models. A saved one must not change when they do.
     if missing := type(model.spec).model_fields.keys() - spec.keys():
         raise LowrankError(f"its field '{name}.{min(missing)}' is missing")

@@ -1,10 +1,9 @@
 """A pipeline applied to Sentences or to text."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
-from itertools import chain, groupby
-from operator import attrgetter
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 from unicodedata import is_normalized
 
@@ -17,7 +16,6 @@ from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextCh
 from spacy_lowrank._formats.conll import format_sentence, parse_block
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._formats.treebank import root_label_of
-from spacy_lowrank._runner.columns import ColumnWriter, UnusualDocError, predicted_cells
 from spacy_lowrank._runner.given import copy_given, parse_around_given
 from spacy_lowrank._runner.pipelines import (
     PARSER_FACTORY,
@@ -31,13 +29,14 @@ from spacy_lowrank._runner.tokenizing import passage_doc, restore_spelling
 from spacy_lowrank._sentences.doc_frames import read_frames
 from spacy_lowrank._sentences.doc_phrases import read_phrases
 from spacy_lowrank._sentences.frames import declare_roles, frames_of, set_frames
-from spacy_lowrank._sentences.from_doc import TokenTable
-from spacy_lowrank._sentences.offsets import add_offsets, token_spans
+from spacy_lowrank._sentences.from_doc import Annotations
+from spacy_lowrank._sentences.offsets import add_offsets, sentence_bounds
 from spacy_lowrank._sentences.phrases import as_one_tree, phrases_of, set_phrases
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
     DEPREL,
     EMPTY,
+    FORM,
     HEAD,
     MISC,
     Sentence,
@@ -46,20 +45,21 @@ from spacy_lowrank._sentences.rows import (
 )
 from spacy_lowrank._sentences.to_doc import to_doc
 from spacy_lowrank._sentences.trees import first_stale_deps, valid_trees
+from spacy_lowrank._sentences.word_table import WordTable
 
 # Common words are worth keeping between chunks. Past this many, new ones are forgotten again.
 _MAX_KEPT_WORDS = 50_000
 
 
 class ParsedSentence(NamedTuple):
-    sentence: Sentence  # With a row for each of `tokens`.
+    sentence: Sentence  # With a row for each token.
     doc: Doc
-    tokens: Sequence[int]
+    tokens: Callable[[], Sequence[int]]  # Gives the index in the Doc of each row.
     finish: Callable[[Sentence], Sentence]  # Makes it, or a copy, into what `parse` would write.
 
 
 class Annotator:
-    """For one thread at a time. Its memory stays bounded, however many chunks it is given."""
+    """Applies a pipeline to chunks of input, in bounded memory. It is for one thread at a time."""
 
     def __init__(
         self,
@@ -79,7 +79,6 @@ class Annotator:
         self.has_roles = find_component(nlp, ROLES_FACTORY) is not None
         self.has_phrases = find_component(nlp, PHRASES_FACTORY) is not None
         self.root_label = root_label_of(nlp)
-        self._writer = ColumnWriter(nlp.vocab, self.root_label)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
         if not (self.columns or self.has_roles or self.has_phrases):
             raise LowrankError(
@@ -97,39 +96,17 @@ class Annotator:
 
     @collector_paused()
     def as_conllu(self, chunk: Chunk) -> tuple[str, int]:
-        """The sentences of `annotate` as CoNLL-U, and the number of their words."""
-        has_more = self.confidence or self.offsets or self.has_roles or self.has_phrases
-        with self._forgetting_rare_words():
-            if isinstance(chunk, ConllChunk) or has_more:
-                parsed = self._parse(chunk)
-            else:
-                docs = self._docs_of(chunk)
-                with suppress(UnusualDocError):
-                    return self._by_columns(chunk, docs)
-                parsed = self._sentences_of(chunk, docs)
-            sentences = [each.finish(each.sentence) for each in parsed]
+        """Return the sentences of `annotate` as CoNLL-U, and the number of their words."""
+        sentences = self.annotate(chunk)
         return "".join(map(format_sentence, sentences)), sum(len(s.words) for s in sentences)
 
-    def _by_columns(self, chunk: TextChunk, docs: list[Doc]) -> tuple[str, int]:
-        if not all(is_normalized("NFC", passage.raw) for _, passage in chunk.passages):
-            raise UnusualDocError
-        parts, n_words = [], 0
-        for doc, sentences in groupby(self._writer.sentences(docs), attrgetter("doc")):
-            number, passage = chunk.passages[doc]
-            parts += [f"{comment}\n" for comment in passage.comments]
-            for index, sentence in enumerate(sentences, 1):
-                comments = identifying_comments(f"{number}-{index}", sentence.text)
-                parts.append("\n".join((*comments, sentence.lines, "")))
-                n_words += sentence.n_words
-        return "".join(parts), n_words
-
     def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
-        """Copies with the predicted columns rewritten. The pipeline never sees their old values."""
+        """Return copies with the predicted columns rewritten. Their old values are not read."""
         batches = batched(sentences, lambda sentence: len(sentence.words), CHUNK_WORDS)
         return [parsed.sentence for batch in batches for parsed in self._parse_words(batch)]
 
     def with_docs(self, chunks: Iterable[Chunk]) -> Iterator[ParsedSentence]:
-        """For asking the parser about each sentence."""
+        """Yield each sentence with its Doc, for the commands that ask the parser about it."""
         return chain.from_iterable(map(self._parse, chunks))
 
     def _parse(self, chunk: Chunk) -> Iterator[ParsedSentence]:
@@ -163,7 +140,7 @@ class Annotator:
             if self.has_phrases and not (self.keep_given and phrases_of(sentence)):
                 set_phrases(result, as_one_tree(read_phrases(doc), 0, len(doc)))
             self.check_deps(sentence, result)
-            yield ParsedSentence(result, doc, range(len(doc)), lambda finished: finished)
+            yield ParsedSentence(result, doc, partial(range, len(doc)), lambda finished: finished)
 
     def _docs_of(self, chunk: TextChunk) -> list[Doc]:
         if self.keep_given:
@@ -178,31 +155,51 @@ class Annotator:
         )
 
     def _sentences_of(self, chunk: TextChunk, docs: list[Doc]) -> Iterator[ParsedSentence]:
-        for doc, (number, passage) in zip(docs, chunk.passages, strict=True):
-            table = TokenTable(doc)
-            places = list(table.sentences())
-            sentences = [table.sentence(words, self.root_label) for words in places]
-            restore_spelling(sentences, passage.text)
-            position = 0
-            for index, (sentence, words) in enumerate(zip(sentences, places, strict=True), 1):
-                self._note_confidence(doc, words, sentence)
-                sentence.comments += passage.comments if index == 1 else ()
-                sentence.identify(f"{number}-{index}")
-                sentence.document = passage.document
-                finish = partial(self._finish, table, words, passage, position)
-                if self.offsets:
-                    position = token_spans(sentence, passage.raw, position)[-1][2]
-                yield ParsedSentence(sentence, doc, words, finish)
+        table = WordTable(docs, self.root_label)
+        firsts = table.owners.searchsorted(range(len(docs) + 1)).tolist()
+        for (_, passage), (first, last) in zip(chunk.passages, pairwise(firsts), strict=True):
+            if not is_normalized("NFC", passage.raw):
+                restore_spelling(
+                    table.cells[table.starts[first] : table.starts[last], FORM], passage.text
+                )
+        annotations = Annotations(table)
+        rows = zip(table.sentence_rows(), table.texts(), strict=True)
+        for doc, (passage_id, passage), (first, last) in zip(
+            docs, chunk.passages, pairwise(firsts), strict=True
+        ):
+            sentences = [
+                Sentence(
+                    [*identifying_comments(f"{passage_id}-{index}", text)],
+                    words,
+                    document=passage.document,
+                )
+                for index, (words, text) in enumerate(islice(rows, last - first), 1)
+            ]
+            bounds = sentence_bounds(sentences, passage.raw) if self.offsets else None
+            for number, sentence in enumerate(sentences, first):
+                if number == first:
+                    sentence.comments[:0] = passage.comments
+                tokens = partial(table.token_indexes, number)
+                if self.confidence:
+                    self._note_confidence(doc, tokens(), sentence)
+                place = bounds[number - first] if bounds else None
+                finish = partial(self._finish, annotations, number, passage, place)
+                yield ParsedSentence(sentence, doc, tokens, finish)
 
     def _finish(
-        self, table: TokenTable, words: list[int], passage: Passage, position: int, tree: Sentence
+        self,
+        annotations: Annotations,
+        number: int,
+        passage: Passage,
+        bounds: tuple[int, int] | None,
+        sentence: Sentence,
     ) -> Sentence:
-        table.spell_out(tree, words)
+        annotations.add_to(sentence, number)
         if self.has_roles:
-            declare_roles(tree)
-        if self.offsets:
-            add_offsets(tree, passage.raw, position, passage.start)
-        return tree
+            declare_roles(sentence)
+        if bounds:
+            add_offsets(sentence, passage.raw, bounds, passage.start)
+        return sentence
 
     def check_deps(self, old: Sentence, new: Sentence) -> None:
         if self.deps_warning is None and (word := first_stale_deps(old, new)) is not None:
@@ -233,12 +230,12 @@ class Annotator:
                     "must keep. Remove the component that retokenizes."
                 )
         rows = [row for sentence in sentences for row in sentence.words]
-        predicted = predicted_cells(docs, self.root_label)
+        predicted = WordTable(docs, self.root_label, list(map(len, docs))).cells
         for column in self.columns:
-            for row, cell in zip(rows, predicted[column], strict=True):
+            for row, cell in zip(rows, predicted[:, column].tolist(), strict=True):
                 row[column] = cell
         if DEPREL in self.columns and HEAD not in self.columns:
-            # A second root of the input hung on the first while it was a Doc.
+            # A second root of the input was attached to the first while it was a Doc.
             for row in (row for row in rows if row[HEAD] == "0"):
                 row[DEPREL] = self.root_label
 

@@ -1,4 +1,4 @@
-"""Completing half-annotated sentences: the cells that are filled bind the pipeline."""
+"""Completing half-annotated sentences: the pipeline keeps the cells that are filled."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -6,10 +6,9 @@ from functools import partial
 from spacy.language import Language
 from spacy.tokens import Doc
 
-from spacy_lowrank._components.docs.constraints import Constraint, ConstraintError
+from spacy_lowrank._engine.constraints import Constraint, ConstraintError
 from spacy_lowrank._errors import InputError, LowrankError
-from spacy_lowrank._runner.pipelines import PARSER_FACTORY, find_component
-from spacy_lowrank._sentences.from_doc import TokenTable
+from spacy_lowrank._runner.pipelines import PARSER_FACTORY, find_component, parser_of
 from spacy_lowrank._sentences.rows import (
     COLUMNS,
     DEPREL,
@@ -22,6 +21,7 @@ from spacy_lowrank._sentences.rows import (
     Sentence,
 )
 from spacy_lowrank._sentences.to_doc import to_doc
+from spacy_lowrank._sentences.word_table import WordTable
 
 
 def parse_around_given(
@@ -29,7 +29,7 @@ def parse_around_given(
 ) -> list[Doc]:
     parser_name = find_component(nlp, PARSER_FACTORY)
     position = nlp.pipe_names.index(parser_name or "")
-    parser = nlp.pipeline[position][1]
+    parser = parser_of(nlp)
     # Our tagger chooses features that fit a given tag. Another may overwrite it, so set it twice.
     for doc, sentence in zip(docs, sentences, strict=True):
         _set_given_tags(doc, sentence, ["POS", "TAG"])
@@ -38,7 +38,7 @@ def parse_around_given(
         _set_given_tags(doc, sentence, ["LEMMA", "POS", "TAG", "MORPH"])
         heads, labels = _constraints(sentence, root_label)
         try:
-            parser.parse_constrained(doc, heads=heads, labels=labels)  # type: ignore[attr-defined]
+            parser.parse_constrained(doc, heads=heads, labels=labels)
         except ConstraintError as error:
             message = error.describe(partial(_cell_of, sentence))
             raise InputError(f"{sentence.place(error.constraints[0].row)}: {message}") from None
@@ -71,7 +71,7 @@ def _set_given_tags(doc: Doc, sentence: Sentence, attributes: list[int | str]) -
     columns = range(LEMMA, FEATS + 1)
     if all(row[column] == EMPTY for row in sentence.words for column in columns):
         return
-    tagged = Sentence([], TokenTable(doc).rows(range(len(doc)), [[EMPTY, EMPTY]] * len(doc)))
+    tagged = Sentence([], WordTable([doc], "root", [len(doc)]).cells.tolist())
     copy_given(sentence, tagged, columns)
     merged = to_doc([tagged], doc.vocab, lossless=False)
     doc.from_array(attributes, merged.to_array(attributes))  # type: ignore[arg-type]

@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import spacy
 from spacy.language import Language
 
 from spacy_lowrank._api import add_bundled_roles
 from spacy_lowrank._collector import collector_bypassed
+from spacy_lowrank._components.lemmatizer import LowrankLemmatizer
+from spacy_lowrank._components.parser import LowrankParser
 from spacy_lowrank._components.table import COMPONENTS, factories_with
+from spacy_lowrank._components.tagger import LowrankTagger
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS
 from spacy_lowrank._sentences.tags import to_cells
 
 PARSER_FACTORY = "lowrank_parser"
-_TAGGER_FACTORY = "lowrank_tagger"
 ROLES_FACTORY, PHRASES_FACTORY = "lowrank_roles", "lowrank_phrases"
 
 _COLUMN_OF_ATTRIBUTE = {
@@ -113,21 +114,20 @@ def assigned_columns(nlp: Language, name: str) -> set[int]:
 
 def predicted_columns(nlp: Language, name: str) -> set[int]:
     """Those of the assigned columns that it has values for: a treebank may lack any of them."""
-    factory = nlp.get_pipe_meta(name).factory
-    if factory == "lowrank_lemmatizer" and not nlp.get_pipe(name)._facts.get("has_data"):  # type: ignore[attr-defined]
+    if isinstance(pipe := nlp.get_pipe(name), LowrankLemmatizer) and not pipe._facts.has_data:
         return set()
-    if factory != _TAGGER_FACTORY:
+    if not isinstance(pipe, LowrankTagger):
         return assigned_columns(nlp, name)
-    labels: tuple[str, ...] = nlp.get_pipe(name).labels  # type: ignore[attr-defined]
     return {
         column
-        for label in labels
+        for label in pipe.labels
         for column, cell in enumerate(to_cells(*label.split("\t")), UPOS)
         if cell != EMPTY
     }
 
 
-def parser_of(nlp: Language) -> Any:
-    if name := find_component(nlp, PARSER_FACTORY):
-        return nlp.get_pipe(name)
+def parser_of(nlp: Language) -> LowrankParser:
+    for _, pipe in nlp.pipeline:
+        if isinstance(pipe, LowrankParser):
+            return pipe
     raise LowrankError(f"The pipeline has no {PARSER_FACTORY}. Give -m one that does.")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from spacy.language import Language
 
+from spacy_lowrank._docs.arrays import Batch
 from spacy_lowrank._formats.treebank import gold_docs
 from spacy_lowrank._runner.annotator import Annotator
 from spacy_lowrank._runner.pipelines import parser_of
@@ -29,7 +30,8 @@ class Dispute(NamedTuple):
 
 
 def was_trained_on(nlp: Language, gold: Sequence[Sentence]) -> bool:
-    return parser_of(nlp)._was_trained_on(gold_docs(gold, nlp.vocab))
+    batch = Batch(gold_docs(gold, nlp.vocab))
+    return parser_of(nlp)._engine.was_trained_on(batch.sentences(batch.doc_starts))
 
 
 def parse_with_confidence(nlp: Language, gold: Sequence[Sentence]) -> list[Sentence]:
@@ -38,7 +40,7 @@ def parse_with_confidence(nlp: Language, gold: Sequence[Sentence]) -> list[Sente
 
 
 def disputes(gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> list[Dispute]:
-    """Surest first. A cell that is `_` is not in dispute."""
+    """Return the disagreements, most confident first. A cell that is `_` is not in dispute."""
     found = (d for pair in zip(gold, parsed, strict=True) for d in _sentence_disputes(*pair))
     return sorted(found, key=lambda dispute: -dispute.confidence)
 

@@ -12,17 +12,19 @@ from spacy.language import Language
 from spacy.tokens import Doc
 
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
+from spacy_lowrank._features.typesetting import NO_WIDTH, is_blank
 from spacy_lowrank._formats.text import Passage
-from spacy_lowrank._sentences.rows import FORM, Sentence
+from spacy_lowrank._kernels.jit import Array
 
 # spaCy's rules take quadratic time on a run of punctuation.
 MAX_UNBROKEN_LENGTH = 1_000
 
+_BLANKS = re.compile(rf"([\s{NO_WIDTH}]+)")
 _LONG_RUN = re.compile(rf"(?<!\S)\S{{{MAX_UNBROKEN_LENGTH + 1},}}")
 
 
 def passage_doc(nlp: Language, passage: Passage) -> Doc:
-    """Words and sentences that the input gives stand."""
+    """Make a Doc, with the words and sentence boundaries that the input gives."""
     if passage.cutting.word:
         doc = Doc(nlp.vocab, [unicodedata.normalize("NFC", word) for word in passage.words])
     else:
@@ -34,7 +36,7 @@ def passage_doc(nlp: Language, passage: Passage) -> Doc:
 
 
 def _tokenize(nlp: Language, text: str) -> Doc:
-    """A Doc of the text with its accents composed."""
+    """Make a Doc of the text with its accents composed."""
     text = unicodedata.normalize("NFC", text)
     is_learned = isinstance(nlp.tokenizer, LowrankTokenizer) and not nlp.tokenizer._uses_rules
     if is_learned or len(text) <= MAX_UNBROKEN_LENGTH:
@@ -50,18 +52,17 @@ def _tokenize(nlp: Language, text: str) -> Doc:
     return Doc.from_docs(parts, ensure_whitespace=False)
 
 
-def restore_spelling(sentences: list[Sentence], text: str) -> None:
+def restore_spelling(forms: Array, text: str) -> None:
     """Give the words of a passage's Doc the accents that they have in the text."""
-    if unicodedata.is_normalized("NFC", text):
-        return
-    characters = (character for character in text if not character.isspace())
-    for sentence in sentences:
-        for row in sentence.words:
-            row[FORM] = " ".join(_take(characters, part) for part in row[FORM].split(" "))
+    characters = (character for character in text if not is_blank(character))
+    for row, form in enumerate(forms):
+        forms[row] = "".join(
+            part if is_blank(part) else _take(characters, part) for part in _BLANKS.split(form)
+        )
 
 
 def _take(characters: Iterator[str], composed: str) -> str:
-    """The next characters that spell this word. Both spellings decompose to the same length."""
+    """Take the characters that spell this word. Both spellings decompose to the same length."""
     spelling = ""
     missing = len(unicodedata.normalize("NFD", composed))
     while missing > 0 and (character := next(characters, "")):

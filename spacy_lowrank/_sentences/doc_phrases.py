@@ -1,7 +1,14 @@
 """Phrase trees on a Doc, under the names that benepar gives them.
 
-A sentence's phrases are kept as plain data under the key of an extension attribute of its first
-word, which spaCy copies and saves. Their ends count characters from there, and so outlast merges.
+span._.labels (tuple[str, ...]): A constituent's labels, from the top down. A bare word has none.
+span._.parse_string (str): Its tree in Penn Treebank brackets.
+span._.parent (Span | None): The constituent above it, or None for a sentence.
+span._.children (Iterator[Span]): The constituents right below it.
+span._.constituents (Iterator[Span]): Itself and all constituents in it, in preorder.
+
+Tokens have the first three too. Each raises a LowrankError if the sentence has no phrase tree, or
+if the span is no constituent. A tree is stored with its first word, and its phrases' ends count
+characters from there, so they outlast merges.
 """
 
 from bisect import bisect_left, bisect_right
@@ -10,27 +17,29 @@ from typing import Any, NamedTuple
 
 from spacy.tokens import Doc, Span, Token
 
+from spacy_lowrank._docs import user_data
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._sentences import doc_data
+from spacy_lowrank._features.typesetting import is_blank
+from spacy_lowrank._sentences.benepar import SharedExtensions
 from spacy_lowrank._sentences.phrases import Leaf, Phrase, bracketed, walk
 
 PHRASES = "lowrank_phrases"
 
 
 def write_phrases(doc: Doc, trees: Sequence[Sequence[Phrase]]) -> None:
-    """One tree for each of some sentences. Their words are tokens."""
+    """Store a tree for each of some sentences. Its phrases' ends are token indexes."""
     starts, lengths = doc.to_array(["IDX", "LENGTH"]).T.tolist()
     for tree in trees:
         first = starts[tree[0].start]
         stored = (
             (starts[a] - first, starts[b - 1] + lengths[b - 1] - first, n) for a, b, n in tree
         )
-        doc_data.store(doc, PHRASES, first, tuple(stored))
+        user_data.store(doc, PHRASES, first, tuple(stored))
 
 
 def read_phrases(doc: Doc) -> list[list[Phrase]]:
-    """Each sentence's tree, in order."""
-    marks = doc_data.stored(doc, PHRASES)
+    """Return each sentence's tree, in order."""
+    marks = user_data.stored(doc, PHRASES)
     starts = doc.to_array("IDX").tolist() if marks else []
     trees = (_by_tokens(stored, first, starts, len(doc[-1])) for first, stored in marks)
     return list(filter(None, trees))
@@ -75,12 +84,12 @@ class _Node(NamedTuple):
 
 def _node(span: Span) -> _Node | None:
     """None for whitespace alone."""
-    if not (own := [token for token in span if not token.is_space]):
+    if not (own := [token for token in span if not is_blank(token.text)]):
         return None
     sentence = own[0].sent if span.doc.has_annotation("SENT_START") else span.doc[:]
-    words = [token for token in sentence if not token.is_space]
+    words = [token for token in sentence if not is_blank(token.text)]
     starts = [token.idx for token in sentence]
-    stored = doc_data.get(span.doc, PHRASES, words[0].idx)
+    stored = user_data.get(span.doc, PHRASES, words[0].idx)
     by_tokens = _by_tokens(stored, words[0].idx, starts, len(sentence[-1])) if stored else []
     places = [token.i - sentence.start for token in words]
     tree = [Phrase(bisect_left(places, a), bisect_left(places, b), n) for a, b, n in by_tokens]
@@ -142,9 +151,8 @@ _OF_SPANS = {
     "constituents": _constituents,
 }
 _OF_TOKENS = {name: _for_tokens(_OF_SPANS[name]) for name in ("labels", "parse_string", "parent")}
-
-
-def register() -> None:
-    for owner, getters in ((Span, _OF_SPANS), (Token, _OF_TOKENS)):
-        for name, getter in getters.items():
-            doc_data.define(owner, name, getter)
+register = SharedExtensions(
+    {(Span, name): _OF_SPANS[name] for name in _OF_SPANS}
+    | {(Token, name): _OF_TOKENS[name] for name in _OF_TOKENS},
+    is_ours=lambda doc: bool(user_data.stored(doc, PHRASES)),
+).register

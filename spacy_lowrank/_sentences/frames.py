@@ -28,12 +28,15 @@ class Frame(NamedTuple):
     predicate: int
     roleset: str  # EMPTY if the file only says that the word is a predicate.
     arguments: Sequence[tuple[str, int]]
+    spans: Sequence[tuple[int, int]] = ()  # Each one's first and last word, unless the tree tells.
 
     def moved(self, place_of: Callable[[int], Any]) -> "Frame":
         """A copy with its words renumbered. An argument whose new index is None is dropped."""
         arguments = [(role, place_of(word)) for role, word in self.arguments]
         kept = [(role, word) for role, word in arguments if word is not None]
-        return Frame(place_of(self.predicate), self.roleset, kept)
+        spans = [(place_of(first), place_of(last)) for first, last in self.spans]
+        is_whole = spans and len(kept) == len(spans) and not any(None in span for span in spans)
+        return Frame(place_of(self.predicate), self.roleset, kept, spans if is_whole else ())
 
 
 def has_roles(sentence: Sentence) -> bool:
@@ -102,8 +105,8 @@ def _spans_of(sentence: Sentence, frames: Sequence[Frame]) -> list[list[tuple[in
     for frame in frames:
         cells = misc_cells(sentence.words[frame.predicate])
         given = _read_cell(sentence, frame.predicate, cells, SPANS) if SPANS in cells else []
-        if [role for role, _ in given] == [role for role, _ in frame.arguments]:
-            found.append([(first, last) for _, (first, last) in given])
+        if [role for role, _ in given] == [role for role, _ in frame.arguments] or frame.spans:
+            found.append([*frame.spans] or [(first, last) for _, (first, last) in given])
             continue
         reader = reader or _span_reader(sentence)
         found.append(reader.spans(frame.predicate, [word for _, word in frame.arguments]))
@@ -151,7 +154,9 @@ def set_frames(sentence: Sentence, frames: Iterable[Frame]) -> None:
             row[MISC] = "|".join(filterfalse(_ROLE_ITEM.match, row[MISC].split("|"))) or EMPTY
     declare_roles(sentence)
     frames = list(frames)
-    for (word, roleset, arguments), spans in zip(frames, _spans_of(sentence, frames), strict=True):
+    for (word, roleset, arguments, _), spans in zip(
+        frames, _spans_of(sentence, frames), strict=True
+    ):
         row = sentence.words[word]
         roles = [_no_spaces(role) for role, _ in arguments]
         if roleset == EMPTY:

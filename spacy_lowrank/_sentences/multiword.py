@@ -1,100 +1,76 @@
-"""Multiword tokens in a Doc, such as French "du" for "de le".
-
-A Doc keeps its text, so each word gets a slice of the token, and its true form in `token.norm_`. A
-token with fewer characters than words stays whole, and stands for one of them. What the Doc lacks
-is noted in `user_data` under the key of an extension attribute, which spaCy copies and saves.
-English contractions need no note, since their tokens show them.
-"""
+"""Multiword tokens on their way out of a Doc: their range lines, and their words' true forms."""
 
 import re
-from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import compress
-from operator import not_
-from typing import NamedTuple
 
-from spacy import attrs
-from spacy.tokens import Doc
+import numpy as np
 
+from spacy_lowrank._docs.multiwords import HAS_CONTRACTIONS, Multiword, multiwords_of
 from spacy_lowrank._features.typesetting import plain_word
-from spacy_lowrank._sentences import doc_data
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
     FORM,
     HEAD,
     ID,
-    LEMMA,
+    MISC,
     NO_SPACE_AFTER,
+    UPOS,
     Sentence,
     has_space_after,
     set_misc,
 )
+from spacy_lowrank._sentences.word_table import WordTable, clean
 
-_NAME = "lowrank_multiword"
-HAS_CONTRACTIONS = "lowrank_contractions"  # Among a vocab's strings, if its treebank joins them.
 _CLITIC = re.compile(r"(?i)['’]?[a-z]{1,4}|n['’]t")
 
 
-class Multiword(NamedTuple):
-    """Stored as a plain tuple, so that it survives msgpack."""
-
-    length: int  # Of the token, in characters.
-    forms: Sequence[str]
-    # For a token that stays whole: its words' cells from LEMMA to DEPREL, as they usually are. HEAD
-    # counts within the token, and the Doc stands for the first word whose HEAD is 0, or outside.
-    cells: Sequence[Sequence[str]] = ()
-
-    @property
-    def main_word(self) -> int:
-        return [cells[HEAD - LEMMA] for cells in self.cells].index("0")
-
-    @property
-    def token_forms(self) -> Sequence[str]:
-        """A form for each of the Doc's tokens."""
-        return [self.forms[self.main_word]] if self.cells else self.forms
+def multiwords_by_sentence(table: WordTable) -> dict[int, dict[int, Multiword]]:
+    """Return a table's multiword tokens by their sentence, and by their first word in it."""
+    marked = dict(multiwords_of(table.docs))
+    rows = table.tokens.searchsorted(list(marked)).tolist()
+    by_row = dict(zip(rows, marked.values(), strict=True))
+    taken = {row + n for row, found in by_row.items() for n in range(len(found.token_forms))}
+    for run in _contractions(table):
+        if taken.isdisjoint(run):
+            by_row[run[0]] = Multiword(0, [""] * len(run))  # Its words have their forms.
+    found: dict[int, dict[int, Multiword]] = defaultdict(dict)
+    starts, numbers = table.starts.tolist(), table.starts.searchsorted(list(by_row), "right") - 1
+    for number, (row, multiword) in zip(numbers.tolist(), by_row.items(), strict=True):
+        if row + len(multiword.token_forms) <= starts[number + 1]:
+            found[number][row - starts[number]] = multiword
+    return found
 
 
-def mark(doc: Doc, start_char: int, multiword: Multiword) -> None:
-    doc_data.store(doc, _NAME, start_char, tuple(multiword))
-
-
-def multiwords_of(doc: Doc) -> Iterator[tuple[int, Multiword]]:
-    """Each with its first token. Those that have since been merged or split are left out."""
-    marks = doc_data.stored(doc, _NAME)
-    if not marks:
-        return
-    starts, lengths = doc.to_array([attrs.IDX, attrs.LENGTH]).T.tolist()
-    for start, value in marks:
-        first, (length, forms, cells) = bisect_left(starts, start), value
-        last = first if cells else first + len(forms) - 1
-        if last < len(starts) and starts[first] == start == starts[last] + lengths[last] - length:
-            yield first, Multiword._make(value)
+def _contractions(table: WordTable) -> list[list[int]]:
+    """Return the rows of English words that touch, as in "didn't", "gonna" and "students'"."""
+    is_english = np.array([HAS_CONTRACTIONS in doc.vocab.strings for doc in table.docs], bool)
+    is_english = is_english[table.owners].repeat(np.diff(table.starts))
+    rows, cells = np.flatnonzero(is_english & ~table.has_space), table.cells
+    pairs = (
+        cells[rows, FORM].tolist(),
+        cells[rows + 1, FORM].tolist(),
+        cells[rows + 1, UPOS].tolist(),
+    )
+    runs: list[list[int]] = []
+    for row in compress(rows.tolist(), map(_is_joined, *pairs)):
+        if not runs or runs[-1][-1] != row:
+            runs.append([row])
+        runs[-1].append(row + 1)
+    return runs
 
 
 @lru_cache(1 << 14)
 def _is_joined(word: str, following: str, its_pos: str) -> bool:
-    last, following = plain_word(word)[-1:], plain_word(following)
+    last, following = unicodedata.normalize("NFC", plain_word(word))[-1:], plain_word(following)
     is_possessive = following[:1] in "'’" and its_pos in ("PART", "AUX", "PRON")
     return bool(last.isalpha() and _CLITIC.fullmatch(following)) or (
         is_possessive and (last.isalnum() or last == ".")
     )
-
-
-def with_contractions(
-    marked: Mapping[int, Multiword], forms: Sequence[str], spaces: Sequence[int], pos: Sequence[str]
-) -> dict[int, Multiword]:
-    """Add English words that touch, as in "didn't", "gonna" and "students'"."""
-    runs: list[list[int]] = []
-    for word in compress(range(len(forms) - 1), map(not_, spaces)):
-        if _is_joined(forms[word], forms[word + 1], pos[word + 1]):
-            if not runs or runs[-1][-1] != word:
-                runs.append([word])
-            runs[-1].append(word + 1)
-    taken = {first + n for first, found in marked.items() for n in range(len(found.token_forms))}
-    free = ((run[0], forms[run[0] : run[-1] + 1]) for run in runs if taken.isdisjoint(run))
-    return {**marked, **{first: Multiword(sum(map(len, words)), words) for first, words in free}}
 
 
 def _add_range(sentence: Sentence, first: int, count: int, token: str) -> None:
@@ -102,7 +78,10 @@ def _add_range(sentence: Sentence, first: int, count: int, token: str) -> None:
     misc = EMPTY if has_space_after(last) else NO_SPACE_AFTER
     sentence.other_rows.append((first, [f"{first + 1}-{first + count}", token, *[EMPTY] * 7, misc]))
     for row in sentence.words[first : first + count]:
-        set_misc(row, "SpaceAfter", None)
+        if row[MISC] == NO_SPACE_AFTER:
+            row[MISC] = EMPTY
+        elif row[MISC] != EMPTY:
+            set_misc(row, "SpaceAfter", None)
 
 
 def spell_out(sentence: Sentence, multiwords: Mapping[int, Multiword]) -> None:
@@ -111,10 +90,16 @@ def spell_out(sentence: Sentence, multiwords: Mapping[int, Multiword]) -> None:
         multiword = multiwords[first]
         rows = sentence.words[first : first + len(multiword.token_forms)]
         token = "".join(row[FORM] for row in rows)
+        if " " in token:  # It was hyphenated across a line, and CoNLL-U allows no such range.
+            continue
         if multiword.cells:
             _add_words(sentence, first, multiword)
         for row, form in zip(sentence.words[first:], multiword.forms, strict=False):
-            row[FORM] = form
+            # A word that is its own slice keeps the text's spelling of its accents.
+            if form and unicodedata.normalize("NFC", row[FORM]) != unicodedata.normalize(
+                "NFC", form
+            ):
+                row[FORM] = clean(form)
         _add_range(sentence, first, len(multiword.forms), token)
     sentence.other_rows.sort(key=lambda entry: entry[0])
 

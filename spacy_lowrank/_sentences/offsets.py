@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from itertools import accumulate, islice, pairwise
 
 from spacy_lowrank._features.typesetting import NO_WIDTH
@@ -14,37 +15,56 @@ NO_WORD = rf"(?<!\S)[{NO_WIDTH}]+(?!\S)"
 
 _TOKEN_RANGE = "TokenRange"
 _RANGE = re.compile(r"([0-9]{1,18}):([0-9]{1,18})")
-_BLANKS = re.compile(rf"(?:{NO_WORD}|[\s{INVISIBLE}])*")
+_BLANKS = re.compile(rf"[\s{INVISIBLE}{NO_WIDTH}]*")
+_PRINTED = re.compile(rf"[^\s{INVISIBLE}{NO_WIDTH}]")
 _ESCAPES = {" ": r"\s", "\t": r"\t", "\r": r"\r", "\n": r"\n", "|": r"\p", "\\": r"\\"}
 
 
 def token_spans(sentence: Sentence, text: str, position: int) -> list[tuple[Row, int, int]]:
-    """Each surface token's row, start and end, if the sentence comes next after `position`."""
+    """Return each surface token's row, start and end, if the sentence is next after `position`.
+
+    A form may differ from the text in its whitespace and its characters of no width.
+    """
     spans = []
     for row, _, _ in sentence.tokens():
-        start = _after_blanks(text, position)
-        if text.startswith(form := row[FORM], start):
+        start, form = _after_blanks(text, position), row[FORM]
+        n_leading = _after_blanks(form, 0)
+        if start - n_leading >= position and text.startswith(form, start - n_leading):
+            start -= n_leading
             position = start + len(form)
-        else:  # Its inner whitespace was tidied.
-            *_, last = islice(VISIBLE.finditer(text, start), len(VISIBLE.findall(form)))
+        else:
+            *_, last = islice(_PRINTED.finditer(text, start), len(_PRINTED.findall(form)))
             position = last.end()
         spans.append((row, start, position))
     return spans
 
 
-def add_offsets(sentence: Sentence, text: str, position: int, shift: int) -> None:
-    """`text` is a part of the document that starts at `shift`."""
-    for row, start, end in token_spans(sentence, text, position):
-        if start and not position:
-            set_misc(row, "SpacesBefore", _escaped(text[:start]))
-        if not (after := text[end : _after_blanks(text, end)]):
+def sentence_bounds(sentences: Sequence[Sentence], text: str) -> list[tuple[int, int]]:
+    """For each sentence of a text, return where the one before it ends and the next one starts."""
+    starts, ends = [], [0]
+    for sentence in sentences:
+        spans = token_spans(sentence, text, ends[-1])
+        starts.append(spans[0][1])
+        ends.append(spans[-1][2])
+    return list(zip(ends[:-1], [*starts[1:], len(text)], strict=False))
+
+
+def add_offsets(sentence: Sentence, text: str, bounds: tuple[int, int], shift: int) -> None:
+    """Write offsets to MISC. `text` is the part of the document that starts at `shift`."""
+    position, limit = bounds
+    spans = token_spans(sentence, text, position)
+    if spans[0][1] and not position:
+        set_misc(spans[0][0], "SpacesBefore", _escaped(text[: spans[0][1]]))
+    for (row, start, end), following in zip(
+        spans, [*(s[1] for s in spans[1:]), limit], strict=True
+    ):
+        if not (after := text[end:following]):
             set_misc(row, "SpaceAfter", "No")
         elif after != " ":
             set_misc(row, "SpacesAfter", _escaped(after))
         if text[start:end] != row[FORM]:
             set_misc(row, "SpacesInToken", _escaped(text[start:end]))
         set_misc(row, _TOKEN_RANGE, f"{shift + start}:{shift + end}")
-        position = end
 
 
 def word_ranges(sentence: Sentence) -> list[tuple[int, int] | None]:
@@ -70,9 +90,9 @@ def _after_blanks(text: str, position: int) -> int:
 
 
 def _escaped(text: str) -> str:
-    """Beyond UDPipe's own escapes, those of characters that some tools take for a line's end."""
+    """Use UDPipe's escapes, and code points for other whitespace, which a cell must not end in."""
     return "".join(
         _ESCAPES.get(c)
-        or (f"\\u{ord(c):04X}" if unicodedata.category(c) in ("Cc", "Zl", "Zp") else c)
+        or (f"\\u{ord(c):04X}" if unicodedata.category(c) in ("Cc", "Cf", "Zl", "Zp", "Zs") else c)
         for c in text
     )

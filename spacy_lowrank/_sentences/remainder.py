@@ -1,7 +1,7 @@
 """What a CoNLL-U sentence holds and a Doc's attributes don't. It travels in `doc.user_data`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from spacy_lowrank._sentences.rows import (
     DEPREL,
@@ -15,12 +15,15 @@ from spacy_lowrank._sentences.rows import (
     Sentence,
 )
 
+if TYPE_CHECKING:
+    from spacy.tokens import Doc
+
 REMAINDER_KEY = "lowrank_conllu"
 EXTRA_ROOT_LABEL = "root"
 
 
 def tree_cells(heads: Sequence[int], labels: Sequence[str], root_label: str) -> list[Row]:
-    """HEAD and DEPREL for heads that are indexes into the sentence, and spaCy's labels."""
+    """Return HEAD and DEPREL for heads that are indexes into the sentence, and spaCy's labels."""
     cells = []
     for index, (head, label) in enumerate(zip(heads, labels, strict=True)):
         if label == EXTRA_ROOT_LABEL and head != index and labels[head] == "ROOT":
@@ -73,23 +76,29 @@ class Remainder(NamedTuple):
             sentence.respelled,
         )
 
-    def restore(self, words: list[Row], heads: list[int], labels: list[str]) -> Sentence:
+    def restore(self, words: list[Row], root_label: str) -> Sentence:
         """Complete rows made from a Doc. The file's spelling returns where nothing has changed."""
         for row, deps, misc in zip(words, self.deps, self.misc, strict=True):
             row[DEPS], row[MISC] = deps, misc
         for index, from_doc, from_file in self.respelled_tags:
             if words[index][UPOS : FEATS + 1] == list(from_doc):
                 words[index][UPOS : FEATS + 1] = from_file
-        if [list(part) for part in self.respelled_tree[:2]] == [heads, labels]:
-            for row, cells in zip(words, self.respelled_tree[2], strict=True):
-                row[HEAD : DEPREL + 1] = cells
+        if self.respelled_tree:
+            heads, labels, tree = self.respelled_tree
+            if tree_cells(heads, labels, root_label) == [row[HEAD:DEPS] for row in words]:
+                for row, cells in zip(words, tree, strict=True):
+                    row[HEAD:DEPS] = cells
         other_rows = [(at, list(row)) for at, row in self.other_rows]
         sentence = Sentence(list(self.comments), words, other_rows)
         sentence.columns, sentence.respelled = tuple(self.columns), self.respelled_rows
         return sentence
 
 
-def misc_of(user_data: Mapping[str, Any], n_tokens: int) -> list[str]:
-    """The MISC cell of each token of a Doc, as far as it is known."""
-    cells = [cell for part in user_data.get(REMAINDER_KEY, ()) for cell in Remainder(*part).misc]
-    return cells if len(cells) == n_tokens else [EMPTY] * n_tokens
+def remainders_of(doc: "Doc") -> list[Remainder]:
+    return [Remainder(*stored) for stored in doc.user_data.get(REMAINDER_KEY, ())]
+
+
+def misc_of(doc: "Doc") -> list[str]:
+    """Return the MISC cell of each token of a Doc, as far as it is known."""
+    cells = [cell for remainder in remainders_of(doc) for cell in remainder.misc]
+    return cells if len(cells) == len(doc) else [EMPTY] * len(doc)

@@ -3,7 +3,7 @@
 - A root is its own head and has the label `ROOT`.
 - A word with HEAD `_` is its own head and has no label, which is spaCy's "missing".
 - A word with a head but DEPREL `_` has the label `_`, since no label would mean no head.
-- A second root would start a second sentence, so it hangs on the first. It keeps its label,
+- A second root would start a second sentence, so it is attached to the first. It keeps its label,
   unless that is the first root's: then it gets `root`, and is written as a root again.
 - A column of `_` leaves the attribute unset, but FEATS `_` in a tagged sentence is the empty
   morphology. `tags` has the rules for other tag sets.
@@ -19,6 +19,7 @@ from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
+from spacy_lowrank._docs.user_data import STARTS_PARAGRAPH_KEY
 from spacy_lowrank._sentences import doc_frames, doc_phrases
 from spacy_lowrank._sentences.frames import PREDICATE, Frame, frames_of
 from spacy_lowrank._sentences.phrases import Phrase, phrases_of
@@ -38,7 +39,6 @@ from spacy_lowrank._sentences.rows import (
 )
 from spacy_lowrank._sentences.tags import to_attributes, to_cells
 
-STARTS_PARAGRAPH_KEY = "lowrank_starts_paragraph"
 ROOT = "ROOT"
 
 _ATTRIBUTES = [attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.HEAD, attrs.DEP]
@@ -51,7 +51,7 @@ def to_doc(
 ) -> Doc:
     """One Doc of sentences whose trees passed `trees.valid_trees`.
 
-    A lossless Doc has the file's spelling, and carries all that `from_doc` needs to give the same
+    A lossless Doc has the file's spelling, and carries all that `from_docs` needs to give the same
     Sentences back. Otherwise it is only for a model: accents are composed, and it
     `carries` the rest only if asked to.
     """

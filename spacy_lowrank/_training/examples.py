@@ -16,7 +16,7 @@ from spacy.util import registry
 from spacy.vocab import Vocab
 
 from spacy_lowrank._api import docs_to_sentences
-from spacy_lowrank._components.docs.arrays import SILVER_KEY
+from spacy_lowrank._docs.user_data import SILVER_KEY
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS
 from spacy_lowrank._formats.phrase_heads import with_head_rules

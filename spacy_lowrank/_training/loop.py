@@ -14,8 +14,9 @@ from spacy.util import fix_random_seed, get_sourced_components, minibatch, regis
 from thinc.api import Config
 from tqdm import tqdm
 
-from spacy_lowrank._components.base import LowrankPipe, SilverPlan
+from spacy_lowrank._components.base import LowrankPipe
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
+from spacy_lowrank._engine.plan import TrainingPlan
 from spacy_lowrank._errors import InputError, LowrankError, logger
 from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
 from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, load_pipeline
@@ -73,7 +74,7 @@ class Trainer:
         if dev:
             warn_of_overlap(chain(train, silver or ()), dev)
         self._silver = silver
-        self._plan = SilverPlan()
+        self._plan = TrainingPlan()
         if silver:
             self._plan_for(silver, train)
         # `nlp.update` copies every Doc, in case a component annotates it. Avoid that if none does.
@@ -103,12 +104,12 @@ class Trainer:
         """Decide how often the gold data is repeated, and tell the components."""
         passes = round(_GOLD_SHARE * silver.n_words / self._n_words)
         passes = min(max(passes, _MIN_GOLD_PASSES), _MAX_GOLD_PASSES)
-        self._plan = SilverPlan(silver.n_words, passes)
+        self._plan = TrainingPlan(gold_passes=passes, silver_words=silver.n_words)
         labels = {row[DEPREL] for sentence in train for row in sentence.words}
         for _, pipe in self.nlp.pipeline:
             labels.update(getattr(pipe, "labels", ()))
             if isinstance(pipe, LowrankPipe):
-                pipe._silver = self._plan
+                pipe._plan = self._plan
         silver.warn_of_other_labels(labels)
 
     def train(self, output: Path | None) -> None:
@@ -116,7 +117,7 @@ class Trainer:
         fix_random_seed(self._settings["seed"] or 0)
         names = ", ".join(name for name in self.nlp.pipe_names if name not in self._frozen)
         sizes = f"{len(self._examples):,} sentences, {self._n_words:,} words"
-        silver = f", and {self._plan.words:,} words of silver data" if self._silver else ""
+        silver = f", and {self._plan.silver_words:,} words of silver data" if self._silver else ""
         logger.info("Training %s on %s%s", names, sizes, silver)
         self._initialize()
         shuffler = random.Random(self._settings["seed"])
@@ -176,7 +177,7 @@ class Trainer:
         return bool(known) and n_known < _MIN_KNOWN_LABELS * len(labels)
 
     def _run_epoch(self, title: str, shuffler: random.Random) -> None:
-        total = self._plan.gold_passes * self._n_words + self._plan.words
+        total = self._plan.gold_passes * self._n_words + self._plan.silver_words
         # With disable=None, the bar shows only on a terminal.
         with tqdm(
             total=total, desc=title, unit="word", unit_scale=True, leave=False, disable=None
@@ -197,7 +198,7 @@ class Trainer:
         passes = self._plan.gold_passes - 1
         gold = self._gold_batches(shuffler, passes)
         gold_words_due = 0.0
-        gold_per_silver_word = passes * self._n_words / self._plan.words
+        gold_per_silver_word = passes * self._n_words / self._plan.silver_words
         for sentences in self._silver.minibatches(shuffler):
             with silver_examples(sentences, self.nlp.vocab, self._given) as examples:
                 for batch in minibatch(examples, _SILVER_BATCH_SENTENCES):

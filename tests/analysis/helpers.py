@@ -19,9 +19,12 @@ def one_sentence(nlp, text: str) -> Doc:
 
 def scores_of(parser, doc, trees) -> list[float]:
     """For trees whose arcs the pruner keeps."""
-    model, sentence = parser._parser, parser._prepare_doc(doc).encode_all()
+    model, sentence = (
+        parser._engine.parser,
+        parser._engine.encode_all(parser._read_docs([doc]).given),
+    )
     weights = model.parameters.averaged
-    with model.searching(parser._options) as space:
+    with model.searching(parser._engine.options) as space:
         open_sentence(space.chart, weights, sentence, 0, len(doc))
         score_arcs(space.chart, weights, True)
         return [tree_score(space.chart, weights, np.array(tree, np.int16)) for tree in trees]

@@ -44,7 +44,7 @@ def test_the_model_is_saved_with_the_parser_and_used(count, command, sample_trai
     (tmp_path / "lm").unlink()
     nlp = spacy.load(tmp_path / "m")
     parser = nlp.get_pipe("lowrank_parser")
-    assert parser._parser.parameters.averaged[-len(table) :].tolist() == table.tolist()
+    assert parser._engine.parser.parameters.averaged[-len(table) :].tolist() == table.tolist()
     assert parser.explain(nlp("The ferry leaves at dawn."), 0).terms["arc"]["dir seen"] > 0
 
 

@@ -1,5 +1,6 @@
 import pickle
 import random
+import re
 
 import pytest
 import spacy
@@ -115,3 +116,31 @@ def test_spacy_explains_every_bundled_label(nlp):
     tags = (label.split("\t")[:2] for label in nlp.get_pipe("lowrank_tagger").labels)
     labels = {*nlp.get_pipe("lowrank_parser").labels, *CLEAR_LABELS}.union(*tags)
     assert all(map(spacy.explain, labels))
+
+
+def test_cyclic_heads_are_refused():
+    nlp = spacy.blank("en")
+    doc = Doc(nlp.vocab, ["a", "b", "c"], heads=[0, 2, 1], deps=["ROOT", "obj", "nmod"])
+    with pytest.raises(LowrankError, match=r"above token 1 .* form a cycle"):
+        nlp.add_pipe("clear_labels")(doc)
+
+
+def test_arguments_have_the_same_spans_in_both_schemes(tmp_path):
+    texts = [
+        "The firm paid $6.5 billion for a rival in San Francisco on March 3.",
+        "Mara Lind and her two sons are very happy about winning, she said.",
+    ]
+
+    def spans(labels):
+        docs = list(spacy_lowrank.load(labels=labels, roles=True).pipe(texts))
+        spacy_lowrank.write_conllu(docs, tmp_path / labels)
+        written = re.findall(r"UP:ARGSPANS=\S+", (tmp_path / labels).read_text())
+        copies = [
+            Doc.from_docs(docs),
+            *(span.as_doc(copy_user_data=True) for span in docs[0].sents),
+        ]
+        found = [(r, s.text) for doc in docs + copies for t in doc for r, s in t._.argument_spans]
+        return found, written
+
+    assert spans("clear") == spans("ud")
+    assert ("ARG1", "$6.5 billion") in spans("clear")[0]

@@ -13,7 +13,7 @@ from spacy.tokens import Doc, DocBin
 import spacy_lowrank
 from spacy_lowrank._cli import main
 from spacy_lowrank._formats.conll import read_sentences
-from spacy_lowrank._sentences.from_doc import from_doc
+from spacy_lowrank._sentences.from_doc import from_docs
 from spacy_lowrank._training.examples import make_examples
 from tests import made_up
 
@@ -60,7 +60,7 @@ def lines(doc):
             f"{row[1]}={'+'.join(w[1] for w in s.words[a:b])}" if b - a > 1 else row[1]
             for row, a, b in s.tokens()
         )
-        for s in from_doc(doc)
+        for s in from_docs([doc])
     ]
 
 
@@ -72,7 +72,14 @@ def test_multiword_tokens_keep_the_text_and_give_their_words(nlp):
     assert doc.text == TEXT
     assert [(t.text, t.norm_, t.idx) for t in doc[3:5]] == [("d", "de", 13), ("u", "le", 14)]
     assert lines(doc) == EXPECTED
-    assert [row[2] for row in from_doc(doc)[1].words] == ["vexer", "sese", "a", "o", "heje", "."]
+    assert [row[2] for row in list(from_docs([doc]))[1].words] == [
+        "vexer",
+        "sese",
+        "a",
+        "o",
+        "heje",
+        ".",
+    ]
 
 
 def test_multiword_tokens_survive_copies(nlp):

@@ -12,7 +12,7 @@ from spacy.training import Example
 import spacy_lowrank
 from spacy_lowrank import LowrankError
 from spacy_lowrank._components import held_out_trees
-from spacy_lowrank._components.docs.gold import Gold
+from spacy_lowrank._docs.gold import Gold
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.parsed import LABEL
 from spacy_lowrank._training.examples import create_corpus

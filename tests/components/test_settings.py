@@ -133,8 +133,8 @@ def test_tensors_learn_without_the_network(sample_dev, trained):
 def test_a_tensor_has_the_rank_that_was_asked_for(trained, examples, weight):
     nlp = trained("lowrank_parser", given=TAGS, epochs=1, order=1, rank=5, reader_weight=weight)
     parser = nlp.get_pipe("lowrank_parser")
-    words = parser._prepare_doc(examples(nlp, TAGS)[0].predicted).encode_all()
-    factors = summed_factors(parser._parser, words, np.zeros(len(words.attributes), int), 1)
+    words = parser._engine.encode_all(parser._read_docs([examples(nlp, TAGS)[0].predicted]).given)
+    factors = summed_factors(parser._engine.parser, words, np.zeros(len(words.attributes), int), 1)
     assert np.flatnonzero(factors).tolist() == [*range(5), *range(16, 21)]
 
 
@@ -155,7 +155,7 @@ def test_at_reader_weight_0_the_network_only_prunes(request, model, sample_dev, 
     words = re.findall(r"^\d+\t(\S+)", sample_dev.read_text(), re.MULTILINE)
     texts = [TEXT, *(" ".join(words[start::11]) for start in range(11))]
     before = list(map(analysis, nlp.pipe(texts)))
-    randomize(nlp.get_pipe("lowrank_parser")._network, 100)
+    randomize(nlp.get_pipe("lowrank_parser")._engine.network, 100)
     assert (list(map(analysis, nlp.pipe(texts))) == before) == (weight == 0)
 
 

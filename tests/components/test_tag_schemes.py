@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 import spacy
 
-from spacy_lowrank._components.docs.arrays import Batch, distinct_rows
+from spacy_lowrank._docs.arrays import Batch, distinct_rows
+from spacy_lowrank._engine.facts import TagFacts
 from spacy_lowrank._evaluation.scores import score
-from spacy_lowrank._features.attributes import OTHER_TAG_CLASSES, POS, TAG_CLASSES
+from spacy_lowrank._features.attributes import POS, TAG_CLASSES
 from spacy_lowrank._formats.treebank import gold_docs
 from spacy_lowrank._models.tagger.kernels import MAX_UNITS
 from spacy_lowrank._models.tagger.tagset import UnitNames, build_tagset, group_length
 from spacy_lowrank._runner.annotator import Annotator
-from spacy_lowrank._sentences.from_doc import from_doc
+from spacy_lowrank._sentences.from_doc import from_docs
 from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._sentences.tags import UNIVERSAL_TAGS, to_attributes, to_cells
 from spacy_lowrank._training.examples import make_examples
@@ -92,7 +93,7 @@ def test_rows_with_the_same_sum_stay_apart():
 def test_other_tags_share_no_class_with_uds():
     vocab = spacy.Vocab()
     batch = Batch([spacy.tokens.Doc(vocab, WORDS, tags=WORDS)])
-    batch.hash_tags({"sources": ["tag"], "other_tag_classes": OTHER_TAG_CLASSES})
+    batch.hash_tags(TagFacts(sources=["tag"]))
     classes = set((batch.attributes[:, POS] % TAG_CLASSES).tolist())
     assert len(classes) > 8
     assert classes.isdisjoint(
@@ -117,5 +118,5 @@ def test_positional_features_are_scored(system, accuracy):
 def test_a_second_root_is_written_as_a_root():
     arcs = [("0", "ROOT"), ("1", "obj"), ("0", "ROOT")]
     rows = [[str(n), "a", "_", "X", "_", "_", *arc, "_", "_"] for n, arc in enumerate(arcs, 1)]
-    [sentence] = from_doc(gold_docs([Sentence([], rows)], spacy.Vocab())[0], "ROOT")
+    [sentence] = from_docs(gold_docs([Sentence([], rows)], spacy.Vocab()), "ROOT")
     assert [tuple(row[6:8]) for row in sentence.words] == arcs

@@ -6,8 +6,9 @@ from spacy import attrs
 from spacy.lang.en import English
 from spacy.tokens import Doc
 
+import spacy_lowrank
 from spacy_lowrank import LowrankError
-from spacy_lowrank._components.docs import token_structs
+from spacy_lowrank._docs import token_structs
 
 VOCAB = English().vocab
 NAMES = list(token_structs._FIELDS)
@@ -96,3 +97,17 @@ def test_a_head_outside_its_doc_is_refused():
     with pytest.raises(LowrankError, match="outside its Doc"):
         token_structs.write_trees(docs, tree_rows([1, 1]))
     assert docs[0][0].head.i == 0
+
+
+def test_a_whole_pipeline_gives_the_same_docs_without_the_structs(monkeypatch, sample_dev):
+    nlp = spacy_lowrank.load(size="fast", labels="clear", roles=True)
+    texts = ["A heading\n\n  She didn't stay.\tHe did.", "", " "]
+    texts += (doc.text for doc in spacy_lowrank.read_conllu(sample_dev, nlp.vocab, n_sents=4))
+
+    def described(doc):
+        links = [(t.left_edge.i, t.right_edge.i, t.n_lefts, t.n_rights) for t in doc]
+        return doc.to_bytes(), links
+
+    expected = list(map(described, nlp.pipe(texts)))
+    monkeypatch.setattr(token_structs, "_pointer_offset", lambda: None)
+    assert list(map(described, nlp.pipe(texts))) == expected

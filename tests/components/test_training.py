@@ -201,7 +201,7 @@ def test_what_was_just_learned_from_is_annotated_as_anything_else_is(trained, ex
 def test_a_dropped_pipeline_frees_its_weights_at_once(tiny_pipeline):
     pipe = spacy.blank("en").add_pipe("lowrank_parser").from_disk(tiny_pipeline / "lowrank_parser")
     gc.collect()
-    weights = weakref.ref(pipe._parser)
+    weights = weakref.ref(pipe._engine.parser)
     with collector_paused():
         del pipe
         assert weights() is None

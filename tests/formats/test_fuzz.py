@@ -15,7 +15,7 @@ from spacy_lowrank._formats.conll import format_sentence, parse_block
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import READABLE, WRITERS
 from spacy_lowrank._io.lines import Source
-from spacy_lowrank._sentences.from_doc import from_doc
+from spacy_lowrank._sentences.from_doc import from_docs
 from spacy_lowrank._sentences.to_doc import to_doc
 from spacy_lowrank._sentences.trees import valid_trees
 from tests.conll_samples import CLEAN
@@ -54,7 +54,7 @@ def check(content, input_format, encoding=None):
             else:
                 assert all(passage.text.encode().strip() for _, passage in chunk.passages)
     if sentences:
-        restored = from_doc(to_doc(sentences, Vocab()))
+        restored = list(from_docs([to_doc(sentences, Vocab())]))
         assert list(map(format_sentence, restored)) == list(map(format_sentence, sentences))
         assert score(sentences, restored).metrics["sentences"].correct == len(sentences)
         writers = [render for name, render in WRITERS.items() if name != "mrg"]

@@ -10,9 +10,9 @@ import pytest
 import spacy
 
 from spacy_lowrank._cli import main
-from spacy_lowrank._components.docs.arrays import POS, SILVER_KEY
-from spacy_lowrank._components.docs.gold import Gold
-from spacy_lowrank._components.docs.vectors import memory_of
+from spacy_lowrank._components.vectors import cache_of
+from spacy_lowrank._docs.arrays import POS, SILVER_KEY
+from spacy_lowrank._docs.gold import Gold
 from spacy_lowrank._formats.treebank import read_gold
 from spacy_lowrank._training import silver
 from spacy_lowrank._training.config import load_config, use_encoder
@@ -71,9 +71,9 @@ def test_silver_leaves_no_trace_in_memory(sample_dev, tmp_path, request, has_enc
             len(trainer.nlp.vocab.strings),
             len(tagger._held_out._rows),
             len(parser._models["splitter"].seen._seen),
-            len(parser._labeler._observed._seen),
+            len(parser._engine.labeler._observed._seen),
             lemmatizer._models["rewriter"].arrays()["keys"].size,
-            has_encoder and len(memory_of(parser._encoder)._vectors),
+            has_encoder and len(cache_of(parser._links[-1].encoder)._vectors),
         )
 
     assert kept(100) == kept(300)

@@ -1,1 +1,0 @@
-"""From Docs to the arrays that models work on, and back."""

@@ -1,0 +1,1 @@
+"""What the learned tokenizer needs: its training text, multiword tokens and rules."""

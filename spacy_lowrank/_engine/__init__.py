@@ -1,0 +1,1 @@
+"""The work of the components, on arrays. Nothing here knows of spaCy."""
