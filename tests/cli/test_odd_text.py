@@ -26,6 +26,7 @@ from spacy_lowrank._runner.annotator import Annotator
 WORDS = ["She", "didn't", "'s", "cafe\u0301", "govern-\nment", "gonna", "ﬁne", "1/2", "🇰🇪", "山"]
 SIGNS = [*".,\"'()_#|\\<&=-", "\u0301"]
 BLANKS = [*"    \n\n\r\t\xa0\xad\x1c\x85\u2003\u2028\u200b\u200c\u200d\u200e\ufeff"]
+EDGES = "".join(BLANKS)
 TEXTS = st.lists(st.sampled_from(WORDS * 2 + SIGNS + BLANKS), max_size=14).map("".join)
 UNESCAPED = {r"\s": " ", r"\t": "\t", r"\r": "\r", r"\n": "\n", r"\p": "|", "\\\\": "\\"}
 
@@ -97,7 +98,8 @@ def test_parsed_text(nlp, path, text):
         assert printed(text[start:end]) == printed(row[1])
         after = "" if "SpaceAfter" in misc else unescaped(misc.get("SpacesAfter", " "))
         spelled += unescaped(misc.get("SpacesBefore", "")) + text[start:end] + after
-    assert spelled.rstrip() == text.rstrip() or (printed(spelled) == printed(text) and "\n" in text)
+    if len(re.findall(r"\r\n|\r|\n", text)) < 2:  # The gaps between paragraphs are not kept.
+        assert spelled.strip(EDGES) == text.strip(EDGES)
     for name, write in WRITERS.items():
         output = "".join(write(sentences))
         if name == "html":
