@@ -28,13 +28,14 @@ def token_spans(sentence: Sentence, text: str, position: int) -> list[tuple[Row,
     spans = []
     for row, _, _ in sentence.tokens():
         start, form = _after_blanks(text, position), row[FORM]
-        n_leading = _after_blanks(form, 0)
-        if start - n_leading >= position and text.startswith(form, start - n_leading):
-            start -= n_leading
+        leading = form[: _after_blanks(form, 0)]
+        start -= len(leading) * text.endswith(leading, position, start)
+        if text.startswith(form, start):
             position = start + len(form)
         else:
             *_, last = islice(_PRINTED.finditer(text, start), len(_PRINTED.findall(form)))
-            position = last.end()
+            trailing = form[len(form) - _after_blanks(form[::-1], 0) :]
+            position = last.end() + len(trailing) * text.startswith(trailing, last.end())
         spans.append((row, start, position))
     return spans
 

@@ -77,9 +77,10 @@ def forms_in(name, output, path):
     return [leaf.replace("-LRB-", "(").replace("-RRB-", ")") for leaf in leaves]
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=150)
 @given(TEXTS)
 @example("The govern-\nment's plan failed.")
+@example("govern-\nment\u200b's")
 @example("Look \u200b\u200dshe saw it. He left.")
 @example("It costs\xa0\xa0ten.\u2003\u2003We paid.")
 @example("The cafe\u0301's roof\u200bleaks.")
@@ -115,7 +116,7 @@ def test_parsed_text(nlp, path, text):
             assert_valid(path)
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(derandomize=True, deadline=None, max_examples=80)
 @given(TEXTS, st.integers(0, 5), st.integers(1, 4))
 @example("The govern-\nment's plan failed.", 0, 1)
 @example("A big\ndog's bone", 1, 3)

@@ -10,7 +10,7 @@ from spacy_lowrank import LowrankError, read_conllu, write_conllu
 from spacy_lowrank._cli import main
 from spacy_lowrank._evaluation.scores import score
 from spacy_lowrank._formats.conll import read_sentences
-from spacy_lowrank._sentences.frames import frames_of, has_roles
+from spacy_lowrank._sentences.frames import Frame, frames_of, has_roles
 from spacy_lowrank._sentences.spans import SpanReader
 from tests.conll_samples import conllu, write
 
@@ -39,7 +39,10 @@ CONLL09 = conllu("""
     1 Gull gull gull NN NN _ _ 0 0 root root _ _
     2 's 's 's POS POS _ _ 1 1 case case _ _
 """)
-FRAMES = [(1, "want.01", [("ARG0", 0), ("ARG1", 3)]), (3, "take.01", [("ARG0", 0), ("ARG1", 4)])]
+FRAMES = [
+    Frame(1, "want.01", [("ARG0", 0), ("ARG1", 3)]),
+    Frame(3, "take.01", [("ARG0", 0), ("ARG1", 4)]),
+]
 OTHER_COLUMNS = "# global.columns = FORM HEAD NE\nOslo\t0\tB|LOC\n\n"
 BLIND = conllu("1 Go _ go _ VB _ _ _ 0 _ root Y")
 TWO_ROLES = conllu("1 Go go go VB VB _ _ 0 0 root root Y go.01 ACT|PAT")
@@ -200,7 +203,7 @@ def test_a_doc_has_the_files_roles_and_a_change_is_written(tmp_path):
     assert (doc[0]._.roleset, doc[0]._.arguments, doc[0]._.argument_spans) == (None, [], [])
     doc[1]._.roleset, doc[3]._.arguments = None, [("ARG2", doc[4])]
     write_conllu(doc, tmp_path / "b")
-    assert frames_of(next(read_sentences(tmp_path / "b"))) == [(3, "take.01", [("ARG2", 4)])]
+    assert frames_of(next(read_sentences(tmp_path / "b"))) == [Frame(3, "take.01", [("ARG2", 4)])]
     with pytest.raises(LowrankError, match="a role and a Token"):
         doc[3]._.arguments = [("ARG0", 1)]
 
