@@ -28,7 +28,12 @@ import numpy as np
 import spacy
 
 import spacy_lowrank
-from spacy_lowrank._kernels.byte_lanes import add_byte_products, has_wide_sums, joined, no_sums
+from spacy_lowrank._kernels.byte_lanes import (
+    add_byte_products,
+    has_wide_sums,
+    widen_sums,
+    zero_sums,
+)
 from spacy_lowrank._kernels.byte_products import ByteMatrix, ByteRows, multiply_bytes
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, unrolled_kernel
 from spacy_lowrank._kernels.products import TILE_ROWS
@@ -48,7 +53,7 @@ PEAK_ROUNDS = 20_000_000
 @unrolled_kernel
 def multiply_in_registers(values: Array) -> int:
     """Return the number of products."""
-    a = b = c = d = e = f = g = h = no_sums()
+    a = b = c = d = e = f = g = h = zero_sums()
     left, right = load(values, 0), load(values, LANES)
     for number in range(PEAK_ROUNDS):
         four = values[number & 63]
@@ -60,7 +65,7 @@ def multiply_in_registers(values: Array) -> int:
             e, f = add_byte_products(e, left, four), add_byte_products(f, right, four)
             four = values[(number & 63) + 3]
             g, h = add_byte_products(g, left, four), add_byte_products(h, right, four)
-    store(values, 0, joined(a + b + c + d) + joined(e + f + g + h))
+    store(values, 0, widen_sums(a + b + c + d) + widen_sums(e + f + g + h))
     return PEAK_ROUNDS * (8 if has_wide_sums() else 4) * 4 * LANES
 
 

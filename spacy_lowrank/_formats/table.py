@@ -50,7 +50,7 @@ FORMATS = {
     "conllup": Format((".conllup",), write=conllup.write),
     "conll09": Format((".conll09", ".conll2009"), write=conll09.write),
     "mrg": Format(mrg.MRG_SUFFIXES, read=mrg.read, write=mrg.write, has_words=True),
-    **{name: Format(read=partial(text.read, cutting=how)) for name, how in text.FORMATS.items()},
+    **{name: Format(read=partial(text.read, layout=how)) for name, how in text.FORMATS.items()},
     "jsonl": Format((".jsonl", ".ndjson"), *_JSON_LINES, has_columns=True),
     "json": Format((".json",), *_JSON_ARRAY, has_columns=True, is_generic=True),
     "csv": _TABLE._replace(suffixes=(".csv",), write=csv_output.write, needs_bom=True),

@@ -21,7 +21,7 @@ _CUTS = (
 )
 
 
-class Cutting(NamedTuple):
+class TextLayout(NamedTuple):
     """Which boundaries the input gives: those of paragraphs, sentences or tokens."""
 
     is_by_line: bool = False  # Each line is a passage. Otherwise a blank line ends one.
@@ -29,14 +29,14 @@ class Cutting(NamedTuple):
     word: str = ""  # A regular expression for a token, if the text is tokenized.
 
 
-PARAGRAPHS = Cutting()
+PARAGRAPHS = TextLayout()
 FORMATS = {
     "text": PARAGRAPHS,
-    "lines": Cutting(is_by_line=True),
-    "sentences": Cutting(is_by_line=True, is_by_sentence=True),
+    "lines": TextLayout(is_by_line=True),
+    "sentences": TextLayout(is_by_line=True, is_by_sentence=True),
     # As for UDPipe, a no-break space stands for a space within a word.
-    "words": Cutting(is_by_line=True, is_by_sentence=True, word=r"(?:\S|[\xa0\u202f])+"),
-    "vertical": Cutting(is_by_sentence=True, word=r"[^\r\n]+"),
+    "words": TextLayout(is_by_line=True, is_by_sentence=True, word=r"(?:\S|[\xa0\u202f])+"),
+    "vertical": TextLayout(is_by_sentence=True, word=r"[^\r\n]+"),
 }
 
 
@@ -49,7 +49,7 @@ class Passage(NamedTuple):
     comments: tuple[str, ...]
     start: int = 0  # In characters, from the start of its document.
     document: str = ""
-    cutting: Cutting = PARAGRAPHS
+    layout: TextLayout = PARAGRAPHS
 
     @property
     def text(self) -> str:
@@ -58,7 +58,7 @@ class Passage(NamedTuple):
 
     @property
     def words(self) -> list[str]:
-        return list(filter(None, map(_tidy, re.findall(self.cutting.word, self.raw))))
+        return list(filter(None, map(_tidy, re.findall(self.layout.word, self.raw))))
 
 
 def _tidy(text: str) -> str:
@@ -69,12 +69,12 @@ def _tidy(text: str) -> str:
 
 
 def read(
-    blocks: Iterable[str], source: str, options: ReadOptions, cutting: Cutting = PARAGRAPHS
+    blocks: Iterable[str], source: str, options: ReadOptions, layout: TextLayout = PARAGRAPHS
 ) -> Iterator[Passage]:
     lines: Iterable[tuple[int, str]] = enumerate(lines_with_ends(blocks, source), 1)
-    if cutting == FORMATS["vertical"]:
+    if layout == FORMATS["vertical"]:
         lines = _refuse_columns(lines, source)
-    return passages(lines, source, "# newdoc", cutting, options.is_typed)
+    return passages(lines, source, "# newdoc", layout, options.is_typed)
 
 
 def _refuse_columns(lines: Iterable[tuple[int, str]], source: str) -> Iterator[tuple[int, str]]:
@@ -101,21 +101,21 @@ def passages(
     lines: Iterable[tuple[int, str]],
     document: str,
     newdoc: str,
-    cutting: Cutting = PARAGRAPHS,
+    layout: TextLayout = PARAGRAPHS,
     is_typed: bool = False,
 ) -> Iterator[Passage]:
     """Split one document into passages. Each line comes with its number and its line break."""
     comments: tuple[str, ...] = (newdoc, "# newpar")
     start = 0
     blanks = ""
-    for raw, line, is_whole in _pieces(lines, cutting.is_by_line, is_typed):
+    for raw, line, is_whole in _pieces(lines, layout.is_by_line, is_typed):
         if VISIBLE.search(raw):
-            yield Passage(blanks + raw, line, comments, start - len(blanks), document, cutting)
+            yield Passage(blanks + raw, line, comments, start - len(blanks), document, layout)
             comments, blanks = (), ""
         else:
             blanks = raw
         start += len(raw)
-        if is_whole and not comments and not cutting.is_by_sentence:
+        if is_whole and not comments and not layout.is_by_sentence:
             comments = ("# newpar",)
 
 

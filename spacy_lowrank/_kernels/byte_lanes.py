@@ -91,7 +91,7 @@ def _emit_portable_products(builder: Any, inputs: Any, weights: Any) -> Any:
 
 
 @intrinsic
-def no_sums(typing: Any) -> Any:
+def zero_sums(typing: Any) -> Any:
     """Zeroed accumulators for `add_byte_products`."""
     return _SUMS(), lambda *_: _INT32S(None)
 
@@ -117,7 +117,7 @@ def add_byte_products(typing: Any, sums: Any, weights: Any, inputs: Any) -> Any:
 
 
 @intrinsic
-def joined(typing: Any, sums: Any) -> Any:
+def widen_sums(typing: Any, sums: Any) -> Any:
     """The accumulators as int32 lanes. Where a lane holds two 16-bit sums, they are added."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -12,20 +12,20 @@ from spacy_lowrank._kernels.byte_lanes import (
     add_byte_products,
     as_floats,
     has_wide_sums,
-    joined,
-    no_sums,
     store_bytes,
+    widen_sums,
+    zero_sums,
 )
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, inline, kernel, unrolled_kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, Rows
 from spacy_lowrank._kernels.simd import (
     LANES,
     add_product,
-    floats,
-    greatest,
     load,
     maximum,
     prefetch,
+    reduce_max,
+    splat,
     store,
 )
 
@@ -85,8 +85,8 @@ def round_row(source: Array, row: int, first: int, count: int, target: ByteRows)
     for column in range(first + LANES, first + count, LANES):
         lanes = load(source, (row, column))
         high, low = maximum(high, lanes), maximum(low, lanes * -1)
-    minimum = -greatest(low)
-    step = (greatest(high) - minimum) / np.float32(_MAX_INPUT) + np.float32(1e-6)
+    minimum = -reduce_max(low)
+    step = (reduce_max(high) - minimum) / np.float32(_MAX_INPUT) + np.float32(1e-6)
     target.ranges[row, 0], target.ranges[row, 1] = minimum, step
     for column in range(0, count, LANES):
         above = load(source, (row, first + column)) - minimum
@@ -101,24 +101,24 @@ def _dequantize(sums: Array, ranges: Array, row: int, columns: Array, column: in
 
 @inline
 def _panel_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> Sums:
-    first = second = third = fourth = no_sums()
+    first = second = third = fourth = zero_sums()
     for start in range(0, weights.shape[1], _BLOCK):
-        a = b = c = d = no_sums()
+        a = b = c = d = zero_sums()
         for inner in range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.shape[1]))):
             lanes = load(weights, (panel, inner, 0))
             a = add_byte_products(a, lanes, quads[np.uint64(rows[0]), inner])
             b = add_byte_products(b, lanes, quads[np.uint64(rows[1]), inner])
             c = add_byte_products(c, lanes, quads[np.uint64(rows[2]), inner])
             d = add_byte_products(d, lanes, quads[np.uint64(rows[3]), inner])
-        first, second = first + joined(a), second + joined(b)
-        third, fourth = third + joined(c), fourth + joined(d)
+        first, second = first + widen_sums(a), second + widen_sums(b)
+        third, fourth = third + widen_sums(c), fourth + widen_sums(d)
     return first, second, third, fourth
 
 
 @inline
 def _pair_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> tuple[Sums, Sums]:
     """Two panels at once: eight independent sums hide the instruction's latency."""
-    a = b = c = d = e = f = g = h = no_sums()
+    a = b = c = d = e = f = g = h = zero_sums()
     for inner in range(np.uint64(weights.shape[1])):
         left, right = load(weights, (panel, inner, 0)), load(weights, (panel + 1, inner, 0))
         quad = quads[np.uint64(rows[0]), inner]
@@ -155,7 +155,7 @@ def multiply_tile(
                 result = _dequantize(
                     sums[number][lane], inputs.ranges, source, matrix.columns, column
                 )
-                store(out, place, result + (load(out, place) if adds else floats(0)))
+                store(out, place, result + (load(out, place) if adds else splat(0)))
 
 
 @kernel

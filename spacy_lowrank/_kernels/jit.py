@@ -81,14 +81,14 @@ def new_record(dtype: np.dtype[np.void]) -> Record:
     return aligned_zeros(1, dtype)[0]
 
 
-class Pinned(NamedTuple):
+class RecordHandle(NamedTuple):
     """A record with its address, for `record_at`. Passing a record itself takes microseconds."""
 
     record: Record
     address: int
 
     @classmethod
-    def of(cls, record: Record) -> "Pinned":
+    def of(cls, record: Record) -> "RecordHandle":
         return cls(record, record.base.ctypes.data)
 
 

@@ -21,7 +21,7 @@ def uniform(owner: Record) -> float:
 
 
 @inline
-def below(owner: Record, count: int) -> int:
+def randrange(owner: Record, count: int) -> int:
     """A random integer in `range(count)`."""
     return int(uniform(owner) * count)
 

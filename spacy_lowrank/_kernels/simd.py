@@ -21,7 +21,7 @@ from spacy_lowrank._kernels.indexing import element_pointer
 
 LANES = 16
 WEIGHT_STEP = 1 / 64
-MOST_STEPS = 127
+MAX_QUANTIZED = 127
 _INT8, _INT32 = ir.IntType(8), ir.IntType(32)
 
 
@@ -135,7 +135,7 @@ def _quantized(builder: Any, values: Any) -> Any:
     """Quantize a float or lanes of floats to int8, with clipping."""
     kind = values.type
     steps = builder.fmul(values, _constant(kind, 1 / WEIGHT_STEP))
-    for relation, bound in (("<", MOST_STEPS), (">", -MOST_STEPS)):
+    for relation, bound in (("<", MAX_QUANTIZED), (">", -MAX_QUANTIZED)):
         limit = _constant(kind, bound)
         steps = builder.select(builder.fcmp_ordered(relation, steps, limit), steps, limit)
     rounded = _call_llvm(builder, "llvm.rint", steps)
@@ -201,7 +201,7 @@ def transpose(typing: Any, square: Any) -> Any:
 
 
 @intrinsic
-def floats(typing: Any, value: Any) -> Any:
+def splat(typing: Any, value: Any) -> Any:
     """Broadcast a number to float32 lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -229,8 +229,8 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     return reduce
 
 
-total = _reduction(ir.IRBuilder.fadd)  # The sum of the lanes, in the same order on every CPU.
-greatest = _reduction(_larger)  # The largest of the lanes.
+reduce_sum = _reduction(ir.IRBuilder.fadd)  # The sum of the lanes, in the same order on every CPU.
+reduce_max = _reduction(_larger)  # The largest of the lanes.
 
 
 @intrinsic

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, kernel, new_record, table_zeros
-from spacy_lowrank._kernels.simd import LANES, MOST_STEPS, WEIGHT_STEP, load, store
+from spacy_lowrank._kernels.simd import LANES, MAX_QUANTIZED, WEIGHT_STEP, load, store
 from spacy_lowrank._learning.passive_aggressive import STEP_STATE, Learner
 
 
@@ -65,7 +65,7 @@ class Parameters:
 
     def initialize(self, places: Array, values: Array) -> None:
         """Set the initial values of the weights at these indexes, before they are trained."""
-        steps = np.rint(values / WEIGHT_STEP).clip(-MOST_STEPS, MOST_STEPS)
+        steps = np.rint(values / WEIGHT_STEP).clip(-MAX_QUANTIZED, MAX_QUANTIZED)
         if self._averaged is not None:
             self._averaged[places] = steps
         if self._learner:

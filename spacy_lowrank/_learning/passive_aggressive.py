@@ -13,7 +13,7 @@ import numpy as np
 
 from spacy_lowrank._features.hashing import bucket
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._kernels.simd import LANES, floats, load, square_root, store, to_steps, total
+from spacy_lowrank._kernels.simd import LANES, load, reduce_sum, splat, square_root, store, to_steps
 
 _MAX_SINGLES = 1 << 20
 _MAX_BLOCKS = 1 << 18
@@ -85,7 +85,7 @@ def _take_gradient(learner: Learner) -> float:
         squares[index] += derivative * derivative
         state.directions[number] = derivative / math.sqrt(squares[index] + state.single_damping)
         norm += derivative * state.directions[number]
-    norms = floats(0)
+    norms = splat(0)
     for number in range(state.n_blocks):
         index = state.blocks[number]
         gradients = load(gradient, index)
@@ -95,7 +95,7 @@ def _take_gradient(learner: Learner) -> float:
         directions = gradients / square_root(summed + state.block_damping)
         store(state.directions, state.n_singles + number * LANES, directions)
         norms += gradients * directions
-    return norm + total(norms)
+    return norm + reduce_sum(norms)
 
 
 @kernel

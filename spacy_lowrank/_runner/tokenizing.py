@@ -25,11 +25,11 @@ _LONG_RUN = re.compile(rf"(?<!\S)\S{{{MAX_UNBROKEN_LENGTH + 1},}}")
 
 def passage_doc(nlp: Language, passage: Passage) -> Doc:
     """Make a Doc, with the words and sentence boundaries that the input gives."""
-    if passage.cutting.word:
+    if passage.layout.word:
         doc = Doc(nlp.vocab, [unicodedata.normalize("NFC", word) for word in passage.words])
     else:
         doc = _tokenize(nlp, passage.text)
-    if passage.cutting.is_by_sentence:
+    if passage.layout.is_by_sentence:
         starts: Any = np.where(np.arange(len(doc)), -1, 1).astype(np.uint64)
         doc.from_array([attrs.SENT_START], starts)
     return doc

@@ -12,7 +12,7 @@ import numpy as np
 
 from spacy_lowrank._features.attributes import TAG_CLASSES
 from spacy_lowrank._kernels.jit import Array, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, prefetch, total
+from spacy_lowrank._kernels.simd import LANES, add_product, load, prefetch, reduce_sum, splat
 
 RANK = 32
 SHAPES = 32
@@ -45,11 +45,11 @@ def with_shape(score: float, states: Array, head: int, modifier: int) -> float:
 @inline
 def network_arc_score(states: Array, head: int, modifier: int) -> float:
     """Return the score of an arc between the words in two rows."""
-    lanes = floats(0)
+    lanes = splat(0)
     for column in range(0, RANK, LANES):
         as_head = load(states, (head, AS_HEAD + column))
         lanes = add_product(lanes, load(states, (modifier, AS_MODIFIER + column)), as_head)
-    return with_shape(total(lanes), states, head, modifier)
+    return with_shape(reduce_sum(lanes), states, head, modifier)
 
 
 @inline
@@ -61,14 +61,14 @@ def label_row(head: int, modifier: int, label: int) -> int:
 def network_label_score(
     states: Array, label_factors: Array, head: int, modifier: int, label: int
 ) -> float:
-    lanes = floats(0)
+    lanes = splat(0)
     rank, row = label_factors.shape[1], label_row(head, modifier, label)
     for column in range(0, rank, LANES):
         as_head = load(states, (head, LABELS + rank + column))
         words = load(states, (modifier, LABELS + column)) * as_head
         lanes = add_product(lanes, words, load(label_factors, (row, column)))
     column = LABELS + 2 * (rank + label)
-    return total(lanes) + states[modifier, column] + states[head, column + 1]
+    return reduce_sum(lanes) + states[modifier, column] + states[head, column + 1]
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from spacy_lowrank._features.hashing import SLOTS, bucket, hash_part, score_features
 from spacy_lowrank._kernels import simd
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type, unrolled_kernel
-from spacy_lowrank._kernels.simd import LANES, load, load_steps, prefetch, store, total
+from spacy_lowrank._kernels.simd import LANES, load, load_steps, prefetch, reduce_sum, store
 from spacy_lowrank._learning.parameters import whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 
@@ -87,7 +87,7 @@ def start_rows(
 ) -> None:
     """Set `sums[word]` to `vectors[token]` times the dense rows, or to 0 if `token` is -1."""
     for column in range(0, table.width, LANES):
-        lanes = simd.floats(0)
+        lanes = simd.splat(0)
         for feature in range(table.dense_rows if token >= 0 else 0):
             row = table.dense_start + feature * table.width
             lanes += load(weights, row + column) * vectors[token, feature]
@@ -101,7 +101,7 @@ def learn_rows(
     """Add `gradients[word]` to the gradient of the row of each of the hasher's features."""
     for column in range(0, table.width, LANES):
         lanes = load(gradients, (word, column))
-        if total(lanes * lanes) > 0:
+        if reduce_sum(lanes * lanes) > 0:
             for place in range(hasher.n_hashes):
                 add_block(learner, row_start(table, hasher.hashes[place]) + column, lanes)
 
@@ -113,7 +113,7 @@ def learn_dense_rows(
     """Add the gradient of `start_rows`, given `gradients[word]` for its sums."""
     for column in range(0, table.width, LANES):
         lanes = load(gradients, (word, column))
-        if total(lanes * lanes) > 0:
+        if reduce_sum(lanes * lanes) > 0:
             for feature in range(table.dense_rows):
                 row = table.dense_start + feature * table.width
                 add_block(learner, row + column, lanes * vectors[token, feature])

@@ -14,7 +14,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, floats, load, store, total
+from spacy_lowrank._kernels.simd import LANES, load, reduce_sum, splat, store
 from spacy_lowrank._learning.parameters import whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 from spacy_lowrank._scoring import kinds
@@ -90,7 +90,7 @@ def _factors(
     return (
         load(factors, (words[0], start)),
         load(factors, (words[1], start + rank)),
-        floats(1) if kind == kinds.ARC else load(factors, (words[2], start + 2 * rank)),
+        splat(1) if kind == kinds.ARC else load(factors, (words[2], start + 2 * rank)),
         load(weights, own_row + column) + load(weights, shared_row + column),
     )
 
@@ -98,12 +98,12 @@ def _factors(
 @inline
 def tensor_score(chart: Record, weights: Array) -> float:
     """Return the tensors' score of all the listed parts."""
-    score = floats(0)
+    score = splat(0)
     for part in range(np.uint64(chart.n_parts)):
         for column in range(0, chart.rank[chart.part_kind[part]], LANES):
             head, modifier, third, context = _factors(chart, weights, part, column)
             score += head * modifier * third * context * chart.part_value[part]
-    return total(score)
+    return reduce_sum(score)
 
 
 @inline

@@ -15,7 +15,7 @@ from spacy_lowrank._decoders.search import Decoding
 from spacy_lowrank._features.hashing import SLOTS
 from spacy_lowrank._kernels.hooks import address_of, call_at
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._kernels.random import below, uniform
+from spacy_lowrank._kernels.random import randrange, uniform
 from spacy_lowrank._scoring.score import change_tree, tree_score
 from spacy_lowrank._scoring.tree import attach, copy_heads, detach
 
@@ -49,7 +49,7 @@ def open_chain(chart: Record, chain: Record) -> None:
 
 @inline
 def random_word(chart: Record, chain: Record) -> int:
-    return np.int64(chain.movable[below(chart, chain.n_movable)])
+    return np.int64(chain.movable[randrange(chart, chain.n_movable)])
 
 
 @inline

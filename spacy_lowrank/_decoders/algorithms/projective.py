@@ -15,7 +15,7 @@ from spacy_lowrank._decoders.algorithms.labeled_arcs import LABELED_ARCS
 from spacy_lowrank._features.hashing import SLOTS
 from spacy_lowrank._kernels.hooks import call_at
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
+from spacy_lowrank._kernels.simd import LANES, load, maximum, splat, store
 from spacy_lowrank._scoring import kinds, parts
 from spacy_lowrank._scoring.graph import DETACHED, ROOT
 from spacy_lowrank._scoring.score import fetch_parts, score_parts
@@ -188,7 +188,7 @@ def _open_span(chart: Record, spans: Record, weights: Array, head: int, side: in
 
 @inline
 def _close_span(spans: Record, head: int, side: int, end: int) -> None:
-    best = floats(_IMPOSSIBLE)
+    best = splat(_IMPOSSIBLE)
     first = max(spans.first_arc[head, side], spans.last_forced[head, side])
     for arc in range(first, spans.next_arc[head, side]):
         beyond = _closed(spans, arc, side, end)

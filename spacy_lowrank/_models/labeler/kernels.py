@@ -6,7 +6,7 @@ from spacy_lowrank._features.attributes import POS, TAG_CLASSES, UNKNOWN, Senten
 from spacy_lowrank._features.hashing import hash_part, load_nth, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, floats, load, total
+from spacy_lowrank._kernels.simd import LANES, load, reduce_sum, splat
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block, step, tick
 from spacy_lowrank._models.labeler.viterbi import chain_factors, label_factor, label_rows, viterbi
 from spacy_lowrank._scoring import rows
@@ -94,12 +94,12 @@ def _score_choices(chart: Record, weights: Array, word: int) -> None:
         rows.add_rows(chart.hasher, weights, chart.sparse, chart.by_label, word)
     for choice in range(chart.n_choices[word]):
         label = chart.choices[word, choice]
-        tensor = floats(0)
+        tensor = splat(0)
         for column in range(0, rank, LANES):
             words = load(factors, (head, column)) * load(factors, (word, rank + column))
             tensor += words * label_factor(chart, weights, word, label, column)
         sparse = chart.sparse_share * chart.by_label[word, label]
-        chart.own[word, choice] += sparse + chart.tensor_share * total(tensor)
+        chart.own[word, choice] += sparse + chart.tensor_share * reduce_sum(tensor)
 
 
 @inline
@@ -230,7 +230,7 @@ def _learn_arc(chart: Record, learner: Learner, word: int, label: int, sign: flo
     for column in range(0, rank, LANES):
         as_head = load(embedding.factors, (head, column))
         as_modifier = load(embedding.factors, (word, rank + column))
-        scale = floats(sign * chart.tensor_share)
+        scale = splat(sign * chart.tensor_share)
         factor = label_factor(chart, learner.weights, word, label, column) * scale
         rows.add_gradient(embedding, head, column, as_modifier * factor)
         rows.add_gradient(embedding, word, rank + column, as_head * factor)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spacy_lowrank._features.hashing import HASHER, SLOTS
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._kernels.simd import LANES, absolute, floats, load, maximum, store, total
+from spacy_lowrank._kernels.simd import LANES, absolute, load, maximum, reduce_sum, splat, store
 from spacy_lowrank._models.base import MAX_RANK
 from spacy_lowrank._scoring.graph import ROOT
 from spacy_lowrank._scoring.kinds import MAX_LABELS
@@ -85,7 +85,7 @@ def chain_factors(chart: Record, word: int, column: int) -> tuple[Array, Array, 
 def load_uppers(chart: Record, weights: Array, head: int) -> None:
     """Gather the `upper` factors of each of a head's choices, and their maximum magnitudes."""
     for column in range(0, chart.chain_rank, LANES):
-        bound = floats(0)
+        bound = splat(0)
         for choice in range(chart.n_choices[head]):
             label = chart.choices[head, choice]
             upper = label_factor(chart, weights, head, label, chart.arc_rank + column)
@@ -109,10 +109,10 @@ def load_lowers(chart: Record, weights: Array, word: int) -> None:
 @inline
 def pair_score(chart: Record, head_choice: int, choice: int) -> float:
     """Return the five-way score, after `load_uppers` on the head and `load_lowers` on the word."""
-    lanes = floats(0)
+    lanes = splat(0)
     for column in range(0, chart.chain_rank, LANES):
         lanes += load(chart.uppers, (head_choice, column)) * load(chart.lowers, (choice, column))
-    return total(lanes)
+    return reduce_sum(lanes)
 
 
 @inline
@@ -129,11 +129,11 @@ def _find_contenders(chart: Record, word: int) -> int:
     """List the choices that could be the best under some label of the head; return their number."""
     leader, count = _best_choice(chart, word), 0
     for choice in range(chart.n_choices[word]):
-        lift = floats(0)
+        lift = splat(0)
         for column in range(0, chart.chain_rank, LANES):
             lead = load(chart.lowers, (choice, column)) - load(chart.lowers, (leader, column))
             lift += absolute(lead) * load(chart.upper_bound, column)
-        if not chart.inside[word, choice] + total(lift) < chart.inside[word, leader]:
+        if not chart.inside[word, choice] + reduce_sum(lift) < chart.inside[word, leader]:
             chart.contenders[count] = choice
             count += 1
     return count

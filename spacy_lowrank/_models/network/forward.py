@@ -11,7 +11,7 @@ import numpy as np
 from spacy_lowrank._kernels.byte_products import ByteRows, multiply_bytes, round_row
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, fill_zeros, multiply_into
-from spacy_lowrank._kernels.simd import LANES, floats, load, maximum, store
+from spacy_lowrank._kernels.simd import LANES, load, maximum, splat, store
 from spacy_lowrank._models.network import lstm
 from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
@@ -79,6 +79,6 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
     multiply_bytes(below, weights.hidden, hidden)
     for row in range(words):
         for column in range(0, hidden.shape[1], LANES):
-            store(hidden, (row, column), maximum(load(hidden, (row, column)), floats(0)))
+            store(hidden, (row, column), maximum(load(hidden, (row, column)), splat(0)))
     _quantize_rows(hidden, words, below)
     multiply_bytes(below, weights.output, outputs[:rows])

@@ -14,7 +14,7 @@ import numpy as np
 from spacy_lowrank._kernels.byte_products import ByteMatrix, ByteRows, multiply_tile, round_row
 from spacy_lowrank._kernels.jit import Array, inline, kernel, unrolled_kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, Rows, add_tile
-from spacy_lowrank._kernels.simd import LANES, add_product, floats, load, square_root, store
+from spacy_lowrank._kernels.simd import LANES, add_product, load, splat, square_root, store
 
 GATES = 3
 SPARE_ROWS = 2
@@ -60,12 +60,12 @@ def make_schedule(schedule: Schedule, starts: Array) -> None:
 @inline
 def _squash(lanes: Array) -> Array:
     """Return `x / sqrt(1 + x²)`, which is shaped like tanh and cheaper."""
-    return lanes / square_root(add_product(floats(1), lanes, lanes))
+    return lanes / square_root(add_product(splat(1), lanes, lanes))
 
 
 @inline
 def _squash_derivative(squashed: Array) -> Array:
-    rest = add_product(floats(1.000001), squashed, floats(0) - squashed)
+    rest = add_product(splat(1.000001), squashed, splat(0) - squashed)
     return rest * square_root(rest)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from spacy_lowrank._decoders.algorithms.spanning_tree import spanning_tree
 from spacy_lowrank._features.attributes import UNKNOWN
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, unrolled_kernel
-from spacy_lowrank._kernels.simd import LANES, add_product, floats, greatest, load, maximum, store
+from spacy_lowrank._kernels.simd import LANES, add_product, load, maximum, reduce_max, splat, store
 from spacy_lowrank._scoring import network_scores as at
 from spacy_lowrank._scoring.graph import ROOT, add_arc
 from spacy_lowrank._scoring.network_scores import FAR, RANK, fetch_state, with_shape
@@ -19,7 +19,7 @@ def _keep_best(chart: Record, word: int, floor: float, most: int) -> None:
     heads, prior = chart.graph.heads, chart.prior
     kept = 0
     for block in range(0, chart.size, LANES):
-        if not greatest(load(prior, (word, block))) < floor:
+        if not reduce_max(load(prior, (word, block))) < floor:
             for head in range(block, min(block + LANES, chart.size)):
                 if head != word and not prior[word, head] < floor:
                     place = kept
@@ -35,9 +35,9 @@ def _keep_best(chart: Record, word: int, floor: float, most: int) -> None:
 def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
     """Fill a word's row of `prior` as `network_arc_score` would, and return the best score."""
     row, prior = start + word - 1, chart.prior
-    best = floats(-np.inf)
+    best = splat(-np.inf)
     for head in range(1, chart.size, LANES):
-        even = odd = floats(0)
+        even = odd = splat(0)
         for factor in range(0, RANK, 2):
             own, heads = at.AS_MODIFIER + factor, chart.as_heads
             even = add_product(even, load(heads, (factor, head - 1)), states[row, own])
@@ -54,7 +54,7 @@ def _score_heads(chart: Record, states: Array, start: int, word: int) -> float:
     for head in range(1, chart.size, LANES):
         best = maximum(best, load(prior, (word, head)))
     prior[word, ROOT] = prior[word, word]
-    return greatest(best)
+    return reduce_max(best)
 
 
 @unrolled_kernel
@@ -72,7 +72,7 @@ def prune(chart: Record, states: Array, start: int, beam: float, most: int) -> N
         _keep_best(chart, word, best - beam, most)
         for head in range(0, chart.size, LANES):
             behind = load(chart.prior, (word, head)) - best
-            store(chart.prior, (word, head), maximum(behind, floats(_MIN_PRIOR)))
+            store(chart.prior, (word, head), maximum(behind, splat(_MIN_PRIOR)))
 
 
 @kernel

@@ -9,7 +9,7 @@ from pydantic import Field
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
-from spacy_lowrank._kernels.jit import Array, Pinned
+from spacy_lowrank._kernels.jit import Array, RecordHandle
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
 from spacy_lowrank._models.rewriter import kernels
@@ -51,7 +51,7 @@ def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
     return found
 
 
-class Rewriter(base.HashedModel[Pinned]):
+class Rewriter(base.HashedModel[RecordHandle]):
     """Rewrites words. An array `tags` has three hashes for each word: UPOS, XPOS and FEATS."""
 
     spec: RewriterSpec
@@ -76,9 +76,9 @@ class Rewriter(base.HashedModel[Pinned]):
     def has_edits(self) -> bool:
         return len(self._edits) > len(NO_EDITS)
 
-    def lay_out(self) -> tuple[Pinned, int]:
+    def lay_out(self) -> tuple[RecordHandle, int]:
         choices = self.new_chart(kernels.CHOICES, kernels.KINDS, kernels.COLUMN)
-        return Pinned.of(choices), 1 << self.spec.bits
+        return RecordHandle.of(choices), 1 << self.spec.bits
 
     def _index_edits(self) -> None:
         """Make the kernels' table of edits, and an index to it by the letters that they replace."""

@@ -6,7 +6,7 @@ from spacy_lowrank._features.attributes import POS
 from spacy_lowrank._features.hashing import HASHER, SLOTS, hash_part
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
-from spacy_lowrank._kernels.simd import LANES, floats, load, store, total
+from spacy_lowrank._kernels.simd import LANES, load, reduce_sum, splat, store
 from spacy_lowrank._learning.passive_aggressive import Learner, add_block
 from spacy_lowrank._models.base import MAX_RANK
 from spacy_lowrank._models.parsed import (
@@ -181,7 +181,7 @@ def score_roles(frame: Record, weights: Array, trees: Trees) -> None:
         if ranks:
             _embed(frame, weights, trees, argument)
         for role in range(0, frame.by_role.width, LANES):
-            tensor = floats(0)
+            tensor = splat(0)
             for rank in range(ranks):
                 of_roles = load(weights, frame.role_factors + rank * MAX_ROLES + role)
                 tensor += of_roles * (factors[MAX_ARGUMENTS, rank] * factors[argument, rank])
@@ -207,14 +207,14 @@ def learn_role(frame: Record, learner: Learner, trees: Trees, argument: int) -> 
     ranks = frame.factor_tables[0].width
     for rank in range(ranks):
         product = frame.factors[MAX_ARGUMENTS, rank] * frame.factors[argument, rank] * TENSOR_SHARE
-        by_product = floats(0)
+        by_product = splat(0)
         for role in range(0, frame.by_role.width, LANES):
             if role == right - right % LANES or role == wrong - wrong % LANES:
                 place = frame.role_factors + rank * MAX_ROLES + role
                 signs = load(frame.scratch, (0, role))
                 by_product += load(learner.weights, place) * signs
                 add_block(learner, place, signs * product)
-        frame.scratch[1, rank] = total(by_product) * TENSOR_SHARE
+        frame.scratch[1, rank] = reduce_sum(by_product) * TENSOR_SHARE
     for own, other in ((argument, MAX_ARGUMENTS), (MAX_ARGUMENTS, argument)):
         for rank in range(ranks):
             frame.scratch[0, rank] = frame.scratch[1, rank] * frame.factors[other, rank]

@@ -7,7 +7,7 @@ import numpy as np
 
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
-from spacy_lowrank._kernels.jit import Array, Pinned
+from spacy_lowrank._kernels.jit import Array, RecordHandle
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
 from spacy_lowrank._models.tokenizer import characters, kernels
@@ -33,7 +33,7 @@ class SegmenterSpec(base.HashedSpec):
     pattern: str  # A regular expression for words, whose matches are the hints.
 
 
-class Segmenter(base.HashedModel[Pinned]):
+class Segmenter(base.HashedModel[RecordHandle]):
     spec: SegmenterSpec
     step_sizes = StepSizes(0.1)
     dropout = base.Dropout(features=0.15)
@@ -55,9 +55,9 @@ class Segmenter(base.HashedModel[Pinned]):
         )
         return cls(spec)
 
-    def lay_out(self) -> tuple[Pinned, int]:
+    def lay_out(self) -> tuple[RecordHandle, int]:
         chart = self.new_chart(kernels.SEGMENTER_CHART, kernels.KINDS, kernels.COLUMN)
-        return Pinned.of(chart), 1 << self.spec.bits
+        return RecordHandle.of(chart), 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
         own: dict[str, Array] = {"verdicts": self._verdicts, "words": self._words}
