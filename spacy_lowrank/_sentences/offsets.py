@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import accumulate, islice, pairwise
 
 from spacy_lowrank._features.typesetting import NO_WIDTH
-from spacy_lowrank._sentences.rows import FORM, Row, Sentence, get_misc, set_misc
+from spacy_lowrank._sentences.rows import FORM, Row, Sentence, get_misc, has_space_after, set_misc
 
 INVISIBLE = "\ufeff\x1a"  # Where files were joined, and where DOS ended one. No token has them.
 VISIBLE = re.compile(rf"[^\s{INVISIBLE}]")
@@ -59,6 +59,8 @@ def add_offsets(sentence: Sentence, text: str, bounds: tuple[int, int], shift: i
     for (row, start, end), following in zip(
         spans, [*(s[1] for s in spans[1:]), limit], strict=True
     ):
+        if not has_space_after(row):  # What lies between has no width, and goes with this token.
+            end = following
         if not (after := text[end:following]):
             set_misc(row, "SpaceAfter", "No")
         elif after != " ":

@@ -84,6 +84,8 @@ def forms_in(name, output, path):
 @example("Look \u200b\u200dshe saw it. He left.")
 @example("It costs\xa0\xa0ten.\u2003\u2003We paid.")
 @example("The cafe\u0301's roof\u200bleaks.")
+@example("She\ufeff1/2")
+@example("She\x1a\ufeff,\ufeff\u200d1/2")
 @example("It leaves.\n\u200b\nIt is late.")
 def test_parsed_text(nlp, path, text):
     chunks = text_chunks("", read_paragraphs([text], "", DEFAULT_OPTIONS), count(1))
