@@ -44,9 +44,11 @@ def measure_start(model: str, text: str) -> dict[str, float]:
 
 def leave_out_label_tensors() -> None:
     """No setting does this: `gamma` is the parser's alone. The saved model remembers it."""
-    from spacy_lowrank._models.labeler import model
+    from spacy_lowrank._models.labeler.model import LabelerSpec
 
-    model.ARC_RANK, model.CHAIN_RANK, model.SPARSE_SHARE = 0, 0, 1.0
+    for name, value in {"arc_rank": 0, "chain_rank": 0, "sparse_share": 1.0}.items():
+        LabelerSpec.model_fields[name].default = value
+    LabelerSpec.model_rebuild(force=True)
 
 
 def main() -> None:
