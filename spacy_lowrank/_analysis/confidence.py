@@ -106,23 +106,14 @@ def gather_evidence(
 
 
 def confidences(
-    parser: Parser,
-    labeler: Labeler,
-    options: SearchOptions,
-    fitted: calibration.Calibration,
-    sentences: Sentences,
-    arcs: Arcs,
-    given: Arcs,
+    fitted: calibration.Calibration, evidence: Evidence, starts: Array, arcs: Arcs, given: Arcs
 ) -> Array:
     """Return the probabilities that the `arcs` are right: a row for heads, and one for labels.
 
     A head or label in `given` gets 1, and so does the head of a sentence's only word.
     """
-    if not len(arcs.heads):
-        return np.zeros((2, 0))
-    evidence = gather_evidence(parser, labeler, options, sentences, arcs, given)
     heads, labels = (calibration.probabilities(fitted[n], evidence) for n in ("head", "label"))
-    lengths = np.diff(sentences.starts)
+    lengths = np.diff(starts)
     heads[(given.heads != UNKNOWN) | (lengths == 1).repeat(lengths)] = 1
     labels[given.labels != UNKNOWN] = 1
     return np.stack([heads, np.where(arcs.heads == 0, heads, labels)])

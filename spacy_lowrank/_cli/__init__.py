@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from spacy_lowrank import __version__
-from spacy_lowrank._errors import LowrankError, UsageError
+from spacy_lowrank._errors import LowrankError, UsageError, logger
 
 COMMANDS = [
     "parse",
@@ -108,7 +108,6 @@ def _discard_stdout() -> None:
 
 @contextmanager
 def _messages_to_stderr() -> Iterator[None]:
-    logger = logging.getLogger("spacy_lowrank")
     handler = logging.StreamHandler(sys.stderr)
     level = logger.level
     logger.addHandler(handler)

@@ -1,15 +1,12 @@
 """Compile the kernels for parsing in advance, as for a container or a read-only install."""
 
 import argparse
-import logging
 import random
 from typing import Any
 
 from spacy_lowrank._cli.options import add_options, model_settings
 from spacy_lowrank._data_files import BUNDLED
-from spacy_lowrank._errors import LowrankError
-
-logger = logging.getLogger("spacy_lowrank")
+from spacy_lowrank._errors import LowrankError, logger
 
 _WORDS = "She he they it saw gave that don't the a man dogs 3 , . e\u0301 山 \n"
 

@@ -2,10 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from itertools import chain
-from typing import TYPE_CHECKING, BinaryIO, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, BinaryIO
 
 from spacy_lowrank._cli.inputs import file_chunks, text_option_chunks
 from spacy_lowrank._cli.options import FOR_ANY_INPUT, FOR_TRACING, add_options, load_annotator
@@ -13,8 +11,6 @@ from spacy_lowrank._cli.outputs import open_output, output_format, write_sentenc
 from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.rows import Sentence
-
-Result = TypeVar("Result")
 
 if TYPE_CHECKING:
     from spacy_lowrank._runner.annotator import Annotator
@@ -46,12 +42,7 @@ def run(args: argparse.Namespace) -> None:
     chunks = _chunks(args)
     with open_output(args.output, name) as file:
         annotator = load_annotator(args)
-        if name in (None, "conllu"):
-            for text in _with_progress(annotator.as_conllu, chunks, file):
-                file.write(text.encode())
-        else:
-            annotated = _with_progress(partial(_sentences, annotator), chunks, file)
-            write_sentences(file, name, chain.from_iterable(annotated))
+        write_sentences(file, name, _annotate(annotator, chunks, file))
     if annotator.deps_warning:
         logger.warning(annotator.deps_warning)
 
@@ -66,23 +57,18 @@ def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
     return file_chunks(args, args.inputs or ["-"])
 
 
-def _sentences(annotator: "Annotator", chunk: Chunk) -> tuple[list[Sentence], int]:
-    sentences = annotator.annotate(chunk)
-    return sentences, sum(len(sentence.words) for sentence in sentences)
-
-
-def _with_progress(
-    work: Callable[[Chunk], tuple[Result, int]], chunks: Iterable[Chunk], file: BinaryIO
-) -> Iterator[Result]:
-    """Yield each chunk's result, under a progress bar. `work` also returns its number of words."""
+def _annotate(
+    annotator: "Annotator", chunks: Iterable[Chunk], file: BinaryIO
+) -> Iterator[Sentence]:
+    """Yield the parsed sentences, under a progress bar."""
     from tqdm import tqdm
 
     # The bar would garble output that goes to the same terminal.
     hidden = True if file.isatty() else None
     with tqdm(unit=" words", unit_scale=True, delay=3, leave=False, disable=hidden) as bar:
         for chunk in chunks:
-            result, n_words = work(chunk)
-            yield result
-            bar.update(n_words)
+            sentences = annotator.annotate(chunk)
+            yield from sentences
+            bar.update(sum(len(sentence.words) for sentence in sentences))
             if file is sys.stdout.buffer:
                 file.flush()

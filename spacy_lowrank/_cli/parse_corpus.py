@@ -1,7 +1,6 @@
 """Parse many or large files on Dask, and resume where an earlier run stopped."""
 
 import argparse
-import logging
 import time
 from pathlib import Path
 
@@ -13,10 +12,8 @@ from spacy_lowrank._cli.options import (
     model_settings,
     read_options,
 )
-from spacy_lowrank._errors import InputError, UsageError
+from spacy_lowrank._errors import InputError, UsageError, logger
 from spacy_lowrank._formats.table import format_of_output
-
-logger = logging.getLogger("spacy_lowrank")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -344,9 +344,8 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
         RAISES (LowrankError): If the file is missing or damaged, or doesn't fit the settings.
         """
         if _FILE_NAME not in exclude:
-            with loading(
-                str(file := Path(path, _FILE_NAME)), "Copy or install the whole pipeline again."
-            ):
+            file = Path(path, _FILE_NAME)
+            with loading(str(file), "Copy or install the whole pipeline again."):
                 data = file.read_bytes()
             self._load(data, str(file))
         return self

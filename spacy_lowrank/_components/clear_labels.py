@@ -34,14 +34,14 @@ class _Symbols:
 
     def __init__(self, numbers: dict[str, int]) -> None:
         self._numbers = {get_string_id(name): number for name, number in numbers.items()}
-        self._met = RowCache(1, np.int16)
+        self._cache = RowCache(1, np.int16)
 
     def look_up(self, table: Array) -> Array:
         def numbers_of(places: Array) -> Array:
             return np.array([[self._numbers.get(key, 0)] for key in keys[places].tolist()])
 
         keys = table.ravel()
-        return self._met.look_up(keys, numbers_of).reshape(table.shape)
+        return self._cache.look_up(keys, numbers_of).reshape(table.shape)
 
 
 class _Scheme:

@@ -1,6 +1,6 @@
 """What components ask of each other, and how each finds its neighbours in a pipeline.
 
-The methods of these protocols start with an underscore only since they are no public interface.
+The methods of these protocols start with an underscore, since they are not for users.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -4,7 +4,6 @@ Any parser is nearly always right on its own training set. So small pipelines le
 and parse the others, whatever parser will come before the component that asks.
 """
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,12 @@ from spacy.util import minibatch
 from spacy_lowrank._docs import arrays, token_structs
 from spacy_lowrank._docs.arrays import TAG_COLUMNS, Batch
 from spacy_lowrank._docs.gold import Gold
+from spacy_lowrank._errors import logger
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
 
 FOLDS, EPOCHS = 2, 3
-FEWEST_WORDS = 2000  # With less, their trees are worse than any that will be met.
+MIN_WORDS = 2000  # With fewer, the held-out trees are far worse than any real parser's.
 _SMALL = {"reader_width": 64, "reader_depth": 1}
 _BATCH = 200
 _READ = [*arrays.READ[TAG_COLUMNS], attrs.HEAD, attrs.DEP]
@@ -32,19 +32,17 @@ def parse_held_out(gold: Gold, seed: int) -> dict[int, Array]:
     Tags that the predicted Docs have are kept.
     """
     folds = gold.batch.sentences(gold.batch.doc_starts).folds(FOLDS)
-    if len(gold.words) < FEWEST_WORDS or len(set(folds.tolist())) < FOLDS:
+    if len(gold.words) < MIN_WORDS or len(set(folds.tolist())) < FOLDS:
         return {}
-    logging.getLogger("spacy_lowrank").info("Parsing the training set in held-out folds")
+    logger.info("Parsing the training set in held-out folds")
+    needs_tags = not (gold.batch.has("pos") | gold.batch.has("tag")).any()
     parsed: dict[int, Array] = {}
     for fold in range(FOLDS):
         own, others = (
             [e for e, f in zip(gold.examples, folds, strict=True) if (f == fold) == side]
             for side in (True, False)
         )
-        nlp = _small_pipeline(
-            others, not gold.batch.has("pos").any() and not gold.batch.has("tag").any(), seed
-        )
-        parsed |= _parse(nlp, Gold(own))
+        parsed |= _parse(_small_pipeline(others, needs_tags, seed), Gold(own))
     return parsed
 
 

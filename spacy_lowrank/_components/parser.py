@@ -230,7 +230,7 @@ class LowrankParser(TagReader[ParserFacts]):
         labels (Mapping[int, str] | None): Labels by token index. They may be new to the model.
         spans (Iterable[Span | tuple[int, int]] | None): Spans that must each be one subtree.
         RETURNS (Doc): The same Doc.
-        RAISES (LowrankError): If no tree keeps the constraints. It names those to blame.
+        RAISES (LowrankError): If no tree keeps the constraints. It names the conflicting ones.
         """
         engine, batch = self._engine, self._read([arguments.check_doc(doc)])
         constraints = arguments.read_constraints(batch, heads, labels, spans)

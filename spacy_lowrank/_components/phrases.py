@@ -1,9 +1,8 @@
 """The `lowrank_phrases` component."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable
-from itertools import accumulate, groupby
+from itertools import accumulate, compress, groupby
 from operator import itemgetter
 from typing import Any, ClassVar, NamedTuple
 
@@ -21,7 +20,7 @@ from spacy_lowrank._docs.gold import Gold
 from spacy_lowrank._docs.trees import given_trees
 from spacy_lowrank._engine.facts import TagFacts
 from spacy_lowrank._engine.phrases import candidate_heads, parse_jointly, projective_pieces
-from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._errors import LowrankError, logger
 from spacy_lowrank._evaluation.brackets import PUNCTUATION, brackets
 from spacy_lowrank._evaluation.counts import matches, matches_by_label, spacy_scores
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
@@ -35,7 +34,7 @@ from spacy_lowrank._sentences import doc_phrases
 from spacy_lowrank._sentences.phrases import Phrase, as_one_tree
 
 
-class Phrased(NamedTuple):
+class PhrasePredictions(NamedTuple):
     batch: Batch
     starts: Array
     spans: Array
@@ -53,16 +52,16 @@ class LowrankPhrases(TagReader[TagFacts]):
         super().__init__(vocab, name, settings)
         doc_phrases.register()
 
-    def _predict(self, docs: list[Doc]) -> Phrased:
+    def _predict(self, docs: list[Doc]) -> PhrasePredictions:
         batch, parser, model = self._read(docs), self._neighbours(docs).parser, self._model
         given = given_trees(self.name, batch)
-        sentences = _described(batch.sentences(given.starts), given.heads, given.labels)
+        sentences = _with_tree_attributes(batch.sentences(given.starts), given.heads, given.labels)
         is_from_parser = parser and parser._has_labels(given.arcs[:, 1])
         mode = self.cfg["arcs"] or ("dual" if is_from_parser else "given")
         if mode == "given" or not model.labels or not len(batch.words):
             parts, heads = projective_pieces(sentences, given.heads)
             spans = model.parse(parts, heads) if model.labels else np.zeros((0, 3), int)
-            return Phrased(batch, given.starts, spans, None)
+            return PhrasePredictions(batch, given.starts, spans, None)
         if not parser or not (engine := parser._trained_engine()):
             raise LowrankError(
                 f"The setting arcs = \"{mode}\" of '{self.name}' needs a lowrank_parser as the "
@@ -70,9 +69,9 @@ class LowrankPhrases(TagReader[TagFacts]):
             )
         read, share = parser._read_docs(docs, given.starts), PARSER_SHARE * (mode == "dual")
         spans, parse = parse_jointly(model, sentences, given.heads, engine, read.given, share)
-        return Phrased(batch, given.starts, spans, Parsed(read, parse))
+        return PhrasePredictions(batch, given.starts, spans, Parsed(read, parse))
 
-    def _annotate(self, docs: list[Doc], predictions: Phrased) -> None:
+    def _annotate(self, docs: list[Doc], predictions: PhrasePredictions) -> None:
         batch, starts, spans, parsed = predictions
         self._bind(batch, docs)
         if parsed and (parser := self._neighbours(docs).parser):
@@ -112,7 +111,7 @@ class LowrankPhrases(TagReader[TagFacts]):
         _, _, spans, is_headed = self._gold_trees(gold, self._training_sentences(gold))
         sizes = np.array(list(map(len, self._model.spec.chains)))[spans[:, 2]]
         if headless := sizes[~is_headed].sum():
-            logging.getLogger("spacy_lowrank").info(
+            logger.info(
                 "%s of the %s phrases (%.1f%%) have no single head in the dependencies. They are "
                 "not learned, and their children count as their parents'.",
                 *(f"{headless:,}", f"{sizes.sum():,}", 100 * headless / sizes.sum()),
@@ -125,18 +124,18 @@ class LowrankPhrases(TagReader[TagFacts]):
         """Return the pieces, their projective heads, the gold spans, and which have one head."""
         starts, rows, first = sentences.starts, gold.rows_of_reference.tolist(), 0
         listed: list[tuple[int, int, str]] = []
-        is_flawed = pieces.count_marked(gold.trees.heads == UNKNOWN, starts) > 0
-        is_sound = ~is_flawed & (np.diff(starts) <= MAX_WORDS)
-        sound = set(zip(starts[:-1][is_sound].tolist(), starts[1:][is_sound].tolist(), strict=True))
+        lacks_heads = pieces.count_marked(gold.trees.heads == UNKNOWN, starts) > 0
+        is_usable = ~lacks_heads & (np.diff(starts) <= MAX_WORDS)
+        usable = set(compress(sentences.spans(), is_usable))
         for doc in gold.reference_docs:
             for tree in doc_phrases.read_phrases(doc):
                 moved = [(rows[first + a], rows[first + b - 1] + 1, name) for a, b, name in tree]
-                listed += moved if moved[0][:2] in sound else ()
+                listed += moved if moved[0][:2] in usable else ()
             first += len(doc)
         chains = {ends: [p[2] for p in own] for ends, own in groupby(listed, itemgetter(0, 1))}
         numbers = self._model.number_chains(chains.values())
         spans = np.column_stack([np.reshape(list(chains), (-1, 2)), numbers]).astype(np.int64)
-        described = _described(sentences, gold.trees.heads, gold.trees.labels)
+        described = _with_tree_attributes(sentences, gold.trees.heads, gold.trees.labels)
         parts, heads = projective_pieces(described, gold.trees.heads)
         is_headed, first_rows = np.zeros(len(spans), bool), pieces.first_rows(parts.starts)
         mark_headed(pieces.head_rows(heads, parts.starts), first_rows, spans, is_headed)
@@ -149,13 +148,12 @@ class LowrankPhrases(TagReader[TagFacts]):
             self.skipped += Counter({"no phrase tree, or not all heads": int(lengths.sum())})
         if not len(spans):
             return 0.0
-        offered = heads[:, None].copy()
-        if (parser := self._neighbours(gold.batch.docs).parser) and (
-            engine := parser._trained_engine()
-        ):
-            theirs = parser._training_sentences(Gold(gold.examples))
-            offered = candidate_heads(engine, theirs._replace(starts=parts.starts), heads)
-        return self._model.learn(parts, offered, spans[is_headed])
+        candidates = heads[:, None].copy()
+        parser = self._neighbours(gold.batch.docs).parser
+        if parser and (engine := parser._trained_engine()):
+            parser_input = parser._training_sentences(Gold(gold.examples))
+            candidates = candidate_heads(engine, parser_input._replace(starts=parts.starts), heads)
+        return self._model.learn(parts, candidates, spans[is_headed])
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         """Score the labeled brackets as EVALB does, without punctuation.
@@ -180,5 +178,5 @@ class LowrankPhrases(TagReader[TagFacts]):
         return spacy_scores("brackets", matches(*found), matches_by_label(*found))
 
 
-def _described(sentences: Sentences, heads: Array, labels: Array) -> Sentences:
+def _with_tree_attributes(sentences: Sentences, heads: Array, labels: Array) -> Sentences:
     return sentences._replace(attributes=describe_trees(sentences, heads, labels).attributes)

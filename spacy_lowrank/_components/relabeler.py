@@ -25,7 +25,7 @@ from spacy_lowrank._models.labeler.model import Labeler
 
 # What the label that a parser chose adds to the score, in margins. It is fixed, since on its own
 # training set a parser is so often right that the labeler would learn to copy it.
-PARSERS_VOTE = 1.0
+PARSER_BONUS = 1.0
 
 
 class Labeled(NamedTuple):
@@ -97,7 +97,7 @@ class TreeRelabeler(TagReader[RelabelerFacts]):
         sentences = self._with_vectors(batch, starts)
         if self._facts.follows_parser:
             is_given = given[:, None] == self._label_hashes[:-1]
-            sentences = labeler.with_votes(sentences, PARSERS_VOTE * is_given)
+            sentences = labeler.with_votes(sentences, PARSER_BONUS * is_given)
         numbers = labeler.label(sentences, heads)
         groups = self._unique.groups(self.cfg["unique_labels"], labeler)
         make_unique(labeler, sentences, heads, numbers, groups)

@@ -34,9 +34,8 @@ from spacy_lowrank._sentences import doc_frames
 from spacy_lowrank._sentences.frames import Frame
 from spacy_lowrank._sentences.rows import EMPTY
 
-GOLD_SHARE = (
-    0.7  # Of the trees in training, since the held-out ones are worse than a real parser's.
-)
+# The share of gold trees in training, since the held-out ones are worse than a real parser's.
+GOLD_SHARE = 0.7
 _FIRST_SENSE = ".01"
 
 
@@ -67,19 +66,19 @@ class LowrankRoles(TagReader[TagFacts]):
         sentences = self._with_vectors(batch, given.starts)
         parsed = describe_trees(sentences, given.heads, given.labels)
         if self.cfg["given_predicates"]:
-            rows = np.array([f.predicate for f in _frames_by_word(batch)], np.int64)
+            rows = np.array(_given_predicates(batch), np.int64)
         else:
             rows = self._predicates.find(parsed)
         senses = self._predicates.choose_senses(parsed, rows)
-        self._mark(parsed, rows, senses)
+        self._mark_predicates(parsed, rows, senses)
         arguments = self._arguments.find(parsed, rows, self.cfg["beam_width"])
-        return Roles(batch, rows, self._names(batch, rows, senses), arguments)
+        return Roles(batch, rows, self._roleset_names(batch, rows, senses), arguments)
 
-    def _mark(self, parsed: Trees, rows: Array, senses: Array) -> None:
+    def _mark_predicates(self, parsed: Trees, rows: Array, senses: Array) -> None:
         parsed.attributes[rows, ROLESET] = self._predicates.hashes[senses]
         parsed.attributes[rows, IS_PREDICATE] = 1
 
-    def _names(self, batch: Batch, rows: Array, senses: Array) -> list[str]:
+    def _roleset_names(self, batch: Batch, rows: Array, senses: Array) -> list[str]:
         known, string_of = self._predicates.rolesets, arrays.strings_of(batch.docs)
         words = batch.words[rows]
         lemmas = np.where(words[:, arrays.LEMMA], words[:, arrays.LEMMA], words[:, arrays.ORTH])
@@ -101,9 +100,8 @@ class LowrankRoles(TagReader[TagFacts]):
         names = map(["", *self._arguments.roles].__getitem__, numbers.tolist())
         flat, ends = tuple(zip(names, offsets.tolist(), strict=True)), counts.cumsum().tolist()
         stored = map(flat.__getitem__, map(slice, [0, *ends], ends))
-        owners = map(
-            batch.docs.__getitem__, (batch.doc_starts.searchsorted(rows, "right") - 1).tolist()
-        )
+        doc_numbers = batch.doc_starts.searchsorted(rows, "right") - 1
+        owners = map(batch.docs.__getitem__, doc_numbers.tolist())
         for doc, start, roleset, own in zip(owners, starts.tolist(), rolesets, stored, strict=True):
             doc_frames.store(doc, start, roleset, own)
 
@@ -136,11 +134,8 @@ class LowrankRoles(TagReader[TagFacts]):
         self._add_labels([role for role, _ in roles.most_common()])
         fresh = Gold(gold.examples)  # Its batch has only the tags that were given.
         self._observe(self._training_trees(gold), frames)
-        if (
-            frames
-            and "head" in self._neighbours(gold.batch.docs).assigned
-            and not self._is_parsed(fresh.batch)
-        ):
+        follows_parser = "head" in self._neighbours(gold.batch.docs).assigned
+        if frames and follows_parser and not self._is_parsed(fresh.batch):
             self._held_out = parse_held_out(fresh, seed)
         return bool(frames)
 
@@ -201,7 +196,7 @@ class LowrankRoles(TagReader[TagFacts]):
                 own[place] = row, numbers[role]
         parsed = self._training_trees(gold)
         rows, senses = self._observe(parsed, frames)
-        self._mark(parsed, rows, senses)
+        self._mark_predicates(parsed, rows, senses)
         loss = self._predicates.learn(parsed, rows, senses, is_annotated & gold.is_aligned)
         return loss + self._arguments.learn(parsed, rows, arguments, self.cfg["beam_width"])
 
@@ -221,7 +216,7 @@ class LowrankRoles(TagReader[TagFacts]):
 
 
 def _has_roles(frames: Sequence[Frame], doc: Doc) -> bool:
-    """Whether a gold Doc tells all of its roles. It may have none."""
+    """Whether a gold Doc is fully annotated with roles, though it may have no predicate."""
     is_known = all(frame.roleset != EMPTY for frame in frames)
     return is_known and (bool(frames) or doc_frames.HAS_ROLES_KEY in doc.user_data)
 
@@ -231,12 +226,11 @@ def _by_characters(frames: Iterable[Frame], doc: Doc, number: int) -> list[Frame
     return [frame.moved(lambda i: (number, ends[i], ends[i + 1])) for frame in frames]
 
 
-def _frames_by_word(batch: Batch) -> list[Frame]:
-    """The frames that the Docs have, with rows for tokens."""
-    rows = dict(zip(batch.word_tokens.tolist(), range(len(batch.words)), strict=True))
-    frames = (
-        frame.moved(start.__add__).moved(rows.get)
+def _given_predicates(batch: Batch) -> list[int]:
+    """Return the rows of the predicates that the Docs have already."""
+    tokens = [
+        start + frame.predicate
         for doc, start in zip(batch.docs, batch.token_starts.tolist(), strict=False)
         for frame in doc_frames.read_frames(doc)
-    )
-    return [frame for frame in frames if frame.predicate is not None]
+    ]
+    return np.flatnonzero(np.isin(batch.word_tokens, tokens)).tolist()

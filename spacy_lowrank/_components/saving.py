@@ -1,7 +1,7 @@
 """A component's models as one object that can be saved, and the errors of loading it."""
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 from weakref import ref
@@ -16,7 +16,7 @@ from spacy_lowrank._models.loading import load_model, validated
 
 FactsT = TypeVar("FactsT", bound=Facts)
 
-# The components, by a model that no earlier one here has.
+# For messages: a file is from the first of these components whose model it holds.
 _OWNERS = {
     "parser": "lowrank_parser",
     "labeler": "tree_relabeler",
@@ -54,6 +54,10 @@ def loading(
         raise LowrankError(f"Cannot load {source}: {cause.rstrip('.')}. {remedy}") from None
 
 
+def _owner(models: Collection[str]) -> str:
+    return next((name for model, name in _OWNERS.items() if model in models), "another component")
+
+
 class Learned(Generic[FactsT]):
     """A component's models by name, and what it records about their training."""
 
@@ -77,10 +81,9 @@ class Learned(Generic[FactsT]):
             description, arrays = storage.unpack(data)
             specs = description["models"]
             if specs and set(specs) != set(self.classes):
-                owner = next(
-                    (n for model, n in _OWNERS.items() if model in specs), "another component"
+                raise LowrankError(
+                    f"it was saved by {_owner(specs)}, not by {_owner(self.classes)}"
                 )
-                raise LowrankError(f"it was saved by {owner}, and so is another component's")
             facts = validated(type(self.facts), "facts", description["facts"] if specs else {})
             loaded = Learned(self.classes, facts)
             for name, spec in specs.items():
@@ -88,10 +91,10 @@ class Learned(Generic[FactsT]):
             return loaded
 
 
-class _Owner(ref[Any]):
+class _WeakPipe(ref[Any]):
     """Weak, since a thinc Model is in a cycle, where a dropped component's weights would linger."""
 
-    def __deepcopy__(self, _: Any) -> "_Owner":
+    def __deepcopy__(self, _: Any) -> "_WeakPipe":
         return self
 
 
@@ -100,19 +103,19 @@ def thinc_model(pipe: Any) -> thinc.model.Model[Any, Any]:
 
     It has no parameters: our weights are int8, and have to be checked before kernels read them.
     """
-    return thinc.model.Model(pipe.name, _forward, attrs={"weights": _Owner(pipe)})
+    return thinc.model.Model(pipe.name, _forward, attrs={"weights": _WeakPipe(pipe)})
 
 
 def _forward(model: thinc.model.Model[Any, Any], docs: Any, is_train: bool) -> Any:
     return model.attrs["weights"]().predict(docs), lambda gradient: []
 
 
-@thinc.model.serialize_attr.register(_Owner)
-def _serialize(_: _Owner, owner: Any, name: str, model: Any) -> bytes:
+@thinc.model.serialize_attr.register(_WeakPipe)
+def _serialize(_: _WeakPipe, owner: Any, name: str, model: Any) -> bytes:
     return owner().to_bytes()
 
 
-@thinc.model.deserialize_attr.register(_Owner)
-def _deserialize(owner: Any, data: bytes, name: str, model: Any) -> _Owner:
+@thinc.model.deserialize_attr.register(_WeakPipe)
+def _deserialize(owner: Any, data: bytes, name: str, model: Any) -> _WeakPipe:
     owner().from_bytes(data)
     return owner

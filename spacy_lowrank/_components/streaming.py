@@ -9,11 +9,11 @@ from typing import Any
 
 from spacy.tokens import Doc
 
-from spacy_lowrank._formats.chunks import batched
+from spacy_lowrank._io.batches import batched
 
 # Enough to pay for fetching a model into the cache. Threads get smaller ones, to share them out.
 _BATCH_TOKENS, _SHARED_BATCH_TOKENS = 32_000, 12_000
-_AHEAD = 2  # Batches for each thread.
+_AHEAD = 2  # How many batches each thread may work ahead.
 
 
 @cache
@@ -23,7 +23,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def annotated(pipe: Any, stream: Iterable[Doc], batch_size: int, threads: int) -> Iterator[Doc]:
-    """What a component's `pipe` does."""
+    """Annotate a stream of Docs in batches, as a component's `pipe` method does."""
     for docs, result in _predictions(pipe.predict, stream, batch_size, threads):
         try:
             pipe.set_annotations(docs, result())
@@ -34,13 +34,13 @@ def annotated(pipe: Any, stream: Iterable[Doc], batch_size: int, threads: int) -
 
 
 def _predictions(
-    predict: Callable[[list[Doc]], Any], docs: Iterable[Doc], most_docs: int, threads: int
+    predict: Callable[[list[Doc]], Any], docs: Iterable[Doc], max_docs: int, threads: int
 ) -> Iterator[tuple[list[Doc], Callable[[], Any]]]:
     """Each batch in order, with a function that returns its predictions or raises their error.
 
     Threads work ahead, so the kernels also overlap with the tokenizer and with other components.
     """
-    batches = batched(docs, len, _BATCH_TOKENS if threads == 1 else _SHARED_BATCH_TOKENS, most_docs)
+    batches = batched(docs, len, _BATCH_TOKENS if threads == 1 else _SHARED_BATCH_TOKENS, max_docs)
     if threads == 1:
         for batch in batches:
             yield batch, partial(predict, batch)

@@ -29,9 +29,9 @@ class Component(NamedTuple):
     score_weights: Mapping[str, float | None] = {}
 
 
-def _number(default: float, least: float, most: float) -> Setting:
-    wanted = f"a number from {least} to {most}"
-    return Setting(default, type(default), lambda value: least <= value <= most, wanted)
+def _number(default: float, low: float, high: float) -> Setting:
+    wanted = f"a number from {low} to {high}"
+    return Setting(default, type(default), lambda value: low <= value <= high, wanted)
 
 
 def _choice(default: str, *others: str) -> Setting:
@@ -170,25 +170,25 @@ def factories_with(setting: str) -> list[str]:
 
 
 def idle_settings(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Each of a parser's settings that was changed to no effect, with the one that is to blame."""
-    decoder, blamed = DECODERS[settings["decoder"]], dict[str, str]()
+    """Return each parser setting that was changed to no effect, with the one that overrides it."""
+    decoder, causes = DECODERS[settings["decoder"]], dict[str, str]()
     if settings["projective"]:
-        blamed["start"] = "projective"
+        causes["start"] = "projective"
         if not decoder.decodes_labels:  # A change of head may gain there without crossing.
-            blamed["crossing_threshold"] = "projective"
+            causes["crossing_threshold"] = "projective"
     if settings["gamma"] == 0:  # These have only sparse features.
-        blamed |= dict.fromkeys(("order", "global_features", "language_model"), "gamma")
+        causes |= dict.fromkeys(("order", "global_features", "language_model"), "gamma")
     if settings["gamma"] == 1:
-        blamed["rank"] = "gamma"
+        causes["rank"] = "gamma"
     if settings["prune_heads"] == 1:
-        blamed["prune_ratio"] = "prune_heads"
+        causes["prune_ratio"] = "prune_heads"
     elif settings["prune_ratio"] == 1:
-        blamed["prune_heads"] = "prune_ratio"
+        causes["prune_heads"] = "prune_ratio"
     for other in DECODERS.values():
-        blamed |= {name: "decoder" for name in other.settings if name not in decoder.settings}
+        causes |= {name: "decoder" for name in other.settings if name not in decoder.settings}
     if set(orders.THIRD_ORDER).isdisjoint(decoder.kinds):
-        blamed["order"] = "decoder"
+        causes["order"] = "decoder"
     if settings["order"] < 3:
-        blamed.pop("order", None)
+        causes.pop("order", None)
     defaults = {name: setting.default for name, setting in _PARSER.items()}
-    return {name: blamed[name] for name in blamed if settings.get(name) != defaults.get(name)}
+    return {name: causes[name] for name in causes if settings.get(name) != defaults.get(name)}

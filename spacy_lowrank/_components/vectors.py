@@ -15,7 +15,7 @@ from spacy_lowrank._docs.arrays import Batch
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
 
-_MOST_CACHED = 1_000_000_000  # Values, of two bytes each.
+_MAX_CACHED = 1_000_000_000  # Values, of two bytes each.
 
 
 @runtime_checkable
@@ -40,7 +40,7 @@ class EncodingCache:
             key: doc for key, doc in zip(keys, docs, strict=True) if key not in self._vectors
         }
         found = dict(zip(missing, encode(list(missing.values())), strict=True))
-        if self._values < _MOST_CACHED:
+        if self._values < _MAX_CACHED:
             self._values += sum(vectors.size for vectors in found.values())
             self._vectors |= found
         return [found[key] if key in found else self._vectors[key] for key in keys]

@@ -18,11 +18,7 @@ from spacy_lowrank._docs.user_data import SILVER_KEY
 from spacy_lowrank._engine.facts import TagFacts
 from spacy_lowrank._engine.joint_tags import derive_attributes
 from spacy_lowrank._features import attributes as columns
-from spacy_lowrank._features.attributes import (
-    ATTRIBUTES,
-    UNKNOWN,
-    Sentences,
-)
+from spacy_lowrank._features.attributes import ATTRIBUTES, UNKNOWN, Sentences
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.pieces import count_marked
@@ -63,7 +59,7 @@ def row_keys(table: Array) -> Array:
 
 
 def distinct_rows(table: Array) -> tuple[Array, Array]:
-    """The first of each set of equal rows, and the number of each row's set."""
+    """Return the first index of each distinct row, and for each row the number of its group."""
     order = np.lexsort(table.T)
     is_new, which = np.ones(len(table), bool), np.empty(len(table), np.int64)
     is_new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
@@ -72,10 +68,10 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
 
 
 def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array, list[int]]:
-    """Return three things about multiword tokens, given the hash of each token's text.
+    """Describe the multiword tokens, given the hash of each token's text.
 
-    They are: the tokens that continue a multiword token; all tokens' true forms; and those that
-    a treebank's Doc would have a space after, since their words don't spell their multiword token.
+    Return the tokens that continue a multiword token, all tokens' true forms, and the tokens that
+    a treebank's Doc has a space after, since their words don't spell their multiword token.
     """
     firsts, counts, keys = list[int](), list[int](), list[int]()
     ends: list[int] = []
@@ -114,7 +110,7 @@ def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc])
 def _hash_sources(
     attributes: Array, words: Array, sources: Collection[str], docs: Sequence[Doc]
 ) -> None:
-    """Fill the attributes for some of the tags and lemmas of words. The Docs lend their strings."""
+    """Fill the attributes of the tags and lemmas in `sources`, with strings from the Docs."""
     attributes[:, columns.POS] = words[:, POS] if "pos" in sources else 0
     if "tag" in sources:
         attributes[:, columns.TAG] = words[:, TAG]
@@ -214,7 +210,7 @@ class Batch:
         return given
 
     def line_breaks(self) -> Array:
-        """How many come right before each word."""
+        """Return how many line breaks come right before each word."""
         return self._since_last_word(self.blank.astype(np.int64) - (self.blank > 0))
 
     def _since_last_word(self, by_token: Array) -> Array:

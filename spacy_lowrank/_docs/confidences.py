@@ -15,11 +15,8 @@ from spacy.tokens import Span, Token
 from spacy_lowrank._docs.arrays import Batch
 from spacy_lowrank._kernels.jit import Array
 
-NAMES = HEAD_CONFIDENCE, LABEL_CONFIDENCE, _CERTIFIED = (
-    "head_confidence",
-    "label_confidence",
-    "certified",
-)
+NAMES = ("head_confidence", "label_confidence", "certified")
+HEAD_CONFIDENCE, LABEL_CONFIDENCE, _CERTIFIED = NAMES
 
 
 def register() -> None:

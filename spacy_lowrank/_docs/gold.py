@@ -49,7 +49,7 @@ class Gold:
         self.words = self._reference[self._match]
 
     def _align(self) -> tuple[Array, Array]:
-        """For each token, the first reference token it overlaps, and whether it is just that."""
+        """Return the first reference token that each token overlaps, and whether they are equal."""
         predicted, reference = self.batch.tokens[:, arrays.ORTH], self._reference[:-1, arrays.ORTH]
         starts, reference_starts = self.batch.token_starts, self._reference_starts
         overlap, is_exact = np.arange(len(predicted)), np.ones(len(predicted), bool)
@@ -62,16 +62,11 @@ class Gold:
             elif own.start < own.stop:
                 forward, backward = example.alignment.x2y, example.alignment.y2x
                 counts = np.asarray(forward.lengths)
-                found = np.append(np.ravel(forward.data), 0).astype(np.int64)[
-                    counts.cumsum() - counts
-                ]
+                overlapped = np.append(np.ravel(forward.data), 0).astype(np.int64)
+                found = overlapped[counts.cumsum() - counts]
                 overlap[own] = first + found
                 is_exact[own] = (counts == 1) & (np.append(backward.lengths, 0)[found] == 1)
         return overlap, is_exact
-
-    def _in_docs_with(self, is_marked: Array) -> Array:
-        """For each reference token, whether its Doc has a marked one."""
-        return in_runs_with(is_marked, self._reference_starts)
 
     def _reference_sentences(self) -> tuple[Array, Array, Array]:
         """For each reference token: is it a root, does it start a sentence, and is that certain?
@@ -84,25 +79,24 @@ class Gold:
         head_rows = rows + tokens[:, _HEAD].astype(np.int64)
         is_top, is_named_root = head_rows == rows, np.isin(labels, _ROOT_LABELS)
         is_root = is_top & (labels != 0)
-        is_false_root = is_root & ~is_named_root & self._in_docs_with(is_root & is_named_root)
+        is_false_root = is_root & ~is_named_root & in_runs_with(is_root & is_named_root, doc_starts)
         is_root &= ~is_false_root
         first = first_rows(doc_starts)
         is_start = (flags == 1) | (rows == first)
-        is_derived = self._in_docs_with(is_false_root | (rows == first) & (flags > 1))
+        is_derived = in_runs_with(is_false_root | (rows == first) & (flags > 1), doc_starts)
         is_known = flags != 0
         if (is_top & ~is_root).any():
             roots_before, segment = is_root.cumsum() - is_root, is_start.cumsum()
-            is_between_roots = (roots_before > roots_before[first]) & np.isin(
-                segment, segment[is_root]
-            )
+            has_root = np.isin(segment, segment[is_root])
+            is_between_roots = (roots_before > roots_before[first]) & has_root
             is_start &= ~is_derived | is_between_roots | (rows == first)
-            is_placed = is_root[tops(head_rows)] | ~self._in_docs_with(~is_top | is_root)
+            is_placed = is_root[tops(head_rows)] | ~in_runs_with(~is_top | is_root, doc_starts)
             is_known &= is_placed & np.roll(is_placed, 1) | crossed(head_rows)
         return is_root, is_start, is_known
 
     @cached_property
     def rows_of_reference(self) -> Array:
-        """For each reference token, the word that is just that token, or -1."""
+        """For each reference token, the row of the word that aligns with it exactly, or -1."""
         rows = np.full(len(self._reference), -1)
         rows[self._match[self.is_aligned]] = self.is_aligned.nonzero()[0]
         return rows

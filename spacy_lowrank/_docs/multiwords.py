@@ -42,7 +42,7 @@ def mark(doc: Doc, start_char: int, multiword: Multiword) -> None:
 
 
 def multiwords_of(docs: Sequence[Doc]) -> Iterator[tuple[int, Multiword]]:
-    """Yield each with its first token, counted across the Docs.
+    """Yield each multiword token with the index of its first token, counted across the Docs.
 
     Those that have since been merged or split are left out.
     """
@@ -53,9 +53,7 @@ def multiwords_of(docs: Sequence[Doc]) -> Iterator[tuple[int, Multiword]]:
             for start, value in marks:
                 first, (length, forms, cells) = bisect_left(starts, start), value
                 last = first if cells else first + len(forms) - 1
-                if (
-                    last < len(starts)
-                    and starts[first] == start == starts[last] + lengths[last] - length
-                ):
+                end = starts[last] + lengths[last] if last < len(starts) else None
+                if end == start + length and starts[first] == start:
                     yield offset + first, Multiword._make(value)
         offset += len(doc)

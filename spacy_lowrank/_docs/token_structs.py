@@ -120,10 +120,8 @@ def _pointer_offset() -> int | None:
 
     tokens = _bytes_as(_TOKEN, address, size)
     links = [(t.n_lefts, t.n_rights, t.left_edge.i, t.right_edge.i) for t in doc]
-    if (
-        not agree(tokens)
-        or links != tokens[["n_lefts", "n_rights", "left_edge", "right_edge"]].tolist()
-    ):
+    in_structs = tokens[["n_lefts", "n_rights", "left_edge", "right_edge"]].tolist()
+    if not agree(tokens) or links != in_structs:
         return None
     lexemes = [_bytes_as(_LEXEME, at, _LEXEME.itemsize) for at in tokens["lexeme"].tolist()]
     return offset if agree(np.concatenate(lexemes)) else None
@@ -143,9 +141,8 @@ def _locate(docs: Sequence[Doc]) -> tuple[Array | None, Array]:
 
 
 def _by_doc(docs: Sequence[Doc], starts: Array, values: Array) -> list[tuple[Doc, Any]]:
-    return [
-        pair for pair in zip(docs, np.split(values, starts[1:-1]), strict=False) if len(pair[0])
-    ]
+    parts = np.split(values, starts[1:-1])
+    return [(doc, rows) for doc, rows in zip(docs, parts, strict=False) if len(doc)]
 
 
 def read(docs: Sequence[Doc], names: list[Any]) -> Array:
@@ -161,13 +158,8 @@ def read(docs: Sequence[Doc], names: list[Any]) -> Array:
 
 
 def write(docs: Sequence[Doc], names: list[Any], values: Array) -> None:
-    """Any but HEAD. The Docs' vocabs must have the strings, and MORPH's analyses."""
-    _write(docs, *_locate(docs), names, values)
-
-
-def _write(
-    docs: Sequence[Doc], pointers: Array | None, starts: Array, names: list[Any], values: Array
-) -> None:
+    """Set attributes; for HEAD, use `write_trees`. The vocabs must have the strings and morphs."""
+    pointers, starts = _locate(docs)
     values = np.ascontiguousarray(values, np.uint64).reshape(starts[-1], len(names))
     if pointers is None:
         for doc, rows in _by_doc(docs, starts, values):
@@ -177,9 +169,9 @@ def _write(
 
 
 def write_trees(docs: Sequence[Doc], values: Array) -> None:
-    """From rows of HEAD, DEP and SENT_START."""
+    """Set trees from a row of HEAD, DEP and SENT_START for each token."""
+    write(docs, [attrs.HEAD, attrs.DEP, attrs.SENT_START], values)
     pointers, starts = _locate(docs)
-    _write(docs, pointers, starts, [attrs.HEAD, attrs.DEP, attrs.SENT_START], values)
     if pointers is None:
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
         write(docs, [attrs.SENT_START], values[:, 2])

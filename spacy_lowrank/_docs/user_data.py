@@ -11,7 +11,7 @@ from typing import Any
 from spacy.tokens import Doc
 
 STARTS_PARAGRAPH_KEY = "lowrank_starts_paragraph"
-SILVER_KEY = "lowrank_silver"  # On a training Doc that must leave no trace in memory.
+SILVER_KEY = "lowrank_silver"  # Marks a silver training Doc, of which nothing is cached.
 
 
 def store(doc: Doc, name: str, start_char: int, value: object) -> None:

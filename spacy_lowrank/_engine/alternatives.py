@@ -31,7 +31,7 @@ def _of_sentence(engine: ParserEngine, given: ParserInput, number: int, k: int) 
     encoded, retagging = engine.encode(given, sentence, rows), given.retagging
     tags = retagging.tags(rows) if retagging else np.full(len(rows), UNKNOWN)
     (best_score, best), *others = _under_tags(engine, encoded, tags, k)
-    # Each with how many of its rows tell it from the trees before it: usually the heads alone.
+    # Each tree with the number of its rows that count in removing duplicates: 1 for heads alone.
     ranked = []
     for reading in retagging.readings(encoded, rows, given.sentences.starts) if retagging else ():
         listing = _under_tags(engine, engine.network.encode(reading.sentence), reading.tags, k)

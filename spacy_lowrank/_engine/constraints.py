@@ -1,4 +1,4 @@
-"""Parsing under constraints, and naming the constraints to blame where no tree keeps them."""
+"""Parsing under constraints, and naming the conflicting ones where no tree keeps them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.heads import in_cycles
 from spacy_lowrank._models.pieces import tops
 
-_MOST_NAMED = 12
+_MAX_NAMED = 12
 
 
 class Constraint(NamedTuple):
@@ -41,8 +41,8 @@ class ConstraintError(LowrankError):
         return error
 
     def describe(self, name: Callable[[Constraint], str]) -> str:
-        named = "; ".join(map(name, self.constraints[:_MOST_NAMED]))
-        more = len(self.constraints) - _MOST_NAMED
+        named = "; ".join(map(name, self.constraints[:_MAX_NAMED]))
+        more = len(self.constraints) - _MAX_NAMED
         return f"Cannot keep {named}{f' and {more} more' * (more > 0)}: {self.cause}"
 
 
@@ -53,9 +53,8 @@ def parse_constrained(
     encoded, by_sentence = engine.encode_all(given), defaultdict(list)
     heads = engine.search(encoded)[0]
     for constraint in constraints:
-        by_sentence[int(encoded.starts.searchsorted(constraint.row, "right")) - 1].append(
-            constraint
-        )
+        number = int(encoded.starts.searchsorted(constraint.row, "right")) - 1
+        by_sentence[number].append(constraint)
     for number, own in by_sentence.items():
         sentence, rows = encoded.select(np.array([number]))
         heads[rows] = _solve(engine, sentence, rows[0], own, np.append(0, heads[rows]))[1:]
@@ -87,7 +86,7 @@ def _solve(
 
     if (tree := search(needed)) is not None:
         return tree
-    for constraint in needed.copy():  # Name none that is not to blame.
+    for constraint in needed.copy():  # Drop each one without which the conflict remains.
         if search(others := [other for other in needed if other is not constraint]) is None:
             needed = others
     if length > MAX_WORDS:

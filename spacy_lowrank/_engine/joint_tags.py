@@ -24,8 +24,8 @@ from spacy_lowrank._scoring.network_scores import TAGS, mark_outscored
 
 _TAG_ATTRIBUTES = [*range(columns.MORPH, columns.LEMMA), columns.POS, columns.TAG]
 _TEMPERATURE = 2.0  # A full tag's score adds up three scores, which are far from independent.
-_LEAST_LOG_ODDS = -10.0  # Of a tag that is worth a reading. The models are overconfident.
-_MOST_READINGS = 3
+_MIN_LOG_ODDS = -10.0  # Of a tag that is worth a reading. The models are overconfident.
+_MAX_READINGS = 3
 
 
 def derive_attributes(attributes: Array, facts: TagFacts) -> None:
@@ -156,8 +156,8 @@ class NetworkRetagging:
         is_same = coarse == coarse[self.tags(rows)[free], None]
         own, others = np.where(is_same, scores, -np.inf), np.where(is_same, -np.inf, scores)
         log_odds = (others.max(axis=1) - own.max(axis=1)).clip(max=-0.01) / _TEMPERATURE
-        for number in np.argsort(-log_odds, kind="stable")[:_MOST_READINGS]:
-            if log_odds[number] >= _LEAST_LOG_ODDS:
+        for number in np.argsort(-log_odds, kind="stable")[:_MAX_READINGS]:
+            if log_odds[number] >= _MIN_LOG_ODDS:
                 word, tags, attributes = free[[number]], self.tags(rows), encoded.attributes.copy()
                 tags[word] = others[number].argmax()
                 attributes[word] = self._words.with_tags(attributes[word], tags[word])

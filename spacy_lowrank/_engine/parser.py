@@ -1,4 +1,4 @@
-"""The dependency parser without spaCy. `ParserEngine.parse` shows a batch's whole way."""
+"""The dependency parser without spaCy. `ParserEngine.parse` shows all steps of a parse."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spacy_lowrank._analysis.calibration_set import CalibrationSet
-from spacy_lowrank._analysis.confidence import Arcs, confidences
+from spacy_lowrank._analysis.confidence import Arcs, confidences, gather_evidence
 from spacy_lowrank._analysis.unique_labels import make_unique
 from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._decoders.table import mismatch_warnings
@@ -38,7 +38,7 @@ _search_settings = itemgetter(*SearchOptions._fields)
 
 
 class ParserInput(NamedTuple):
-    """A batch that is ready to be encoded. All that parse it start here, and so agree."""
+    """A batch that is ready to be encoded. Parsing and all of the parser's tools start from it."""
 
     sentences: Sentences
     retagging: NetworkRetagging | None
@@ -54,7 +54,7 @@ class Parse(NamedTuple):
     confidences: Array | None  # Two rows, for heads and for labels.
 
     @classmethod
-    def joined(cls, parts: Iterable["Parse"]) -> "Parse":
+    def concatenate(cls, parts: Iterable["Parse"]) -> "Parse":
         first, *others = parts
         columns: Any = (
             None if column[0] is None else np.concatenate(column, axis=-1)
@@ -80,15 +80,13 @@ def create_models(
     network.schedule_learning_rate(plan.total_words(gold_words) or np.inf)
     facts.settings["reader_width"] = network.spec.width
     facts.training_sample = sorted(set(sentences.fingerprints(FORM)))[:_SAMPLE_SIZE]
-    splitter, labeler = (
-        Splitter.create(sources, seed),
-        Labeler.create(sources, sentences, seed, words),
-    )
+    splitter = Splitter.create(sources, seed)
+    labeler = Labeler.create(sources, sentences, seed, words)
     return {"splitter": splitter, "reader": network, "parser": parser, "labeler": labeler}
 
 
 class ParserEngine:
-    """Four models at work together. `settings` are read at each call, so they may change."""
+    """Runs the splitter, network, parser and labeler. `settings` may change between calls."""
 
     def __init__(
         self, name: str, settings: Mapping[str, Any], facts: ParserFacts, models: Mapping[str, Any]
@@ -132,8 +130,8 @@ class ParserEngine:
         tagged (TaggedWords | None): The tagger's work, if its tags may be changed.
         """
         mode, retagging = self.settings["joint_tags"], None
-        has_say = self.settings["reader_weight"] and self.network.layers.sizes.fine_tags
-        if tagged and has_say and tagged.guesses.any():
+        predicts_tags = self.settings["reader_weight"] and self.network.layers.sizes.fine_tags
+        if tagged and predicts_tags and tagged.guesses.any():
             retagging = NetworkRetagging(tagged, self.network)
         sentences = with_vectors(find_sentences(words, self.splitter) if starts is None else starts)
 
@@ -146,9 +144,8 @@ class ParserEngine:
             runs = sentence_starts(words.given_starts() == 1, words.doc_starts)
             return TreeRetagging(tagged, runs, sentences.starts, is_dual=mode == "dual")
 
-        return ParserInput(
-            sentences, retagging, tree_retagging if mode in ("climb", "dual") else None
-        )
+        is_joint = mode in ("climb", "dual")
+        return ParserInput(sentences, retagging, tree_retagging if is_joint else None)
 
     def parse(self, given: ParserInput) -> Parse:
         """Find each sentence's tree and its labels."""
@@ -162,7 +159,7 @@ class ParserEngine:
             heads, decoded_labels, certified = self.search(encoded)
             arcs = Arcs(heads, self.label(encoded, heads, decoded=decoded_labels))
             parts.append(Parse(*arcs, certified, self.confidences(encoded, arcs)))
-        return Parse.joined(parts)
+        return Parse.concatenate(parts)
 
     def encode(self, given: ParserInput, sentences: Sentences, rows: Array | slice) -> Sentences:
         """Run the network on those sentences of a batch that have these rows, and retag them."""
@@ -202,9 +199,11 @@ class ParserEngine:
         if not self.settings["confidence"]:
             return None
         self.calibrate()
+        if not len(arcs.heads):
+            return np.zeros((2, 0))
         given = given or Arcs.unknown(len(arcs.heads))
-        models = self.parser, self.labeler, self.options, self.facts.calibration
-        return confidences(*models, encoded, arcs, given)
+        evidence = gather_evidence(self.parser, self.labeler, self.options, encoded, arcs, given)
+        return confidences(self.facts.calibration, evidence, encoded.starts, arcs, given)
 
     def add_labels(self, labels: list[str]) -> None:
         self.labeler.add_labels(labels)

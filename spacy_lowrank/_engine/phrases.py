@@ -36,9 +36,9 @@ def parse_jointly(
     for part, rows in given.sentences.minibatches(MINIBATCH_WORDS):
         encoded, whole = engine.encode(given, part, rows), sentences.of_rows(rows, part.starts)
         own, first_heads = projective_pieces(whole, heads[rows])
-        theirs = encoded._replace(starts=own.starts)
+        parser_input = encoded._replace(starts=own.starts)
         found, spans, is_proven = agreement.agree(
-            model, own, engine.parser, engine.options, theirs, first_heads, parser_share
+            model, own, engine.parser, engine.options, parser_input, first_heads, parser_share
         )
         spans[:, :2] += rows.start
         all_spans.append(spans)
@@ -47,14 +47,13 @@ def parse_jointly(
         firsts = own.starts.searchsorted(part.starts)
         certified = is_proven[firsts[:-1]] & (np.diff(firsts) == 1) if parser_share else None
         parses.append(Parse(*arcs, certified, engine.confidences(encoded, arcs)))
-    return np.concatenate(all_spans), Parse.joined(parses)
+    return np.concatenate(all_spans), Parse.concatenate(parses)
 
 
 def candidate_heads(engine: ParserEngine, sentences: Sentences, heads: Array) -> Array:
     """Return each word's gold head and the pruner's other candidates, to train phrases against."""
-    return np.concatenate(
-        [
-            agreement.with_rivals(engine.parser, engine.network.encode(part, True), heads[rows])
-            for part, rows in sentences.minibatches(MINIBATCH_WORDS)
-        ]
-    )
+    parts = [
+        agreement.with_rivals(engine.parser, engine.network.encode(part, True), heads[rows])
+        for part, rows in sentences.minibatches(MINIBATCH_WORDS)
+    ]
+    return np.concatenate(parts)

@@ -3,11 +3,9 @@
 A chunk is plain data, is cheap to make, and can be parsed without the chunks around it.
 """
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import TypeVar
 
 from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats import text
@@ -16,14 +14,13 @@ from spacy_lowrank._formats.markup import warn_of_markup
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._formats.records import NoTextColumnError
 from spacy_lowrank._formats.table import GENERIC_SUFFIXES, Format, detect
+from spacy_lowrank._io.batches import batched
 from spacy_lowrank._io.lines import Source, read_text
 from spacy_lowrank._sentences.rows import Sentence
 
 CHUNK_WORDS = 28_000  # So that most chunks are one full batch of the components.
 
 _CHARACTERS_PER_WORD = 5
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -103,22 +100,6 @@ def text_chunks(
 ) -> Iterator[TextChunk]:
     for batch in batched(passages, lambda p: 1 + len(p.raw) // _CHARACTERS_PER_WORD, size):
         yield TextChunk(source, [(next(numbers), passage) for passage in batch])
-
-
-def batched(
-    items: Iterable[Item], words: Callable[[Item], int], size: int, most: float = math.inf
-) -> Iterator[list[Item]]:
-    """Group items into lists of about `size` words, and of at most `most` items."""
-    batch: list[Item] = []
-    n_words = 0
-    for item in items:
-        batch.append(item)
-        n_words += words(item)
-        if n_words >= size or len(batch) >= most:
-            yield batch
-            batch, n_words = [], 0
-    if batch:
-        yield batch
 
 
 def raw_text_chunks(source: str, sentences: Iterable[Sentence]) -> list[TextChunk]:

@@ -1,7 +1,7 @@
 """A pipeline applied to Sentences or to text."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
@@ -12,10 +12,11 @@ from spacy.tokens import Doc
 
 from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import InputError, LowrankError
-from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextChunk, batched
-from spacy_lowrank._formats.conll import format_sentence, parse_block
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextChunk
+from spacy_lowrank._formats.conll import parse_block
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._formats.treebank import root_label_of
+from spacy_lowrank._io.batches import batched
 from spacy_lowrank._runner.given import copy_given, parse_around_given
 from spacy_lowrank._runner.pipelines import (
     PARSER_FACTORY,
@@ -55,7 +56,7 @@ class ParsedSentence(NamedTuple):
     sentence: Sentence  # With a row for each token.
     doc: Doc
     tokens: Callable[[], Sequence[int]]  # Gives the index in the Doc of each row.
-    finish: Callable[[Sentence], Sentence]  # Makes it, or a copy, into what `parse` would write.
+    finish: Callable[[Sentence], Sentence]  # Adds multiword tokens, roles, phrases and offsets.
 
 
 class Annotator:
@@ -91,14 +92,9 @@ class Annotator:
 
     @collector_paused()
     def annotate(self, chunk: Chunk) -> list[Sentence]:
-        with self._forgetting_rare_words():
+        is_vocab_full = len(self.nlp.vocab) > self._max_vocab_size
+        with self.nlp.memory_zone() if is_vocab_full else nullcontext():
             return [parsed.finish(parsed.sentence) for parsed in self._parse(chunk)]
-
-    @collector_paused()
-    def as_conllu(self, chunk: Chunk) -> tuple[str, int]:
-        """Return the sentences of `annotate` as CoNLL-U, and the number of their words."""
-        sentences = self.annotate(chunk)
-        return "".join(map(format_sentence, sentences)), sum(len(s.words) for s in sentences)
 
     def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
         """Return copies with the predicted columns rewritten. Their old values are not read."""
@@ -112,7 +108,7 @@ class Annotator:
     def _parse(self, chunk: Chunk) -> Iterator[ParsedSentence]:
         if isinstance(chunk, ConllChunk):
             return self._parse_words([parse_block(block) for block in chunk.blocks])
-        return self._sentences_of(chunk, self._docs_of(chunk))
+        return self._parse_text(chunk)
 
     def _parse_words(self, sentences: list[Sentence]) -> Iterator[ParsedSentence]:
         if self.keep_given or HEAD not in self.columns:
@@ -130,7 +126,7 @@ class Annotator:
         kept = self._hidden_columns - (set() if self.keep_given else self.columns)
         self._copy_predictions(docs, results)
         for doc, sentence, result in zip(docs, sentences, results, strict=True):
-            self._note_confidence(doc, range(len(doc)), result)
+            self._write_confidences(doc, range(len(doc)), result)
             copy_given(sentence, result, kept)
             if self.has_roles:
                 given = frames_of(sentence) if self.keep_given else []
@@ -142,46 +138,39 @@ class Annotator:
             self.check_deps(sentence, result)
             yield ParsedSentence(result, doc, partial(range, len(doc)), lambda finished: finished)
 
-    def _docs_of(self, chunk: TextChunk) -> list[Doc]:
+    def _parse_text(self, chunk: TextChunk) -> Iterator[ParsedSentence]:
         if self.keep_given:
             raise InputError(
                 f"{chunk.source}: --keep-given is for CoNLL-U, and this is text. Leave it out."
             )
         passages = [passage for _, passage in chunk.passages]
-        return self._run(
+        docs = self._run(
             lambda index: passage_doc(self.nlp, passages[index]),
             len(passages),
             lambda index: f"{chunk.source}, line {passages[index].line}",
         )
-
-    def _sentences_of(self, chunk: TextChunk, docs: list[Doc]) -> Iterator[ParsedSentence]:
         table = WordTable(docs, self.root_label)
         firsts = table.owners.searchsorted(range(len(docs) + 1)).tolist()
-        for (_, passage), (first, last) in zip(chunk.passages, pairwise(firsts), strict=True):
+        for passage, (first, last) in zip(passages, pairwise(firsts), strict=True):
             if not is_normalized("NFC", passage.raw):
-                restore_spelling(
-                    table.cells[table.starts[first] : table.starts[last], FORM], passage.text
-                )
+                forms = table.cells[table.starts[first] : table.starts[last], FORM]
+                restore_spelling(forms, passage.text)
         annotations = Annotations(table)
         rows = zip(table.sentence_rows(), table.texts(), strict=True)
         for doc, (passage_id, passage), (first, last) in zip(
             docs, chunk.passages, pairwise(firsts), strict=True
         ):
-            sentences = [
-                Sentence(
-                    [*identifying_comments(f"{passage_id}-{index}", text)],
-                    words,
-                    document=passage.document,
-                )
-                for index, (words, text) in enumerate(islice(rows, last - first), 1)
-            ]
+            sentences = []
+            for index, (words, text) in enumerate(islice(rows, last - first), 1):
+                comments = identifying_comments(f"{passage_id}-{index}", text)
+                sentences.append(Sentence(comments, words, document=passage.document))
             bounds = sentence_bounds(sentences, passage.raw) if self.offsets else None
             for number, sentence in enumerate(sentences, first):
                 if number == first:
                     sentence.comments[:0] = passage.comments
                 tokens = partial(table.token_indexes, number)
                 if self.confidence:
-                    self._note_confidence(doc, tokens(), sentence)
+                    self._write_confidences(doc, tokens(), sentence)
                 place = bounds[number - first] if bounds else None
                 finish = partial(self._finish, annotations, number, passage, place)
                 yield ParsedSentence(sentence, doc, tokens, finish)
@@ -239,14 +228,10 @@ class Annotator:
             for row in (row for row in rows if row[HEAD] == "0"):
                 row[DEPREL] = self.root_label
 
-    def _note_confidence(self, doc: Doc, words: Sequence[int], sentence: Sentence) -> None:
+    def _write_confidences(self, doc: Doc, words: Sequence[int], sentence: Sentence) -> None:
         """Write confidences to MISC, and remove those that describe an earlier parse."""
         for token, row in zip(words, sentence.words, strict=True):
             if self.confidence or (DEPREL in self.columns and "Confidence=" in row[MISC]):
                 for extension, name in CONFIDENCES.items():
                     value = doc[token]._.get(extension) if self.confidence else None
                     set_misc(row, name, None if value is None else f"{value:.3f}")
-
-    def _forgetting_rare_words(self) -> AbstractContextManager:
-        is_full = len(self.nlp.vocab) > self._max_vocab_size
-        return self.nlp.memory_zone() if is_full else nullcontext()

@@ -29,7 +29,7 @@ def check_parser(annotator: Annotator) -> Annotator:
 
 
 def count_chunk(annotators: Sequence[Annotator], chunk: Chunk) -> Counted:
-    """From the trees on which all the parsers agree or, with no parser, from the input's own."""
+    """Count the trees on which all the parsers agree or, with no parser, the input's own."""
     sentences = annotators[0].annotate(chunk) if annotators else _given_trees(chunk)
     n_words = sum(len(sentence.words) for sentence in sentences)
     for annotator in annotators[1:]:
@@ -47,9 +47,8 @@ def _given_trees(chunk: Chunk) -> list[Sentence]:
         raise InputError(
             f"{chunk.source}: --parsed is for CoNLL-U, and this is text. Leave it out."
         )
-    return list(
-        valid_trees(map(parse_block, chunk.blocks), remedy="Correct the heads, or write _.")
-    )
+    sentences = map(parse_block, chunk.blocks)
+    return list(valid_trees(sentences, remedy="Correct the heads, or write _."))
 
 
 def _arcs(sentence: Sentence) -> list[list[str]]:

@@ -53,13 +53,15 @@ def _is_installed(model: str) -> bool:
 def load_pipeline(
     model: str | None, settings: Mapping[str, object], overrides: Mapping[str, object] = {}
 ) -> Language:
-    """Each setting goes to all of our components that have it, or names a component to add."""
+    """Load a pipeline, and give each setting to all of our components that have it.
+
+    `clear_labels` and `bundled_roles` add those components, and `roles` requires one for roles.
+    """
     folder, settings = find_pipeline(model), dict(settings)
     is_clear, adds_roles = settings.pop("clear_labels", None), settings.pop("bundled_roles", None)
     needs_roles = settings.pop("roles", None)
-    for_roles = {
-        name: settings[name] for name in settings if name in COMPONENTS[ROLES_FACTORY].settings
-    }
+    role_names = COMPONENTS[ROLES_FACTORY].settings
+    for_roles = {name: value for name, value in settings.items() if name in role_names}
     if adds_roles:
         settings.pop("given_predicates", None)
     try:

@@ -13,11 +13,10 @@ from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
     HEAD,
-    HEAD_CONFIDENCE,
     LABEL_CONFIDENCE,
     Row,
     Sentence,
-    get_misc,
+    confidence_of,
 )
 
 
@@ -48,9 +47,7 @@ def disputes(gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> list[Dispu
 def _sentence_disputes(gold: Sentence, parsed: Sentence) -> Iterator[Dispute]:
     for word, (row, proposed) in enumerate(zip(gold.words, parsed.words, strict=True)):
         if row[HEAD] not in (EMPTY, proposed[HEAD]):
-            column, name = HEAD, HEAD_CONFIDENCE
+            yield Dispute(confidence_of(proposed) or 0.0, HEAD, gold, word, proposed)
         elif row[HEAD] not in (EMPTY, "0") and row[DEPREL] not in (EMPTY, proposed[DEPREL]):
-            column, name = DEPREL, LABEL_CONFIDENCE
-        else:
-            continue
-        yield Dispute(float(get_misc(proposed, name) or 0), column, gold, word, proposed)
+            confidence = confidence_of(proposed, LABEL_CONFIDENCE) or 0.0
+            yield Dispute(confidence, DEPREL, gold, word, proposed)

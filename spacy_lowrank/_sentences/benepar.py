@@ -14,7 +14,7 @@ Getter = Callable[[Any], Any]
 
 
 class SharedExtensions:
-    """Getters by class and name. benepar's answer for the Docs that are not ours."""
+    """Registers getters by class and name. Docs without our phrases get benepar's getters."""
 
     def __init__(
         self, getters: Mapping[tuple[Any, str], Getter], is_ours: Callable[[Doc], bool]

@@ -11,6 +11,7 @@ found after tokens are merged.
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from typing import Any
 
 from spacy.tokens import Doc, Span, Token
@@ -32,7 +33,7 @@ def register() -> None:
     user_data.define(Token, "argument_spans", _argument_spans)
 
 
-def _places(doc: Doc, start: int) -> Iterator[tuple[str, int]]:
+def _argument_offsets(doc: Doc, start: int) -> Iterator[tuple[str, int]]:
     """The role and the character of each argument of the predicate that starts there."""
     end = doc[-1].idx + len(doc[-1])
     for role, offset in user_data.get(doc, ARGUMENTS, start) or ():
@@ -41,16 +42,12 @@ def _places(doc: Doc, start: int) -> Iterator[tuple[str, int]]:
 
 
 def _token_at(doc: Any, character: int) -> Token:
-    return doc[bisect_right(doc, character, key=_start_of) - 1]
+    return doc[bisect_right(doc, character, key=attrgetter("idx")) - 1]
 
 
 def _arguments(predicate: Token) -> list[tuple[str, Token]]:
     doc = predicate.doc
-    return [(role, _token_at(doc, at)) for role, at in _places(doc, predicate.idx)]
-
-
-def _start_of(token: Token) -> int:
-    return token.idx
+    return [(role, _token_at(doc, at)) for role, at in _argument_offsets(doc, predicate.idx)]
 
 
 def _set_arguments(predicate: Token, arguments: Iterable[tuple[str, Token]]) -> None:
@@ -70,16 +67,15 @@ def _set_arguments(predicate: Token, arguments: Iterable[tuple[str, Token]]) -> 
 def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
     if not (arguments := _arguments(predicate)):
         return []
-    doc, ends = predicate.doc, [predicate, *(token for _, token in arguments)]
+    doc, tokens = predicate.doc, [predicate, *(token for _, token in arguments)]
     if frozen := _frozen_spans(doc, predicate.idx):
         spans = [(_token_at(doc, first).i, _token_at(doc, last).i) for first, last in frozen]
     else:
         around = doc[:]
         if doc.has_annotation("SENT_START"):
-            around = doc[min(ends).sent.start : max(ends).sent.end]
-        found = _reader(around).spans(
-            ends[0].i - around.start, [t.i - around.start for t in ends[1:]]
-        )
+            around = doc[min(tokens).sent.start : max(tokens).sent.end]
+        first_word, *others = (token.i - around.start for token in tokens)
+        found = _reader(around).spans(first_word, others)
         spans = [(around.start + first, around.start + last) for first, last in found]
     return [
         (role, Span(doc, first, last + 1, role))
@@ -97,11 +93,8 @@ def _reader(span: Span) -> SpanReader:
 def _frozen_spans(doc: Doc, start: int) -> list[tuple[int, int]]:
     """Return where the first and last token of each argument start, if all are still in the Doc."""
     spans = [(start + a, start + b) for a, b in user_data.get(doc, _SPANS, start) or ()]
-    return (
-        spans
-        if all(first >= 0 and last <= doc[-1].idx + len(doc[-1]) for first, last in spans)
-        else []
-    )
+    are_inside = all(first >= 0 and last <= doc[-1].idx + len(doc[-1]) for first, last in spans)
+    return spans if are_inside else []
 
 
 def freeze_spans(doc: Doc) -> None:
@@ -109,10 +102,8 @@ def freeze_spans(doc: Doc) -> None:
     if frames := [frame for frame in read_frames(doc) if frame.arguments and not frame.spans]:
         reader, starts = _reader(doc[:]), doc.to_array("IDX").tolist()
         for predicate, _, arguments, _ in frames:
-            start, spans = (
-                starts[predicate],
-                reader.spans(predicate, [word for _, word in arguments]),
-            )
+            start = starts[predicate]
+            spans = reader.spans(predicate, [word for _, word in arguments])
             offsets = tuple((starts[first] - start, starts[last] - start) for first, last in spans)
             user_data.store(doc, _SPANS, start, offsets)
 
@@ -134,12 +125,13 @@ def read_frames(doc: Doc) -> list[Frame]:
     """Return the frames in order, but not of predicates that were merged into an earlier token."""
     marks = user_data.stored(doc, ROLESET)
     starts, frames = doc.to_array("IDX").tolist() if marks else [], []
+
+    def index_at(character: int) -> int:
+        return bisect_right(starts, character) - 1
+
     for start, roleset in marks:
-        if starts[predicate := bisect_right(starts, start) - 1] == start:
-            arguments = [(role, bisect_right(starts, at) - 1) for role, at in _places(doc, start)]
-            spans = [
-                (bisect_right(starts, first) - 1, bisect_right(starts, last) - 1)
-                for first, last in _frozen_spans(doc, start)
-            ]
+        if starts[predicate := index_at(start)] == start:
+            arguments = [(role, index_at(at)) for role, at in _argument_offsets(doc, start)]
+            spans = [(index_at(first), index_at(last)) for first, last in _frozen_spans(doc, start)]
             frames.append(Frame(predicate, str(roleset), arguments, spans or ()))
     return frames

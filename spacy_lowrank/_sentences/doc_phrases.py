@@ -76,14 +76,14 @@ class _Node(NamedTuple):
             return self.sentence
         return self.sentence.doc[self.words[start].i : self.words[end - 1].i + 1]
 
-    def below(self) -> list[tuple[int, int]]:
-        """Itself and all constituents in it, each before those inside it."""
+    def descendants(self) -> list[tuple[int, int]]:
+        """Return the start and end of itself and of all constituents in it, in preorder."""
         steps = (step for step in walk(self.own, self.start, self.end) if step is not None)
         return list(dict.fromkeys((s, s + 1) if isinstance(s, int) else s[:2] for s in steps))
 
 
 def _node(span: Span) -> _Node | None:
-    """None for whitespace alone."""
+    """Return the constituent that a span is, or None if it is only whitespace."""
     if not (own := [token for token in span if not is_blank(token.text)]):
         return None
     sentence = own[0].sent if span.doc.has_annotation("SENT_START") else span.doc[:]
@@ -121,15 +121,17 @@ def _parse_string(span: Span) -> str:
 
 def _constituents(span: Span) -> Iterator[Span]:
     node = _node(span)
-    return iter([node.span(*ends) for ends in node.below()] if node else [])
+    return iter([node.span(*ends) for ends in node.descendants()] if node else [])
 
 
 def _children(span: Span) -> Iterator[Span]:
-    children, reached = list[Span](), 0
-    for start, end in node.below()[1:] if (node := _node(span)) else ():
-        if node and start >= reached:
-            children.append(node.span(start, reached := end))
-    return iter(children)
+    if not (node := _node(span)):
+        return iter([])
+    children: list[tuple[int, int]] = []
+    for start, end in node.descendants()[1:]:
+        if not children or start >= children[-1][1]:
+            children.append((start, end))
+    return (node.span(*ends) for ends in children)
 
 
 def _parent(span: Span) -> Span | None:

@@ -8,6 +8,7 @@ import numpy as np
 from spacy.tokens import Doc
 
 from spacy_lowrank._docs.user_data import STARTS_PARAGRAPH_KEY
+from spacy_lowrank._io.batches import batched
 from spacy_lowrank._models.pieces import first_rows
 from spacy_lowrank._sentences.doc_frames import HAS_ROLES_KEY, read_frames
 from spacy_lowrank._sentences.doc_phrases import read_phrases
@@ -70,27 +71,20 @@ class Annotations:
 def from_docs(docs: Iterable[Doc], root_label: str = "root") -> Iterator[Sentence]:
     """Yield the Docs' sentences. Those that were not read from CoNLL-U get an ID and a text."""
     n_sentences = 0
-    for batch in _batches(docs):
-        for was_read, group in groupby(batch, _has_its_rows):
-            convert = _restored if was_read else _described
+    for batch in batched(docs, _batch_share, _BATCH_TOKENS):
+        for was_read, group in groupby(batch, _matches_its_file):
+            convert = _restored_sentences if was_read else _new_sentences
             for sentence in convert(list(group), root_label, n_sentences + 1):
                 n_sentences += 1
                 yield sentence
 
 
-def _batches(docs: Iterable[Doc]) -> Iterator[list[Doc]]:
-    batch, n_tokens = [], 0
-    for doc in docs:
-        batch.append(doc)
-        n_tokens += len(doc)
-        # The next Doc may come from a new memory zone, which frees this one's words.
-        if n_tokens >= _BATCH_TOKENS or doc.vocab.in_memory_zone:  # type: ignore[attr-defined]
-            yield batch
-            batch, n_tokens = [], 0
-    yield batch
+def _batch_share(doc: Doc) -> int:
+    """A Doc in a memory zone ends its batch, since the next zone frees its words."""
+    return _BATCH_TOKENS if doc.vocab.in_memory_zone else len(doc)  # type: ignore[attr-defined]
 
 
-def _has_its_rows(doc: Doc) -> bool:
+def _matches_its_file(doc: Doc) -> bool:
     """Whether the Doc was read from a file, and has kept those tokens and sentences."""
     starts = np.array([0, *accumulate(len(part.misc) for part in remainders_of(doc))])
     if not len(doc) or starts[-1] != len(doc):
@@ -99,18 +93,18 @@ def _has_its_rows(doc: Doc) -> bool:
     return bool((firsts[heads] == firsts).all())
 
 
-def _described(docs: Sequence[Doc], root_label: str, first_id: int) -> Iterator[Sentence]:
+def _new_sentences(docs: Sequence[Doc], root_label: str, first_id: int) -> Iterator[Sentence]:
     table = WordTable(docs, root_label)
     annotations, owners = Annotations(table), [*table.owners.tolist(), -1]
     for number, (rows, text) in enumerate(zip(table.sentence_rows(), table.texts(), strict=True)):
-        sentence = Sentence([*identifying_comments(str(first_id + number), text)], rows)
+        sentence = Sentence(identifying_comments(str(first_id + number), text), rows)
         is_first = owners[number] != owners[number - 1]
         if is_first and docs[owners[number]].user_data.get(STARTS_PARAGRAPH_KEY):
             sentence.comments.insert(0, "# newpar")
         yield annotations.add_to(sentence, number)
 
 
-def _restored(docs: Sequence[Doc], root_label: str, _: int) -> Iterator[Sentence]:
+def _restored_sentences(docs: Sequence[Doc], root_label: str, _: int) -> Iterator[Sentence]:
     remainders = [remainder for doc in docs for remainder in remainders_of(doc)]
     table = WordTable(docs, root_label, [len(remainder.misc) for remainder in remainders])
     annotations = Annotations(table)

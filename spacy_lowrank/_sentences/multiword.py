@@ -1,11 +1,11 @@
 """Multiword tokens on their way out of a Doc: their range lines, and their words' true forms."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import compress
+from unicodedata import normalize
 
 import numpy as np
 
@@ -51,13 +51,10 @@ def _contractions(table: WordTable) -> list[list[int]]:
     is_english = np.array([HAS_CONTRACTIONS in doc.vocab.strings for doc in table.docs], bool)
     is_english = is_english[table.owners].repeat(np.diff(table.starts))
     rows, cells = np.flatnonzero(is_english & ~table.has_space), table.cells
-    pairs = (
-        cells[rows, FORM].tolist(),
-        cells[rows + 1, FORM].tolist(),
-        cells[rows + 1, UPOS].tolist(),
-    )
+    forms = cells[rows, FORM].tolist()
+    next_forms, next_tags = cells[rows + 1][:, [FORM, UPOS]].T.tolist()
     runs: list[list[int]] = []
-    for row in compress(rows.tolist(), map(_is_joined, *pairs)):
+    for row in compress(rows.tolist(), map(_is_contraction, forms, next_forms, next_tags)):
         if not runs or runs[-1][-1] != row:
             runs.append([row])
         runs[-1].append(row + 1)
@@ -65,9 +62,9 @@ def _contractions(table: WordTable) -> list[list[int]]:
 
 
 @lru_cache(1 << 14)
-def _is_joined(word: str, following: str, its_pos: str) -> bool:
-    last, following = unicodedata.normalize("NFC", plain_word(word))[-1:], plain_word(following)
-    is_possessive = following[:1] in "'’" and its_pos in ("PART", "AUX", "PRON")
+def _is_contraction(word: str, following: str, following_pos: str) -> bool:
+    last, following = normalize("NFC", plain_word(word))[-1:], plain_word(following)
+    is_possessive = following[:1] in "'’" and following_pos in ("PART", "AUX", "PRON")
     return bool(last.isalpha() and _CLITIC.fullmatch(following)) or (
         is_possessive and (last.isalnum() or last == ".")
     )
@@ -96,16 +93,14 @@ def spell_out(sentence: Sentence, multiwords: Mapping[int, Multiword]) -> None:
             _add_words(sentence, first, multiword)
         for row, form in zip(sentence.words[first:], multiword.forms, strict=False):
             # A word that is its own slice keeps the text's spelling of its accents.
-            if form and unicodedata.normalize("NFC", row[FORM]) != unicodedata.normalize(
-                "NFC", form
-            ):
+            if form and normalize("NFC", row[FORM]) != normalize("NFC", form):
                 row[FORM] = clean(form)
         _add_range(sentence, first, len(multiword.forms), token)
     sentence.other_rows.sort(key=lambda entry: entry[0])
 
 
 def _add_words(sentence: Sentence, first: int, multiword: Multiword) -> None:
-    """Put the other words of a token that stayed whole around the one that it stood for."""
+    """Expand a multiword token that is one token in the Doc into a row for each of its words."""
     main, count, kept = multiword.main_word, len(multiword.forms), sentence.words[first]
 
     def moved(number: int) -> int:

@@ -45,9 +45,6 @@ class Sentence:
                 return value.strip()
         return None
 
-    def identify(self, sentence_id: str) -> None:
-        self.comments += identifying_comments(sentence_id, self.text().rstrip())
-
     def line(self, word: int) -> int:
         word *= self.has_rows
         return self.first_row_line + word + sum(at <= word for at, _ in self.other_rows)
@@ -80,13 +77,13 @@ class Sentence:
         return "".join(row[FORM] + " " * has_space_after(row) for row, _, _ in self.tokens())
 
 
-def identifying_comments(sentence_id: str, text: str) -> tuple[str, str]:
-    """The two that CoNLL-U requires."""
-    return f"# sent_id = {sentence_id}", f"# text = {text}"
+def identifying_comments(sentence_id: str, text: str) -> list[str]:
+    """Return the two comments that CoNLL-U requires."""
+    return [f"# sent_id = {sentence_id}", f"# text = {text}"]
 
 
 def with_documents(sentences: Iterable[Sentence]) -> Iterator[tuple[str, Sentence]]:
-    """Each with the name of its document: the ID that it was given, or else its place."""
+    """Yield each sentence with its document's ID, or else with the file and line of that."""
     name, source = "", None
     for sentence in sentences:
         if given := sentence.document or sentence.comment("newdoc id"):

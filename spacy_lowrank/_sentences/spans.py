@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-_MARKS = ("punct", "p")
+_PUNCTUATION = ("punct", "p")
 _PAIRS = ("()", "[]", "“”", "«»", '""')
 # These lead up to the argument's real top, in trees where a preposition is a head.
 _UNDER_PREPOSITION = ("pobj", "pcomp")
@@ -24,7 +24,7 @@ class SpanReader:
                 self._children[head].append(word)
 
     def spans(self, predicate: int, arguments: Sequence[int]) -> list[tuple[int, int]]:
-        """The first and the last word of each. None holds the predicate or another argument."""
+        """Return each argument's first and last word. No span holds the predicate or another."""
         above, word = {predicate}, self._heads[predicate]
         while word is not None and word not in above:
             above.add(word)
@@ -57,17 +57,14 @@ class SpanReader:
         return self._trimmed(first, top, last)
 
     def _trimmed(self, first: int, top: int, last: int) -> tuple[int, int]:
-        """Without the marks at its edges, but for those whose partner is inside."""
+        """Strip the punctuation at both ends, except marks that pair with one inside."""
         start, end, forms = first, last, self._forms
-        while start < top and self._labels[start] in (*_MARKS, "cc"):
+        while start < top and self._labels[start] in (*_PUNCTUATION, "cc"):
             start += 1
-        while end > top and self._labels[end] in _MARKS:
+        while end > top and self._labels[end] in _PUNCTUATION:
             end -= 1
-        inside, before, after = (
-            forms[start : end + 1],
-            forms[first:start],
-            forms[end + 1 : last + 1],
-        )
+        inside = forms[start : end + 1]
+        before, after = forms[first:start], forms[end + 1 : last + 1]
         for opening, closing in map(tuple, _PAIRS if before or after else ()):
             excess = inside.count(opening) - inside.count(closing) * (opening != closing)
             if (excess % 2 if opening == closing else excess > 0) and closing in after:

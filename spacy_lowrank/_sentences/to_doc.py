@@ -51,9 +51,9 @@ def to_doc(
 ) -> Doc:
     """One Doc of sentences whose trees passed `trees.valid_trees`.
 
-    A lossless Doc has the file's spelling, and carries all that `from_docs` needs to give the same
-    Sentences back. Otherwise it is only for a model: accents are composed, and it
-    `carries` the rest only if asked to.
+    A lossless Doc has the file's spelling, and a `Remainder` for each sentence, from which
+    `from_docs` restores the Sentences. Any other is only a model's input: its accents are composed,
+    and it has remainders only with `carries`.
     """
     words = [row[FORM] for sentence in sentences for row in sentence.words]
     spaces = [space for sentence in sentences for space in _spaces(sentence)]
@@ -67,8 +67,7 @@ def to_doc(
     doc.from_array([attrs.SENT_START], _array([starts]))
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
-    _add_roles(doc, sentences)
-    _add_phrases(doc, sentences)
+    _add_roles_and_phrases(doc, sentences)
     return doc
 
 
@@ -95,26 +94,22 @@ def _annotate(doc: Doc, sentences: Sequence[Sentence], lossless: bool, carries: 
         doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
 
 
-def _add_phrases(doc: Doc, sentences: Sequence[Sentence]) -> None:
-    trees, start = [], 0
-    for sentence in sentences:
-        if phrases := phrases_of(sentence):
-            trees.append([Phrase(start + a, start + b, label) for a, b, label in phrases])
-        start += len(sentence.words)
-    if trees:
-        doc_phrases.register()
-        doc_phrases.write_phrases(doc, trees)
-
-
-def _add_roles(doc: Doc, sentences: Sequence[Sentence]) -> None:
-    frames, start = list[Frame](), 0
+def _add_roles_and_phrases(doc: Doc, sentences: Sequence[Sentence]) -> None:
+    frames: list[Frame] = []
+    trees = []
+    start = 0
     for sentence in sentences:
         frames += (frame.moved(start.__add__) for frame in frames_of(sentence))
+        if phrases := phrases_of(sentence):
+            trees.append([Phrase(start + a, start + b, label) for a, b, label in phrases])
         start += len(sentence.words)
     if frames or all(PREDICATE in sentence.columns for sentence in sentences):
         doc_frames.register()
         doc_frames.write_frames(doc, frames)
         doc.user_data[doc_frames.HAS_ROLES_KEY] = True
+    if trees:
+        doc_phrases.register()
+        doc_phrases.write_phrases(doc, trees)
 
 
 def _array(columns: list[list[int]]) -> Any:

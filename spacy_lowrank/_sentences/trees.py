@@ -1,13 +1,10 @@
 """Finding sentences whose heads form no tree. Missing heads and several roots are fine."""
 
-import logging
 import re
 from collections.abc import Iterable, Iterator
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._sentences.rows import DEPREL, DEPS, EMPTY, HEAD, Sentence
-
-logger = logging.getLogger("spacy_lowrank")
 
 _HEAD = re.compile("0|[1-9][0-9]{0,8}")
 _MAX_REPORTED = 20

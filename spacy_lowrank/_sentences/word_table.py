@@ -4,7 +4,7 @@ It is filled a column at a time, for a whole batch. A further column is one more
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -32,7 +32,7 @@ _ORTH, _LEMMA, _DEP, _HEAD, _SPACE, _START, _POS = range(7)
 _ROOT, _EXTRA_ROOT = (np.uint64(get_string_id(name)) for name in (ROOT, EXTRA_ROOT_LABEL))
 _MISC = np.array([NO_SPACE_AFTER, EMPTY], object)
 _SPACES = np.array(["", " "], object)
-_MOST_CHARACTERS = 4_000_000
+_MAX_CHARACTERS = 4_000_000
 
 
 def clean(text: str, is_verbatim: bool = False) -> str:
@@ -50,7 +50,7 @@ def _cell(is_verbatim: bool, text: str) -> tuple[str]:
 
 
 def _form(is_verbatim: bool, text: str) -> tuple[str]:
-    """Whitespace is no word, and has none."""
+    """A whitespace token gets the form "", and so no row."""
     return ("" if is_blank(text) and not is_verbatim else clean(text, is_verbatim),)
 
 
@@ -64,20 +64,19 @@ class _CellCache:
     """The cells that a function makes of a token's strings, by their hashes."""
 
     def __init__(self, make: Callable[..., tuple[str, ...]], is_verbatim: bool) -> None:
-        self._make = make
-        self._is_verbatim = is_verbatim
+        self._make = partial(make, is_verbatim)
         self._rows: RowCache | None = None
         self._characters = 0
 
     def look_up(self, hashes: Array, docs: Sequence[Doc]) -> Array:
         def make_rows(places: Array) -> Array:
-            string_of, make, is_verbatim = arrays.strings_of(docs), self._make, self._is_verbatim
+            string_of = arrays.strings_of(docs)
             strings = (map(string_of, column) for column in hashes[places].T.tolist())
-            made = list(map(make, [is_verbatim] * len(places), *strings))
+            made = list(map(self._make, *strings))
             self._characters += sum(len(cells[0]) for cells in made)
             return np.array(made, object)
 
-        if self._rows is None or self._characters > _MOST_CHARACTERS:
+        if self._rows is None or self._characters > _MAX_CHARACTERS:
             self._rows, self._characters = RowCache(hashes.shape[1], object), 0
         return self._rows.look_up(arrays.row_keys(hashes), make_rows)
 

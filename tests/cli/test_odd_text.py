@@ -6,6 +6,7 @@ import io
 import json
 import re
 import unicodedata
+from functools import cache
 from itertools import count
 
 import pytest
@@ -51,10 +52,19 @@ def unescaped(cell):
     return re.sub(r"\\u....|\\.", lambda m: UNESCAPED.get(m[0]) or chr(int(m[0][2:], 16)), cell)
 
 
+@cache
+def validator_and_report():
+    """Making a validator reads all of UD's data, which takes longer than any example."""
+    report = io.StringIO()
+    return Validator(lang="en", level=2, output=report), report
+
+
 def assert_valid(path):
     """UD wants composed accents, but we keep the input's."""
     text = unicodedata.normalize("NFC", path.read_bytes().decode())
-    validator = Validator(lang="en", level=2, output=(report := io.StringIO()))
+    validator, report = validator_and_report()
+    report.seek(0)
+    report.truncate()
     state = validator.validate_end(validator.validate_file_handle(io.StringIO(text, newline="\n")))
     errors = [line for line in report.getvalue().splitlines() if "text-form-mismatch" not in line]
     # Composing the accent of one token with the token before it makes a mismatch of our own.
@@ -85,7 +95,7 @@ def forms_in(name, output, path):
 @example("It costs\xa0\xa0ten.\u2003\u2003We paid.")
 @example("The cafe\u0301's roof\u200bleaks.")
 @example("She\ufeff1/2")
-@example("She\x1a\ufeff,\ufeff\u200d1/2")
+@example("She\ufeff\ufeff,\ufeff\u200d1/2")
 @example("It leaves.\n\u200b\nIt is late.")
 def test_parsed_text(nlp, path, text):
     chunks = text_chunks("", read_paragraphs([text], "", DEFAULT_OPTIONS), count(1))

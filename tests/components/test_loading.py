@@ -163,7 +163,7 @@ def test_a_newer_format_gets_advice(nlp, saved):
 
 
 def test_a_mismatched_model_is_refused(nlp, saved, tiny_pipeline):
-    with pytest.raises(LowrankError, match="another component's"):
+    with pytest.raises(LowrankError, match="saved by lowrank_tagger, not by lowrank_parser"):
         nlp.get_pipe("lowrank_parser").from_bytes(saved["lowrank_tagger"])
     with pytest.raises(LowrankError, match="trained with order = 2"):
         spacy.load(tiny_pipeline, config={"components.lowrank_parser.order": 1})

@@ -197,7 +197,7 @@ def test_a_bare_start_and_gold_that_is_missing_or_misaligned(corpus, examples):
 
 @pytest.mark.slow
 def test_roles_learn_from_the_trees_of_a_parser_that_has_not_seen_them(corpus, monkeypatch):
-    monkeypatch.setattr(held_out_trees, "FEWEST_WORDS", 100)
+    monkeypatch.setattr(held_out_trees, "MIN_WORDS", 100)
     nlp = spacy.blank("en")
     nlp.add_pipe("parser")
     roles, data = nlp.add_pipe(ROLES), corpus(nlp)

@@ -55,10 +55,9 @@ def trees_of(engine: ParserEngine, read: ReadDocs, doc: Doc | Span, k: int) -> l
         if read.tag_rows is not None:
             tags, indexes = read.tag_rows[numbers], batch.word_tokens[rows]
             is_new = (numbers != UNKNOWN) & (tags != batch.tokens[indexes, TAG_COLUMNS]).any(axis=1)
+            retagged = zip(indexes[is_new].tolist(), tags[is_new].tolist(), strict=True)
             found[-1].tags = {
                 index: (POS_NAMES[pos], strings[tag], strings[morph].removeprefix("_"))
-                for index, (pos, tag, morph) in zip(
-                    indexes[is_new].tolist(), tags[is_new].tolist(), strict=True
-                )
+                for index, (pos, tag, morph) in retagged
             }
     return sorted(found, key=attrgetter("score"), reverse=True)

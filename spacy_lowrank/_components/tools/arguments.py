@@ -50,9 +50,8 @@ def _head(batch: Batch, word: int, head: int) -> Constraint:
     doc, place = batch.docs[0], f"heads[{word}] = {head!r}"
     row, head_row = word_row(batch, word, place), word_row(batch, head, place)
     relation = "as the root" if row == head_row else f"under {doc[head].text!r}"
-    return Constraint(
-        "head", row, head_row, f"heads[{word}] = {head} ({doc[word].text!r} {relation})"
-    )
+    text = f"heads[{word}] = {head} ({doc[word].text!r} {relation})"
+    return Constraint("head", row, head_row, text)
 
 
 def _label(batch: Batch, word: int, label: str) -> Constraint:

@@ -19,9 +19,7 @@ from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 from distributed.system import MEMORY_LIMIT
 
-from spacy_lowrank._errors import LowrankError
-
-logger = logging.getLogger("spacy_lowrank")
+from spacy_lowrank._errors import LowrankError, logger
 
 Tag = TypeVar("Tag")
 Item = TypeVar("Item")

@@ -1,6 +1,5 @@
 """Parsing a corpus on a cluster, or collecting a language model's counts from it."""
 
-import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -12,15 +11,14 @@ from typing import NamedTuple
 from distributed import Client
 from tqdm import tqdm
 
-from spacy_lowrank._errors import InputError, LowrankError
+from spacy_lowrank._errors import InputError, LowrankError, logger
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks
+from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._runner.counting import Counted, check_parser, count_chunk
 from spacy_lowrank._runner.dask.cluster import map_in_order
 from spacy_lowrank._runner.dask.outputs import Output
 from spacy_lowrank._runner.dask.shipping import PackedPipeline, annotator_on_worker, ship
-
-logger = logging.getLogger("spacy_lowrank")
 
 
 class ParsedChunk(NamedTuple):
@@ -33,7 +31,9 @@ def _parse_on_worker(pipeline_name: str, offsets: bool, chunk: Chunk) -> ParsedC
     annotator = annotator_on_worker(pipeline_name)
     annotator.offsets = offsets
     annotator.deps_warning = None
-    content, n_words = annotator.as_conllu(chunk)
+    sentences = annotator.annotate(chunk)
+    content = "".join(map(format_sentence, sentences))
+    n_words = sum(len(sentence.words) for sentence in sentences)
     return ParsedChunk(content.encode(), n_words, annotator.deps_warning)
 
 

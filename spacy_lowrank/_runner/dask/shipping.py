@@ -17,8 +17,11 @@ from spacy_lowrank._runner.annotator import Annotator
 from spacy_lowrank._runner.pipelines import load_pipeline
 
 
-class PackedPipeline:
-    """A pipeline's files in memory, so that the checksum is of exactly what workers get."""
+class PackedPipeline(WorkerPlugin):
+    """A pipeline's files in memory, so that the checksum is of exactly what workers get.
+
+    As a plugin, it is copied to each worker, where `setup` unpacks it.
+    """
 
     def __init__(self, folder: Path, settings: Mapping[str, object]) -> None:
         # Report a bad pipeline once, here, and not from every worker.
@@ -32,6 +35,7 @@ class PackedPipeline:
             name: (folder / name).read_bytes() for name in names if name.startswith(parts)
         }
         self.settings = dict(settings)
+        self.client_version = __version__
 
     def checksum(self) -> str:
         digest = hashlib.sha256(repr((__version__, sorted(self.settings.items()))).encode())
@@ -39,39 +43,6 @@ class PackedPipeline:
             digest.update(f"{name} {len(content)}".encode())
             digest.update(content)
         return digest.hexdigest()
-
-
-def annotator_on_worker(name: str) -> Annotator:
-    """This thread's annotator for a shipped pipeline. It is loaded at the thread's first task."""
-    plugin = get_worker().plugins[name]
-    assert isinstance(plugin, _PipelinePlugin)
-    return plugin.annotator()
-
-
-@contextmanager
-def ship(client: Client, pipeline: PackedPipeline) -> Iterator[str]:
-    """Install the pipeline on all workers. Tasks carry only the name that this yields."""
-    name = f"spacy-lowrank-{uuid4().hex}"
-    try:
-        try:
-            client.register_plugin(_PipelinePlugin(pipeline), name=name)
-        except Exception as error:
-            raise LowrankError(
-                f"The cluster could not load the pipeline: {error}. Check that the scheduler and "
-                f"every worker have spacy-lowrank {__version__}."
-            ) from error
-        yield name
-    finally:
-        # The scheduler may be gone, and the error that says so matters more.
-        with suppress(Exception):
-            client.unregister_worker_plugin(name)
-
-
-class _PipelinePlugin(WorkerPlugin):
-    def __init__(self, pipeline: PackedPipeline) -> None:
-        self.files = pipeline.files
-        self.settings = pipeline.settings
-        self.client_version = __version__
 
     def setup(self, worker: Worker) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="pipeline-", dir=worker.local_directory))
@@ -93,3 +64,29 @@ class _PipelinePlugin(WorkerPlugin):
             nlp = load_pipeline(str(self.folder), self.settings)
             self.loaded.annotator = Annotator(nlp, confidence="confidence" in self.settings)
         return self.loaded.annotator
+
+
+def annotator_on_worker(name: str) -> Annotator:
+    """This thread's annotator for a shipped pipeline. It is loaded at the thread's first task."""
+    plugin = get_worker().plugins[name]
+    assert isinstance(plugin, PackedPipeline)
+    return plugin.annotator()
+
+
+@contextmanager
+def ship(client: Client, pipeline: PackedPipeline) -> Iterator[str]:
+    """Install the pipeline on all workers. Tasks carry only the name that this yields."""
+    name = f"spacy-lowrank-{uuid4().hex}"
+    try:
+        try:
+            client.register_plugin(pipeline, name=name)
+        except Exception as error:
+            raise LowrankError(
+                f"The cluster could not load the pipeline: {error}. Check that the scheduler and "
+                f"every worker have spacy-lowrank {__version__}."
+            ) from error
+        yield name
+    finally:
+        # The scheduler may be gone, and the error that says so matters more.
+        with suppress(Exception):
+            client.unregister_worker_plugin(name)
