@@ -170,7 +170,8 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
 
     def _with_vectors(self, batch: Batch, starts: Array, is_training: bool = False) -> Sentences:
         """Return the batch's words as sentences, with their dense features."""
-        sentences, projection = batch.sentences(starts), self._models["projection"]
+        sentences = batch.sentences(starts)
+        projection = self._models["projection"]
         if not projection.inputs:
             return sentences
         found = self._word_vectors(batch, is_training)

@@ -111,15 +111,18 @@ class ClearLabels(Pipe):
         RETURNS (Array): HEAD, DEP and SENT_START for all tokens, to pass to `set_annotations`.
         RAISES (LowrankError): If a Doc has no tree, a cycle, or labels that are not UD's.
         """
-        scheme, tokens = _scheme(), token_structs.read(docs, _READ)
-        doc_starts, rows = np.array([0, *accumulate(map(len, docs))]), np.arange(len(tokens))
+        scheme = _scheme()
+        tokens = token_structs.read(docs, _READ)
+        doc_starts = np.array([0, *accumulate(map(len, docs))])
+        rows = np.arange(len(tokens))
         words = np.empty((len(tokens), _SENT_START), np.int64)
         words[:, kernels.HEAD] = rows + tokens[:, kernels.HEAD].astype(np.int64)
         trees.refuse_cycles(self.name, docs, words[:, kernels.HEAD])
         names, forms = slice(kernels.LABEL, kernels.WORD), slice(kernels.WORD, _SENT_START)
         words[:, names] = scheme.names.look_up(tokens[:, names])
         words[:, forms] = scheme.words.look_up(tokens[:, forms])
-        labels, has_label = words[:, kernels.LABEL], tokens[:, kernels.LABEL] != 0
+        labels = words[:, kernels.LABEL]
+        has_label = tokens[:, kernels.LABEL] != 0
         if not labels.all():
             self._read_other_labels(docs, tokens[:, kernels.LABEL], labels, doc_starts)
         is_ud = count_marked(scheme.is_only_clear[labels], doc_starts) == 0
@@ -141,7 +144,8 @@ class ClearLabels(Pipe):
                 f"'{self.name}' needs a tree, and the Doc {docs[number][:8].text!r} has none. "
                 "Put it after lowrank_parser in the pipeline."
             )
-        string_of, numbers = arrays.strings_of(docs), _scheme().numbers
+        string_of = arrays.strings_of(docs)
+        numbers = _scheme().numbers
         for key in np.unique(keys[(labels == 0) & (keys != 0)]).tolist():
             if (relation := string_of(key).partition(":")[0]) not in numbers and relation != "_":
                 raise LowrankError(

@@ -102,7 +102,8 @@ class Neighbours:
 
     @classmethod
     def of(cls, component: object, nlp: Language) -> "Neighbours":
-        found, entries = cls(vocab=nlp.vocab, pipeline=ref(nlp)), iter(nlp.components)
+        found = cls(vocab=nlp.vocab, pipeline=ref(nlp))
+        entries = iter(nlp.components)
         for name, other in entries:
             if other is component:
                 break

@@ -19,7 +19,8 @@ from spacy_lowrank._errors import logger
 from spacy_lowrank._features.attributes import FORM
 from spacy_lowrank._kernels.jit import Array
 
-FOLDS, EPOCHS = 2, 3
+FOLDS = 2
+EPOCHS = 3
 MIN_WORDS = 2000  # With fewer, the held-out trees are far worse than any real parser's.
 _SMALL = {"reader_width": 64, "reader_depth": 1}
 _BATCH = 200
@@ -47,7 +48,8 @@ def parse_held_out(gold: Gold, seed: int) -> dict[int, Array]:
 
 
 def _small_pipeline(examples: list[Example], needs_tags: bool, seed: int) -> Language:
-    nlp, random = Language(), np.random.default_rng(seed)
+    nlp = Language()
+    random = np.random.default_rng(seed)
     nlp.config["training"]["max_epochs"] = EPOCHS
     if needs_tags:
         nlp.add_pipe("lowrank_tagger", config={"seed": seed})
@@ -64,12 +66,14 @@ def _small_pipeline(examples: list[Example], needs_tags: bool, seed: int) -> Lan
 
 def _parse(nlp: Language, gold: Gold) -> dict[int, Array]:
     """Parse within the gold's sentence boundaries."""
-    docs, starts = [doc.copy() for doc in gold.batch.docs], gold.trees.starts
+    docs = [doc.copy() for doc in gold.batch.docs]
+    starts = gold.trees.starts
     flags = np.full(len(gold.batch.tokens), -1)
     flags[gold.batch.word_tokens[starts[:-1]]] = 1
     token_structs.write(docs, [attrs.SENT_START], flags.astype(np.uint64))
     batch = Batch(list(nlp.pipe(docs)))
-    rows, sentences = batch.of_words(token_structs.read(batch.docs, _READ)), batch.sentences(starts)
+    rows = batch.of_words(token_structs.read(batch.docs, _READ))
+    sentences = batch.sentences(starts)
     heads = batch.word_tokens.searchsorted(batch.word_tokens + rows[:, -2].astype(np.int64))
     rows[:, -2] = heads - np.arange(len(rows))
     by_sentence = (rows[start:end] for start, end in sentences.spans())

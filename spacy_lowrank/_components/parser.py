@@ -74,7 +74,8 @@ class LowrankParser(TagReader[ParserFacts]):
         return self._prepare(self._read(docs), starts)
 
     def _prepare(self, batch: Batch, starts: Array | None = None) -> ReadDocs:
-        engine, source = self._engine, self._neighbours(batch.docs).tagger
+        engine = self._engine
+        source = self._neighbours(batch.docs).tagger
         tagged = tag_rows = None
         if source and self.cfg["joint_tags"] != "off" and (tagger := source._trained_tagger(batch)):
             tag_rows = tagger.tag_rows
@@ -183,7 +184,8 @@ class LowrankParser(TagReader[ParserFacts]):
         )
 
     def _learn(self, gold: Gold) -> float:
-        engine, sentences = self._engine, self._training_sentences(gold)
+        engine = self._engine
+        sentences = self._training_sentences(gold)
         labels = arc_labels.of_gold(gold, engine.labeler, self._add_labels)
         self.skipped += arc_labels.skipped(gold, labels)
         classes, fine = arrays.describe_tags(gold.words[:, TAG_COLUMNS], gold.reference_docs)
@@ -232,7 +234,8 @@ class LowrankParser(TagReader[ParserFacts]):
         RETURNS (Doc): The same Doc.
         RAISES (LowrankError): If no tree keeps the constraints. It names the conflicting ones.
         """
-        engine, batch = self._engine, self._read([arguments.check_doc(doc)])
+        engine = self._engine
+        batch = self._read([arguments.check_doc(doc)])
         constraints = arguments.read_constraints(batch, heads, labels, spans)
         read = self._prepare(batch)
         parse = parse_constrained(engine, read.given, constraints)
@@ -280,8 +283,10 @@ class LowrankParser(TagReader[ParserFacts]):
         RAISES (LowrankError): If `most` is below 1.
         """
         arguments.check_count("most", most)
-        engine, read = self._engine, self._read_docs([arguments.check_doc(doc)])
-        encoded, counts = pieces.cut(engine.encode_all(read.given)), []
+        engine = self._engine
+        read = self._read_docs([arguments.check_doc(doc)])
+        encoded = pieces.cut(engine.encode_all(read.given))
+        counts = []
         for start, end in encoded.spans():
             with open_chart(engine.parser, engine.options, encoded, start, end) as chart:
                 counts.append(count_optima(chart.kept_scores(), most))

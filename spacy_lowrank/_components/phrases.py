@@ -53,7 +53,9 @@ class LowrankPhrases(TagReader[TagFacts]):
         doc_phrases.register()
 
     def _predict(self, docs: list[Doc]) -> PhrasePredictions:
-        batch, parser, model = self._read(docs), self._neighbours(docs).parser, self._model
+        batch = self._read(docs)
+        parser = self._neighbours(docs).parser
+        model = self._model
         given = given_trees(self.name, batch)
         sentences = _with_tree_attributes(batch.sentences(given.starts), given.heads, given.labels)
         is_from_parser = parser and parser._has_labels(given.arcs[:, 1])
@@ -67,7 +69,8 @@ class LowrankPhrases(TagReader[TagFacts]):
                 f"The setting arcs = \"{mode}\" of '{self.name}' needs a lowrank_parser as the "
                 'last component before it that sets heads. Add one, or set it to "given".'
             )
-        read, share = parser._read_docs(docs, given.starts), PARSER_SHARE * (mode == "dual")
+        read = parser._read_docs(docs, given.starts)
+        share = PARSER_SHARE * (mode == "dual")
         spans, parse = parse_jointly(model, sentences, given.heads, engine, read.given, share)
         return PhrasePredictions(batch, given.starts, spans, Parsed(read, parse))
 
@@ -77,11 +80,14 @@ class LowrankPhrases(TagReader[TagFacts]):
         if parsed and (parser := self._neighbours(docs).parser):
             parser.set_annotations(docs, parsed)
         user_data.remove(docs, [doc_phrases.PHRASES])
-        spans, chains = spans[spans[:, 2] > 0], self._model.spec.chains
+        spans = spans[spans[:, 2] > 0]
+        chains = self._model.spec.chains
         spans = spans[np.lexsort((-spans[:, 1], spans[:, 0]))]
         owners = batch.doc_starts.searchsorted(starts[:-1], "right") - 1
         tokens = (batch.word_tokens - batch.token_starts[owners].repeat(np.diff(starts))).tolist()
-        cuts, rows, trees = spans[:, 0].searchsorted(starts).tolist(), spans.tolist(), []
+        cuts = spans[:, 0].searchsorted(starts).tolist()
+        rows = spans.tolist()
+        trees = []
         for start, end, first, last in zip(starts, starts[1:], cuts, cuts[1:], strict=False):
             tree = [
                 Phrase(tokens[a], tokens[b - 1] + 1, label)
@@ -122,7 +128,9 @@ class LowrankPhrases(TagReader[TagFacts]):
         self, gold: Gold, sentences: Sentences
     ) -> tuple[Sentences, Array, Array, Array]:
         """Return the pieces, their projective heads, the gold spans, and which have one head."""
-        starts, rows, first = sentences.starts, gold.rows_of_reference.tolist(), 0
+        starts = sentences.starts
+        rows = gold.rows_of_reference.tolist()
+        first = 0
         listed: list[tuple[int, int, str]] = []
         lacks_heads = pieces.count_marked(gold.trees.heads == UNKNOWN, starts) > 0
         is_usable = ~lacks_heads & (np.diff(starts) <= MAX_WORDS)
@@ -137,7 +145,8 @@ class LowrankPhrases(TagReader[TagFacts]):
         spans = np.column_stack([np.reshape(list(chains), (-1, 2)), numbers]).astype(np.int64)
         described = _with_tree_attributes(sentences, gold.trees.heads, gold.trees.labels)
         parts, heads = projective_pieces(described, gold.trees.heads)
-        is_headed, first_rows = np.zeros(len(spans), bool), pieces.first_rows(parts.starts)
+        is_headed = np.zeros(len(spans), bool)
+        first_rows = pieces.first_rows(parts.starts)
         mark_headed(pieces.head_rows(heads, parts.starts), first_rows, spans, is_headed)
         return parts, heads, spans, is_headed
 

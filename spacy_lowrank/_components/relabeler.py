@@ -59,7 +59,8 @@ class TreeRelabeler(TagReader[RelabelerFacts]):
         self._label_hashes = arc_labels.add_to_vocab(self._labeler, vocab)
 
     def _start(self, gold: Gold) -> bool:
-        sources, sentences = self._choose_sources(gold), self._training_sentences(gold)
+        sources = self._choose_sources(gold)
+        sentences = self._training_sentences(gold)
         words = self._plan.sizing_words(len(gold.words))
         self._models["labeler"] = Labeler.create(sources, sentences, self.cfg["seed"], words)
         self._facts.follows_parser = "head" in self._neighbours(gold.batch.docs).assigned
@@ -91,7 +92,8 @@ class TreeRelabeler(TagReader[RelabelerFacts]):
         return parsed if (is_different | (parsed.heads != gold.trees.heads)).any() else None
 
     def _predict(self, docs: list[Doc]) -> Labeled:
-        labeler, batch = self._labeler, self._read(docs)
+        labeler = self._labeler
+        batch = self._read(docs)
         starts, heads, _, is_unattached, given, arcs = given_trees(self.name, batch)
         labels = arcs[:, 1].copy()
         sentences = self._with_vectors(batch, starts)

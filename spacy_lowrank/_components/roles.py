@@ -79,7 +79,8 @@ class LowrankRoles(TagReader[TagFacts]):
         parsed.attributes[rows, IS_PREDICATE] = 1
 
     def _roleset_names(self, batch: Batch, rows: Array, senses: Array) -> list[str]:
-        known, string_of = self._predicates.rolesets, arrays.strings_of(batch.docs)
+        known = self._predicates.rolesets
+        string_of = arrays.strings_of(batch.docs)
         words = batch.words[rows]
         lemmas = np.where(words[:, arrays.LEMMA], words[:, arrays.LEMMA], words[:, arrays.ORTH])
         return [
@@ -94,11 +95,14 @@ class LowrankRoles(TagReader[TagFacts]):
         if not len(rows):
             return
         characters = batch.of_words(token_structs.read(batch.docs, [attrs.IDX])[:, 0])
-        starts, has_role = characters[rows].astype(np.int64), arguments[:, :, 1] != NO_ROLE
-        counts, (heads, numbers) = has_role.sum(axis=1), arguments[has_role].T
+        starts = characters[rows].astype(np.int64)
+        has_role = arguments[:, :, 1] != NO_ROLE
+        counts = has_role.sum(axis=1)
+        heads, numbers = arguments[has_role].T
         offsets = characters[heads].astype(np.int64) - starts.repeat(counts)
         names = map(["", *self._arguments.roles].__getitem__, numbers.tolist())
-        flat, ends = tuple(zip(names, offsets.tolist(), strict=True)), counts.cumsum().tolist()
+        flat = tuple(zip(names, offsets.tolist(), strict=True))
+        ends = counts.cumsum().tolist()
         stored = map(flat.__getitem__, map(slice, [0, *ends], ends))
         doc_numbers = batch.doc_starts.searchsorted(rows, "right") - 1
         owners = map(batch.docs.__getitem__, doc_numbers.tolist())
@@ -122,14 +126,17 @@ class LowrankRoles(TagReader[TagFacts]):
     # Training.
 
     def _start(self, gold: Gold) -> bool:
-        sources, seed, words = self._choose_sources(gold), self.cfg["seed"], len(gold.words)
+        sources = self._choose_sources(gold)
+        seed = self.cfg["seed"]
+        words = len(gold.words)
         dense_features = self._training_sentences(gold).vectors.shape[1]
         self._models["predicates"] = Predicates.create(sources, seed, words)
         self._models["arguments"] = Arguments.create(
             sources, dense_features, self.cfg["rank"], seed, words
         )
         self._add_labels(self._declared_labels)
-        frames, self._held_out = self._gold_frames(gold)[0], {}
+        frames = self._gold_frames(gold)[0]
+        self._held_out = {}
         roles = Counter(role for frame in frames for role, _ in frame.arguments)
         self._add_labels([role for role, _ in roles.most_common()])
         fresh = Gold(gold.examples)  # Its batch has only the tags that were given.
@@ -141,7 +148,10 @@ class LowrankRoles(TagReader[TagFacts]):
 
     def _gold_frames(self, gold: Gold) -> tuple[list[Frame], Array]:
         """Return the frames by word, and for each word whether its Doc is annotated with roles."""
-        frames, is_annotated, start, rows = list[Frame](), [], 0, gold.rows_of_reference.tolist()
+        frames = list[Frame]()
+        is_annotated = []
+        start = 0
+        rows = gold.rows_of_reference.tolist()
         for doc in gold.reference_docs:
             own = doc_frames.read_frames(doc)
             is_annotated.append(is_known := _has_roles(own, doc))
@@ -159,11 +169,13 @@ class LowrankRoles(TagReader[TagFacts]):
             given = given_trees(self.name, batch)
             starts, heads, labels = given.starts, given.heads, given.labels
         elif self._held_out:
-            sentences, labels = batch.sentences(starts), labels.copy()
+            sentences = batch.sentences(starts)
+            labels = labels.copy()
             offsets = pieces.head_rows(heads, starts) - (rows := np.arange(len(heads)))
             for key, span in zip(sentences.fingerprints(FORM), sentences.spans(), strict=True):
                 if key in self._held_out and self._arguments.random.random() > GOLD_SHARE:
-                    own, parsed = slice(*span), self._held_out[key]
+                    own = slice(*span)
+                    parsed = self._held_out[key]
                     batch.words[own, arrays.TAG_COLUMNS] = parsed[:, :-2]
                     offsets[own], labels[own] = parsed[:, -2].astype(np.int64), parsed[:, -1]
             heads = numbered(rows + offsets, offsets == 0, starts)

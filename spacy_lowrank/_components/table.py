@@ -171,7 +171,8 @@ def factories_with(setting: str) -> list[str]:
 
 def idle_settings(settings: Mapping[str, Any]) -> dict[str, str]:
     """Return each parser setting that was changed to no effect, with the one that overrides it."""
-    decoder, causes = DECODERS[settings["decoder"]], dict[str, str]()
+    decoder = DECODERS[settings["decoder"]]
+    causes = dict[str, str]()
     if settings["projective"]:
         causes["start"] = "projective"
         if not decoder.decodes_labels:  # A change of head may gain there without crossing.

@@ -56,7 +56,8 @@ def cache_of(encoder: Any) -> EncodingCache:
 
 def check_encoder(nlp: Language, encoder: Encoder) -> None:
     """Cached vectors would go stale behind an encoder that is still learning."""
-    training, name = nlp.config["training"], encoder.name
+    training = nlp.config["training"]
+    name = encoder.name
     listed = [*training["frozen_components"], *training["annotating_components"]]
     is_active = name in nlp.pipe_names and getattr(encoder, "listeners", None)
     if is_active and name not in listed:
@@ -96,7 +97,8 @@ def contextual_vectors(batch: Batch, component: str, encoder: Encoder | None) ->
                 f"{docs[missing[0]][:8].text!r} has none. Put lowrank_encoder, a tok2vec or a "
                 "transformer before it in the pipeline."
             )
-        lacking, encode = [docs[number] for number in missing], _encoding_with(encoder)
+        lacking = [docs[number] for number in missing]
+        encode = _encoding_with(encoder)
         made = encode(lacking) if batch.is_silver else cache_of(encoder).look_up(lacking, encode)
         for number, vectors in zip(missing, made, strict=True):
             found[number] = vectors

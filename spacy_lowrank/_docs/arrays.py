@@ -61,7 +61,8 @@ def row_keys(table: Array) -> Array:
 def distinct_rows(table: Array) -> tuple[Array, Array]:
     """Return the first index of each distinct row, and for each row the number of its group."""
     order = np.lexsort(table.T)
-    is_new, which = np.ones(len(table), bool), np.empty(len(table), np.int64)
+    is_new = np.ones(len(table), bool)
+    which = np.empty(len(table), np.int64)
     is_new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
     which[order] = is_new.cumsum() - 1
     return order[is_new], which
@@ -84,7 +85,8 @@ def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array
         return [], texts, []
     owner = np.arange(len(firsts)).repeat(counts)
     places = np.arange(len(keys)) - owner.searchsorted(owner)
-    rows, forms = np.array(firsts)[owner] + places, texts.copy()
+    rows = np.array(firsts)[owner] + places
+    forms = texts.copy()
     forms[rows] = np.array(keys, np.uint64)
     is_respelled = np.bincount(owner, forms[rows] != texts[rows])[owner] > 0
     return rows[places > 0].tolist(), forms, (rows[(places > 0) & is_respelled] - 1).tolist()

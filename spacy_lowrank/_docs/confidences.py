@@ -30,7 +30,8 @@ def write_confidences(batch: Batch, by_word: Array) -> None:
     by_token = np.ones((2, len(batch.tokens)))
     by_token[:, batch.word_tokens] = by_word
     for doc, start in zip(batch.docs, batch.token_starts.tolist(), strict=False):
-        offsets, rows = doc.to_array("IDX").tolist(), by_token[:, start : start + len(doc)]
+        offsets = doc.to_array("IDX").tolist()
+        rows = by_token[:, start : start + len(doc)]
         for name, values in zip(NAMES, rows.tolist(), strict=False):
             keys = zip(repeat("._."), repeat(name), offsets, repeat(None))
             doc.user_data.update(zip(keys, values, strict=True))  # type: ignore[arg-type]

@@ -56,7 +56,8 @@ class Gold:
         if np.array_equal(starts, reference_starts) and np.array_equal(predicted, reference):
             return overlap, is_exact
         for number, example in enumerate(self.examples):
-            own, first = slice(*starts[number : number + 2]), reference_starts[number]
+            own = slice(*starts[number : number + 2])
+            first = reference_starts[number]
             if np.array_equal(predicted[own], reference[first : reference_starts[number + 1]]):
                 overlap[own] += first - own.start
             elif own.start < own.stop:
@@ -74,8 +75,11 @@ class Gold:
         spaCy makes a word with no head its own head, and starts a sentence at the left edge of
         each such word that has a label. In a partial tree, neither can be taken at face value.
         """
-        tokens, doc_starts = self._reference[:-1], self._reference_starts
-        rows, flags, labels = np.arange(len(tokens)), tokens[:, arrays.SENT_START], tokens[:, _DEP]
+        tokens = self._reference[:-1]
+        doc_starts = self._reference_starts
+        rows = np.arange(len(tokens))
+        flags = tokens[:, arrays.SENT_START]
+        labels = tokens[:, _DEP]
         head_rows = rows + tokens[:, _HEAD].astype(np.int64)
         is_top, is_named_root = head_rows == rows, np.isin(labels, _ROOT_LABELS)
         is_root = is_top & (labels != 0)
@@ -86,7 +90,8 @@ class Gold:
         is_derived = in_runs_with(is_false_root | (rows == first) & (flags > 1), doc_starts)
         is_known = flags != 0
         if (is_top & ~is_root).any():
-            roots_before, segment = is_root.cumsum() - is_root, is_start.cumsum()
+            roots_before = is_root.cumsum() - is_root
+            segment = is_start.cumsum()
             has_root = np.isin(segment, segment[is_root])
             is_between_roots = (roots_before > roots_before[first]) & has_root
             is_start &= ~is_derived | is_between_roots | (rows == first)

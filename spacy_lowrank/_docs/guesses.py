@@ -55,9 +55,11 @@ def write(batch: Batch, numbers: Iterable[int], is_update: bool = False) -> None
     rows["runner_up"] = batch.attributes[:, RUNNER_UP]
     rows["bin"] = batch.attributes[:, RUNNER_UP_BIN]
     rows["guess"] = batch.guesses
-    data, ends = rows.tobytes().decode(_ENCODING), (_ROW.itemsize * batch.doc_starts).tolist()
+    data = rows.tobytes().decode(_ENCODING)
+    ends = (_ROW.itemsize * batch.doc_starts).tolist()
     for number in numbers:
-        doc, own = batch.docs[number], data[ends[number] : ends[number + 1]]
+        doc = batch.docs[number]
+        own = data[ends[number] : ends[number + 1]]
         if own and (not is_update or _KEY in doc.user_data):
             doc.user_data[_KEY] = own
         elif doc in _OF_FINISHED:

@@ -27,7 +27,9 @@ def choose_sources(
     component: str, facts: TagFacts, wanted: list[Any], assigned: Collection[str], gold: Gold
 ) -> None:
     """Note those `wanted` attributes that the gold has and that earlier components `assigned`."""
-    sources, required, empty_morph = [], [], get_string_id("_")
+    sources = []
+    required = []
+    empty_morph = get_string_id("_")
     is_first = not any(name in assigned for name in ("pos", "tag", "morph", "head"))
     for source in wanted:
         values = gold.words[gold.is_aligned, arrays.SOURCE_COLUMNS[source]]

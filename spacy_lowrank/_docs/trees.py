@@ -75,7 +75,8 @@ def _unattached(
 ) -> Array:
     """A word with neither head nor label is a root in a tree that has arcs with no labels."""
     has_head, has_label = batch.of_words(offsets) != 0, batch.of_words(labels) != 0
-    is_bare, lengths = ~has_head & ~has_label, np.diff(batch.doc_starts)
+    is_bare = ~has_head & ~has_label
+    lengths = np.diff(batch.doc_starts)
     if not is_bare.any():
         return is_top & has_head
     for number in np.flatnonzero((batch.count_by_doc(is_bare) == lengths) & (lengths > 1))[:1]:
@@ -96,7 +97,8 @@ def token_arcs(
     Whitespace is attached to the word before it in its sentence, or else to the word after it. Its
     label is UNKNOWN.
     """
-    head_rows, words = pieces.head_rows(heads, starts), batch.word_tokens
+    head_rows = pieces.head_rows(heads, starts)
+    words = batch.word_tokens
     is_start = np.zeros(len(batch.tokens) + 1, bool)
     if not batch.has_blanks:
         is_start[starts] = True
@@ -106,9 +108,11 @@ def token_arcs(
     marked_since_last_word = np.diff(is_start.cumsum()[words], prepend=0) > 0
     first_words = starts[:-1]
     is_start[words[first_words[~marked_since_last_word[first_words]]]] = True
-    tokens, sentence = np.arange(len(batch.tokens)), np.append(is_start[:-1].cumsum(), -1)
+    tokens = np.arange(len(batch.tokens))
+    sentence = np.append(is_start[:-1].cumsum(), -1)
     found = np.flatnonzero(is_start)[sentence[:-1] - 1]
-    padded, place = np.append(words, -1), words.searchsorted(tokens)
+    padded = np.append(words, -1)
+    place = words.searchsorted(tokens)
     for neighbour in (padded[place], padded[place - 1]):
         found = np.where(sentence[neighbour] == sentence[:-1], neighbour, found)
     found[words] = words[head_rows]

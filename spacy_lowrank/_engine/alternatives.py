@@ -28,7 +28,8 @@ def _under_tags(engine: ParserEngine, encoded: Sentences, tags: Array, k: int) -
 
 def _of_sentence(engine: ParserEngine, given: ParserInput, number: int, k: int) -> Listing:
     sentence, rows = given.sentences.select(np.array([number]))
-    encoded, retagging = engine.encode(given, sentence, rows), given.retagging
+    encoded = engine.encode(given, sentence, rows)
+    retagging = given.retagging
     tags = retagging.tags(rows) if retagging else np.full(len(rows), UNKNOWN)
     (best_score, best), *others = _under_tags(engine, encoded, tags, k)
     # Each tree with the number of its rows that count in removing duplicates: 1 for heads alone.

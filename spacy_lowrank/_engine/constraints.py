@@ -50,7 +50,8 @@ def parse_constrained(
     engine: ParserEngine, given: ParserInput, constraints: Sequence[Constraint]
 ) -> Parse:
     """Return the best trees that keep the constraints. A label that the model lacks is left out."""
-    encoded, by_sentence = engine.encode_all(given), defaultdict(list)
+    encoded = engine.encode_all(given)
+    by_sentence = defaultdict(list)
     heads = engine.search(encoded)[0]
     for constraint in constraints:
         number = int(encoded.starts.searchsorted(constraint.row, "right")) - 1
@@ -72,7 +73,8 @@ def _solve(
     engine: ParserEngine, sentence: Sentences, start: int, needed: list[Constraint], free: Array
 ) -> Array:
     """`start` is the sentence's first row, and `free` its tree without constraints."""
-    length, unique = len(sentence.attributes), engine.settings["unique_labels"] or []
+    length = len(sentence.attributes)
+    unique = engine.settings["unique_labels"] or []
 
     def search(chosen: list[Constraint]) -> Array | None:
         labeled = [(c.row - start + 1, c.label) for c in chosen if c.kind == "label"]
@@ -101,7 +103,8 @@ def _given_heads(constraints: Sequence[Constraint], start: int, length: int) -> 
     if len({root.row for root in roots}) > 1:
         cause = "a sentence has one root. Drop one, or start a sentence between."
         raise ConstraintError.of(roots, cause)
-    head_rows, heads = np.arange(length), np.full(length + 1, UNKNOWN, np.int32)
+    head_rows = np.arange(length)
+    heads = np.full(length + 1, UNKNOWN, np.int32)
     for arc in arcs:
         if roots and arc.row == roots[0].row != arc.other:
             raise ConstraintError.of([arc, roots[0]], "a root has no other head. Drop one of them.")

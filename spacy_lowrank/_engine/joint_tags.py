@@ -50,7 +50,8 @@ class TagTable(NamedTuple):
 
     def is_outscored(self, network: Network, states: Array, tags: Array) -> Array:
         """Return for which words the network prefers another coarse or fine tag."""
-        sizes, found = network.layers.sizes, np.zeros(len(tags), bool)
+        sizes = network.layers.sizes
+        found = np.zeros(len(tags), bool)
         mark_outscored(states, TAGS, columns.TAG_CLASSES, self.coarse_outputs.take(tags), found)
         fine = self.fine_outputs.take(tags)
         mark_outscored(states, sizes.fine_start, sizes.fine_tags, fine, found)
@@ -65,7 +66,8 @@ class TagTable(NamedTuple):
 
 def network_outputs(network: Network, classes: Array, fine: Array) -> tuple[Array, Array, Array]:
     """Return the last three columns of a TagTable, from each tag's class and `fine` attribute."""
-    outputs, log_shares = network.fine_tag_numbers(fine), np.zeros(len(fine), np.float32)
+    outputs = network.fine_tag_numbers(fine)
+    log_shares = np.zeros(len(fine), np.float32)
     if (is_rare := outputs == network.layers.sizes.fine_tags - 1).any():
         log_shares[is_rare] = np.log(len(np.unique(fine[is_rare])))
     return classes.clip(0), outputs, log_shares
@@ -111,7 +113,8 @@ class NetworkRetagging:
         self._words = words
         self._network = network
         self._vectors: Array | None = None
-        guesses, keys = words.guesses, words.table.keys
+        guesses = words.guesses
+        keys = words.table.keys
         guesses[abs(guesses) > len(keys)] = 0  # They are another tagger's.
         self._guessed = (abs(guesses) - 1).clip(0).astype(np.int32)
         if len(rows := (guesses < 0).nonzero()[0]):
@@ -119,7 +122,8 @@ class NetworkRetagging:
         self._is_free = (keys.take(self._guessed) == words.keys) & (guesses != 0)
 
     def _retag(self, rows: Array, tags: Array) -> Array:
-        words, guessed = self._words, self._guessed[rows]
+        words = self._words
+        guessed = self._guessed[rows]
         words.new_tags[rows] = tags
         words.keys[rows] = words.table.keys[tags]
         words.guesses[rows] = np.where(tags == guessed, 1, -1) * (guessed + 1)
@@ -130,7 +134,8 @@ class NetworkRetagging:
         """Both models' scores for all tags of some words. Each word sees the new tags before it."""
         if self._vectors is None:
             self._vectors = self._words.tagger_input(starts).vectors
-        tagger, sentences = self._words.tagger, encoded._replace(vectors=self._vectors[rows])
+        tagger = self._words.tagger
+        sentences = encoded._replace(vectors=self._vectors[rows])
         tagger.look_up(sentences)
         scores = self._words.table.scores(self._network, encoded.states[chosen])
         tagger.rescore(sentences, self._guessed[rows], chosen, scores)
@@ -138,7 +143,8 @@ class NetworkRetagging:
 
     def apply(self, encoded: Sentences, rows: Array, starts: Array) -> None:
         """Retag some sentences. `rows` are their words, and `starts` all sentences of the batch."""
-        table, guessed = self._words.table, self._guessed[rows]
+        table = self._words.table
+        guessed = self._guessed[rows]
         is_disputed = table.is_outscored(self._network, encoded.states, guessed)
         if len(disputed := (is_disputed & self._is_free[rows]).nonzero()[0]):
             tags = self._scores(encoded, rows, starts, disputed).argmax(axis=1)
@@ -151,14 +157,17 @@ class NetworkRetagging:
 
     def readings(self, encoded: Sentences, rows: Array, starts: Array) -> Iterator[Reading]:
         """Yield the likeliest other readings of one sentence, after `apply`."""
-        free, coarse = self._is_free[rows].nonzero()[0], self._words.table.coarse
+        free = self._is_free[rows].nonzero()[0]
+        coarse = self._words.table.coarse
         scores = self._scores(encoded, rows, starts, free)
         is_same = coarse == coarse[self.tags(rows)[free], None]
         own, others = np.where(is_same, scores, -np.inf), np.where(is_same, -np.inf, scores)
         log_odds = (others.max(axis=1) - own.max(axis=1)).clip(max=-0.01) / _TEMPERATURE
         for number in np.argsort(-log_odds, kind="stable")[:_MAX_READINGS]:
             if log_odds[number] >= _MIN_LOG_ODDS:
-                word, tags, attributes = free[[number]], self.tags(rows), encoded.attributes.copy()
+                word = free[[number]]
+                tags = self.tags(rows)
+                attributes = encoded.attributes.copy()
                 tags[word] = others[number].argmax()
                 attributes[word] = self._words.with_tags(attributes[word], tags[word])
                 attributes[word, RUNNER_UP : RUNNER_UP_BIN + 1] = 0
@@ -171,7 +180,8 @@ class TreeRetagging:
 
     def __init__(self, words: TaggedWords, runs: Array, starts: Array, is_dual: bool) -> None:
         """`runs` are the starts that the tagger knew, and `starts` those of the sentences."""
-        self._words, tagger = words, words.tagger
+        self._words = words
+        tagger = words.tagger
         # The Doc keeps too little about the runners-up, so the tagger runs again.
         sentences = words.tagger_input(runs)
         tagger.look_up(sentences)

@@ -12,7 +12,8 @@ class UniqueLabels:
     """Converts the setting to the table of groups that `make_unique` takes, and caches that."""
 
     def __init__(self, component: str) -> None:
-        self._component, self._reported = component, set[str]()
+        self._component = component
+        self._reported = set[str]()
         self._latest: tuple[object, Array] | None = None
 
     def groups(self, names: list[str] | None, labeler: Labeler) -> Array:

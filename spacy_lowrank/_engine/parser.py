@@ -72,7 +72,9 @@ def create_models(
     language_model: LanguageModel | None,
 ) -> dict[str, Model]:
     """Make untrained models for a treebank. The network is to predict these gold `fine_tags`."""
-    sources, seed, gold_words = [*map(str, facts.sources)], settings["seed"], len(sentences.vectors)
+    sources = [*map(str, facts.sources)]
+    seed = settings["seed"]
+    gold_words = len(sentences.vectors)
     words = plan.sizing_words(gold_words)
     parser = Parser.create(sources, sentences, settings, language_model, words)
     ranks = {} if parser.spec.has_own_factors else parser.spec.ranks
@@ -129,7 +131,8 @@ class ParserEngine:
         with_vectors (Callable): Gives the sentences with their dense features, from their starts.
         tagged (TaggedWords | None): The tagger's work, if its tags may be changed.
         """
-        mode, retagging = self.settings["joint_tags"], None
+        mode = self.settings["joint_tags"]
+        retagging = None
         predicts_tags = self.settings["reader_weight"] and self.network.layers.sizes.fine_tags
         if tagged and predicts_tags and tagged.guesses.any():
             retagging = NetworkRetagging(tagged, self.network)
@@ -185,7 +188,8 @@ class ParserEngine:
         decoded: Array | None = None,
     ) -> Array:
         """Label trees. `given` labels are kept, and `decoded` ones unless they must be unique."""
-        labeler, sentences = self.labeler, self.options.for_labeler(encoded)
+        labeler = self.labeler
+        sentences = self.options.for_labeler(encoded)
         beam = labeler.network_beam
         labels = labeler.label(sentences, heads, decoded if given is None else given, beam)
         groups = self._unique.groups(self.settings["unique_labels"], labeler)

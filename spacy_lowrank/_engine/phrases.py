@@ -34,7 +34,8 @@ def parse_jointly(
     """
     all_spans, parses = [], []
     for part, rows in given.sentences.minibatches(MINIBATCH_WORDS):
-        encoded, whole = engine.encode(given, part, rows), sentences.of_rows(rows, part.starts)
+        encoded = engine.encode(given, part, rows)
+        whole = sentences.of_rows(rows, part.starts)
         own, first_heads = projective_pieces(whole, heads[rows])
         parser_input = encoded._replace(starts=own.starts)
         found, spans, is_proven = agreement.agree(

@@ -57,7 +57,8 @@ def load_pipeline(
 
     `clear_labels` and `bundled_roles` add those components, and `roles` requires one for roles.
     """
-    folder, settings = find_pipeline(model), dict(settings)
+    folder = find_pipeline(model)
+    settings = dict(settings)
     is_clear, adds_roles = settings.pop("clear_labels", None), settings.pop("bundled_roles", None)
     needs_roles = settings.pop("roles", None)
     role_names = COMPONENTS[ROLES_FACTORY].settings

@@ -67,7 +67,8 @@ def _set_arguments(predicate: Token, arguments: Iterable[tuple[str, Token]]) -> 
 def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
     if not (arguments := _arguments(predicate)):
         return []
-    doc, tokens = predicate.doc, [predicate, *(token for _, token in arguments)]
+    doc = predicate.doc
+    tokens = [predicate, *(token for _, token in arguments)]
     if frozen := _frozen_spans(doc, predicate.idx):
         spans = [(_token_at(doc, first).i, _token_at(doc, last).i) for first, last in frozen]
     else:
@@ -84,7 +85,8 @@ def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
 
 
 def _reader(span: Span) -> SpanReader:
-    start, end, forms = span.start, span.end, [token.text for token in span]
+    start, end = span.start, span.end
+    forms = [token.text for token in span]
     heads = [t.head.i - start if t.head != t and start <= t.head.i < end else None for t in span]
     labels = ["punct" if is_blank(form) else t.dep_ for t, form in zip(span, forms, strict=True)]
     return SpanReader(heads, labels, forms)
@@ -100,7 +102,8 @@ def _frozen_spans(doc: Doc, start: int) -> list[tuple[int, int]]:
 def freeze_spans(doc: Doc) -> None:
     """Store the arguments' spans as the tree has them now, before it is converted."""
     if frames := [frame for frame in read_frames(doc) if frame.arguments and not frame.spans]:
-        reader, starts = _reader(doc[:]), doc.to_array("IDX").tolist()
+        reader = _reader(doc[:])
+        starts = doc.to_array("IDX").tolist()
         for predicate, _, arguments, _ in frames:
             start = starts[predicate]
             spans = reader.spans(predicate, [word for _, word in arguments])
@@ -124,7 +127,8 @@ def store(doc: Doc, start_char: int, roleset: str, arguments: tuple[tuple[str, i
 def read_frames(doc: Doc) -> list[Frame]:
     """Return the frames in order, but not of predicates that were merged into an earlier token."""
     marks = user_data.stored(doc, ROLESET)
-    starts, frames = doc.to_array("IDX").tolist() if marks else [], []
+    starts = doc.to_array("IDX").tolist() if marks else []
+    frames = []
 
     def index_at(character: int) -> int:
         return bisect_right(starts, character) - 1

@@ -57,7 +57,8 @@ class Annotations:
         """Complete a sentence that has a row for each of its tokens."""
         if not (self._frames or self._phrases or number in self._multiwords):
             return sentence
-        rows, found = sentence.words.copy(), self._multiwords.get(number, {})
+        rows = sentence.words.copy()
+        found = self._multiwords.get(number, {})
         spell_out(sentence, found)
         if phrases := self.phrases(number):
             sizes = (len(found[n].cells) or 1 if n in found else 1 for n in range(len(rows)))
@@ -89,13 +90,15 @@ def _matches_its_file(doc: Doc) -> bool:
     starts = np.array([0, *accumulate(len(part.misc) for part in remainders_of(doc))])
     if not len(doc) or starts[-1] != len(doc):
         return False
-    firsts, heads = first_rows(starts), np.arange(len(doc)) + doc.to_array("HEAD").astype(np.int64)
+    firsts = first_rows(starts)
+    heads = np.arange(len(doc)) + doc.to_array("HEAD").astype(np.int64)
     return bool((firsts[heads] == firsts).all())
 
 
 def _new_sentences(docs: Sequence[Doc], root_label: str, first_id: int) -> Iterator[Sentence]:
     table = WordTable(docs, root_label)
-    annotations, owners = Annotations(table), [*table.owners.tolist(), -1]
+    annotations = Annotations(table)
+    owners = [*table.owners.tolist(), -1]
     for number, (rows, text) in enumerate(zip(table.sentence_rows(), table.texts(), strict=True)):
         sentence = Sentence(identifying_comments(str(first_id + number), text), rows)
         is_first = owners[number] != owners[number - 1]

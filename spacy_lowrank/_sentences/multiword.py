@@ -39,7 +39,8 @@ def multiwords_by_sentence(table: WordTable) -> dict[int, dict[int, Multiword]]:
         if taken.isdisjoint(run):
             by_row[run[0]] = Multiword(0, [""] * len(run))  # Its words have their forms.
     found: dict[int, dict[int, Multiword]] = defaultdict(dict)
-    starts, numbers = table.starts.tolist(), table.starts.searchsorted(list(by_row), "right") - 1
+    starts = table.starts.tolist()
+    numbers = table.starts.searchsorted(list(by_row), "right") - 1
     for number, (row, multiword) in zip(numbers.tolist(), by_row.items(), strict=True):
         if row + len(multiword.token_forms) <= starts[number + 1]:
             found[number][row - starts[number]] = multiword
@@ -50,7 +51,8 @@ def _contractions(table: WordTable) -> list[list[int]]:
     """Return the rows of English words that touch, as in "didn't", "gonna" and "students'"."""
     is_english = np.array([HAS_CONTRACTIONS in doc.vocab.strings for doc in table.docs], bool)
     is_english = is_english[table.owners].repeat(np.diff(table.starts))
-    rows, cells = np.flatnonzero(is_english & ~table.has_space), table.cells
+    rows = np.flatnonzero(is_english & ~table.has_space)
+    cells = table.cells
     forms = cells[rows, FORM].tolist()
     next_forms, next_tags = cells[rows + 1][:, [FORM, UPOS]].T.tolist()
     runs: list[list[int]] = []
@@ -101,7 +103,9 @@ def spell_out(sentence: Sentence, multiwords: Mapping[int, Multiword]) -> None:
 
 def _add_words(sentence: Sentence, first: int, multiword: Multiword) -> None:
     """Expand a multiword token that is one token in the Doc into a row for each of its words."""
-    main, count, kept = multiword.main_word, len(multiword.forms), sentence.words[first]
+    main = multiword.main_word
+    count = len(multiword.forms)
+    kept = sentence.words[first]
 
     def moved(number: int) -> int:
         return number + (main if number == first + 1 else (count - 1) * (number > first))

@@ -27,7 +27,8 @@ def token_spans(sentence: Sentence, text: str, position: int) -> list[tuple[Row,
     """
     spans = []
     for row, _, _ in sentence.tokens():
-        start, form = _after_blanks(text, position), row[FORM]
+        start = _after_blanks(text, position)
+        form = row[FORM]
         leading = form[: _after_blanks(form, 0)]
         start -= len(leading) * text.endswith(leading, position, start)
         if text.startswith(form, start):

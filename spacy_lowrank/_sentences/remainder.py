@@ -90,7 +90,8 @@ class Remainder(NamedTuple):
                     row[HEAD:DEPS] = cells
         other_rows = [(at, list(row)) for at, row in self.other_rows]
         sentence = Sentence(list(self.comments), words, other_rows)
-        sentence.columns, sentence.respelled = tuple(self.columns), self.respelled_rows
+        sentence.columns = tuple(self.columns)
+        sentence.respelled = self.respelled_rows
         return sentence
 
 

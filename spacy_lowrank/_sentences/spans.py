@@ -16,7 +16,8 @@ class SpanReader:
         self, heads: Sequence[int | None], labels: Sequence[str], forms: Sequence[str]
     ) -> None:
         """A root's head is None."""
-        self._heads, self._labels = heads, [label.partition(":")[0].lower() for label in labels]
+        self._heads = heads
+        self._labels = [label.partition(":")[0].lower() for label in labels]
         self._forms = forms
         self._children: list[list[int]] = [[] for _ in heads]
         for word, head in enumerate(heads):
@@ -25,7 +26,8 @@ class SpanReader:
 
     def spans(self, predicate: int, arguments: Sequence[int]) -> list[tuple[int, int]]:
         """Return each argument's first and last word. No span holds the predicate or another."""
-        above, word = {predicate}, self._heads[predicate]
+        above = {predicate}
+        word = self._heads[predicate]
         while word is not None and word not in above:
             above.add(word)
             word = self._heads[word]
@@ -49,7 +51,8 @@ class SpanReader:
         ]
         for word in inside:
             inside += (child for child in self._children[word] if child not in outside)
-        words, first, last = set(inside), top, top
+        words = set(inside)
+        first = last = top
         while first - 1 in words:
             first -= 1
         while last + 1 in words:
@@ -58,7 +61,8 @@ class SpanReader:
 
     def _trimmed(self, first: int, top: int, last: int) -> tuple[int, int]:
         """Strip the punctuation at both ends, except marks that pair with one inside."""
-        start, end, forms = first, last, self._forms
+        start, end = first, last
+        forms = self._forms
         while start < top and self._labels[start] in (*_PUNCTUATION, "cc"):
             start += 1
         while end > top and self._labels[end] in _PUNCTUATION:

@@ -56,7 +56,8 @@ def _joined(features: dict[str, set[str]]) -> str:
 @lru_cache(_CACHE_SIZE)
 def to_cells(pos: str, tag: str, morph: str) -> tuple[str, str, str]:
     """UPOS, XPOS and FEATS. Features are in UD's order, which ignores case."""
-    items, as_given = [], ""
+    items = []
+    as_given = ""
     for item in morph.split("|") if morph not in ("", EMPTY) else ():
         name, _, values = item.partition("=")
         if name == _COARSE_TAG:

@@ -75,7 +75,9 @@ def _annotate(doc: Doc, sentences: Sequence[Sentence], lossless: bool, carries: 
     lemmas = [row[LEMMA] for sentence in sentences for row in sentence.words]
     lemmas = lemmas if lossless else _composed(lemmas)
     values: list[list[int]] = [[] for _ in _ATTRIBUTES]
-    add, add_morph, remainders = doc.vocab.strings.add, doc.vocab.morphology.add, []
+    add = doc.vocab.strings.add
+    add_morph = doc.vocab.morphology.add
+    remainders = []
     values[0] = [0 if lemma == EMPTY else add(lemma) for lemma in lemmas]
     for sentence in sentences:
         tags = [to_attributes(row[UPOS], row[XPOS], row[FEATS]) for row in sentence.words]

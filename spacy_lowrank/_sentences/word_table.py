@@ -115,8 +115,10 @@ class WordTable:
         self.has_space = (has_space[1:] | (tokens[:, _SPACE] != 0))[words]
         heads, labels = self._arcs(tokens, is_word)
 
-        tokens, self.cells = tokens[words], np.empty((len(words), len(rows.COLUMNS)), object)
-        cells, cell_cache, firsts = self.cells, _cells(_cell, is_verbatim), first_rows(self.starts)
+        tokens = tokens[words]
+        self.cells = cells = np.empty((len(words), len(rows.COLUMNS)), object)
+        cell_cache = _cells(_cell, is_verbatim)
+        firsts = first_rows(self.starts)
         ids = np.arange(len(words)) - firsts + 1
         numbers = np.array(list(map(str, range(ids.max(initial=0) + 1))), object)
         cells[:, rows.ID] = numbers[ids]
@@ -135,11 +137,13 @@ class WordTable:
 
     def _arcs(self, tokens: Array, is_word: Array) -> tuple[Array, Array]:
         """Return the row of each word's head, and the hash of its label."""
-        words, labels = self.tokens, tokens[self.tokens, _DEP]
+        words = self.tokens
+        labels = tokens[self.tokens, _DEP]
         head_tokens = np.arange(len(tokens)) + tokens[:, _HEAD].astype(np.int64)
         if not is_word[head_tokens[words]].all():
             head_tokens = past_whitespace(head_tokens, ~is_word)
-        heads, firsts = words.searchsorted(head_tokens[words]), first_rows(self.starts)
+        heads = words.searchsorted(head_tokens[words])
+        firsts = first_rows(self.starts)
         # Of the words that have only whitespace above them, each sentence's first becomes its root.
         loose = np.flatnonzero(~is_word[head_tokens[words]])
         heads[loose] = loose[loose.searchsorted(firsts[loose])]

@@ -39,21 +39,28 @@ class Tree(_Tree):
 
 
 def trees_of(engine: ParserEngine, read: ReadDocs, doc: Doc | Span, k: int) -> list[Tree]:
-    batch, sentences, span = read.batch, read.given.sentences, doc[:]
-    starts, bounds = sentences.starts, batch.word_tokens.searchsorted([span.start, span.end])
+    batch = read.batch
+    sentences = read.given.sentences
+    span = doc[:]
+    starts = sentences.starts
+    bounds = batch.word_tokens.searchsorted([span.start, span.end])
     if not np.isin(bounds, starts).all():
         raise LowrankError(
             f"The Span {doc.text[:40]!r} starts or ends inside a sentence. Give one of doc.sents."
         )
     rows, tokens = slice(*bounds), slice(span.start, span.end)
-    names, strings = [*engine.labeler.labels, NO_LABEL], doc.vocab.strings
-    arcs, found = np.zeros((2, starts[-1]), np.int32), []
+    names = [*engine.labeler.labels, NO_LABEL]
+    strings = doc.vocab.strings
+    arcs = np.zeros((2, starts[-1]), np.int32)
+    found = []
     for score, tree in best_trees(engine, read.given, np.arange(*starts.searchsorted(bounds)), k):
-        arcs[:, rows], numbers = tree[:2], tree[2]
+        arcs[:, rows] = tree[:2]
+        numbers = tree[2]
         heads, labels, _ = token_arcs(batch, starts, *arcs)
         found.append(Tree(heads[tokens].tolist(), [names[n] for n in labels[tokens]], score))
         if read.tag_rows is not None:
-            tags, indexes = read.tag_rows[numbers], batch.word_tokens[rows]
+            tags = read.tag_rows[numbers]
+            indexes = batch.word_tokens[rows]
             is_new = (numbers != UNKNOWN) & (tags != batch.tokens[indexes, TAG_COLUMNS]).any(axis=1)
             retagged = zip(indexes[is_new].tolist(), tags[is_new].tolist(), strict=True)
             found[-1].tags = {

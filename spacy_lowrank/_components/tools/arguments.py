@@ -47,7 +47,8 @@ def _entries(name: str, given: object) -> Iterable[tuple[Any, Any]]:
 
 
 def _head(batch: Batch, word: int, head: int) -> Constraint:
-    doc, place = batch.docs[0], f"heads[{word}] = {head!r}"
+    doc = batch.docs[0]
+    place = f"heads[{word}] = {head!r}"
     row, head_row = word_row(batch, word, place), word_row(batch, head, place)
     relation = "as the root" if row == head_row else f"under {doc[head].text!r}"
     text = f"heads[{word}] = {head} ({doc[word].text!r} {relation})"

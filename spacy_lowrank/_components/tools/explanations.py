@@ -32,16 +32,20 @@ class Explanation(NamedTuple):
 
 
 def explain(engine: ParserEngine, read: ReadDocs, token: int, rival: int | None) -> Explanation:
-    batch, sentences, parser = read.batch, read.given.sentences, engine.parser
+    batch = read.batch
+    sentences = read.given.sentences
+    parser = engine.parser
     row = word_row(batch, token, "explain")
     sentence, rows = sentences.select(sentences.starts.searchsorted([row], "right") - 1)
-    name, word = repr(batch.docs[0][token].text), int(row - rows[0]) + 1
+    name = repr(batch.docs[0][token].text)
+    word = int(row - rows[0]) + 1
     if len(rows) > MAX_WORDS:
         raise LowrankError(
             f"The sentence of {name} has over {MAX_WORDS} words, and no single score. Split it."
         )
     sentence = engine.encode(read.given, sentence, rows)
-    answer, rival_head = as_tree(engine.search(sentence)[0]), None
+    answer = as_tree(engine.search(sentence)[0])
+    rival_head = None
     if rival is not None:
         rival_row = word_row(batch, rival, "rival")
         if rival_row not in rows:

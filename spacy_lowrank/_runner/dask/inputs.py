@@ -131,7 +131,8 @@ def _each_archive(pattern: str) -> list[str]:
 def _files_at(url: str, options: ReadOptions) -> Iterator[InputFile]:
     filesystem, path = url_to_fs(url)
     system = LocalFiles() if isinstance(filesystem, LocalFileSystem) else filesystem
-    shown, suffixes = _CREDENTIALS.sub("", url), folder_suffixes(options.input_format)
+    shown = _CREDENTIALS.sub("", url)
+    suffixes = folder_suffixes(options.input_format)
     if _is_http(filesystem) and not glob.has_magic(path.partition("?")[0]) and path[-1] != "/":
         # Take it for a file. fsspec would download all of it to see if it is a page of links.
         files = [Found(path, path.partition("?")[0].rpartition("/")[2].strip(".") or "text", True)]
