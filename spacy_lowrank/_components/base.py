@@ -41,8 +41,14 @@ TagFactsT = TypeVar("TagFactsT", bound=TagFacts)
 class LowrankPipe(TrainablePipe, Generic[FactsT]):
     """The base of the trainable components.
 
-    A subclass sets the three class attributes, and implements the methods up to `_learn`. It also
-    implements `score`, and the three methods after `_learn` if it has labels.
+    A subclass sets `_factory`, `_model_classes` and `_facts_class`, and implements `_predict`,
+    `_annotate`, `_start`, `_learn` and `score`. If it has labels, it also implements
+    `_model_labels`, `_add_labels` and `_add_strings`. Its settings are in `self.cfg`, and must
+    include `threads`.
+
+    `Batch(docs)` reads Docs as arrays, and `TagReader._read` does so with their tags. In training,
+    `gold.batch` is that of the predicted Docs, and `gold.words` has the right answers for its rows,
+    in the columns of `arrays.READ`.
     """
 
     _factory: ClassVar[str]  # Its row in `table.COMPONENTS`.
@@ -58,7 +64,10 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
         raise NotImplementedError
 
     def _start(self, gold: Gold) -> bool:
-        """Put new models in `self._models`, and return whether the gold has anything to learn."""
+        """Put new models in `self._models`, and return whether the gold has anything to learn.
+
+        Each name in `_model_classes` needs a model. After False, `update` calls this again.
+        """
         raise NotImplementedError
 
     def _learn(self, gold: Gold) -> float:

@@ -77,7 +77,10 @@ class Remainder(NamedTuple):
         )
 
     def restore(self, words: list[Row], root_label: str) -> Sentence:
-        """Complete rows made from a Doc. The file's spelling returns where nothing has changed."""
+        """Complete rows made from a Doc. The file's spelling returns where nothing has changed.
+
+        The file's DEPS and MISC replace those of the rows.
+        """
         for row, deps, misc in zip(words, self.deps, self.misc, strict=True):
             row[DEPS], row[MISC] = deps, misc
         for index, from_doc, from_file in self.respelled_tags:

@@ -1,6 +1,7 @@
 """The one way from Docs to the cells of CoNLL-U: a table with a row for each word.
 
-It is filled a column at a time, for a whole batch. A further column is one more step in `__init__`.
+It is filled a column at a time, for a whole batch. Its DEPS and MISC reach the output only for
+text: CoNLL-U input keeps its own. CONTRIBUTING.md says how to add a value.
 """
 
 from collections.abc import Callable, Iterator, Sequence
