@@ -85,10 +85,11 @@ def cost_row(name: str, models: Models) -> list[str]:
 def training_share(models: Models) -> float:
     """The time that the tokenizer and the lemmatizer take of one training, against all the rest."""
     from spacy_lowrank._training.config import load_config
+    from spacy_lowrank._training.data import TrainingData
     from spacy_lowrank._training.loop import Trainer
 
     config, spent = load_config("default", {}, lang=models.treebank.lang), [0.0]
-    trainer: Any = Trainer(config, models.treebank.sentences("train"), None)
+    trainer: Any = Trainer(config, TrainingData(models.treebank.sentences("train")))
 
     def time_calls(owner: Any, name: str) -> None:
         method = getattr(owner, name)

@@ -7,6 +7,7 @@ import regex
 import spacy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from spacy.matcher import PhraseMatcher
 
 import spacy_lowrank
 from spacy_lowrank._cli import main
@@ -34,6 +35,25 @@ CASES = [
     "Needs\n|• two eggs\n|• some flour and a little\n  milk",
     "(·a·) the tenant pays rent·;\n|(·b·) the landlord repairs the roof·.",
     "We flew from Paris to\nLondon last week·.",
+    "Copy notes.md to ~/src/old-notes.bak first·.",
+    "Edit src/main.rs and .gitignore·, then run --verbose·.",
+    "Call np.linalg.norm or java.util.List·.",
+    "We moved from v1.9.12 to 2.0.1-rc1·. |It fails with 0xC0000005·.",
+    "Codes J45.909 and H1N1 link BRCA1 to COVID-19·.",
+    "She writes C# and g++ under #OpenSource·.",
+    "The box has 32·GB and draws 65·mA for 20·ms·.",
+    "The van·'ll wait·, the kids·'re late·, and we should·n't·'ve come·.",
+    "The cat licked its very own paw·, and its all-white tail·.",
+    "See Diag. 7 and Chap. 2 first·. |They are short·.",
+    "We met Sgt. Okoro and Supt. Hale·.",
+    "She chose option D·. |Staff complained·.",
+    "Ask Prof. L. So about it·.",
+    "The mine closed·.·[·12·]·[·13·] |Its shafts flooded·.",
+    'He nodded·. |"·Go home·,·" he said·. |"·Now·.·"',
+    '"·Who is there·?·" Tom whispered·. |Nobody spoke·.',
+    'She cried·, "·Stop·!·" |Tom stopped·.',
+    '"·Why·?·" she asked·.',
+    "How The Town Paid For Its New Library",
     "The report was written by\nJ. Smith and her team·.",
 ]
 CLEAN = "The committee finally rejected the official offer of a well-known firm."
@@ -58,6 +78,32 @@ def words(span):
 def test_words_and_sentences(nlp, case):
     doc = nlp(case.replace("·", "").replace("|", ""))
     assert list(map(words, doc.sents)) == [s.replace("·", " ").split() for s in case.split("|")]
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["well-known", "anti-war", "co-author", "mid-1990s", "F-16", "U.S.", "a.m.", "Inc.", "Ph.D."],
+)
+def test_a_pattern_that_is_cut_alone_matches_in_a_sentence(nlp, word):
+    matcher = PhraseMatcher(nlp.vocab)
+    matcher.add("word", [nlp.make_doc(word)])
+    for text in ("{} is here", "See the {} one", 'It says "{}", twice', "A note ({}) and\n{}: two"):
+        assert len(matcher(nlp.make_doc(text.replace("{}", word)))) == text.count("{}"), text
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.sampled_from(["re", "anti", "Pre", "war", "US", "12", "o"]), min_size=2, max_size=3
+    ),
+    st.sampled_from("-/"),
+    st.sampled_from(["", "the ", "An (", 'no "', "to\n"]),
+    st.sampled_from(["", " bill", ", and", ") Then", "; 5"]),
+)
+def test_a_word_is_cut_the_same_way_in_any_context(nlp, parts, joint, before, after):
+    word = joint.join(parts)
+    span = nlp.make_doc(before + word + after).char_span(len(before), len(before + word))
+    assert words(span) == words(nlp.make_doc(word))
 
 
 def test_the_shared_cases(nlp, shared_dir):

@@ -26,7 +26,7 @@ SETTINGS = {
     "lowrank_tagger": f"overwrite {SHARED}",
     "lowrank_lemmatizer": "overwrite seed threads",
     "clear_labels": "",
-    "lowrank_encoder": "pretrained layers",
+    "lowrank_encoder": "pretrained layers quantize",
 }
 PARSER_METHODS = {
     "k_best": "doc k",
@@ -46,6 +46,7 @@ FLAGS = {
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
         --given-predicates --size {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
+        --lexicon --text --teacher --teacher-words
         --silver --language-model --lang --epochs --seed --skip-invalid {READING}
         --roles --phrases --dependencies --dev-dependencies --head-rules""",
     "convert": f"--n-sents --skip-invalid {READING}",

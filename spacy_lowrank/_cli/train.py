@@ -4,11 +4,13 @@ import argparse
 import json
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_options, whole_number
-from spacy_lowrank._errors import LowrankError, UsageError
+from spacy_lowrank._errors import LowrankError, UsageError, logger
+from spacy_lowrank._formats.lexicon import read_lexicon
 from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import read_gold, read_with_heads
 from spacy_lowrank._io.atomic import check_pipeline_target
@@ -18,32 +20,50 @@ if TYPE_CHECKING:
     from spacy.language import Language
     from thinc.api import Config
 
+    from spacy_lowrank._training.data import TrainingData
+
 _SEED = partial(whole_number, least=0, most=2**32 - 1)
 # Shipped configs that have a flag of their own, with its help.
 _CONFIG_FLAGS = {
     "given-tags": "train no tagger: the input will have the treebank's lemmas, tags and features",
     "relabeler": "train only a relabeler, for input that has tags and heads",
 }
+_FURTHER_DATA = {
+    "--lexicon": ("FILE", "rows of form, lemma and UPOS, perhaps with XPOS; or UniMorph's"),
+    "--text": ("PATH", "raw text, to learn abbreviations from, and with --teacher all else"),
+    "--silver": (
+        "PATH",
+        "also train on these CoNLL files or folders, as parsed by a better pipeline",
+    ),
+}
 _BUNDLED = "bundled"
+_TEACHER_WORDS = 3_000_000
+_INFLECTION_SENTENCES = 150_000  # Of the silver data, to collect the forms of words from.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Overrides work as in `spacy train`: --components.lowrank_parser.order 2"
     parser.add_argument(
         "train",
+        nargs="+",
         metavar="TRAIN",
-        help="a CoNLL or .mrg file, -, or a folder's train files",
+        help="a CoNLL or .mrg file, -, or a folder's train files; several count as one treebank",
     )
     parser.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder to write")
     parser.add_argument(
         "--dev", help="a treebank to choose the best epoch by (default: TRAIN's dev file)"
     )
+    for flag, (metavar, text) in _FURTHER_DATA.items():
+        parser.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar=metavar, help=text
+        )
     parser.add_argument(
-        "--silver",
-        nargs="+",
-        action="extend",
-        metavar="PATH",
-        help="also train on these CoNLL files or folders, as parsed by a better pipeline",
+        "--teacher",
+        metavar="NAME",
+        help="an encoder or a pipeline to parse --text with, whose parses are learned from",
+    )
+    parser.add_argument(
+        "--teacher-words", help=f"the most that it parses (default: {_TEACHER_WORDS:,})", **COUNT
     )
     parser.add_argument(
         "--roles",
@@ -94,28 +114,69 @@ def run(args: argparse.Namespace) -> None:
         if args.resume is not None and getattr(args, option) is not None:
             flag = "--" + option.replace("_", "-")
             raise UsageError(f"{flag} can't be changed in a resumed pipeline, so leave it out")
+    if args.teacher is not None and not args.text:
+        raise UsageError("--teacher needs --text to parse")
+    if args.teacher_words and args.teacher is None:
+        raise UsageError("--teacher-words is for --teacher")
     check_pipeline_target(args.output)
 
     from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
+    from spacy_lowrank._training.data import TrainingData
     from spacy_lowrank._training.loop import Trainer
+    from spacy_lowrank._training.raw_text import RawText
     from spacy_lowrank._training.silver import Silver
 
     start = _starting_point(args, overrides)
     sentences, dev = _treebanks(args)
-    silver = Silver(args.silver, read_options(args)) if args.silver else None
-    trainer = Trainer(start, sentences, dev, silver)
+    options = read_options(args)
+    silver = Silver(args.silver, options) if args.silver else None
+    texts = [RawText(path, options) for path in args.text]
+    data = TrainingData(sentences, dev, silver, read_lexicon(args.lexicon, args.encoding), texts)
+    checkpoint = None
+    if args.teacher is not None:
+        data, checkpoint = _with_teacher(args, start, data)
+    trainer = Trainer(start, data)
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)
         report_coverage(trainer.nlp, args.vectors, (w[FORM] for s in sentences for w in s.words))
-    trainer.train(Path(args.output))
+    trainer.train(Path(args.output), checkpoint)
+
+
+def _with_teacher(
+    args: argparse.Namespace, start: "Config | Language", data: "TrainingData"
+) -> tuple["TrainingData", Path]:
+    """Add the teacher's parses to the data. Also return where the student's checkpoint belongs."""
+    from spacy_lowrank._training.augmenting import Augmenter
+    from spacy_lowrank._training.config import create_pipeline
+    from spacy_lowrank._training.inflections import Inflections
+    from spacy_lowrank._training.silver import Silver
+    from spacy_lowrank._training.teaching import Teaching, digest_of
+
+    # A mistake in the config must show now, not after the teacher's hours.
+    nlp = create_pipeline(start.copy()) if isinstance(start, dict) else start
+    output = Path(args.output).resolve()
+    work = output.with_name(f"{output.name}.teaching")
+    teaching = Teaching(
+        data, args.teacher, args.teacher_words or _TEACHER_WORDS, nlp.lang or "xx", work
+    )
+    silver = Silver([*args.silver, teaching.run()], read_options(args))
+    logger.info("%s can be deleted once you want no other student of this teacher.", work)
+    parsed = chain(data.train, islice(silver, _INFLECTION_SENTENCES))
+    silver.augment(Augmenter(Inflections(parsed, data.lexicon)))
+    name = digest_of([nlp.config.to_str(), silver.n_words, args.dev, args.vectors, args.resume])
+    return data._replace(silver=silver), teaching.folder / f"student-{name}.npz"
 
 
 def _treebanks(args: argparse.Namespace) -> tuple[list[Sentence], list[Sentence] | None]:
     """Read the train set, and the dev set if there is one."""
     options = read_options(args)
     phrases = bool(args.phrases or args.dependencies or args.head_rules)
-    train = train_files(args.train, phrases=phrases)
-    dev = dev_files(args.dev or args.train, only_named=not args.dev, phrases=phrases)
+    train = [file for path in args.train for file in train_files(path, phrases=phrases)]
+    dev = [
+        file
+        for path in ([args.dev] if args.dev else args.train)
+        for file in dev_files(path, only_named=not args.dev, phrases=phrases)
+    ]
     if args.dev_dependencies and not dev:
         raise UsageError("--dev-dependencies needs the phrase trees of --dev")
     sentences = read_with_heads(train, options, args.dependencies, args.head_rules)

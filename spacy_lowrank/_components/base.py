@@ -169,7 +169,7 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
         batch_size (int): The most Docs in a batch. Long Docs make smaller batches.
         YIELDS (Doc): The same Docs, in order.
         """
-        return annotated(self, stream, batch_size, self.cfg["threads"])
+        return annotated(self, stream, batch_size, self.cfg.get("threads", 1))
 
     def _bind(self, batch: Batch, docs: Sequence[Doc]) -> None:
         """Bind a batch to the Docs to annotate, and add the labels to their vocab."""
@@ -292,6 +292,14 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
             self.skipped = counted
         self._counted.update(gold.reference_docs)
         return losses
+
+    def _training_state(self) -> dict[str, Array]:
+        """Return the arrays that training changes. Writing to them restores a checkpoint."""
+        return {
+            f"{name}/{key}": array
+            for name, model in self._models.items()
+            for key, array in model.training_state().items()
+        }
 
     def _with_training_tags(self, gold: Gold, sources: Sequence[str]) -> Batch:
         """Return the batch with a tagger's held-out tags, or else its own, or else the gold's."""

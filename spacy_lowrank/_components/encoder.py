@@ -85,6 +85,8 @@ class LowrankEncoder(Pipe):
                 "encoder, such as FacebookAI/xlm-roberta-base, or a folder."
             ) from error
         self._transformer, self._saved, self._is_training = copy, _with_checksums(parts), True
+        if self.cfg.get("quantize"):
+            copy.quantize()
 
     def __call__(self, doc: Doc) -> Doc:
         """Encode one Doc.
@@ -139,6 +141,9 @@ class LowrankEncoder(Pipe):
             parts = [files[name] for name in _FILES] if files else []
             self._transformer = module.Transformer.from_files(*parts) if parts else None
         self._saved, self._is_training = {}, False
+        if files and self.cfg.get("quantize"):
+            self._transformer.quantize()
+            self._saved = files
         return self
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:

@@ -2,13 +2,14 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from spacy import attrs
+from spacy.parts_of_speech import IDS as POS_IDS
 from spacy.scorer import Scorer
 from spacy.strings import get_string_id
 from spacy.tokens import Doc
@@ -23,11 +24,12 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._features.typesetting import plain_word
+from spacy_lowrank._formats.lexicon import Entry
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.rewriter import corrections
 from spacy_lowrank._models.rewriter.edits import lower
-from spacy_lowrank._models.rewriter.model import Rewriter
+from spacy_lowrank._models.rewriter.model import Listed, Rewriter
 from spacy_lowrank._models.rewriter.templates import LEMMA_TEMPLATES
 from spacy_lowrank._sentences.remainder import misc_of
 
@@ -38,6 +40,9 @@ _HASH, _KIND = range(2)
 _NO_WORD, _WORD, _CLITIC, _AMBIGUOUS_PART = range(4)
 _MOST_CACHED = 100_000
 _UNTAGGED_SHARE = 0.1  # Of the words in training, so that it also works on Docs without tags.
+# Lexicons seldom tell auxiliaries from verbs.
+_POS_BITS = {name: 1 << number % 32 for name, number in POS_IDS.items()} | {"": 2**32 - 1}
+_POS_BITS["VERB"] |= _POS_BITS["AUX"]
 
 
 class _LemmaCache:
@@ -145,6 +150,14 @@ class LowrankLemmatizer(LowrankPipe[LemmatizerFacts]):
         rows, words = _sound_lemmas(gold)
         self._facts.contraction_parts = sorted(corrections.contraction_parts(words))
         return bool(len(self._observe(gold, rows)[0]))
+
+    def _add_lexicon(self, entries: Sequence[Entry]) -> None:
+        words = [_decomposed(entry.form) for entry in entries]
+        lemmas = [_decomposed(entry.lemma) for entry in entries]
+        tags = [(POS_IDS[e.upos], get_string_id(e.xpos), 0) for e in entries]
+        bits = np.array([_POS_BITS[entry.upos] for entry in entries], np.uint32)
+        self._models["rewriter"].add_listed(Listed(words, lemmas, np.array(tags, np.uint64), bits))
+        self._facts.has_data, self._cache = True, None
 
     def _observe(self, gold: Gold, rows: Array) -> tuple[Array, list[str], Array]:
         """Of some rows, one for each word, tags and lemma; their words; and their answers."""

@@ -83,6 +83,7 @@ _LAYERS = "a list of layers from 0 up, or an empty one for the middle layers"
 _ENCODER = {
     "pretrained": Setting("FacebookAI/xlm-roberta-base", str),
     "layers": Setting([], list[int], lambda layers: min(layers, default=0) >= 0, _LAYERS),
+    "quantize": Setting(False, bool),
 }
 
 COMPONENTS = {

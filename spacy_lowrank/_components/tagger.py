@@ -58,9 +58,10 @@ class LowrankTagger(LowrankPipe[Facts]):
     @property
     def labels(self) -> tuple[str, ...]:
         """RETURNS (tuple[str, ...]): Each combination of UPOS, XPOS and FEATS, joined by tabs."""
-        if self._has_models:
-            return tuple(map(_label, self._tagger.tags))
-        return tuple(self._declared_labels)
+        return tuple(self._model_labels() if self._has_models else self._declared_labels)
+
+    def _model_labels(self) -> Iterable[str]:
+        return map(_label, self._tagger.tags)
 
     def add_label(self, label: str) -> int:
         r"""Add a combination of tags. Training adds those of its examples by itself.
@@ -141,6 +142,14 @@ class LowrankTagger(LowrankPipe[Facts]):
         if self._held_out is None or self._held_out.tagger is not self._tagger:
             self._held_out = HeldOutTags(self._tagger)
         return self._held_out
+
+    def _training_state(self) -> dict[str, Array]:
+        state = super()._training_state()
+        for fold, half in enumerate(
+            self._held_out_tags().halves if self._plan.silver_words else ()
+        ):
+            state |= {f"half {fold}/{key}": array for key, array in half.training_state().items()}
+        return state
 
     def _learn(self, gold: Gold) -> float:
         (tags, which), starts = self._gold_tags(gold), gold.trees.starts

@@ -30,7 +30,12 @@ from spacy_lowrank._components.tokenizing.rules import (
     cuts_of,
     english_rules,
     norms_of,
-    rules_as_good,
+    rules_are_better,
+)
+from spacy_lowrank._components.tokenizing.segmenting import (
+    WordSources,
+    count_words,
+    learn_segmenter,
 )
 from spacy_lowrank._components.tokenizing.tokens import Tokens
 from spacy_lowrank._docs.multiwords import HAS_CONTRACTIONS, Multiword
@@ -41,10 +46,13 @@ from spacy_lowrank._features.typesetting import plain_text
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.rewriter.model import Rewriter
-from spacy_lowrank._models.tokenizer import characters, spans
-from spacy_lowrank._models.tokenizer.english import address_spans, may_be_contraction
+from spacy_lowrank._models.tokenizer import characters, format_2, spans
 from spacy_lowrank._models.tokenizer.model import Segmenter
-from spacy_lowrank._models.tokenizer.periods import judged_periods
+from spacy_lowrank._models.tokenizer.patterns import (
+    address_spans,
+    may_be_contraction,
+    split_clitics,
+)
 from spacy_lowrank._sentences.from_doc import from_docs
 
 logger = logging.getLogger("spacy_lowrank")
@@ -67,7 +75,7 @@ class LowrankTokenizer(Tokenizer):
     """Splits text into words with a learned segmenter, and expands multiword tokens.
 
     Its base class holds the special cases and the rules. The rules replace the segmenter
-    before training, if they did as well on held-out text, and once a user has changed them.
+    before training, if spaCy's did better on held-out text, and once a user has changed them.
     """
 
     rules: dict[str, Any]
@@ -76,9 +84,8 @@ class LowrankTokenizer(Tokenizer):
         super().__init__(vocab, **english_rules())
         self._seed = seed
         self._learned = Learned(_CLASSES, TokenizerFacts())
-        self._unused_rules: Any = (
-            None  # The rules, as long as the segmenter is used in their place.
-        )
+        self._unused_rules: Any = None  # The rules, as long as the segmenter takes their place.
+        self._sources = WordSources()
         # Tokens that are never multiword tokens, with their hashes, which make a Doc faster.
         self._plain_tokens = new_memo()
 
@@ -112,7 +119,8 @@ class LowrankTokenizer(Tokenizer):
             norms = norms_of(by_rules) if self.rules else {}
         else:
             cuts = self._learned.models["segmenter"].cut(read)
-            for place, is_cut in judged_periods(text) if self.vocab.lang == "en" else ():
+            lists = self._learned.facts.english_words if self.vocab.lang == "en" else None
+            for place, is_cut in format_2.period_cuts(text, lists) if lists else ():
                 cuts[place if offsets is None else offsets.searchsorted(place)] = is_cut
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
         table = np.empty((len(spans.FIELDS), len(codes)), np.int64)
@@ -172,27 +180,39 @@ class LowrankTokenizer(Tokenizer):
             words[number] = unknown[number] = spans.token_text(text, table, number)
         asked = unknown if self._has_multiwords else {}
         if self.vocab.lang == "en":
-            asked = {number: word for number, word in asked.items() if may_be_contraction(word)}
+            asked, results = self._english_contractions(asked)
         if asked:
-            results = self._learned.models["expander"].rewrite_some(text, table, len(words), asked)
+            results |= self._learned.models["expander"].rewrite_some(text, table, len(words), asked)
         strings, keys, entries = self.vocab.strings, table[spans.KEY].view(np.uint64), list[int]()
         for number in unknown.keys() - results.keys():
             entries += keys.item(number), strings[unknown[number]]
         remember(self._plain_tokens, entries)
         return results
 
+    def _english_contractions(self, words: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
+        """Return the words that the expander may split, and the expansions that a rule gives."""
+        is_old = bool(self._learned.facts.english_words)
+        asked, results = dict[int, str](), dict[int, str]()
+        for number, word in words.items():
+            if not is_old and (parts := split_clitics(word)):
+                results[number] = SEPARATOR.join(parts)
+            elif may_be_contraction(word) or (is_old and word.lower() == "its"):
+                asked[number] = word
+        return asked, results
+
     def _expand(self, tokens: Tokens, text: str, table: Array, results: dict[int, str]) -> None:
         """Replace each multiword token by its slices, and add the norms that they need."""
         words, spaces, norms, multiwords = tokens
         is_english, count = self.vocab.lang == "en", len(words)
-        for number, result in reversed(results.items()):
+        after_it_is = self._learned.facts.english_words.get("after_it_is", ())
+        for number, result in sorted(results.items(), reverse=True):
             token, start = words[number], table.item(spans.START, number)
             following = spans.token_text(text, table, number + 1) if number + 1 < count else ""
             if (
                 result == token
                 or start in norms
                 or token in self.rules
-                or (is_english and not may_be_contraction(token, following))
+                or (is_english and token.lower() == "its" and following.lower() not in after_it_is)
                 or not (split := slice_token(token, result))
             ):
                 continue
@@ -244,7 +264,7 @@ class LowrankTokenizer(Tokenizer):
 
     def _learn(self, get_examples: Callable[[], Iterable[Example]], nlp: Language | None) -> None:
         references = [example.reference for example in initial_examples(get_examples, nlp)]
-        if self._learned.models:
+        if self._learned.models and self._sources == WordSources():
             return
         if all([token.text for token in doc] in ([], _DUMMY_WORDS) for doc in references):
             if nlp and any(getattr(pipe, "_has_models", False) for _, pipe in nlp.components):
@@ -252,29 +272,39 @@ class LowrankTokenizer(Tokenizer):
             return
         with collector_paused():
             tokens = gold_tokens(list(from_docs(references)))
-        segmenter, expander = Segmenter.create(self._seed), learn_expander(tokens, self._seed)
-        segmenter.learn(tokens.as_text())
-        segmenter.note_words(tokens.texts)
-        self._learned.models = {"segmenter": segmenter, "expander": expander}
+        sources, self._sources = self._sources, WordSources()
+        counts = count_words(tokens, sources, self.vocab.lang)
+        if self._learned.models:
+            self._learned.models["segmenter"].learn_periods(tokens.as_text(), counts)
+            return
+        segmenter = learn_segmenter(tokens, counts, self._seed)
+        self._learned.models = {
+            "segmenter": segmenter,
+            "expander": learn_expander(tokens, self._seed),
+        }
         self._plain_tokens = new_memo()
         self._learned.facts = TokenizerFacts(has_data=True, cells=usual_cells(tokens))
         self._choose_rules(tokens, nlp)
         self._mark_vocab()
 
     def _choose_rules(self, tokens: GoldTokens, nlp: Language | None) -> None:
-        # Each has a vocab of its own, which the treebank's text must not stay in.
-        candidates = [Tokenizer(Vocab(), **english_rules())]
-        if nlp is not None:
-            language: Any = SimpleNamespace(vocab=Vocab(), Defaults=nlp.Defaults)
-            candidates.append(create_tokenizer()(language))
-        if (best := rules_as_good(candidates, tokens, self._seed)) is None:
-            self._unused_rules = _get_rules(self)
+        self._unused_rules = _get_rules(self)
+        if nlp is None:
             return
-        logger.info("Rules cut held-out text as well as the learned tokenizer, so they are kept.")
+        # It has a vocab of its own, since the treebank's text must not stay in the pipeline's.
+        language: Any = SimpleNamespace(vocab=Vocab(), Defaults=nlp.Defaults)
+        rules = create_tokenizer()(language)
+
+        def train(part: GoldTokens) -> Segmenter:
+            return learn_segmenter(part, count_words(part, WordSources(), nlp.lang), self._seed)
+
+        if not rules_are_better(rules, tokens, train):
+            return
+        logger.info("spaCy's rules cut held-out text better than a learned tokenizer, so are kept.")
         special_cases = self.rules
         for name in _RULES:
-            setattr(self, name, getattr(best, name))
-        self.rules = best.rules | special_cases
+            setattr(self, name, getattr(rules, name))
+        self.rules = rules.rules | special_cases
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         """Serialize the tokenizer.

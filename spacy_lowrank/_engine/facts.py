@@ -46,3 +46,5 @@ class LemmatizerFacts(Facts):
 class TokenizerFacts(Facts):
     uses_rules: bool = True  # In place of the segmenter.
     cells: dict[str, list[list[str]]] = {}  # See `gold_text.usual_cells`.
+    # Only a tokenizer of format 1 or 2 has these lists, for English. See `tokenizer.format_2`.
+    english_words: dict[str, list[str]] = {}

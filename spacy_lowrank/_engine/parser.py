@@ -220,6 +220,7 @@ class ParserEngine:
         self.labeler.observe(sentences, gold.heads.clip(0), gold.labels)
         passes = plan.epochs * plan.gold_passes
         withheld_passes = passes * 3 // 4 if passes else _CALIBRATION_PASSES
+        withheld_passes = max(withheld_passes - plan.done_epochs * plan.gold_passes, 0)
         self._calibration_set = CalibrationSet(sentences, gold, withheld_passes)
         if has_heads := bool((gold.heads != UNKNOWN).any()):
             learn_sentences(sentences, layout, self.splitter)

@@ -49,22 +49,41 @@ def _add(table: Array, keys: Array, values: Array) -> None:
         table[slot, 1] |= values[number]
 
 
+@kernel
+def _get(table: Array, keys: Array, values: Array) -> None:
+    for number in range(len(keys)):
+        values[number] = look_up(table, np.int64(keys[number]))
+
+
 class Lexicon:
     def __init__(self) -> None:
         self.table = np.zeros((16, 2), np.uint32)
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.table[:, 1]))
+
+    def get(self, keys: Array) -> Array:
+        values = np.zeros(len(keys), np.uint32)
+        _get(self.table, keys.astype(np.uint32), values)
+        return values
 
     def add(self, keys: Array, bits: Array) -> None:
         """Set these bits in each key's number. The table grows so as to stay at most half full."""
         keys, bits = keys.astype(np.uint32), bits.astype(np.uint32)
         distinct = np.count_nonzero(np.diff(np.sort(keys))) + 1  # Much faster than `np.unique`.
-        needed = 2 * (np.count_nonzero(self.table[:, 1]) + distinct)
+        needed = 2 * (len(self) + distinct)
         if needed >= len(self.table):
             old, self.table = self.table, np.zeros((1 << int(needed).bit_length(), 2), np.uint32)
             _add(self.table, *old[old[:, 1] > 0].T.copy())
         _add(self.table, keys, bits)
 
+    def entries(self) -> Array:
+        """Return a row for each key and its number, sorted."""
+        rows = self.table[self.table[:, 1] > 0]
+        return rows[rows[:, 0].argsort()]
+
     def arrays(self) -> dict[str, Array]:
-        keys, folds = np.unique(self.table[self.table[:, 1] > 0], axis=0).T
+        keys, folds = self.entries().T
         return {"keys": keys, "folds": folds.astype(np.uint8)}
 
     def restore(self, arrays: dict[str, Array]) -> None:

@@ -1,6 +1,5 @@
 """Treebanks for training and evaluation, which are read and checked before any work starts."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
@@ -11,6 +10,7 @@ from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._formats.phrase_heads import with_dependencies, with_head_rules
+from spacy_lowrank._io.finding import listed
 from spacy_lowrank._io.lines import PathLike
 from spacy_lowrank._sentences import rows
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, MISC, Sentence
@@ -30,7 +30,7 @@ def read_gold(path: PathLike | list[str], options: ReadOptions = DEFAULT_OPTIONS
     """Read all sentences of a treebank's file, folder or list of files, through `checked_trees`."""
     paths: Sequence[PathLike] = path if isinstance(path, list) else [path]
     read = chain.from_iterable(read_sentences(part, options) for part in paths)
-    return list(checked_trees(read, os.path.commonpath(paths) if paths[1:] else paths[0], options))
+    return list(checked_trees(read, listed(list(map(str, paths))), options))
 
 
 def checked_trees(

@@ -93,6 +93,12 @@ def round_row(source: Array, row: int, first: int, count: int, target: ByteRows)
         store_bytes(target.values, (row, column), above * (np.float32(1) / step) + 0.5)
 
 
+@kernel
+def quantize_rows(source: Array, words: int, target: ByteRows) -> None:
+    for row in range(words):
+        round_row(source, row, 0, source.shape[1], target)
+
+
 @inline
 def _dequantize(sums: Array, ranges: Array, row: int, columns: Array, column: int) -> Array:
     start = add_product(load(columns, (BIAS, column)), load(columns, (SUM, column)), ranges[row, 0])

@@ -31,13 +31,14 @@ class Adam:
     """Holds flat arrays of `weights`, their `gradients` and their `average`."""
 
     def __init__(self, start: Array) -> None:
-        self._state = aligned_zeros(5 * len(start), np.float32).reshape(5, -1)
-        self.weights, self.gradients, _, _, self.average = self._state
+        self.state = aligned_zeros(5 * len(start), np.float32).reshape(5, -1)
+        self.weights, self.gradients, _, _, self.average = self.state
         self.weights[:] = self.average[:] = start
-        self._steps = 0
+        self.steps = np.zeros((), np.int64)
 
     def step(self, rate: float) -> None:
         """Take a step against `gradients` at this learning rate, and reset them to zero."""
-        self._steps += 1
-        rate *= min(self._steps / _WARM_UP_STEPS, 1)
-        _step(self._state, rate, (RECENCY + 1) / (self._steps + RECENCY), DECAY)
+        self.steps += 1
+        steps = int(self.steps)
+        rate *= min(steps / _WARM_UP_STEPS, 1)
+        _step(self.state, rate, (RECENCY + 1) / (steps + RECENCY), DECAY)

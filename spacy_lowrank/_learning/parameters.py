@@ -84,6 +84,12 @@ class Parameters:
         """Take a copy of saved weights, and discard the optimizer's state."""
         self._averaged, self._learner = _padded_copy(weights, 0), None
 
+    def training_state(self) -> dict[str, Array]:
+        """Return the arrays that training goes on from. Writing to them restores a checkpoint."""
+        weights, exact, lag, squares, _, state = self.learner()
+        counters = {name: state.base[name] for name in ("examples", "clock")}
+        return {"weights": weights, "exact": exact, "lag": lag, "squares": squares, **counters}
+
     def learner(self) -> Learner:
         """Return the state for kernels to update. Call it for each batch, to expire `averaged`."""
         if self._learner is None:

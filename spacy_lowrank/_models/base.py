@@ -81,6 +81,10 @@ class Model:
         """Take saved arrays. Each has to be `checked`, since kernels check no bounds."""
         raise NotImplementedError
 
+    def training_state(self) -> dict[str, Array]:
+        """Return the arrays that training changes. Writing to them restores a checkpoint."""
+        return {}
+
 
 class _Loan(Generic[Workspace]):
     """Lends a workspace. `contextmanager` would measurably slow down short sentences."""
@@ -182,6 +186,9 @@ class HashedModel(Model, Generic[Workspace]):
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self.parameters.restore(checked(arrays, "weights", np.int8, self.parameters.size))
+
+    def training_state(self) -> dict[str, Array]:
+        return self.parameters.training_state()
 
     def check_input(self, sentences: Sentences) -> None:
         """Raise a LowrankError unless the words have as many dense features as in training."""

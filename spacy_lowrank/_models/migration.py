@@ -6,10 +6,12 @@ implied becomes data in the spec.
 
 from typing import Any
 
+from spacy_lowrank._data_files import english_words
 from spacy_lowrank._features.addresses import adds_address
 from spacy_lowrank._features.attributes import TAG_CLASSES
 
 _FORMAT_1_FINE_UNITS = 64
+_FORMAT_3_PERIOD_RULES = 7
 
 
 def migrate(description: dict[str, Any], version: int) -> dict[str, Any]:
@@ -43,10 +45,17 @@ def _to_format_3(facts: dict[str, Any], models: dict[str, Any]) -> None:
         labeler.setdefault("outweighs_network", False)
     if parser := models.get("parser"):
         parser["full_beam_words"] = 250 if parser.pop("keeps_full_beam", False) else 50
+    for name in {"rewriter", "expander"} & models.keys():
+        models[name]["irregular"] = []
     if rewriter := models.get("rewriter"):
         # Weights are found by an edit's text, not by its number, so edits can be removed.
         rewriter["edits"] = [edit for edit in rewriter["edits"] if not adds_address(*edit[1:3])]
         facts["contraction_parts"] = []
+    if splitter := models.get("splitter"):
+        splitter["heeds_punctuation"] = False
+    if segmenter := models.get("segmenter"):
+        segmenter.update(has_cores=False, period_rules=[False] * _FORMAT_3_PERIOD_RULES)
+        facts["english_words"] = english_words("format_2")
 
 
 def _format_1_units(tags: list[list[str]]) -> list[list[str]]:

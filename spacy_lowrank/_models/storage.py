@@ -29,6 +29,8 @@ class NewerFormatError(LowrankError):
 
 
 def _encode(array: Array) -> bytes:
+    if array.dtype.name not in _TYPES:
+        raise TypeError(f"an array of {array.dtype} could not be loaded again. Use one of {_TYPES}")
     # Hashed weights compress only through runs of zeros. A full search takes ten times as long.
     strategy = zlib.Z_RLE if array.dtype == np.int8 else zlib.Z_DEFAULT_STRATEGY
     packer = zlib.compressobj(1, strategy=strategy)

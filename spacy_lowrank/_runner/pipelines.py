@@ -45,6 +45,10 @@ def find_pipeline(model: str | None) -> Path:
     raise LowrankError(f"{model}: {problem}. Give -m a folder that `spacy-lowrank train` wrote.")
 
 
+def is_pipeline(model: str) -> bool:
+    return _is_installed(model) or any(Path(model).glob("**/config.cfg"))
+
+
 def _is_installed(model: str) -> bool:
     return model.isidentifier() and spacy.util.is_package(model)
 

@@ -88,12 +88,14 @@ def use_vectors(config: Config, kind: str) -> None:
         block["vectors"] = kind
 
 
-def use_encoder(config: Config, pretrained: str) -> None:
+def use_encoder(config: Config, pretrained: str, quantize: bool = False) -> None:
     """Put a frozen transformer first, unless the config has one, and let the others read it."""
     if not (names := list(_blocks_of(config, _ENCODER))):
         config["nlp"]["pipeline"] = [_ENCODER, *config["nlp"]["pipeline"]]
     block = config["components"].setdefault(names[0] if names else _ENCODER, {"factory": _ENCODER})
     block["pretrained"] = pretrained
+    if quantize:
+        block["quantize"] = True
     use_vectors(config, "contextual")
 
 

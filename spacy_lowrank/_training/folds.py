@@ -9,6 +9,7 @@ from thinc.api import Config
 from spacy_lowrank._errors import LowrankError, logger
 from spacy_lowrank._runner.review import parse_with_confidence
 from spacy_lowrank._sentences.rows import FORM, Sentence
+from spacy_lowrank._training.data import TrainingData
 from spacy_lowrank._training.loop import Trainer
 
 _EPOCHS = 4  # More epochs would find few more annotation errors.
@@ -34,7 +35,7 @@ def parse_in_folds(
         logger.info("Fold %d/%d", fold + 1, folds)
         held_out = [number for number, text in enumerate(texts) if fold_of[text] == fold]
         others = [s for s, text in zip(gold, texts, strict=True) if fold_of[text] != fold]
-        trainer = Trainer(config.merge({"training": {"max_epochs": _EPOCHS}}), others, None)
+        trainer = Trainer(config.merge({"training": {"max_epochs": _EPOCHS}}), TrainingData(others))
         if vocab is not None:
             trainer.nlp.vocab.vectors = vocab.vectors
         trainer.train(None)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 from pathlib import Path
+from typing import Any
 
 from spacy.language import Language
 from spacy.schemas import ConfigSchemaTraining
@@ -15,7 +16,9 @@ from thinc.api import Config
 from tqdm import tqdm
 
 from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.lemmatizer import LowrankLemmatizer
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
+from spacy_lowrank._components.tokenizing.segmenting import WordSources
 from spacy_lowrank._engine.plan import TrainingPlan
 from spacy_lowrank._errors import InputError, LowrankError, logger
 from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
@@ -23,10 +26,14 @@ from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, load
 from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.phrases import phrases_of
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, Sentence
+from spacy_lowrank._training import checkpoint
+from spacy_lowrank._training.checkpoint import Progress
 from spacy_lowrank._training.config import config_errors, create_pipeline
+from spacy_lowrank._training.data import TrainingData
 from spacy_lowrank._training.dev_set import dev_scores, rank_of, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples, silver_examples
-from spacy_lowrank._training.new_labels import report_new_labels
+from spacy_lowrank._training.new_labels import has_other_scheme, report_new_labels
+from spacy_lowrank._training.raw_text import blocks_of
 from spacy_lowrank._training.saving import save_pipeline
 from spacy_lowrank._training.silver import Silver
 
@@ -34,21 +41,16 @@ TRAINING_KEY = "lowrank_training"
 # With silver data, an epoch repeats the gold data until it has this many words per silver word,
 _GOLD_SHARE = 0.5
 _MIN_GOLD_PASSES, _MAX_GOLD_PASSES = 2, 4  # within these limits.
-_MIN_KNOWN_LABELS = 0.95  # Of a treebank's words, for it to count as in the pipeline's scheme.
 _SILVER_BATCH_SENTENCES = 128
 
 
 class Trainer:
     """A pipeline, its examples, and the settings of the config's [training] block."""
 
-    def __init__(
-        self,
-        start: Config | Language,
-        train: Sequence[Sentence],
-        dev: Sequence[Sentence] | None,
-        silver: Silver | None = None,
-    ) -> None:
+    def __init__(self, start: Config | Language, data: TrainingData) -> None:
         """Start from a config, or resume a trained pipeline."""
+        train, dev, silver = data.train, data.dev, data.silver
+        self._data = data
         if isinstance(start, Language):
             self.nlp = start
             self._sourced = [n for n, pipe in start.pipeline if getattr(pipe, "_has_models", True)]
@@ -74,6 +76,7 @@ class Trainer:
         if dev:
             warn_of_overlap(chain(train, silver or ()), dev)
         self._silver = silver
+        self._check_sources()
         self._plan = TrainingPlan()
         if silver:
             self._plan_for(silver, train)
@@ -101,29 +104,32 @@ class Trainer:
             )
 
     def _plan_for(self, silver: Silver, train: Sequence[Sentence]) -> None:
-        """Decide how often the gold data is repeated, and tell the components."""
+        """Decide how often the gold data is repeated."""
         passes = round(_GOLD_SHARE * silver.n_words / self._n_words)
         passes = min(max(passes, _MIN_GOLD_PASSES), _MAX_GOLD_PASSES)
         self._plan = TrainingPlan(gold_passes=passes, silver_words=silver.n_words)
         labels = {row[DEPREL] for sentence in train for row in sentence.words}
         for _, pipe in self.nlp.pipeline:
             labels.update(getattr(pipe, "labels", ()))
-            if isinstance(pipe, LowrankPipe):
-                pipe._plan = self._plan
         silver.warn_of_other_labels(labels)
 
-    def train(self, output: Path | None) -> None:
-        """Run all epochs. Without a dev set, the latest epoch counts as the best."""
+    def train(self, output: Path | None, checkpoint_path: Path | None = None) -> None:
+        """Run all epochs. Without a dev set, the latest epoch counts as the best.
+
+        With a `checkpoint_path`, a training that was killed goes on after its last whole epoch.
+        """
+        if not self._can_share_examples:  # The state of spaCy's own components can't be saved.
+            checkpoint_path = None
         fix_random_seed(self._settings["seed"] or 0)
         names = ", ".join(name for name in self.nlp.pipe_names if name not in self._frozen)
         sizes = f"{len(self._examples):,} sentences, {self._n_words:,} words"
         silver = f", and {self._plan.silver_words:,} words of silver data" if self._silver else ""
         logger.info("Training %s on %s%s", names, sizes, silver)
-        self._initialize()
-        shuffler = random.Random(self._settings["seed"])
-        kept_epoch, kept_scores = 0, dict[str, float]()
+        done, kept_epoch, kept_scores = self._initialize_from(checkpoint_path, output)
+        shuffler = random.Random(f"after epoch {done}" if done else self._settings["seed"])
+        epoch = 0
         try:
-            for epoch in range(1, self._settings["max_epochs"] + 1):
+            for epoch in range(done + 1, self._settings["max_epochs"] + 1):
                 title = f"Epoch {epoch}/{self._settings['max_epochs']}"
                 start = time.perf_counter()
                 self._run_epoch(title, shuffler)
@@ -136,6 +142,11 @@ class Trainer:
                         save_pipeline(self.nlp, output)
                         kept_epoch, kept_scores = epoch, scores
                 logger.info("%s  %.1f s%s", title, time.perf_counter() - start, _format(scores))
+                if checkpoint_path:
+                    progress = Progress(epoch, kept_epoch, kept_scores)
+                    checkpoint.save(checkpoint_path, self._own_pipes, progress)
+            if checkpoint_path:
+                checkpoint_path.unlink(missing_ok=True)
         finally:
             if kept_epoch:
                 logger.info("Kept epoch %d in %s%s", kept_epoch, output, _format(kept_scores))
@@ -152,7 +163,8 @@ class Trainer:
         optimizer = self._settings["optimizer"]
         frozen = self._frozen
         if self._is_extended:
-            if self._has_other_labels():  # The new components then train on predicted trees.
+            labels = [token.dep_ for example in self._examples for token in example.reference]
+            if has_other_scheme(self.nlp, frozen, labels):  # New ones train on predicted trees.
                 docs = (example.predicted for example in self._examples)
                 deque(self.nlp.pipe(docs, disable=self.nlp.pipe_names[len(frozen) :]), maxlen=0)
             for _, pipe in self.nlp.pipeline[len(frozen) :]:
@@ -167,14 +179,48 @@ class Trainer:
         elif isinstance(self.nlp.tokenizer, LowrankTokenizer):
             self.nlp.tokenizer.initialize(lambda: self._examples, nlp=self.nlp)
 
-    def _has_other_labels(self) -> bool:
-        """Whether the treebank's dependency labels are of another scheme than the pipeline's."""
-        nlp = self.nlp
-        names = [name for name in self._frozen if "token.dep" in nlp.get_pipe_meta(name).assigns]
-        known = set(nlp.pipe_labels.get(names[-1], ())) if names else set()
-        labels = [token.dep_ for example in self._examples for token in example.reference]
-        n_known = sum(label in known for label in labels)
-        return bool(known) and n_known < _MIN_KNOWN_LABELS * len(labels)
+    def _initialize_from(self, path: Path | None, output: Path | None) -> Progress:
+        """Initialize the pipeline, and go on from the checkpoint at `path` if there is one."""
+        progress = checkpoint.progress_in(path if output and output.exists() else None)
+        for pipe in self._own_pipes.values():
+            pipe._plan = self._plan._replace(done_epochs=progress.epoch)
+        has_sources = self._data.lexicon or self._data.texts
+        if has_sources and isinstance(self.nlp.tokenizer, LowrankTokenizer):
+            self.nlp.tokenizer._sources = WordSources(
+                [entry.form for entry in self._data.lexicon], blocks_of(self._data.texts)
+            )
+        self._initialize()
+        for pipe in self._own_pipes.values():
+            if self._data.lexicon and isinstance(pipe, LowrankLemmatizer):
+                pipe._add_lexicon(self._data.lexicon)
+        if path and progress.epoch:
+            if not checkpoint.restore(path, self._own_pipes):
+                logger.warning("%s does not fit the pipeline, so training starts again.", path)
+                return self._initialize_from(None, output)
+            logger.info("Going on after epoch %d", progress.epoch)
+        return progress
+
+    @property
+    def _own_pipes(self) -> dict[str, LowrankPipe[Any]]:
+        """Those of our components that learn."""
+        active = (item for item in self.nlp.pipeline if item[0] not in self._frozen)
+        return {name: pipe for name, pipe in active if isinstance(pipe, LowrankPipe)}
+
+    def _check_sources(self) -> None:
+        """Refuse a lexicon or text that nothing in the pipeline would learn from."""
+        has_tokenizer = type(self.nlp.tokenizer) is LowrankTokenizer and not self._is_extended
+        pipes = self._own_pipes.values()
+        has_lemmatizer = any(isinstance(pipe, LowrankLemmatizer) for pipe in pipes)
+        if self._data.lexicon and not (has_tokenizer or has_lemmatizer):
+            raise LowrankError(
+                "--lexicon is for lowrank_lemmatizer and the learned tokenizer, and neither is "
+                "trained here. Leave it out."
+            )
+        if self._data.texts and not (has_tokenizer or self._silver):
+            raise LowrankError(
+                "--text is for the learned tokenizer, which is not trained here. Give --teacher "
+                "too, or leave it out."
+            )
 
     def _run_epoch(self, title: str, shuffler: random.Random) -> None:
         total = self._plan.gold_passes * self._n_words + self._plan.silver_words

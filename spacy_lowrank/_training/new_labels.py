@@ -11,6 +11,7 @@ from spacy_lowrank._sentences.rows import COLUMNS, DEPREL, EMPTY, HEAD, UPOS, XP
 from spacy_lowrank._sentences.tags import to_cells
 
 _MAX_LISTED = 20
+_MIN_KNOWN_SHARE = 0.95  # Of a treebank's words, for it to count as in a pipeline's scheme.
 
 
 def report_new_labels(nlp: Language, trained: Collection[str], gold: Sequence[Sentence]) -> None:
@@ -47,3 +48,10 @@ def _report(column: int, known: set[str], gold: Sequence[Sentence]) -> None:
         )
     if len(counts) > _MAX_LISTED:
         logger.warning("%d more values of %s are new.", len(counts) - _MAX_LISTED, COLUMNS[column])
+
+
+def has_other_scheme(nlp: Language, names: Sequence[str], labels: Sequence[str]) -> bool:
+    """Return whether some words' dependency labels are of another scheme than these components'."""
+    labelers = [name for name in names if "token.dep" in nlp.get_pipe_meta(name).assigns]
+    known = set(nlp.pipe_labels.get(labelers[-1], ())) if labelers else set()
+    return bool(known) and sum(label in known for label in labels) < _MIN_KNOWN_SHARE * len(labels)

@@ -10,7 +10,7 @@ import weakref
 import zlib
 from array import array
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 import srsly
@@ -28,6 +28,9 @@ _BLOCK_SENTENCES = 16
 _MINIBATCH_WORDS = 20_000
 # Of the words. Some are expected, as a teacher trained on a larger treebank knows more labels.
 _MAX_UNKNOWN_LABELS = 0.02
+_SAMPLE_BLOCKS = 1000
+
+Augment = Callable[[list[Sentence], random.Random], Iterable[Sentence]]
 
 
 class Silver:
@@ -38,7 +41,8 @@ class Silver:
         self._bounds = array("q", [0])  # The blocks' offsets in the file.
         weakref.finalize(self, self._file.close)
         self._labels: dict[str, Counter[str]] = {}
-        self.n_words = 0
+        self._augment: Augment = lambda sentences, shuffler: ()
+        self.n_words = 0  # In an epoch.
         for path in paths:
             labels = self._labels.setdefault(str(path), Counter())
             trees = checked_trees(read_sentences(path, options), path, options)
@@ -58,12 +62,21 @@ class Silver:
         for number in range(len(self._bounds) - 1):
             yield from self._block(number)
 
+    def augment(self, make: Augment) -> None:
+        """Add the sentences that `make` makes of these, anew in each epoch."""
+        shuffler, numbers = random.Random(0), range(len(self._bounds) - 1)
+        chosen = shuffler.sample(numbers, min(len(numbers), _SAMPLE_BLOCKS))
+        sample = [sentence for number in chosen for sentence in self._block(number)]
+        self.n_words += self.n_words * _n_words(make(sample, shuffler)) // _n_words(sample)
+        self._augment = make
+
     def minibatches(self, shuffler: random.Random) -> Iterator[list[Sentence]]:
         """Yield all sentences in a random order, some thousands of words at a time."""
         order = array("q", range(len(self._bounds) - 1))
         shuffler.shuffle(order)
         for blocks in batched(map(self._block, order), _n_words, _MINIBATCH_WORDS):
             sentences = [sentence for block in blocks for sentence in block]
+            sentences += list(self._augment(sentences, shuffler))
             shuffler.shuffle(sentences)
             yield sentences
 

@@ -34,9 +34,9 @@ FAMILIES = {
 }
 
 
-def encoding_with(folder):
+def encoding_with(folder, **settings):
     nlp = spacy.blank("en")
-    nlp.add_pipe("lowrank_encoder", config={"pretrained": str(folder)})
+    nlp.add_pipe("lowrank_encoder", config={"pretrained": str(folder), **settings})
     nlp.initialize()
     return nlp
 
@@ -99,3 +99,21 @@ assert [doc.tensor.shape for doc in nlp.pipe(texts, n_process=2, batch_size=1)] 
 
 def test_two_processes_behind_an_encoder(small_encoder):
     subprocess.run([sys.executable, "-c", FORKING, small_encoder], check=True, timeout=300)
+
+
+@pytest.mark.parametrize("family", ["roberta", "llama", "distilbert"])
+def test_quantized_vectors_are_close_and_the_same_once_reloaded(family, folder, tmp_path):
+    transformers = optional_package("transformers")
+    sizes = {"hidden_size": 64, "intermediate_size": 128, "num_attention_heads": 2}
+    sizes = {"dim": 64, "hidden_dim": 128, "n_heads": 2} if family == "distilbert" else sizes
+    sizes |= {"vocab_size": 64, "num_hidden_layers": 3, "pad_token_id": 0, "initializer_range": 0.1}
+    config = transformers.AutoConfig.for_model(family, **sizes)
+    transformers.AutoModel.from_config(config).save_pretrained(folder)
+    nlp, texts = encoding_with(folder, quantize=True), ["a long row " * n for n in range(1, 40, 3)]
+    nlp.to_disk(tmp_path / "saved")
+    exact, found, reloaded = (
+        np.concatenate([doc.tensor for doc in pipeline.pipe(texts)])
+        for pipeline in (encoding_with(folder), nlp, spacy.load(tmp_path / "saved"))
+    )
+    assert 0 < np.linalg.norm(found - exact) < 0.15 * np.linalg.norm(exact)
+    assert np.array_equal(reloaded, found)

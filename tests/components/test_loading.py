@@ -7,6 +7,7 @@ import struct
 import numpy as np
 import pytest
 import spacy
+import srsly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,6 +15,7 @@ from spacy_lowrank import LowrankError, read_conllu
 from spacy_lowrank._models import storage
 from spacy_lowrank._models.base import Origin
 from spacy_lowrank._models.migration import migrate
+from spacy_lowrank._models.tokenizer import format_2
 from tests.components.helpers import TAGS, TEXT, analysis
 from tests.conftest import optional_package
 from tools.save_test_pipeline import annotation
@@ -48,6 +50,16 @@ def test_a_pipeline_saved_in_format_2_gives_its_parses_roles_and_phrases(checkou
     nlp = spacy.load(folder / "pipeline")
     for text, expected in json.loads((folder / "parses.json").read_text()).items():
         assert annotation(nlp(text)) == expected
+
+
+def test_a_tokenizer_of_format_2_gets_its_english_word_lists_as_data(checkout):
+    description, _ = storage.unpack(
+        srsly.read_msgpack(checkout / "tests/saved/format-2/pipeline/tokenizer")["lowrank_models"]
+    )
+    text = "See Fig. 4 of plan B. Ask Rao et al. first. It costs 5. Go."
+    cuts = format_2.period_cuts(text, description["facts"]["english_words"])
+    found = [(text[:place].split()[-1], is_cut) for place, is_cut in cuts]
+    assert found == [("Fig", False), ("B", True), ("al", False), ("5", True)]
 
 
 def test_the_relabeler_saved_in_format_1_ignores_old_labels_as_it_did(checkout, sample_dev):

@@ -157,10 +157,13 @@ def test_a_treebank_without_spacing_gets_a_warning_and_a_guess(tokenizer_for, ca
     assert [t.text for t in nlp("".join(HAN) + ".")] == [*HAN, "."]
 
 
-def test_rules_are_kept_only_where_they_do_as_well(tokenizer_for):
+def test_spacys_rules_are_kept_only_where_they_do_better(tokenizer_for):
     words = ["ba", "ca", "di", "fo", "hi", "ke"]
-    assert tokenizer_for(made_up.of_words(words, " ")).tokenizer._uses_rules
-    assert not tokenizer_for(made_up.of_words([*words, "a-b", "c+d"], " ")).tokenizer._uses_rules
+    assert not tokenizer_for(made_up.of_words(words, " "), "en").tokenizer._uses_rules
+    # Each of these occurs once, and only spaCy's exceptions keep it whole.
+    faces = ["(-:", "(=", "8-)", ":-*", ":>", ":o)", "<3", "=|", ">.<", "@_@", "o.O", "^__^"]
+    tokens = [[(word, word, "X") for word in (*words, face)] for face in faces]
+    assert tokenizer_for(made_up.conllu(tokens), "en").tokenizer._uses_rules
 
 
 def test_a_bare_initialize_leaves_the_tokenizer_to_learn_later(folder):

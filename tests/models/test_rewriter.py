@@ -39,7 +39,7 @@ def test_all_pairs_of_edits_that_fit_are_scored(seen, word):
     kernels.describe_words(words, table, 0, 1)
     with rewriter.workspace() as (choices, _):
         kernels._score(
-            choices, rewriter.parameters.averaged, (*rewriter._tables, table), words, 0, ALL_FOLDS
+            choices, rewriter.parameters.averaged, rewriter._all_tables, words, 0, ALL_FOLDS
         )
         pairs = choices["pairs"][: choices["n_pairs"]]
         found = {(edits[choices["edits"][0, p]], edits[choices["edits"][1, s]]) for p, s in pairs}

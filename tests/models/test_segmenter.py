@@ -7,12 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spacy_lowrank._features.hashing import load_words
+from spacy_lowrank._features.lexicon import Lexicon
 from spacy_lowrank._features.memo import new_memo
 from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer import kernels
 from spacy_lowrank._models.tokenizer.characters import characters_of, clusters_of
 from spacy_lowrank._models.tokenizer.hints import Hints
-from spacy_lowrank._models.tokenizer.model import Segmenter
+from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
+from spacy_lowrank._models.tokenizer.periods import N_RULES
 from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, START, find_spans
 from spacy_lowrank._scoring.rows import score_word
 
@@ -24,7 +26,10 @@ def log_odds(hasher, weights, word, run):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_cuts_are_the_likeliest_of_all(seed):
-    rng, segmenter = np.random.default_rng(seed), Segmenter.create(0)
+    rng, segmenter = (
+        np.random.default_rng(seed),
+        Segmenter.create(CutText("", np.zeros(0), np.zeros(0)), (), 0),
+    )
     text = "".join(rng.choice(list("山川田木水火"), 9))
     codes, hints = characters_of(text).codes, Hints(segmenter.spec.pattern)(text)
     weights = segmenter.parameters.averaged.copy()
@@ -32,7 +37,14 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
     verdicts = np.full(kernels.N_VERDICTS, kernels.UNDECIDED, np.uint8)
     segments, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
     with segmenter.workspace() as (chart, address):
-        model = weights, verdicts, segmenter.lexicon.table
+        model = (
+            weights,
+            verdicts,
+            segmenter.lexicon.table,
+            False,
+            Lexicon().table,
+            np.zeros(N_RULES, np.uint8),
+        )
         no_memo = new_memo(), codes, np.zeros((0, 3), np.int64)
         kernels.find_cuts(address, *model, codes, hints, segments, cuts, *no_memo)
         load_words(chart["hasher"], segments, 0, 9, 0, 9)

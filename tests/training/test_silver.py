@@ -16,6 +16,7 @@ from spacy_lowrank._docs.gold import Gold
 from spacy_lowrank._formats.treebank import read_gold
 from spacy_lowrank._training import silver
 from spacy_lowrank._training.config import load_config, use_encoder
+from spacy_lowrank._training.data import TrainingData
 from spacy_lowrank._training.examples import silver_examples
 from spacy_lowrank._training.loop import TRAINING_KEY, Trainer
 from spacy_lowrank._training.silver import Silver
@@ -46,7 +47,9 @@ def test_each_epoch_has_every_sentence_once_and_in_a_new_order(tmp_path):
 
 def test_gold_counts_for_more_and_comes_last(sample_dev, tmp_path, monkeypatch):
     met, data = [], Silver([made_up(tmp_path / "a.conllu", 300)])
-    trainer = Trainer(load_config("default", {}, epochs=1), read_gold(sample_dev), None, data)
+    trainer = Trainer(
+        load_config("default", {}, epochs=1), TrainingData(read_gold(sample_dev), silver=data)
+    )
     monkeypatch.setattr(
         trainer,
         "_update",
@@ -65,7 +68,7 @@ def test_silver_leaves_no_trace_in_memory(sample_dev, tmp_path, request, has_enc
         if has_encoder:
             use_encoder(config, str(request.getfixturevalue("small_encoder")))
         data = Silver([made_up(tmp_path / "a.conllu", count)])
-        (trainer := Trainer(config, read_gold(sample_dev), None, data)).train(None)
+        (trainer := Trainer(config, TrainingData(read_gold(sample_dev), silver=data))).train(None)
         tagger, parser, lemmatizer = (pipe for _, pipe in trainer.nlp.pipeline[-3:])
         return (
             len(trainer.nlp.vocab.strings),
@@ -92,7 +95,8 @@ def test_the_parser_meets_silver_with_tags_that_the_tagger_did_not_learn_by_hear
         "".join(TREE.replace("NOUN", tag).format(word, "nsubj", 0) for word, tag in words.items())
     )
     trainer = Trainer(
-        load_config("default", {}, epochs=5), read_gold(sample_dev), None, Silver([path])
+        load_config("default", {}, epochs=5),
+        TrainingData(read_gold(sample_dev), silver=Silver([path])),
     )
     trainer.train(None)
     tagger = trainer.nlp.get_pipe("lowrank_tagger")

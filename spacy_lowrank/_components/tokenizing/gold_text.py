@@ -40,10 +40,11 @@ class GoldTokens(NamedTuple):
     words: list[Sequence[Row]]
     gaps: list[str]  # The whitespace after it.
     folds: Array
+    is_last: Array  # In its sentence.
 
     def of_rows(self, is_kept: Array) -> "GoldTokens":
         texts, words, gaps = (list(compress(column, is_kept)) for column in self[:3])
-        return GoldTokens(texts, words, gaps, self.folds[is_kept])  # type: ignore[arg-type]
+        return GoldTokens(texts, words, gaps, self.folds[is_kept], self.is_last[is_kept])  # type: ignore[arg-type]
 
     def as_text(self) -> CutText:
         """Where a treebank cuts a grapheme cluster, the cut is left out."""
@@ -67,7 +68,8 @@ def gold_tokens(sentences: Sequence[Sentence]) -> GoldTokens:
         ends.append(len(texts) - 1)
     lengths = np.diff([-1, *ends])
     run = min(_FOLD_SENTENCES, len(sentences) // 64 + 1)
-    tokens = GoldTokens(texts, words, gaps, (np.arange(len(ends)) // run % FOLDS).repeat(lengths))
+    folds = (np.arange(len(ends)) // run % FOLDS).repeat(lengths)
+    tokens = GoldTokens(texts, words, gaps, folds, np.isin(np.arange(len(texts)), ends))
     if gaps.count("") == sum(not gaps[end] for end in ends):
         _guess_spacing(tokens, (np.arange(len(ends)) % 2).repeat(lengths))
     _join_sentences(tokens, ends)

@@ -1,7 +1,8 @@
 """Rule-based tokenizers, and their comparison with the segmenter."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import cache
 from itertools import accumulate
 from typing import Any
 
@@ -11,15 +12,21 @@ from spacy.tokenizer import Tokenizer
 from spacy.tokens import Doc
 
 from spacy_lowrank._components.tokenizing.gold_text import GoldTokens
+from spacy_lowrank._data_files import english_words
 from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.tokenizer import characters
-from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
 from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
+from spacy_lowrank._models.tokenizer.patterns import word_pattern
 
 _HELD_OUT_TOKENS = 20_000
 # spaCy's cache never evicts, and its default of 10,000 chunks is full after a few articles.
 _CACHED_CHUNKS = 200_000
+
+
+@cache
+def _english_pattern() -> re.Pattern[str]:
+    return re.compile(word_pattern(**english_words("rules")))
 
 
 def english_rules() -> dict[str, Any]:
@@ -28,25 +35,23 @@ def english_rules() -> dict[str, Any]:
     There are no special cases. Once spaCy meets one in a text, it caches nothing more from that
     text; matching them takes a second pass over every Doc; and they load slower than our models.
     """
-    infixes = re.compile(WORD_PATTERN).finditer
+    infixes = _english_pattern().finditer
     return {"rules": {}, "infix_finditer": infixes, "max_cache_size": _CACHED_CHUNKS}
 
 
-def rules_as_good(
-    candidates: Sequence[Tokenizer], tokens: GoldTokens, seed: int
-) -> Tokenizer | None:
-    """Return the best candidate, if it cuts held-out text at least as well as a segmenter."""
-    errors, held_out = 0, list[CutText]()
+def rules_are_better(
+    rules: Tokenizer, tokens: GoldTokens, train: Callable[[GoldTokens], Segmenter]
+) -> bool:
+    """Return whether rules cut held-out text better than a segmenter that `train` makes."""
+    lead = n_tokens = 0
     for fold in range(FOLDS):
-        if sum(text.cuts.sum() for text in held_out) < _HELD_OUT_TOKENS:
-            segmenter = Segmenter.create(seed)
-            segmenter.learn(tokens.of_rows(tokens.folds != fold).as_text())
-            held_out.append(text := tokens.of_rows(tokens.folds == fold).as_text())
-            errors += _errors(segmenter.cut(characters.characters_of(text.clusters)), text)
-    by_rules = [
-        sum(_errors(_rule_cuts(rules, text), text) for text in held_out) for rules in candidates
-    ]
-    return candidates[by_rules.index(min(by_rules))] if min(by_rules) <= errors else None
+        if n_tokens < _HELD_OUT_TOKENS:
+            segmenter = train(tokens.of_rows(tokens.folds != fold))
+            text = tokens.of_rows(tokens.folds == fold).as_text()
+            n_tokens += int(text.cuts.sum())
+            lead += _errors(segmenter.cut(characters.characters_of(text.clusters)), text)
+            lead -= _errors(_rule_cuts(rules, text), text)
+    return lead > 0
 
 
 def cuts_of(doc: Doc, offsets: Array | None) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spacy_lowrank._kernels.byte_products import ByteRows, multiply_bytes, round_row
+from spacy_lowrank._kernels.byte_products import ByteRows, multiply_bytes, quantize_rows
 from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
 from spacy_lowrank._kernels.products import TILE_ROWS, fill_zeros, multiply_into
 from spacy_lowrank._kernels.simd import LANES, load, maximum, splat, store
@@ -47,12 +47,6 @@ def padded_rows(words: int) -> int:
 
 
 @kernel
-def _quantize_rows(source: Array, words: int, target: ByteRows) -> None:
-    for row in range(words):
-        round_row(source, row, 0, source.shape[1], target)
-
-
-@kernel
 def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Array) -> None:
     """Write each word's state to `outputs`. It may overwrite MAX_PADDING more rows."""
     schedule, below = buffers.schedule, buffers.below
@@ -66,7 +60,7 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
     for unused in (cells[words:], sums):
         fill_zeros(unused)
     buffers.earlier.ranges[words, 0] = buffers.earlier.ranges[words, 1] = 0
-    _quantize_rows(inputs, words, below)
+    quantize_rows(inputs, words, below)
     for layer in range(0, len(weights.inputs), 2):
         for side in range(2):
             multiply_bytes(below, weights.inputs[layer + side], gates)
@@ -75,10 +69,10 @@ def predict(weights: ByteWeights, buffers: Buffers, starts: Array, outputs: Arra
         for row in range(words):
             for column in range(0, sums.shape[1], LANES):
                 store(sums, (row, column), load(sums, (row, column)) + load(states, (row, column)))
-        _quantize_rows(sums, words, below)
+        quantize_rows(sums, words, below)
     multiply_bytes(below, weights.hidden, hidden)
     for row in range(words):
         for column in range(0, hidden.shape[1], LANES):
             store(hidden, (row, column), maximum(load(hidden, (row, column)), splat(0)))
-    _quantize_rows(hidden, words, below)
+    quantize_rows(hidden, words, below)
     multiply_bytes(below, weights.output, outputs[:rows])

@@ -36,6 +36,7 @@ FULL_DROPOUT_WORDS = 100_000  # Dropout shrinks on larger treebanks, which overf
 VECTOR_DROPOUT = 0.5  # The largest `dropout_share` with word vectors, which cover unseen words.
 TAG_DROPOUT = 0.2  # The share of input tags that is hidden, so that it learns to correct a tagger.
 STEP_WORDS = 200  # A minibatch. It is halved on a small treebank, which would get too few steps.
+_SILVER_A_STEP = 400_000  # With more silver words than this, minibatches grow, up to threefold.
 RATE = 3.2e-3  # Adam's initial learning rate.
 RESUMED_RATE = 3e-4  # At the full rate, a few corrections would undo much of the training.
 FINAL_RATE_SHARE = 0.05
@@ -156,6 +157,10 @@ class Network(base.HashedModel[Workspace]):
         n_weights = self.layers.sizes.count_weights()
         self.layers.restore(base.checked(arrays, "network", np.float16, n_weights))
 
+    def training_state(self) -> dict[str, Array]:
+        own = {"learned_words": self._learned_words, **self.layers.training_state()}
+        return {**super().training_state(), **own}
+
     def resize_labels(self, count: int) -> None:
         """Grow the output layer to score `count` labels."""
         if count > self.spec.labels:
@@ -200,7 +205,7 @@ class Network(base.HashedModel[Workspace]):
 
     def schedule_learning_rate(self, words: float) -> None:
         """Let the learning rate decay linearly over the next `words` words of training data."""
-        self._scheduled_words, self._learned_words = words * self.spec.passes, 0.0
+        self._scheduled_words, self._learned_words = words * self.spec.passes, np.zeros(())
 
     def learn(self, sentences: Sentences, targets: Targets, silver_words: int = 0) -> float:
         """Train on a batch and on some replayed sentences, and return the loss.
@@ -217,10 +222,11 @@ class Network(base.HashedModel[Workspace]):
         if len(self._fine_tags):
             is_hidden = self.random.random(len(gold)) < TAG_DROPOUT
             short.attributes[is_hidden, MORPH : RUNNER_UP_BIN + 1] = 0
+        step_words = STEP_WORDS * np.clip((silver_words / _SILVER_A_STEP) ** 0.5, 1, 3)
         with self.workspace() as space, self.training(space.input_layer["hasher"]):
             loss = sum(
                 self._step(space, batch, Targets(*gold[rows].T.copy()))
-                for batch, rows in short.minibatches(round(STEP_WORDS / min(passes, 2)))
+                for batch, rows in short.minibatches(round(step_words / min(passes, 2)))
             )
         return loss / passes
 
@@ -240,7 +246,7 @@ class Network(base.HashedModel[Workspace]):
         descent = -run.backward(d_states, gradient)
         kernels.learn_words(layer, learner, batch.attributes, batch.starts, descent, loss)
         self._learned_words += len(batch.attributes)
-        decay = max(1 - self._learned_words / self._scheduled_words, FINAL_RATE_SHARE)
+        decay = max(1 - float(self._learned_words) / self._scheduled_words, FINAL_RATE_SHARE)
         self.layers.step((RESUMED_RATE if self.origin is base.Origin.RESUMED else RATE) * decay)
         return loss
 

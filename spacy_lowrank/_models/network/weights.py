@@ -167,6 +167,12 @@ class NetworkWeights:
             self._learning = self.sizes.split(adam.weights), self.sizes.split(adam.gradients)
         return self._learning
 
+    def training_state(self) -> dict[str, Array]:
+        self.weights_and_gradient()
+        assert self._adam is not None
+        self._averaged = None
+        return {"adam": self._adam.state, "steps": self._adam.steps}
+
     def step(self, rate: float) -> None:
         assert self._adam is not None
         self._adam.step(rate)

@@ -7,6 +7,8 @@
 Edits match in lower case. The prefix's edit also says what becomes of the stem's capitals.
 """
 
+from collections import Counter
+from collections.abc import Collection, Sequence
 from difflib import SequenceMatcher
 from os.path import commonprefix
 from typing import NamedTuple
@@ -14,6 +16,8 @@ from typing import NamedTuple
 PREFIX, SUFFIX = range(2)
 KEEP, LOWER, CAPITALIZE = range(3)
 SEPARATOR = "\t"  # Between the words of a result.
+_MIN_WORDS = 4  # An edit that so many words have is regular.
+MIN_STEM = 3
 
 
 class Edit(NamedTuple):
@@ -66,3 +70,33 @@ def find_edits(word: str, result: str) -> tuple[Edit, Edit]:
             prefix = Edit(PREFIX, old[:start], result[:new_start], casing)
             return prefix, Edit(SUFFIX, old[start + size :], result[new_start + size :])
     return NO_EDITS[PREFIX], Edit(SUFFIX, old, result)
+
+
+def irregular_edits(
+    edits: Sequence[Edit], words: Collection[tuple[str, Sequence[int]]]
+) -> list[int]:
+    """Return the numbers of the edits that are no guide to other words, as that of "thought" isn't.
+
+    Such an edit does more than remove letters. Few of the `words` have it, and most of those that
+    it fits don't. `words` are in lower case, each with the numbers of its two edits.
+    """
+    n_having = Counter(number for _, pair in words for number in pair)
+    n_with_stem = Counter(
+        number
+        for word, pair in words
+        if len(word) - sum(len(edits[n].old) for n in pair) >= MIN_STEM
+        for number in pair
+    )
+    forms = {word for word, _ in words}
+    n_fitting = (
+        Counter(word[:size] for word in forms for size in range(1, len(word) + 1)),
+        Counter(word[-size:] for word in forms for size in range(1, len(word) + 1)),
+    )
+    return [
+        number
+        for number, (side, old, new, _) in enumerate(edits)
+        if old
+        and new
+        and n_having[number] < _MIN_WORDS
+        and (2 * n_having[number] < n_fitting[side][old] or not n_with_stem[number])
+    ]

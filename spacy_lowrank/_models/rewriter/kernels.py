@@ -1,7 +1,8 @@
 """The rewriter's kernels, which choose the likeliest pair of a prefix and a suffix edit for a word.
 
 Each side's edits are scored once. Each pair then adds features from looking up its result in the
-lexicon.
+lexicon. An irregular edit is a candidate only for the words that are known to have it. In
+prediction, the entries of a user's lexicon, which are called listed, rank before the scores.
 """
 
 import math
@@ -14,7 +15,7 @@ from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, look_up, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
-from spacy_lowrank._models.rewriter.edits import LOWER, PREFIX, SUFFIX
+from spacy_lowrank._models.rewriter.edits import CAPITALIZE, KEEP, LOWER, MIN_STEM, PREFIX, SUFFIX
 from spacy_lowrank._scoring.rows import hash_word, score_word
 
 MAX_LETTERS = 64  # A longer word is left as it is.
@@ -39,11 +40,20 @@ KINDS = {"prefix": Kind("w", _SIDE), "suffix": Kind("w", _SIDE), "both": Kind("w
 _BOTH = 2
 # The columns of the table of edits. TAKEN is 1 for an insertion that took over a letter of the
 # stem, and NAME is the hash that features see. Edits of the same letters are linked by NEXT.
-OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT = range(7)
+OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT, IS_IRREGULAR = range(8)
 N_KEYS = 7
 NO_CHOICE = -1  # For a word that stays unchanged in any context.
 
-Tables = tuple[Array, Array, Array]  # The index to the edits, the edits, and the lexicon.
+# The index to the edits, the edits, the treebank's lexicon, and the listed entries. The value of
+# an entry has a bit for each UPOS that it is listed with.
+Tables = tuple[Array, Array, Array, Array]
+# What speaks for a pair, weakest first: its result is a listed lemma; it is listed for this word,
+# in this letter case or in any; the treebank has it for this word and UPOS; it is listed for this
+# XPOS; the treebank has it for exactly these tags.
+_KNOWN, _LISTED_CASE, _LISTED, _SEEN, _LISTED_XPOS, _SEEN_EXACTLY = (1 << n for n in range(6))
+# A listed lemma as the result adds this much to a score; less against leaving the word unchanged.
+_KNOWN_BONUS, _KNOWN_BONUS_OVER_UNCHANGED = 12.0, 3.0
+PROPN = 96  # spaCy's number for it.
 
 CHOICES = record_type(
     hasher=HASHER,
@@ -57,6 +67,7 @@ CHOICES = record_type(
     n_pairs=np.int64,
     pairs=(np.int64, _MAX_PAIRS, 2),
     contexts=(np.int64, _MAX_PAIRS),
+    ranks=(np.int64, _MAX_PAIRS),
     probs=(np.float32, _MAX_PAIRS),  # Their scores, which training turns into probabilities.
 )
 
@@ -178,6 +189,64 @@ def list_keys(choices: Record, edits: Array, words: Words, pairs: Array, keys: A
             keys[row, number] = choices.keys[number]
 
 
+@inline
+def _listed_key(words: Words, edits: Array, row: int, pair: tuple[int, int], capital: int) -> int:
+    name = mix(edits[pair[PREFIX], NAME], edits[pair[SUFFIX], NAME])
+    return mix(mix(words.rows[row, FORM], name + 1), capital)
+
+
+@inline
+def _gives_capital(words: Words, edits: Array, row: int, prefix: int) -> int:
+    casing = edits[prefix, CASING]
+    return np.int64(casing == CAPITALIZE or (casing == KEEP and words.rows[row, SHAPE] & 1 != 0))
+
+
+@kernel
+def list_entries(choices: Record, edits: Array, words: Words, pairs: Array, keys: Array) -> None:
+    """Fill in the keys of listed words: for their edits, for those with XPOS, and for the lemma."""
+    for row in range(len(pairs)):
+        pair = pairs[row, PREFIX], pairs[row, SUFFIX]
+        _load_letters(choices, words, row)
+        _find_keys(choices, words, edits, row, pair)
+        keys[row, 0] = _listed_key(
+            words, edits, row, pair, _gives_capital(words, edits, row, pair[0])
+        )
+        keys[row, 1] = mix(_listed_key(words, edits, row, pair, 0), words.rows[row, TAG])
+        keys[row, 2] = choices.keys[4]
+
+
+@inline
+def _rank(choices: Record, tables: Tables, words: Words, row: int, pair: tuple[int, int]) -> int:
+    """Return what speaks for a pair of edits, whose keys have been found."""
+    _, edits, lexicon, listed = tables
+    pos = np.int64(words.rows[row, POS])
+    mask = 1 << pos % 32 if pos else -1
+    capital = _gives_capital(words, edits, row, pair[PREFIX])
+    rank = _KNOWN if pos != PROPN and look_up(listed, choices.keys[4]) & mask else 0
+    if look_up(listed, _listed_key(words, edits, row, pair, capital)) & mask:
+        rank |= _LISTED | _LISTED_CASE
+    elif look_up(listed, _listed_key(words, edits, row, pair, 1 - capital)) & mask:
+        rank |= _LISTED
+    if look_up(listed, mix(_listed_key(words, edits, row, pair, 0), words.rows[row, TAG])) & mask:
+        rank |= _LISTED_XPOS
+    rank |= _SEEN if look_up(lexicon, choices.keys[2 if pos else 1]) else 0
+    return rank | (_SEEN_EXACTLY if look_up(lexicon, choices.keys[3]) else 0)
+
+
+@inline
+def _best_ranked(choices: Record, best: int) -> int:
+    """Return the index of the pair to choose, given that of the one that scores best."""
+    bonus = _KNOWN_BONUS if best else _KNOWN_BONUS_OVER_UNCHANGED
+    for place in range(choices.n_pairs):
+        choices.probs[place] += bonus * (choices.ranks[place] == _KNOWN)
+        choices.ranks[place] &= ~_KNOWN
+    for place in range(choices.n_pairs):
+        lead = choices.ranks[place] - choices.ranks[best]
+        if lead > 0 or (lead == 0 and choices.probs[place] > choices.probs[best]):
+            best = place
+    return best
+
+
 @kernel
 def _score(
     choices: Record, weights: Array, tables: Tables, words: Words, row: int, visible: int
@@ -187,7 +256,8 @@ def _score(
     `visible` is the folds of the lexicon that it may see. A word gets no pairs if only the empty
     edits fit, or if it is common, was never rewritten in training, and has no tags.
     """
-    index, edits, lexicon = tables
+    index, edits, lexicon, listed = tables
+    has_list = len(listed) > 1 and visible == ALL_FOLDS
     choices.n_pairs = best = 0
     common = frequency(lexicon, mix(words.rows[row, FORM], 0), visible)
     is_invariant = common > 1 and not frequency(lexicon, _changed_key(words, row), visible)
@@ -206,7 +276,8 @@ def _score(
         for number in range(choices.n_edits[side]):
             context = _side_context(words, edits, row, side, choices.edits[side, number])
             choices.scores[side, number] = score_word(choices.hasher, weights, side, 1, context)
-            top = max(top, choices.scores[side, number])
+            if not edits[choices.edits[side, number], IS_IRREGULAR]:
+                top = max(top, choices.scores[side, number])
         floor += top
     is_known = common > 0
     for first in range(choices.n_edits[PREFIX]):
@@ -218,9 +289,22 @@ def _score(
             if place == _MAX_PAIRS or kept < (prefix != PREFIX or not edits[suffix, NEW_HASH]):
                 continue
             score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
-            if place and score < floor:
+            is_irregular = edits[prefix, IS_IRREGULAR] | edits[suffix, IS_IRREGULAR]
+            if place and score < floor and not (has_list or is_irregular):
                 continue
             stem = _find_keys(choices, words, edits, row, (prefix, suffix))
+            rank = _rank(choices, tables, words, row, (prefix, suffix)) if has_list else 0
+            is_possible = score >= floor
+            if is_irregular:  # Without a list, it may also lead to a lemma with the same stem.
+                is_akin = (
+                    not has_list
+                    and kept >= MIN_STEM
+                    and frequency(lexicon, choices.keys[5], visible) > 0
+                )
+                is_possible = is_akin or look_up(lexicon, choices.keys[1]) > 0
+            if place and rank <= _KNOWN and not is_possible:
+                continue
+            choices.ranks[place] = rank
             context = mix(edits[prefix, NAME], edits[suffix, NAME]) & 0xFFF | min(kept, 7) << 28
             context |= (prefix != PREFIX) << 15 | (suffix != SUFFIX) << 16 | is_known << 17
             for number in range(1 if is_known else 4, N_KEYS - 1):
@@ -232,7 +316,7 @@ def _score(
             choices.probs[place] = score + score_word(choices.hasher, weights, _BOTH, 1, context)
             best = place if choices.probs[place] > choices.probs[best] else best
             choices.n_pairs += 1
-    return best
+    return _best_ranked(choices, best) if has_list else best
 
 
 @kernel
@@ -242,6 +326,7 @@ def choose_edits(
     index: Array,
     edits: Array,
     lexicon: Array,
+    listed: Array,
     letters: Array,
     spans: Array,
     rows: Array,
@@ -258,7 +343,7 @@ def choose_edits(
         row = chosen[number, 0]
         first, described = max(described, row - MARGIN), min(row + MARGIN + 1, len(rows))
         describe_words(words, lexicon, first, described)
-        best = _score(choices, weights, (index, edits, lexicon), words, row, ALL_FOLDS)
+        best = _score(choices, weights, (index, edits, lexicon, listed), words, row, ALL_FOLDS)
         for side in range(2):
             edit = choices.edits[side, choices.pairs[best, side]] if best else side
             chosen[number, 1 + side] = edit if choices.n_pairs else NO_CHOICE

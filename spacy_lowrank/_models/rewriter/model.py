@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +20,7 @@ from spacy_lowrank._models.rewriter.edits import (
     SUFFIX,
     Edit,
     find_edits,
+    irregular_edits,
     lower,
     rewrite,
 )
@@ -26,6 +28,19 @@ from spacy_lowrank._models.rewriter.edits import (
 
 class RewriterSpec(base.HashedSpec):
     edits: list[Edit] = Field(default=list(NO_EDITS))
+    irregular: list[int] = Field(default=[])  # The edits that serve only their own words.
+
+
+class Listed(NamedTuple):
+    """Entries of a lexicon."""
+
+    words: Sequence[str]
+    results: Sequence[str]
+    tags: Array  # As for `Rewriter`, with 0 for an XPOS that is not given.
+    pos_bits: Array  # For each: a bit for every UPOS that it holds for.
+
+
+_NOTHING_LISTED = np.zeros((1, 2), np.uint32)
 
 
 def _hash(text: str) -> int:
@@ -61,7 +76,9 @@ class Rewriter(base.HashedModel[RecordHandle]):
     def __init__(self, spec: RewriterSpec) -> None:
         super().__init__(spec)
         self.lexicon = Lexicon()
+        self._listed: Lexicon | None = None
         self._edits = list(spec.edits)
+        self._n_saved_edits = len(spec.edits)
         self._numbers = {edit: number for number, edit in enumerate(self._edits)}
         if tuple(self._edits[:2]) != NO_EDITS or {edit.side for edit in self._edits} != {0, 1}:
             raise LowrankError("its edits are malformed")
@@ -82,7 +99,7 @@ class Rewriter(base.HashedModel[RecordHandle]):
 
     def _index_edits(self) -> None:
         """Make the kernels' table of edits, and an index to it by the letters that they replace."""
-        rows, firsts = [], dict[int, int]()
+        rows, firsts, irregular = [], dict[int, int](), set(self.spec.irregular)
         for number, (side, old, new, casing) in reversed(list(enumerate(self._edits))):
             key = (2 * _hash(old) + side) * 0x9E3779B1 & 0xFFFFFFFF
             # The text that becomes part of the stem's own word.
@@ -91,18 +108,38 @@ class Rewriter(base.HashedModel[RecordHandle]):
             # Insertions that differ only in the stem's letter that they took over share weights.
             taken = int(side == SUFFIX and len(old) == 1 and lower(new).startswith(old))
             name, following = hash_text(f"{old[taken:]}\n{new[taken:]}"), firsts.get(key, -1)
-            rows.append((len(old), taken, _hash(joined), power, name, casing, following))
+            rows.append(
+                (
+                    len(old),
+                    taken,
+                    _hash(joined),
+                    power,
+                    name,
+                    casing,
+                    following,
+                    number in irregular,
+                )
+            )
             firsts[key] = number
         index = Lexicon()
         index.add(np.array(list(firsts)), np.array(list(firsts.values())) + 1)
         self._tables = index.table, np.array(rows[::-1], np.int64)
 
     def arrays(self) -> dict[str, Array]:
-        return {**super().arrays(), **self.lexicon.arrays()}
+        listed = {} if self._listed is None else {"listed": self._listed.entries().T}
+        return {**super().arrays(), **self.lexicon.arrays(), **listed}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
         self.lexicon.restore(arrays)
+        if "listed" in arrays:
+            self._listed = Lexicon()
+            self._listed.add(*base.checked(arrays, "listed", np.uint32, 2, -1))
+
+    @property
+    def _all_tables(self) -> kernels.Tables:
+        listed = _NOTHING_LISTED if self._listed is None else self._listed.table
+        return *self._tables, self.lexicon.table, listed
 
     def rewrite(self, words: Sequence[str], tags: Array | None = None) -> dict[int, str]:
         """Rewrite a sequence of words, and return the results by the words' indexes.
@@ -123,7 +160,7 @@ class Rewriter(base.HashedModel[RecordHandle]):
     def _rewrite(self, words: kernels.Words, wanted: dict[int, str]) -> dict[int, str]:
         chosen = np.empty((len(wanted), 3), np.int64)
         chosen[:, 0] = list(wanted)
-        model = self.parameters.averaged, *self._tables, self.lexicon.table
+        model = self.parameters.averaged, *self._all_tables
         with self.workspace() as choices:
             kernels.choose_edits(choices.address, *model, *words, chosen)
         return {
@@ -138,13 +175,42 @@ class Rewriter(base.HashedModel[RecordHandle]):
         return described
 
     def _edits_for(self, pair: tuple[str, str]) -> tuple[int, ...]:
-        if pair not in self._found:
-            edits = find_edits(*pair) if len(pair[0]) <= kernels.MAX_LETTERS else NO_EDITS
-            for edit in edits:
-                if self._numbers.setdefault(edit, len(self._edits)) == len(self._edits):
-                    self._edits.append(edit)
-            self._found[pair] = tuple(map(self._numbers.__getitem__, edits))
-        return self._found[pair]
+        """Return the numbers of the edits that turn a word into a result, and add new ones."""
+        edits = find_edits(*pair) if len(pair[0]) <= kernels.MAX_LETTERS else NO_EDITS
+        for edit in edits:
+            if self._numbers.setdefault(edit, len(self._edits)) == len(self._edits):
+                self._edits.append(edit)
+        return tuple(map(self._numbers.__getitem__, edits))
+
+    def _index_new_edits(self, has_irregular: bool) -> None:
+        if len(self._edits) == len(self.spec.edits):
+            return
+        self.spec.edits = list(self._edits)
+        if has_irregular:
+            saved = self._n_saved_edits
+            found = irregular_edits(
+                self._edits, {(lower(w), e) for (w, _), e in self._found.items()}
+            )
+            kept = (number for number in self.spec.irregular if number < saved)
+            self.spec.irregular = [*kept, *(number for number in found if number >= saved)]
+        self._index_edits()
+
+    def add_listed(self, listed: Listed) -> None:
+        """Add a lexicon's entries. Edits that the treebank lacks serve only their own words."""
+        words, results, tags, bits = listed
+        pairs = np.array(list(map(self._edits_for, zip(words, results, strict=True))), np.int64)
+        self._index_new_edits(True)
+        described = self._describe([word[: kernels.MAX_LETTERS] for word in words], tags)
+        keys = np.zeros((len(words), 3), np.uint32)
+        with self.workspace() as (choices, _):
+            kernels.list_entries(choices, self._tables[1], described, pairs, keys)
+        # XPOS is stored where it tells lemmas apart, as for "found", or "Williams" and "William".
+        readings = Counter(word for word, _ in set(zip(map(lower, words), results, strict=True)))
+        is_ambiguous = np.array([readings[lower(word)] > 1 for word in words])
+        is_name = (tags[:, 0] == kernels.PROPN) & (pairs[:, SUFFIX] != SUFFIX) & (tags[:, 1] != 0)
+        is_kept = np.column_stack([~is_name, is_name | is_ambiguous & (tags[:, 1] != 0), bits > 0])
+        self._listed = self._listed or Lexicon()
+        self._listed.add(keys[is_kept], bits.repeat(is_kept.sum(axis=1)))
 
     def observe(
         self, words: Sequence[str], results: Sequence[str], folds: Array, tags: Array | None = None
@@ -153,11 +219,10 @@ class Rewriter(base.HashedModel[RecordHandle]):
 
         `folds` has the fold of each word's sentence.
         """
-        edits = list(map(self._edits_for, zip(words, results, strict=True)))
-        pairs = np.array(edits, np.int64).reshape(-1, 2)
-        if len(self._edits) > len(self.spec.edits):
-            self.spec.edits = list(self._edits)
-            self._index_edits()
+        given, found = list(zip(words, results, strict=True)), self._found
+        found |= {pair: self._edits_for(pair) for pair in dict.fromkeys(given) if pair not in found}
+        pairs = np.array([found[pair] for pair in given], np.int64).reshape(-1, 2)
+        self._index_new_edits(has_irregular=tags is not None)
         described = self._describe([word[: kernels.MAX_LETTERS] for word in words], tags)
         keys = np.zeros((len(words), kernels.N_KEYS), np.uint32)
         bits = 1 << folds % FOLDS
@@ -183,7 +248,7 @@ class Rewriter(base.HashedModel[RecordHandle]):
     ) -> float:
         """Train on the examples that `observe` returned for these words, and return the loss."""
         described = self._describe(words, tags)
-        tables = *self._tables, self.lexicon.table
+        tables = self._all_tables
         with self.workspace() as (choices, _), self.training(choices["hasher"]) as learner:
             orders = (self.random.permutation(examples) for _ in range(epochs))
             return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

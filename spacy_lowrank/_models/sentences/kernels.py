@@ -8,6 +8,8 @@ from spacy_lowrank._features.hashing import MAX_WORDS, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._learning.passive_aggressive import Learner, logistic_step, tick
+from spacy_lowrank._models.sentences.layout import ABBREVIATION, FULL_LINE
+from spacy_lowrank._models.sentences.punctuation import start_by_punctuation
 from spacy_lowrank._scoring.rows import score_word
 
 # The context describes the sentence so far: its binned length, its verbs, its first word's tag and
@@ -71,7 +73,7 @@ def _log_odds(hasher: Record, weights: Array, word: int, context: int, cue: int)
 
 @kernel
 def find_starts(
-    hasher: Record, weights: Array, runs: Sentences, cues: Array, starts: Array
+    hasher: Record, weights: Array, runs: Sentences, cues: Array, starts: Array, has_rules: bool
 ) -> None:
     for run in range(len(runs.starts) - 1):
         first, last = runs.starts[run], runs.starts[run + 1]
@@ -79,6 +81,11 @@ def find_starts(
             end = min(start + MAX_WORDS, last)
             load_words(hasher, runs.attributes, start, end, first, last)
             for row in range(max(start, first + 1), end):
+                if has_rules and starts[row] == UNKNOWN:
+                    starts_line = FULL_LINE < cues[row] & 7 < ABBREVIATION
+                    starts[row] = start_by_punctuation(
+                        runs.attributes, starts, row, (first, last), starts_line
+                    )
                 if starts[row] == UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
                     odds = _log_odds(hasher, weights, row - start + 1, context, cues[row])

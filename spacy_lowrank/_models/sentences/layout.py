@@ -9,6 +9,7 @@ import numpy as np
 
 from spacy_lowrank._features.attributes import (
     COLUMN,
+    FORM,
     GAP,
     IS_PUNCT,
     POS,
@@ -29,6 +30,11 @@ _PERIOD = hash_text(".")
 _LONGEST_HEADING, _NARROWEST_PAGE = 12, 30
 _NOMINAL_TAGS = [92, 93, 96, 101]  # NOUN, NUM, PROPN and X, which can end a sentence.
 _CAPITALIZED = [hash_text(shape) for shape in ("X", "Xx", "Xxx", "XX", "d", "dd")]
+_CASED = COLUMN["cased"]
+_LOWER_SHAPES = [hash_text(shape) for shape in ("x", "xx")]
+_TITLE_SHAPES = np.array([hash_text(shape) for shape in ("X", "Xx", "Xxx")], np.uint32)
+_TITLE_SHARE, _CODE_SHARE = 0.05, 0.02  # Of the sentences, and of the nouns.
+_MAX_CODE_SHARE = 0.05  # With more words of odd shapes, they are the language's own.
 
 
 class Page(NamedTuple):
@@ -64,6 +70,31 @@ def layout_cues(runs: Sentences, starts_line: Array | None) -> Array:
         cues[rows] = kinds | _LENGTH_BINS.searchsorted(lengths) << 3
     cues[runs.starts[:-1]] = 0
     return cues
+
+
+def restyled(page: Page, sentence_starts: Array, random: np.random.Generator) -> Page:
+    """Return a copy with some sentences in title case, and some names in place of nouns.
+
+    Treebanks have few of either inside a sentence, so a capital or a code would seem to start one.
+    """
+    attributes, lengths = page.runs.attributes.copy(), np.diff(sentence_starts)
+    forms, shapes = attributes[:, FORM], attributes[:, _SHAPE]
+    is_title = (random.random(len(lengths)) < _TITLE_SHARE) & (lengths > 4) & (lengths < 20)
+    capitals = np.flatnonzero(np.isin(shapes, _TITLE_SHAPES))
+    if len(capitals):
+        capitals = capitals[forms[capitals].argsort(kind="stable")]
+        rows = np.flatnonzero(is_title.repeat(lengths) & np.isin(shapes, _LOWER_SHAPES))
+        # A word that never has a capital takes another word's, which is as good as a new one.
+        found = capitals.take(forms[capitals].searchsorted(forms[rows]), mode="clip")
+        attributes[rows, _CASED] = attributes[found, _CASED]
+        shapes[rows] = _TITLE_SHAPES[attributes[rows, _LENGTH].clip(1, 3) - 1]
+    is_nominal = np.isin(attributes[:, POS], _NOMINAL_TAGS) & (attributes[:, IS_PUNCT] == 0)
+    is_plain = np.isin(shapes, [*_LOWER_SHAPES, *_CAPITALIZED])
+    codes = np.flatnonzero(is_nominal & ~is_plain & ~_is_abbreviation(attributes))
+    if 0 < len(codes) < _MAX_CODE_SHARE * len(attributes):
+        rows = np.flatnonzero(is_nominal & (random.random(len(attributes)) < _CODE_SHARE))
+        attributes[rows, :GAP] = attributes[random.choice(codes, len(rows)), :GAP]
+    return page._replace(runs=page.runs._replace(attributes=attributes))
 
 
 def random_layout(sentences: Sentences, starts: Array, random: np.random.Generator) -> Page:

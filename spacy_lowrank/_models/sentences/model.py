@@ -14,7 +14,7 @@ from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.seen import SeenSentences
 from spacy_lowrank._models import base
 from spacy_lowrank._models.sentences import kernels
-from spacy_lowrank._models.sentences.layout import Page, random_layout
+from spacy_lowrank._models.sentences.layout import Page, random_layout, restyled
 from spacy_lowrank._models.sentences.templates import SPLITTER_TEMPLATES
 
 EPOCHS = 8
@@ -23,6 +23,7 @@ _PLAIN_QUOTE = np.frombuffer(columns.spelling_row('"'), np.uint32)
 
 class SplitterSpec(base.HashedSpec):
     reads_layout: bool = True  # Whether it has features for line breaks and abbreviations.
+    heeds_punctuation: bool = True  # Whether the rules of `punctuation` come first.
     unseen_quotes: list[str] = Field(default=list("«»‹›‚‟「」『』"))  # Not in the treebank.
 
 
@@ -53,8 +54,8 @@ class Splitter(base.HashedModel[Record]):
     def split(self, runs: Sentences, cues: Array, starts: Array) -> None:
         """Replace each UNKNOWN in `starts` with 1 or 0. `cues` are from `layout_cues`."""
         with self.workspace() as hasher:
-            weights = self.parameters.averaged
-            kernels.find_starts(hasher, weights, self._with_plain_quotes(runs), cues, starts)
+            weights, runs = self.parameters.averaged, self._with_plain_quotes(runs)
+            kernels.find_starts(hasher, weights, runs, cues, starts, self.spec.heeds_punctuation)
 
     def _with_plain_quotes(self, runs: Sentences) -> Sentences:
         """Return the runs with `"` in place of each quotation mark that the treebank lacks."""
@@ -76,7 +77,11 @@ class Splitter(base.HashedModel[Record]):
         plain = Page(sentences._replace(starts=runs), starts, np.zeros(len(starts), np.int8))
         with self.workspace() as hasher, self.training(hasher) as learner:
             for has_layout in ([False, True] if self.spec.reads_layout else [False]) * EPOCHS:
-                page = random_layout(sentences, starts, self.random) if has_layout else plain
+                page = (
+                    random_layout(sentences, starts, self.random)
+                    if has_layout
+                    else restyled(plain, sentences.starts, self.random)
+                )
                 order = self.random.permutation(len(page.runs.starts) - 1)
                 kernels.learn_starts(hasher, learner, page.runs, order, page.starts, page.cues)
 

@@ -41,6 +41,12 @@ w-1.shape w.shape length
 w-1.tag w.tag w.shape
 w-2.shape w-1.key w.shape w.pos
 w-1.key w.shape w+1.pos
+w-2.shape w-1.shape w.shape w+1.shape w+2.shape
+w-1.shape w-1.pos w.shape w.pos
+w-1.suffix1 w-1.tag
+w-1.suffix2 w-1.gap
+w-1.suffix3
+w-1.tag w.pos
 
 [cued]
 cue

@@ -36,7 +36,7 @@ class HeldOutTags:
         self._rows = _by_sentence(sentences, self.tagger.jackknife(sentences, gold))
 
     @cached_property
-    def _halves(self) -> list[Parameters]:
+    def halves(self) -> list[Parameters]:
         halves = [Parameters(self.tagger.parameters.size, Tagger.step_sizes) for _ in range(2)]
         for half in halves:
             half.restore(self.tagger.parameters.latest)
@@ -45,7 +45,7 @@ class HeldOutTags:
     def learn(self, sentences: Sentences, gold: Array, is_silver: bool) -> float:
         """Train with the held-out guesses as the tags around each word, and return the loss."""
         tags = np.vstack([gold, self.guess(sentences, is_silver).tags])
-        for fold, half in enumerate(self._halves if is_silver else ()):
+        for fold, half in enumerate(self.halves if is_silver else ()):
             self.tagger.learn(half, sentences, tags, np.flatnonzero(sentences.folds(2) != fold))
         order = np.arange(len(sentences.starts) - 1)
         return self.tagger.learn(self.tagger.parameters, sentences, tags, order)
@@ -56,7 +56,7 @@ class HeldOutTags:
         known = dict(self._latest)
         known |= {key: self._rows[key] for key in keys if key in self._rows}
         if (is_new := np.array([key not in known for key in keys])).any():
-            by_fold = self._halves if is_silver else [self.tagger.parameters]
+            by_fold = self.halves if is_silver else [self.tagger.parameters]
             for fold, parameters in enumerate(by_fold):
                 is_own = is_new & (sentences.folds(len(by_fold)) == fold)
                 unseen = sentences.select(np.flatnonzero(is_own))[0]

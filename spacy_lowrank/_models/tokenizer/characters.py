@@ -28,9 +28,12 @@ _CLASS_PATTERNS = [
 # SPACE is U+0020, the only whitespace that may lie inside a token. BLANK is all other whitespace.
 SPACE, BLANK, LOWER, UPPER, DIGIT, CASELESS = range(6)
 HAN, HIRAGANA, KATAKANA, UNSPACED = range(6, 10)  # UNSPACED is for other scripts without spaces.
+PERIOD, COMMA, DASH, APOSTROPHE, QUOTE, OPENING, CLOSING = range(10, 17)
+PUNCTUATION = 19  # All that has no class of its own.
 OTHER = len(_CLASS_PATTERNS)
 N_CLASSES = OTHER + 1
 NO_CUT, CUT, IN_ADDRESS, AT_ADDRESS = range(4)  # Hints about the gap before a cluster.
+# IN_ADDRESS is also the hint inside a file name, a code, or another token that stays whole.
 
 _CLASS = regex.compile("|".join(f"({pattern})" for pattern in _CLASS_PATTERNS))
 # Flags come first, since \X would count back to the start of a run of them for each one.

@@ -4,12 +4,14 @@ They are cached for each chunk of text between spaces, since most chunks recur.
 """
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from spacy_lowrank._features.memo import new_memo, points_of, recall, remember, span_key
 from spacy_lowrank._kernels.jit import Array, kernel
 from spacy_lowrank._models.tokenizer.characters import AT_ADDRESS, CUT, IN_ADDRESS
+from spacy_lowrank._models.tokenizer.patterns import AMOUNT
 
 _UNBROKEN = re.compile(r"\S{1,2000}")
 _MAX_CACHED = 30  # A chunk's hints are cached as the base-4 digits of one 64-bit number.
@@ -66,6 +68,15 @@ class Hints:
         remember(self.memo, entries)
 
 
+def whole_tokens(pattern: str, text: str) -> Iterator[tuple[str, int, int]]:
+    """Yield the kind, start and end of each token that the pattern keeps whole."""
+    words = re.compile(pattern)
+    for run in _UNBROKEN.finditer(text):
+        for match in () if run[0].isalpha() else words.finditer(run[0]):
+            if match.lastgroup:
+                yield match.lastgroup, run.start() + match.start(), run.start() + match.end()
+
+
 def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytearray:
     """Return a hint for each character of a chunk, and one for the space after it."""
     hints = bytearray(len(chunk) + 1)
@@ -81,4 +92,7 @@ def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytearray:
             if word.isascii() and ("://" in word or "@" in word[1:-1] or word.startswith("www.")):
                 inside = [IN_ADDRESS] * (len(word) - 1)
                 hints[start : start + len(word) + 1] = [AT_ADDRESS, *inside, AT_ADDRESS]
+            elif match.lastgroup:
+                hints[start + 1 : start + len(word)] = [IN_ADDRESS] * (len(word) - 1)
+                hints[start + len(word)] = AT_ADDRESS * (match.lastgroup == AMOUNT)
     return hints

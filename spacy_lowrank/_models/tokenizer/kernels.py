@@ -7,6 +7,9 @@ that is the kind's verdict: NO_CUT or CUT. The rest are UNDECIDED.
 A segment is a run of clusters with only NO_CUT gaps inside: a word in English, a syllable in
 Vietnamese, a character in Chinese. Each has a row of attributes, from which a classifier decides
 the undecided gaps.
+
+A core is a chunk of text between spaces, less the punctuation at its ends. A gap inside a core is
+decided from that core alone, so that "well-known" is cut the same way wherever it stands.
 """
 
 import math
@@ -21,6 +24,7 @@ from spacy_lowrank._learning.passive_aggressive import Learner, logistic_step, t
 from spacy_lowrank._models.tokenizer import characters
 from spacy_lowrank._models.tokenizer.characters import BLANK, CUT, N_CLASSES, NO_CUT, SPACE
 from spacy_lowrank._models.tokenizer.hints import recall_hints
+from spacy_lowrank._models.tokenizer.periods import cut_periods
 from spacy_lowrank._scoring.rows import score_word
 
 UNDECIDED = 2  # A verdict, beside NO_CUT and CUT.
@@ -34,11 +38,13 @@ _COLUMNS = (
     # The length and frequency of the longest known token that ends at the gap, begins there, or
     # spans it.
     *("ending", "beginning", "across"),
-    *("start", "verdict", "is_cut"),  # Not for templates.
+    # Not for templates. `core` and `core_end` are the rows of the core that the gap is inside.
+    *("start", "verdict", "is_cut", "is_word", "core", "core_end"),
 )
 COLUMN = {name: column for column, name in enumerate(_COLUMNS)}
 FORM, SHAPE, LENGTH, PREFIX, SUFFIX, GAP, HINT, BEFORE, AFTER, OUTLINE = range(10)
-ENDING, BEGINNING, ACROSS, START, VERDICT, IS_CUT = range(10, len(_COLUMNS))
+ENDING, BEGINNING, ACROSS, START, VERDICT, IS_CUT = range(10, 16)
+IS_WORD, CORE, CORE_END = range(16, len(_COLUMNS))
 KINDS = {"gap": Kind("w", {"run": 3})}  # `run` is the segments in the token so far, less one.
 _MAX_SEGMENTS = 8  # Of a token in the lexicon, in segments.
 RUNS = 3  # The values of `run`, which are the states of Viterbi.
@@ -75,8 +81,10 @@ def count_gaps(codes: Array, hints: Array, cuts: Array, counts: Array) -> None:
 
 
 @kernel
-def find_segments(codes: Array, hints: Array, verdicts: Array, segments: Array) -> int:
-    """Fill a row for each segment, up to OUTLINE, and return their number."""
+def find_segments(
+    codes: Array, hints: Array, verdicts: Array, has_cores: bool, segments: Array
+) -> int:
+    """Fill a row for each segment, but for the lexicon's columns, and return their number."""
     row = -1
     for place in range(len(codes)):
         kind, letter = np.int64(codes[place] & 0xFF), np.int64(codes[place] >> 8)
@@ -97,8 +105,45 @@ def find_segments(codes: Array, hints: Array, verdicts: Array, segments: Array) 
             segments[row, PREFIX] = segments[row, FORM]
         segments[row, SUFFIX] = (segments[row, SUFFIX] & 0xFFFF) << 16 | letter & 0xFFFF
         segments[row, LENGTH] = min(segments[row, LENGTH] + 1, 6)
+        segments[row, IS_WORD] |= kind <= characters.UNSPACED
+    if has_cores:
+        _find_cores(segments[: row + 1])
     _describe_chunks(segments[: row + 1])
     return row + 1
+
+
+@inline
+def _find_cores(segments: Array) -> None:
+    first = end = 0
+    for row in range(len(segments) + 1):
+        if row == len(segments) or segments[row, GAP]:
+            for inside in range(first + 1, end):
+                segments[inside, CORE], segments[inside, CORE_END] = first, end
+            first = end = 0
+        if row < len(segments) and segments[row, IS_WORD]:
+            first, end = first if end else row, row + 1
+
+
+@inline
+def _is_edge(segments: Array, row: int) -> bool:
+    """Return whether a chunk starts at this row, or a core of several segments starts or ends."""
+    if segments[row, GAP]:
+        return True
+    starts_core = row + 1 < len(segments) and segments[row + 1, CORE_END] > 0
+    return segments[row, CORE_END] == 0 and (starts_core or segments[row - 1, CORE_END] > 0)
+
+
+@kernel
+def _load_gaps(hasher: Record, segments: Array, start: int, end: int) -> None:
+    """Load some gaps for the templates. Those inside a core see nothing of what is around it."""
+    first, last = np.int64(segments[start, CORE]), np.int64(segments[start, CORE_END])
+    if not last:
+        load_words(hasher, segments, start, end, 0, len(segments))
+        return
+    hidden = segments[first, GAP], segments[first, ENDING], segments[first, ACROSS]
+    segments[first, GAP], segments[first, ENDING], segments[first, ACROSS] = 1, 0, 0
+    load_words(hasher, segments, start, end, first, last)
+    segments[first, GAP], segments[first, ENDING], segments[first, ACROSS] = hidden
 
 
 @inline
@@ -106,14 +151,14 @@ def _describe_chunks(segments: Array) -> None:
     before = shapes = 0
     for row in range(len(segments)):
         segments[row, BEFORE], segments[row, OUTLINE] = before, shapes
-        if segments[row, GAP]:
+        if _is_edge(segments, row):
             before = shapes = 0
         before, shapes = mix(before, segments[row, FORM]), mix(shapes, segments[row, SHAPE])
     after = shapes = 0
     for row in range(len(segments) - 1, -1, -1):
         after, shapes = mix(after, segments[row, FORM]), mix(shapes, segments[row, SHAPE])
         segments[row, AFTER], segments[row, OUTLINE] = after, mix(segments[row, OUTLINE], shapes)
-        if segments[row, GAP]:
+        if _is_edge(segments, row):
             after = shapes = 0
 
 
@@ -155,6 +200,8 @@ def _open_until(segments: Array, row: int) -> int:
     """Return the end of the undecided gaps from `row` on, of which it takes MAX_WORDS at most."""
     end = row
     while end < min(row + MAX_WORDS, len(segments)) and segments[end, VERDICT] == UNDECIDED:
+        if segments[end, CORE_END] != segments[row, CORE_END]:
+            break
         end += 1
     return end
 
@@ -163,7 +210,7 @@ def _open_until(segments: Array, row: int) -> int:
 def _decide(chart: Record, weights: Array, segments: Array, start: int, end: int) -> None:
     """Decide a run of undecided gaps, by Viterbi over the length of the current token."""
     best, before = chart.best, chart.before
-    load_words(chart.hasher, segments, start, end, 0, len(segments))
+    _load_gaps(chart.hasher, segments, start, end)
     for run in range(RUNS):
         best[0, run] = 0 if run == _length_before(segments, start) else -np.inf
     for word in range(1, end - start + 1):
@@ -199,6 +246,9 @@ def find_cuts(
     weights: Array,
     verdicts: Array,
     lexicon: Array,
+    has_cores: bool,
+    words: Array,
+    period_rules: Array,
     codes: Array,
     hints: Array,
     segments: Array,
@@ -215,7 +265,7 @@ def find_cuts(
     missing = recall_hints(memo, points, hints, chunks) if len(chunks) else 0
     if missing:
         return missing
-    segments = segments[: find_segments(codes, hints, verdicts, segments)]
+    segments = segments[: find_segments(codes, hints, verdicts, has_cores, segments)]
     for row in range(len(segments)):
         is_seen = False  # By the templates of an undecided gap.
         for near in range(max(row - MARGIN, 0), min(row + MARGIN + 2, len(segments))):
@@ -228,6 +278,7 @@ def find_cuts(
             decided = _open_until(segments, row)
             _decide(record_at(chart_address, SEGMENTER_CHART), weights, segments, row, decided)
         cuts[segments[row, START]] = segments[row, IS_CUT]
+    cut_periods(codes, cuts, words, period_rules)
     return 0
 
 
@@ -235,7 +286,7 @@ def find_cuts(
 def learn_cuts(hasher: Record, learner: Learner, segments: Array, order: Array) -> None:
     """Train on the undecided gaps before the segments in `order`."""
     for row in order:
-        load_words(hasher, segments, row, row + 1, 0, len(segments))
+        _load_gaps(hasher, segments, row, row + 1)
         odds = score_word(hasher, learner.weights, 0, 1, _length_before(segments, row))
         logistic_step(learner, hasher, odds, segments[row, IS_CUT])
         tick(learner.state)

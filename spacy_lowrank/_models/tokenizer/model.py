@@ -1,24 +1,30 @@
 """The segmenter, which finds where tokens start, in scripts with or without spaces."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
 from spacy_lowrank._kernels.jit import Array, RecordHandle
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
-from spacy_lowrank._models.tokenizer import characters, kernels
+from spacy_lowrank._models.tokenizer import characters, kernels, periods
 from spacy_lowrank._models.tokenizer.characters import CUT, N_CLASSES, NO_CUT, Characters
-from spacy_lowrank._models.tokenizer.english import WORD_PATTERN
-from spacy_lowrank._models.tokenizer.hints import Hints, new_buffers
+from spacy_lowrank._models.tokenizer.hints import Hints, new_buffers, whole_tokens
+from spacy_lowrank._models.tokenizer.patterns import AMOUNT, WHOLE_TOKENS, word_pattern
 from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
+from spacy_lowrank._models.tokenizer.word_counts import WordCounts
 
 EPOCHS = 10
 _NOISE = 0.001  # The share of the gaps of one kind that may contradict its verdict.
 _MIN_GAPS = 100  # How many gaps of a kind it takes for a verdict against the hint.
+_MIN_EXAMPLES = 4  # How many it takes to refute a rule, or a kind of whole token.
+_SURE = 0.95  # The share of a treebank's cases that must agree for a rule that needs proof.
+_LARGE_VOCABULARY = 30_000  # With fewer words, too many ordinary ones are unknown.
 
 
 class CutText(NamedTuple):
@@ -31,6 +37,11 @@ class CutText(NamedTuple):
 
 class SegmenterSpec(base.HashedSpec):
     pattern: str  # A regular expression for words, whose matches are the hints.
+    has_cores: bool = True  # Whether the gaps inside a word are decided without its neighbours.
+    # Which rules of `periods` hold.
+    period_rules: list[bool] = Field(
+        default=[False] * periods.N_RULES, min_length=periods.N_RULES, max_length=periods.N_RULES
+    )
 
 
 class Segmenter(base.HashedModel[RecordHandle]):
@@ -41,6 +52,8 @@ class Segmenter(base.HashedModel[RecordHandle]):
     def __init__(self, spec: SegmenterSpec) -> None:
         super().__init__(spec)
         self.lexicon = Lexicon()
+        self._word_bits = Lexicon()  # For `periods`.
+        self._period_rules = np.array(spec.period_rules, np.uint8)
         self._hints = Hints(spec.pattern)
         self._words = np.zeros(1, np.uint32)
         # By whether there is a space, and then by the hint.
@@ -48,12 +61,22 @@ class Segmenter(base.HashedModel[RecordHandle]):
         self._verdicts = np.resize(verdicts, kernels.N_VERDICTS)
 
     @classmethod
-    def create(cls, seed: int) -> "Segmenter":
-        """Make an untrained segmenter, which follows the hints."""
-        spec = SegmenterSpec(
-            templates=SEGMENTER_TEMPLATES, pattern=WORD_PATTERN, bits=20, seed=seed
+    def create(cls, text: CutText, common: Collection[str], seed: int) -> "Segmenter":
+        """Make an untrained segmenter, which follows the hints.
+
+        They keep the kinds of tokens whole that the treebank's `text` does not mostly cut.
+        `common` are the language's commonest words.
+        """
+        n_wrong, n_right = Counter[str](), Counter[str]()
+        bases = characters.characters_of(text.clusters).bases
+        for kind, start, end in whole_tokens(word_pattern(common=common), bases):
+            is_wrong = text.cuts[start + 1 : end].any() or (kind == AMOUNT and not text.cuts[end])
+            (n_wrong if is_wrong else n_right)[kind] += 1
+        kinds = [kind for kind in WHOLE_TOKENS if not _is_refuted(n_wrong[kind], n_right[kind])]
+        pattern = word_pattern(kinds, common)
+        return cls(
+            SegmenterSpec(templates=SEGMENTER_TEMPLATES, pattern=pattern, bits=20, seed=seed)
         )
-        return cls(spec)
 
     def lay_out(self) -> tuple[RecordHandle, int]:
         chart = self.new_chart(kernels.SEGMENTER_CHART, kernels.KINDS, kernels.COLUMN)
@@ -61,12 +84,15 @@ class Segmenter(base.HashedModel[RecordHandle]):
 
     def arrays(self) -> dict[str, Array]:
         own: dict[str, Array] = {"verdicts": self._verdicts, "words": self._words}
+        own["word_keys"], own["word_bits"] = self._word_bits.arrays().values()
         return {**super().arrays(), **own, **self.lexicon.arrays()}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         super().restore(arrays)
         self._verdicts = base.checked(arrays, "verdicts", np.uint8, kernels.N_VERDICTS)
         self.lexicon.restore(arrays)
+        if any(self.spec.period_rules):
+            self._word_bits.restore({"keys": arrays["word_keys"], "folds": arrays["word_bits"]})
         self._words = np.union1d(arrays["words"].astype(np.uint32), self._words[:1])
 
     def note_words(self, words: Iterable[str]) -> None:
@@ -75,9 +101,29 @@ class Segmenter(base.HashedModel[RecordHandle]):
         self._words = np.unique(np.array([0, *keys], np.uint32))
 
     def is_word(self, text: str) -> bool:
-        """Return whether the treebank has this word, in any letter case."""
+        """Return whether the training data has this word, in any letter case."""
         key = np.uint32(hash_text(text.lower()))
-        return bool(self._words.take(self._words.searchsorted(key), mode="clip") == key)
+        is_in_treebank = self._words.take(self._words.searchsorted(key), mode="clip") == key
+        return bool(is_in_treebank or self._word_bits.get(_word_keys([text]))[0] & periods.KNOWN)
+
+    def learn_periods(self, text: CutText, counts: WordCounts) -> None:
+        """Add what the counts say of words, and find the rules that hold in a treebank's text."""
+        bits = counts.bits()
+        self._word_bits.add(_word_keys(bits), np.array(list(bits.values())))
+        tally = np.zeros((periods.N_RULES, 2), np.int64)
+        codes = characters.characters_of(text.clusters).codes
+        periods.count_periods(codes, text.cuts, self._word_bits.table, tally)
+        holds = [not _is_refuted(wrong, right) for wrong, right in tally.tolist()]
+        # These need proof: in many languages, a number with a period is an ordinal.
+        for rule in (periods.FINAL_NUMBER, periods.FINAL_WORD):
+            wrong, right = tally[rule].tolist()
+            holds[rule] = right >= max(_SURE * (wrong + right), _MIN_EXAMPLES)
+        if any(self.spec.period_rules):  # A few more sentences don't outvote the first treebank.
+            holds = list(self.spec.period_rules)
+        is_large = len(self._word_bits) >= _LARGE_VOCABULARY
+        holds[periods.UNKNOWN_WORD] = is_large and holds[periods.ABBREVIATION]
+        self.spec.period_rules = holds
+        self._period_rules = np.array(holds, np.uint8)
 
     def cut(self, text: Characters) -> Array:
         """Return 1 for each cluster that starts a token, and 0 for the others."""
@@ -85,8 +131,18 @@ class Segmenter(base.HashedModel[RecordHandle]):
         cuts = np.zeros(len(codes), np.uint8)
         hints, chunks = new_buffers(points)
         model = self.parameters.averaged, self._verdicts, self.lexicon.table
+        rules = self.spec.has_cores, self._word_bits.table, self._period_rules
         with self.workspace() as chart:
-            given = chart.address, *model, codes, hints, _rows_for(codes), cuts, self._hints.memo
+            given = (
+                chart.address,
+                *model,
+                *rules,
+                codes,
+                hints,
+                _rows_for(codes),
+                cuts,
+                self._hints.memo,
+            )
             if missing := kernels.find_cuts(*given, points, chunks):
                 self._hints.complete(bases, hints, chunks[:missing])
                 kernels.find_cuts(*given, points, chunks[:0])
@@ -98,7 +154,7 @@ class Segmenter(base.HashedModel[RecordHandle]):
         hints = self._hints(bases)
         self._learn_verdicts(codes, hints, text.cuts)
         segments = _rows_for(codes)
-        segments = segments[: kernels.find_segments(codes, hints, self._verdicts, segments)]
+        segments = segments[: kernels.find_segments(codes, hints, self._verdicts, True, segments)]
         starts = segments[:, kernels.START]
         segments[:, kernels.IS_CUT] = text.cuts[starts]
         folds = text.folds[starts].astype(np.int64)
@@ -125,6 +181,10 @@ class Segmenter(base.HashedModel[RecordHandle]):
         reversed_verdicts = 1 - verdicts[is_reversed]
         verdicts[against > _NOISE * total] = kernels.UNDECIDED
         verdicts[is_reversed] = reversed_verdicts
+        if not _is_refuted(*counts[characters.IN_ADDRESS, ::-1]):
+            verdicts[characters.IN_ADDRESS] = NO_CUT
+        if not _is_refuted(*counts[characters.AT_ADDRESS]):
+            verdicts[characters.AT_ADDRESS] = CUT
         # If the treebank cuts inside a script without spaces, the hints are no guide at its edges
         # either. A change of script is then a cut, unless the treebank has shown otherwise.
         by_class = verdicts.reshape(N_CLASSES, N_CLASSES, 8)[:, :, NO_CUT]
@@ -134,6 +194,17 @@ class Segmenter(base.HashedModel[RecordHandle]):
         is_rare = (joined + cut < _MIN_GAPS) & (is_script | is_script[:, None])
         may_join = (joined > 0) | np.eye(N_CLASSES, dtype=bool)
         by_class[is_rare] = np.where(may_join, kernels.UNDECIDED, CUT)[is_rare]
+
+
+def _is_refuted(wrong: int, right: int) -> bool:
+    return bool(wrong >= _MIN_EXAMPLES and wrong > right)
+
+
+def _word_keys(words: Collection[str]) -> Array:
+    keys = np.zeros(len(words), np.uint32)
+    clusters = characters.clusters_of("".join(f"{word}\n" for word in words))
+    periods.list_words(characters.characters_of(clusters).codes, keys)
+    return keys
 
 
 def _rows_for(codes: Array) -> Array:

@@ -7,6 +7,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,11 +19,14 @@ from tokenizers import Tokenizer
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._models.vectors import quantized
 from spacy_lowrank._models.vectors.layers import middle_layers
 
 _MAX_WINDOW, _MIN_WINDOW = 192, 6  # In word pieces.
 _COPY_TOLERANCE = 0.05  # Relative to the largest value. Position tables may be rounded to bfloat16.
 _BATCH_PIECES = 1024
+# Quantizing measures each layer's inputs on random pieces. The first ones are the commonest.
+_SAMPLE_WINDOWS, _SAMPLE_VOCABULARY = 8, 3000
 _MAX_LETTERS = 64  # In characters; the middle of a longer one is left out.
 
 
@@ -53,7 +57,7 @@ def _truncated(config: Any, layers: Sequence[int]) -> Any:
     depth = config.num_hidden_layers
     if max(layers, default=0) > depth:
         raise LowrankError(f"it has layers 0 to {depth}, and `layers` asks for {max(layers)}.")
-    chosen = list(layers) or middle_layers(depth)
+    chosen = list(layers) or getattr(config, "lowrank_layers", None) or middle_layers(depth)
     config.num_hidden_layers = kept = max(*chosen, 1)
     for key, value in list(vars(config).items()):
         is_by_layer = re.search("layer|attention|window", key) and "attention_types" not in key
@@ -82,6 +86,7 @@ class Transformer:
         if self._window < _MIN_WINDOW:
             raise LowrankError(f"it reads only {positions} word pieces at a time.")
         self._process = os.getpid()
+        self._n_threads = 1
 
     @classmethod
     def from_pretrained(cls, name: str, layers: Sequence[int]) -> "Transformer":
@@ -113,6 +118,18 @@ class Transformer:
         if not getattr(tokenizer, "is_fast", False):
             raise LowrankError("it has no fast tokenizer.")
         return cls(network, tokenizer.backend_tokenizer)
+
+    def quantize(self) -> None:
+        """Run in int8 from now on, on as many threads as torch may use. It can't be saved then."""
+        self.network.float()
+        n_pieces = min(self.tokenizer.get_vocab_size(), _SAMPLE_VOCABULARY)
+        ids = np.random.default_rng(0).integers(
+            n_pieces // 10, n_pieces, (_SAMPLE_WINDOWS, min(self._window, 32))
+        )
+        target = np.zeros((ids.shape[1], self.width), np.float16)
+        sample = [window for row in ids.tolist() for window in self._windows(row, target)]
+        quantized.quantize(self.network, lambda: self._run(sample))
+        self._n_threads = torch.get_num_threads()
 
     def check_copy(self, copy: "Transformer") -> None:
         """Raise a LowrankError unless a copy from `to_files` gives the same, usable vectors."""
@@ -151,11 +168,11 @@ class Transformer:
             bounds.append(piece_bounds(np.array(encoding.offsets).reshape(-1, 2), spans))
             windows += self._windows(encoding.ids, pieces[-1])
         windows.sort(key=lambda window: -len(window.ids))
-        first = 0
+        batches, first = [], 0
         while first < len(windows):
             count = max(_BATCH_PIECES // len(windows[first].ids), 1)
-            self._run(windows[first : first + count])
-            first += count
+            batches.append(windows[first : (first := first + count)])
+        self._run_all(batches)
         return [_pool(*pair) for pair in zip(pieces, bounds, strict=True)]
 
     def _windows(self, ids: list[int], target: Array) -> Iterator[_Window]:
@@ -169,6 +186,19 @@ class Transformer:
             framed = self._before + ids[start:end] + self._after
             yield _Window(framed, slice(done + shift, last + shift), target[done:last])
             done = last
+
+    def _run_all(self, batches: list[list[_Window]]) -> None:
+        if self._n_threads == 1 or len(batches) < 2:
+            for batch in batches:
+                self._run(batch)
+            return
+        # Torch can't spread our kernels over its threads, so each thread takes whole batches.
+        torch.set_num_threads(1)
+        try:
+            with ThreadPoolExecutor(self._n_threads) as pool:
+                list(pool.map(self._run, batches))
+        finally:
+            torch.set_num_threads(self._n_threads)
 
     def _run(self, windows: list[_Window]) -> None:
         if self._process != os.getpid():
