@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from spacy_lowrank._collector import collector_bypassed
-from spacy_lowrank._data_files import BUNDLED, BUNDLED_ROLES, SCHEMES
+from spacy_lowrank._data_files import BUNDLED, BUNDLED_ENTITIES, BUNDLED_ROLES, SCHEMES
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._formats.conll import format_sentence, read_sentences
 from spacy_lowrank._formats.conll_layouts import CONLL09_CHOICES
@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from spacy.tokens import Doc
     from spacy.vocab import Vocab
 
-_ROLES, _CLEAR = "lowrank_roles", "clear_labels"
+_ROLES, _CLEAR, _ENTITIES = "lowrank_roles", "clear_labels", "lowrank_entities"
+_WEIGHTS = {_ROLES: BUNDLED_ROLES, _ENTITIES: BUNDLED_ENTITIES}
+_SELECTIONS = ("exclude", "disable", "enable")
 
 
 def read_conllu(
@@ -91,7 +93,12 @@ def docs_to_sentences(docs: Iterable["Doc"], root_label: str = "root") -> Iterat
 
 @collector_bypassed()
 def load(
-    *, size: str = "default", labels: str = "ud", roles: bool = False, **kwargs: Any
+    *,
+    size: str = "default",
+    labels: str = "ud",
+    roles: bool = False,
+    entities: bool = False,
+    **kwargs: Any,
 ) -> "Language":
     """Load a bundled English pipeline.
 
@@ -99,8 +106,9 @@ def load(
     labels (str): The dependency scheme: "ud" for Universal Dependencies, or "clear" for that of
         `en_core_web_sm`.
     roles (bool): Whether to add the component for semantic roles.
+    entities (bool): Whether to add the component for named entities.
     **kwargs: Passed to `spacy.load`. `config`, `exclude` and `disable` also apply to the
-        component for roles, and the last two to `clear_labels`.
+        components that the other arguments add, and `enable` to that for entities.
     RETURNS (Language): The pipeline.
     RAISES (LowrankError): If `size` or `labels` is unknown, or `config` has an invalid setting
         for one of this package's components.
@@ -109,19 +117,18 @@ def load(
 
     _check_choice("size", size, tuple(BUNDLED))
     _check_choice("labels", labels, SCHEMES)
-    added = [_ROLES] * bool(roles) + [_CLEAR] * (labels == "clear")
+    wanted = {_ROLES: roles, _CLEAR: labels == "clear", _ENTITIES: entities}
     config = spacy.util.dict_to_dot(kwargs.pop("config", {}), for_overrides=True)
-    prefix = f"components.{_ROLES}."
-    keys = [key for key in config if roles and key.startswith(prefix)]
-    role_settings = {key.removeprefix(prefix): config.pop(key) for key in keys}
+    added = {}
+    for name in filter(wanted.get, wanted):
+        prefix = f"components.{name}."
+        keys = [key for key in config if key.startswith(prefix)]
+        added[name] = {key.removeprefix(prefix): config.pop(key) for key in keys}
     nlp = spacy.load(BUNDLED[size], config=config, **kwargs)
-    excluded, disabled = (_names(kwargs.get(key, ())) for key in ("exclude", "disable"))
+    excluded, disabled, enabled = (_names(kwargs.get(key, ())) for key in _SELECTIONS)
     for name in (name for name in added if name not in excluded):
-        if name == _ROLES:
-            add_bundled_roles(nlp, **role_settings)
-        else:
-            nlp.add_pipe(name)
-        if name in disabled:
+        add_bundled(nlp, name, added[name])
+        if name in disabled or (name == _ENTITIES and enabled and name not in enabled):
             nlp.disable_pipe(name)
     return nlp
 
@@ -135,11 +142,9 @@ def _names(given: str | Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(given)
 
 
-def add_bundled_roles(nlp: "Language", **settings: Any) -> None:
-    """Append the bundled English component for semantic roles to a pipeline.
-
-    nlp (Language): An English pipeline that tags and parses.
-    **settings: Settings of `lowrank_roles`.
-    RAISES (ValueError): If a setting is invalid, or the pipeline has that component already.
-    """
-    nlp.add_pipe(_ROLES, config=settings).from_disk(BUNDLED_ROLES)  # type: ignore[attr-defined]
+def add_bundled(nlp: "Language", factory: str, settings: dict[str, Any]) -> None:
+    """Append a component to an English pipeline, with its bundled weights if it has any."""
+    own = {"attributes": ["form", "tag"]} if factory == _ENTITIES else {}
+    pipe: Any = nlp.add_pipe(factory, config={**own, **settings})
+    if factory in _WEIGHTS:
+        pipe.from_disk(_WEIGHTS[factory])

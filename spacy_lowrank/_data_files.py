@@ -5,7 +5,10 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
 BUNDLED = {"default": _PACKAGE / "_bundled" / "en_ewt", "fast": _PACKAGE / "_bundled" / "en_fast"}
-BUNDLED_ROLES = _PACKAGE / "_bundled" / "en_roles"  # One component, for either pipeline.
+# Each of these is one component, for either pipeline.
+BUNDLED_ROLES = _PACKAGE / "_bundled" / "en_roles"
+BUNDLED_ENTITIES = _PACKAGE / "_bundled" / "en_entities"
+CONVENTIONS = _PACKAGE / "_bundled" / "english-conventions.json"
 SCHEMES = ("ud", "clear")  # The dependency schemes that the bundled pipelines can output.
 
 

@@ -60,6 +60,8 @@ TEXTS = [
     ("The GNOME user documentation", "GNOME/gnome-user-docs", "CC BY 3.0"),
     ("Recipes of based.cooking", "LukeSmithxyz/based.cooking", PUBLIC),
 ]
+WITHOUT_ENTITIES = {"dbamman/litbank", "kushalchawla/CaSiNo", "GNOME/gnome-user-docs"}
+WITHOUT_ENTITIES |= {"LukeSmithxyz/based.cooking"}
 
 _WORDNET_TAGS = {"n": "NOUN", "v": "VERB", "a": "ADJ", "s": "ADJ", "r": "ADV"}
 _ROBERTA = "FacebookAI/roberta-base"

@@ -21,6 +21,7 @@ from spacy_lowrank._errors import LowrankError, UsageError, logger
 
 COMMANDS = [
     "parse",
+    "install",
     "evaluate",
     "train",
     "convert",

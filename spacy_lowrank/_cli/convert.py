@@ -1,17 +1,14 @@
 """Convert CoNLL files to .spacy and back without loss, or to a table, JSON or HTML."""
 
 import argparse
-from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-from spacy_lowrank._api import docs_to_sentences
 from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_options
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
 from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.table import FORMATS
-from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._sentences.trees import valid_trees
 
 
@@ -31,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     if args.n_sents and not to_spacy:
         raise UsageError("--n-sents groups sentences into Docs, so it needs a .spacy OUTPUT")
     counter = count()
-    valid = valid_trees(_read(args), args.skip_invalid)
+    valid = valid_trees(read_sentences(args.input, read_options(args)), args.skip_invalid)
     sentences = (sentence for sentence, _ in zip(valid, counter, strict=False))
     with open_output(args.output, name) as file:
         if to_spacy:
@@ -42,13 +39,3 @@ def run(args: argparse.Namespace) -> None:
             write_sentences(file, name, sentences)
     if args.output != "-":
         logger.info("Wrote %s sentences to %s", f"{next(counter):,}", args.output)
-
-
-def _read(args: argparse.Namespace) -> Iterator[Sentence]:
-    path = Path(args.input)
-    holds_docs = path.is_dir() and any(path.rglob("*.spacy")) and not any(path.rglob("*.conll*"))
-    if not (holds_docs or (path.suffix.lower() == ".spacy" and not path.is_dir())):
-        return read_sentences(args.input, read_options(args))
-    from spacy_lowrank._formats.docbin import read_docbin
-
-    return docs_to_sentences(read_docbin(args.input))

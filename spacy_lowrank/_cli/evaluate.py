@@ -13,13 +13,14 @@ from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.splits import warn_of_train_files
 from spacy_lowrank._formats.treebank import checked_trees, has_values, read_gold
+from spacy_lowrank._sentences.entities import check_entity_tags, has_entity_tags
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.phrases import phrases_of
 from spacy_lowrank._sentences.rows import DEPREL, HEAD, Sentence
 from spacy_lowrank._sentences.trees import find_tree_problem, valid_trees
 
-# Phrase trees alone have no heads, and one kind of tag.
-_METRICS_WITHOUT_HEADS = ("tokens", "sentences", "words", "xpos", "bracket_f1")
+# Phrase trees alone have no heads, and one kind of tag. A file of entities has neither.
+_METRICS_WITHOUT_HEADS = ("tokens", "sentences", "words", "bracket_f1", "entities_f1")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="write the scores as JSON")
     add_options(parser, "--decoder", "--threads", *FOR_TREEBANKS)
+    parser.set_defaults(entities=True)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -54,6 +56,8 @@ def _score_file(args: argparse.Namespace) -> Scores:
     system = list(read_sentences(args.system, options))
     if not system:
         raise InputError(f"{args.system}: the file is empty. Give it the predictions.")
+    for side in (gold, system) if any(map(has_entity_tags, system)) else ():
+        check_entity_tags(side)
     list(valid_trees(system, args.skip_invalid))  # Only to report the invalid ones.
     if _n_characters(system) == _n_characters(valid_gold):  # It has skipped the same sentences.
         gold = valid_gold
@@ -62,7 +66,8 @@ def _score_file(args: argparse.Namespace) -> Scores:
         [s.without([HEAD, DEPREL]) if find_tree_problem(s) else s for s in side]
         for side in (gold, system)
     )
-    scores = score(gold, system, any(map(has_roles, system)), any(map(phrases_of, system)))
+    found = (any(map(has, system)) for has in (has_roles, phrases_of, has_entity_tags))
+    scores = score(gold, system, *found)
     return _applicable(scores, gold, set().union(*TAG_COLUMNS.values()))
 
 
@@ -72,7 +77,8 @@ def _n_characters(sentences: list[Sentence]) -> int:
 
 def _applicable(scores: Scores, gold: list[Sentence], predicted: set[int]) -> Scores:
     """Drop the metrics that the gold can't give, and those of tags that were copied from it."""
-    names = scores.metrics if has_values(gold, HEAD) else _METRICS_WITHOUT_HEADS
+    has_trees, tags = has_values(gold, HEAD), ["xpos"] * any(map(phrases_of, gold))
+    names = scores.metrics if has_trees else [*_METRICS_WITHOUT_HEADS, *tags]
     kept = {name for name in names if TAG_COLUMNS.get(name, set()) <= predicted}
     return Scores({name: s for name, s in scores.metrics.items() if name in kept}, scores.tables)
 
@@ -84,11 +90,15 @@ def _score_pipeline(args: argparse.Namespace) -> tuple[Scores, float]:
     if args.given_predicates and not has_predicates:
         raise InputError(f"{args.gold} has no predicates to give. Leave out --given-predicates.")
     args.roles = has_predicates and args.model is None
+    has_entities = any(map(has_entity_tags, gold))
+    args.entities = has_entities and args.model is None
     annotator = load_annotator(args)
-    if not annotator.has_phrases and not has_values(gold, HEAD):
+    is_scored = annotator.has_entities if has_entities else annotator.has_phrases
+    if not is_scored and not has_values(gold, HEAD):
+        what, flag = ("entities", "--entities") if has_entities else ("phrase trees", "--phrases")
         raise InputError(
-            f"{args.gold} has only phrase trees, and the pipeline predicts none. Give -m one that "
-            "was trained with --phrases."
+            f"{args.gold} has only {what}, and the pipeline predicts none. Give -m one that was "
+            f"trained with {flag}."
         )
     annotate: Any = annotator.annotate if args.raw_text else annotator.annotate_sentences
     warm_up, batches = (
@@ -98,5 +108,5 @@ def _score_pipeline(args: argparse.Namespace) -> tuple[Scores, float]:
     start = time.perf_counter()
     system = [sentence for batch in batches for sentence in annotate(batch)]
     seconds = time.perf_counter() - start
-    scores = score(gold, system, annotator.has_roles, annotator.has_phrases)
+    scores = annotator.score(gold, system)
     return _applicable(scores, gold, annotator.columns), scores.metrics["words"].system / seconds

@@ -40,6 +40,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "`clear` converts English trees to the scheme of en_core_web_sm (default: ud)",
     },
     "--roles": {"action": "store_true", "help": "also predict semantic roles (PropBank)"},
+    "--entities": {"action": "store_true", "help": "also predict named entities"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
     "--threads": {**COUNT, "help": "how many threads to parse on"},
@@ -108,8 +109,9 @@ def load_annotator(args: argparse.Namespace) -> "Annotator":
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:
     """The settings for `load_pipeline` that the arguments ask for."""
-    names = ("decoder", "threads", "confidence", "roles", "given_predicates")
+    names = ("decoder", "threads", "confidence", "roles", "entities", "given_predicates")
     given = {name: getattr(args, name, None) for name in names}
     given["bundled_roles"] = args.model is None and (given["roles"] or given["given_predicates"])
+    given["bundled_entities"] = args.model is None and given["entities"]
     given["clear_labels"] = getattr(args, "labels", None) == "clear"
     return {name: value for name, value in given.items() if value}

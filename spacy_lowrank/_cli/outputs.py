@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice, tee
 from typing import BinaryIO
 
-from spacy_lowrank._errors import UsageError
+from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.table import FORMATS, WRITERS, format_of_output
 from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, format_suffix
+from spacy_lowrank._sentences.entities import has_entity_tags
 from spacy_lowrank._sentences.rows import Sentence
 
 _SPREADSHEET = "write a .csv file, which a spreadsheet opens"
@@ -36,6 +38,11 @@ def open_output(output: str, name: str | None) -> Iterator[BinaryIO]:
 
 
 def write_sentences(file: BinaryIO, name: str | None, sentences: Iterable[Sentence]) -> None:
+    if name and FORMATS[name].lacks_misc:
+        first, sentences = tee(sentences)
+        if any(map(has_entity_tags, islice(first, 1))):
+            logger.warning("The format %s has no place for entities, so they are left out.", name)
+        del first
     for text in WRITERS[name or "conllu"](sentences):
         file.write(text.encode())
 

@@ -26,7 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--text", help="parse this text")
     add_options(parser, "--output", "--format")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
-    add_options(parser, "--labels", "--roles", "--decoder", "--threads", "--confidence")
+    add_options(parser, "--labels", "--roles", "--entities")
+    add_options(parser, "--decoder", "--threads", "--confidence")
     parser.add_argument(
         "--keep-given",
         action="store_true",

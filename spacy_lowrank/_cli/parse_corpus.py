@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="a local folder")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
     add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
-    add_options(parser, "--labels", "--roles", "--decoder", "--confidence")
+    add_options(parser, "--labels", "--roles", "--entities", "--decoder", "--confidence")
     add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING)
 
 

@@ -12,9 +12,9 @@ from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_o
 from spacy_lowrank._errors import LowrankError, UsageError, logger
 from spacy_lowrank._formats.lexicon import read_lexicon
 from spacy_lowrank._formats.splits import dev_files, train_files
-from spacy_lowrank._formats.treebank import read_gold, read_with_heads
+from spacy_lowrank._formats.treebank import has_values, read_gold, read_with_heads
 from spacy_lowrank._io.atomic import check_pipeline_target
-from spacy_lowrank._sentences.rows import FORM, Sentence
+from spacy_lowrank._sentences.rows import FORM, HEAD, Sentence
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -30,7 +30,7 @@ _CONFIG_FLAGS = {
 }
 _FURTHER_DATA = {
     "--lexicon": ("FILE", "rows of form, lemma and UPOS, perhaps with XPOS; or UniMorph's"),
-    "--text": ("PATH", "raw text, to learn abbreviations from, and with --teacher all else"),
+    "--text": ("PATH", "raw text, for abbreviations, for --teacher, or for --resume to rehearse"),
     "--silver": (
         "PATH",
         "also train on these CoNLL files or folders, as parsed by a better pipeline",
@@ -70,6 +70,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also learn semantic roles, from CoNLL-2009 or CoNLL-U Plus; "
         "if they are added to a resumed pipeline, its other components are frozen",
+    )
+    parser.add_argument(
+        "--entities",
+        action="store_true",
+        help="also learn named entities, from NER= in MISC, a .spacy file, or words with IOB tags; "
+        "without trees, they are all that is trained",
     )
     parser.add_argument("--phrases", action="store_true", help="also learn phrase trees, from .mrg")
     heads = parser.add_mutually_exclusive_group()
@@ -121,13 +127,17 @@ def run(args: argparse.Namespace) -> None:
     check_pipeline_target(args.output)
 
     from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
+    from spacy_lowrank._training.config import keep_only_entities
     from spacy_lowrank._training.data import TrainingData
     from spacy_lowrank._training.loop import Trainer
     from spacy_lowrank._training.raw_text import RawText
+    from spacy_lowrank._training.rehearsal import own_parses
     from spacy_lowrank._training.silver import Silver
 
     start = _starting_point(args, overrides)
     sentences, dev = _treebanks(args)
+    if isinstance(start, dict) and not has_values(sentences, HEAD):
+        keep_only_entities(start)
     options = read_options(args)
     silver = Silver(args.silver, options) if args.silver else None
     texts = [RawText(path, options) for path in args.text]
@@ -135,6 +145,8 @@ def run(args: argparse.Namespace) -> None:
     checkpoint = None
     if args.teacher is not None:
         data, checkpoint = _with_teacher(args, start, data)
+    elif texts and not isinstance(start, dict):
+        data = data._replace(silver=own_parses(start, data, args.silver))
     trainer = Trainer(start, data)
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)
@@ -191,10 +203,16 @@ def _treebanks(args: argparse.Namespace) -> tuple[list[Sentence], list[Sentence]
 
 def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "Config | Language":
     """The config of a new pipeline, or the trained pipeline to resume."""
-    from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, find_pipeline
+    from spacy_lowrank._runner.pipelines import (
+        ENTITIES_FACTORY,
+        PHRASES_FACTORY,
+        ROLES_FACTORY,
+        find_pipeline,
+    )
     from spacy_lowrank._training import config as configs
 
     added = [PHRASES_FACTORY] * args.phrases + [ROLES_FACTORY] * args.roles
+    added += [ENTITIES_FACTORY] * args.entities
     options = {"epochs": args.epochs, "seed": args.seed, "added": added}
     if args.resume is None:
         config = configs.load_config(args.config or "default", overrides, lang=args.lang, **options)

@@ -16,6 +16,7 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._components import vectors
 from spacy_lowrank._components.contracts import Neighbours, watch_pipelines
+from spacy_lowrank._components.conventions import convert_tags, has_clear_scheme
 from spacy_lowrank._components.examples import initial_examples
 from spacy_lowrank._components.labels import extend_glossary
 from spacy_lowrank._components.saving import FactsT, Learned, loading, thinc_model
@@ -54,7 +55,7 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
     _factory: ClassVar[str]  # Its row in `table.COMPONENTS`.
     _model_classes: ClassVar[Mapping[str, type[Model]]]  # By the names that they are saved as.
     _facts_class: type[FactsT]
-    _reads_tags = False
+    _reads_guesses = False
 
     def _predict(self, docs: list[Doc]) -> Any:
         """Return anything that `_annotate` takes. It may run on any thread, and changes no Doc."""
@@ -101,6 +102,10 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
     @classmethod
     def _create(cls, nlp: Language, name: str, settings: dict[str, Any]) -> "LowrankPipe[FactsT]":
         pipe = cls(nlp.vocab, name, settings)
+        if has_clear_scheme(pipe) and nlp.lang not in ("en", "xx"):
+            raise LowrankError(
+                f"The scheme of '{name}' is for English, not for '{nlp.lang}'. Use \"ud\"."
+            )
         pipe._link(nlp)
         return pipe
 
@@ -159,8 +164,11 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
         """
         docs = list(docs)
         self._annotate(docs, predictions)
-        if not self._neighbours(docs).has_later_reader:
+        neighbours = self._neighbours(docs)
+        if not neighbours.any_runs(neighbours.later_readers):
             guesses.finish(docs)
+        if has_clear_scheme(self) and not neighbours.any_runs(neighbours.later_converters):
+            convert_tags(docs)
 
     def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
         """Annotate a stream of Docs, on as many threads as the setting `threads` says.
@@ -407,7 +415,7 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
 class TagReader(LowrankPipe[TagFactsT]):
     """The base of the components that read tags, as their setting `attributes` says."""
 
-    _reads_tags = True
+    _reads_guesses = True
 
     def _choose_sources(self, gold: Gold) -> list[str]:
         """Decide at the start of training which attributes to read, and return their names."""

@@ -51,6 +51,7 @@ class _Scheme:
         self.rules, self.numbers = compile_rules(text, clear.LISTS)
         words = {name[1:]: n for name, n in self.numbers.items() if name[:1] == "'" != name[1:]}
         self.names, self.words = _Symbols(self.numbers), _Symbols(words)
+        self.lemmas = _Symbols({f: n for word, n in words.items() for f in clear.forms_of(word)})
         results = (name if name in CLEAR_LABELS else "dep" for name in self.numbers)
         self.hashes = np.array(list(map(get_string_id, results)), np.uint64)
         self.is_only_clear = np.array([name in ONLY_CLEAR for name in self.numbers])
@@ -121,6 +122,9 @@ class ClearLabels(Pipe):
         names, forms = slice(kernels.LABEL, kernels.WORD), slice(kernels.WORD, _SENT_START)
         words[:, names] = scheme.names.look_up(tokens[:, names])
         words[:, forms] = scheme.words.look_up(tokens[:, forms])
+        if (lacks_lemma := tokens[:, kernels.LEMMA] == 0).any():
+            found = scheme.lemmas.look_up(tokens[lacks_lemma, kernels.WORD])
+            words[lacks_lemma, kernels.LEMMA] = found
         labels = words[:, kernels.LABEL]
         has_label = tokens[:, kernels.LABEL] != 0
         if not labels.all():

@@ -3,7 +3,7 @@
 The methods of these protocols start with an underscore, since they are not for users.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, wraps
 from types import NoneType
@@ -14,6 +14,7 @@ from spacy.language import Language
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
+from spacy_lowrank._components.conventions import has_clear_scheme
 from spacy_lowrank._docs.arrays import Batch
 from spacy_lowrank._docs.gold import Gold
 from spacy_lowrank._engine.joint_tags import TaggedWords
@@ -83,7 +84,7 @@ class Encoder(Protocol):
 class Linked(Protocol):
     """A component that is told whenever a pipeline that holds it changes."""
 
-    _reads_tags: bool
+    _reads_guesses: bool
 
     def _link(self, nlp: Language) -> None: ...
 
@@ -96,7 +97,8 @@ class Neighbours:
     parser: ArcSource | None = None  # Only if nothing sets heads after it.
     encoder: Encoder | None = None
     assigned: frozenset[str] = frozenset()  # The token attributes that are set before it.
-    later_readers: frozenset[str] = frozenset()  # The components after it that read tags.
+    later_readers: frozenset[str] = frozenset()  # Those after it that read the tagger's guesses.
+    later_converters: frozenset[str] = frozenset()  # Those after it with the scheme "clear".
     vocab: Vocab | None = None  # The pipeline's, which its Docs have too.
     pipeline: Callable[[], Language | None] = NoneType  # Weak, so that weights are freed at once.
 
@@ -115,13 +117,19 @@ class Neighbours:
                 changes["encoder"] = other
             assigned = found.assigned | {attribute.removeprefix("token.") for attribute in assigns}
             found = replace(found, assigned=assigned, **changes)
-        later = (name for name, other in entries if isinstance(other, Linked) and other._reads_tags)
-        return replace(found, later_readers=frozenset(later))
+        later: dict[str, Linked] = {
+            name: other for name, other in entries if isinstance(other, Linked)
+        }
+        return replace(
+            found,
+            later_readers=frozenset(name for name in later if later[name]._reads_guesses),
+            later_converters=frozenset(name for name in later if has_clear_scheme(later[name])),
+        )
 
-    @property
-    def has_later_reader(self) -> bool:
-        nlp = self.pipeline() if self.later_readers else None
-        return not self.later_readers.issubset(nlp.disabled if nlp else ())
+    def any_runs(self, names: Collection[str]) -> bool:
+        """Return whether any of these components is enabled."""
+        nlp = self.pipeline() if names else None
+        return not set(names).issubset(nlp.disabled if nlp else ())
 
 
 @cache

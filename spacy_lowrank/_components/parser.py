@@ -1,8 +1,9 @@
 """The `lowrank_parser` component. It reads Docs, calls `ParserEngine`, and writes Docs."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ from spacy_lowrank._analysis.local_optima import count_optima
 from spacy_lowrank._analysis.open_chart import open_chart
 from spacy_lowrank._components import arc_labels
 from spacy_lowrank._components.base import TagReader
+from spacy_lowrank._components.clear_labels import ClearLabels
 from spacy_lowrank._components.contracts import Parsed, ReadDocs
+from spacy_lowrank._components.conventions import has_clear_scheme
 from spacy_lowrank._components.saving import loading
 from spacy_lowrank._components.table import idle_settings
 from spacy_lowrank._components.tools import alternatives, arguments, explanations, neighbors
@@ -115,6 +118,44 @@ class LowrankParser(TagReader[ParserFacts]):
             confidences.write_certificates(batch, starts, parse.certified)
         if parse.confidences is not None:
             confidences.write_confidences(batch, parse.confidences)
+        if has_clear_scheme(self):
+            self._converter.set_annotations(docs, self._converter.predict(docs))
+
+    @cached_property
+    def _converter(self) -> ClearLabels:
+        return ClearLabels(self.vocab, self.name)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """RETURNS (tuple[str, ...]): The labels that it gives, in its scheme, sorted."""
+        return self._converter.labels if has_clear_scheme(self) else super().labels
+
+    def __call__(self, doc: Doc) -> Doc:
+        """Parse one Doc. If the pipeline's tagger is disabled, an untagged Doc is tagged too.
+
+        doc (Doc): The Doc to parse.
+        RETURNS (Doc): The same Doc.
+        """
+        tagger = self._disabled_tagger(doc)
+        return super().__call__(tagger(doc) if tagger else doc)
+
+    def pipe(self, stream: Iterable[Doc], *, batch_size: int = 128) -> Iterator[Doc]:
+        """Parse a stream of Docs, as `__call__` parses one.
+
+        stream (Iterable[Doc]): The Docs to parse.
+        batch_size (int): The most Docs in a batch. Long Docs make smaller batches.
+        YIELDS (Doc): The same Docs, in order.
+        """
+        for tagger, docs in groupby(stream, self._disabled_tagger):
+            tagged = partial(tagger.pipe, batch_size=batch_size) if tagger else iter
+            yield from super().pipe(tagged(docs), batch_size=batch_size)
+
+    def _disabled_tagger(self, doc: Doc) -> Any:
+        """spaCy's parsers need no tagger, so programs disable it. Ours still has to run it."""
+        if not len(doc) or (first := doc[0]).pos or first.tag or doc.has_annotation("POS"):
+            return None
+        tagger = self._neighbours([doc]).tagger
+        return tagger if getattr(tagger, "_has_models", False) else None
 
     def _model_labels(self) -> Iterable[str]:
         return self._engine.labeler.labels

@@ -24,6 +24,7 @@ _OWNERS = {
     "rewriter": "lowrank_lemmatizer",
     "arguments": "lowrank_roles",
     "phrases": "lowrank_phrases",
+    "classifier": "lowrank_entities",
 }
 # What plain data of the wrong type, size or depth raises in the code that reads it.
 _MALFORMED = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from spacy_lowrank._data_files import SCHEMES
 from spacy_lowrank._decoders.table import DECODERS
 from spacy_lowrank._scoring import orders
 
@@ -54,6 +55,8 @@ _READING = {
     **_TRAINABLE,
 }
 _LABELING = {"unique_labels": Setting(None, list[str] | None), **_READING}
+_SCHEME = {"scheme": _choice(*SCHEMES)}
+_ENTITY_ATTRIBUTES = ["form", "pos", "tag"]
 _ARCS = ("dual", "given", "own")
 _RANKS = "a multiple of 16, from 0 to 128"
 _PARSER = {
@@ -77,6 +80,7 @@ _PARSER = {
     "prune_heads": _number(8, 1, 250),
     "joint_tags": _choice("network", "off", "climb", "dual"),
     "confidence": Setting(False, bool),
+    **_SCHEME,
     **_LABELING,
 }
 _LAYERS = "a list of layers from 0 up, or an empty one for the middle layers"
@@ -108,7 +112,7 @@ COMPONENTS = {
     "lowrank_tagger": Component(
         "tagger",
         "LowrankTagger",
-        {"overwrite": Setting(False, bool), **_TRAINABLE},
+        {"overwrite": Setting(False, bool), **_SCHEME, **_TRAINABLE},
         assigns=["token.pos", "token.tag", "token.morph"],
         score_weights={"pos_acc": 0.5, "tag_acc": 0.0, "morph_acc": 0.5},
     ),
@@ -117,6 +121,7 @@ COMPONENTS = {
         "LowrankLemmatizer",
         {
             "overwrite": Setting(False, bool),
+            **_SCHEME,
             **{name: _TRAINABLE[name] for name in ("seed", "threads")},
         },
         assigns=["token.lemma"],
@@ -153,6 +158,21 @@ COMPONENTS = {
             "brackets_f": 1.0,
             **dict.fromkeys(("brackets_p", "brackets_r", "brackets_per_type")),
         },
+    ),
+    "lowrank_entities": Component(
+        "entities",
+        "LowrankEntities",
+        {
+            "attributes": Setting(
+                _ENTITY_ATTRIBUTES,
+                list[str],
+                lambda names: "form" in names and set(names) <= set(_ENTITY_ATTRIBUTES),
+                "a list of form, and perhaps pos and tag",
+            ).learned(),
+            **_TRAINABLE,
+        },
+        assigns=["doc.ents", "token.ent_iob", "token.ent_type"],
+        score_weights={"ents_f": 1.0, "ents_p": 0.0, "ents_r": 0.0, "ents_per_type": None},
     ),
     "clear_labels": Component(
         "clear_labels", "ClearLabels", {}, ["token.head", "token.dep"], ["token.head", "token.dep"]

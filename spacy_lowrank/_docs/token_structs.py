@@ -25,8 +25,9 @@ def _struct(fields: str) -> np.dtype[np.void]:
 
 
 _TOKEN = _struct(
-    """lexeme:i8 MORPH:u8 POS:i4 SPACY:i4 TAG:u8 IDX:i4 LEMMA:u8 norm:u8 HEAD:i4 DEP:u8
-    n_lefts:i4 n_rights:i4 left_edge:i4 right_edge:i4 SENT_START:i4 iob:i4 type:u8 kb:u8 id:u8"""
+    """lexeme:i8 MORPH:u8 POS:i4 SPACY:i4 TAG:u8 IDX:i4 LEMMA:u8 NORM:u8 HEAD:i4 DEP:u8
+    n_lefts:i4 n_rights:i4 left_edge:i4 right_edge:i4 SENT_START:i4 ENT_IOB:i4
+    ENT_TYPE:u8 kb:u8 id:u8"""
 )
 _LEXEME = _struct("flags:u8 lang:u8 id:u8 LENGTH:u8 ORTH:u8 LOWER:u8")
 _TOKEN_BYTES = _TOKEN.itemsize
@@ -101,8 +102,11 @@ def _pointer_offset() -> int | None:
     """Where in a Doc the address of its tokens is, if they are laid out as expected."""
     given: Any = {"heads": [2, 2, 2, 2], "deps": [*"abcd"], "pos": ["X", "SYM", "ADP", "DET"]}
     given |= {"tags": [*"efgh"], "lemmas": [*"ijkl"], "morphs": ["A=1", "A=2", "A=3", "A=4"]}
+    given["ents"] = ["O", "B-m", "I-m", "B-n"]
     vocab = Vocab(lex_attr_getters={attrs.LOWER: str.lower})
     doc: Any = Doc(vocab, ["One", "Two", "Three", "Four"], [True, False, True, False], **given)
+    for token, norm in zip(doc, "opqr", strict=True):
+        token.norm_ = norm
     size = len(doc) * _TOKEN_BYTES
     blocks = getattr(doc.mem, "addresses", {}).items()
     found = [

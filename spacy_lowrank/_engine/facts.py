@@ -1,6 +1,6 @@
 """What each component records about its training. The fields are part of the saved format."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -37,6 +37,10 @@ class ParserFacts(TagFacts):
 
 class RelabelerFacts(TagFacts):
     follows_parser: bool = False  # Whether a Doc's labels are a parser's, and so get a vote.
+
+
+class EntityFacts(TagFacts):
+    types: list[Annotated[str, Field(min_length=1)]] = []  # In the order of the network's classes.
 
 
 class LemmatizerFacts(Facts):

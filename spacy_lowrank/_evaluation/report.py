@@ -11,6 +11,7 @@ _TITLES = {
     "alltags": "AllTags",
     "semantic_f1": "Semantic",
     "bracket_f1": "Brackets",
+    "entities_f1": "Entities",
 }
 
 

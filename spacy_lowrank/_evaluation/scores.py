@@ -11,6 +11,7 @@ from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Word, 
 from spacy_lowrank._evaluation.brackets import PUNCTUATION, brackets
 from spacy_lowrank._evaluation.counts import Score, matches, matches_by_label
 from spacy_lowrank._evaluation.roles import score_frames
+from spacy_lowrank._sentences.entities import entities_of, entity_tags
 from spacy_lowrank._sentences.frames import Frame, frames_of, has_roles
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of
 from spacy_lowrank._sentences.rows import EMPTY, FEATS, LEMMA, UPOS, XPOS, Row, Sentence
@@ -46,9 +47,9 @@ _Result = tuple[dict[str, Score], dict[str, Score]]  # Scores by metric, and by 
 @dataclass(frozen=True)
 class Scores:
     # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex;
-    # and those of roles and phrases, if they were asked for and the gold has any.
+    # and those of roles, phrases and entities, if they were asked for and the gold has any.
     metrics: dict[str, Score]
-    # The scores of each dependency label under "label", and likewise "role" and "phrase".
+    # The scores of each dependency label under "label", and likewise "role", "phrase", "entity".
     tables: dict[str, dict[str, Score]]
 
     def __getitem__(self, metric: str) -> float:
@@ -95,6 +96,7 @@ def score(
     system_sentences: Sequence[Sentence],
     roles: bool = False,
     phrases: bool = False,
+    entities: bool = False,
 ) -> Scores:
     """Compare two analyses of one text. A word with no gold head is left out of the tree scores."""
     gold, system = Side(gold_sentences), Side(system_sentences)
@@ -110,8 +112,10 @@ def score(
     of_trees, by_label = _compare_trees(gold.words, system.words, pairs)
     of_roles, by_role = _compare_roles(gold, system, pairs) if roles else ({}, {})
     of_phrases, by_phrase = _compare_phrases(gold, system) if phrases else ({}, {})
-    metrics |= of_trees | of_roles | of_phrases
-    return Scores(metrics, {"label": by_label, "role": by_role, "phrase": by_phrase})
+    of_entities, by_type = _compare_entities(gold, system) if entities else ({}, {})
+    metrics |= of_trees | of_roles | of_phrases | of_entities
+    tables = {"label": by_label, "role": by_role, "phrase": by_phrase, "entity": by_type}
+    return Scores(metrics, tables)
 
 
 def _compare_trees(gold: list[Word], system: list[Word], pairs: _Pairs) -> _Result:
@@ -171,6 +175,24 @@ def _compare_phrases(gold: Side, system: Side) -> _Result:
             gaps = [(counted_before[at], rank) for at, rank in word_starts(sentence, start)]
             own += brackets(phrases_of(sentence), gaps) if any(has_tree[start:end]) else ()
     return {"bracket_f1": matches(*found)}, matches_by_label(*found)
+
+
+def _compare_entities(gold: Side, system: Side) -> _Result:
+    """Score the sentences whose gold has entity tags. An entity's ends count characters."""
+    is_tagged: list[bool] = []
+    for sentence, (start, end) in zip(gold.sentences, gold.sentence_spans, strict=True):
+        is_tagged += [any(entity_tags(sentence))] * (end - start)
+    if not any(is_tagged):
+        return {}, {}
+    found: list[list[tuple[str, Hashable]]] = [[], []]
+    for side, own in zip((gold, system), found, strict=True):
+        for sentence, (start, _) in zip(side.sentences, side.sentence_spans, strict=True):
+            gaps = list(word_starts(sentence, start))
+            for first, end, label in entities_of(sentence):
+                own += [(label, (gaps[first], gaps[end]))] * any(
+                    is_tagged[gaps[first][0] : gaps[first][0] + 1]
+                )
+    return {"entities_f1": matches(*found)}, matches_by_label(*found)
 
 
 def _compare_roles(gold: Side, system: Side, pairs: _Pairs) -> _Result:

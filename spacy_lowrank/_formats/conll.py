@@ -1,12 +1,12 @@
 """Reading any CoNLL format, and writing CoNLL-U. Cells are checked here, and trees later."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._formats import conll09, mrg
+from spacy_lowrank._formats import conll09, iob, mrg
 from spacy_lowrank._formats.conll_blocks import Block, read_blocks
 from spacy_lowrank._formats.conll_layouts import CONLLU, FROM_PHRASE_TREE, Layout
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
@@ -16,6 +16,10 @@ from spacy_lowrank._sentences.frames import check_roles
 from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, MISC, XPOS, Row, Sentence, set_misc
 
 CONLL_SUFFIXES = (".conllu", ".conllup", ".conll", ".conllx", ".conll06", ".conll09", ".conll2009")
+
+DOCBIN_SUFFIXES = (".spacy",)
+
+Reader = Callable[[Iterator[str], str, ReadOptions], Iterator[Block]]
 
 _CONLL_COMMENT = re.compile(r'"?#\s*(sent_id|text|global\.columns)\s*=')
 _FIRST_ROW = re.compile(r'"?(1|1-\d+|0\.1)"?[\t ]')
@@ -27,20 +31,38 @@ _QUOTES_REMEDY = "Export the file again as tab-separated text, with quoting turn
 
 def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[Sentence]:
     """Yield the sentences of a file, of a folder's treebank files, or of standard input for `-`."""
-    for source in find_sources(path, treebank_suffixes(path)):
+    suffixes = treebank_suffixes(path)
+    if suffixes == DOCBIN_SUFFIXES:
+        from spacy_lowrank._formats import docbin
+
+        yield from docbin.read_sentences(path)
+        return
+    for source in find_sources(path, suffixes):
         text = read_text(source, options.encoding)
         start = next(text, "")
         has_brackets = source.suffix in mrg.MRG_SUFFIXES or mrg.recognizes(start)
-        read = mrg.read if has_brackets else read_blocks
+        read: Reader = mrg.read if has_brackets else read_columns
+        if source.suffix in iob.IOB_SUFFIXES:
+            read = iob.read
         yield from map(parse_block, read(chain([start], text), source.name, options))
 
 
+def read_columns(text: Iterator[str], source: str, options: ReadOptions) -> Iterator[Block]:
+    """Read any CoNLL format. CoNLL-2003's entity tags have the same endings as the others."""
+    start = next(text, "")
+    read = iob.read if iob.recognizes(start) else read_blocks
+    return read(chain([start], text), source, options)
+
+
 def treebank_suffixes(path: PathLike, wants_phrases: bool = False) -> tuple[str, ...]:
-    """The extensions to read in a folder: CoNLL's or .mrg's, as both may hold the same text."""
+    """The extensions to read in a folder: of one kind only, as several may hold the same text."""
+    if Path(path).suffix.lower() in DOCBIN_SUFFIXES and not Path(path).is_dir():
+        return DOCBIN_SUFFIXES
     kinds = [CONLL_SUFFIXES, mrg.MRG_SUFFIXES]
     preferred, other = reversed(kinds) if wants_phrases else kinds
     present = {format_suffix(file.name) for file in Path(path).rglob("*")} if path else set()
-    return other if present.isdisjoint(preferred) and present.intersection(other) else preferred
+    ranked = preferred, other, DOCBIN_SUFFIXES, iob.IOB_SUFFIXES
+    return next((suffixes for suffixes in ranked if present & set(suffixes)), preferred)
 
 
 class _RowError(Exception):

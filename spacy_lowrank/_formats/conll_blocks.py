@@ -33,7 +33,7 @@ def read_blocks(text: Iterable[str], source: str, options: ReadOptions) -> Itera
     layout = layouts.CONLLU
     comments: list[str] = []
     number = 0
-    for line_number, group in _line_groups(lines_of(text, source), source):
+    for line_number, group in line_groups(lines_of(text, source), source):
         n_comments = next((i for i, line in enumerate(group) if line[0] != "#"), len(group))
         rows = group[n_comments:]
         n_detached = len(comments)
@@ -57,7 +57,7 @@ def read_blocks(text: Iterable[str], source: str, options: ReadOptions) -> Itera
         comments = []
 
 
-def _line_groups(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]]:
+def line_groups(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each run of lines that are not blank, with the number of its first line."""
     group: list[str] = []
     number = 0

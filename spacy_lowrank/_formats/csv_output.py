@@ -8,11 +8,13 @@ from itertools import chain
 
 from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.json_output import WORD_KEYS, rank_and_score, word_objects
+from spacy_lowrank._sentences.extras import EXTRAS
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence, with_documents
 
 _ALWAYS = ["doc_id", "sentence_id", "word_id", *WORD_KEYS[1:]]
-_IF_PRESENT = ["start", "end", *CONFIDENCES, "roleset", "arguments", "sent_id", "rank", "score"]
+_IF_PRESENT = ["start", "end", *CONFIDENCES, *(extra.key for extra in EXTRAS.values())]
+_IF_PRESENT += ["roleset", "arguments", "sent_id", "rank", "score"]
 # A cell that a spreadsheet would run as a formula. A number, or a lone sign or dash, is none.
 _FORMULA = re.compile(r"(?s)'*(?![-+][0-9.,]+$|[-+@]+$|.$)\s*[-+=@＝＋－＠]")
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from spacy_lowrank._formats.json_output import rank_and_score
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.entities import entities_of, text_of_entity
 from spacy_lowrank._sentences.frames import frames_with_spans
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
 from spacy_lowrank._sentences.rows import DEPS, FORM, HEAD, Row, Sentence
@@ -55,9 +56,17 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
             f'<figure dir="{_direction(text)}"><figcaption>'
             f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
             f"<span>{escape(text)}</span></figcaption>\n<pre>{escape(table)}</pre>"
-            f"{_phrases(sentence)}{_roles(sentence)}</figure>\n"
+            f"{_entities(sentence)}{_phrases(sentence)}{_roles(sentence)}</figure>\n"
         )
     yield end
+
+
+def _entities(sentence: Sentence) -> str:
+    items = " ".join(
+        f"<span><small>{escape(entity.label)}</small> {escape(text_of_entity(sentence, entity))}</span>"
+        for entity in entities_of(sentence)
+    )
+    return f'<p class="entities">{items}</p>' if items else ""
 
 
 def _phrases(sentence: Sentence) -> str:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.entities import entities_of, has_entity_tags, text_of_entity
+from spacy_lowrank._sentences.extras import EXTRAS
 from spacy_lowrank._sentences.frames import frames_with_spans, has_roles
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.phrases import phrases_of
@@ -53,9 +55,16 @@ def _sentence_objects(sentences: Iterable[Sentence]) -> Iterator[dict[str, objec
                 for row, start, end in sentence.tokens()
                 if row is not sentence.words[start]
             ],
+            **({"entities": list(_entities(sentence))} if has_entity_tags(sentence) else {}),
             **({"predicates": list(_predicates(sentence))} if has_roles(sentence) else {}),
             **({"phrases": phrases} if phrases else {}),
         }
+
+
+def _entities(sentence: Sentence) -> Iterator[dict[str, object]]:
+    for entity in entities_of(sentence):
+        text = text_of_entity(sentence, entity)
+        yield {"label": entity.label, "first": entity.start + 1, "last": entity.end, "text": text}
 
 
 def _predicates(sentence: Sentence) -> Iterator[dict[str, object]]:
@@ -76,8 +85,13 @@ def rank_and_score(sentence: Sentence) -> dict[str, float]:
 
 
 def word_objects(sentence: Sentence) -> list[dict[str, object]]:
-    """Each word's columns, with its offsets and confidences if it has them."""
-    return list(map(_word, sentence.words, word_ranges(sentence)))
+    """Each word's columns, with its offsets, confidences and extras if it has them."""
+    words = list(map(_word, sentence.words, word_ranges(sentence)))
+    for key, _, read in EXTRAS.values():
+        if any(cells := read(sentence)):
+            for word, cell in zip(words, cells, strict=True):
+                word[key] = cell
+    return words
 
 
 def _word(row: Row, characters: tuple[int, int] | None) -> dict[str, object]:

@@ -15,6 +15,7 @@ class ReadOptions:
     offsets: bool = False
     is_typed: bool = False  # Input from a terminal: yield each paragraph as soon as it ends.
     is_probe: bool = False  # Only check that a table has a text column. Guess and log nothing.
+    entities: bool = field(default=False, repr=False)  # Entity tags will do in place of trees.
     skip_invalid: bool = field(default=False, repr=False)
 
     @property

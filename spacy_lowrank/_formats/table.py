@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from spacy_lowrank._formats import (
     conll,
     conll09,
-    conll_blocks,
     conllup,
     csv_input,
     csv_output,
     html,
+    iob,
     json_input,
     json_output,
     mrg,
@@ -36,6 +36,7 @@ class Format(NamedTuple):
     has_words: bool = False  # It is tokenized and may be annotated, as CoNLL is.
     has_columns: bool = False  # --text-column and --id-column apply.
     is_generic: bool = False  # Files with its extensions may also hold metadata, or CoNLL.
+    lacks_misc: bool = False  # It has no place for entities.
     needs_bom: bool = False  # Or else a spreadsheet would assume a legacy encoding.
 
 
@@ -43,13 +44,14 @@ _TABLE = Format((), csv_input.recognizes, csv_input.read, has_columns=True, is_g
 _JSON_LINES = json_input.recognizes_lines, json_input.read_lines, json_output.write_lines
 _JSON_ARRAY = json_input.recognizes_array, json_input.read_array, json_output.write_array
 FORMATS = {
-    "conll": Format(
-        conll.CONLL_SUFFIXES, conll.recognizes, conll_blocks.read_blocks, has_words=True
-    ),
+    "conll": Format(conll.CONLL_SUFFIXES, conll.recognizes, conll.read_columns, has_words=True),
     "conllu": Format((".conllu",), write=partial(map, conll.format_sentence)),
     "conllup": Format((".conllup",), write=conllup.write),
-    "conll09": Format((".conll09", ".conll2009"), write=conll09.write),
-    "mrg": Format(mrg.MRG_SUFFIXES, read=mrg.read, write=mrg.write, has_words=True),
+    "conll09": Format((".conll09", ".conll2009"), write=conll09.write, lacks_misc=True),
+    "iob2": Format(iob.IOB_SUFFIXES, read=iob.read, write=iob.write, has_words=True),
+    "mrg": Format(
+        mrg.MRG_SUFFIXES, read=mrg.read, write=mrg.write, has_words=True, lacks_misc=True
+    ),
     **{name: Format(read=partial(text.read, layout=how)) for name, how in text.FORMATS.items()},
     "jsonl": Format((".jsonl", ".ndjson"), *_JSON_LINES, has_columns=True),
     "json": Format((".json",), *_JSON_ARRAY, has_columns=True, is_generic=True),

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._formats.json_output import rank_and_score
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.entities import OUTSIDE, entity_tags
 from spacy_lowrank._sentences.frames import frames_with_spans
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
@@ -33,6 +34,7 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
             [_printable(row[FORM]) for row in words],
             [_printable(rows.tag_of(row)) for row in words],
             [_printable(row[DEPREL]) for row in words],
+            [_printable(tag) if tag and tag != OUTSIDE else "" for tag in entity_tags(sentence)],
             [_confidence(row) for row in words],
             ["{}:{}".format(*place) if place else "" for place in word_ranges(sentence)],
         ]

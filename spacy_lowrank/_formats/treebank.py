@@ -13,6 +13,7 @@ from spacy_lowrank._formats.phrase_heads import with_dependencies, with_head_rul
 from spacy_lowrank._io.finding import listed
 from spacy_lowrank._io.lines import PathLike
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.entities import check_entity_tags, has_entity_tags
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, MISC, Sentence
 from spacy_lowrank._sentences.trees import valid_trees
 
@@ -30,7 +31,10 @@ def read_gold(path: PathLike | list[str], options: ReadOptions = DEFAULT_OPTIONS
     """Read all sentences of a treebank's file, folder or list of files, through `checked_trees`."""
     paths: Sequence[PathLike] = path if isinstance(path, list) else [path]
     read = chain.from_iterable(read_sentences(part, options) for part in paths)
-    return list(checked_trees(read, listed(list(map(str, paths))), options))
+    sentences = list(checked_trees(read, listed(list(map(str, paths))), options))
+    if options.entities:
+        check_entity_tags(sentences)
+    return sentences
 
 
 def checked_trees(
@@ -41,20 +45,22 @@ def checked_trees(
     At the end, raise an error for a treebank that has no sentences, no heads or no words.
     """
     n_words, n_blanks = Counter[str](), Counter[str]()
-    has_heads = False
+    has_heads = has_entities = False
     for sentence in valid_trees(read, options.skip_invalid):
         n_words[sentence.source] += len(sentence.words)
         n_blanks[sentence.source] += sum(row[FORM] == EMPTY for row in sentence.words)
         # Phrase trees, which have no rows in their file, get their heads later.
         has_heads = has_heads or has_values([sentence], HEAD) or not sentence.has_rows
+        has_entities = has_entities or (not has_heads and has_entity_tags(sentence))
         yield sentence
     if not n_words:
         raise InputError(
             f"{path}: the file is empty, or has no valid sentences. "
             "Give a CoNLL-U file with words and their heads."
         )
-    if not has_heads:
-        raise InputError(f"{path}: no word has a HEAD. Give a treebank that has trees.")
+    if not (has_heads or (has_entities and options.entities)):
+        other = ", or `train --entities` to learn its entities" * has_entities
+        raise InputError(f"{path}: no word has a HEAD. Give a treebank that has trees{other}.")
     for source, count in n_words.items():
         if count > 1 and n_blanks[source] > _MAX_BLANK_SHARE * count:
             raise InputError(

@@ -12,6 +12,7 @@ from spacy.tokens import Doc
 
 from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._errors import InputError, LowrankError
+from spacy_lowrank._evaluation.scores import Scores, score
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, TextChunk
 from spacy_lowrank._formats.conll import parse_block
 from spacy_lowrank._formats.text import Passage
@@ -29,6 +30,8 @@ from spacy_lowrank._runner.pipelines import (
 from spacy_lowrank._runner.tokenizing import passage_doc, restore_spelling
 from spacy_lowrank._sentences.doc_frames import read_frames
 from spacy_lowrank._sentences.doc_phrases import read_phrases
+from spacy_lowrank._sentences.entities import NER
+from spacy_lowrank._sentences.extras import EXTRAS, copy_extras
 from spacy_lowrank._sentences.frames import declare_roles, frames_of, set_frames
 from spacy_lowrank._sentences.from_doc import Annotations
 from spacy_lowrank._sentences.offsets import add_offsets, sentence_bounds
@@ -79,9 +82,12 @@ class Annotator:
         self._hidden_columns = {c for name in nlp.pipe_names for c in assigned_columns(nlp, name)}
         self.has_roles = find_component(nlp, ROLES_FACTORY) is not None
         self.has_phrases = find_component(nlp, PHRASES_FACTORY) is not None
+        assigned = {a for name in nlp.pipe_names for a in nlp.get_pipe_meta(name).assigns}
+        self.extras = [name for name, extra in EXTRAS.items() if extra.assigned in assigned]
+        self.has_entities = NER in self.extras
         self.root_label = root_label_of(nlp)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
-        if not (self.columns or self.has_roles or self.has_phrases):
+        if not (self.columns or self.extras or self.has_roles or self.has_phrases):
             raise LowrankError(
                 "The pipeline predicts no tags, heads or labels. Give -m one that does."
             )
@@ -101,6 +107,10 @@ class Annotator:
         batches = batched(sentences, lambda sentence: len(sentence.words), CHUNK_WORDS)
         return [parsed.sentence for batch in batches for parsed in self._parse_words(batch)]
 
+    def score(self, gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> Scores:
+        """Score its output. Roles, phrases and entities count only if it predicts them."""
+        return score(gold, parsed, self.has_roles, self.has_phrases, self.has_entities)
+
     def with_docs(self, chunks: Iterable[Chunk]) -> Iterator[ParsedSentence]:
         """Yield each sentence with its Doc, for the commands that ask the parser about it."""
         return chain.from_iterable(map(self._parse, chunks))
@@ -114,6 +124,9 @@ class Annotator:
         if self.keep_given or HEAD not in self.columns:
             sentences = list(valid_trees(sentences, remedy="Correct the heads, or write _."))
         results = [sentence.without(self._hidden_columns) for sentence in sentences]
+        for name in () if self.keep_given else self.extras:
+            for row in (row for result in results for row in result.words if name in row[MISC]):
+                set_misc(row, name, None)
 
         def make_doc(index: int) -> Doc:
             return to_doc([results[index]], self.nlp.vocab, lossless=False)
@@ -219,7 +232,12 @@ class Annotator:
                     "must keep. Remove the component that retokenizes."
                 )
         rows = [row for sentence in sentences for row in sentence.words]
-        predicted = WordTable(docs, self.root_label, list(map(len, docs))).cells
+        table = WordTable(docs, self.root_label, list(map(len, docs)))
+        predicted = table.cells
+        for own, sentence in zip(
+            table.sentence_rows() if self.extras else (), sentences, strict=False
+        ):
+            copy_extras(self.extras, own, sentence)
         for column in self.columns:
             for row, cell in zip(rows, predicted[:, column].tolist(), strict=True):
                 row[column] = cell

@@ -6,7 +6,7 @@ from pathlib import Path
 import spacy
 from spacy.language import Language
 
-from spacy_lowrank._api import add_bundled_roles
+from spacy_lowrank._api import add_bundled
 from spacy_lowrank._collector import collector_bypassed
 from spacy_lowrank._components.lemmatizer import LowrankLemmatizer
 from spacy_lowrank._components.parser import LowrankParser
@@ -19,6 +19,8 @@ from spacy_lowrank._sentences.tags import to_cells
 
 PARSER_FACTORY = "lowrank_parser"
 ROLES_FACTORY, PHRASES_FACTORY = "lowrank_roles", "lowrank_phrases"
+ENTITIES_FACTORY = "lowrank_entities"
+_OPTIONAL = {"entities": ENTITIES_FACTORY, "roles": ROLES_FACTORY}  # By their flags.
 
 _COLUMN_OF_ATTRIBUTE = {
     "token.lemma": LEMMA,
@@ -59,28 +61,33 @@ def load_pipeline(
 ) -> Language:
     """Load a pipeline, and give each setting to all of our components that have it.
 
-    `clear_labels` and `bundled_roles` add those components, and `roles` requires one for roles.
+    `clear_labels` adds that component. `roles` and `entities` require theirs, and `bundled_roles`
+    and `bundled_entities` add the bundled one.
     """
     folder = find_pipeline(model)
     settings = dict(settings)
-    is_clear, adds_roles = settings.pop("clear_labels", None), settings.pop("bundled_roles", None)
-    needs_roles = settings.pop("roles", None)
-    role_names = COMPONENTS[ROLES_FACTORY].settings
-    for_roles = {name: value for name, value in settings.items() if name in role_names}
-    if adds_roles:
+    is_clear = settings.pop("clear_labels", None)
+    needed = [flag for flag in _OPTIONAL if settings.pop(flag, None)]
+    added = {
+        factory: {name: settings[name] for name in settings if name in COMPONENTS[factory].settings}
+        for flag, factory in _OPTIONAL.items()
+        if settings.pop(f"bundled_{flag}", None)
+    }
+    if ROLES_FACTORY in added:
         settings.pop("given_predicates", None)
     try:
         config = {**overrides, **_overrides(folder, settings)}
         # An installed pipeline is loaded by name, which also imports the code that it ships.
         is_package = model is not None and folder != Path(model)
         nlp = spacy.load(model if model and is_package else folder, config=config)
-        if adds_roles:
-            add_bundled_roles(nlp, **for_roles)
-        if needs_roles and not find_component(nlp, ROLES_FACTORY):
-            raise LowrankError(
-                f"{folder} has no {ROLES_FACTORY}. Train it with --roles, or leave out -m to use "
-                "the bundled English pipeline."
-            )
+        for factory, own in added.items():
+            add_bundled(nlp, factory, own)
+        for flag in needed:
+            if not _has_optional(nlp, flag):
+                raise LowrankError(
+                    f"{folder} has no {_OPTIONAL[flag]}. Train it with --{flag}, or leave out -m "
+                    "to use the bundled English pipeline."
+                )
         if is_clear and not find_component(nlp, "clear_labels"):
             nlp.add_pipe("clear_labels")
         return nlp
@@ -91,6 +98,12 @@ def load_pipeline(
             f"{folder}: the pipeline cannot be loaded. If it is damaged, copy or train it again. "
             f"The cause: {str(error).strip() or type(error).__name__}"
         ) from error
+
+
+def _has_optional(nlp: Language, flag: str) -> bool:
+    """Whether a component assigns what ours for this flag does, as spaCy's `ner` may."""
+    wanted = COMPONENTS[_OPTIONAL[flag]].assigns[0]
+    return any(wanted in nlp.get_pipe_meta(name).assigns for name in nlp.pipe_names)
 
 
 def _overrides(folder: Path, settings: Mapping[str, object]) -> dict[str, object]:

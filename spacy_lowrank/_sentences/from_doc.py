@@ -12,6 +12,7 @@ from spacy_lowrank._io.batches import batched
 from spacy_lowrank._models.pieces import first_rows
 from spacy_lowrank._sentences.doc_frames import HAS_ROLES_KEY, read_frames
 from spacy_lowrank._sentences.doc_phrases import read_phrases
+from spacy_lowrank._sentences.extras import EXTRAS, copy_extras
 from spacy_lowrank._sentences.frames import Frame, frames_of, set_frames
 from spacy_lowrank._sentences.multiword import multiwords_by_sentence, spell_out
 from spacy_lowrank._sentences.phrases import Phrase, phrases_of, set_phrases
@@ -112,7 +113,9 @@ def _restored_sentences(docs: Sequence[Doc], root_label: str, _: int) -> Iterato
     table = WordTable(docs, root_label, [len(remainder.misc) for remainder in remainders])
     annotations = Annotations(table)
     for number, (remainder, rows) in enumerate(zip(remainders, table.sentence_rows(), strict=True)):
+        from_doc = [row.copy() for row in rows]
         sentence = remainder.restore(rows, root_label)
+        copy_extras(EXTRAS, from_doc, sentence)
         frames = annotations.frames(number, range(len(rows)))
         has_roles = frames or HAS_ROLES_KEY in docs[table.owners[number]].user_data
         if has_roles and [frame._replace(spans=()) for frame in frames] != frames_of(sentence):

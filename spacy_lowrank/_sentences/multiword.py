@@ -11,6 +11,7 @@ import numpy as np
 
 from spacy_lowrank._docs.multiwords import HAS_CONTRACTIONS, Multiword, multiwords_of
 from spacy_lowrank._features.typesetting import plain_word
+from spacy_lowrank._sentences.entities import NER
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
@@ -21,6 +22,7 @@ from spacy_lowrank._sentences.rows import (
     NO_SPACE_AFTER,
     UPOS,
     Sentence,
+    get_misc,
     has_space_after,
     set_misc,
 )
@@ -121,6 +123,9 @@ def _add_words(sentence: Sentence, first: int, multiword: Multiword) -> None:
         else:  # It shares the main word's head, unless that would make it a second root.
             row[HEAD] = kept[HEAD] if kept[HEAD] != "0" else str(first + main + 1)
     rows[main] = kept
+    if tag := get_misc(kept, NER):
+        for row in rows:
+            set_misc(row, NER, tag if row is rows[0] else tag.replace("B-", "I-", 1))
     set_misc(rows[-1], "SpaceAfter", None if has_space_after(kept) else "No")
     sentence.words[first : first + 1] = rows
     for number, row in enumerate(sentence.words, 1):

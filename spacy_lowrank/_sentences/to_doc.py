@@ -21,6 +21,7 @@ from spacy.vocab import Vocab
 
 from spacy_lowrank._docs.user_data import STARTS_PARAGRAPH_KEY
 from spacy_lowrank._sentences import doc_frames, doc_phrases
+from spacy_lowrank._sentences.entities import entity_tags, has_entity_tags
 from spacy_lowrank._sentences.frames import PREDICATE, Frame, frames_of
 from spacy_lowrank._sentences.phrases import Phrase, phrases_of
 from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL, REMAINDER_KEY, Remainder
@@ -43,6 +44,7 @@ ROOT = "ROOT"
 
 _ATTRIBUTES = [attrs.LEMMA, attrs.POS, attrs.TAG, attrs.MORPH, attrs.HEAD, attrs.DEP]
 _BARE = [EMPTY] * (DEPS - LEMMA)
+_IOB = {"": 0, "I": 1, "O": 2, "B": 3}
 _UINT64 = (1 << 64) - 1
 
 
@@ -56,7 +58,7 @@ def to_doc(
     and it has remainders only with `carries`.
     """
     words = [row[FORM] for sentence in sentences for row in sentence.words]
-    spaces = [space for sentence in sentences for space in _spaces(sentence)]
+    spaces = [space for sentence in sentences for space in spaces_of(sentence)]
     doc = Doc(vocab, words=words if lossless else _composed(words), spaces=spaces)
     if lossless or carries or any(row[LEMMA:DEPS] != _BARE for s in sentences for row in s.words):
         _annotate(doc, sentences, lossless, carries or lossless)
@@ -67,6 +69,7 @@ def to_doc(
     doc.from_array([attrs.SENT_START], _array([starts]))
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
+    _add_entities(doc, sentences)
     _add_roles_and_phrases(doc, sentences)
     return doc
 
@@ -94,6 +97,13 @@ def _annotate(doc: Doc, sentences: Sequence[Sentence], lossless: bool, carries: 
     doc.from_array(_ATTRIBUTES, _array(values))
     if carries:
         doc.user_data[REMAINDER_KEY] = [tuple(remainder) for remainder in remainders]
+
+
+def _add_entities(doc: Doc, sentences: Sequence[Sentence]) -> None:
+    if any(map(has_entity_tags, sentences)):
+        tags = [tag or "" for sentence in sentences for tag in entity_tags(sentence)]
+        values = [[_IOB[tag[:1]] for tag in tags], [doc.vocab.strings.add(tag[2:]) for tag in tags]]
+        doc.from_array([attrs.ENT_IOB, attrs.ENT_TYPE], _array(values))
 
 
 def _add_roles_and_phrases(doc: Doc, sentences: Sequence[Sentence]) -> None:
@@ -142,7 +152,7 @@ def _tree(sentence: Sentence) -> tuple[list[int], list[str]]:
     return heads, labels
 
 
-def _spaces(sentence: Sentence) -> list[bool]:
+def spaces_of(sentence: Sentence) -> list[bool]:
     if not sentence.other_rows:
         return [has_space_after(row) for row in sentence.words]
     spaces = []

@@ -4,6 +4,7 @@ It is filled a column at a time, for a whole batch. Its DEPS and MISC reach the 
 text: CoNLL-U input keeps its own. CONTRIBUTING.md says how to add a value.
 """
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from itertools import accumulate, pairwise
@@ -13,7 +14,7 @@ from spacy import attrs
 from spacy.strings import get_string_id
 from spacy.tokens import Doc
 
-from spacy_lowrank._docs import arrays, token_structs
+from spacy_lowrank._docs import arrays, entities, token_structs
 from spacy_lowrank._docs.trees import past_whitespace
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.row_cache import RowCache
@@ -22,6 +23,7 @@ from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.heads import sentence_starts
 from spacy_lowrank._models.pieces import first_rows
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.entities import NER, OUTSIDE
 from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL
 from spacy_lowrank._sentences.rows import EMPTY, NO_SPACE_AFTER, Row
 from spacy_lowrank._sentences.tags import to_cells
@@ -33,6 +35,7 @@ _ORTH, _LEMMA, _DEP, _HEAD, _SPACE, _START, _POS = range(7)
 _ROOT, _EXTRA_ROOT = (np.uint64(get_string_id(name)) for name in (ROOT, EXTRA_ROOT_LABEL))
 _MISC = np.array([NO_SPACE_AFTER, EMPTY], object)
 _SPACES = np.array(["", " "], object)
+_IOB_PREFIXES = np.array(["", "I-", "", "B-"], object)
 _MAX_CHARACTERS = 4_000_000
 
 
@@ -129,12 +132,21 @@ class WordTable:
         cells[:, rows.DEPREL] = cell_cache.look_up(labels[:, None], docs)[:, 0]
         cells[:, rows.DEPS] = EMPTY
         cells[:, rows.MISC] = _MISC[self.has_space.view(np.uint8)]
+        for name, read in FROM_DOCS.items():
+            if (values := read(self)) is not None:
+                self._add_item(name, values)
         # The rules of `to_doc`, undone.
         is_top = heads == np.arange(len(words))
         is_extra_root = (labels == _EXTRA_ROOT) & (labels[heads] == _ROOT)
         cells[:, rows.HEAD] = numbers[np.where(is_top | is_extra_root, 0, heads - firsts + 1)]
         cells[is_top & (labels == 0), rows.HEAD] = EMPTY
         cells[is_top & (labels == _ROOT) | is_extra_root, rows.DEPREL] = clean(root_label)
+
+    def _add_item(self, name: str, values: Array) -> None:
+        """Put an item first in the MISC of each word whose value is not empty."""
+        rows_with = np.flatnonzero(values)
+        misc, items = self.cells[rows_with, rows.MISC], f"{name}=" + values[rows_with]
+        self.cells[rows_with, rows.MISC] = np.where(misc == EMPTY, items, items + "|" + misc)
 
     def _arcs(self, tokens: Array, is_word: Array) -> tuple[Array, Array]:
         """Return the row of each word's head, and the hash of its label."""
@@ -173,3 +185,25 @@ class WordTable:
         """Return the index in its Doc of each word of a sentence."""
         tokens = self.tokens[self.starts[sentence] : self.starts[sentence + 1]]
         return (tokens - self.doc_starts[self.owners[sentence]]).tolist()
+
+
+def _entity_type(_: bool, name: str) -> tuple[str]:
+    return (re.sub(r"[\s|]", "_", name),)
+
+
+def _entity_tags(table: WordTable) -> Array | None:
+    tokens = token_structs.read(table.docs, entities.COLUMNS)
+    if not np.count_nonzero(tokens[:, 0]):
+        return None
+    # An entity begins at its first word, and again in each sentence that it reaches into.
+    numbers = (tokens[:, 0] != entities.INSIDE).cumsum()[table.tokens]
+    is_first = np.diff(numbers, prepend=-1) != 0
+    is_first[table.starts[:-1]] = True
+    iob, types = tokens[table.tokens].T
+    names = _cells(_entity_type, False).look_up(types[:, None], table.docs)[:, 0]
+    tags = _IOB_PREFIXES[np.where(is_first, entities.BEGIN, entities.INSIDE)] + names
+    return np.where(iob == entities.MISSING, "", np.where(types == 0, OUTSIDE, tags))
+
+
+# For each item of `extras.EXTRAS`: its value for each word, or None if no Doc has any.
+FROM_DOCS: dict[str, Callable[[WordTable], Array | None]] = {NER: _entity_tags}

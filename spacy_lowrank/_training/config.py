@@ -10,11 +10,12 @@ import spacy
 from spacy.language import Language
 from thinc.api import Config
 
+from spacy_lowrank._api import add_bundled
 from spacy_lowrank._components.table import COMPONENTS, factories_with
 from spacy_lowrank._components.tokenizer import LEARNED_TOKENIZER
-from spacy_lowrank._data_files import data_folder
+from spacy_lowrank._data_files import BUNDLED, data_folder
 from spacy_lowrank._errors import LowrankError, logger
-from spacy_lowrank._runner.pipelines import PARSER_FACTORY, load_pipeline
+from spacy_lowrank._runner.pipelines import ENTITIES_FACTORY, PARSER_FACTORY, load_pipeline
 
 _ANY_LANGUAGE = "xx"
 _DEFAULT_EPOCHS = 8
@@ -80,6 +81,13 @@ def _add_components(config: Config, factories: Sequence[str]) -> None:
             config["nlp"]["pipeline"] = [*config["nlp"]["pipeline"], factory]
 
 
+def keep_only_entities(config: Config) -> None:
+    """Remove the components that have nothing to learn from a file without trees."""
+    config["components"] = _blocks_of(config, ENTITIES_FACTORY, _ENCODER)
+    config["nlp"]["pipeline"] = [n for n in config["nlp"]["pipeline"] if n in config["components"]]
+    config["training"]["score_weights"] = {}
+
+
 def use_vectors(config: Config, kind: str) -> None:
     """Set `vectors` to "static" or "contextual" in all components that have that setting."""
     if not (blocks := _blocks_of(config, *_VECTOR_FACTORIES)):
@@ -122,7 +130,10 @@ def load_trained(folder: Path, overrides: Mapping[str, object], **options: Any) 
     with config_errors("The config or an override"):
         for name in new:
             block = config.interpolate()["components"][name]
-            nlp.add_pipe(block.pop("factory"), config=block)
+            if name == ENTITIES_FACTORY and folder in BUNDLED.values():
+                add_bundled(nlp, block.pop("factory"), block)
+            else:
+                nlp.add_pipe(block.pop("factory"), config=block)
     return nlp
 
 

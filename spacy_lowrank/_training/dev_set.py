@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from spacy.language import Language
 
 from spacy_lowrank._errors import logger
-from spacy_lowrank._evaluation.scores import TAG_COLUMNS, score
+from spacy_lowrank._evaluation.scores import TAG_COLUMNS
 from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.treebank import has_values
 from spacy_lowrank._runner.annotator import Annotator
@@ -13,7 +13,7 @@ from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, Sentence
 
 _METRICS = ("las", "uas", "upos", "xpos", "ufeats", "lemmas")  # Later ones only break ties.
 _METRIC_COLUMNS = {"las": {DEPREL}, "uas": {HEAD}, **TAG_COLUMNS}
-_ROLES_AND_PHRASES = ("semantic_f1", "bracket_f1")
+_ADDED_TO_LAS = ("semantic_f1", "bracket_f1", "entities_f1")
 _MAX_OVERLAP = 0.1  # Of the dev words. Short sentences, such as "Thanks!", repeat by chance.
 
 
@@ -21,17 +21,17 @@ def dev_scores(nlp: Language, gold: Sequence[Sentence]) -> dict[str, float]:
     """The scores, in percent, of all that the pipeline predicts and the treebank annotates."""
     annotator = Annotator(nlp)
     parsed = annotator.annotate_sentences(gold)
-    scores = score(gold, parsed, annotator.has_roles, annotator.has_phrases)
+    scores = annotator.score(gold, parsed)
     columns = {column for column in annotator.columns if has_values(gold, column)}
-    names = [name for name in _ROLES_AND_PHRASES if name in scores.metrics]
+    names = [name for name in _ADDED_TO_LAS if name in scores.metrics]
     names += (name for name in _METRICS if _METRIC_COLUMNS[name] <= columns)
     return {name: scores[name] for name in names}
 
 
 def rank_of(scores: Mapping[str, float]) -> list[float]:
-    """A sort key for epochs. The F1 of roles or phrases is added to LAS, as in CoNLL-2009."""
+    """A sort key for epochs. The F1 of roles, phrases or entities is added to LAS."""
     syntax = [scores[metric] for metric in _METRICS if metric in scores]
-    return [sum(syntax[:1]) + sum(scores.get(name, 0) for name in _ROLES_AND_PHRASES), *syntax[1:]]
+    return [sum(syntax[:1]) + sum(scores.get(name, 0) for name in _ADDED_TO_LAS), *syntax[1:]]
 
 
 def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str, float]) -> str:
@@ -39,7 +39,7 @@ def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str,
     annotator = Annotator(nlp)
     chunks = raw_text_chunks("the dev set", gold)
     parsed = [sentence for chunk in chunks for sentence in annotator.annotate(chunk)]
-    raw = score(gold, parsed, annotator.has_roles, annotator.has_phrases)
+    raw = annotator.score(gold, parsed)
     rows = [
         f"{name.capitalize():12}{'given':>12}{raw[name]:12.2f}" for name in ("words", "sentences")
     ]

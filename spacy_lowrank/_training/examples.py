@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
@@ -22,7 +23,7 @@ from spacy_lowrank._formats.options import DEFAULT_OPTIONS
 from spacy_lowrank._formats.phrase_heads import with_head_rules
 from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import gold_docs, read_with_heads
-from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, find_component
+from spacy_lowrank._runner.pipelines import ENTITIES_FACTORY, PHRASES_FACTORY, find_component
 from spacy_lowrank._sentences.remainder import REMAINDER_KEY
 from spacy_lowrank._sentences.rows import DEPREL, FEATS, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.tags import to_attributes
@@ -110,7 +111,8 @@ def create_corpus(
             return make_examples(_read_docbins(source, nlp.vocab, head_rules), given)
         phrases = find_component(nlp, PHRASES_FACTORY) is not None
         files = _FILES_OF_SPLIT[split](source, phrases=phrases) if split else [str(source)]
-        sentences = read_with_heads(files, DEFAULT_OPTIONS, dependencies, head_rules)
+        options = replace(DEFAULT_OPTIONS, entities=bool(find_component(nlp, ENTITIES_FACTORY)))
+        sentences = read_with_heads(files, options, dependencies, head_rules)
         return make_examples(gold_docs(sentences, nlp.vocab), given)
 
     return read

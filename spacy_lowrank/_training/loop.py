@@ -16,23 +16,34 @@ from thinc.api import Config
 from tqdm import tqdm
 
 from spacy_lowrank._components.base import LowrankPipe
+from spacy_lowrank._components.conventions import use_own_scheme
 from spacy_lowrank._components.lemmatizer import LowrankLemmatizer
 from spacy_lowrank._components.tokenizer import LowrankTokenizer
 from spacy_lowrank._components.tokenizing.segmenting import WordSources
 from spacy_lowrank._engine.plan import TrainingPlan
 from spacy_lowrank._errors import InputError, LowrankError, logger
-from spacy_lowrank._formats.treebank import gold_docs, remember_root_label
-from spacy_lowrank._runner.pipelines import PHRASES_FACTORY, ROLES_FACTORY, load_pipeline
+from spacy_lowrank._formats.treebank import gold_docs, has_values, remember_root_label
+from spacy_lowrank._runner.pipelines import (
+    ENTITIES_FACTORY,
+    PHRASES_FACTORY,
+    ROLES_FACTORY,
+    load_pipeline,
+)
+from spacy_lowrank._sentences.entities import entities_of
 from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.phrases import phrases_of
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, HEAD, Sentence
 from spacy_lowrank._training import checkpoint
 from spacy_lowrank._training.checkpoint import Progress
 from spacy_lowrank._training.config import config_errors, create_pipeline
 from spacy_lowrank._training.data import TrainingData
 from spacy_lowrank._training.dev_set import dev_scores, rank_of, raw_text_report, warn_of_overlap
 from spacy_lowrank._training.examples import make_examples, silver_examples
-from spacy_lowrank._training.new_labels import has_other_scheme, report_new_labels
+from spacy_lowrank._training.new_labels import (
+    has_other_scheme,
+    refuse_other_scheme,
+    report_new_labels,
+)
 from spacy_lowrank._training.raw_text import blocks_of
 from spacy_lowrank._training.saving import save_pipeline
 from spacy_lowrank._training.silver import Silver
@@ -60,7 +71,9 @@ class Trainer:
             remember_root_label(self.nlp, train)
         # If components are added to a trained pipeline, the others are frozen.
         self._is_extended = isinstance(start, Language) and self._sourced != start.pipe_names
+        use_own_scheme(self.nlp)
         if not self._is_extended:
+            refuse_other_scheme(self.nlp, self._sourced, train)
             report_new_labels(self.nlp, self._sourced, train)
         filled = self.nlp.config.interpolate()
         with config_errors("A setting in [training]"):
@@ -68,6 +81,13 @@ class Trainer:
         if (epochs := self._settings["max_epochs"]) < 1:
             raise LowrankError(f"training.max_epochs must be 1 or more, not {epochs}.")
         self._frozen = self._sourced if self._is_extended else self._settings["frozen_components"]
+        if not has_values(train, HEAD):  # Then only entities can be learned.
+            metas = {name: self.nlp.get_pipe_meta(name) for name in self._sourced}
+            self._frozen = [
+                *self._frozen,
+                *(n for n in metas if "doc.ents" not in metas[n].assigns),
+            ]
+            self._frozen = list(dict.fromkeys(self._frozen))
         self._given = given = filled["corpora"]["train"].get("given", ())
         self._examples = make_examples(gold_docs(train, self.nlp.vocab), given)
         self._n_words = sum(map(len, self._examples))
@@ -96,6 +116,11 @@ class Trainer:
             raise InputError(
                 f"{train[0].source}: no word has a roleset, so there are no roles to learn. Give "
                 "CoNLL-2009 with PRED, or Universal Propositions."
+            )
+        if ENTITIES_FACTORY in new and not any(map(entities_of, train)):
+            raise InputError(
+                f"{train[0].source}: there are no entities to learn from. Give columns of words "
+                "and IOB tags, a .spacy file, or a treebank with NER=B-ORG and the like in MISC."
             )
         if PHRASES_FACTORY in new and not any(map(phrases_of, train)):
             raise InputError(
@@ -153,6 +178,7 @@ class Trainer:
         if self._dev and kept_epoch and not self._given:
             is_current = kept_epoch == epoch and not self._settings["optimizer"].averages
             kept = self.nlp if is_current else load_pipeline(str(output), {})
+            use_own_scheme(kept)
             try:
                 logger.info("%s", raw_text_report(kept, self._dev, kept_scores))
             except LowrankError as error:

@@ -6,11 +6,27 @@ from difflib import get_close_matches
 
 from spacy.language import Language
 
-from spacy_lowrank._errors import logger
+from spacy_lowrank._components.labels import relation_of
+from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._sentences.rows import COLUMNS, DEPREL, EMPTY, HEAD, UPOS, XPOS, Sentence
 from spacy_lowrank._sentences.tags import to_cells
 
 _MAX_LISTED = 20
+# Each scheme, with some labels that tell it from those after it.
+_SCHEMES = {
+    "Universal Dependencies": {"obj", "obl", "iobj", "flat", "fixed", "cop"},
+    "en_core_web_sm's scheme (ClearNLP)": {
+        "pobj",
+        "prep",
+        "attr",
+        "acomp",
+        "dobj",
+        "npadvmod",
+        "poss",
+    },
+    "de_core_news_sm's scheme (TIGER)": {"nk", "sb", "oa", "mo", "cj", "pd", "oc"},
+}
+_MIN_OTHER_LABELS, _MAX_NEW_SHARE = 5, 0.3  # For a scheme that has no name.
 _MIN_KNOWN_SHARE = 0.95  # Of a treebank's words, for it to count as in a pipeline's scheme.
 
 
@@ -55,3 +71,23 @@ def has_other_scheme(nlp: Language, names: Sequence[str], labels: Sequence[str])
     labelers = [name for name in names if "token.dep" in nlp.get_pipe_meta(name).assigns]
     known = set(nlp.pipe_labels.get(labelers[-1], ())) if labelers else set()
     return bool(known) and sum(label in known for label in labels) < _MIN_KNOWN_SHARE * len(labels)
+
+
+def refuse_other_scheme(nlp: Language, trained: Collection[str], gold: Sequence[Sentence]) -> None:
+    """Refuse trees of another scheme than a trained parser's, which would unlearn its own."""
+    parsers = (name for name in trained if "token.head" in nlp.get_pipe_meta(name).assigns)
+    known = {relation_of(label) for name in parsers for label in nlp.pipe_labels.get(name, ())}
+    rows = (row for sentence in gold for row in sentence.words if row[HEAD] not in ("0", EMPTY))
+    counts = Counter(relation_of(row[DEPREL]) for row in rows if row[DEPREL] != EMPTY)
+    new = Counter({label: n for label, n in counts.items() if label not in known})
+    name = next((name for name, signs in _SCHEMES.items() if len(signs & new.keys()) > 1), None)
+    is_unlike = len(new) >= _MIN_OTHER_LABELS and new.total() > _MAX_NEW_SHARE * counts.total()
+    if known and (name or is_unlike):
+        own = next((name for name, signs in _SCHEMES.items() if len(signs & known) > 2), "another")
+        raise InputError(
+            f"{gold[0].source}: its labels, such as {', '.join(dict(new.most_common(3)))}, are of "
+            f"{name or 'an unknown scheme'}, and the pipeline's of {own}. Learning them would "
+            "wreck it. Either parse these sentences with the pipeline, correct them in its labels, "
+            "and resume with those; for English, `--labels clear` then gives en_core_web_sm's. Or "
+            "train a new pipeline without --resume, as with `--text TEXT --teacher en_lowrank`."
+        )

@@ -29,6 +29,24 @@ LISTS = {
     "offer agreement provision request promise",
 }
 
+_IRREGULAR = {
+    "be": "am is are was were been being 's 'm 're ’s ’m ’re",
+    **{"become": "became", "come": "came", "feel": "felt", "get": "got gotten getting"},
+    **{"give": "gave given", "go": "went gone", "grow": "grew grown", "keep": "kept"},
+    **{"lead": "led", "leave": "left", "lend": "lent", "let": "letting", "pay": "paid"},
+    **{"sell": "sold", "teach": "taught", "tell": "told"},
+}
+
+
+def forms_of(lemma: str) -> list[str]:
+    """Return the forms that a word of the rules may have, for a Doc without lemmas."""
+    if len(lemma) < 4 and lemma not in {*_IRREGULAR, "ask", "beg", "dub", "owe", "use"}:
+        return []
+    stems = lemma, lemma.removesuffix("e"), lemma + lemma[-1], lemma[:-1] + "i"
+    regular = [f"{lemma}s", *(stem + end for stem in stems for end in ("es", "ed", "ing"))]
+    return [*regular * (lemma != "be"), *_IRREGULAR.get(lemma, "").split()]
+
+
 RULES = """
 # Relations that only change their name.
 nsubj:pass -> name nsubjpass

@@ -75,6 +75,11 @@ class Workspace(NamedTuple):
     scratch: Scratch
 
 
+def dropout_share_for(words: int, sentences: Sentences) -> float:
+    share = min(FULL_DROPOUT_WORDS / max(words, 1), 1) ** 0.5
+    return round(min(share, VECTOR_DROPOUT) if sentences.vectors.shape[1] else share, 2)
+
+
 class Network(base.HashedModel[Workspace]):
     """`parameters` holds the hashed embeddings of the input layer, and `layers` all the rest."""
 
@@ -84,16 +89,7 @@ class Network(base.HashedModel[Workspace]):
 
     def __init__(self, spec: NetworkSpec) -> None:
         self._fine_tags = np.array(spec.fine_tags, np.uint32)
-        sizes = Sizes(
-            spec.dense_features,
-            whole_tiles(spec.width),
-            spec.depth,
-            whole_tiles(spec.hidden),
-            spec.labels,
-            whole_blocks(spec.label_rank),
-            len(spec.fine_tags) and len(spec.fine_tags) + 1,  # The last stands for all others.
-            *count_factors(spec.ranks),
-        )
+        sizes = self._sizes_of(spec)
         if sizes.outputs != whole_tiles(sizes.outputs):
             raise LowrankError("the ranks of its network's tensors do not fill whole tiles")
         self.layers = NetworkWeights(sizes)
@@ -103,6 +99,19 @@ class Network(base.HashedModel[Workspace]):
         self._used_factors = used_factors(spec.ranks)
         self._replay = Replay()
         self.schedule_learning_rate(np.inf)
+
+    @staticmethod
+    def _sizes_of(spec: NetworkSpec) -> Sizes:
+        return Sizes(
+            spec.dense_features,
+            whole_tiles(spec.width),
+            spec.depth,
+            whole_tiles(spec.hidden),
+            spec.labels,
+            whole_blocks(spec.label_rank),
+            len(spec.fine_tags) and len(spec.fine_tags) + 1,  # The last stands for all others.
+            *count_factors(spec.ranks),
+        )
 
     @classmethod
     def create(
@@ -122,8 +131,6 @@ class Network(base.HashedModel[Workspace]):
         keys, counts = np.unique(fine_tags, return_counts=True)
         commonest = keys[np.argsort(-counts, kind="stable")[: MAX_FINE_TAGS - 1]]
         width = settings["reader_width"] or WIDTH
-        dropout = min(FULL_DROPOUT_WORDS / max(words, 1), 1) ** 0.5
-        dropout = min(dropout, VECTOR_DROPOUT) if sentences.vectors.shape[1] else dropout
         spec = NetworkSpec(
             templates=fit_templates(NETWORK_TEMPLATES, sources),
             width=width,
@@ -133,7 +140,7 @@ class Network(base.HashedModel[Workspace]):
             fine_tags=sorted(commonest.tolist()),
             ranks=dict(ranks),
             passes=passes_for(words),
-            dropout_share=round(dropout, 2),
+            dropout_share=dropout_share_for(words, sentences),
             bits=19 + min(width // 32, 3) + base.extra_bits(words),
             dense_features=sentences.vectors.shape[1],
             seed=settings["seed"],
@@ -165,7 +172,7 @@ class Network(base.HashedModel[Workspace]):
         """Grow the output layer to score `count` labels."""
         if count > self.spec.labels:
             self.spec.labels = count
-            self.layers.resize_labels(count)
+            self.layers.resize(self._sizes_of(self.spec))
 
     def fine_tag_numbers(self, hashes: Array) -> Array:
         """Map values of the attribute `fine` to their columns in a state, less `fine_start`."""

@@ -20,3 +20,17 @@ w.fine
 w.morph
 w.rival w.doubt
 """)
+
+CLASSIFIER_TEMPLATES = table("""
+[word]
+w.form
+w.cased
+w.shape
+w.prefix3
+w.suffix2
+w.suffix3
+w.suffix4
+w.pos
+w.tag w.shape
+w.gap w.shape
+""")

@@ -61,6 +61,7 @@ class Sizes(NamedTuple):
     fine_tags: int
     factors: int  # A word's factors in the parser's tensors.
     contexts: int  # All factors of those tensors' contexts.
+    has_arcs: bool = True  # Without, a state has only the scores of the fine tags.
 
     @property
     def padded_dense(self) -> int:
@@ -69,7 +70,7 @@ class Sizes(NamedTuple):
     @property
     def fine_start(self) -> int:
         """The first column of the fine tags' scores in a state."""
-        return whole_tiles(LABELS + 2 * (self.label_rank + self.labels))
+        return whole_tiles(LABELS + 2 * (self.label_rank + self.labels)) * self.has_arcs
 
     @property
     def outputs(self) -> int:
@@ -148,14 +149,17 @@ class NetworkWeights:
     def saved(self) -> Array:
         return self.averaged.flat.astype(np.float16)
 
-    def resize_labels(self, labels: int) -> None:
-        """Add zero weights for more labels. Adam restarts from the average."""
-        old, new = self.sizes, self.sizes._replace(labels=labels)
+    def resize(self, new: Sizes) -> None:
+        """Add zero weights for more labels or fine tags. Adam restarts from the average."""
+        old = self.sizes
         weights = old.split(self.saved())
         added = [old.fine_start] * (new.fine_start - old.fine_start)
+        added += [old.outputs - old.factors] * (new.outputs - old.outputs - len(added))
         weights = weights._replace(
             output=np.insert(weights.output, added, 0, axis=1),
-            label_factors=np.pad(weights.label_factors, ((0, 2 * (labels - old.labels)), (0, 0))),
+            label_factors=np.pad(
+                weights.label_factors, ((0, 2 * (new.labels - old.labels)), (0, 0))
+            ),
         )
         self.sizes = new
         self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))

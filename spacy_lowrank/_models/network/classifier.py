@@ -1,0 +1,55 @@
+"""The same network with another output layer: a score for each word and each of `spec.labels`."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from spacy_lowrank._features.attributes import UNKNOWN, Sentences
+from spacy_lowrank._features.templates import fit_templates
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._learning.replay import passes_for
+from spacy_lowrank._models.network import losses
+from spacy_lowrank._models.network.model import Network, NetworkSpec, Targets, dropout_share_for
+from spacy_lowrank._models.network.templates import CLASSIFIER_TEMPLATES
+from spacy_lowrank._models.network.weights import Sizes, Weights
+
+_WIDTH, _DEPTH = 64, 1
+
+
+class Classifier(Network):
+    @staticmethod
+    def _sizes_of(spec: NetworkSpec) -> Sizes:
+        return Network._sizes_of(spec)._replace(labels=0, fine_tags=spec.labels, has_arcs=False)
+
+    @classmethod
+    def untrained(
+        cls, sources: Collection[str], sentences: Sentences, seed: int, words: int
+    ) -> "Classifier":
+        """Make one that reads `sources`, for `words` words of training data."""
+        spec = NetworkSpec(
+            templates=fit_templates(CLASSIFIER_TEMPLATES, sources),
+            width=_WIDTH,
+            depth=_DEPTH,
+            hidden=2 * _WIDTH,
+            label_rank=0,
+            fine_tags=[],
+            ranks={},
+            passes=passes_for(words),
+            dropout_share=dropout_share_for(words, sentences),
+            bits=22 + (words > 500_000),
+            dense_features=sentences.vectors.shape[1],
+            seed=seed,
+        )
+        network = cls(spec)
+        network.layers.initialize(network.random, network._used_factors)
+        return network
+
+    def learn_classes(self, sentences: Sentences, classes: Array) -> float:
+        """Train on each word's class, which may be UNKNOWN, and return the loss."""
+        unknown = np.full(len(classes), UNKNOWN)
+        return self.learn(sentences, Targets(unknown, unknown, unknown, classes))
+
+    def _loss(
+        self, outputs: losses.Outputs, targets: Targets, weights: Weights, gradient: Weights
+    ) -> float:
+        return losses.class_loss(outputs, targets.fine_tags, 0, self.spec.labels)

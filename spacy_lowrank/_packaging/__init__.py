@@ -1,0 +1,1 @@
+"""Making a pipeline into a package, and installing that."""
