@@ -52,3 +52,22 @@ def of_words(words, gap, count=150):
     rng = random.Random(2)
     chosen = ([*rng.sample(words, 5), "."] for _ in range(count))
     return conllu([[(w, w, "PUNCT" if w == "." else "NOUN") for w in s] for s in chosen], gap)
+
+
+def with_entities(count=150, seed=0, kinds=("PER", "LOC")):
+    """Sentences as pairs of a word and its IOB2 tag. The words around a name tell its type."""
+    rng, names = random.Random(seed), [stem.title() for stem in stems(400, seed + 100)]
+    frames = {"PER": ("met", "today"), "LOC": ("in", "again"), "ORG": ("sued", "twice")}
+    sentences = []
+    for _ in range(count):
+        words = [("We", "O")]
+        for kind in rng.choices(kinds, k=rng.randint(1, 2)):
+            name = rng.sample(names, rng.randint(1, 3))
+            tags = [f"{'I' if place else 'B'}-{kind}" for place in range(len(name))]
+            words += [(frames[kind][0], "O"), *zip(name, tags, strict=True), (frames[kind][1], "O")]
+        sentences.append([*words, (".", "O")])
+    return sentences
+
+
+def iob_columns(sentences):
+    return "".join("".join(f"{word}\t{tag}\n" for word, tag in s) + "\n" for s in sentences)

@@ -12,12 +12,12 @@ from tempfile import TemporaryDirectory
 
 from spacy_lowrank._errors import LowrankError, UsageError, logger
 from spacy_lowrank._io.atomic import atomic_file
-from spacy_lowrank._io.catalogue import Treebank, find, near_names, read_catalogue
+from spacy_lowrank._io.catalogue import Treebank, find, for_language, near_names, read_catalogue
+from spacy_lowrank._io.credits import readme_fields, start_of
 
 _PINNED_SERVER = "https://raw.githubusercontent.com/UniversalDependencies"
 _ARCHIVE_SERVER = "https://github.com/UniversalDependencies"
 _CATALOGUE_RELEASE = "2.18"
-_SAMPLE_BYTES = 1 << 20
 _SAMPLE_WORDS = 1000
 
 
@@ -28,12 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="DIR", default="treebanks", help="save here (default: treebanks)"
     )
+    add_server_arguments(parser)
+
+
+def add_server_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--release",
         metavar="VERSION",
         type=_release,
         help=f"a release of Universal Dependencies (default: {_CATALOGUE_RELEASE}, "
-        "but a fixed commit for the treebanks that are listed with a licence)",
+        "but a fixed commit for the few treebanks that the benchmarks use)",
     )
     parser.add_argument(
         "--mirror",
@@ -53,26 +57,33 @@ def _release(text: str) -> str:
 def run(args: argparse.Namespace) -> None:
     catalogue = read_catalogue()
     if not args.names:
-        logger.info("Short name, language, licence if known, and repository:")
+        logger.info("Short name, language, licence, repository, words, UD's rating and genres:")
+        defaults = {for_language(code, catalogue)[0].name for code in {e.code for e in catalogue}}
         for entry in catalogue:
-            licence = entry.licence or "-"
-            print(f"{entry.name:21} {entry.language:30} {licence:16} {entry.repository}")
+            known = f"{entry.words:9,} {entry.rating:.2f} {','.join(entry.genres)}" * bool(
+                entry.words
+            )
+            notes = "  no lemmas" * bool(entry.words and not entry.has_lemmas)
+            notes += "  (default)" * (entry.name in defaults)
+            names = f"{entry.name:21} {entry.language:30} {entry.licence or '-':16}"
+            print(f"{names} {entry.repository:42} {known}{notes}".rstrip())
     treebanks = []
     for name in args.names:
         if not (treebank := find(name, catalogue)):
-            raise UsageError(f"no treebank '{name}'. {_suggestion(name, catalogue)}")
+            raise UsageError(f"no treebank '{name}'. {suggestion(name, catalogue)}")
         treebanks.append(treebank)
     for treebank in treebanks:
-        _download(treebank, args)
+        download(treebank, args)
 
 
-def _suggestion(name: str, catalogue: list[Treebank]) -> str:
+def suggestion(name: str, catalogue: list[Treebank]) -> str:
     near = near_names(name, catalogue)
     question = f"Did you mean {', '.join(near)}? " if near else ""
     return f"{question}`spacy-lowrank download` lists them all."
 
 
-def _download(treebank: Treebank, args: argparse.Namespace) -> None:
+def download(treebank: Treebank, args: argparse.Namespace) -> Path:
+    """Save a treebank in a folder below `args.output`, and return that."""
     with TemporaryDirectory() as temporary:
         try:
             files = _fetch_pinned(treebank, args, Path(temporary))
@@ -86,6 +97,7 @@ def _download(treebank: Treebank, args: argparse.Namespace) -> None:
         folder = Path(args.output, treebank.name or _short_name(treebank, files))
         _save(files, folder)
     _describe(folder, [folder / file.name for file in files], licence)
+    return folder
 
 
 def _fetch_pinned(treebank: Treebank, args: argparse.Namespace, temporary: Path) -> list[Path]:
@@ -135,7 +147,7 @@ def _fetch_release(treebank: Treebank, args: argparse.Namespace, temporary: Path
     try:
         fetch(url, archive)
     except NotFoundError as error:
-        hint = "" if treebank.name else f" {_suggestion(treebank.repository, read_catalogue())}"
+        hint = "" if treebank.name else f" {suggestion(treebank.repository, read_catalogue())}"
         raise LowrankError(
             f"{error} There is no such treebank in release {release} on this server. "
             f"Check the name, or try another --release or --mirror.{hint}"
@@ -177,10 +189,10 @@ def _save(files: list[Path], folder: Path) -> None:
 
 def _describe(folder: Path, files: list[Path], licence: str) -> None:
     name = folder.name
-    licence = licence or _licence(files)
+    licence = licence or _licence(folder)
     logger.info(f"{name} is in {folder}. Its licence is {licence}; its README names its authors.")
     corpora = [file for file in files if file.suffix == ".conllu"]
-    if any(map(_lacks_words, corpora)):
+    if any(map(lacks_words, corpora)):
         logger.warning(
             f"{name} has _ in place of its words, for licence reasons, so it can't be trained on "
             "as it is. See its README for how to get the text."
@@ -190,23 +202,14 @@ def _describe(folder: Path, files: list[Path], licence: str) -> None:
         logger.warning(f"{name} has no train file, only {names}. Evaluate on it, or split it up.")
 
 
-def _licence(files: list[Path]) -> str:
+def _licence(folder: Path) -> str:
     """The licence that the README's metadata names, or else where to look for it."""
-    for readme in (file for file in files if file.stem == "README"):
-        # Prose above the metadata may give the licence of a source text.
-        *above, metadata = re.split(r"(?im)^[=# ]*machine-readable metadata", _start_of(readme))
-        if above and (line := re.search(r"(?m)^License: *([^\x00-\x1f]*[!-~])", metadata)):
-            return line[1]
-    stated = [file for file in files if file.stem == "LICENSE"]
-    return f"in {stated[0]}" if stated else "not stated: it has no LICENSE.txt"
+    stated = sorted(folder.glob("LICENSE*"))
+    fallback = f"in {stated[0]}" if stated else "not stated: it has no LICENSE.txt"
+    return readme_fields(folder).get("License", fallback)
 
 
-def _lacks_words(file: Path) -> bool:
-    words = re.finditer(r"(?m)^\d+\t(.*?)\t", _start_of(file))
+def lacks_words(file: Path) -> bool:
+    words = re.finditer(r"(?m)^\d+\t(.*?)\t", start_of(file))
     forms = [word[1] for word in islice(words, _SAMPLE_WORDS)]
     return 2 * forms.count("_") > len(forms)
-
-
-def _start_of(file: Path) -> str:
-    with file.open("rb") as stream:
-        return stream.read(_SAMPLE_BYTES).decode("utf-8-sig", "replace")

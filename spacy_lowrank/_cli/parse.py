@@ -64,10 +64,12 @@ def _annotate(
     """Yield the parsed sentences, under a progress bar."""
     from tqdm import tqdm
 
+    from spacy_lowrank._runner.language_check import warn_of_other_language
+
     # The bar would garble output that goes to the same terminal.
     hidden = True if file.isatty() else None
     with tqdm(unit=" words", unit_scale=True, delay=3, leave=False, disable=hidden) as bar:
-        for chunk in chunks:
+        for chunk in warn_of_other_language(annotator.nlp, chunks):
             sentences = annotator.annotate(chunk)
             yield from sentences
             bar.update(sum(len(sentence.words) for sentence in sentences))

@@ -19,6 +19,7 @@ import numpy as np
 from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
 from spacy_lowrank._decoders.search import SEARCH, SearchOptions
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
+from spacy_lowrank._io.machine import usable_cores
 from spacy_lowrank._kernels import cache
 from spacy_lowrank._kernels.jit import new_record
 from spacy_lowrank._models.labeler.kernels import label_sentences
@@ -56,8 +57,7 @@ def _has_spare_core_and_memory() -> bool:
         with suppress(OSError, ValueError):
             if int(Path(file).read_text()) < _MIN_MEMORY_BYTES:
                 return False
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return cores > 1
+    return usable_cores() > 1
 
 
 def _uses_the_kernels(nlp: Any) -> bool:  # Untyped, to spare the second process spaCy's import.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_options, whole_number
 from spacy_lowrank._errors import LowrankError, UsageError, logger
 from spacy_lowrank._formats.lexicon import read_lexicon
+from spacy_lowrank._formats.options import DEFAULT_OPTIONS
 from spacy_lowrank._formats.splits import dev_files, train_files
 from spacy_lowrank._formats.treebank import has_values, read_gold, read_with_heads
 from spacy_lowrank._io.atomic import check_pipeline_target
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from thinc.api import Config
 
     from spacy_lowrank._training.data import TrainingData
+    from spacy_lowrank._training.silver import Silver
 
 _SEED = partial(whole_number, least=0, most=2**32 - 1)
 # Shipped configs that have a flag of their own, with its help.
@@ -29,6 +31,7 @@ _CONFIG_FLAGS = {
     "relabeler": "train only a relabeler, for input that has tags and heads",
 }
 _FURTHER_DATA = {
+    "--also": ("PATH", "other treebanks, as of a related language, to learn tags and trees from"),
     "--lexicon": ("FILE", "rows of form, lemma and UPOS, perhaps with XPOS; or UniMorph's"),
     "--text": ("PATH", "raw text, for abbreviations, for --teacher, or for --resume to rehearse"),
     "--silver": (
@@ -36,6 +39,8 @@ _FURTHER_DATA = {
         "also train on these CoNLL files or folders, as parsed by a better pipeline",
     ),
 }
+KNOWLEDGE = ("lexicon", "text", "teacher", "teacher_words")
+_MODELS = ("teacher", "encoder", "vectors")  # Options that name further sources.
 _BUNDLED = "bundled"
 _TEACHER_WORDS = 3_000_000
 _INFLECTION_SENTENCES = 150_000  # Of the silver data, to collect the forms of words from.
@@ -53,18 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dev", help="a treebank to choose the best epoch by (default: TRAIN's dev file)"
     )
-    for flag, (metavar, text) in _FURTHER_DATA.items():
-        parser.add_argument(
-            flag, nargs="+", action="extend", default=[], metavar=metavar, help=text
-        )
-    parser.add_argument(
-        "--teacher",
-        metavar="NAME",
-        help="an encoder or a pipeline to parse --text with, whose parses are learned from",
-    )
-    parser.add_argument(
-        "--teacher-words", help=f"the most that it parses (default: {_TEACHER_WORDS:,})", **COUNT
-    )
+    for flag in ("--also", "--silver"):
+        _add_paths(parser, flag)
+    add_knowledge_arguments(parser)
     parser.add_argument(
         "--roles",
         action="store_true",
@@ -109,7 +105,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--epochs", help="passes over the data (default: 8)", **COUNT)
     parser.add_argument("--seed", type=_SEED, metavar="N", help="the random seed (default: 0)")
     add_options(parser, *FOR_TREEBANKS)
-    parser.set_defaults(overrides=[])
+    parser.set_defaults(overrides=[], checkpoint=None)
+
+
+def _add_paths(parser: argparse.ArgumentParser, flag: str) -> None:
+    metavar, text = _FURTHER_DATA[flag]
+    parser.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=text)
+
+
+def add_knowledge_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options in KNOWLEDGE, which `install` has too."""
+    for flag in ("--lexicon", "--text"):
+        _add_paths(parser, flag)
+    parser.add_argument(
+        "--teacher",
+        metavar="NAME",
+        help="an encoder or a pipeline to parse --text with, whose parses are learned from",
+    )
+    parser.add_argument(
+        "--teacher-words", help=f"the most that it parses (default: {_TEACHER_WORDS:,})", **COUNT
+    )
+
+
+def check_knowledge_arguments(args: argparse.Namespace) -> None:
+    if args.teacher is not None and not args.text:
+        raise UsageError("--teacher needs --text to parse")
+    if args.teacher_words and args.teacher is None:
+        raise UsageError("--teacher-words is for --teacher")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -120,18 +142,17 @@ def run(args: argparse.Namespace) -> None:
         if args.resume is not None and getattr(args, option) is not None:
             flag = "--" + option.replace("_", "-")
             raise UsageError(f"{flag} can't be changed in a resumed pipeline, so leave it out")
-    if args.teacher is not None and not args.text:
-        raise UsageError("--teacher needs --text to parse")
-    if args.teacher_words and args.teacher is None:
-        raise UsageError("--teacher-words is for --teacher")
+    check_knowledge_arguments(args)
     check_pipeline_target(args.output)
 
     from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
+    from spacy_lowrank._training.card import record_data
     from spacy_lowrank._training.config import keep_only_entities
     from spacy_lowrank._training.data import TrainingData
     from spacy_lowrank._training.loop import Trainer
     from spacy_lowrank._training.raw_text import RawText
-    from spacy_lowrank._training.rehearsal import own_parses
+    from spacy_lowrank._training.rehearsal import add_own_parses
+    from spacy_lowrank._training.related import Translator
     from spacy_lowrank._training.silver import Silver
 
     start = _starting_point(args, overrides)
@@ -139,29 +160,33 @@ def run(args: argparse.Namespace) -> None:
     if isinstance(start, dict) and not has_values(sentences, HEAD):
         keep_only_entities(start)
     options = read_options(args)
-    silver = Silver(args.silver, options) if args.silver else None
+    silver = Silver(args.silver, options)
+    related = [file for path in args.also for file in train_files(path)]
+    silver.add(related, options, Translator(sentences if related else ()))
     texts = [RawText(path, options) for path in args.text]
-    data = TrainingData(sentences, dev, silver, read_lexicon(args.lexicon, args.encoding), texts)
-    checkpoint = None
+    data = TrainingData(sentences, dev, None, read_lexicon(args.lexicon, args.encoding), texts)
+    checkpoint = args.checkpoint
     if args.teacher is not None:
-        data, checkpoint = _with_teacher(args, start, data)
+        checkpoint = _teach(args, start, data, silver)
     elif texts and not isinstance(start, dict):
-        data = data._replace(silver=own_parses(start, data, args.silver))
-    trainer = Trainer(start, data)
+        add_own_parses(start, data, silver)
+    trainer = Trainer(start, data._replace(silver=silver if silver.n_words else None))
     if args.vectors is not None:
         load_vectors(trainer.nlp, args.vectors, args.encoding)
         report_coverage(trainer.nlp, args.vectors, (w[FORM] for s in sentences for w in s.words))
+    others = {name: getattr(args, name) for name in ("lexicon", "text", "silver")}
+    others |= {name: [getattr(args, name)] for name in _MODELS if getattr(args, name)}
+    record_data(trainer.nlp, [*(sentence.source for sentence in sentences), *related], others)
     trainer.train(Path(args.output), checkpoint)
 
 
-def _with_teacher(
-    args: argparse.Namespace, start: "Config | Language", data: "TrainingData"
-) -> tuple["TrainingData", Path]:
-    """Add the teacher's parses to the data. Also return where the student's checkpoint belongs."""
+def _teach(
+    args: argparse.Namespace, start: "Config | Language", data: "TrainingData", silver: "Silver"
+) -> Path:
+    """Add the teacher's parses to the silver data. Return the path of the student's checkpoint."""
     from spacy_lowrank._training.augmenting import Augmenter
     from spacy_lowrank._training.config import create_pipeline
     from spacy_lowrank._training.inflections import Inflections
-    from spacy_lowrank._training.silver import Silver
     from spacy_lowrank._training.teaching import Teaching, digest_of
 
     # A mistake in the config must show now, not after the teacher's hours.
@@ -171,12 +196,12 @@ def _with_teacher(
     teaching = Teaching(
         data, args.teacher, args.teacher_words or _TEACHER_WORDS, nlp.lang or "xx", work
     )
-    silver = Silver([*args.silver, teaching.run()], read_options(args))
+    silver.add([teaching.run()], DEFAULT_OPTIONS)
     logger.info("%s can be deleted once you want no other student of this teacher.", work)
     parsed = chain(data.train, islice(silver, _INFLECTION_SENTENCES))
     silver.augment(Augmenter(Inflections(parsed, data.lexicon)))
     name = digest_of([nlp.config.to_str(), silver.n_words, args.dev, args.vectors, args.resume])
-    return data._replace(silver=silver), teaching.folder / f"student-{name}.npz"
+    return teaching.folder / f"student-{name}.npz"
 
 
 def _treebanks(args: argparse.Namespace) -> tuple[list[Sentence], list[Sentence] | None]:

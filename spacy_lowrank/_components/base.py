@@ -257,6 +257,7 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
         self._counted.clear()
         settings = COMPONENTS[self._factory].settings
         learned.facts.settings = {n: self.cfg[n] for n in settings if settings[n].is_learned}
+        learned.facts.punctuation = gold.batch.punctuation()
         try:
             learned.models["projection"] = Projection.create(
                 self._word_vectors(gold.batch, True), self.cfg.get("vectors") == "static"
@@ -293,6 +294,10 @@ class LowrankPipe(TrainablePipe, Generic[FactsT]):
         # A bare `nlp.initialize()` shows no data, so the first batch has to shape the models.
         if not self._facts.has_data:
             self._start_from(gold)
+        if self._facts.punctuation and not gold.batch.is_silver:  # A resumed model may meet more.
+            seen = [*self._facts.punctuation, *gold.batch.punctuation()]
+            self._facts.punctuation = list(dict.fromkeys(seen))
+        gold.batch.replace_unseen(tuple(self._facts.punctuation))
         counted = self.skipped.copy()
         losses[self.name] += self._learn(gold)
         # spaCy says nothing of epochs, but passes the same reference Docs in each.

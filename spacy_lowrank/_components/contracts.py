@@ -117,9 +117,7 @@ class Neighbours:
                 changes["encoder"] = other
             assigned = found.assigned | {attribute.removeprefix("token.") for attribute in assigns}
             found = replace(found, assigned=assigned, **changes)
-        later: dict[str, Linked] = {
-            name: other for name, other in entries if isinstance(other, Linked)
-        }
+        later: dict[str, Any] = {name: pipe for name, pipe in entries if isinstance(pipe, Linked)}
         return replace(
             found,
             later_readers=frozenset(name for name in later if later[name]._reads_guesses),

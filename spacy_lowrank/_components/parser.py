@@ -173,6 +173,7 @@ class LowrankParser(TagReader[ParserFacts]):
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         """Calibrate the confidences, and serialize the models as `LowrankPipe.to_bytes` does."""
         if self._has_models:
+            self._engine.finish_learning()
             self._engine.calibrate()
         return super().to_bytes(exclude=exclude)
 
@@ -208,6 +209,10 @@ class LowrankParser(TagReader[ParserFacts]):
                 f"changes nothing {when}with {cause} = {self.cfg[cause]!r}. Change one of the two.",
                 stacklevel=2,
             )
+
+    def _training_state(self) -> dict[str, Array]:
+        self._engine.finish_learning()
+        return super()._training_state()
 
     def _start(self, gold: Gold) -> bool:
         self._choose_sources(gold)

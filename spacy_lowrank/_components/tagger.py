@@ -179,6 +179,7 @@ class LowrankTagger(LowrankPipe[Facts]):
         if not tagger.tags:
             return Tagged(batch, None)
         starts = sentence_starts(batch.given_starts() == 1, batch.doc_starts)
+        batch.replace_unseen(tuple(self._facts.punctuation))
         runs, given = self._with_vectors(batch, starts), None
         tagger.look_up(runs)
         if not self.cfg["overwrite"] and np.count_nonzero(batch.words[:, arrays.POS]):

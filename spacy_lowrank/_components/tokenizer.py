@@ -24,7 +24,12 @@ from spacy.vocab import Vocab
 from spacy_lowrank._collector import collector_paused
 from spacy_lowrank._components.examples import initial_examples
 from spacy_lowrank._components.saving import Learned, loading
-from spacy_lowrank._components.tokenizing.expanding import learn_expander, slice_token
+from spacy_lowrank._components.tokenizing.correcting import special_cases
+from spacy_lowrank._components.tokenizing.expanding import (
+    learn_expander,
+    slice_token,
+    teach_expander,
+)
 from spacy_lowrank._components.tokenizing.gold_text import GoldTokens, gold_tokens, usual_cells
 from spacy_lowrank._components.tokenizing.rules import (
     cuts_of,
@@ -63,6 +68,7 @@ _SAVED_AS = "lowrank_models"
 _CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
 _NO_OFFSETS = np.zeros(0, np.int64)
 _RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
+_MAX_NEW_CASES = 200  # Each slows the tokenizer down.
 _DUMMY_WORDS = ["x", "y", "z"]  # The example that a bare `nlp.initialize()` makes up.
 _NOT_COPIED = (
     "The pipeline has trained components, but its tokenizer has no examples to learn from, and so "
@@ -287,6 +293,31 @@ class LowrankTokenizer(Tokenizer):
         self._choose_rules(tokens, nlp)
         self._mark_vocab()
 
+    def _correct(self, examples: Iterable[Example]) -> None:
+        """Learn from more sentences. What the models still cut wrongly becomes a special case."""
+        if not (models := self._learned.models):
+            return
+        tokens = gold_tokens(list(from_docs(example.reference for example in examples)))
+        if not special_cases(tokens, self):
+            return
+        models["segmenter"].learn(tokens.as_text(), is_first=False)
+        teach_expander(models["expander"], tokens)
+        self._learned.facts.cells |= usual_cells(tokens)
+        self._plain_tokens = new_memo()
+        self._mark_vocab()
+        cases = special_cases(tokens, self)
+        if len(cases) <= _MAX_NEW_CASES:
+            for text, case in cases.items():
+                self.add_special_case(
+                    text, [{"ORTH": o, **({"NORM": f} if f != o else {})} for o, f in case]
+                )
+        else:
+            logger.warning(
+                "The tokenizer still cuts %d words otherwise than these sentences do. If they "
+                "follow other conventions, train a new pipeline on them.",
+                len(cases),
+            )
+
     def _choose_rules(self, tokens: GoldTokens, nlp: Language | None) -> None:
         self._unused_rules = _get_rules(self)
         if nlp is None:
@@ -301,10 +332,10 @@ class LowrankTokenizer(Tokenizer):
         if not rules_are_better(rules, tokens, train):
             return
         logger.info("spaCy's rules cut held-out text better than a learned tokenizer, so are kept.")
-        special_cases = self.rules
+        own_cases = self.rules
         for name in _RULES:
             setattr(self, name, getattr(rules, name))
-        self.rules = rules.rules | special_cases
+        self.rules = rules.rules | own_cases
 
     def to_bytes(self, *, exclude: Iterable[str] = ()) -> bytes:
         """Serialize the tokenizer.

@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from spacy import attrs
-from spacy.strings import StringStore
+from spacy.strings import StringStore, get_string_id
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
@@ -19,10 +19,12 @@ from spacy_lowrank._engine.facts import TagFacts
 from spacy_lowrank._engine.joint_tags import derive_attributes
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import ATTRIBUTES, UNKNOWN, Sentences
+from spacy_lowrank._features.punctuation import kind_of, stand_in
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.pieces import count_marked
 
+_MAX_MARKS = 200
 READ = [attrs.ORTH, attrs.SPACY, attrs.SENT_START, attrs.POS, attrs.TAG, attrs.MORPH, attrs.LEMMA]
 ORTH, SPACE, SENT_START, POS, TAG, MORPH, LEMMA = range(len(READ))
 TAG_COLUMNS = slice(POS, MORPH + 1)
@@ -140,6 +142,13 @@ def describe_tags(tags: Array, docs: Sequence[Doc]) -> tuple[Array, Array]:
     return np.where(coarse > 0, coarse % columns.TAG_CLASSES, UNKNOWN), attributes[:, columns.FINE]
 
 
+@lru_cache(16)
+def _hashes(forms: tuple[str, ...]) -> frozenset[int]:
+    """Curly quotes have the attributes of straight ones, and so count as seen with those."""
+    curly = "“”„" * ('"' in forms) + "‘’" * ("'" in forms)
+    return frozenset(map(get_string_id, [*forms, *curly]))
+
+
 class Batch:
     """The words of some Docs, one row each. Whitespace tokens are not words and have no row.
 
@@ -221,8 +230,26 @@ class Batch:
     def forms(self, rows: slice) -> list[str]:
         return list(map(strings_of(self.docs), self.words[rows, ORTH].tolist()))
 
+    def punctuation(self) -> list[str]:
+        """Return the forms that are all punctuation, commonest first."""
+        keys, counts = np.unique(
+            self.words[self.attributes[:, columns.IS_PUNCT] > 0, ORTH], return_counts=True
+        )
+        forms = map(strings_of(self.docs), keys[np.argsort(-counts, kind="stable")].tolist())
+        return [form for form in forms if kind_of(form)][:_MAX_MARKS]
+
+    def replace_unseen(self, seen: tuple[str, ...]) -> None:
+        """Give each punctuation mark that is not `seen` the spelling of its stand-in."""
+        rows = self.attributes[:, columns.IS_PUNCT].nonzero()[0]
+        if seen and not _hashes(seen).issuperset(keys := self.words[rows, ORTH].tolist()):
+            for key in set(keys) - _hashes(seen):
+                spelling = columns.spelling_row(stand_in(strings_of(self.docs)(key), seen))
+                own = rows[self.words[rows, ORTH] == np.uint64(key)]
+                self.attributes[own, : len(columns.SPELLING)] = np.frombuffer(spelling, np.uint32)
+
     def hash_tags(self, facts: TagFacts, origins: Sequence[Doc] = ()) -> None:
         """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs."""
+        self.replace_unseen(tuple(facts.punctuation))
         _hash_sources(self.attributes, self.words, facts.sources, origins or self.docs)
         derive_attributes(self.attributes, facts)
 

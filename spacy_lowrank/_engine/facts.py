@@ -11,6 +11,8 @@ from spacy_lowrank._features.attributes import OTHER_TAG_CLASSES, TAG_CLASSES
 class Facts(BaseModel, strict=True):
     has_data: bool = False  # False after a bare `nlp.initialize()`, until the first update.
     settings: dict[str, Any] = {}  # Those that must have the same value when it is loaded.
+    # The treebank's punctuation, commonest first. Any other is read as one of these, if any.
+    punctuation: list[str] = []
 
 
 class TagFacts(Facts):

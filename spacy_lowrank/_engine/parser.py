@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -96,17 +98,31 @@ class ParserEngine:
         self.settings = settings
         self.facts = facts
         self.splitter: Splitter = models["splitter"]
-        self.network: Network = models["reader"]
+        self._network: Network = models["reader"]
         self.labeler: Labeler = models["labeler"]
         self._parser: Parser = models["parser"]
         self._unique = UniqueLabels(name)
         self._calibration_set: CalibrationSet | None = None
         self._checked_decoder: str | None = None
+        self._pending: Future[float] | None = None  # The network's update, on another thread.
         if self.network.spec.labels != len(self.labeler.labels):
             raise LowrankError("its network and its labeler have different labels")
 
+    def finish_learning(self) -> None:
+        """Wait for the network's last update, if that runs on another thread."""
+        if pending := self._pending:
+            self._pending = None
+            pending.result()
+            self._parser.set_context_factors(self._network.layers.contexts)
+
+    @property
+    def network(self) -> Network:
+        self.finish_learning()
+        return self._network
+
     @property
     def parser(self) -> Parser:
+        self.finish_learning()
         if self._parser.has_labels and len(self.labeler.labels) > 1:
             self._parser.allowed_labels = self.labeler.allowed
         return self._parser
@@ -235,16 +251,29 @@ class ParserEngine:
         if layout:
             learn_sentences(sentences, layout, self.splitter)
             self.labeler.observe(sentences, heads.clip(0), labels)
-        loss = 0.0
-        for part, rows in sentences.minibatches(MINIBATCH_WORDS):
-            encoded = self.network.encode(part, is_learning=True)
-            loss += self.parser.learn(encoded, heads[rows], labels[rows], self.options)
         coarse[heads == UNKNOWN] = UNKNOWN
         fine[coarse == UNKNOWN] = UNKNOWN
-        targets = Targets(heads, labels, coarse, fine)
-        loss += self.network.learn(sentences, targets, plan.silver_words)
-        self.parser.set_context_factors(self.network.layers.contexts)
-        if self.network.origin is not Origin.RESUMED:
+        network, parser = self.network, self.parser
+        update = partial(
+            network.learn, sentences, Targets(heads, labels, coarse, fine), plan.silver_words
+        )
+        parts: Iterable[tuple[Sentences, slice]] = (
+            (network.encode(part, is_learning=True), rows)
+            for part, rows in sentences.minibatches(MINIBATCH_WORDS)
+        )
+        # Once the states are made, the other models don't need the network until the next batch.
+        if plan.has_spare_core and network.origin is Origin.NEW:
+            parts = list(parts)
+            pool = ThreadPoolExecutor(1)
+            self._pending = pool.submit(update)
+            pool.shutdown(wait=False)
+        loss = sum(
+            parser.learn(part, heads[rows], labels[rows], self.options) for part, rows in parts
+        )
+        if not self._pending:
+            loss += update()
+            parser.set_context_factors(network.layers.contexts)
+        if network.origin is not Origin.RESUMED:
             return loss + self.labeler.learn(sentences, heads.clip(0), labels)
         # A few corrections barely move the network, so the labeler has to outweigh it.
         self.labeler.spec.outweighs_network = True

@@ -9,6 +9,7 @@ class TrainingPlan(NamedTuple):
     epochs: int = 0  # 0 if it is not known.
     gold_passes: int = 1  # Over the treebank, in each epoch.
     silver_words: int = 0  # In each epoch.
+    has_spare_core: bool = False  # The losses then leave out the network's.
     done_epochs: int = 0  # Before the checkpoint that training goes on from.
 
     def sizing_words(self, gold_words: int) -> int:

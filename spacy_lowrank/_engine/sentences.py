@@ -6,7 +6,7 @@ import numpy as np
 
 from spacy_lowrank._engine.lists import mark_items
 from spacy_lowrank._engine.words import Words
-from spacy_lowrank._features.attributes import FORM, GAP, UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import FORM, GAP, IS_PUNCT, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.heads import sentence_starts
 from spacy_lowrank._models.sentences.layout import layout_cues
@@ -49,7 +49,10 @@ def learn_sentences(sentences: Sentences, layout: GoldLayout, splitter: Splitter
     paragraphs = doc_starts[:-1][opens].tolist() if sum(opens) < 0.7 * len(sentences.starts) else []
     runs = np.unique([*sentences.starts[::_SENTENCES_A_RUN], *paragraphs, words]).astype(np.int64)
     attributes = sentences.attributes.copy()
-    # In a language with spaces, Docs that mostly end without one say nothing of the real text.
-    if attributes[:, GAP].sum() > 0.3 * words and attributes[doc_starts[1:] - 1, GAP].mean() < 0.8:
-        attributes[doc_starts[1:] - 1, GAP] = 1
+    # Docs that mostly end without a space say nothing of the real text, if it has spaces between
+    # words, or lacks full stops as Thai does.
+    last = doc_starts[1:] - 1
+    needs_space = attributes[:, GAP].sum() > 0.3 * words or attributes[last, IS_PUNCT].mean() < 0.5
+    if needs_space and attributes[last, GAP].mean() < 0.8:
+        attributes[last, GAP] = 1
     splitter.learn(sentences._replace(attributes=attributes), runs, is_start)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from spacy_lowrank._errors import InputError, logger
+from spacy_lowrank._features.punctuation import kind_of
 from spacy_lowrank._formats import text
 from spacy_lowrank._formats.conll_blocks import Block
 from spacy_lowrank._formats.markup import warn_of_markup
@@ -102,7 +103,14 @@ def text_chunks(
         yield TextChunk(source, [(next(numbers), passage) for passage in batch])
 
 
-def raw_text_chunks(source: str, sentences: Iterable[Sentence]) -> list[TextChunk]:
-    """Rebuild a treebank's raw text, with its paragraphs, and return that in chunks."""
-    blocks = ("\n\n" * sentence.starts_paragraph + sentence.text() for sentence in sentences)
+def raw_text_chunks(source: str, sentences: Sequence[Sentence]) -> list[TextChunk]:
+    """Rebuild a treebank's raw text, with its paragraphs, and return that in chunks.
+
+    If nearly no sentence ends in a space or in punctuation, as in Thai, each gets its space back.
+    """
+    texts = [sentence.text() for sentence in sentences]
+    n_bare = sum(not (own.endswith(" ") or kind_of(own[-1])) for own in texts)
+    if n_bare > len(texts) / 2:
+        texts = [f"{own.removesuffix(' ')} " for own in texts]
+    blocks = ("\n\n" * s.starts_paragraph + own for s, own in zip(sentences, texts, strict=True))
     return list(text_chunks(source, text.read(blocks, source, DEFAULT_OPTIONS), count(1)))

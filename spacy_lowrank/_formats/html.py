@@ -62,10 +62,8 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
 
 
 def _entities(sentence: Sentence) -> str:
-    items = " ".join(
-        f"<span><small>{escape(entity.label)}</small> {escape(text_of_entity(sentence, entity))}</span>"
-        for entity in entities_of(sentence)
-    )
+    named = ((entity.label, text_of_entity(sentence, entity)) for entity in entities_of(sentence))
+    items = " ".join(f"<span><small>{escape(a)}</small> {escape(b)}</span>" for a, b in named)
     return f'<p class="entities">{items}</p>' if items else ""
 
 

@@ -1,21 +1,37 @@
 """The catalogue of Universal Dependencies treebanks, and looking up a name in it."""
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from spacy_lowrank._data_files import data_folder
+from spacy_lowrank._io.credits import allows_commercial_use
+
+_MIN_TRAINABLE_WORDS = 20_000  # UD makes a smaller treebank all test set.
+_ENOUGH_WORDS = 500_000
+_GENERAL_GENRES = {"news", "wiki", "web", "blog", "nonfiction", "fiction", "reviews", "academic"}
+_CODES = {"nb": "no"}  # spaCy's, where UD has another.
 
 
 class Treebank(NamedTuple):
     name: str  # The short name. Empty for a repository that the catalogue lacks.
     repository: str
+    # These five are as of UD 2.14, and empty for a treebank that is newer.
+    words: int = 0
+    licence: str = ""
+    rating: float = 0.0  # UD's own, from 0 to 1. Near 0, it may only have failed a newer validator.
+    has_lemmas: bool = False
+    genres: tuple[str, ...] = ()
     # Only for a treebank that is pinned to a commit.
     commit: str = ""
-    licence: str = ""
     sha256: Mapping[str, str] = {}  # By file name.
+
+    @property
+    def code(self) -> str:
+        return self.name.partition("_")[0]
 
     @property
     def language(self) -> str:
@@ -25,10 +41,31 @@ class Treebank(NamedTuple):
 def read_catalogue() -> list[Treebank]:
     folder = data_folder("corpora")
     rows = (folder / "catalogue.tsv").read_text(encoding="utf-8").splitlines()[1:]
-    treebanks = {name: Treebank(name, repository) for name, repository in map(str.split, rows)}
+    treebanks = {}
+    for name, repository, words, licence, rating, has, genres in (row.split("\t") for row in rows):
+        facts = int(words or 0), licence, float(rating or 0), "lemmas" in has, tuple(genres.split())
+        treebanks[name] = Treebank(name, repository, *facts)
     for name, entry in json.loads((folder / "treebanks.json").read_bytes()).items():
-        treebanks[name] = Treebank(name, *(entry[field] for field in Treebank._fields[1:]))
+        pin = {field: entry[field] for field in ("commit", "licence", "sha256")}
+        treebanks[name] = treebanks[name]._replace(**pin)
     return list(treebanks.values())
+
+
+def for_language(name: str, catalogue: list[Treebank]) -> list[Treebank]:
+    """Return the treebanks of a language's code or English name, the best for general use first."""
+    key = _CODES.get(name.lower(), _normalized(name))
+    found = (entry for entry in catalogue if key in (entry.code, _normalized(entry.language)))
+    return sorted(found, key=_suitability, reverse=True)
+
+
+def _suitability(treebank: Treebank) -> tuple[float, ...]:
+    is_large = treebank.words >= _MIN_TRAINABLE_WORDS and not treebank.name.endswith("_pud")
+    n_general = len(_GENERAL_GENRES.intersection(treebank.genres))
+    is_general = n_general > 0 and 2 * n_general >= len(treebank.genres)
+    # Ten times the words outweigh a rating that is lower by 0.5, up to a size that we train on.
+    worth = treebank.rating + 0.5 * math.log10(min(treebank.words + 1, _ENOUGH_WORDS))
+    is_free = allows_commercial_use(treebank.licence)
+    return is_large, treebank.has_lemmas, is_general, is_free, worth
 
 
 def find(name: str, catalogue: list[Treebank]) -> Treebank | None:

@@ -91,12 +91,12 @@ def folders() -> list[Path]:
         return [Path(numba.config.CACHE_DIR)]
     # A frozen program may be unpacked anew for each launch, or be signed.
     in_package = [] if getattr(sys, "frozen", False) else [_PACKAGE / "__pycache__"]
-    of_user = _user_folder()
+    of_user = user_folder()
     # Without a home folder, the path still starts with a tilde.
     return [*in_package, of_user] if of_user.is_absolute() else in_package
 
 
-def _user_folder() -> Path:
+def user_folder() -> Path:
     if sys.platform == "win32":
         path = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
     elif sys.platform == "darwin":

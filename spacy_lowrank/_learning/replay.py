@@ -14,9 +14,9 @@ _Sentence = tuple[Array, Array, Array]  # Attributes, vectors and targets.
 _MAX_VALUES = 200_000_000  # Bounds the memory, should the corpus be an endless stream.
 
 
-def passes_for(words: int) -> float:
+def passes_for(words: int, most: int = 5) -> float:
     """Return how many passes the network makes in each epoch over a treebank of this size."""
-    return round(float(np.clip((400_000 / max(words, 1)) ** 0.5, 1, 5)), 1)
+    return round(float(np.clip((400_000 / max(words, 1)) ** 0.5, 1, most)), 1)
 
 
 class Replay:

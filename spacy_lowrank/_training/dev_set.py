@@ -14,6 +14,8 @@ from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, Sentence
 _METRICS = ("las", "uas", "upos", "xpos", "ufeats", "lemmas")  # Later ones only break ties.
 _METRIC_COLUMNS = {"las": {DEPREL}, "uas": {HEAD}, **TAG_COLUMNS}
 _ADDED_TO_LAS = ("semantic_f1", "bracket_f1", "entities_f1")
+_LEAST_RAW_SCORES = {"words": 60, "sentences": 30}
+_LEAST_RAW_SHARE = 0.5  # Of the score from gold words.
 _MAX_OVERLAP = 0.1  # Of the dev words. Short sentences, such as "Thanks!", repeat by chance.
 
 
@@ -40,6 +42,16 @@ def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str,
     chunks = raw_text_chunks("the dev set", gold)
     parsed = [sentence for chunk in chunks for sentence in annotator.annotate(chunk)]
     raw = annotator.score(gold, parsed)
+    collapsed = [name for name, least in _LEAST_RAW_SCORES.items() if raw[name] < least]
+    collapsed += [name for name in given if raw[name] < _LEAST_RAW_SHARE * given[name]]
+    if "las" not in given and "sentences" in collapsed:  # Only a parser finds sentences.
+        collapsed.remove("sentences")
+    if collapsed:
+        logger.warning(
+            f"From raw text, the dev score for {collapsed[0]} falls to {raw[collapsed[0]]:.2f}. "
+            "Check that the treebank's SpaceAfter=No and `# newpar` lay it out as real text is, or "
+            "give `parse` tokens or sentences with --input-format."
+        )
     rows = [
         f"{name.capitalize():12}{'given':>12}{raw[name]:12.2f}" for name in ("words", "sentences")
     ]

@@ -23,6 +23,7 @@ from spacy_lowrank._components.tokenizing.segmenting import WordSources
 from spacy_lowrank._engine.plan import TrainingPlan
 from spacy_lowrank._errors import InputError, LowrankError, logger
 from spacy_lowrank._formats.treebank import gold_docs, has_values, remember_root_label
+from spacy_lowrank._io.machine import usable_cores
 from spacy_lowrank._runner.pipelines import (
     ENTITIES_FACTORY,
     PHRASES_FACTORY,
@@ -32,8 +33,9 @@ from spacy_lowrank._runner.pipelines import (
 from spacy_lowrank._sentences.entities import entities_of
 from spacy_lowrank._sentences.frames import frames_of
 from spacy_lowrank._sentences.phrases import phrases_of
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, HEAD, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, EMPTY, HEAD, MISC, Sentence
 from spacy_lowrank._training import checkpoint
+from spacy_lowrank._training.card import record_scores
 from spacy_lowrank._training.checkpoint import Progress
 from spacy_lowrank._training.config import config_errors, create_pipeline
 from spacy_lowrank._training.data import TrainingData
@@ -93,6 +95,9 @@ class Trainer:
         self._n_words = sum(map(len, self._examples))
         self._check_annotation(train)
         self._dev = dev
+        # Without spacing, or without trees, a file's tokens were hardly meant as corrections.
+        has_spacing = any("SpaceAfter=No" in row[MISC] for s in train for row, _, _ in s.tokens())
+        self._has_own_tokens = has_spacing and has_values(train, HEAD)
         if dev:
             warn_of_overlap(chain(train, silver or ()), dev)
         self._silver = silver
@@ -164,6 +169,7 @@ class Trainer:
                     scores = dev_scores(self.nlp, self._dev) if self._dev else {}
                     if output and rank_of(scores) >= rank_of(kept_scores):
                         self.nlp.meta[TRAINING_KEY] = {"epoch": epoch, "dev": scores}
+                        record_scores(self.nlp, scores, "the dev set's gold words")
                         save_pipeline(self.nlp, output)
                         kept_epoch, kept_scores = epoch, scores
                 logger.info("%s  %.1f s%s", title, time.perf_counter() - start, _format(scores))
@@ -204,12 +210,16 @@ class Trainer:
                 self.nlp.initialize(lambda: self._examples, sgd=optimizer)
         elif isinstance(self.nlp.tokenizer, LowrankTokenizer):
             self.nlp.tokenizer.initialize(lambda: self._examples, nlp=self.nlp)
+            if self._has_own_tokens:
+                self.nlp.tokenizer._correct(self._examples)
 
     def _initialize_from(self, path: Path | None, output: Path | None) -> Progress:
         """Initialize the pipeline, and go on from the checkpoint at `path` if there is one."""
         progress = checkpoint.progress_in(path if output and output.exists() else None)
         for pipe in self._own_pipes.values():
-            pipe._plan = self._plan._replace(done_epochs=progress.epoch)
+            pipe._plan = self._plan._replace(
+                done_epochs=progress.epoch, has_spare_core=usable_cores() > 1
+            )
         has_sources = self._data.lexicon or self._data.texts
         if has_sources and isinstance(self.nlp.tokenizer, LowrankTokenizer):
             self.nlp.tokenizer._sources = WordSources(

@@ -1,7 +1,6 @@
 """Rehearsal: a resumed pipeline also learns from its own parses, so that it forgets less."""
 
 import tempfile
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -22,8 +21,8 @@ _PER_GOLD_WORD = 40
 _MIN_WORDS, _MAX_WORDS = 20_000, 400_000
 
 
-def own_parses(nlp: Language, data: TrainingData, others: Sequence[str]) -> Silver:
-    """Return a pipeline's parses of a sample of the raw text, with the silver data in `others`."""
+def add_own_parses(nlp: Language, data: TrainingData, silver: Silver) -> None:
+    """Add a pipeline's parses of a sample of the raw text to the silver data."""
     n_gold = sum(len(sentence.words) for sentence in data.train)
     shares = equal_shares(data.texts, min(max(_PER_GOLD_WORD * n_gold, _MIN_WORDS), _MAX_WORDS))
     logger.info("Parsing about %s words of the text, to rehearse with", f"{sum(shares):,}")
@@ -34,4 +33,4 @@ def own_parses(nlp: Language, data: TrainingData, others: Sequence[str]) -> Silv
             for text, share in zip(data.texts, shares, strict=True):
                 for chunk in text_chunks(text.path, text.sample(share), count(1)):
                     file.write("".join(map(format_sentence, annotator.annotate(chunk))).encode())
-        return Silver([*others, path], replace(DEFAULT_OPTIONS, entities=True))
+        silver.add([path], replace(DEFAULT_OPTIONS, entities=True))

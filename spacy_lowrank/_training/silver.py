@@ -36,16 +36,27 @@ Augment = Callable[[list[Sentence], random.Random], Iterable[Sentence]]
 class Silver:
     """The checked sentences of some CoNLL files or folders, kept on disk."""
 
-    def __init__(self, paths: Iterable[PathLike], options: ReadOptions = DEFAULT_OPTIONS) -> None:
+    def __init__(
+        self, paths: Iterable[PathLike] = (), options: ReadOptions = DEFAULT_OPTIONS
+    ) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._bounds = array("q", [0])  # The blocks' offsets in the file.
         weakref.finalize(self, self._file.close)
         self._labels: dict[str, Counter[str]] = {}
         self._augment: Augment = lambda sentences, shuffler: ()
         self.n_words = 0  # In an epoch.
+        self.add(paths, options)
+
+    def add(
+        self,
+        paths: Iterable[PathLike],
+        options: ReadOptions,
+        edit: Callable[[Sentence], Sentence] = lambda sentence: sentence,
+    ) -> None:
         for path in paths:
             labels = self._labels.setdefault(str(path), Counter())
-            trees = checked_trees(read_sentences(path, options), path, options)
+            trees = map(edit, checked_trees(read_sentences(path, options), path, options))
+            self._file.seek(self._bounds[-1])
             for block in minibatch(trees, _BLOCK_SENTENCES):
                 packed = srsly.msgpack_dumps([(s.words, s.other_rows) for s in block])
                 self._bounds.append(self._bounds[-1] + self._file.write(zlib.compress(packed, 1)))

@@ -46,6 +46,12 @@ def digest_of(parts: Iterable[object]) -> str:
     return digest.hexdigest()[:12]
 
 
+def stamps_of(name: str) -> list[tuple[str, int, float]]:
+    """Return the name, size and time of a file, or of a folder's files. Other names have none."""
+    paths = [Path(name), *sorted(Path(name).rglob("*"))] if name else []
+    return [(p.name, p.stat().st_size, p.stat().st_mtime) for p in paths if p.is_file()]
+
+
 class _Chooser:
     """Ranks sentences by the scout's doubt, and by their words that the student has rarely seen."""
 
@@ -98,8 +104,7 @@ class Teaching:
     def folder(self) -> Path:
         """Where the work is kept. Other input has another, so nothing stale is ever used."""
         texts = (passage.raw for text in self.data.texts for passage in text.sample(text.n_words))
-        files = sorted(Path(self.teacher).rglob("*")) if Path(self.teacher).is_dir() else ()
-        stamps = [(file.name, file.stat().st_size, file.stat().st_mtime) for file in files]
+        stamps = stamps_of(self.teacher)
         treebank = (sentence.words for sentence in self.data.train)
         settings = self.teacher, stamps, self.n_words, self.lang, digest_of(self.data.lexicon)
         return self.work / digest_of([settings, digest_of(treebank), digest_of(texts)])

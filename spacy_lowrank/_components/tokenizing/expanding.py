@@ -17,13 +17,18 @@ _MULTIWORD_EPOCHS = 10
 
 def learn_expander(tokens: GoldTokens, seed: int) -> Rewriter:
     expander = Rewriter.create(MULTIWORD_TEMPLATES, seed)
-    if any(len(rows) > 1 for rows in tokens.words):
+    teach_expander(expander, tokens, notes_classes=True)
+    return expander
+
+
+def teach_expander(expander: Rewriter, tokens: GoldTokens, notes_classes: bool = False) -> None:
+    if expander.has_edits or any(len(rows) > 1 for rows in tokens.words):
         texts, rows = list(map(lower, tokens.texts)), list(chain.from_iterable(tokens.words))
         answers = expander.observe(texts, list(map(_result, texts, tokens.words)), tokens.folds)
-        classes = [row[UPOS] if row[UPOS] != EMPTY else row[DEPREL] for row in rows]
-        expander.note_classes([row[FORM] for row in rows], classes)
+        if notes_classes:
+            classes = [row[UPOS] if row[UPOS] != EMPTY else row[DEPREL] for row in rows]
+            expander.note_classes([row[FORM] for row in rows], classes)
         expander.learn(tokens.texts, answers, epochs=_MULTIWORD_EPOCHS)
-    return expander
 
 
 def _result(token: str, rows: Sequence[Row]) -> str:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._features.lexicon import FOLDS
+from spacy_lowrank._features.punctuation import kind_of
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
 from spacy_lowrank._models.tokenizer import characters
@@ -109,7 +110,10 @@ def _guess_spacing(tokens: GoldTokens, is_chosen: Array) -> None:
 def _join_sentences(tokens: GoldTokens, ends: list[int]) -> None:
     """Some treebanks give all last words a space, or none, whatever their text had."""
     gaps = tokens.gaps
-    if sum(not gaps[end] for end in ends) > len(ends) / 2 and gaps.count(" ") > len(gaps) / 3:
+    # A script with neither spaces between words nor a full stop, as Thai, ends sentences with one.
+    lacks_stops = sum(not kind_of(tokens.texts[end]) for end in ends) > len(ends) / 2
+    is_spaced = gaps.count(" ") > len(gaps) / 3
+    if sum(not gaps[end] for end in ends) > len(ends) / 2 and (is_spaced or lacks_stops):
         for end in ends:
             gaps[end] = gaps[end] or " "
     for end in ends[::2]:

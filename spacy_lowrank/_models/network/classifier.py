@@ -14,6 +14,7 @@ from spacy_lowrank._models.network.templates import CLASSIFIER_TEMPLATES
 from spacy_lowrank._models.network.weights import Sizes, Weights
 
 _WIDTH, _DEPTH = 64, 1
+_MAX_PASSES = 25  # Few words are entities, so a small file needs many.
 
 
 class Classifier(Network):
@@ -34,7 +35,7 @@ class Classifier(Network):
             label_rank=0,
             fine_tags=[],
             ranks={},
-            passes=passes_for(words),
+            passes=passes_for(words, _MAX_PASSES),
             dropout_share=dropout_share_for(words, sentences),
             bits=22 + (words > 500_000),
             dense_features=sentences.vectors.shape[1],

@@ -224,7 +224,7 @@ class Network(base.HashedModel[Workspace]):
             return 0.0
         short = pieces.cut(sentences)
         gold = np.column_stack([pieces.cut_heads(targets.heads, sentences, short), *targets[1:]])
-        passes = min(self.spec.passes, passes_for(silver_words))
+        passes = min(self.spec.passes, passes_for(silver_words) if silver_words else np.inf)
         short, gold = self._replay.mix(short, gold.astype(np.int32), passes, self.random)
         if len(self._fine_tags):
             is_hidden = self.random.random(len(gold)) < TAG_DROPOUT

@@ -148,13 +148,16 @@ class Segmenter(base.HashedModel[RecordHandle]):
                 kernels.find_cuts(*given, points, chunks[:0])
         return cuts
 
-    def learn(self, text: CutText) -> None:
-        """Train on a whole treebank's text. It is called once."""
+    def learn(self, text: CutText, is_first: bool = True) -> None:
+        """Train on a treebank's text. Only the first text decides which gaps need the model."""
         bases, _, codes = characters.characters_of(text.clusters)
         hints = self._hints(bases)
-        self._learn_verdicts(codes, hints, text.cuts)
+        if is_first:
+            self._learn_verdicts(codes, hints, text.cuts)
         segments = _rows_for(codes)
-        segments = segments[: kernels.find_segments(codes, hints, self._verdicts, True, segments)]
+        segments = segments[
+            : kernels.find_segments(codes, hints, self._verdicts, self.spec.has_cores, segments)
+        ]
         starts = segments[:, kernels.START]
         segments[:, kernels.IS_CUT] = text.cuts[starts]
         folds = text.folds[starts].astype(np.int64)

@@ -1,0 +1,71 @@
+"""What a trained pipeline records in its `meta`, from which `spacy package` writes a model card."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from spacy.language import Language
+
+from spacy_lowrank import __version__
+from spacy_lowrank._io.catalogue import read_catalogue
+from spacy_lowrank._io.credits import readme_fields
+
+_UNKNOWN = "not stated"
+
+
+def _treebank_source(file: Path, names: Iterable[str]) -> dict[str, str]:
+    short_name = file.name.partition("-ud-")[0]
+    listed = next((entry for entry in read_catalogue() if entry.name == short_name), None)
+    fields = readme_fields(file.parent)
+    source = {"name": f"{listed.repository} ({', '.join(names)})" if listed else ", ".join(names)}
+    if listed:
+        source["url"] = f"https://github.com/UniversalDependencies/{listed.repository}"
+    if "Contributors" in fields:
+        source["author"] = fields["Contributors"]
+    return {**source, "license": fields.get("License") or (listed and listed.licence) or _UNKNOWN}
+
+
+def record_data(
+    nlp: Language, treebanks: Iterable[str], others: Mapping[str, Iterable[str]]
+) -> None:
+    """Note the sources, licences and credits, after any that a resumed pipeline has.
+
+    treebanks (Iterable[str]): The annotated files. Only their names are kept, not their folders.
+    others (Mapping[str, Iterable[str]]): The paths or names of other data, by what it is.
+    """
+    by_treebank: dict[tuple[Path, str], list[Path]] = {}
+    for file in map(Path, dict.fromkeys(treebanks)):
+        by_treebank.setdefault((file.parent, file.name.partition("-ud-")[0]), []).append(file)
+    main = [_treebank_source(files[0], [f.name for f in files]) for files in by_treebank.values()]
+    further = [
+        {
+            "name": f"{Path(name).name if Path(name).exists() else name} ({kind})",
+            "license": _UNKNOWN,
+        }
+        for kind, names in others.items()
+        for name in names
+    ]
+    meta, earlier = nlp.meta, nlp.meta.get("sources") or []
+    meta["sources"] = earlier + [source for source in [*main, *further] if source not in earlier]
+    licences = dict.fromkeys(
+        filter(None, [*meta["license"].split(" and "), *(s["license"] for s in main)])
+    )
+    meta["license"] = " and ".join(licences)
+    names = "; ".join(source["name"] for source in main)
+    meta["description"] = (
+        f"{meta['description']} Trained by spacy-lowrank {__version__} on {names}.".strip()
+    )
+    annotators = dict.fromkeys(filter(None, (source.get("author") for source in main)))
+    meta["author"] = meta["author"] or "spacy-lowrank" + "".join(
+        f", from the work of {a}" for a in annotators
+    )
+    meta["url"] = meta["url"] or main[0].get("url", "")
+
+
+def record_scores(nlp: Language, scores: Mapping[str, float], source: str) -> None:
+    """Note scores that are in percent, and what they were measured on."""
+    nlp.meta["performance"] = {name: round(value / 100, 4) for name, value in scores.items()}
+    nlp.meta["notes"] = (
+        f"The scores are F1 as in the CoNLL 2018 shared task, from {source}."
+        if scores
+        else "There was no dev set, so it has no scores."
+    )
