@@ -97,7 +97,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("labelled", type=Path, help="gzipped JSON Lines")
     rows, rng = read(parser.parse_args().labelled, is_held_out=False), random.Random(0)
-    nlp = spacy_lowrank.load(exclude=["lowrank_lemmatizer"])
+    # It runs behind either size, so it learns from the tags that are less often right.
+    nlp = spacy_lowrank.load(size="fast", exclude=["lowrank_lemmatizer"])
     # Alone in its pipeline, it reads the tags that the Docs have.
     own = spacy.blank("en", vocab=nlp.vocab, config={"training": {"max_epochs": EPOCHS}})
     recognizer = own.add_pipe("lowrank_entities", config={"attributes": ["form", "tag"]})

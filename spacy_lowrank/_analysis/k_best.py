@@ -73,9 +73,11 @@ def combine(lists: Iterable[Listing], k: int) -> Listing:
     return [(score, np.concatenate(parts, axis=-1)) for score, parts in listed]
 
 
-def k_best(parser: Parser, options: SearchOptions, sentence: Sentences, k: int) -> Listing:
-    """Return the scores and heads of one encoded sentence's k best trees."""
-    predicted = parser.search(sentence, options).heads
+def k_best(
+    parser: Parser, options: SearchOptions, sentence: Sentences, k: int, answer: Array | None = None
+) -> Listing:
+    """Return the scores and heads of one encoded sentence's k best trees, from its `answer` on."""
+    predicted = parser.search(sentence, options).heads if answer is None else answer
     short = pieces.cut(sentence)
     lists = []
     own = pieces.cut_heads(predicted, sentence, short).clip(0)

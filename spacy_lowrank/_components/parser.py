@@ -34,7 +34,7 @@ from spacy_lowrank._engine.constraints import parse_constrained
 from spacy_lowrank._engine.facts import ParserFacts
 from spacy_lowrank._engine.joint_tags import TaggedWords, TagTable, network_outputs
 from spacy_lowrank._engine.parser import MODELS, ParserEngine, create_models
-from spacy_lowrank._features.attributes import UNKNOWN
+from spacy_lowrank._features.attributes import FORM, GAP, UNKNOWN, Sentences
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
 from spacy_lowrank._models.network.model import Targets
@@ -225,9 +225,14 @@ class LowrankParser(TagReader[ParserFacts]):
         )
         self._add_labels(self._declared_labels)
         labels = arc_labels.of_gold(gold, self._engine.labeler, self._add_labels)
-        return self._engine.start(
-            sentences, Arcs(gold.trees.heads, labels), gold.layout, self._plan
-        )
+        self._count_broken_rules(gold, sentences, arcs := Arcs(gold.trees.heads, labels))
+        return self._engine.start(sentences, arcs, gold.layout, self._plan)
+
+    def _count_broken_rules(self, gold: Gold, sentences: Sentences, arcs: Arcs) -> None:
+        tags = gold.words[:, TAG_COLUMNS]
+        attributes = arrays.tag_attributes(tags, self._facts.sources, gold.reference_docs)
+        attributes[:, [FORM, GAP]] = sentences.attributes[:, [FORM, GAP]]
+        self._engine.validity.observe(sentences._replace(attributes=attributes), arcs)
 
     def _learn(self, gold: Gold) -> float:
         engine = self._engine
@@ -236,7 +241,8 @@ class LowrankParser(TagReader[ParserFacts]):
         self.skipped += arc_labels.skipped(gold, labels)
         classes, fine = arrays.describe_tags(gold.words[:, TAG_COLUMNS], gold.reference_docs)
         targets = Targets(gold.trees.heads, labels, classes, engine.network.fine_tag_numbers(fine))
-        layout = None if gold.batch.is_silver else gold.layout
+        if layout := None if gold.batch.is_silver else gold.layout:
+            self._count_broken_rules(gold, sentences, Arcs(gold.trees.heads, labels))
         return engine.learn(sentences, targets, layout, self._plan)
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:

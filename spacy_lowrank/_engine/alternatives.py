@@ -19,19 +19,22 @@ def best_trees(engine: ParserEngine, given: ParserInput, numbers: Array, k: int)
     return combine([[(0.0, np.zeros((3, 0), np.int64))], *listings], k)
 
 
-def _under_tags(engine: ParserEngine, encoded: Sentences, tags: Array, k: int) -> Listing:
+def _under_tags(
+    engine: ParserEngine, encoded: Sentences, tags: Array, k: int, answer: Array | None = None
+) -> Listing:
     return [
         (score, np.vstack([heads, engine.label(encoded, heads), tags]).astype(np.int64))
-        for score, heads in k_best(engine.parser, engine.options, encoded, k)
+        for score, heads in k_best(engine.parser, engine.options, encoded, k, answer)
     ]
 
 
 def _of_sentence(engine: ParserEngine, given: ParserInput, number: int, k: int) -> Listing:
     sentence, rows = given.sentences.select(np.array([number]))
     encoded = engine.encode(given, sentence, rows)
-    retagging = given.retagging
+    answer, retagging = engine.answer(given, encoded, rows)[0], given.retagging
     tags = retagging.tags(rows) if retagging else np.full(len(rows), UNKNOWN)
-    (best_score, best), *others = _under_tags(engine, encoded, tags, k)
+    (best_score, best), *others = _under_tags(engine, encoded, tags, k, answer.heads)
+    best[_LABELS] = answer.labels
     # Each tree with the number of its rows that count in removing duplicates: 1 for heads alone.
     ranked = []
     for reading in retagging.readings(encoded, rows, given.sentences.starts) if retagging else ():

@@ -66,6 +66,11 @@ def parse_constrained(
         elif kind == "label" and label in engine.labeler.labels:
             fixed.labels[row] = engine.labeler.labels.index(label)
     arcs = Arcs(heads, engine.label(encoded, heads, fixed.labels))
+    free = np.setdiff1d(np.arange(len(encoded.starts) - 1), list(by_sentence))
+    sentences, rows = encoded.select(free)  # A user's constraints outrank UD's rules.
+    engine.repair(given, sentences, rows, own_arcs := Arcs(heads[rows], arcs.labels[rows]))
+    arcs.heads[rows], arcs.labels[rows] = own_arcs
+    encoded.attributes[rows] = sentences.attributes
     return Parse(*arcs, None, engine.confidences(encoded, arcs, fixed))
 
 

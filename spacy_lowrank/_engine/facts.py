@@ -35,6 +35,10 @@ class TagFacts(Facts):
 class ParserFacts(TagFacts):
     calibration: Calibration = DEFAULT_CALIBRATION
     training_sample: list[int] = []  # Fingerprints of a few sentences, to recognize the treebank.
+    # How many words of the treebank have each relation, and break each of UD's rules. With no
+    # counts, as in formats 1 and 2, no rule is kept.
+    relation_uses: dict[str, int] = {}
+    broken_rules: dict[str, int] = {}
 
 
 class RelabelerFacts(TagFacts):

@@ -118,10 +118,11 @@ class NetworkRetagging:
         guesses[abs(guesses) > len(keys)] = 0  # They are another tagger's.
         self._guessed = (abs(guesses) - 1).clip(0).astype(np.int32)
         if len(rows := (guesses < 0).nonzero()[0]):
-            self._retag(rows, self._guessed[rows])
+            self.retag(rows, self._guessed[rows])
         self._is_free = (keys.take(self._guessed) == words.keys) & (guesses != 0)
 
-    def _retag(self, rows: Array, tags: Array) -> Array:
+    def retag(self, rows: Array, tags: Array) -> Array:
+        """Give some words of the batch new tags, and return their attributes."""
         words = self._words
         guessed = self._guessed[rows]
         words.new_tags[rows] = tags
@@ -148,12 +149,19 @@ class NetworkRetagging:
         is_disputed = table.is_outscored(self._network, encoded.states, guessed)
         if len(disputed := (is_disputed & self._is_free[rows]).nonzero()[0]):
             tags = self._scores(encoded, rows, starts, disputed).argmax(axis=1)
-            encoded.attributes[disputed] = self._retag(rows[disputed], tags)
+            encoded.attributes[disputed] = self.retag(rows[disputed], tags)
 
     def tags(self, rows: Array) -> Array:
         """Return the present tags of some words, with UNKNOWN for those that may not change."""
         new, guessed = self._words.new_tags[rows], self._guessed[rows]
         return np.where(self._is_free[rows], np.where(new == UNKNOWN, guessed, new), UNKNOWN)
+
+    def choices(
+        self, encoded: Sentences, rows: Array, starts: Array, chosen: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return some words' present `tags`, their log-odds for all tags, and all tags' attributes."""
+        scores = self._scores(encoded, rows, starts, chosen) / np.float32(_TEMPERATURE)
+        return self.tags(rows[chosen]).astype(np.int64), scores, self._words.table.attributes
 
     def readings(self, encoded: Sentences, rows: Array, starts: Array) -> Iterator[Reading]:
         """Yield the likeliest other readings of one sentence, after `apply`."""

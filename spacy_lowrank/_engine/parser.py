@@ -19,6 +19,7 @@ from spacy_lowrank._engine.joint_tags import NetworkRetagging, TaggedWords, Tree
 from spacy_lowrank._engine.labels import UniqueLabels
 from spacy_lowrank._engine.plan import TrainingPlan
 from spacy_lowrank._engine.sentences import GoldLayout, find_sentences, learn_sentences
+from spacy_lowrank._engine.validity import Validity
 from spacy_lowrank._engine.words import Words
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, UNKNOWN, Sentences
@@ -102,6 +103,7 @@ class ParserEngine:
         self.labeler: Labeler = models["labeler"]
         self._parser: Parser = models["parser"]
         self._unique = UniqueLabels(name)
+        self.validity = Validity(facts, self.labeler.labels)
         self._calibration_set: CalibrationSet | None = None
         self._checked_decoder: str | None = None
         self._pending: Future[float] | None = None  # The network's update, on another thread.
@@ -175,8 +177,7 @@ class ParserEngine:
             encoded = self.encode(given, sentences, rows)
             if retagging:
                 retagging.apply(self.parser, self.options, encoded, rows)
-            heads, decoded_labels, certified = self.search(encoded)
-            arcs = Arcs(heads, self.label(encoded, heads, decoded=decoded_labels))
+            arcs, certified = self.answer(given, encoded, np.arange(rows.start or 0, rows.stop))
             parts.append(Parse(*arcs, certified, self.confidences(encoded, arcs)))
         return Parse.concatenate(parts)
 
@@ -191,6 +192,21 @@ class ParserEngine:
 
     def encode_all(self, given: ParserInput) -> Sentences:
         return self.encode(given, given.sentences, slice(None))
+
+    def answer(self, given: ParserInput, encoded: Sentences, rows: Array) -> tuple[Arcs, Array | None]:
+        """Search, label and repair. Also return which trees are proven best, if that is known."""
+        heads, decoded_labels, certified = self.search(encoded)
+        arcs = Arcs(heads, self.label(encoded, heads, decoded=decoded_labels))
+        changed = self.repair(given, encoded, rows, arcs)
+        if certified is not None:
+            certified[changed] = False
+        return arcs, certified
+
+    def repair(self, given: ParserInput, encoded: Sentences, rows: Array, arcs: Arcs) -> Array:
+        """Mend the trees that break UD's rules. Return the sentences whose heads have changed."""
+        keeps_single = self.settings["unique_labels"] is None
+        places = rows, given.sentences.starts
+        return self.validity.repair(encoded, arcs, keeps_single, given.retagging, places)
 
     def search(self, encoded: Sentences) -> tuple[Array, Array | None, Array | None]:
         """Return the heads; and the labels and certificates, if the decoder finds those."""

@@ -42,6 +42,7 @@ ATTRIBUTES = (
     *SPELLING,
     "morph",
     *MORPHOLOGY,
+    "traits",  # Not a hash, and in no template: the features that UD's rules ask about, as bits.
     "lemma",
     "pos",
     "tag",
@@ -60,6 +61,7 @@ FORM, IS_PUNCT, BLANK, MORPH, CASE, VERBFORM = (
 LEMMA, POS, TAG, FINE, KEY, RUNNER_UP, RUNNER_UP_BIN, GAP, KNOWN, USUAL = range(
     COLUMN["lemma"], COLUMN["usual"] + 1
 )
+TRAITS = COLUMN["traits"]
 
 UNKNOWN = -1  # In an array of gold heads, labels or tags.
 
@@ -69,7 +71,7 @@ SOURCES = {
     "lemma": ("lemma",),
     "pos": ("pos", "rival", "doubt"),
     "tag": ("tag",),
-    "morph": ("morph", *MORPHOLOGY),
+    "morph": ("morph", *MORPHOLOGY, "traits"),
 }
 
 # spaCy's fixed symbol numbers for UD's coarse tags, which the `pos` column holds.
@@ -78,6 +80,14 @@ FUNCTION_TAGS = (ADP, AUX, CCONJ, DET, PART, PRON, PUNCT, SCONJ)
 TAG_CLASSES = 32  # Coarse tags are counted modulo this, which keeps UD's apart.
 OTHER_TAG_CLASSES = [8, 12]  # The first class that UD's tags leave free, and how many follow.
 _LAST_UD_TAG = 103
+# In spaCy's order. The first, for a tag that is not UD's, has the number BEFORE_UD_TAGS.
+UD_TAGS = ["", "ADJ", "ADP", "ADV", "AUX", "CONJ", "CCONJ", "DET", "INTJ", "NOUN", "NUM", "PART"]
+UD_TAGS += ["PRON", "PROPN", "PUNCT", "SCONJ", "SYM", "VERB", "X"]
+BEFORE_UD_TAGS = 83
+# The bits of `traits`. The lowest five hold the place of the word's ExtPos in UD_TAGS.
+EXT_POS, HAS_FEATURES, IS_POSSESSIVE, IS_NEGATIVE, IS_TYPO = 31, 32, 64, 128, 256
+_TRAITS = {"Poss=Yes": IS_POSSESSIVE, "Polarity=Neg": IS_NEGATIVE, "Typo=Yes": IS_TYPO}
+_TRAITS |= {f"ExtPos={tag}": number for number, tag in enumerate(UD_TAGS)}
 POSITIONAL_FEATURES = "FeatsAre="  # The feature that holds a FEATS cell whose order matters.
 
 _DIGIT = re.compile(r"\d")
@@ -191,14 +201,15 @@ def lemma_row(lemma: str) -> bytes:
 
 
 def morphology_row(features: str) -> bytes:
-    """Return the `morph` and MORPHOLOGY columns for a FEATS string. No features give zeros."""
+    """Return the columns from `morph` to `traits` for a FEATS string. No features give zeros."""
     items = [f for f in features.split("|") if f != "_" and not f.startswith(POSITIONAL_FEATURES)]
     values = dict(item.partition("=")[::2] for item in items)
     row = [
         hash_text("".join(f"{name}={values[name]}" for name in names if name in values))
         for names in MORPHOLOGY.values()
     ]
-    return array("I", [hash_text("|".join(items)), *row]).tobytes()
+    traits = sum(_TRAITS.get(item, 0) for item in items) | HAS_FEATURES * any(items)
+    return array("I", [hash_text("|".join(items)), *row, traits]).tobytes()
 
 
 _FIRST_TAG = min(FUNCTION_TAGS)

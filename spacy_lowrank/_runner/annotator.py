@@ -42,6 +42,7 @@ from spacy_lowrank._sentences.rows import (
     EMPTY,
     FORM,
     HEAD,
+    LEMMA,
     MISC,
     Sentence,
     identifying_comments,
@@ -162,7 +163,7 @@ class Annotator:
             len(passages),
             lambda index: f"{chunk.source}, line {passages[index].line}",
         )
-        table = WordTable(docs, self.root_label)
+        table = self._table(docs)
         firsts = table.owners.searchsorted(range(len(docs) + 1)).tolist()
         for passage, (first, last) in zip(passages, pairwise(firsts), strict=True):
             if not is_normalized("NFC", passage.raw):
@@ -224,6 +225,12 @@ class Annotator:
                     raise InputError(f"{place(index)}: {error}") from None
             raise
 
+    def _table(self, docs: list[Doc], lengths: list[int] | None = None) -> WordTable:
+        table = WordTable(docs, self.root_label, lengths)
+        # In UD, only the first piece of a wrongly split word has a lemma.
+        table.cells[table.cells[:, DEPREL] == "goeswith", LEMMA] = EMPTY
+        return table
+
     def _copy_predictions(self, docs: list[Doc], sentences: list[Sentence]) -> None:
         for doc, sentence in zip(docs, sentences, strict=True):
             if len(doc) != len(sentence.words):
@@ -232,7 +239,7 @@ class Annotator:
                     "must keep. Remove the component that retokenizes."
                 )
         rows = [row for sentence in sentences for row in sentence.words]
-        table = WordTable(docs, self.root_label, list(map(len, docs)))
+        table = self._table(docs, list(map(len, docs)))
         predicted = table.cells
         for own, sentence in zip(
             table.sentence_rows() if self.extras else (), sentences, strict=False

@@ -42,19 +42,16 @@ def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str,
     chunks = raw_text_chunks("the dev set", gold)
     parsed = [sentence for chunk in chunks for sentence in annotator.annotate(chunk)]
     raw = annotator.score(gold, parsed)
-    collapsed = [name for name, least in _LEAST_RAW_SCORES.items() if raw[name] < least]
+    units = ["words", "sentences"] if "uas" in given else ["words"]  # A parser finds sentences.
+    collapsed = [name for name in units if raw[name] < _LEAST_RAW_SCORES[name]]
     collapsed += [name for name in given if raw[name] < _LEAST_RAW_SHARE * given[name]]
-    if "las" not in given and "sentences" in collapsed:  # Only a parser finds sentences.
-        collapsed.remove("sentences")
     if collapsed:
         logger.warning(
             f"From raw text, the dev score for {collapsed[0]} falls to {raw[collapsed[0]]:.2f}. "
             "Check that the treebank's SpaceAfter=No and `# newpar` lay it out as real text is, or "
             "give `parse` tokens or sentences with --input-format."
         )
-    rows = [
-        f"{name.capitalize():12}{'given':>12}{raw[name]:12.2f}" for name in ("words", "sentences")
-    ]
+    rows = [f"{name.capitalize():12}{'given':>12}{raw[name]:12.2f}" for name in units]
     rows += [f"{name.upper():12}{value:12.2f}{raw[name]:12.2f}" for name, value in given.items()]
     return "\n".join([f"{'Dev F1':12}{'gold words':>12}{'raw text':>12}", *rows])
 

@@ -44,7 +44,7 @@ def explain(engine: ParserEngine, read: ReadDocs, token: int, rival: int | None)
             f"The sentence of {name} has over {MAX_WORDS} words, and no single score. Split it."
         )
     sentence = engine.encode(read.given, sentence, rows)
-    answer = as_tree(engine.search(sentence)[0])
+    answer = as_tree(engine.answer(read.given, sentence, rows)[0].heads)
     rival_head = None
     if rival is not None:
         rival_row = word_row(batch, rival, "rival")

@@ -13,7 +13,7 @@ from spacy_lowrank._models.network.model import Network, NetworkSpec, Targets, d
 from spacy_lowrank._models.network.templates import CLASSIFIER_TEMPLATES
 from spacy_lowrank._models.network.weights import Sizes, Weights
 
-_WIDTH, _DEPTH = 64, 1
+_WIDTH, _DEPTH = 96, 1
 _MAX_PASSES = 25  # Few words are entities, so a small file needs many.
 
 

@@ -1,0 +1,143 @@
+"""Mending a tree that breaks UD's rules, by the changes that the network minds least.
+
+A step gives one word another label, another head and label, or another tag. It is the cheapest of
+those that leave fewer broken rules, and it makes no arc cross another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._analysis.ud_rules import (
+    BROKEN,
+    FEATURES,
+    HEAD,
+    LABEL,
+    UPOS,
+    Rules,
+    count_breaks,
+    is_crossing,
+    ud_tag,
+)
+from spacy_lowrank._features.attributes import POS, TRAITS, UNKNOWN, Sentences
+from spacy_lowrank._kernels.jit import Array, kernel
+from spacy_lowrank._scoring.network_scores import network_arc_score, network_label_score
+
+_REACH = 12  # How far from a word a new head is looked for, besides its head's own head.
+
+
+class Suspects(NamedTuple):
+    """The words that may change: those that are involved in a broken rule."""
+
+    rows: Array
+    tags: Array  # Each one's full tag, or UNKNOWN if that must stay. It is changed in place.
+    tag_scores: Array  # float32 (words, tags), in log-odds.
+    tag_attributes: Array  # For each full tag.
+
+
+@kernel
+def _is_below(tree: Array, word: int, ancestor: int) -> bool:
+    while word >= 0 and word != ancestor:
+        word = tree[word, HEAD]
+    return word == ancestor
+
+
+@kernel
+def _score_arcs(states: Array, factors: Array, head: int, word: int, scores: Array) -> None:
+    """Score the arc with each label. A label counts by how far it is behind the best one."""
+    best = -np.inf
+    for label in range(1, len(scores)):
+        scores[label] = network_label_score(states, factors, head, word, label)
+        best = max(best, scores[label])
+    arc = network_arc_score(states, head, word)
+    for label in range(1, len(scores)):
+        scores[label] += arc - best
+
+
+@kernel
+def _cheapest_arc(
+    rules: Rules, tree: Array, states: Array, factors: Array, word: int, scores: Array, most: float
+) -> tuple[float, int, int]:
+    """Return the cost, head and label of the best new arc. The cost is `most` if none is below."""
+    breaks = count_breaks(rules, tree)
+    own_head, own_label = np.int64(tree[word, HEAD]), np.int64(tree[word, LABEL])
+    _score_arcs(states, factors, own_head, word, scores)
+    present, found = scores[own_label], (most, own_head, own_label)
+    for head in range(len(tree)):
+        is_near = abs(head - word) <= _REACH or head == own_head or head == tree[own_head, HEAD]
+        if not is_near or present - network_arc_score(states, head, word) >= found[0]:
+            continue
+        if _is_below(tree, head, word):
+            continue
+        _score_arcs(states, factors, head, word, scores)
+        for label in range(1, len(scores)):
+            if present - scores[label] < found[0]:
+                tree[word, HEAD], tree[word, LABEL] = head, label
+                is_better = count_breaks(rules, tree) < breaks
+                if is_better and (head == own_head or not is_crossing(tree, word)):
+                    found = present - scores[label], head, label
+    tree[word, HEAD], tree[word, LABEL] = own_head, own_label
+    return found
+
+
+@kernel
+def _set_tag(tree: Array, word: int, tag_attributes: Array, tag: int) -> None:
+    tree[word, UPOS] = ud_tag(tag_attributes[tag, POS])
+    tree[word, FEATURES] = tag_attributes[tag, TRAITS]
+
+
+@kernel
+def _cheapest_tag(
+    rules: Rules, tree: Array, suspects: Suspects, number: int, word: int, most: float
+) -> tuple[float, int]:
+    breaks, own = count_breaks(rules, tree), np.int64(suspects.tags[number])
+    pos, traits = tree[word, UPOS], tree[word, FEATURES]
+    found = most, own
+    for tag in range(len(suspects.tag_attributes)):
+        cost = np.float64(suspects.tag_scores[number, own] - suspects.tag_scores[number, tag])
+        if cost < found[0]:
+            _set_tag(tree, word, suspects.tag_attributes, tag)
+            if count_breaks(rules, tree) < breaks:
+                found = cost, tag
+    tree[word, UPOS], tree[word, FEATURES] = pos, traits
+    return found
+
+
+@kernel
+def _step(
+    rules: Rules, trees: Array, encoded: Sentences, suspects: Suspects, sentence: int, scores: Array
+) -> bool:
+    """Make the cheapest change to one sentence, and return whether there was any."""
+    start, end = encoded.starts[sentence], encoded.starts[sentence + 1]
+    tree, states = trees[start:end], encoded.states[start:end]
+    least, chosen, head, value = np.inf, -1, -1, -1
+    for number in range(len(suspects.rows)):
+        word = suspects.rows[number] - start
+        if not (0 <= word < len(tree) and count_breaks(rules, tree) and tree[word, BROKEN]):
+            continue
+        if tree[word, HEAD] >= 0:
+            arc = _cheapest_arc(rules, tree, states, encoded.label_factors, word, scores, least)
+            if arc[0] < least:
+                least, chosen, head, value = arc[0], number, arc[1], arc[2]
+        if suspects.tags[number] != UNKNOWN:
+            cost, tag = _cheapest_tag(rules, tree, suspects, number, word, least)
+            if cost < least:
+                least, chosen, head, value = cost, number, -1, tag
+    if chosen >= 0:
+        word = suspects.rows[chosen] - start
+        if head >= 0:
+            tree[word, HEAD], tree[word, LABEL] = head, value
+        else:
+            suspects.tags[chosen] = value
+            _set_tag(tree, word, suspects.tag_attributes, value)
+    return chosen >= 0
+
+
+@kernel
+def repair_trees(
+    rules: Rules, trees: Array, encoded: Sentences, suspects: Suspects, scores: Array
+) -> None:
+    """Mend the `trees` from `check_trees` in place. `scores` has room for a score for each label."""
+    for sentence in range(len(encoded.starts) - 1):
+        while _step(rules, trees, encoded, suspects, sentence, scores):
+            pass
