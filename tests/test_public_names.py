@@ -19,12 +19,13 @@ SHARED = "vectors seed threads"
 SETTINGS = {
     "lowrank_parser": f"""attributes order gamma rank decoder start restarts projective
         crossing_threshold global_features label_model reader_width reader_depth reader_weight
-        prune_ratio prune_heads joint_tags confidence unique_labels beam_width {SHARED}""",
+        prune_ratio prune_heads joint_tags confidence unique_labels beam_width scheme {SHARED}""",
     "lowrank_roles": f"attributes beam_width rank given_predicates {SHARED}",
     "lowrank_phrases": "attributes arcs seed threads",
     "tree_relabeler": f"attributes unique_labels {SHARED}",
-    "lowrank_tagger": f"overwrite {SHARED}",
-    "lowrank_lemmatizer": "overwrite seed threads",
+    "lowrank_tagger": f"overwrite scheme {SHARED}",
+    "lowrank_lemmatizer": "overwrite scheme seed threads",
+    "lowrank_entities": f"attributes {SHARED}",
     "clear_labels": "",
     "lowrank_encoder": "pretrained layers quantize",
 }
@@ -42,16 +43,19 @@ ASKING = f"--text -m --model --input-format --text-column {READING}"
 CLUSTER = f"-o --output -m --model --scheduler --workers --input-format --text-column {READING}"
 FLAGS = {
     "parse": f"""{ASKING} {TRACING} -o --output --format --decoder --threads --confidence
-        --keep-given --size --labels --roles""",
+        --keep-given --size --labels --roles --entities""",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
         --given-predicates --size {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
-        --lexicon --text --teacher --teacher-words
+        --lexicon --text --teacher --teacher-words --also --entities
         --silver --language-model --lang --epochs --seed --skip-invalid {READING}
         --roles --phrases --dependencies --dev-dependencies --head-rules""",
     "convert": f"--n-sents --skip-invalid {READING}",
     "download": "-o --output --mirror --release",
-    "parse-corpus": f"{CLUSTER} {TRACING} --decoder --confidence --size --labels --roles",
+    "install": """--name --wheel --size --mirror --release --lexicon --text --teacher
+        --teacher-words""",
+    "parse-corpus": f"""{CLUSTER} {TRACING} --decoder --confidence --size --labels --roles
+        --entities""",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
     "k-best": f"{ASKING} {TRACING} -k -o --output --format",
@@ -67,7 +71,7 @@ def parameters(function):
 
 def test_the_package():
     functions = {
-        "load": "size labels roles kwargs",
+        "load": "size labels roles entities kwargs",
         "read_conllu": "path vocab n_sents encoding conll09 skip_invalid",
         "write_conllu": "docs path root_label",
     }
@@ -85,6 +89,7 @@ def test_registered_names_and_configs():
     configs = {path.stem for path in data_folder("configs").glob("*.cfg")}
     assert configs == {
         "default",
+        "entities",
         "fast",
         "given-tags",
         "morphologizer",

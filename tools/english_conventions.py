@@ -7,11 +7,13 @@ It counts what en_core_web_sm gives the words on whose XPOS it agrees with the b
 
 import argparse
 import json
+import re
 from collections import Counter, defaultdict
 
 import spacy
 
 import spacy_lowrank
+from spacy_lowrank._components.conventions import keys_of
 from spacy_lowrank._data_files import CONVENTIONS
 from spacy_lowrank._training.raw_text import RawText, equal_shares
 
@@ -26,31 +28,34 @@ def main() -> None:
     texts = parser.parse_args().text
     shares = equal_shares(texts, WORDS)
     paragraphs = [p.text for text, n in zip(texts, shares, strict=True) for p in text.sample(n)]
-    ours, theirs = spacy_lowrank.load(), spacy.load("en_core_web_sm", exclude=["ner", "lemmatizer"])
-    votes, words = defaultdict(Counter), set()
+    ours = spacy_lowrank.load(labels="clear")
+    theirs = spacy.load("en_core_web_sm", exclude=["ner", "lemmatizer"])
+    votes = defaultdict(Counter)
     for own, other in zip(ours.pipe(paragraphs), theirs.pipe(paragraphs), strict=True):
         by_place = {(token.idx, token.text, token.tag_): token for token in other}
         for token in own:
             if (same := by_place.get((token.idx, token.text, token.tag_))) and not token.is_space:
                 norm = same.norm_ if same.norm != same.lex.norm else ""
-                key, form = f"{token.tag_} {token.pos_}", token.lower_.replace("’", "'")
-                for name in (key, f"{key} {form}"):
-                    votes[name][same.pos_, str(same.morph), norm] += 1
-                words.add(token.lower_)
+                for key in keys_of(token.tag_, token.pos_, token.lower_, token.dep_)[:2]:
+                    votes[key][same.pos_, str(same.morph), norm] += 1
     best = {key: counts.most_common(1)[0] for key, counts in votes.items()}
     # A tag's own row is that of its rarer words, since the commonest often are exceptions.
     by_type = defaultdict(Counter)
     for key, (row, _) in best.items():
-        if key.count(" ") > 1:
-            by_type[" ".join(key.split(" ")[:2])][row[0], row[1], ""] += 1
+        if key.count(" ") == 2:
+            by_type[key.rpartition(" ")[0]][row[0], row[1], ""] += 1
     table = {key: counts.most_common(1)[0][0] for key, counts in by_type.items()}
-    for key, (row, count) in best.items():
-        if key.count(" ") > 1 and count >= MIN_COUNT and row != table[" ".join(key.split(" ")[:2])]:
+    for key, (row, count) in sorted(best.items()):
+        shorter = key.rpartition(" ")[0]
+        usual = table.get(shorter) or table.get(shorter.rpartition(" ")[0])
+        if count >= MIN_COUNT * (key.count(" ") - 1) and row != usual:
             table[key] = row
     # Spellings that spaCy normalizes wherever they stand, such as British ones.
-    strings = map(str.lower, [*words, *theirs.vocab.strings])
-    norms = {word: norm for word in strings if (norm := theirs.vocab[word].norm_) != word}
-    norms = {word: norm for word, norm in norms.items() if word.isalpha()}
+    passages = (passage.text.lower() for text in texts for passage in text.sample(text.n_words))
+    words = {word for passage in passages for word in re.findall("[a-z]+", passage)}
+    listed = theirs.vocab.lookups.get_table("lexeme_norm")
+    words.update(filter(str.isalpha, map(str.lower, theirs.vocab.strings)))
+    norms = {word: listed[word].strip() for word in words if word in listed}
     saved = {"source": CREDIT, "tags": table, "norms": norms}
     text = json.dumps(saved, ensure_ascii=False, sort_keys=True, separators=(",\n", ": "))
     CONVENTIONS.write_text(text.replace('",\n"', '", "') + "\n", "utf-8")

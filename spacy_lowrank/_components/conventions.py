@@ -21,8 +21,11 @@ from spacy_lowrank._kernels.jit import Array
 
 CLEAR = "clear"
 _MARK = "lowrank_clear_tags"  # Among a vocab's strings, once it has all that the table needs.
-_READ = [attrs.LOWER, attrs.TAG, attrs.POS, attrs.MORPH, attrs.NORM, attrs.LEMMA, attrs.ORTH]
-_POS, _NORM, _LEMMA, _ORTH = 2, 4, 5, 6
+_WRITTEN = [attrs.POS, attrs.MORPH, attrs.NORM, attrs.LEMMA]
+_READ = [attrs.LOWER, attrs.DEP, attrs.TAG, *_WRITTEN, attrs.ORTH]
+_LOWER, _DEP, _TAG, _POS, _MORPH, _NORM, _LEMMA, _ORTH = range(len(_READ))
+_UNINFLECTED = np.array([get_string_id(tag) for tag in ("CD", "DT", "POS")], np.uint64)
+_PERSONAL = np.uint64(get_string_id("PRP"))
 
 
 def has_clear_scheme(component: object) -> bool:
@@ -37,8 +40,14 @@ def use_own_scheme(nlp: Language) -> None:
             pipe.cfg["scheme"] = "ud"
 
 
+def keys_of(tag: str, pos: str, form: str, label: str) -> list[str]:
+    """Return the keys that a word may have in the table, the longest first."""
+    form = form.replace("’", "'")
+    return [f"{tag} {pos} {form} {label}", f"{tag} {pos} {form}", f"{tag} {pos}"]
+
+
 class _Table:
-    """POS, MORPH and NORM by "XPOS UPOS", and for some words by "XPOS UPOS form"."""
+    """POS, MORPH and NORM by "XPOS UPOS". A longer key adds the form, and then the label."""
 
     def __init__(self) -> None:
         self.rows: dict[str, list[str]] = json.loads(CONVENTIONS.read_bytes())["tags"]
@@ -47,20 +56,21 @@ class _Table:
     def look_up(self, tokens: Array, docs: list[Doc]) -> Array:
         def describe(places: Array) -> Array:
             string_of, found = arrays.strings_of(docs), []
-            for form, tag, pos in (map(string_of, row) for row in tokens[places, :3].tolist()):
-                row = self.rows.get(f"{tag} {pos} {form.replace('’', chr(39))}")
-                new_pos, morph, norm = row or self.rows.get(f"{tag} {pos}") or [""] * 3
+            for form, label, tag, pos in (map(string_of, row) for row in keys[places].tolist()):
+                rows = map(self.rows.get, keys_of(tag, pos, form, label))
+                new_pos, morph, norm = next(filter(None, rows), [""] * 3)
                 found.append((POS_IDS[new_pos], get_string_id(morph or "_"), get_string_id(norm)))
             return np.array(found, np.uint64)
 
-        return self.cache.look_up(arrays.row_keys(tokens[:, :3]), describe)
+        keys = tokens[:, :_MORPH]
+        return self.cache.look_up(arrays.row_keys(keys), describe)
 
 
 _table = cache(_Table)
 
 
 def convert_tags(docs: list[Doc]) -> None:
-    """Tags that the table lacks stay. A proper noun becomes its own lemma, as in spaCy."""
+    """Tags that the table lacks stay. Lemmas are in lower case, but for names, as in spaCy."""
     table = _table()
     for vocab in {id(doc.vocab): doc.vocab for doc in docs}.values():
         if _MARK not in vocab.strings:
@@ -71,6 +81,9 @@ def convert_tags(docs: list[Doc]) -> None:
     tokens = token_structs.read(docs, _READ)
     found, own = table.look_up(tokens, docs), tokens[:, _POS:_LEMMA]
     np.copyto(own, found, where=(found != 0) & (found[:, :1] != 0))
-    is_name = (tokens[:, _POS] == POS_IDS["PROPN"]) & (tokens[:, _LEMMA] != 0)
-    tokens[is_name, _LEMMA] = tokens[is_name, _ORTH]
-    token_structs.write(docs, _READ[_POS:_ORTH], tokens[:, _POS:_ORTH])
+    lemmas, tags = tokens[:, _LEMMA], tokens[:, _TAG]
+    is_plain = (tags[:, None] == _UNINFLECTED).any(axis=1) | (lemmas == tokens[:, _ORTH])
+    plain = np.where(is_plain & (tags != _PERSONAL), tokens[:, _LOWER], lemmas)
+    new = np.where(tokens[:, _POS] == POS_IDS["PROPN"], tokens[:, _ORTH], plain)
+    np.copyto(lemmas, new, where=lemmas != 0)
+    token_structs.write(docs, _WRITTEN, tokens[:, _POS:_ORTH])

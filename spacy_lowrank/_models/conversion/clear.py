@@ -24,6 +24,12 @@ LISTS = {
     "a.m. p.m. am pm",
     "emphatic": "all both each myself yourself himself herself itself ourselves themselves",
     "currency": "$ £ € ¥ us$",
+    "unit": "% percent point cent pence dollar euro fold",
+    # Verbs of change along a scale (Levin 1993, class 45.6), and of having or getting a share.
+    "changing": "rise fall increase decrease grow drop climb jump decline improve slip slide surge "
+    "plunge soar tumble shrink sink advance expand contract ease widen narrow",
+    "holding": "own hold have take get pay reach hit exceed top make lose spend receive keep sell "
+    "buy give charge earn represent cover cost need want use add save offer win average",
     "complemented": "ability attempt chance decision desire effort failure intention need "
     "opportunity order permission plan power right willingness authority obligation proposal "
     "offer agreement provision request promise",
@@ -34,13 +40,17 @@ _IRREGULAR = {
     **{"become": "became", "come": "came", "feel": "felt", "get": "got gotten getting"},
     **{"give": "gave given", "go": "went gone", "grow": "grew grown", "keep": "kept"},
     **{"lead": "led", "leave": "left", "lend": "lent", "let": "letting", "pay": "paid"},
-    **{"sell": "sold", "teach": "taught", "tell": "told"},
+    **{"sell": "sold", "teach": "taught", "tell": "told", "rise": "rose risen", "slide": "slid"},
+    **{"fall": "fell fallen", "shrink": "shrank shrunk", "sink": "sank sunk", "hold": "held"},
+    **{"have": "has had", "take": "took taken", "make": "made", "lose": "lost", "spend": "spent"},
+    **{"buy": "bought", "win": "won winning", "hit": "hitting"},
 }
+_SHORT_VERBS = ("add", "ask", "beg", "dub", "owe", "own", "top", "use")
 
 
 def forms_of(lemma: str) -> list[str]:
     """Return the forms that a word of the rules may have, for a Doc without lemmas."""
-    if len(lemma) < 4 and lemma not in {*_IRREGULAR, "ask", "beg", "dub", "owe", "use"}:
+    if len(lemma) < 4 and lemma not in {*_IRREGULAR, *_SHORT_VERBS}:
         return []
     stems = lemma, lemma.removesuffix("e"), lemma + lemma[-1], lemma[:-1] + "i"
     regular = [f"{lemma}s", *(stem + end for stem in stems for end in ("es", "ed", "ing"))]
@@ -77,9 +87,24 @@ compound NOUN|PROPN head.ADJ|VERB next.HYPH -> name npadvmod
 
 # A month is the head of its day and year, and "p.m." of its hour.
 npadvmod $date head.NUM|NN|JJ before !head.child.det !head._day -> swap _day
+npadvmod $date prev.NUM head.NUM !head._day -> swap _day
+nummod child._day head.NOUN|PROPN -> name compound
 * head._day -> raise
 _day -> name nummod
 npadvmod NUM head.$date -> name nummod
+
+# How much something changes is no object: "sales rose 12%".
+obj $unit|$currency child.nummod head.$changing !child.nmod -> name npadvmod
+obj '%|'percent !child.nmod !child.det !head.$holding -> name npadvmod
+
+# The last number is the head of a range: "4 to 5 million", "up to eight hours".
+nmod NUM prev.'to head.NUM head.compound|nummod !before -> swap _lower
+case 'to head.child._lower -> name _lower
+_lower head.compound head.head.NUM -> raise
+_lower -> name quantmod
+case 'up next.'to next.next.nummod -> right nummod quantmod
+fixed head.quantmod -> raise quantmod
+obl prev.child.quantmod !child.case head.VERB !head.child.obj -> name obj
 
 # An amount is the head of its currency sign.
 nummod head.$currency !before !head._sign -> swap _sign
@@ -187,6 +212,7 @@ obl|nmod|obl:agent|_predicate child.pobj|pcomp -> name prep
 obl|nmod|_predicate ADP|VERB child.prep -> name prep
 advcl|acl|xcomp|ccomp child.pcomp|pobj !VERB|AUX -> name prep
 obl ADP -> name prep
+prep 'up|'down next.'from -> name advmod
 obl|obl:agent -> name npadvmod
 nmod !before -> name npadvmod
 _possessive -> name case
