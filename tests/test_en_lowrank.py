@@ -11,12 +11,12 @@ from spacy.matcher import Matcher
 from spacy_lowrank._cli import main
 from tests.conftest import optional_package
 
-TEXT = "Maria Lopez flew to New York on Monday. General Motors paid her $2 million."
+TEXT = "Maria Lopez flew to New York on Monday. Acme Corp. paid her $2 million."
 ENTITIES = [
     ("Maria Lopez", "PERSON"),
     ("New York", "GPE"),
     ("Monday", "DATE"),
-    ("General Motors", "ORG"),
+    ("Acme Corp.", "ORG"),
     ("$2 million", "MONEY"),
 ]
 
@@ -57,7 +57,10 @@ def test_it_has_spacys_names_and_types(nlp):
     [
         ({"disable": ["parser"]}, {"TAG", "LEMMA", "ENT_IOB"}),
         ({"enable": ["ner"]}, {"ENT_IOB"}),
-        ({"disable": ["tok2vec", "tagger", "attribute_ruler", "lemmatizer", "ner"]}, {"TAG", "DEP"}),
+        (
+            {"disable": ["tok2vec", "tagger", "attribute_ruler", "lemmatizer", "ner"]},
+            {"TAG", "DEP"},
+        ),
         ({"exclude": ["tagger", "lemmatizer"]}, {"TAG", "DEP", "ENT_IOB"}),
     ],
 )
@@ -70,11 +73,11 @@ def test_components_can_be_left_out(site, nlp, choice, annotated):
 
 def test_select_pipes_and_a_ruler_before_ner(site):
     nlp = spacy.load("en_lowrank")
-    nlp.add_pipe("entity_ruler", before="ner").add_patterns([{"label": "CAR", "pattern": "Motors"}])
+    nlp.add_pipe("entity_ruler", before="ner").add_patterns([{"label": "TOWN", "pattern": "York"}])
     with nlp.select_pipes(enable=["entity_ruler", "ner"]):
         found = entities(nlp(TEXT))
-    assert {("Motors", "CAR"), ("Maria Lopez", "PERSON")} <= set(found)
-    assert ("Motors", "CAR") in entities(nlp(TEXT))
+    assert {("York", "TOWN"), ("Maria Lopez", "PERSON")} <= set(found)
+    assert ("York", "TOWN") in entities(nlp(TEXT))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """The examples of each page run, in order, in a folder with the sample corpus.
 
-A block fenced as `bash` needs a network, a cluster or minutes of work, and is not run.
+A block fenced as `bash` or `py` needs a network, a cluster or minutes of work, and is not run.
 """
 
 import re
@@ -38,6 +38,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, request):
     for folder in ("corpora", "configs"):
         shutil.copytree(CHECKOUT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PIP_TARGET", str(tmp_path / "site"))  # For `install`.
+    monkeypatch.syspath_prepend(tmp_path / "site")
     names = {}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":

@@ -137,7 +137,7 @@ def _step(
 def repair_trees(
     rules: Rules, trees: Array, encoded: Sentences, suspects: Suspects, scores: Array
 ) -> None:
-    """Mend the `trees` from `check_trees` in place. `scores` has room for a score for each label."""
+    """Mend the `trees` from `check_trees` in place. `scores` has a place for each label."""
     for sentence in range(len(encoded.starts) - 1):
         while _step(rules, trees, encoded, suspects, sentence, scores):
             pass

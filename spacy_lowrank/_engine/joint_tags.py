@@ -159,7 +159,7 @@ class NetworkRetagging:
     def choices(
         self, encoded: Sentences, rows: Array, starts: Array, chosen: Array
     ) -> tuple[Array, Array, Array]:
-        """Return some words' present `tags`, their log-odds for all tags, and all tags' attributes."""
+        """Return some words' tags, their log-odds for all tags, and all tags' attributes."""
         scores = self._scores(encoded, rows, starts, chosen) / np.float32(_TEMPERATURE)
         return self.tags(rows[chosen]).astype(np.int64), scores, self._words.table.attributes
 

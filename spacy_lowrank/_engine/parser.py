@@ -193,7 +193,9 @@ class ParserEngine:
     def encode_all(self, given: ParserInput) -> Sentences:
         return self.encode(given, given.sentences, slice(None))
 
-    def answer(self, given: ParserInput, encoded: Sentences, rows: Array) -> tuple[Arcs, Array | None]:
+    def answer(
+        self, given: ParserInput, encoded: Sentences, rows: Array
+    ) -> tuple[Arcs, Array | None]:
         """Search, label and repair. Also return which trees are proven best, if that is known."""
         heads, decoded_labels, certified = self.search(encoded)
         arcs = Arcs(heads, self.label(encoded, heads, decoded=decoded_labels))

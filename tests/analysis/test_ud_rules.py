@@ -100,4 +100,6 @@ def test_a_rule_is_kept_unless_the_treebank_often_breaks_it(tmp_path, every, is_
     nlp = spacy.load(tmp_path / "model")
     docs = [doc for doc in spacy_lowrank.read_conllu(path, nlp.vocab) if doc[2].dep_ == "obj"]
     found = nlp.pipe(spacy.tokens.Doc(nlp.vocab, [token.text for token in doc]) for doc in docs)
-    assert max(sum(child.dep_ == "obj" for child in doc[0].children) for doc in found) == 2 - is_kept
+    assert (
+        max(sum(child.dep_ == "obj" for child in doc[0].children) for doc in found) == 2 - is_kept
+    )

@@ -5,13 +5,11 @@ import json
 import re
 import shutil
 import tarfile
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 from spacy_lowrank._cli import download
-from spacy_lowrank._io import archives, catalogue, fetching, resuming
+from spacy_lowrank._io import archives, catalogue, fetching
 
 CONTENT = b"1\tTea\ttea\tNOUN\t_\t_\t0\troot\t_\t_\n\n"
 README = b"""License: of the source texts
@@ -50,38 +48,10 @@ def saved(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        page = self.server.pages.get(self.path, 404)
-        if isinstance(page, int):
-            self.send_error(page)
-            return
-        body, length = page if isinstance(page, tuple) else (page, len(page))
-        self.send_response(200)
-        if length is not None:
-            self.send_header("Content-Length", str(length))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
 def pages():
     """What the server answers at each path: a body, a body and its stated length, or a status."""
     return {ARCHIVE: archive()}
-
-
-@pytest.fixture
-def url(pages, monkeypatch):
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(resuming, "_RETRY_PAUSES", (0, 0, 0))
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.pages = pages
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from spacy_lowrank._io import catalogue
 from spacy_lowrank._packaging import installing
 from spacy_lowrank._training.loop import Trainer
 from tests import made_up
-from tests.cli.test_download import archive, url  # noqa: F401 (a fixture)
+from tests.cli.test_download import archive
 
 pytestmark = pytest.mark.usefixtures("own_cache")
 
@@ -31,9 +31,9 @@ def own_cache(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def served(name, train=made_up.contracting(40)):
+def served(name, train=None):
     treebank = catalogue.find(name, catalogue.read_catalogue())
-    parts = {"train": train, "test": made_up.contracting(5)}
+    parts = {"train": train or made_up.contracting(40), "test": made_up.contracting(5)}
     files = {f"{name}-ud-{part}.conllu": text.encode() for part, text in parts.items()}
     files |= {"README.md": README.encode(), "LICENSE.txt": b"Terms"}
     return {f"/{treebank.repository}/archive/refs/tags/r2.18.tar.gz": archive(files)}
@@ -133,7 +133,9 @@ def test_a_folder_needs_a_name_and_keeps_its_parses(command, tiny_pipeline, tmp_
     assert "--name" in command("install", tiny_pipeline).err
     assert command("install", tiny_pipeline, "--name", "tiny", "--wheel", tmp_path).status == 0
     monkeypatch.syspath_prepend(unpacked(tmp_path))
-    by_name, by_path = (command("parse", "-m", m, "--text", TEXT) for m in ("en_tiny", tiny_pipeline))
+    by_name, by_path = (
+        command("parse", "-m", m, "--text", TEXT) for m in ("en_tiny", tiny_pipeline)
+    )
     assert by_name.out == by_path.out != ""
 
 

@@ -31,7 +31,16 @@ def train(tmp_path):
 
 @pytest.mark.parametrize(
     ("form", "expected"),
-    [("»", '"'), ("„", '"'), ("[", "("), ("–", "-"), ("‽", ","), ("！", "."), (";", ","), ("%", "%")],
+    [
+        ("»", '"'),
+        ("„", '"'),
+        ("[", "("),
+        ("–", "-"),
+        ("‽", ","),
+        ("！", "."),
+        (";", ","),
+        ("%", "%"),
+    ],
 )
 def test_unseen_punctuation_is_read_as_the_commonest_of_its_kind(form, expected):
     assert stand_in(form, (",", ".", '"', "(", ")", "-", "?")) == expected
@@ -50,7 +59,10 @@ def test_spacys_abbreviations_end_no_sentence(train):
 
 
 def test_sentences_without_spaces_or_stops_are_found_in_spaced_text(train):
-    rng, words = random.Random(0), ["".join(pair) for pair in zip("กขคงจฉชซ", "าะาะาะาะ", strict=True)]
+    rng, words = (
+        random.Random(0),
+        ["".join(pair) for pair in zip("กขคงจฉชซ", "าะาะาะาะ", strict=True)],
+    )
     sentences = [rng.sample(words, rng.randint(3, 6)) for _ in range(200)]
     nlp = train(made_up.conllu([[(w, w, "NOUN") for w in s] for s in sentences], gap=""))
     texts = ["".join(rng.sample(words, 4)) for _ in range(20)]

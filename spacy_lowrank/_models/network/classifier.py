@@ -36,7 +36,7 @@ class Classifier(Network):
             fine_tags=[],
             ranks={},
             passes=passes_for(words, _MAX_PASSES),
-            dropout_share=dropout_share_for(words, sentences),
+            dropout_share=dropout_share_for(words),
             bits=22 + (words > 500_000),
             dense_features=sentences.vectors.shape[1],
             seed=seed,

@@ -33,7 +33,7 @@ from spacy_lowrank._scoring.tensor import count_factors, lay_out_tensors, used_f
 
 DROPOUT, UNIT_DROPOUT = base.Dropout(0.3, 0.4), 0.25
 FULL_DROPOUT_WORDS = 100_000  # Dropout shrinks on larger treebanks, which overfit less.
-VECTOR_DROPOUT = 0.5  # The largest `dropout_share` with word vectors, which cover unseen words.
+ENCODER_DROPOUT = 0.5  # The largest `dropout_share` with an encoder, which knows unseen words.
 TAG_DROPOUT = 0.2  # The share of input tags that is hidden, so that it learns to correct a tagger.
 STEP_WORDS = 200  # A minibatch. It is halved on a small treebank, which would get too few steps.
 _SILVER_A_STEP = 400_000  # With more silver words than this, minibatches grow, up to threefold.
@@ -75,9 +75,9 @@ class Workspace(NamedTuple):
     scratch: Scratch
 
 
-def dropout_share_for(words: int, sentences: Sentences) -> float:
+def dropout_share_for(words: int, has_encoder: bool = False) -> float:
     share = min(FULL_DROPOUT_WORDS / max(words, 1), 1) ** 0.5
-    return round(min(share, VECTOR_DROPOUT) if sentences.vectors.shape[1] else share, 2)
+    return round(min(share, ENCODER_DROPOUT) if has_encoder else share, 2)
 
 
 class Network(base.HashedModel[Workspace]):
@@ -140,7 +140,7 @@ class Network(base.HashedModel[Workspace]):
             fine_tags=sorted(commonest.tolist()),
             ranks=dict(ranks),
             passes=passes_for(words),
-            dropout_share=dropout_share_for(words, sentences),
+            dropout_share=dropout_share_for(words, settings["vectors"] == "contextual"),
             bits=19 + min(width // 32, 3) + base.extra_bits(words),
             dense_features=sentences.vectors.shape[1],
             seed=settings["seed"],

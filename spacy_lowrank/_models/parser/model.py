@@ -79,8 +79,8 @@ class Parser(base.HashedModel[Decoding]):
         spec = ParserSpec(
             templates=fit_templates({kind: templates[kind] for kind in chosen}, sources),
             ranks=tensor_ranks(settings["rank"] if settings["gamma"] < 1 else 0, chosen),
-            # With word vectors, factors of its own are more accurate than the network's.
-            has_own_factors=not settings["reader_weight"] or sentences.vectors.shape[1] > 0,
+            # With an encoder, factors of its own are more accurate than the network's.
+            has_own_factors=not settings["reader_weight"] or settings["vectors"] == "contextual",
             gamma=settings["gamma"],
             bits=21 + base.extra_bits(words),
             event_slots=language_model.slots if language_model else 0,
