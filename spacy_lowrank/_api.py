@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from spacy.vocab import Vocab
 
 _ROLES, _CLEAR, _ENTITIES = "lowrank_roles", "clear_labels", "lowrank_entities"
+_ENHANCER = "lowrank_enhancer"
 _WEIGHTS = {_ROLES: BUNDLED_ROLES, _ENTITIES: BUNDLED_ENTITIES}
 _SELECTIONS = ("exclude", "disable", "enable")
 
@@ -63,6 +64,7 @@ def write_conllu(docs: Iterable["Doc"], path: PathLike, *, root_label: str = "ro
     """Write Docs as CoNLL-U. The file appears only once it is complete, so it may be the input.
 
     Docs from `read_conllu` get back their comments, multiword tokens, empty nodes, DEPS and MISC.
+    A graph from `lowrank_enhancer` is written as DEPS, and replaces the file's and its empty nodes.
 
     docs (Iterable[Doc] | Doc): The Docs to write.
     path (str | Path): The file, or "-" for standard output. A name that ends in .gz, .bz2 or .xz
@@ -98,6 +100,7 @@ def load(
     labels: str = "ud",
     roles: bool = False,
     entities: bool = False,
+    enhanced: bool = False,
     **kwargs: Any,
 ) -> "Language":
     """Load a bundled English pipeline.
@@ -107,8 +110,11 @@ def load(
         `en_core_web_sm`.
     roles (bool): Whether to add the component for semantic roles.
     entities (bool): Whether to add the component for named entities.
+    enhanced (bool): Whether to add the component for enhanced dependencies, `token._.enhanced`.
+        Those are UD's, also with `labels="clear"`.
     **kwargs: Passed to `spacy.load`. `config`, `exclude` and `disable` also apply to the
-        components that the other arguments add, and `enable` to that for entities.
+        components that the other arguments add, and `enable` to those for entities and enhanced
+        dependencies.
     RETURNS (Language): The pipeline.
     RAISES (LowrankError): If `size` or `labels` is unknown, or `config` has an invalid setting
         for one of this package's components.
@@ -117,7 +123,7 @@ def load(
 
     _check_choice("size", size, tuple(BUNDLED))
     _check_choice("labels", labels, SCHEMES)
-    wanted = {_ROLES: roles, _CLEAR: labels == "clear", _ENTITIES: entities}
+    wanted = {_ROLES: roles, _ENHANCER: enhanced, _CLEAR: labels == "clear", _ENTITIES: entities}
     config = spacy.util.dict_to_dot(kwargs.pop("config", {}), for_overrides=True)
     added = {}
     for name in filter(wanted.get, wanted):
@@ -128,7 +134,7 @@ def load(
     excluded, disabled, enabled = (_names(kwargs.get(key, ())) for key in _SELECTIONS)
     for name in (name for name in added if name not in excluded):
         add_bundled(nlp, name, added[name])
-        if name in disabled or (name == _ENTITIES and enabled and name not in enabled):
+        if name in disabled or (name in (_ENTITIES, _ENHANCER) and enabled and name not in enabled):
             nlp.disable_pipe(name)
     return nlp
 

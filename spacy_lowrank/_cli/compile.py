@@ -22,6 +22,7 @@ def run(args: argparse.Namespace) -> None:
     settings = model_settings(args)
     if args.model is None:
         settings |= {"bundled_roles": True, "bundled_entities": True, "clear_labels": True}
+        settings["enhanced"] = True
     for model in [args.model] if args.model else map(str, BUNDLED.values()):
         compile_for(load_pipeline(model, settings))
     folders = set(map(cache.folder_with, cache.names_in_use))

@@ -1,4 +1,4 @@
-"""Convert CoNLL files to .spacy and back without loss, or to a table, JSON or HTML."""
+"""Convert CoNLL files to .spacy and back without loss, or to a table, JSON, HTML or vertical text."""
 
 import argparse
 from itertools import count
@@ -7,13 +7,15 @@ from pathlib import Path
 from spacy_lowrank._cli.options import COUNT, FOR_TREEBANKS, add_options, read_options
 from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
 from spacy_lowrank._errors import UsageError, logger
-from spacy_lowrank._formats.conll import read_sentences
+from spacy_lowrank._formats.conll import read_joined
 from spacy_lowrank._formats.table import FORMATS
 from spacy_lowrank._sentences.trees import valid_trees
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="a CoNLL or .spacy file, a folder, or -")
+    parser.add_argument(
+        "input", metavar="INPUT", help="a CoNLL, .vrt or .spacy file, a folder, or -"
+    )
     parser.add_argument("output", metavar="OUTPUT", help="a file, in its extension's format, or -")
     parser.add_argument("--n-sents", help="sentences in each Doc (default: 1)", **COUNT)
     add_options(parser, *FOR_TREEBANKS)
@@ -28,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     if args.n_sents and not to_spacy:
         raise UsageError("--n-sents groups sentences into Docs, so it needs a .spacy OUTPUT")
     counter = count()
-    valid = valid_trees(read_sentences(args.input, read_options(args)), args.skip_invalid)
+    valid = valid_trees(read_joined(args.input, read_options(args)), args.skip_invalid)
     sentences = (sentence for sentence, _ in zip(valid, counter, strict=False))
     with open_output(args.output, name) as file:
         if to_spacy:

@@ -13,6 +13,7 @@ from spacy_lowrank._formats.chunks import raw_text_chunks
 from spacy_lowrank._formats.conll import read_sentences
 from spacy_lowrank._formats.splits import warn_of_train_files
 from spacy_lowrank._formats.treebank import checked_trees, has_values, read_gold
+from spacy_lowrank._sentences.deps import has_deps
 from spacy_lowrank._sentences.entities import check_entity_tags, has_entity_tags
 from spacy_lowrank._sentences.frames import frames_of, has_roles
 from spacy_lowrank._sentences.phrases import phrases_of
@@ -66,7 +67,7 @@ def _score_file(args: argparse.Namespace) -> Scores:
         [s.without([HEAD, DEPREL]) if find_tree_problem(s) else s for s in side]
         for side in (gold, system)
     )
-    found = (any(map(has, system)) for has in (has_roles, phrases_of, has_entity_tags))
+    found = (any(map(has, system)) for has in (has_roles, phrases_of, has_entity_tags, has_deps))
     scores = score(gold, system, *found)
     return _applicable(scores, gold, set().union(*TAG_COLUMNS.values()))
 
@@ -92,6 +93,7 @@ def _score_pipeline(args: argparse.Namespace) -> tuple[Scores, float]:
     args.roles = has_predicates and args.model is None
     has_entities = any(map(has_entity_tags, gold))
     args.entities = has_entities and args.model is None
+    args.enhanced = any(map(has_deps, gold)) and args.model is None
     annotator = load_annotator(args)
     is_scored = annotator.has_entities if has_entities else annotator.has_phrases
     if not is_scored and not has_values(gold, HEAD):

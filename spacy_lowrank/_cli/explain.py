@@ -66,7 +66,10 @@ def _choose_sentence(
     candidates: Iterable["ParsedSentence"], args: argparse.Namespace
 ) -> "ParsedSentence":
     for number, parsed in enumerate(candidates, 1):
-        names = (str(number), parsed.sentence.comment("sent_id"))
+        name = parsed.sentence.comment("sent_id") or ""
+        # A sentence of a text file may be named without the file's name, as `3-2`.
+        short = "-".join(name.split("-")[-2:]) if parsed.sentence.document else name
+        names = (str(number), name, short)
         if args.sentence in names if args.sentence else _matches(parsed.sentence, args.word):
             return parsed
     if args.sentence:

@@ -13,8 +13,9 @@ from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks, shoul
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import folder_suffixes
 from spacy_lowrank._formats.text import check_writable
-from spacy_lowrank._io.finding import find_local_files
+from spacy_lowrank._io.finding import Found, find_local_files
 from spacy_lowrank._io.lines import Source
+from spacy_lowrank._io.names import local_sources
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,12 +44,12 @@ def text_option_chunks(args: argparse.Namespace) -> Iterator[Chunk]:
 
 def file_chunks(args: argparse.Namespace, paths: list[str]) -> Iterator[Chunk]:
     options = replace(read_options(args), is_typed=paths == ["-"] and sys.stdin.isatty())
-    sources: list[Source] = []
+    chosen: list[Found] = []
     for path in paths:
         files = find_local_files(path, folder_suffixes(args.input_format))
         found = [(Source.of(file.path), file.is_named) for file in files]
-        sources += compress((source for source, _ in found), should_parse(found, options))
-    return source_chunks(sources, options)
+        chosen += compress(files, should_parse(found, options))
+    return source_chunks(local_sources(chosen), options)
 
 
 def source_chunks(sources: list[Source], options: ReadOptions) -> Iterator[Chunk]:

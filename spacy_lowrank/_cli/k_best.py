@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from spacy_lowrank._cli.inputs import add_input_arguments, input_chunks
 from spacy_lowrank._cli.options import COUNT, FOR_TRACING, add_options, load_annotator
-from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._cli.outputs import open_output, output_format, warn_of_ending, write_sentences
 from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.remainder import tree_cells
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, DEPS, EMPTY, FEATS, HEAD, LEMMA, Sentence
 from spacy_lowrank._sentences.tags import to_cells
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     name = output_format(args.output, args.format)
+    warn_of_ending(args.output, name)
     chunks = input_chunks(args)
     with open_output(args.output, name) as file:
         annotator = load_annotator(args)
@@ -42,7 +43,7 @@ def _trees(annotator: "Annotator", chunks: Iterable[Chunk], k: int) -> Iterator[
         first = tokens[0]
         index_of = {token: index for index, token in enumerate(tokens)}
         for rank, tree in enumerate(parser.k_best(doc[first : tokens[-1] + 1], k), 1):
-            copy = sentence.without(())
+            copy = sentence.without([DEPS] * annotator.has_deps)  # Those are the best tree's.
             copy.comments = _comments(sentence, rank, tree.score)
             copy.other_rows = list(sentence.other_rows)
             heads = [index_of[tree.heads[token - first]] for token in tokens]

@@ -41,6 +41,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--roles": {"action": "store_true", "help": "also predict semantic roles (PropBank)"},
     "--entities": {"action": "store_true", "help": "also predict named entities"},
+    "--enhanced": {"action": "store_true", "help": "also write enhanced dependencies, as DEPS"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
     "--threads": {**COUNT, "help": "how many threads to parse on"},
@@ -51,10 +52,18 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "choices": list(READABLE),
         "help": "in `text` a blank line ends a paragraph, and in `lines` every line does; "
         "`sentences` has one sentence per line, `words` the same with spaces between tokens, and "
-        "`vertical` one token per line (default: detected from the file's name and first lines)",
+        "`vertical` one token per line; `vrt` is that with tags such as <s>, and `xml` includes TEI "
+        "(default: detected from the file's name and first lines)",
     },
     "--text-column": {"metavar": "NAME", "help": "the column of a table or JSON file to parse"},
     "--id-column": {"metavar": "NAME", "help": "the column with each row's ID (default: id)"},
+    "--meta-columns": {
+        "nargs": "+",
+        "action": "extend",
+        "default": [],
+        "metavar": "NAME",
+        "help": "columns, keys or header elements to keep with each document, such as author year",
+    },
     "--offsets": {"action": "store_true", "help": "add each token's character offsets"},
     "--format": {
         "choices": list(WRITERS),
@@ -109,7 +118,15 @@ def load_annotator(args: argparse.Namespace) -> "Annotator":
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:
     """The settings for `load_pipeline` that the arguments ask for."""
-    names = ("decoder", "threads", "confidence", "roles", "entities", "given_predicates")
+    names: tuple[str, ...] = (
+        "decoder",
+        "threads",
+        "confidence",
+        "roles",
+        "entities",
+        "given_predicates",
+    )
+    names += ("enhanced",)
     given = {name: getattr(args, name, None) for name in names}
     given["bundled_roles"] = args.model is None and (given["roles"] or given["given_predicates"])
     given["bundled_entities"] = args.model is None and given["entities"]

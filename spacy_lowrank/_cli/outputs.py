@@ -2,13 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice, tee
+from itertools import chain, islice
 from typing import BinaryIO
 
 from spacy_lowrank._errors import UsageError, logger
-from spacy_lowrank._formats.table import FORMATS, WRITERS, format_of_output
+from spacy_lowrank._formats.table import (
+    ENHANCED,
+    ENTITIES,
+    FORMATS,
+    METADATA,
+    WRITERS,
+    format_of_output,
+)
 from spacy_lowrank._io.atomic import atomic_file
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, format_suffix
+from spacy_lowrank._sentences.deps import has_deps
+from spacy_lowrank._sentences.documents import has_metadata
 from spacy_lowrank._sentences.entities import has_entity_tags
 from spacy_lowrank._sentences.rows import Sentence
 
@@ -19,6 +28,31 @@ _UNSUPPORTED = {
     **dict.fromkeys((".xlsx", ".xls", ".ods", ".parquet"), _SPREADSHEET),
     **dict.fromkeys((".pdf", ".svg", ".png"), "write an .html page"),
 }
+# Other well-known formats. A file with such an ending is written, but not in that format.
+_FOREIGN = """xml tei xhtml sgml sgm xmi tcf folia tiger naf ann brat eaf exb textgrid rdf ttl nt owl
+    jsonld yaml yml toml md markdown rst adoc tex rtf doc docx odt pages epub mobi ppt pptx odp xlsm
+    xlsb numbers feather arrow avro orc h5 hdf5 npy npz pkl pickle msgpack rds rda rdata sav dta mat
+    sql db sqlite sqlite3 duckdb dot gv graphml gexf gml jpg jpeg gif webp tif tiff bmp eps ps srt
+    vtt tmx xliff xlf ipynb zip tar tgz 7z rar zst lz4"""
+_FOREIGN_SUFFIXES = frozenset(f".{ending}" for ending in _FOREIGN.split())
+_HAS = {ENTITIES: has_entity_tags, ENHANCED: has_deps, METADATA: has_metadata}
+
+
+def names_a_format(output: str) -> bool:
+    """Whether a name ends as files of some well-known format do."""
+    return bool(format_of_output(output)) or format_suffix(output) in {
+        *_FOREIGN_SUFFIXES,
+        *_UNSUPPORTED,
+    }
+
+
+def warn_of_ending(output: str, name: str | None, content: str = "CoNLL-U") -> None:
+    """Warn if a file gets the command's default `content`, though its ending promises another."""
+    if name is None and (ending := format_suffix(output)) in _FOREIGN_SUFFIXES:
+        logger.warning(
+            f"{output} will hold {content}, since this command writes no {ending} files. "
+            "For another format, give an ending such as .json or .csv."
+        )
 
 
 def output_format(output: str, given: str | None = None) -> str | None:
@@ -38,11 +72,14 @@ def open_output(output: str, name: str | None) -> Iterator[BinaryIO]:
 
 
 def write_sentences(file: BinaryIO, name: str | None, sentences: Iterable[Sentence]) -> None:
-    if name and FORMATS[name].lacks_misc:
-        first, sentences = tee(sentences)
-        if any(map(has_entity_tags, islice(first, 1))):
-            logger.warning("The format %s has no place for entities, so they are left out.", name)
-        del first
+    if name and FORMATS[name].lacks:
+        sentences = iter(sentences)
+        first = list(islice(sentences, 1))
+        if lost := [what for what in FORMATS[name].lacks if any(map(_HAS[what], first))]:
+            logger.warning(
+                "The format %s has no place for %s, so they are left out.", name, " or ".join(lost)
+            )
+        sentences = chain(first, sentences)
     for text in WRITERS[name or "conllu"](sentences):
         file.write(text.encode())
 

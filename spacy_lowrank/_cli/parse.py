@@ -1,13 +1,14 @@
-"""Parse text, tables or CoNLL-U."""
+"""Parse text, tables, HTML, XML or CoNLL-U."""
 
 import argparse
 import sys
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from spacy_lowrank._cli.inputs import file_chunks, text_option_chunks
 from spacy_lowrank._cli.options import FOR_ANY_INPUT, FOR_TRACING, add_options, load_annotator
-from spacy_lowrank._cli.outputs import open_output, output_format, write_sentences
+from spacy_lowrank._cli.outputs import open_output, output_format, warn_of_ending, write_sentences
 from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.chunks import Chunk
 from spacy_lowrank._sentences.rows import Sentence
@@ -21,25 +22,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="*",
         metavar="INPUT",
-        help="text, CSV, TSV, JSON or CoNLL files, folders, or - (default: standard input)",
+        help="files of text, CSV, TSV, JSON, HTML, XML, vertical text or CoNLL, folders, or - "
+        "(default: standard input)",
     )
     parser.add_argument("--text", help="parse this text")
     add_options(parser, "--output", "--format")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
-    add_options(parser, "--labels", "--roles", "--entities")
+    add_options(parser, "--labels", "--roles", "--entities", "--enhanced")
     add_options(parser, "--decoder", "--threads", "--confidence")
     parser.add_argument(
         "--keep-given",
         action="store_true",
         help="keep the filled cells of a partly annotated CoNLL-U file, and predict the others",
     )
-    add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING)
+    add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING, "--meta-columns")
 
 
 def run(args: argparse.Namespace) -> None:
     if args.keep_given and args.labels == "clear":
         raise UsageError("--labels clear would change the cells that --keep-given keeps")
     name = output_format(args.output, args.format)
+    warn_of_ending(args.output, name)
     chunks = _chunks(args)
     with open_output(args.output, name) as file:
         annotator = load_annotator(args)
@@ -53,6 +56,8 @@ def _chunks(args: argparse.Namespace) -> Iterator[Chunk]:
         if args.inputs:
             raise UsageError("--text takes the place of INPUT")
         return text_option_chunks(args)
+    if not args.inputs and args.meta_columns[1:] and Path(last := args.meta_columns[-1]).exists():
+        raise UsageError(f"--meta-columns took {last} for a name. Put INPUT, or -, before it")
     if not args.inputs and sys.stdin.isatty():
         raise UsageError('give a file, or --text "...", or - to type paragraphs')
     return file_chunks(args, args.inputs or ["-"])

@@ -12,8 +12,8 @@ from spacy_lowrank._cli.options import (
     model_settings,
     read_options,
 )
+from spacy_lowrank._cli.outputs import names_a_format
 from spacy_lowrank._errors import InputError, UsageError, logger
-from spacy_lowrank._formats.table import format_of_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="a local folder")
     add_options(parser.add_mutually_exclusive_group(), "--model", "--size")
     add_options(parser.add_mutually_exclusive_group(), "--scheduler", "--workers")
-    add_options(parser, "--labels", "--roles", "--entities", "--decoder", "--confidence")
-    add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING)
+    add_options(parser, "--labels", "--roles", "--entities", "--enhanced")
+    add_options(parser, "--decoder", "--confidence")
+    add_options(parser, *FOR_ANY_INPUT, *FOR_TRACING, "--meta-columns")
 
 
 def run(args: argparse.Namespace) -> int:
     if "-" in (*args.inputs, args.output) or "://" in args.output:
         raise UsageError("INPUT must be files, and DIR a local folder. For a pipe, use `parse`")
-    if format_of_output(args.output) and not Path(args.output).is_dir():
+    if names_a_format(args.output) and not Path(args.output).is_dir():
         logger.warning(
             "%s will be a folder of CoNLL-U files. `convert` makes one file of any format of it.",
             args.output,

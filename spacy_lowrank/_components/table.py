@@ -174,6 +174,13 @@ COMPONENTS = {
         assigns=["doc.ents", "token.ent_iob", "token.ent_type"],
         score_weights={"ents_f": 1.0, "ents_p": 0.0, "ents_r": 0.0, "ents_per_type": None},
     ),
+    "lowrank_enhancer": Component(
+        "enhancer",
+        "LowrankEnhancer",
+        {"morphological_case": Setting(False, bool)},
+        assigns=["token._.enhanced"],
+        requires=["token.head", "token.dep"],
+    ),
     "clear_labels": Component(
         "clear_labels", "ClearLabels", {}, ["token.head", "token.dep"], ["token.head", "token.dep"]
     ),

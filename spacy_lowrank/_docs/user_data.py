@@ -5,10 +5,12 @@ joins or slices Docs. Such a key names a token by its first character.
 """
 
 import warnings
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable
+from operator import attrgetter
 from typing import Any
 
-from spacy.tokens import Doc
+from spacy.tokens import Doc, Token
 
 STARTS_PARAGRAPH_KEY = "lowrank_starts_paragraph"
 SILVER_KEY = "lowrank_silver"  # Marks a silver training Doc, of which nothing is cached.
@@ -30,6 +32,10 @@ def stored(doc: Doc, name: str) -> list[tuple[int, Any]]:
         if type(key) is tuple and len(key) == 4 and key[1] == name and key[3] is None and data[key]:
             found.append((key[2], data[key]))
     return sorted(found)
+
+
+def token_at(doc: Any, character: int) -> Token:
+    return doc[bisect_right(doc, character, key=attrgetter("idx")) - 1]
 
 
 def remove(docs: Iterable[Doc], names: Collection[str]) -> None:

@@ -7,6 +7,8 @@ from spacy_lowrank._evaluation.scores import Scores
 
 _TITLES = {
     **{name: name.upper() for name in ("upos", "xpos", "uas", "las", "clas", "mlas", "blex")},
+    "elas": "ELAS",
+    "eulas": "EULAS",
     "ufeats": "UFeats",
     "alltags": "AllTags",
     "semantic_f1": "Semantic",

@@ -10,6 +10,7 @@ from unicodedata import normalize
 from spacy_lowrank._evaluation.alignment import NO_HEAD, ROOT_HEAD, Side, Word, align, word_starts
 from spacy_lowrank._evaluation.brackets import PUNCTUATION, brackets
 from spacy_lowrank._evaluation.counts import Score, matches, matches_by_label
+from spacy_lowrank._evaluation.enhanced import score_graphs
 from spacy_lowrank._evaluation.roles import score_frames
 from spacy_lowrank._sentences.entities import entities_of, entity_tags
 from spacy_lowrank._sentences.frames import Frame, frames_of, has_roles
@@ -47,7 +48,7 @@ _Result = tuple[dict[str, Score], dict[str, Score]]  # Scores by metric, and by 
 @dataclass(frozen=True)
 class Scores:
     # tokens, sentences, words, upos, xpos, ufeats, alltags, lemmas, uas, las, clas, mlas, blex;
-    # and those of roles, phrases and entities, if they were asked for and the gold has any.
+    # and those of DEPS, roles, phrases and entities, if they were asked for and the gold has any.
     metrics: dict[str, Score]
     # The scores of each dependency label under "label", and likewise "role", "phrase", "entity".
     tables: dict[str, dict[str, Score]]
@@ -97,6 +98,7 @@ def score(
     roles: bool = False,
     phrases: bool = False,
     entities: bool = False,
+    enhanced: bool = False,
 ) -> Scores:
     """Compare two analyses of one text. A word with no gold head is left out of the tree scores."""
     gold, system = Side(gold_sentences), Side(system_sentences)
@@ -113,7 +115,8 @@ def score(
     of_roles, by_role = _compare_roles(gold, system, pairs) if roles else ({}, {})
     of_phrases, by_phrase = _compare_phrases(gold, system) if phrases else ({}, {})
     of_entities, by_type = _compare_entities(gold, system) if entities else ({}, {})
-    metrics |= of_trees | of_roles | of_phrases | of_entities
+    of_graphs = score_graphs(gold, system, pairs) if enhanced else {}
+    metrics |= of_trees | of_graphs | of_roles | of_phrases | of_entities
     tables = {"label": by_label, "role": by_role, "phrase": by_phrase, "entity": by_type}
     return Scores(metrics, tables)
 

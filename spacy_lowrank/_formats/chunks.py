@@ -4,6 +4,7 @@ A chunk is plain data, is cheap to make, and can be parsed without the chunks ar
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -11,11 +12,13 @@ from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._features.punctuation import kind_of
 from spacy_lowrank._formats import text
 from spacy_lowrank._formats.conll_blocks import Block
+from spacy_lowrank._formats.identifiers import SentenceIds, named_passages
 from spacy_lowrank._formats.markup import warn_of_markup
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
 from spacy_lowrank._formats.records import NoTextColumnError
-from spacy_lowrank._formats.table import GENERIC_SUFFIXES, Format, detect
+from spacy_lowrank._formats.table import FORMATS, GENERIC_SUFFIXES, Format, detect
 from spacy_lowrank._io.batches import batched
+from spacy_lowrank._io.declarations import read_declared_text
 from spacy_lowrank._io.lines import Source, read_text
 from spacy_lowrank._sentences.rows import Sentence
 
@@ -32,7 +35,7 @@ class ConllChunk:
 @dataclass(frozen=True)
 class TextChunk:
     source: str
-    # Each passage with its number, which begins the IDs of its sentences.
+    # Each passage with its number in the file, which is part of the IDs of its sentences.
     passages: list[tuple[int, text.Passage]]
 
 
@@ -40,29 +43,45 @@ Chunk = ConllChunk | TextChunk
 
 
 def read_chunks(
-    sources: Iterable[Source], options: ReadOptions = DEFAULT_OPTIONS, size: int = CHUNK_WORDS
+    sources: Sequence[Source],
+    options: ReadOptions = DEFAULT_OPTIONS,
+    size: int = CHUNK_WORDS,
+    ids: SentenceIds | None = None,
 ) -> Iterator[Chunk]:
-    """Read files of any format, and yield chunks of about `size` words."""
-    numbers = count(1)
+    """Read files of any format, and yield chunks of about `size` words.
+
+    Give the `ids` of the run if it has other files than these.
+    """
     reported: set[str] = set()
-    for source in sources:
-        found, items = _open(source, options)
-        for flag, purpose in _ignored_flags(found, options):
-            if flag not in reported:
-                reported.add(flag)
-                logger.warning("%s: %s has no effect here. It is %s.", source.name, flag, purpose)
-        if found.has_words:
-            yield from map(ConllChunk, batched(items, lambda block: len(block.rows), size))
-            continue
-        chunk = None
-        for chunk in text_chunks(source.name, warn_of_markup(items, source.name), numbers, size):
-            yield chunk
-        if found.has_columns and chunk is None:
-            logger.warning("%s: no record has any text, so nothing is parsed.", source.name)
+    with closing(SentenceIds(sources)) as own_ids:
+        for source in sources:
+            found, items = _open(source, options)
+            for flag, purpose in _ignored_flags(found, options):
+                if flag not in reported:
+                    reported.add(flag)
+                    logger.warning(f"{source.name}: {flag} has no effect here. It is {purpose}.")
+            if found.has_words:
+                blocks = (ids or own_ids).assign(items, source, found.is_markup)
+                yield from map(ConllChunk, batched(blocks, lambda block: len(block.rows), size))
+            else:
+                yield from _chunks_of_text(items, found, source, size)
+
+
+def _chunks_of_text(
+    passages: Iterable[text.Passage], found: Format, source: Source, size: int
+) -> Iterator[TextChunk]:
+    passages = passages if found.is_markup else warn_of_markup(passages, source.name)
+    chunk = None
+    for chunk in text_chunks(source.name, named_passages(passages, source), count(1), size):
+        yield chunk
+    if found.has_columns and chunk is None:
+        logger.warning("%s: no record has any text, so nothing is parsed.", source.name)
 
 
 def _open(source: Source, options: ReadOptions) -> tuple[Format, Iterator]:
-    found, blocks = detect(source, read_text(source, options.encoding), options)
+    may_be_markup = not options.input_format or FORMATS[options.input_format].is_markup
+    blocks = (read_declared_text if may_be_markup else read_text)(source, options.encoding)
+    found, blocks = detect(source, blocks, options)
     assert found.read is not None
     return found, found.read(blocks, source.name, options)
 
@@ -71,6 +90,10 @@ def _ignored_flags(found: Format, options: ReadOptions) -> Iterator[tuple[str, s
     for flag, value in (("--text-column", options.text_column), ("--id-column", options.id_column)):
         if value and not found.has_columns:
             yield flag, "for tables and JSON. If this is one, say so with --input-format"
+    if options.meta_columns and found.has_words:
+        yield "--meta-columns", "not needed, since all of this file's metadata is kept"
+    elif options.meta_columns and not (found.has_columns or found.is_markup):
+        yield "--meta-columns", "for tables, JSON, HTML and XML"
     if options.offsets and found.has_words:
         yield "--offsets", "for text, and this file is tokenized already"
 

@@ -2,18 +2,33 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
 from spacy_lowrank._errors import InputError
-from spacy_lowrank._formats import conll09, iob, mrg
+from spacy_lowrank._formats import conll09, iob, mrg, vrt_input
 from spacy_lowrank._formats.conll_blocks import Block, read_blocks
 from spacy_lowrank._formats.conll_layouts import CONLLU, FROM_PHRASE_TREE, Layout
+from spacy_lowrank._formats.identifiers import SentenceIds
 from spacy_lowrank._formats.options import DEFAULT_OPTIONS, ReadOptions
-from spacy_lowrank._io.finding import find_sources
-from spacy_lowrank._io.lines import PathLike, format_suffix, read_text
+from spacy_lowrank._io.declarations import read_declared_text
+from spacy_lowrank._io.finding import find_local_files, find_sources
+from spacy_lowrank._io.lines import PathLike, Source, format_suffix
+from spacy_lowrank._io.names import local_sources
 from spacy_lowrank._sentences.frames import check_roles
-from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, ID, MISC, XPOS, Row, Sentence, set_misc
+from spacy_lowrank._sentences.rows import (
+    DEPS,
+    EMPTY,
+    FORM,
+    ID,
+    MISC,
+    XPOS,
+    Row,
+    Sentence,
+    end_with_space,
+    set_misc,
+)
 
 CONLL_SUFFIXES = (".conllu", ".conllup", ".conll", ".conllx", ".conll06", ".conll09", ".conll2009")
 
@@ -38,13 +53,40 @@ def read_sentences(path: PathLike, options: ReadOptions = DEFAULT_OPTIONS) -> It
         yield from docbin.read_sentences(path)
         return
     for source in find_sources(path, suffixes):
-        text = read_text(source, options.encoding)
-        start = next(text, "")
-        has_brackets = source.suffix in mrg.MRG_SUFFIXES or mrg.recognizes(start)
-        read: Reader = mrg.read if has_brackets else read_columns
-        if source.suffix in iob.IOB_SUFFIXES:
-            read = iob.read
-        yield from map(parse_block, read(chain([start], text), source.name, options))
+        read, text = _open(source, options)
+        sentences = map(parse_block, read(text, source.name, options))
+        with closing(SentenceIds([source])) as ids:
+            yield from ids.assign(sentences, source, read is vrt_input.read)
+
+
+def read_joined(path: PathLike, options: ReadOptions) -> Iterator[Sentence]:
+    """As `read_sentences`, for one output: the documents and sentences of several files get IDs."""
+    suffixes = treebank_suffixes(path)
+    sources = local_sources(find_local_files(path, suffixes))
+    with closing(SentenceIds(sources)) as ids:
+        for source in sources:
+            if suffixes == DOCBIN_SUFFIXES:
+                yield from ids.assign(read_sentences(source.name), source)
+                continue
+            read, text = _open(source, options)
+            sentences = map(parse_block, read(text, source.name, options))
+            yield from ids.assign(sentences, source, read is vrt_input.read)
+
+
+def _open(source: Source, options: ReadOptions) -> tuple[Reader, Iterator[str]]:
+    """Return the reader for a treebank's file, and its text."""
+    text = read_declared_text(source, options.encoding)
+    start = next(text, "")
+    read: Reader = read_columns
+    if source.suffix in iob.IOB_SUFFIXES:
+        read = iob.read
+    elif source.suffix in vrt_input.VRT_SUFFIXES:
+        read = vrt_input.read
+    elif source.suffix in mrg.MRG_SUFFIXES or mrg.recognizes(start):
+        read = mrg.read
+    elif vrt_input.recognizes(start):
+        read = vrt_input.read
+    return read, chain([start], text)
 
 
 def read_columns(text: Iterator[str], source: str, options: ReadOptions) -> Iterator[Block]:
@@ -61,7 +103,7 @@ def treebank_suffixes(path: PathLike, wants_phrases: bool = False) -> tuple[str,
     kinds = [CONLL_SUFFIXES, mrg.MRG_SUFFIXES]
     preferred, other = reversed(kinds) if wants_phrases else kinds
     present = {format_suffix(file.name) for file in Path(path).rglob("*")} if path else set()
-    ranked = preferred, other, DOCBIN_SUFFIXES, iob.IOB_SUFFIXES
+    ranked = preferred, other, DOCBIN_SUFFIXES, iob.IOB_SUFFIXES, vrt_input.VRT_SUFFIXES
     return next((suffixes for suffixes in ranked if present & set(suffixes)), preferred)
 
 
@@ -72,6 +114,7 @@ class _RowError(Exception):
 def parse_block(block: Block) -> Sentence:
     """Split a block's lines into the ten cells of CoNLL-U, and check them."""
     sentence = Sentence(block.comments, [], [], block.source, block.number, block.first_row_line)
+    sentence.lines = block.lines
     words = sentence.words
     layout = block.layout
     if layout == FROM_PHRASE_TREE:
@@ -127,6 +170,8 @@ def parse_block(block: Block) -> Sentence:
         check_roles(sentence)
     if not has_misc:
         _take_spacing_from_text(sentence)
+    if block.ends_document:
+        end_with_space(sentence)
     return sentence
 
 

@@ -1,7 +1,7 @@
 """Splitting a CoNLL file into a block of lines for each sentence, without parsing the cells."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError
@@ -26,6 +26,8 @@ class Block(NamedTuple):
     layout: layouts.Layout
     comments: list[str]
     rows: list[str]
+    lines: Sequence[int] = ()  # As in a Sentence.
+    ends_document: bool = False  # Another file's document follows it.
 
 
 def read_blocks(text: Iterable[str], source: str, options: ReadOptions) -> Iterator[Block]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats.options import ReadOptions
-from spacy_lowrank._formats.records import choose_columns, document, named
+from spacy_lowrank._formats.records import Record, choose_columns, document, metadata_columns, named
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, MAX_LINE_LENGTH, lines_with_ends
 
@@ -77,6 +77,7 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[P
     text, identifier = choose_columns(names, (row.cells for row in table.rows), place, options)
     if options.is_probe:
         return
+    carried = metadata_columns(names, place, options)
     if table.has_title:
         logger.info("%s: this is read as the header, and the lines above it are skipped.", place)
     rows = _rows(chain(sample, lines), table.separator, source, len(names))
@@ -91,8 +92,9 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[P
             n_short += 1
             first_short = first_short or row.line
         cells = row.cells + [""] * len(names)
-        name = str(number) if identifier is None else cells[identifier]
-        yield from document(cells[text], name, number, source, row.line)
+        name = "" if identifier is None else cells[identifier]
+        metadata = {wanted: cells[column] for wanted, column in carried.items()}
+        yield from document(Record(cells[text], name, number, metadata), source, row.line)
     if n_short:
         logger.warning(
             f"{source}, line {first_short}: the row ends before the column {names[text]!r} (rows "

@@ -8,13 +8,15 @@ from itertools import chain
 
 from spacy_lowrank._errors import logger
 from spacy_lowrank._formats.json_output import WORD_KEYS, rank_and_score, word_objects
-from spacy_lowrank._sentences.extras import EXTRAS
+from spacy_lowrank._sentences.documents import in_documents, renamed
+from spacy_lowrank._sentences.extras import MISC_EXTRAS
 from spacy_lowrank._sentences.frames import frames_of, has_roles
-from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence, with_documents
+from spacy_lowrank._sentences.rows import CONFIDENCES, Sentence
 
 _ALWAYS = ["doc_id", "sentence_id", "word_id", *WORD_KEYS[1:]]
-_IF_PRESENT = ["start", "end", *CONFIDENCES, *(extra.key for extra in EXTRAS.values())]
+_IF_PRESENT = ["start", "end", *CONFIDENCES, *(extra.key for extra in MISC_EXTRAS)]
 _IF_PRESENT += ["roleset", "arguments", "sent_id", "rank", "score"]
+_OWN = frozenset({"id", *_ALWAYS, *_IF_PRESENT})  # Any other column is metadata.
 # A cell that a spreadsheet would run as a formula. A number, or a lone sign or dash, is none.
 _FORMULA = re.compile(r"(?s)'*(?![-+][0-9.,]+$|[-+@]+$|.$)\s*[-+=@＝＋－＠]")
 
@@ -37,6 +39,7 @@ def write(sentences: Iterable[Sentence], sep: str = ",") -> Iterator[str]:
     rows = _word_rows(sentences)
     first = next(rows, {})
     columns = _ALWAYS + [name for name in _IF_PRESENT if name in first]
+    columns += (name for name in first if name not in _OWN)
     rows = _warn_of_dropped(chain([first] if first else [], rows), columns)
     yield from table_lines(columns, rows, sep)
 
@@ -57,10 +60,12 @@ def _warn_of_dropped(rows: Iterable[dict], columns: Sequence[str]) -> Iterator[d
 def _word_rows(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:
     """Sentences are numbered, since a spreadsheet would take the ID `3-2` for a date."""
     number = 0
-    for document, sentence in with_documents(sentences):
+    for placed in in_documents(sentences):
+        sentence = placed.sentence
         ranking = rank_and_score(sentence)
         number += ranking.get("rank", 1) == 1
-        shared: dict[str, object] = {"doc_id": document, "sentence_id": number, **ranking}
+        shared: dict[str, object] = {"doc_id": placed.document, "sentence_id": number, **ranking}
+        shared |= renamed(placed.metadata.items(), _OWN)
         if not sentence.document and (given := sentence.comment("sent_id")):
             shared["sent_id"] = given
         words = word_objects(sentence)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from spacy_lowrank._formats.json_output import rank_and_score
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.deps import arcs_of
+from spacy_lowrank._sentences.documents import in_documents, summary
 from spacy_lowrank._sentences.entities import entities_of, text_of_entity
 from spacy_lowrank._sentences.frames import frames_with_spans
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
@@ -19,6 +21,7 @@ class Figure(NamedTuple):
     # By word index, the rows of a second tree where it differs. Their confidences are shown.
     others: Mapping[int, Row] = {}
     note: str = ""
+    document: str = ""  # Its ID and metadata.
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
@@ -30,14 +33,18 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
 def _compared_with_best(sentences: Iterable[Sentence]) -> Iterator[Figure]:
     """A figure for each sentence. A tree from `k-best` shows where it differs from the first."""
     best: list[Row] = []
-    for sentence in sentences:
+    has_id = False
+    for placed in in_documents(sentences):
+        sentence = placed.sentence
+        has_id = bool(sentence.comment("newdoc id")) if placed.is_first else has_id
+        document = summary(placed.document, placed.metadata) if has_id or placed.metadata else ""
         if not (ranking := rank_and_score(sentence)):
-            yield Figure(sentence)
+            yield Figure(sentence, document=document)
             continue
         best = sentence.words if ranking["rank"] == 1 or len(best) != len(sentence.words) else best
         pairs = enumerate(zip(sentence.words, best, strict=True))
         others = {n: other for n, (row, other) in pairs if row[HEAD:DEPS] != other[HEAD:DEPS]}
-        yield Figure(sentence, others, "tree {rank}, score {score:.2f}".format(**ranking))
+        yield Figure(sentence, others, "tree {rank}, score {score:.2f}".format(**ranking), document)
 
 
 def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> Iterator[str]:
@@ -47,15 +54,16 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
     filled = html.format(style=css, script=js, own=own_name, other=other_name, figures="\0")
     start, end = filled.split("\0")
     yield start
-    for number, (sentence, others, note) in enumerate(figures, 1):
+    for number, (sentence, others, note, document) in enumerate(figures, 1):
         text = rows.text_of(sentence)
         name = sentence.comment("sent_id") or str(number)
         lines = (_cells(row, others.get(word)) for word, row in enumerate(sentence.words))
         table = "\n".join("\t".join(cells).rstrip("\t") for cells in lines)
+        source = f" <cite>{escape(document)}</cite>" if document else ""
         yield (
             f'<figure dir="{_direction(text)}"><figcaption>'
             f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
-            f"<span>{escape(text)}</span></figcaption>\n<pre>{escape(table)}</pre>"
+            f"<span>{escape(text)}</span>{source}</figcaption>\n<pre>{escape(table)}</pre>"
             f"{_entities(sentence)}{_phrases(sentence)}{_roles(sentence)}</figure>\n"
         )
     yield end
@@ -101,7 +109,9 @@ def _cells(row: Row, other: Row | None) -> list[str]:
     values = (rows.confidence_of(other or row, name) for name in rows.CONFIDENCES.values())
     confidences = ["" if value is None else f"{value:.3f}" for value in values]
     cells = [number, form, lemma, rows.tag_of(row), xpos, feats, head, label, *confidences]
-    return cells + other[HEAD:DEPS] if other else cells
+    cells += other[HEAD:DEPS] if other else ["", ""]
+    arcs = [f"{governor}:{name}" for governor, name in arcs_of(row[DEPS])]
+    return [*cells, "|".join(arcs) if arcs != [f"{head}:{label}"] else ""]
 
 
 def _direction(text: str) -> str:

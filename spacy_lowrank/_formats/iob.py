@@ -20,7 +20,7 @@ IOB_SUFFIXES = (".iob2", ".iob", ".bio", ".bilou")
 
 _LAYOUT = Layout("a file of entity tags", 3, (0, 1, *[None] * 8), ((NER, 2),))
 _DOCUMENT_START = "-DOCSTART-"
-_COMMENT = re.compile(r"#\s*(?:[\w. ]+=|new(?:doc|par)\b)|#(?: [^\t]*)?(?<!\bO)$")
+_COMMENT = re.compile(r"#\s*(?:[\w. ]+=|[^\t=]+ = |new(?:doc|par)\b)|#(?: [^\t]*)?(?<!\bO)$")
 _MAX_COLUMNS, _SNIFFED_ROWS = 5, 20
 
 

@@ -3,12 +3,21 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 from spacy_lowrank._errors import InputError
 from spacy_lowrank._formats.options import ReadOptions
-from spacy_lowrank._formats.records import ID, NoTextColumnError, choose_columns, document, named
+from spacy_lowrank._formats.records import (
+    ID,
+    NoTextColumnError,
+    Record,
+    choose_columns,
+    document,
+    metadata_columns,
+    named,
+)
 from spacy_lowrank._formats.text import Passage
 from spacy_lowrank._io.lines import BYTE_ORDER_MARK, MAX_LINE_LENGTH, count_lines, lines_of
 
@@ -29,12 +38,11 @@ def recognizes_lines(line: str, options: ReadOptions) -> bool:
 
 
 def read_array(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Passage]:
-    stream = _Stream(iter(blocks), source)
-    yield from _documents(stream.records(), source, options, is_array=stream.peek() == "[")
+    return _documents(_Stream(iter(blocks), source).records(), source, options)
 
 
 def read_lines(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[Passage]:
-    return _documents(_line_records(blocks, source), source, options, is_array=False)
+    return _documents(_line_records(blocks, source), source, options)
 
 
 def _line_records(blocks: Iterable[str], source: str) -> _Records:
@@ -127,10 +135,7 @@ class _Stream:
         )
 
 
-def _documents(
-    records: _Records, source: str, options: ReadOptions, is_array: bool
-) -> Iterator[Passage]:
-    """A record without an ID gets its number as one in an array, and none in JSON Lines."""
+def _documents(records: _Records, source: str, options: ReadOptions) -> Iterator[Passage]:
     wanted = options.text_name
     if options.is_probe:  # One record with a text is enough. The others are then errors.
         if any(named(wanted, r) if isinstance(r, dict) else isinstance(r, str) for _, r in records):
@@ -138,10 +143,13 @@ def _documents(
         raise NoTextColumnError(f"{source}: no record has {wanted!r}. See --text-column.")
     key = None
     number = 0
+    unseen = set(options.meta_columns)  # A record may lack any, but some record must have each.
+    keys: list[str] = []
     while entry := next(records, None):
         number += 1
         line, text = entry
         name = None
+        metadata = dict.fromkeys(options.meta_columns, "")
         if isinstance(record := text, dict):
             if key is None:
                 ahead = [] if named(wanted, record) else list(islice(records, _SAMPLE_RECORDS))
@@ -149,14 +157,24 @@ def _documents(
                 sample = [record, *(other for _, other in ahead if isinstance(other, dict))]
                 key = _choose_key(sample, f"{source}, line {line}", options)
             text, name = _field(record, key, False), _field(record, options.id_column or ID, None)
+            metadata = {column: _as_text(_field(record, column, None)) for column in metadata}
+            unseen = {column for column in unseen if not named(column, record)}
+            keys = keys or list(record)
         if text is not None and not isinstance(text, str):
             raise InputError(
                 f'{source}, line {line}: the record has no string called "{key or wanted}". Each '
                 f'must be like {{"{key or wanted}": "..."}}, as from pandas with orient="records".'
             )
-        if name is None:
-            name = number if is_array else ""
-        yield from document(text or "", str(name), number, source, line)
+        name = "" if name is None else str(name)
+        yield from document(Record(text or "", name, number, metadata), source, line)
+    if unseen and number:
+        metadata_columns(keys, source, replace(options, meta_columns=sorted(unseen)))
+
+
+def _as_text(value: Any) -> str:
+    if value is None or value != value:  # pandas writes NaN for a missing value.
+        return ""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _choose_key(sample: list[dict[str, Any]], place: str, options: ReadOptions) -> str:

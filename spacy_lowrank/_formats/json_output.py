@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.deps import arcs_of, has_deps
+from spacy_lowrank._sentences.documents import in_documents
 from spacy_lowrank._sentences.entities import entities_of, has_entity_tags, text_of_entity
-from spacy_lowrank._sentences.extras import EXTRAS
+from spacy_lowrank._sentences.extras import MISC_EXTRAS
 from spacy_lowrank._sentences.frames import frames_with_spans, has_roles
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.phrases import phrases_of
-from spacy_lowrank._sentences.rows import EMPTY, FORM, HEAD, ID, Row, Sentence
+from spacy_lowrank._sentences.rows import DEPS, EMPTY, FORM, HEAD, ID, Row, Sentence
 
 WORD_KEYS = [name.lower() for name in rows.COLUMNS]
 
@@ -42,14 +44,19 @@ def _dumps(value: object) -> str:
 
 
 def _sentence_objects(sentences: Iterable[Sentence]) -> Iterator[dict[str, object]]:
-    for document, sentence in rows.with_documents(sentences):
+    for placed in in_documents(sentences):
+        sentence = placed.sentence
+        words = word_objects(sentence)
+        for word, row in zip(words, sentence.words if has_deps(sentence) else (), strict=False):
+            word["enhanced"] = [{"head": head, "label": name} for head, name in arcs_of(row[DEPS])]
         phrases = [{"label": n, "first": a + 1, "last": b} for a, b, n in phrases_of(sentence)]
         yield {
             "id": sentence.comment("sent_id"),
-            "doc_id": document,
+            "doc_id": placed.document,
+            **({"meta": placed.metadata} if placed.metadata else {}),
             **rank_and_score(sentence),
             "text": rows.text_of(sentence),
-            "words": word_objects(sentence),
+            "words": words,
             "multiword_tokens": [
                 {"form": row[FORM], "first": start + 1, "last": end}
                 for row, start, end in sentence.tokens()
@@ -87,10 +94,10 @@ def rank_and_score(sentence: Sentence) -> dict[str, float]:
 def word_objects(sentence: Sentence) -> list[dict[str, object]]:
     """Each word's columns, with its offsets, confidences and extras if it has them."""
     words = list(map(_word, sentence.words, word_ranges(sentence)))
-    for key, _, read in EXTRAS.values():
-        if any(cells := read(sentence)):
+    for extra in MISC_EXTRAS:
+        if any(cells := extra.read(sentence)):
             for word, cell in zip(words, cells, strict=True):
-                word[key] = cell
+                word[extra.key] = cell
     return words
 
 

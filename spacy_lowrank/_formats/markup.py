@@ -29,9 +29,13 @@ def warn_of_markup(passages: Iterable[Passage], source: str) -> Iterator[Passage
         if unchecked > 0:
             unchecked -= len(passage.raw)
             if name := next((n for n, mark in _MARKUP.items() if mark.search(passage.raw)), None):
+                flag = name.split()[0].lower()
+                remedy = f", or read a whole file with --input-format {flag}" * (
+                    flag in ("html", "xml")
+                )
                 logger.warning(
                     f"{source}, line {passage.line}: this looks like {name}, and the markup will "
-                    "be parsed as words. Extract the plain text first."
+                    f"be parsed as words. Extract the plain text first{remedy}."
                 )
                 unchecked = 0
         yield passage

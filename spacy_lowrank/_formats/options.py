@@ -1,5 +1,6 @@
 """The options that control how files are read. Most are the command-line flags of these names."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 
@@ -12,6 +13,7 @@ class ReadOptions:
     input_format: str | None = None  # None detects it from each file's name or first line.
     text_column: str | None = None
     id_column: str | None = None
+    meta_columns: Sequence[str] = ()
     offsets: bool = False
     is_typed: bool = False  # Input from a terminal: yield each paragraph as soon as it ends.
     is_probe: bool = False  # Only check that a table has a text column. Guess and log nothing.

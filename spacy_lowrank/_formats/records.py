@@ -1,15 +1,16 @@
-"""What tables and JSON share: choosing the text and ID columns, and a record's passages."""
+"""What tables and JSON share: choosing the columns, and a record's passages."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 from spacy_lowrank._errors import InputError, logger
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.text import Passage, check_writable, passages
 from spacy_lowrank._io.finding import listed
 from spacy_lowrank._io.lines import lines_with_ends
+from spacy_lowrank._sentences.documents import metadata_comments, newdoc_comment
 
 ID = "id"
 
@@ -38,7 +39,7 @@ def choose_columns(
 
     If none has the text's name, the one column that holds prose in the `sample` rows is taken.
     """
-    columns = listed([repr(name[:40]) for name in names], _MAX_LISTED)
+    columns = _listed(names)
     # If stray quotes hide the text column inside another name, the header is damaged.
     is_damaged = named(options.text_name, re.split(r'[\t,;|"]', ",".join(names)))
     no_text_error = InputError if is_damaged else NoTextColumnError
@@ -82,10 +83,35 @@ def _prose_columns(sample: Iterable[Sequence[Any]]) -> set[int]:
     return found
 
 
-def document(text: str, name: str, number: int, source: str, line: int) -> Iterator[Passage]:
-    """Split a record's text into passages. Its ID is `name`, or else its `number` in the file."""
-    check_writable(text + name, f"{source}, line {line}")
-    newdoc = f"# newdoc id = {'_'.join(name.split())}" if name.strip() else "# newdoc"
+def metadata_columns(names: Sequence[str], place: str, options: ReadOptions) -> dict[str, int]:
+    """The index of each column that --meta-columns names."""
+    found = {wanted: named(wanted, names) for wanted in options.meta_columns}
+    for wanted, places in found.items():
+        if len(places) != 1:
+            problem = "several" if places else "none"
+            raise InputError(
+                f"{place}: --meta-columns {wanted!r} is {problem} of the columns, {_listed(names)}. "
+                "Give names that occur once, with spaces between them."
+            )
+    return {wanted: places[0] for wanted, places in found.items()}
+
+
+def _listed(names: Iterable[str]) -> str:
+    return listed([repr(name[:40]) for name in names], _MAX_LISTED)
+
+
+class Record(NamedTuple):
+    text: str
+    name: str  # Its ID, if it has one.
+    number: int
+    metadata: Mapping[str, str]
+
+
+def document(record: Record, source: str, line: int) -> Iterator[Passage]:
+    """Split a record's text into passages."""
+    text, name, number, metadata = record
+    check_writable("".join([text, name, *metadata, *metadata.values()]), f"{source}, line {line}")
+    heading = newdoc_comment("_".join(name.split())), *metadata_comments(metadata)
     # CoNLL-U allows no SpaceAfter=No at the end of a document.
     lines = lines_with_ends([text + " " * (not text[-1:].isspace())], source)
-    return passages(zip(repeat(line), lines), name.strip() or str(number), newdoc)
+    return passages(zip(repeat(line), lines), name.strip() or str(number), heading)

@@ -12,11 +12,13 @@ from collections.abc import Iterable, Iterator
 
 from spacy_lowrank._formats.json_output import rank_and_score
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.deps import arcs_of
+from spacy_lowrank._sentences.documents import in_documents, summary
 from spacy_lowrank._sentences.entities import OUTSIDE, entity_tags
 from spacy_lowrank._sentences.frames import frames_with_spans
 from spacy_lowrank._sentences.offsets import word_ranges
 from spacy_lowrank._sentences.phrases import leaf_of, phrases_of, walk
-from spacy_lowrank._sentences.rows import DEPREL, FORM, HEAD, ID, Row, Sentence
+from spacy_lowrank._sentences.rows import DEPREL, DEPS, FORM, HEAD, ID, Row, Sentence
 
 _MAX_LEVELS = 30
 _MAX_PADDED_WIDTH = 40
@@ -26,7 +28,10 @@ _BOX = " │││─┘┐┤─└┌├─┴┬┼"  # Indexed by the sum of
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
-    for sentence in sentences:
+    for placed in in_documents(sentences):
+        sentence = placed.sentence
+        if placed.is_first and (sentence.comment("newdoc id") or placed.of_document):
+            yield _printable(f"# {summary(placed.document, placed.of_document)}") + "\n"
         words = sentence.words
         drawing = _draw([rows.head_index(row) for row in words])
         columns = [
@@ -34,6 +39,7 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
             [_printable(row[FORM]) for row in words],
             [_printable(rows.tag_of(row)) for row in words],
             [_printable(row[DEPREL]) for row in words],
+            [_enhanced(row, words) for row in words],
             [_printable(tag) if tag and tag != OUTSIDE else "" for tag in entity_tags(sentence)],
             [_confidence(row) for row in words],
             ["{}:{}".format(*place) if place else "" for place in word_ranges(sentence)],
@@ -45,6 +51,13 @@ def write(sentences: Iterable[Sentence]) -> Iterator[str]:
         ranking = "".join(f"  {name} {value}" for name, value in rank_and_score(sentence).items())
         title = _printable(rows.text_of(sentence)) + ranking
         yield "\n".join([title, *lines, *_phrases(sentence), *_roles(sentence), "\n"])
+
+
+def _enhanced(row: Row, words: list[Row]) -> str:
+    """Name the arcs of the enhanced graph that the tree lacks, as in `+nsubj(dance)`."""
+    arcs = [(head, label) for head, label in arcs_of(row[DEPS]) if 0 < head <= len(words)]
+    added = (arc for arc in arcs if [str(arc[0]), arc[1]] != row[HEAD:DEPS])
+    return _printable(" ".join(f"+{label}({words[head - 1][FORM]})" for head, label in added))
 
 
 def _phrases(sentence: Sentence) -> Iterator[str]:

@@ -1,12 +1,14 @@
 """Reading plain text, which may be split into sentences or tokens already, as passages."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from spacy_lowrank._errors import InputError
+from spacy_lowrank._features.typesetting import is_blank
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._io.lines import lines_with_ends
+from spacy_lowrank._sentences.documents import NEWDOC, NEWPAR
 from spacy_lowrank._sentences.offsets import INVISIBLE, NO_WORD, VISIBLE
 
 MAX_PASSAGE_LENGTH = 100_000
@@ -45,11 +47,14 @@ class Passage(NamedTuple):
 
     raw: str  # As the input has it, with the whitespace that follows.
     line: int
-    # `# newdoc` and `# newpar`, for its first sentence.
+    # `# newdoc`, metadata and `# newpar`, for its first sentence.
     comments: tuple[str, ...]
     start: int = 0  # In characters, from the start of its document.
-    document: str = ""
+    document: str = ""  # A reader gives a record's ID or number, and none for a whole file.
     layout: TextLayout = PARAGRAPHS
+    prefix: str = ""  # Of its sentences' IDs.
+    # If it was taken out of markup: where in the file each of its characters starts, and ends.
+    places: tuple[Sequence[int], Sequence[int]] | None = None
 
     @property
     def text(self) -> str:
@@ -74,7 +79,7 @@ def read(
     lines: Iterable[tuple[int, str]] = enumerate(lines_with_ends(blocks, source), 1)
     if layout == FORMATS["vertical"]:
         lines = _refuse_columns(lines, source)
-    return passages(lines, source, "# newdoc", layout, options.is_typed)
+    return passages(lines, "", [NEWDOC], layout, options.is_typed)
 
 
 def _refuse_columns(lines: Iterable[tuple[int, str]], source: str) -> Iterator[tuple[int, str]]:
@@ -100,23 +105,27 @@ def check_writable(text: str, place: str) -> None:
 def passages(
     lines: Iterable[tuple[int, str]],
     document: str,
-    newdoc: str,
+    heading: Iterable[str],
     layout: TextLayout = PARAGRAPHS,
     is_typed: bool = False,
 ) -> Iterator[Passage]:
-    """Split one document into passages. Each line comes with its number and its line break."""
-    comments: tuple[str, ...] = (newdoc, "# newpar")
+    """Split one document into passages. Each line comes with its number and its line break.
+
+    `heading` has the document's comments.
+    """
+    comments: tuple[str, ...] = (*heading, NEWPAR)
     start = 0
     blanks = ""
     for raw, line, is_whole in _pieces(lines, layout.is_by_line, is_typed):
         if VISIBLE.search(raw):
             yield Passage(blanks + raw, line, comments, start - len(blanks), document, layout)
-            comments, blanks = (), ""
+            comments = comments if is_blank(raw) else ()  # It has no sentence to take them.
+            blanks = ""
         else:
             blanks = raw
         start += len(raw)
         if is_whole and not comments and not layout.is_by_sentence:
-            comments = ("# newpar",)
+            comments = (NEWPAR,)
 
 
 def _pieces(
@@ -136,7 +145,7 @@ def _pieces(
         for start in range(0, len(line), MAX_PASSAGE_LENGTH):
             pending += line[start : start + MAX_PASSAGE_LENGTH]
             while len(pending) > MAX_PASSAGE_LENGTH:
-                cut = _find_cut(pending)
+                cut = find_cut(pending)
                 yield pending[:cut], first_line, False
                 pending, first_line = pending[cut:], number
         has_ended = bool(first_line) and (is_by_line or not visible)
@@ -146,7 +155,8 @@ def _pieces(
     yield pending, first_line, True
 
 
-def _find_cut(text: str) -> int:
+def find_cut(text: str) -> int:
+    """Return where to cut a text that is too long for one passage."""
     for pattern in _CUTS:
         if match := pattern.match(text, MAX_PASSAGE_LENGTH // 2, MAX_PASSAGE_LENGTH):
             return match.end()

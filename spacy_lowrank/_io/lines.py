@@ -51,6 +51,8 @@ class Source:
     name: str
     open: Callable[[], AbstractContextManager[BinaryIO]]
     file_name: str = ""  # For its extension, if `name` ends in another, such as an archive's.
+    document: str = ""  # Its name in IDs, which no other input of the run has. A pipe has none.
+    has_company: bool = False  # It is one of several inputs, or was found in a folder.
 
     @classmethod
     def of(cls, path: PathLike) -> "Source":

@@ -28,17 +28,19 @@ from spacy_lowrank._runner.pipelines import (
     predicted_columns,
 )
 from spacy_lowrank._runner.tokenizing import passage_doc, restore_spelling
+from spacy_lowrank._sentences.deps import has_deps
 from spacy_lowrank._sentences.doc_frames import read_frames
 from spacy_lowrank._sentences.doc_phrases import read_phrases
 from spacy_lowrank._sentences.entities import NER
-from spacy_lowrank._sentences.extras import EXTRAS, copy_extras
+from spacy_lowrank._sentences.extras import ENHANCED, EXTRAS, clear_extras, copy_extras
 from spacy_lowrank._sentences.frames import declare_roles, frames_of, set_frames
 from spacy_lowrank._sentences.from_doc import Annotations
-from spacy_lowrank._sentences.offsets import add_offsets, sentence_bounds
+from spacy_lowrank._sentences.offsets import add_offsets, add_ranges, sentence_bounds
 from spacy_lowrank._sentences.phrases import as_one_tree, phrases_of, set_phrases
 from spacy_lowrank._sentences.rows import (
     CONFIDENCES,
     DEPREL,
+    DEPS,
     EMPTY,
     FORM,
     HEAD,
@@ -86,6 +88,7 @@ class Annotator:
         assigned = {a for name in nlp.pipe_names for a in nlp.get_pipe_meta(name).assigns}
         self.extras = [name for name, extra in EXTRAS.items() if extra.assigned in assigned]
         self.has_entities = NER in self.extras
+        self.has_deps = ENHANCED in self.extras
         self.root_label = root_label_of(nlp)
         self._max_vocab_size = len(nlp.vocab) + _MAX_KEPT_WORDS
         if not (self.columns or self.extras or self.has_roles or self.has_phrases):
@@ -109,8 +112,9 @@ class Annotator:
         return [parsed.sentence for batch in batches for parsed in self._parse_words(batch)]
 
     def score(self, gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> Scores:
-        """Score its output. Roles, phrases and entities count only if it predicts them."""
-        return score(gold, parsed, self.has_roles, self.has_phrases, self.has_entities)
+        """Score its output. Roles, phrases, entities and DEPS count only if it predicts them."""
+        predicted = self.has_roles, self.has_phrases, self.has_entities, self.has_deps
+        return score(gold, parsed, *predicted)
 
     def with_docs(self, chunks: Iterable[Chunk]) -> Iterator[ParsedSentence]:
         """Yield each sentence with its Doc, for the commands that ask the parser about it."""
@@ -125,9 +129,8 @@ class Annotator:
         if self.keep_given or HEAD not in self.columns:
             sentences = list(valid_trees(sentences, remedy="Correct the heads, or write _."))
         results = [sentence.without(self._hidden_columns) for sentence in sentences]
-        for name in () if self.keep_given else self.extras:
-            for row in (row for result in results for row in result.words if name in row[MISC]):
-                set_misc(row, name, None)
+        for result in () if self.keep_given else results:
+            clear_extras(self.extras, result)
 
         def make_doc(index: int) -> Doc:
             return to_doc([results[index]], self.nlp.vocab, lossless=False)
@@ -142,6 +145,9 @@ class Annotator:
         for doc, sentence, result in zip(docs, sentences, results, strict=True):
             self._write_confidences(doc, range(len(doc)), result)
             copy_given(sentence, result, kept)
+            if self.keep_given and has_deps(sentence):
+                copy_given(sentence, result, [DEPS])
+                result.other_rows = sentence.other_rows
             if self.has_roles:
                 given = frames_of(sentence) if self.keep_given else []
                 frames = {f.predicate: f for f in read_frames(doc)}
@@ -176,7 +182,7 @@ class Annotator:
         ):
             sentences = []
             for index, (words, text) in enumerate(islice(rows, last - first), 1):
-                comments = identifying_comments(f"{passage_id}-{index}", text)
+                comments = identifying_comments(f"{passage.prefix}{passage_id}-{index}", text)
                 sentences.append(Sentence(comments, words, document=passage.document))
             bounds = sentence_bounds(sentences, passage.raw) if self.offsets else None
             for number, sentence in enumerate(sentences, first):
@@ -200,11 +206,15 @@ class Annotator:
         annotations.add_to(sentence, number)
         if self.has_roles:
             declare_roles(sentence)
-        if bounds:
+        if bounds and passage.places:
+            add_ranges(sentence, passage.raw, bounds[0], *passage.places)
+        elif bounds:
             add_offsets(sentence, passage.raw, bounds, passage.start)
         return sentence
 
     def check_deps(self, old: Sentence, new: Sentence) -> None:
+        if self.has_deps and not (self.keep_given and has_deps(old)):
+            return
         if self.deps_warning is None and (word := first_stale_deps(old, new)) is not None:
             self.deps_warning = (
                 f"{old.place(word)}: DEPS was copied from the input, and contradicts the new tree "

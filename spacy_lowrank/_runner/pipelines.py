@@ -19,7 +19,7 @@ from spacy_lowrank._sentences.tags import to_cells
 
 PARSER_FACTORY = "lowrank_parser"
 ROLES_FACTORY, PHRASES_FACTORY = "lowrank_roles", "lowrank_phrases"
-ENTITIES_FACTORY = "lowrank_entities"
+ENTITIES_FACTORY, ENHANCER_FACTORY = "lowrank_entities", "lowrank_enhancer"
 _OPTIONAL = {"entities": ENTITIES_FACTORY, "roles": ROLES_FACTORY}  # By their flags.
 
 _COLUMN_OF_ATTRIBUTE = {
@@ -61,12 +61,13 @@ def load_pipeline(
 ) -> Language:
     """Load a pipeline, and give each setting to all of our components that have it.
 
-    `clear_labels` adds that component. `roles` and `entities` require theirs, and `bundled_roles`
-    and `bundled_entities` add the bundled one.
+    `clear_labels` and `enhanced` add their components. `roles` and `entities` require theirs, and
+    `bundled_roles` and `bundled_entities` add the bundled one.
     """
     folder = find_pipeline(model)
     settings = dict(settings)
     is_clear = settings.pop("clear_labels", None)
+    is_enhanced = settings.pop("enhanced", None)
     needed = [flag for flag in _OPTIONAL if settings.pop(flag, None)]
     added = {
         factory: {name: settings[name] for name in settings if name in COMPONENTS[factory].settings}
@@ -88,6 +89,8 @@ def load_pipeline(
                     f"{folder} has no {_OPTIONAL[flag]}. Train it with --{flag}, or leave out -m "
                     "to use the bundled English pipeline."
                 )
+        if is_enhanced and not find_component(nlp, ENHANCER_FACTORY):
+            nlp.add_pipe(ENHANCER_FACTORY, before=find_component(nlp, "clear_labels"))
         if is_clear and not find_component(nlp, "clear_labels"):
             nlp.add_pipe("clear_labels")
         return nlp

@@ -11,8 +11,6 @@ found after tokens are merged.
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from operator import attrgetter
-from typing import Any
 
 from spacy.tokens import Doc, Span, Token
 
@@ -41,13 +39,11 @@ def _argument_offsets(doc: Doc, start: int) -> Iterator[tuple[str, int]]:
             yield role, start + offset
 
 
-def _token_at(doc: Any, character: int) -> Token:
-    return doc[bisect_right(doc, character, key=attrgetter("idx")) - 1]
-
-
 def _arguments(predicate: Token) -> list[tuple[str, Token]]:
     doc = predicate.doc
-    return [(role, _token_at(doc, at)) for role, at in _argument_offsets(doc, predicate.idx)]
+    return [
+        (role, user_data.token_at(doc, at)) for role, at in _argument_offsets(doc, predicate.idx)
+    ]
 
 
 def _set_arguments(predicate: Token, arguments: Iterable[tuple[str, Token]]) -> None:
@@ -70,7 +66,10 @@ def _argument_spans(predicate: Token) -> list[tuple[str, Span]]:
     doc = predicate.doc
     tokens = [predicate, *(token for _, token in arguments)]
     if frozen := _frozen_spans(doc, predicate.idx):
-        spans = [(_token_at(doc, first).i, _token_at(doc, last).i) for first, last in frozen]
+        spans = [
+            (user_data.token_at(doc, first).i, user_data.token_at(doc, last).i)
+            for first, last in frozen
+        ]
     else:
         around = doc[:]
         if doc.has_annotation("SENT_START"):

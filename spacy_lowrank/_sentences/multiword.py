@@ -11,9 +11,11 @@ import numpy as np
 
 from spacy_lowrank._docs.multiwords import HAS_CONTRACTIONS, Multiword, multiwords_of
 from spacy_lowrank._features.typesetting import plain_word
+from spacy_lowrank._sentences.deps import arcs_of
 from spacy_lowrank._sentences.entities import NER
 from spacy_lowrank._sentences.rows import (
     DEPREL,
+    DEPS,
     EMPTY,
     FORM,
     HEAD,
@@ -114,6 +116,7 @@ def _add_words(sentence: Sentence, first: int, multiword: Multiword) -> None:
 
     for row in sentence.words:
         row[HEAD] = row[HEAD] if row[HEAD] == EMPTY else str(moved(int(row[HEAD])))
+        row[DEPS] = "|".join(f"{moved(head)}:{name}" for head, name in arcs_of(row[DEPS])) or EMPTY
     rows = [[EMPTY, EMPTY, *cells, EMPTY, EMPTY] for cells in multiword.cells]
     for row in rows:
         if kept[HEAD] == EMPTY:
@@ -122,6 +125,8 @@ def _add_words(sentence: Sentence, first: int, multiword: Multiword) -> None:
             row[HEAD] = str(first + int(row[HEAD]))
         else:  # It shares the main word's head, unless that would make it a second root.
             row[HEAD] = kept[HEAD] if kept[HEAD] != "0" else str(first + main + 1)
+        if kept[DEPS] != EMPTY:
+            row[DEPS] = f"{row[HEAD]}:{row[DEPREL]}"
     rows[main] = kept
     if tag := get_misc(kept, NER):
         for row in rows:

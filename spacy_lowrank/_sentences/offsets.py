@@ -68,7 +68,19 @@ def add_offsets(sentence: Sentence, text: str, bounds: tuple[int, int], shift: i
             set_misc(row, "SpacesAfter", _escaped(after))
         if text[start:end] != row[FORM]:
             set_misc(row, "SpacesInToken", _escaped(text[start:end]))
-        set_misc(row, _TOKEN_RANGE, f"{shift + start}:{shift + end}")
+        set_range(row, shift + start, shift + end)
+
+
+def add_ranges(
+    sentence: Sentence, text: str, position: int, starts: Sequence[int], ends: Sequence[int]
+) -> None:
+    """Write offsets for text out of markup, given where each of its characters is in the file."""
+    for row, start, end in token_spans(sentence, text, position):
+        set_range(row, starts[start], ends[end - 1])
+
+
+def set_range(row: Row, start: int, end: int) -> None:
+    set_misc(row, _TOKEN_RANGE, f"{start}:{end}")
 
 
 def word_ranges(sentence: Sentence) -> list[tuple[int, int] | None]:

@@ -27,8 +27,9 @@ class Sentence:
     source: str = ""
     number: int = 0
     first_row_line: int = 0
-    document: str = ""  # Of one that was cut from text: its file, or its record's ID or number.
+    document: str = ""  # Of one that was cut from text: its document's ID, or its input's name.
     has_rows: bool = True  # Whether each word has a line of its own in the source.
+    lines: Sequence[int] = ()  # Of the words, if other lines than rows may lie between them.
     columns: Sequence[str] = ()  # Of CoNLL-U Plus. MISC holds those that CoNLL-U lacks.
     # Rows of CoNLL-2009 that we would write differently: the word, our row, and the file's.
     respelled: Sequence[tuple[int, str, str]] = ()
@@ -46,6 +47,8 @@ class Sentence:
         return None
 
     def line(self, word: int) -> int:
+        if self.lines:
+            return self.lines[word]
         word *= self.has_rows
         return self.first_row_line + word + sum(at <= word for at, _ in self.other_rows)
 
@@ -82,21 +85,6 @@ def identifying_comments(sentence_id: str, text: str) -> list[str]:
     return [f"# sent_id = {sentence_id}", f"# text = {text}"]
 
 
-def with_documents(sentences: Iterable[Sentence]) -> Iterator[tuple[str, Sentence]]:
-    """Yield each sentence with its document's ID, or else with the file and line of that."""
-    name, source = "", None
-    for sentence in sentences:
-        if given := sentence.document or sentence.comment("newdoc id"):
-            name = given
-        elif sentence.source != source:
-            name = sentence.source
-        elif any(comment[1:].strip() == "newdoc" for comment in sentence.comments):
-            name = f"{source}:{sentence.first_row_line}"
-        source = sentence.source
-        # A file's name need not be valid Unicode.
-        yield name.encode(errors="replace").decode(), sentence
-
-
 def is_multiword(row: Row) -> bool:
     return len(row) > 1 and "-" in row[ID]
 
@@ -128,6 +116,12 @@ def misc_cells(row: Row) -> dict[str, str]:
 def set_misc_cell(row: Row, name: str, cell: str) -> None:
     if cell != EMPTY:
         set_misc(row, name, cell.replace("|", r"\p"))
+
+
+def end_with_space(sentence: Sentence) -> None:
+    """CoNLL-U allows no `SpaceAfter=No` before a new document."""
+    *_, (last, _, _) = sentence.tokens()
+    set_misc(last, "SpaceAfter", None)
 
 
 def text_of(sentence: Sentence) -> str:

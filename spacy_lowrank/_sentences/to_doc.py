@@ -20,7 +20,8 @@ from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
 from spacy_lowrank._docs.user_data import STARTS_PARAGRAPH_KEY
-from spacy_lowrank._sentences import doc_frames, doc_phrases
+from spacy_lowrank._sentences import doc_frames, doc_graphs, doc_phrases
+from spacy_lowrank._sentences.deps import has_deps
 from spacy_lowrank._sentences.entities import entity_tags, has_entity_tags
 from spacy_lowrank._sentences.frames import PREDICATE, Frame, frames_of
 from spacy_lowrank._sentences.phrases import Phrase, phrases_of
@@ -69,6 +70,8 @@ def to_doc(
     doc.from_array([attrs.SENT_START], _array([starts]))
     if sentences[0].starts_paragraph:
         doc.user_data[STARTS_PARAGRAPH_KEY] = True
+    if lossless and any(map(has_deps, sentences)):
+        doc_graphs.register()
     _add_entities(doc, sentences)
     _add_roles_and_phrases(doc, sentences)
     return doc

@@ -1,13 +1,14 @@
 """The one way from Docs to the cells of CoNLL-U: a table with a row for each word.
 
-It is filled a column at a time, for a whole batch. Its DEPS and MISC reach the output only for
-text: CoNLL-U input keeps its own. CONTRIBUTING.md says how to add a value.
+It is filled a column at a time, for a whole batch. Its DEPS and MISC reach the output whole only for
+text: CoNLL-U input keeps its own, and gets the extras. CONTRIBUTING.md says how to add a value.
 """
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from itertools import accumulate, pairwise
+from operator import itemgetter
 
 import numpy as np
 from spacy import attrs
@@ -21,9 +22,11 @@ from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._features.typesetting import is_blank
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.heads import sentence_starts
-from spacy_lowrank._models.pieces import first_rows
+from spacy_lowrank._models.pieces import first_rows, in_runs_with
 from spacy_lowrank._sentences import rows
+from spacy_lowrank._sentences.doc_graphs import read_arcs
 from spacy_lowrank._sentences.entities import NER, OUTSIDE
+from spacy_lowrank._sentences.extras import ENHANCED, EXTRAS
 from spacy_lowrank._sentences.remainder import EXTRA_ROOT_LABEL
 from spacy_lowrank._sentences.rows import EMPTY, NO_SPACE_AFTER, Row
 from spacy_lowrank._sentences.tags import to_cells
@@ -91,7 +94,7 @@ _cells = cache(_CellCache)
 class WordTable:
     """The words of some Docs. Whitespace is left out, and a word that it heads is moved up.
 
-    cells: The ten columns of CoNLL-U, as an array of strings. MISC has only `SpaceAfter=No`.
+    cells: The ten columns of CoNLL-U, as an array of strings. MISC has `SpaceAfter=No` and extras.
     starts: The first row of each sentence, and then the number of rows.
     owners: For each sentence, the number of its Doc.
     tokens: For each row, its token's index in the Docs laid end to end, as `doc_starts` has them.
@@ -132,19 +135,22 @@ class WordTable:
         cells[:, rows.DEPREL] = cell_cache.look_up(labels[:, None], docs)[:, 0]
         cells[:, rows.DEPS] = EMPTY
         cells[:, rows.MISC] = _MISC[self.has_space.view(np.uint8)]
-        for name, read in FROM_DOCS.items():
-            if (values := read(self)) is not None:
-                self._add_item(name, values)
         # The rules of `to_doc`, undone.
         is_top = heads == np.arange(len(words))
         is_extra_root = (labels == _EXTRA_ROOT) & (labels[heads] == _ROOT)
         cells[:, rows.HEAD] = numbers[np.where(is_top | is_extra_root, 0, heads - firsts + 1)]
         cells[is_top & (labels == 0), rows.HEAD] = EMPTY
         cells[is_top & (labels == _ROOT) | is_extra_root, rows.DEPREL] = clean(root_label)
+        for name, read in FROM_DOCS.items():
+            if (values := read(self)) is not None:
+                self._add_extra(name, values)
 
-    def _add_item(self, name: str, values: Array) -> None:
-        """Put an item first in the MISC of each word whose value is not empty."""
+    def _add_extra(self, name: str, values: Array) -> None:
+        """Write the values that are not empty. An item of MISC is put first."""
         rows_with = np.flatnonzero(values)
+        if (column := EXTRAS[name].column) != rows.MISC:
+            self.cells[rows_with, column] = values[rows_with]
+            return
         misc, items = self.cells[rows_with, rows.MISC], f"{name}=" + values[rows_with]
         self.cells[rows_with, rows.MISC] = np.where(misc == EMPTY, items, items + "|" + misc)
 
@@ -205,5 +211,34 @@ def _entity_tags(table: WordTable) -> Array | None:
     return np.where(iob == entities.MISSING, "", np.where(types == 0, OUTSIDE, tags))
 
 
+def _enhanced_arcs(table: WordTable) -> Array | None:
+    if (arcs := read_arcs(table.docs)) is None:
+        return None
+    row_of = np.full(table.doc_starts[-1], -1)
+    row_of[table.tokens] = np.arange(len(table.tokens))
+    dependents, heads = row_of[arcs.dependents], row_of[arcs.heads]
+    firsts = np.append(first_rows(table.starts), -1)
+    is_kept = (dependents >= 0) & (firsts[dependents] == firsts[heads])
+    ids = np.where(heads == dependents, 0, heads - firsts[heads] + 1)
+    columns = (column[is_kept].tolist() for column in (dependents, ids, arcs.labels))
+    if not (in_order := sorted(dict.fromkeys(zip(*columns, strict=True)))):
+        return None
+    owners, head_ids, labels = zip(*in_order, strict=True)
+    items = np.array(list(map("|{}:{}".format, head_ids, labels)), object)
+    with_arcs, starts = np.unique(owners, return_index=True)
+    cells = np.full(len(table.tokens), "", object)
+    cells[with_arcs] = list(map(itemgetter(slice(1, None)), np.add.reduceat(items, starts)))
+    # A word whose arcs were lost, as by splitting a token, keeps the graph connected.
+    has_arcs = cells.astype(bool)
+    is_lost = (
+        ~has_arcs & in_runs_with(has_arcs, table.starts) & (table.cells[:, rows.HEAD] != EMPTY)
+    )
+    cells[is_lost] = table.cells[is_lost, rows.HEAD] + ":" + table.cells[is_lost, rows.DEPREL]
+    return cells
+
+
 # For each item of `extras.EXTRAS`: its value for each word, or None if no Doc has any.
-FROM_DOCS: dict[str, Callable[[WordTable], Array | None]] = {NER: _entity_tags}
+FROM_DOCS: dict[str, Callable[[WordTable], Array | None]] = {
+    NER: _entity_tags,
+    ENHANCED: _enhanced_arcs,
+}

@@ -7,7 +7,7 @@ const main = document.querySelector("main");
 const canvas = document.createElement("canvas").getContext("2d");
 
 function readWord(line) {
-  const [id, form, lemma, tag, xpos, feats, head, label, ofHead, ofLabel, otherHead, otherLabel] =
+  const [id, form, lemma, tag, xpos, feats, head, label, ofHead, ofLabel, otherHead, otherLabel, deps] =
     line.split("\t");
   const chances = [ofHead, ofLabel].filter(Boolean).map(Number);
   const sureness = chances.length ? Math.min(...chances) : null;
@@ -18,7 +18,25 @@ function readWord(line) {
     head !== "_" && word.arcs.push({ word, head: head - 1, label, kind, text: label + suffix });
   addArc(head, label, otherHead ? "differs" : isDoubtful ? "doubtful" : "", isDoubtful ? percent : "");
   if (otherHead) addArc(otherHead, otherLabel, "other", sureness === null ? "" : percent);
+  word.tree = word.arcs;
+  word.graph = enhancedArcs(word, deps ? deps.split("|") : []);
   return word;
+}
+
+// The arcs of the tree, with the graph's label where that only adds a marker, and then the others.
+function enhancedArcs(word, items) {
+  const arcs = word.tree.map((arc) => ({ ...arc }));
+  for (const item of items) {
+    const colon = item.indexOf(":"), head = item.slice(0, colon) - 1, label = item.slice(colon + 1);
+    const [own] = arcs;
+    if (own?.head === head && (label + ":").startsWith(own.label + ":")) {
+      Object.assign(own, { label, text: label + own.text.slice(own.label.length) });
+    } else {
+      arcs.push({ word, head, label, kind: "enhanced", text: label });
+    }
+  }
+  word.isEnhanced = items.length > 0;
+  return arcs;
 }
 
 const sentences = Array.from(main.querySelectorAll("figure"), (figure) => {
@@ -89,7 +107,7 @@ function segmentsByRow(words, rows, width) {
   const segments = rows.map(() => []);
   for (const arc of words.flatMap((word) => word.arcs)) {
     const word = arc.word, head = words[arc.head];
-    const to = word.x + (word.arcs.length - 1) * (arc.kind === "other" ? 4 : -4);
+    const to = word.x + 4 * (2 * word.arcs.indexOf(arc) + 1 - word.arcs.length);
     if (!head || head === word) {
       segments[word.row].push({ arc, from: to, to, isRoot: true, hasTip: true });
       continue;
@@ -200,7 +218,10 @@ function matches(word, term) {
   return names.some((name) => name.toLowerCase() === term);
 }
 
-function choose() {
+function choose(wanted) {
+  for (const word of sentences.flatMap((sentence) => sentence.words)) {
+    word.arcs = byId("enhanced").checked ? word.graph : word.tree;
+  }
   terms = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean);
   const chosen = sentences.filter(({ caption, words }) =>
     terms.every((term) => caption.includes(term) || words.some((word) => matches(word, term))));
@@ -215,7 +236,8 @@ function choose() {
     pages.at(-1).push(sentence);
     words += sentence.words.length;
   }
-  turnTo(0);
+  if (Number.isInteger(wanted) && wanted < pages.length) show();
+  else turnTo(0);
 }
 
 function show() {
@@ -254,7 +276,10 @@ byId("theme").onclick = () => setTheme(document.documentElement.dataset.theme !=
 byId("has-doubt").hidden = byId("order").hidden = !hasDoubt;
 byId("lacks-doubt").hidden = hasDoubt || hasOthers;
 for (const item of document.querySelectorAll(".has-other")) item.hidden = !hasOthers;
+const hasEnhanced = sentences.some((s) => s.words.some((word) => word.isEnhanced));
+for (const item of document.querySelectorAll(".has-enhanced")) item.hidden = !hasEnhanced;
 byId("search").oninput = byId("order").onchange = choose;
+byId("enhanced").onchange = () => choose(page);
 byId("tags").onchange = byId("lemmas").onchange = show;
 byId("previous").onclick = () => turnTo(page - 1);
 byId("next").onclick = () => turnTo(page + 1);

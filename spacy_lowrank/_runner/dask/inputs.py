@@ -58,6 +58,14 @@ class InputFile:
         return "::".join(filter(None, [self.inner_address, self.container]))
 
     @property
+    def full_path(self) -> str:
+        """The address as folders: an archive or a host is one above the files in it."""
+        if self.is_local:
+            return self.found.path
+        parts = (part.partition("?")[0] for part in reversed(self.address.split("::")))
+        return "/".join(part.rpartition("://")[2] for part in parts)
+
+    @property
     def source(self) -> Source:
         name = self.found.path if self.is_local else self.address
         return Source(name, self._open, self.relative_name)

@@ -15,7 +15,8 @@ import locket
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._io.atomic import atomic_file
-from spacy_lowrank._io.lines import COMPRESSED_SUFFIXES
+from spacy_lowrank._io.lines import COMPRESSED_SUFFIXES, Source
+from spacy_lowrank._io.names import distinct_names
 from spacy_lowrank._runner.dask.inputs import InputFile
 
 STATE_FOLDER = ".parse-corpus"
@@ -32,6 +33,9 @@ class Record:
     n_chunks: int = 0
     n_bytes: int = 0  # Of output.
     is_complete: bool = False
+    # As in a Source. They are kept, so that IDs stay as they are when other inputs are added.
+    document: str = ""
+    has_company: bool = False
 
 
 class Output:
@@ -44,6 +48,11 @@ class Output:
         self._record_path = _record_path(folder, record.source)
         self._partial_path = self._record_path.with_suffix(".part")
 
+    @property
+    def source(self) -> Source:
+        record = self.record
+        return replace(self.file.source, document=record.document, has_company=record.has_company)
+
     def resume(self, recipe: str) -> None:
         """Keep earlier work if the input, the recipe and the bytes written are unchanged."""
         record = self.record
@@ -53,7 +62,9 @@ class Output:
                 return
             if not record.is_complete and _size(self._partial_path) >= record.n_bytes:
                 return
-        self.record = Record(record.source, record.name, checksum, recipe)
+        self.record = replace(
+            record, input=checksum, recipe=recipe, n_chunks=0, n_bytes=0, is_complete=False
+        )
 
     def append(self, content: bytes) -> None:
         self._write(content)
@@ -123,6 +134,12 @@ def _assign_outputs(folder: Path, files: list[InputFile]) -> list[Output]:
                 name = f"{name.rpartition('.')[0]}-{_digest(source)[:8]}.conllu"
             records[source] = Record(source, name)
         outputs.append(Output(folder, file, records[source]))
+    new = [output for output in outputs if not output.record.document]
+    places = [(output.file.full_path, output.file.relative_name) for output in new]
+    taken = [record.document for record in records.values()]
+    for output, name in zip(new, distinct_names(places, taken), strict=True):
+        output.record.document = name
+        output.record.has_company = len(records) > 1 or not output.file.found.is_named
     return outputs
 
 

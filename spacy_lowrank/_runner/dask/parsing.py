@@ -1,8 +1,9 @@
 """Parsing a corpus on a cluster, or collecting a language model's counts from it."""
 
+import hashlib
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -12,9 +13,11 @@ from distributed import Client
 from tqdm import tqdm
 
 from spacy_lowrank._errors import InputError, LowrankError, logger
-from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks
+from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, ConllChunk, read_chunks
 from spacy_lowrank._formats.conll import format_sentence
+from spacy_lowrank._formats.identifiers import SentenceIds
 from spacy_lowrank._formats.options import ReadOptions
+from spacy_lowrank._formats.table import is_named_as_annotated
 from spacy_lowrank._runner.counting import Counted, check_parser, count_chunk
 from spacy_lowrank._runner.dask.cluster import map_in_order
 from spacy_lowrank._runner.dask.outputs import Output
@@ -70,8 +73,9 @@ class CorpusRun:
         with (
             ship(client, self.pipeline) as shipped,
             tqdm(total=total, unit="B", unit_scale=True, mininterval=redraw_seconds) as bar,
+            closing(SentenceIds([output.source for output in outputs], are_joined=False)) as ids,
         ):
-            steps = (step for output in outputs for step in self._steps(output))
+            steps = (step for output in outputs for step in self._steps(output, ids))
             parse = partial(_parse_on_worker, shipped, self.options.offsets)
             for step, result in map_in_order(client, parse, steps):
                 self._record_result(step, step.error or result, bar)
@@ -81,13 +85,26 @@ class CorpusRun:
             logger.warning(self._deps_warning)
         return self.summary
 
-    def _steps(self, output: Output) -> Iterator[tuple[_Step, Chunk | None]]:
+    def _changed_ids(self, output: Output, ids: SentenceIds) -> str:
+        """Return a checksum of the IDs that a file gets, if any is not its own.
+
+        That depends on the files before it, so even a finished file has to claim its IDs.
+        """
+        if not (ids.has_several_files and is_named_as_annotated(output.source, self.options)):
+            return ""
+        digest, n_changed = hashlib.sha256(), ids.n_changed
+        for chunk in read_chunks([output.source], self.options, ids=ids):
+            for block in chunk.blocks if isinstance(chunk, ConllChunk) else ():
+                digest.update("".join(block.comments).encode())
+        return digest.hexdigest() if ids.n_changed > n_changed else ""
+
+    def _steps(self, output: Output, ids: SentenceIds) -> Iterator[tuple[_Step, Chunk | None]]:
         file = output.file
         counted = 0
         try:
-            output.resume(self._recipe)
+            output.resume(self._recipe + self._changed_ids(output, ids))
             if not output.record.is_complete:
-                chunks = read_chunks([file.source], self.options)
+                chunks = read_chunks([output.source], self.options, ids=ids)
                 for chunk in islice(chunks, output.record.n_chunks, None):
                     if output in self._failed:
                         break

@@ -1,0 +1,1 @@
+"""Reading the text of HTML and XML."""

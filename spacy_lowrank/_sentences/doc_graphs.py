@@ -1,0 +1,154 @@
+"""Enhanced dependencies on a Doc.
+
+token._.enhanced (list[tuple[str, Token]]): The token's arcs in the enhanced graph, each as its label
+    and its head, in the order of the heads. The root has `("root", token)`. A Doc from
+    `read_conllu` has those of DEPS, without empty nodes, and any other has none until
+    `lowrank_enhancer` has run. Setting it raises a LowrankError unless each arc is a label and a
+    Token of the same Doc.
+
+A sentence's arcs are one value of its first token, since a value for each token would take too
+long to write. They count characters from there, and so are still found after tokens are merged.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from spacy import attrs
+from spacy.tokens import Doc, Token
+
+from spacy_lowrank._docs import token_structs, user_data
+from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._sentences.deps import arcs_of
+from spacy_lowrank._sentences.remainder import remainders_of
+
+_NAME = "lowrank_enhanced"
+_LABEL = re.compile(r"[^\s|]+")
+
+# The offsets of the dependents, in order, and of their heads, and the labels.
+_Graph = tuple[Sequence[int], Sequence[int], Sequence[str]]
+
+
+class Arcs(NamedTuple):
+    """Arcs between the tokens of some Docs, which are counted through all of them."""
+
+    dependents: Array
+    heads: Array
+    labels: Array
+
+
+def register() -> None:
+    user_data.define(Token, "enhanced", _arcs, _set_arcs)
+
+
+def write_arcs(docs: Sequence[Doc], arcs: Arcs) -> None:
+    """Replace the Docs' graphs. The arcs are in the order of their dependents."""
+    user_data.remove(docs, [_NAME])
+    offsets, flags = token_structs.read(docs, [attrs.IDX, attrs.SENT_START]).view(np.int64).T
+    is_start = (flags == 1) | (offsets == 0)
+    starts = is_start.nonzero()[0]
+    origins = offsets[starts]
+    shifts = origins[is_start.cumsum()[arcs.dependents] - 1]
+    dependents = tuple((offsets[arcs.dependents] - shifts).tolist())
+    heads = tuple((offsets[arcs.heads] - shifts).tolist())
+    labels = tuple(arcs.labels.tolist())
+    firsts = arcs.dependents.searchsorted(starts).tolist()
+    following = filter(len, docs)
+    for origin, first, end in zip(origins.tolist(), firsts, [*firsts[1:], None], strict=False):
+        if not origin:
+            doc = next(following)
+        graph = dependents[first:end], heads[first:end], labels[first:end]
+        user_data.store(doc, _NAME, origin, graph)
+
+
+def read_arcs(docs: Sequence[Doc]) -> Arcs | None:
+    """Return the stored arcs, but not those within a merged token or out of a Doc."""
+    found = [
+        (number, *entry)
+        for number, doc in enumerate(docs)
+        if doc.user_data
+        for entry in user_data.stored(doc, _NAME)
+    ]
+    if not found:
+        return None
+    numbers, origins, graphs = zip(*found, strict=True)
+    sizes = [len(graph[0]) for graph in graphs]
+    dependents, heads, labels = (list(chain(*column)) for column in zip(*graphs, strict=True))
+    places = np.array([dependents, heads], np.int64) + np.repeat(origins, sizes)
+    owners = np.repeat(numbers, sizes)
+    lengths = np.array([doc[-1].idx + len(doc[-1]) if len(doc) else 0 for doc in docs])
+    bases = lengths.cumsum() - lengths
+    offsets = token_structs.read(docs, [attrs.IDX]).view(np.int64)[:, 0]
+    offsets += bases.repeat(list(map(len, docs)))
+    tokens = offsets.searchsorted(places + bases[owners], "right") - 1
+    is_kept = ((places >= 0) & (places < lengths[owners])).all(axis=0)
+    is_kept &= (tokens[0] != tokens[1]) | (places[0] == places[1])
+    return Arcs(tokens[0, is_kept], tokens[1, is_kept], np.array(labels, object)[is_kept])
+
+
+def _sentence_of(token: Token) -> Any:
+    return token.sent if token.doc.has_annotation("SENT_START") else token.doc[:]
+
+
+def _graph_of(token: Token) -> tuple[int, _Graph] | None:
+    """Return the graph that holds a token, with the character that it counts from."""
+    origin = _sentence_of(token).start_char
+    graph = user_data.get(token.doc, _NAME, origin)
+    if graph and graph[0] and origin + graph[0][-1] >= token.idx:
+        return origin, graph
+    # The sentences have changed, or the Doc was made from a part of one.
+    earlier = [entry for entry in user_data.stored(token.doc, _NAME) if entry[0] <= token.idx]
+    return earlier[-1] if earlier else None
+
+
+def _rows_of(token: Token, origin: int, graph: _Graph) -> range:
+    start = token.idx - origin
+    return range(bisect_left(graph[0], start), bisect_left(graph[0], start + len(token)))
+
+
+def _arcs(token: Token) -> list[tuple[str, Token]]:
+    if not (found := _graph_of(token)):
+        return _arcs_in_file(token)
+    doc = token.doc
+    origin, (dependents, heads, labels) = found
+    arcs = set()
+    for row in _rows_of(token, *found):
+        if 0 <= origin + heads[row] < doc[-1].idx + len(doc[-1]):
+            head = user_data.token_at(doc, origin + heads[row]).i
+            if head != token.i or heads[row] == dependents[row]:
+                arcs.add((head != token.i, head, labels[row]))
+    return [(label, doc[head]) for _, head, label in sorted(arcs)] or _arcs_in_file(token)
+
+
+def _arcs_in_file(token: Token) -> list[tuple[str, Token]]:
+    cells = [remainder.deps for remainder in remainders_of(token.doc)]
+    start = 0
+    for own in cells if sum(map(len, cells)) == len(token.doc) else ():
+        if token.i < start + len(own):
+            if user_data.get(token.doc, _NAME, token.doc[start].idx):
+                break
+            arcs = (arc for arc in arcs_of(own[token.i - start]) if arc[0] <= len(own))
+            return [(label, token.doc[start + head - 1] if head else token) for head, label in arcs]
+        start += len(own)
+    return []
+
+
+def _set_arcs(token: Token, arcs: Iterable[tuple[str, Token]]) -> None:
+    own = []
+    for label, head in arcs:
+        is_label = isinstance(label, str) and _LABEL.fullmatch(label)
+        if not is_label or getattr(head, "doc", None) is not token.doc:
+            raise LowrankError(
+                f"An enhanced arc of {token.text!r} must be a label without spaces and a Token of "
+                f"its Doc, not {label!r} and {head!r}."
+            )
+        own.append((token.idx, head.idx, label))
+    sentence = _sentence_of(token)
+    others = [(t.idx, head.idx, label) for t in sentence if t != token for label, head in _arcs(t)]
+    origin = sentence.start_char
+    rows = sorted((start - origin, head - origin, label) for start, head, label in own + others)
+    user_data.store(token.doc, _NAME, origin, tuple(zip(*rows, strict=True)) or ((), (), ()))
