@@ -10,7 +10,9 @@ accuracy.py has cached. `folds` and `partial` train their own, on the treebank n
 import argparse
 import random
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from os.path import commonprefix
 from pathlib import Path
 
 from common import (
@@ -29,10 +31,15 @@ from spacy_lowrank._formats.conll import format_sentence, read_sentences
 from spacy_lowrank._sentences.rows import (
     DEPREL,
     EMPTY,
+    FEATS,
+    FORM,
     HEAD,
     HEAD_CONFIDENCE,
     LABEL_CONFIDENCE,
+    LEMMA,
     UPOS,
+    XPOS,
+    Row,
     Sentence,
     get_misc,
 )
@@ -42,6 +49,9 @@ BINS = 10
 K = 10
 ERROR_SHARE = 0.02
 NEAR = 6  # Words between a dependent and a head that an annotator might take for the right one.
+
+# Lists the wrong cells that an annotator might give a word.
+Changer = Callable[[Sentence, Row], list[dict[int, str]]]
 
 
 def output_of(*command: object) -> list[Sentence]:
@@ -114,29 +124,73 @@ def plausible_heads(sentence: Sentence, word: int) -> list[int]:
     ]
 
 
-def plant_errors(sentences: Sequence[Sentence]) -> set[tuple[str, str]]:
-    """Change some heads, chosen without any model. Returns the sentence and word IDs."""
+def head_changer(sentences: Sequence[Sentence]) -> Changer:
+    return lambda sentence, row: [{HEAD: str(n)} for n in plausible_heads(sentence, int(row[0]))]
+
+
+def rows_by(key: Callable[[Row], object], sentences: Sequence[Sentence]) -> dict[object, list[Row]]:
+    groups = defaultdict(list)
+    for row in (row for sentence in sentences for row in sentence.words):
+        groups[key(row)].append(row.copy())
+    return groups
+
+
+def tag_changer(sentences: Sequence[Sentence]) -> Changer:
+    """All tags of a word with another UPOS that has the same form, or else the same ending."""
+    keys = [lambda row: row[FORM].lower(), lambda row: row[FORM][-2:]]
+    tables = [(key, rows_by(key, sentences)) for key in keys]
+
+    def changes(sentence: Sentence, row: Row) -> list[dict[int, str]]:
+        groups = ([o for o in table[key(row)] if o[UPOS] != row[UPOS]] for key, table in tables)
+        return [{c: o[c] for c in (UPOS, XPOS, FEATS)} for o in next(filter(None, groups), [])]
+
+    return changes
+
+
+def lemma_changer(sentences: Sequence[Sentence]) -> Changer:
+    """The lemma that a word would have if it were inflected as another with its ending is."""
+    table = rows_by(lambda row: row[FORM][-2:], sentences)
+
+    def changes(sentence: Sentence, row: Row) -> list[dict[int, str]]:
+        form, lemmas = row[FORM], []
+        for other in table[form[-2:]] if row[LEMMA] != EMPTY else ():
+            stem = len(commonprefix([other[FORM].lower(), other[LEMMA].lower()]))
+            old, new = other[FORM][stem:], other[LEMMA][stem:]
+            if form.endswith(old) and (stem or form == other[FORM]) and new != EMPTY:
+                lemmas.append(form.removesuffix(old) + new)
+        return [{LEMMA: lemma} for lemma in lemmas if lemma.lower() not in ("", row[LEMMA].lower())]
+
+    return changes
+
+
+CHANGERS = {"heads": head_changer, "tags": tag_changer, "lemmas": lemma_changer}
+
+
+def plant_errors(sentences: Sequence[Sentence], kind: str) -> set[tuple[str, str]]:
+    """Change some words, chosen without any model. Returns the sentence and word IDs."""
     chooser, planted = random.Random(0), set[tuple[str, str]]()
     words = [(sentence, row) for sentence in sentences for row in sentence.words]
     chooser.shuffle(words)
+    changes = CHANGERS[kind](sentences)
     for sentence, row in words:
         if len(planted) >= ERROR_SHARE * len(words):
             break
-        if others := plausible_heads(sentence, int(row[0])):
-            row[HEAD] = str(chooser.choice(others))
+        if others := changes(sentence, row):
+            for column, cell in chooser.choice(others).items():
+                row[column] = cell
             planted.add((sentence.comment("sent_id") or str(sentence.number), row[0]))
     return planted
 
 
-def review(sentences: Sequence[Sentence], *options: object) -> list[str]:
-    planted, words = plant_errors(sentences), len(cells(sentences, HEAD))
+def review(sentences: Sequence[Sentence], kind: str, *options: object) -> list[str]:
+    planted, words = plant_errors(sentences, kind), len(cells(sentences, HEAD))
     with tempfile.TemporaryDirectory() as folder:
         path = write(sentences, Path(folder, "errors.conllu"))
-        done = checked_probe("lowrank", "review", path, "--only", "heads", "--top", words, *options)
+        done = checked_probe("lowrank", "review", path, "--only", kind, "--top", words, *options)
     listed = [line.split("\t") for line in done["stdout"].splitlines()[1:]]
     is_planted = [(row[3], row[4].split()[0]) in planted for row in listed]
     shares = [f"{np.mean(is_planted[:top]):.0%}" for top in (50, len(planted))]
-    return [str(len(planted)), *shares, f"{sum(is_planted) / len(planted):.0%}"]
+    return [kind, str(len(planted)), *shares, f"{sum(is_planted) / len(planted):.0%}"]
 
 
 def partial_trees(models: Models) -> Iterator[list[str]]:
@@ -193,10 +247,12 @@ def main() -> None:
 
     def reviews() -> Iterator[list[str]]:
         for treebank, model in each() if "review" in args.tables else ():
-            yield [f"{treebank.name} dev", *review(treebank.sentences("dev"), "-m", model)]
-        if "folds" in args.tables:
+            for kind in CHANGERS:
+                figures = review(treebank.sentences("dev"), kind, "-m", model)
+                yield [f"{treebank.name} dev", *figures]
+        for kind in CHANGERS if "folds" in args.tables else ():
             sentences = models(args.small).treebank.sentences("train")
-            yield [f"{args.small} train, in 4 folds", *review(sentences, "--folds", 4)]
+            yield [f"{args.small} train, in 4 folds", *review(sentences, kind, "--folds", 4)]
 
     if "confidence" in args.tables:
         print_table(
@@ -212,8 +268,8 @@ def main() -> None:
         )
     if {"review", "folds"} & set(args.tables):
         print_table(
-            f"Review of a file in which {ERROR_SHARE:.0%} of the heads were changed",
-            ["file", "changed (n)", "of the top 50", "of the top n", "listed at all"],
+            f"Review of a file in which {ERROR_SHARE:.0%} of the words were changed",
+            ["file", "errors", "changed (n)", "of the top 50", "of the top n", "listed at all"],
             reviews(),
         )
     if "partial" in args.tables:

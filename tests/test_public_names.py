@@ -27,6 +27,7 @@ SETTINGS = {
     "lowrank_lemmatizer": "overwrite scheme seed threads",
     "lowrank_entities": f"attributes {SHARED}",
     "clear_labels": "",
+    "lowrank_enhancer": "",
     "lowrank_encoder": "pretrained layers quantize",
 }
 PARSER_METHODS = {
@@ -43,7 +44,7 @@ ASKING = f"--text -m --model --input-format --text-column {READING}"
 CLUSTER = f"-o --output -m --model --scheduler --workers --input-format --text-column {READING}"
 FLAGS = {
     "parse": f"""{ASKING} {TRACING} -o --output --format --decoder --threads --confidence
-        --keep-given --size --labels --roles --entities""",
+        --keep-given --size --labels --roles --entities --enhanced --meta-columns""",
     "evaluate": f"""-m --model --system --raw-text --json --decoder --threads --skip-invalid
         --given-predicates --size {READING}""",
     "train": f"""-o --output --dev --given-tags --relabeler --config --resume --encoder --vectors
@@ -55,7 +56,7 @@ FLAGS = {
     "install": """--name --wheel --size --mirror --release --lexicon --text --teacher
         --teacher-words""",
     "parse-corpus": f"""{CLUSTER} {TRACING} --decoder --confidence --size --labels --roles
-        --entities""",
+        --entities --enhanced --meta-columns""",
     "language-model": f"{CLUSTER} --parsed --agree-with --min-count",
     "review": f"-m --model --folds --top --only -o --output --skip-invalid {READING}",
     "k-best": f"{ASKING} {TRACING} -k -o --output --format",
@@ -71,7 +72,7 @@ def parameters(function):
 
 def test_the_package():
     functions = {
-        "load": "size labels roles entities kwargs",
+        "load": "size labels roles entities enhanced kwargs",
         "read_conllu": "path vocab n_sents encoding conll09 skip_invalid",
         "write_conllu": "docs path root_label",
     }

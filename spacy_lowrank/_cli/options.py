@@ -118,16 +118,8 @@ def load_annotator(args: argparse.Namespace) -> "Annotator":
 
 def model_settings(args: argparse.Namespace) -> dict[str, object]:
     """The settings for `load_pipeline` that the arguments ask for."""
-    names: tuple[str, ...] = (
-        "decoder",
-        "threads",
-        "confidence",
-        "roles",
-        "entities",
-        "given_predicates",
-    )
-    names += ("enhanced",)
-    given = {name: getattr(args, name, None) for name in names}
+    names = ("decoder", "threads", "confidence", "roles", "entities", "given_predicates")
+    given = {name: getattr(args, name, None) for name in (*names, "enhanced")}
     given["bundled_roles"] = args.model is None and (given["roles"] or given["given_predicates"])
     given["bundled_entities"] = args.model is None and given["entities"]
     given["clear_labels"] = getattr(args, "labels", None) == "clear"

@@ -40,10 +40,8 @@ _HAS = {ENTITIES: has_entity_tags, ENHANCED: has_deps, METADATA: has_metadata}
 
 def names_a_format(output: str) -> bool:
     """Whether a name ends as files of some well-known format do."""
-    return bool(format_of_output(output)) or format_suffix(output) in {
-        *_FOREIGN_SUFFIXES,
-        *_UNSUPPORTED,
-    }
+    ending = format_suffix(output)
+    return bool(format_of_output(output)) or ending in _FOREIGN_SUFFIXES or ending in _UNSUPPORTED
 
 
 def warn_of_ending(output: str, name: str | None, content: str = "CoNLL-U") -> None:

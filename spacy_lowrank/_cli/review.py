@@ -1,4 +1,4 @@
-"""List the arcs of an annotated file that a model most confidently disagrees with."""
+"""List the arcs, tags and lemmas of an annotated file that a model most confidently disagrees with."""
 
 import argparse
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,19 +12,33 @@ from spacy_lowrank._cli.options import (
     load_annotator,
     read_options,
 )
-from spacy_lowrank._cli.outputs import open_output, output_format
-from spacy_lowrank._errors import UsageError, logger
+from spacy_lowrank._cli.outputs import open_output, output_format, warn_of_ending
+from spacy_lowrank._errors import LowrankError, UsageError, logger
 from spacy_lowrank._formats.csv_output import table_lines
 from spacy_lowrank._formats.html import Figure, write_figures
 from spacy_lowrank._formats.json_output import as_array, as_lines
 from spacy_lowrank._formats.treebank import read_gold
-from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FORM, HEAD, UPOS, XPOS, Sentence
+from spacy_lowrank._sentences.rows import (
+    COLUMNS,
+    DEPREL,
+    EMPTY,
+    FEATS,
+    FORM,
+    HEAD,
+    LEMMA,
+    UPOS,
+    XPOS,
+    Row,
+    Sentence,
+)
 
 if TYPE_CHECKING:
     from spacy_lowrank._runner.review import Dispute
 
 
 _FOLDS = 4
+_KINDS = {"heads": {HEAD}, "labels": {DEPREL}, "tags": {UPOS, XPOS, FEATS}, "lemmas": {LEMMA}}
+_ARCS = {HEAD, DEPREL}
 _HEADER = ("confidence", "column", "line", "sentence", "word", "annotated", "proposed")
 
 
@@ -50,8 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"(default: {_FOLDS} if the model was trained on the file)",
         **COUNT,
     )
-    parser.add_argument("--top", default=50, help="arcs to list (default: 50)", **COUNT)
-    parser.add_argument("--only", choices=("heads", "labels"), help="list only these disagreements")
+    parser.add_argument("--top", default=50, help="how many to list (default: 50)", **COUNT)
+    parser.add_argument("--only", choices=list(_KINDS), help="list only these disagreements")
     add_options(parser, "--output", *FOR_TREEBANKS)
 
 
@@ -62,41 +76,61 @@ def run(args: argparse.Namespace) -> None:
     name = output_format(args.output)
     if name not in (*_WRITERS, "html"):
         raise UsageError(f"review can't write {name}: use .html, .tsv, .csv or .json")
+    warn_of_ending(args.output, name, "tab-separated text")
 
     gold = read_gold(args.file, read_options(args))
     with open_output(args.output, name) as file:
-        from spacy_lowrank._runner.review import disputes
-
-        columns = {"heads": [HEAD], "labels": [DEPREL], None: [HEAD, DEPREL]}[args.only]
-        found = [d for d in disputes(gold, _parse(gold, args)) if d.column in columns]
+        found = sorted(_disputes(gold, args), key=lambda dispute: -dispute.confidence)
         has_several_files = len({sentence.source for sentence in gold}) > 1
         rows = [_cells(dispute, has_several_files) for dispute in found[: args.top]]
         texts = _page(found[: args.top]) if name == "html" else _WRITERS[name](rows)
         file.write("".join(texts).encode())
-    logger.info("Listed %d of %s disputed arcs.", len(rows), f"{len(found):,}")
+    logger.info("Listed %d of %s disagreements.", len(rows), f"{len(found):,}")
 
 
 def _page(disputes: Sequence["Dispute"]) -> Iterator[str]:
     """The HTML page. It shows each sentence once, in the order of its most confident dispute."""
     figures: dict[int, Figure] = {}
-    for _, _, sentence, word, proposed in disputes:
+    for confidence, column, sentence, word, proposed in disputes:
         note = f"{Path(sentence.source).name}, line {sentence.line(word)}"
         figure = figures.get(id(sentence), Figure(sentence, {}, note))
-        figures[id(sentence)] = figure._replace(others={**figure.others, word: proposed})
+        if column in _ARCS:
+            figure = figure._replace(others={**figure.others, word: proposed})
+        else:
+            row = sentence.words[word]
+            remark = (
+                f"{word + 1} {row[FORM]}: {COLUMNS[column]} {row[column]}, "
+                f"proposed {proposed[column]} ({confidence:.0%})"
+            )
+            figure = figure._replace(remarks=[*figure.remarks, remark])
+        figures[id(sentence)] = figure
     return write_figures(figures.values(), "as annotated", "proposed, with its confidence")
 
 
-def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
-    """Parse the sentences, with confidences, by models that were not trained on them."""
+def _disputes(gold: list[Sentence], args: argparse.Namespace) -> Iterator["Dispute"]:
+    from spacy_lowrank._runner.review import disputes
+
+    wanted = _KINDS[args.only] if args.only else set().union(*_KINDS.values())
+    if args.folds and args.model is None:
+        runs = _parse_with_new_models(gold, args.folds, wanted)
+    else:
+        runs = iter([(wanted, _parse(gold, args, wanted))])
+    for columns, parsed in runs:
+        yield from (dispute for dispute in disputes(gold, parsed) if dispute.column in columns)
+
+
+def _parse(gold: list[Sentence], args: argparse.Namespace, wanted: set[int]) -> list[Sentence]:
+    """Parse with the pipeline, or with new ones like it if it was trained on the sentences."""
     from spacy_lowrank._runner.review import parse_with_confidence, was_trained_on
-    from spacy_lowrank._training.config import load_config
     from spacy_lowrank._training.folds import parse_in_folds
 
-    if args.folds and args.model is None:
-        is_tagged = all(row[UPOS] != EMPTY or row[XPOS] != EMPTY for s in gold for row in s.words)
-        config = load_config("given-tags" if is_tagged else "default", {})
-        return parse_in_folds(config, gold, args.folds)
-    nlp = load_annotator(args).nlp
+    annotator = load_annotator(args)
+    if wanted.isdisjoint(annotator.columns):
+        raise LowrankError(
+            f"The pipeline predicts no {args.only or 'tags or trees'}. Give -m one that does, or "
+            "--folds without -m to train new ones."
+        )
+    nlp = annotator.nlp
     if was_trained_on(nlp, gold) and not args.folds:
         logger.info("The model was trained on this file, so it is cross-validated instead.")
     elif not args.folds:
@@ -104,19 +138,43 @@ def _parse(gold: list[Sentence], args: argparse.Namespace) -> list[Sentence]:
     return parse_in_folds(nlp.config, gold, args.folds or _FOLDS, nlp.vocab)
 
 
+def _parse_with_new_models(
+    gold: list[Sentence], folds: int, wanted: set[int]
+) -> Iterator[tuple[set[int], list[Sentence]]]:
+    """Yield parses, each with the columns that it judges. The parser reads the file's own tags."""
+    from spacy_lowrank._runner.pipelines import PARSER_FACTORY
+    from spacy_lowrank._training.config import load_config
+    from spacy_lowrank._training.folds import parse_in_folds
+
+    config = load_config("default", {})
+    if not all(row[UPOS] != EMPTY or row[XPOS] != EMPTY for s in gold for row in s.words):
+        yield wanted, parse_in_folds(config, gold, folds)
+        return
+    if wanted & _ARCS:
+        yield wanted & _ARCS, parse_in_folds(load_config("given-tags", {}), gold, folds)
+    if wanted - _ARCS:
+        del config["components"][PARSER_FACTORY]
+        config["nlp"]["pipeline"] = list(config["components"])
+        config["training"]["score_weights"] = {}
+        yield wanted - _ARCS, parse_in_folds(config, gold, folds)
+
+
 def _cells(dispute: "Dispute", with_file: bool) -> Sequence[str]:
     confidence, column, sentence, word, proposed = dispute
-    names = ["-", *(row[FORM] for row in sentence.words)]
-    arcs = [
-        f"{row[DEPREL]} of {row[HEAD]} {names[int(row[HEAD])]}" if row[HEAD] != "0" else "root"
-        for row in (sentence.words[word], proposed)
-    ]
     line = sentence.line(word)
     return (
         f"{confidence:.3f}",
-        "HEAD" if column == HEAD else "DEPREL",
+        COLUMNS[column],
         f"{sentence.source}:{line}" if with_file else str(line),
         sentence.comment("sent_id") or str(sentence.number),
-        f"{word + 1} {names[word + 1]}",
-        *arcs,
+        f"{word + 1} {proposed[FORM]}",
+        *(_answer(sentence, row, column) for row in (sentence.words[word], proposed)),
     )
+
+
+def _answer(sentence: Sentence, row: Row, column: int) -> str:
+    if column not in _ARCS:
+        return row[column]
+    if row[HEAD] == "0":
+        return "root"
+    return f"{row[DEPREL]} of {row[HEAD]} {sentence.words[int(row[HEAD]) - 1][FORM]}"

@@ -119,8 +119,6 @@ class LowrankEnhancer(Pipe):
             return np.array([symbols.describe(self._checked(dep), *tags) for *tags, dep in named])
 
         described = _tables().symbols.look_up(arrays.row_keys(tokens[:, :_ORTH]), describe)
-        if not self.cfg["morphological_case"]:
-            described[:, tree.MORPH_CASE - tree.RELATION] = 0
         return tokens[:, _DEP:].view(np.int64), described
 
     def _checked(self, label: str) -> str:
@@ -154,4 +152,4 @@ def _label(docs: list[Doc], words: Array, arc: Array) -> str:
         marker = words[marker, tree.NEXT_MARKER]
     name = int(arc[kernels.NAME]) % 2**64
     label = symbols.NAMES[name] if name < len(symbols.NAMES) else string_of(name)
-    return symbols.spell_label(label, markers, int(arc[kernels.ARC_CASE]))
+    return symbols.spell_label(label, markers)

@@ -177,7 +177,7 @@ COMPONENTS = {
     "lowrank_enhancer": Component(
         "enhancer",
         "LowrankEnhancer",
-        {"morphological_case": Setting(False, bool)},
+        {},
         assigns=["token._.enhanced"],
         requires=["token.head", "token.dep"],
     ),

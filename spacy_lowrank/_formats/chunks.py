@@ -93,7 +93,7 @@ def _ignored_flags(found: Format, options: ReadOptions) -> Iterator[tuple[str, s
     if options.meta_columns and found.has_words:
         yield "--meta-columns", "not needed, since all of this file's metadata is kept"
     elif options.meta_columns and not (found.has_columns or found.is_markup):
-        yield "--meta-columns", "for tables, JSON, HTML and XML"
+        yield "--meta-columns", "for tables, JSON, HTML and XML, and plain text gets empty values"
     if options.offsets and found.has_words:
         yield "--offsets", "for text, and this file is tokenized already"
 

@@ -1,7 +1,7 @@
 """A self-contained HTML page of trees. Its script draws them; without that, they are tables."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +22,7 @@ class Figure(NamedTuple):
     others: Mapping[int, Row] = {}
     note: str = ""
     document: str = ""  # Its ID and metadata.
+    remarks: Sequence[str] = ()  # Listed below the tree.
 
 
 def write(sentences: Iterable[Sentence]) -> Iterator[str]:
@@ -54,7 +55,7 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
     filled = html.format(style=css, script=js, own=own_name, other=other_name, figures="\0")
     start, end = filled.split("\0")
     yield start
-    for number, (sentence, others, note, document) in enumerate(figures, 1):
+    for number, (sentence, others, note, document, remarks) in enumerate(figures, 1):
         text = rows.text_of(sentence)
         name = sentence.comment("sent_id") or str(number)
         lines = (_cells(row, others.get(word)) for word, row in enumerate(sentence.words))
@@ -64,7 +65,9 @@ def write_figures(figures: Iterable[Figure], own_name: str, other_name: str) -> 
             f'<figure dir="{_direction(text)}"><figcaption>'
             f"<small>{escape(' · '.join(filter(None, [name, note])))}</small> "
             f"<span>{escape(text)}</span>{source}</figcaption>\n<pre>{escape(table)}</pre>"
-            f"{_entities(sentence)}{_phrases(sentence)}{_roles(sentence)}</figure>\n"
+            f"{_entities(sentence)}{_phrases(sentence)}{_roles(sentence)}"
+            + "".join(f'<p class="other">{escape(remark)}</p>' for remark in remarks)
+            + "</figure>\n"
         )
     yield end
 

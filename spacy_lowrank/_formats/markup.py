@@ -30,9 +30,7 @@ def warn_of_markup(passages: Iterable[Passage], source: str) -> Iterator[Passage
             unchecked -= len(passage.raw)
             if name := next((n for n, mark in _MARKUP.items() if mark.search(passage.raw)), None):
                 flag = name.split()[0].lower()
-                remedy = f", or read a whole file with --input-format {flag}" * (
-                    flag in ("html", "xml")
-                )
+                remedy = f", or give --input-format {flag}" if flag in ("html", "xml") else ""
                 logger.warning(
                     f"{source}, line {passage.line}: this looks like {name}, and the markup will "
                     f"be parsed as words. Extract the plain text first{remedy}."

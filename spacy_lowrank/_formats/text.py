@@ -8,7 +8,7 @@ from spacy_lowrank._errors import InputError
 from spacy_lowrank._features.typesetting import is_blank
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._io.lines import lines_with_ends
-from spacy_lowrank._sentences.documents import NEWDOC, NEWPAR
+from spacy_lowrank._sentences.documents import NEWDOC, NEWPAR, metadata_comments
 from spacy_lowrank._sentences.offsets import INVISIBLE, NO_WORD, VISIBLE
 
 MAX_PASSAGE_LENGTH = 100_000
@@ -79,7 +79,9 @@ def read(
     lines: Iterable[tuple[int, str]] = enumerate(lines_with_ends(blocks, source), 1)
     if layout == FORMATS["vertical"]:
         lines = _refuse_columns(lines, source)
-    return passages(lines, "", [NEWDOC], layout, options.is_typed)
+    # A table has the columns of its first document, which may be this one.
+    heading = NEWDOC, *metadata_comments(dict.fromkeys(options.meta_columns, ""))
+    return passages(lines, "", heading, layout, options.is_typed)
 
 
 def _refuse_columns(lines: Iterable[tuple[int, str]], source: str) -> Iterator[tuple[int, str]]:

@@ -79,9 +79,8 @@ class _Reader:
     source: str
     finished: list[Block] = field(default_factory=list)
     columns: Sequence[str] = ()
-    structures: dict[str, dict[str, str]] = field(
-        default_factory=dict
-    )  # Open ones, outermost first.
+    # The attributes of those that are open, outermost first.
+    structures: dict[str, dict[str, str]] = field(default_factory=dict)
     # The last sentence. It is held until the next token, since glue may follow its end tag.
     sentence: Sentence | None = None
     lines: list[int] = field(default_factory=list)

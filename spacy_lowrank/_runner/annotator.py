@@ -109,7 +109,7 @@ class Annotator:
     def annotate_sentences(self, sentences: Iterable[Sentence]) -> list[Sentence]:
         """Return copies with the predicted columns rewritten. Their old values are not read."""
         batches = batched(sentences, lambda sentence: len(sentence.words), CHUNK_WORDS)
-        return [parsed.sentence for batch in batches for parsed in self._parse_words(batch)]
+        return [parsed.sentence for batch in batches for parsed in self.parse_words(batch)]
 
     def score(self, gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> Scores:
         """Score its output. Roles, phrases, entities and DEPS count only if it predicts them."""
@@ -122,10 +122,10 @@ class Annotator:
 
     def _parse(self, chunk: Chunk) -> Iterator[ParsedSentence]:
         if isinstance(chunk, ConllChunk):
-            return self._parse_words([parse_block(block) for block in chunk.blocks])
+            return self.parse_words([parse_block(block) for block in chunk.blocks])
         return self._parse_text(chunk)
 
-    def _parse_words(self, sentences: list[Sentence]) -> Iterator[ParsedSentence]:
+    def parse_words(self, sentences: list[Sentence]) -> Iterator[ParsedSentence]:
         if self.keep_given or HEAD not in self.columns:
             sentences = list(valid_trees(sentences, remedy="Correct the heads, or write _."))
         results = [sentence.without(self._hidden_columns) for sentence in sentences]

@@ -24,9 +24,7 @@ class Extra(NamedTuple):
     read: Callable[[Sentence], Cells]
     write: Callable[[Sentence, Cells], None]
     get: Callable[[Row], str | None]
-    column: int = (
-        MISC  # Where it is an item with the name that it has in EXTRAS, or else all of it.
-    )
+    column: int = MISC  # It fills any other column. In MISC it is the item of its name in EXTRAS.
 
 
 def _set_items(name: str, sentence: Sentence, cells: Cells) -> None:

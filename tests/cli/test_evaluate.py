@@ -34,7 +34,7 @@ def test_pipeline_scores_as_its_output_does(command, evaluate, stand_in):
     from_file = json.loads(evaluate(CLEAN, "--json", system=system).out)
     from_model = json.loads(evaluate(CLEAN, "--json", "-m", stand_in).out)
     assert from_model.pop("words_per_second") > 0
-    assert from_file.keys() - from_model.keys() == {"xpos", "lemmas", "blex"}
+    assert from_file.keys() - from_model.keys() == {"xpos", "lemmas", "blex", "elas", "eulas"}
     assert from_model.items() <= from_file.items()
 
 

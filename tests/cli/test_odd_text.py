@@ -34,7 +34,7 @@ UNESCAPED = {r"\s": " ", r"\t": "\t", r"\r": "\r", r"\n": "\n", r"\p": "|", "\\\
 
 @pytest.fixture(scope="module")
 def nlp(tiny_semantic):
-    nlp = spacy_lowrank.load(size="fast", roles=True)
+    nlp = spacy_lowrank.load(size="fast", roles=True, enhanced=True)
     nlp.add_pipe("lowrank_phrases", source=spacy.load(tiny_semantic), config={})
     return nlp
 
@@ -72,7 +72,7 @@ def assert_valid(path):
 
 
 def forms_in(name, output, path):
-    if name in ("conllu", "conllup", "conll09"):
+    if name in ("conllu", "conllup", "conll09", "vrt"):
         path.write_bytes(output.encode())
         return [row[1] for sentence in read_sentences(path) for row in sentence.words]
     if name in ("json", "jsonl"):
@@ -83,6 +83,8 @@ def forms_in(name, output, path):
     if name in ("csv", "tsv"):
         rows = csv.DictReader(io.StringIO(output), delimiter="," if name == "csv" else "\t")
         return [row["form"] for row in rows]
+    if name == "iob2":
+        return [line.split("\t")[0] for line in output.split("\n") if "\t" in line]
     leaves = [leaf for line in output.split("\n")[:-1] for leaf in Tree.fromstring(line).leaves()]
     return [leaf.replace("-LRB-", "(").replace("-RRB-", ")") for leaf in leaves]
 

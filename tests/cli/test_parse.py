@@ -52,6 +52,8 @@ def test_text_comes_from_a_file_a_pipe_or_an_argument(command, stand_in, tmp_pat
         "# text = Gulls can't swim.",
         "# text = # 2 <b> boats",
     ]
+    assert parsed.out.startswith("# newdoc id = a.txt\n# newpar\n# sent_id = a.txt-1-1\n")
+    parsed = parsed._replace(out=parsed.out.replace(" id = a.txt", "").replace("a.txt-", ""))
     assert command("parse", "--text", TEXT, "-m", stand_in) == parsed
     assert command("parse", "-m", stand_in, stdin=TEXT.encode("utf-16")) == parsed
 
@@ -217,7 +219,7 @@ def test_deps_that_contradict_the_new_tree_get_one_warning(command, stand_in):
     ],
 )
 def test_markup_gets_one_warning(command, stand_in, text, name):
-    status, out, err = command("parse", "-m", stand_in, stdin=f"{text}\n\n{text}".encode())
+    status, out, err = command("parse", "-m", stand_in, "--text", f"{text}\n\n{text}")
     assert status == 0 and out and len(err.splitlines()) == bool(name)
     assert not name or f"line 1: this looks like {name}" in err
 

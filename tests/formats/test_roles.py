@@ -183,7 +183,7 @@ def test_a_column_that_comes_after_the_header_is_reported(tmp_path, caplog):
     convert(tmp_path / "in", tmp_path / "out.conllup")
     assert "lacks NE, which goes to MISC" in caplog.text
     convert(tmp_path / "in", tmp_path / "out.csv")
-    assert "lacks sent_id, roleset, arguments, which sentence 3 has" in caplog.text
+    assert "lacks roleset, arguments, which sentence 3 has" in caplog.text
 
 
 def test_a_column_that_a_doc_has_gained_is_written(tmp_path):

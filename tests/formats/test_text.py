@@ -56,7 +56,7 @@ def test_json_lines(passages, name):
     assert summary(passages('{"id": "x\\ny", "text": "a\\n\\nb"}\n\n"c"\n', name)) == [
         ("a", 1, ("# newdoc id = x_y", "# newpar")),
         ("b", 1, ("# newpar",)),
-        ("c", 3, ("# newdoc", "# newpar")),
+        ("c", 3, ("# newdoc id = 2", "# newpar")),
     ]
 
 

@@ -29,7 +29,6 @@ from spacy_lowrank._models.enhancer.symbols import (
     GOESWITH,
     IMPERATIVE,
     LOOSE,
-    NMOD,
     NSUBJ,
     OBJ,
     OBL,
@@ -41,7 +40,6 @@ from spacy_lowrank._models.enhancer.symbols import (
     RELATIVE,
     RELCL,
     ROOT,
-    TAKES_MARKER,
     VERB,
     XCOMP,
 )
@@ -57,7 +55,6 @@ from spacy_lowrank._models.enhancer.tree import (
     LABEL,
     LEMMA,
     MARKER,
-    MORPH_CASE,
     NEXT_CONJUNCT,
     NEXT_MARKER,
     NEXT_SIBLING,
@@ -79,15 +76,15 @@ from spacy_lowrank._models.enhancer.tree import (
 )
 
 # The columns of an arc. Its NAME is a label's hash, or an index into `symbols.NAMES`. KEY is a hash
-# of all that its full label is spelled from: that name, its markers and its case.
-DEPENDENT, GOVERNOR, NAME, FIRST_MARKER, ARC_CASE, KEY = range(6)
+# of all that its full label is spelled from: that name and its markers.
+DEPENDENT, GOVERNOR, NAME, FIRST_MARKER, KEY = range(5)
 N_ARC_COLUMNS = KEY + 1
 CYCLE = -1
 MAX_CONJUNCTS = 64  # That get an added arc. Two long coordinations would give their product.
 
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
-Naming = tuple[int, int, int]  # An arc's NAME, FIRST_MARKER and ARC_CASE.
+Naming = tuple[int, int]  # An arc's NAME and FIRST_MARKER.
 
 
 class Graph(NamedTuple):
@@ -103,13 +100,12 @@ def _add(graph: Graph, dependent: int, governor: int, naming: Naming) -> None:
     size[0] += 1
     if arc >= len(arcs):
         return
-    name, marker, case = naming
+    name, marker = naming
     arcs[arc, DEPENDENT] = dependent
     arcs[arc, GOVERNOR] = governor
     arcs[arc, NAME] = name
     arcs[arc, FIRST_MARKER] = marker
-    arcs[arc, ARC_CASE] = case
-    key = (name + 1) * _MULTIPLIER + case
+    key = (name + 1) * _MULTIPLIER
     while marker != NONE:
         # A lemma corrects "w/" and "d'", but would turn "regarding" into "regard".
         if not has_flag(words, marker, FUNCTION_WORD) or not words[marker, LEMMA]:
@@ -137,15 +133,13 @@ def _share(graph: Graph, dependent: int, governor: int, naming: Naming) -> None:
 
 @inline
 def _plain(name: int) -> Naming:
-    return name, NONE, 0
+    return name, NONE
 
 
 @inline
 def _naming_of(words: Array, word: int) -> Naming:
-    """The label of a word's first conjunct, with the word's own marker and case."""
-    first = words[word, FIRST_CONJUNCT]
-    has_case = has_flag(words, first, TAKES_MARKER) and is_a(words, first, OBL | NMOD)
-    return words[first, LABEL], words[word, MARKER], words[word, MORPH_CASE] * has_case
+    """The label of a word's first conjunct, with the word's own marker."""
+    return words[words[word, FIRST_CONJUNCT], LABEL], words[word, MARKER]
 
 
 @inline
@@ -163,7 +157,7 @@ def _add_own_arcs(graph: Graph, word: int) -> None:
         if words[word, RELATION]:
             _add(graph, word, word, _plain(AS_ROOT))
     elif is_a(words, word, CONJ):
-        _add(graph, word, head, (words[word, LABEL], words[word, COORDINATOR], 0))
+        _add(graph, word, head, (words[word, LABEL], words[word, COORDINATOR]))
         first = words[word, FIRST_CONJUNCT]
         if words[first, RELATION] and not is_a(
             words, first, ROOT | LOOSE | PUNCT | FIXED | GOESWITH

@@ -1,6 +1,5 @@
 """The numbers that the enhancer's kernels have for labels and tags, and the names of their arcs."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import product
@@ -43,12 +42,11 @@ AS_ROOT, AS_REF, AS_OBJ, AS_OBL, AS_NMOD = range(len(NAMES) - 5, len(NAMES))
 RELATIVE_WORDS = ("who", "whom", "whose", "which", "that", "where", "when", "why")
 PERSONAL_PRONOUNS = ("i", "you", "he", "she", "it", "we", "they")
 
-_CASE = re.compile("[a-z]{1,7}")  # One value, which fits in an integer.
 _LETTERS = regex.compile(r"[\p{Ll}\p{Lm}\p{Lo}\p{M}]+")  # All that UD allows in a marker.
 
 
-def describe(label: str, pos: str, morph: str) -> tuple[int, int, int, int, int]:
-    """Return a word's relation, its flags, the name that it has as a subject, its person and case."""
+def describe(label: str, pos: str, morph: str) -> tuple[int, int, int, int]:
+    """Return a word's relation, its flags, the name that it has as a subject, and its person."""
     relation, _, subtype = label.lower().partition(":")
     features = dict(item.partition("=")[::2] for item in morph.split("|"))
     pronoun_types = features.get("PronType", "").split(",")
@@ -67,18 +65,15 @@ def describe(label: str, pos: str, morph: str) -> tuple[int, int, int, int, int]
     }
     name = CLAUSAL * (relation == "csubj") + {"pass": PASSIVE, "outer": OUTER}.get(subtype, 0)
     person = {"1": 1, "2": 2, "3": 3}.get(features.get("Person", ""), 0)
-    case = features.get("Case", "").lower()
     return (
         _RELATIONS.get(label, _RELATIONS.get(relation, OTHER)),
         sum(flag for flag, holds in facts.items() if holds),
         name,
         person,
-        int.from_bytes(case.encode(), "little") if _CASE.fullmatch(case) else 0,
     )
 
 
-def spell_label(label: str, markers: Iterable[str], case: int) -> str:
-    """Return a label with its markers and its case, as in `obl:out_of` and `obl:auf:dat`."""
+def spell_label(label: str, markers: Iterable[str]) -> str:
+    """Return a label with its markers, as in `obl:out_of`."""
     letters = _LETTERS.findall(unicodedata.normalize("NFC", " ".join(markers).lower()))
-    case_name = case.to_bytes(8, "little").rstrip(b"\0").decode()
-    return ":".join(filter(None, ["dep" if label == "_" else label, "_".join(letters), case_name]))
+    return ":".join(filter(None, ["dep" if label == "_" else label, "_".join(letters)]))

@@ -32,14 +32,14 @@ from spacy_lowrank._models.enhancer.symbols import (
 
 NONE = -1
 # The columns that the caller fills: hashes and the head's offset, and then `symbols.describe`.
-LABEL, FORM, LEMMA, HEAD, RELATION, FLAGS, SUBJECT_NAME, PERSON, MORPH_CASE = range(9)
+LABEL, FORM, LEMMA, HEAD, RELATION, FLAGS, SUBJECT_NAME, PERSON = range(8)
 # CHILDREN has the bits of the dependents' relations. OPENER is the first dependent that is no
 # punctuation, conjunction or adposition. ORDER lists the words, each after its head.
-CHILDREN, FIRST_CHILD, NEXT_SIBLING, OPENER, ORDER = range(9, 14)
+CHILDREN, FIRST_CHILD, NEXT_SIBLING, OPENER, ORDER = range(8, 13)
 # A predicate's arguments, also those that it shares. SUBJECT_ARC is the name of that to its subject.
-SUBJECT, SUBJECT_ARC, OBJECT, INDIRECT_OBJECT, FIRST_CONJUNCT, NEXT_CONJUNCT = range(14, 20)
+SUBJECT, SUBJECT_ARC, OBJECT, INDIRECT_OBJECT, FIRST_CONJUNCT, NEXT_CONJUNCT = range(13, 19)
 # MARKER and COORDINATOR are the first of the words that a label names, which NEXT_MARKER links.
-MARKER, COORDINATOR, NEXT_MARKER, LATER_COORDINATOR, PRONOUN, ANTECEDENT = range(20, 26)
+MARKER, COORDINATOR, NEXT_MARKER, LATER_COORDINATOR, PRONOUN, ANTECEDENT = range(19, 25)
 N_GIVEN, N_COLUMNS = CHILDREN, ANTECEDENT + 1
 
 _MAX_MARKERS = 5
