@@ -154,7 +154,7 @@ def lemma_changer(sentences: Sequence[Sentence]) -> Changer:
     def changes(sentence: Sentence, row: Row) -> list[dict[int, str]]:
         form, lemmas = row[FORM], []
         for other in table[form[-2:]] if row[LEMMA] != EMPTY else ():
-            stem = len(commonprefix([other[FORM].lower(), other[LEMMA].lower()]))
+            stem = len(commonprefix([other[FORM].lower(), other[LEMMA].lower()]))  # noqa: RUF071
             old, new = other[FORM][stem:], other[LEMMA][stem:]
             if form.endswith(old) and (stem or form == other[FORM]) and new != EMPTY:
                 lemmas.append(form.removesuffix(old) + new)

@@ -8,6 +8,7 @@ Accuracy is measured on the English dev sets that have DEPS, and validity on all
 import argparse
 import io
 import re
+import statistics
 import tempfile
 import time
 from collections import Counter
@@ -16,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from common import Treebank, evaluate, print_machine, print_table
-from timing import Job, alternate, spread
+from timing import Job, alternate
 
 # isort: split
 import spacy
@@ -30,7 +31,7 @@ from spacy_lowrank._sentences.deps import has_deps, set_deps
 from spacy_lowrank._sentences.rows import DEPREL, DEPS, HEAD, Sentence
 
 TABLES = ("accuracy", "validity", "time")
-ROUNDS = 7
+ROUNDS = 25
 
 
 def write(sentences: list[Sentence], path: Path) -> Path:
@@ -104,8 +105,9 @@ def added_time(treebank: Treebank) -> Iterator[list[str]]:
         }
         for name, jobs in ways.items():
             seconds = alternate(dict(zip("ab", jobs, strict=True)), ROUNDS, time.process_time)
-            shares = [100 * (b / a - 1) for a, b in zip(seconds["a"], seconds["b"], strict=True)]
-            yield [size, name, spread(shares, 0, "%")]
+            ratios = (b / a for a, b in zip(seconds["a"], seconds["b"], strict=True))
+            low, median, high = (ratio - 1 for ratio in statistics.quantiles(ratios))
+            yield [size, name, f"{median:.0%} ({low:.0%} to {high:.0%})"]
 
 
 def as_conllu(annotator: Annotator):
@@ -138,7 +140,7 @@ def main() -> None:
     if "time" in args.tables and english:
         print_table(
             f"CPU time added, on the paragraphs of {english[0].name}",
-            ["pipeline", "way", "added"],
+            ["pipeline", "way", "added: median (quartiles)"],
             added_time(english[0]),
         )
 

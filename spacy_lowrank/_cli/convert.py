@@ -1,4 +1,4 @@
-"""Convert CoNLL files to .spacy and back without loss, or to a table, JSON, HTML or vertical text."""
+"""Convert CoNLL to .spacy and back without loss, or to a table, JSON, HTML or vertical text."""
 
 import argparse
 from itertools import count

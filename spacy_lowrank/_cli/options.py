@@ -52,8 +52,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "choices": list(READABLE),
         "help": "in `text` a blank line ends a paragraph, and in `lines` every line does; "
         "`sentences` has one sentence per line, `words` the same with spaces between tokens, and "
-        "`vertical` one token per line; `vrt` is that with tags such as <s>, and `xml` includes TEI "
-        "(default: detected from the file's name and first lines)",
+        "`vertical` one token per line; `vrt` is that with tags such as <s>, and `xml` includes "
+        "TEI (default: detected from the file's name and first lines)",
     },
     "--text-column": {"metavar": "NAME", "help": "the column of a table or JSON file to parse"},
     "--id-column": {"metavar": "NAME", "help": "the column with each row's ID (default: id)"},

@@ -29,7 +29,7 @@ _UNSUPPORTED = {
     **dict.fromkeys((".pdf", ".svg", ".png"), "write an .html page"),
 }
 # Other well-known formats. A file with such an ending is written, but not in that format.
-_FOREIGN = """xml tei xhtml sgml sgm xmi tcf folia tiger naf ann brat eaf exb textgrid rdf ttl nt owl
+_FOREIGN = """xml tei xhtml sgml sgm xmi tcf folia tiger naf ann eaf exb textgrid rdf ttl nt owl
     jsonld yaml yml toml md markdown rst adoc tex rtf doc docx odt pages epub mobi ppt pptx odp xlsm
     xlsb numbers feather arrow avro orc h5 hdf5 npy npz pkl pickle msgpack rds rda rdata sav dta mat
     sql db sqlite sqlite3 duckdb dot gv graphml gexf gml jpg jpeg gif webp tif tiff bmp eps ps srt

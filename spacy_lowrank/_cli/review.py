@@ -1,4 +1,4 @@
-"""List the arcs, tags and lemmas of an annotated file that a model most confidently disagrees with."""
+"""List the arcs, tags and lemmas of a file that a model most confidently disagrees with."""
 
 import argparse
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -90,8 +90,8 @@ def metadata_columns(names: Sequence[str], place: str, options: ReadOptions) -> 
         if len(places) != 1:
             problem = "several" if places else "none"
             raise InputError(
-                f"{place}: --meta-columns {wanted!r} is {problem} of the columns, {_listed(names)}. "
-                "Give names that occur once, with spaces between them."
+                f"{place}: --meta-columns {wanted!r} is {problem} of the columns, "
+                f"{_listed(names)}. Give names that occur once, with spaces between them."
             )
     return {wanted: places[0] for wanted, places in found.items()}
 

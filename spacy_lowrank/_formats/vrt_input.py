@@ -220,8 +220,8 @@ def read(blocks: Iterable[str], source: str, options: ReadOptions) -> Iterator[B
                 reader.tag(bool(is_end), _ALIASES.get(name, name), attributes, bool(is_empty))
         elif _BROKEN_TAG.match(bare.partition("\t")[0]):
             raise InputError(
-                f"{source}, line {number}: {bare[:40]!r} is neither a tag nor a token. Put each tag "
-                "whole on a line of its own. For running text, use --input-format xml."
+                f"{source}, line {number}: {bare[:40]!r} is neither a tag nor a token. Put each "
+                "tag whole on a line of its own. For running text, use --input-format xml."
             )
         else:
             reader.token(line.rstrip(), number)

@@ -29,19 +29,19 @@ from spacy_lowrank._sentences.rows import (
 )
 from spacy_lowrank._sentences.tags import to_cells
 
-TAGS = UPOS, XPOS, FEATS
-
+_TAGS = UPOS, XPOS, FEATS
 _MARGIN = "TagMargin"
 _MAX_MARGIN = 20.0
 _SMOOTHING = 0.5
 # Of the log-odds: a constant, the tagger's margin, and the evidence from each of `_contexts`.
-_TAG_WEIGHTS = 0, 0.3, 1, 1, 1
-_LEMMA_WEIGHTS = 0, 0, 1, 1, 1
+# They were fitted to errors planted in dev sets. The constants put them on the arcs' scale.
+_TAG_WEIGHTS = -2.5, 0.22, 0.55, 0.8
+_LEMMA_WEIGHTS = 1.0, 0.0, 1.3, 0.5
 
 
 def disputed_columns(row: Row, proposed: Row) -> Iterator[int]:
     """The coarsest tag that differs, since the finer ones follow from it, and the lemma."""
-    differing = [c for c in (*TAGS, LEMMA) if row[c] not in (EMPTY, proposed[c])]
+    differing = [c for c in (*_TAGS, LEMMA) if row[c] not in (EMPTY, proposed[c])]
     return (c for c in differing if c == differing[0] or c == LEMMA)
 
 
@@ -62,7 +62,7 @@ def note_tag_margins(
     model.look_up(words)
     scores = np.zeros((len(disputed), len(model.tags)), np.float32)
     model.rescore(words, model.tag(words).tags, disputed, scores)
-    cells = dict(zip(TAGS, np.array([to_cells(*tag) for tag in model.tags]).T, strict=True))
+    cells = dict(zip(_TAGS, np.array([to_cells(*tag) for tag in model.tags]).T, strict=True))
     for word, own in zip(disputed.tolist(), scores, strict=True):
         column = columns[word]
         lowest = own.max() - _MAX_MARGIN
@@ -84,23 +84,19 @@ class Usage:
         self._counts = Counter(
             (column, context, _value(column, row))
             for row, proposed in _rows(gold, parsed)
-            for column in (*TAGS, LEMMA)
+            for column in (*_TAGS, LEMMA)
             for context in enumerate(_contexts(column, row, proposed))
         )
 
-    def evidence(self, column: int, row: Row, proposed: Row) -> list[float]:
+    def confidence(self, column: int, row: Row, proposed: Row) -> float:
+        """The chance that the proposed cell is right, by all but the annotated one."""
         evidence = [1.0, float(get_misc(proposed, _MARGIN) or 0)]
         for context in enumerate(_contexts(column, row, proposed)):
-            n_for, n_against = (
-                self._counts[column, context, _value(column, r)] for r in (proposed, row)
-            )
-            # The word itself is no witness.
-            evidence.append(math.log((n_for + _SMOOTHING) / (n_against - 1 + _SMOOTHING)))
-        return evidence
-
-    def confidence(self, column: int, row: Row, proposed: Row) -> float:
+            n_for = self._counts[column, context, _value(column, proposed)]
+            n_against = self._counts[column, context, _value(column, row)] - 1  # But this word.
+            evidence.append(math.log((n_for + _SMOOTHING) / (n_against + _SMOOTHING)))
         weights = _LEMMA_WEIGHTS if column == LEMMA else _TAG_WEIGHTS
-        return 1 / (1 + math.exp(-np.dot(weights, self.evidence(column, row, proposed))))
+        return 1 / (1 + math.exp(-np.dot(weights, evidence)))
 
 
 def _value(column: int, row: Row) -> Hashable:
@@ -108,13 +104,9 @@ def _value(column: int, row: Row) -> Hashable:
     return find_edits(row[FORM], row[LEMMA]) if column == LEMMA else row[column]
 
 
-def _contexts(column: int, row: Row, proposed: Row) -> list[Hashable]:
+def _contexts(column: int, row: Row, proposed: Row) -> tuple[Hashable, Hashable]:
+    """What a word has in common with those that are asked: its spelling, and its grammar."""
     value = _value(column, proposed)
     if column == LEMMA:
-        return [
-            (row[FORM], row[UPOS]),
-            (value, row[FORM][-2:], row[UPOS]),
-            (value, *row[UPOS : FEATS + 1]),
-        ]
-    others = [row[other] for other in TAGS if other != column]
-    return [(value, row[FORM].lower()), (value, row[DEPREL]), (value, *others)]
+        return (row[FORM], row[UPOS]), (value, *row[UPOS : FEATS + 1])
+    return (value, row[FORM].lower()), (value, row[DEPREL])

@@ -1,7 +1,7 @@
 """Enhanced dependencies on a Doc.
 
-token._.enhanced (list[tuple[str, Token]]): The token's arcs in the enhanced graph, each as its label
-    and its head, in the order of the heads. The root has `("root", token)`. A Doc from
+token._.enhanced (list[tuple[str, Token]]): The token's arcs in the enhanced graph, each as its
+    label and its head, in the order of the heads. The root has `("root", token)`. A Doc from
     `read_conllu` has those of DEPS, without empty nodes, and any other has none until
     `lowrank_enhancer` has run. Setting it raises a LowrankError unless each arc is a label and a
     Token of the same Doc.
@@ -11,7 +11,6 @@ long to write. They count characters from there, and so are still found after to
 """
 
 import re
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -29,8 +28,10 @@ from spacy_lowrank._sentences.remainder import remainders_of
 _NAME = "lowrank_enhanced"
 _LABEL = re.compile(r"[^\s|]+")
 
-# The offsets of the dependents, in order, and of their heads, and the labels.
-_Graph = tuple[Sequence[int], Sequence[int], Sequence[str]]
+# For each arc, in the order of the dependents: the offsets of its dependent and head; its label.
+_Graph = tuple[bytes, Sequence[str]]
+_OFFSET = np.dtype("<i4")
+_ARC_BYTES = 2 * _OFFSET.itemsize
 
 
 class Arcs(NamedTuple):
@@ -53,16 +54,25 @@ def write_arcs(docs: Sequence[Doc], arcs: Arcs) -> None:
     starts = is_start.nonzero()[0]
     origins = offsets[starts]
     shifts = origins[is_start.cumsum()[arcs.dependents] - 1]
-    dependents = tuple((offsets[arcs.dependents] - shifts).tolist())
-    heads = tuple((offsets[arcs.heads] - shifts).tolist())
+    places = np.empty((len(shifts), 2), _OFFSET)
+    places[:, 0] = offsets[arcs.dependents] - shifts
+    places[:, 1] = offsets[arcs.heads] - shifts
+    packed = places.tobytes()
     labels = tuple(arcs.labels.tolist())
     firsts = arcs.dependents.searchsorted(starts).tolist()
     following = filter(len, docs)
-    for origin, first, end in zip(origins.tolist(), firsts, [*firsts[1:], None], strict=False):
+    for origin, first, end in zip(
+        origins.tolist(), firsts, [*firsts[1:], len(labels)], strict=False
+    ):
         if not origin:
             doc = next(following)
-        graph = dependents[first:end], heads[first:end], labels[first:end]
+        graph = packed[first * _ARC_BYTES : end * _ARC_BYTES], labels[first:end]
         user_data.store(doc, _NAME, origin, graph)
+
+
+def _unpacked(packed: bytes) -> Array:
+    """Return a row of the dependents' offsets, and one of the heads'."""
+    return np.frombuffer(packed, _OFFSET).reshape(-1, 2).T
 
 
 def read_arcs(docs: Sequence[Doc]) -> Arcs | None:
@@ -76,9 +86,9 @@ def read_arcs(docs: Sequence[Doc]) -> Arcs | None:
     if not found:
         return None
     numbers, origins, graphs = zip(*found, strict=True)
-    sizes = [len(graph[0]) for graph in graphs]
-    dependents, heads, labels = (list(chain(*column)) for column in zip(*graphs, strict=True))
-    places = np.array([dependents, heads], np.int64) + np.repeat(origins, sizes)
+    packed, labels = zip(*graphs, strict=True)
+    sizes = list(map(len, labels))
+    places = _unpacked(b"".join(packed)) + np.repeat(origins, sizes)
     owners = np.repeat(numbers, sizes)
     lengths = np.array([doc[-1].idx + len(doc[-1]) if len(doc) else 0 for doc in docs])
     bases = lengths.cumsum() - lengths
@@ -87,7 +97,8 @@ def read_arcs(docs: Sequence[Doc]) -> Arcs | None:
     tokens = offsets.searchsorted(places + bases[owners], "right") - 1
     is_kept = ((places >= 0) & (places < lengths[owners])).all(axis=0)
     is_kept &= (tokens[0] != tokens[1]) | (places[0] == places[1])
-    return Arcs(tokens[0, is_kept], tokens[1, is_kept], np.array(labels, object)[is_kept])
+    names = np.fromiter(chain.from_iterable(labels), object, len(owners))
+    return Arcs(tokens[0, is_kept], tokens[1, is_kept], names[is_kept])
 
 
 def _sentence_of(token: Token) -> Any:
@@ -98,27 +109,23 @@ def _graph_of(token: Token) -> tuple[int, _Graph] | None:
     """Return the graph that holds a token, with the character that it counts from."""
     origin = _sentence_of(token).start_char
     graph = user_data.get(token.doc, _NAME, origin)
-    if graph and graph[0] and origin + graph[0][-1] >= token.idx:
+    if graph and graph[0] and origin + _unpacked(graph[0])[0, -1] >= token.idx:
         return origin, graph
     # The sentences have changed, or the Doc was made from a part of one.
     earlier = [entry for entry in user_data.stored(token.doc, _NAME) if entry[0] <= token.idx]
     return earlier[-1] if earlier else None
 
 
-def _rows_of(token: Token, origin: int, graph: _Graph) -> range:
-    start = token.idx - origin
-    return range(bisect_left(graph[0], start), bisect_left(graph[0], start + len(token)))
-
-
 def _arcs(token: Token) -> list[tuple[str, Token]]:
     if not (found := _graph_of(token)):
         return _arcs_in_file(token)
     doc = token.doc
-    origin, (dependents, heads, labels) = found
+    origin, (packed, labels) = found
+    dependents, heads = _unpacked(packed) + origin
     arcs = set()
-    for row in _rows_of(token, *found):
-        if 0 <= origin + heads[row] < doc[-1].idx + len(doc[-1]):
-            head = user_data.token_at(doc, origin + heads[row]).i
+    for row in range(*dependents.searchsorted([token.idx, token.idx + len(token)])):
+        if 0 <= heads[row] < doc[-1].idx + len(doc[-1]):
+            head = user_data.token_at(doc, heads[row]).i
             if head != token.i or heads[row] == dependents[row]:
                 arcs.add((head != token.i, head, labels[row]))
     return [(label, doc[head]) for _, head, label in sorted(arcs)] or _arcs_in_file(token)
@@ -151,4 +158,5 @@ def _set_arcs(token: Token, arcs: Iterable[tuple[str, Token]]) -> None:
     others = [(t.idx, head.idx, label) for t in sentence if t != token for label, head in _arcs(t)]
     origin = sentence.start_char
     rows = sorted((start - origin, head - origin, label) for start, head, label in own + others)
-    user_data.store(token.doc, _NAME, origin, tuple(zip(*rows, strict=True)) or ((), (), ()))
+    packed = np.array([row[:2] for row in rows], _OFFSET).tobytes()
+    user_data.store(token.doc, _NAME, origin, (packed, tuple(row[2] for row in rows)))

@@ -1,13 +1,13 @@
 """The one way from Docs to the cells of CoNLL-U: a table with a row for each word.
 
-It is filled a column at a time, for a whole batch. Its DEPS and MISC reach the output whole only for
-text: CoNLL-U input keeps its own, and gets the extras. CONTRIBUTING.md says how to add a value.
+It is filled a column at a time, for a whole batch. Its DEPS and MISC reach the output whole only
+for text: CoNLL-U input keeps its own, and gets the extras. CONTRIBUTING.md says how to add a value.
 """
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from operator import itemgetter
 
 import numpy as np
@@ -219,17 +219,19 @@ def _enhanced_arcs(table: WordTable) -> Array | None:
     dependents, heads = row_of[arcs.dependents], row_of[arcs.heads]
     firsts = np.append(first_rows(table.starts), -1)
     is_kept = (dependents >= 0) & (firsts[dependents] == firsts[heads])
-    ids = np.where(heads == dependents, 0, heads - firsts[heads] + 1)
-    columns = (column[is_kept].tolist() for column in (dependents, ids, arcs.labels))
-    if not (in_order := sorted(dict.fromkeys(zip(*columns, strict=True)))):
+    if not is_kept.any():
         return None
-    owners, head_ids, labels = zip(*in_order, strict=True)
-    items = np.array(list(map("|{}:{}".format, head_ids, labels)), object)
-    with_arcs, starts = np.unique(owners, return_index=True)
+    ids = np.where(heads == dependents, 0, heads - firsts[heads] + 1)[is_kept]
+    dependents, labels = dependents[is_kept], arcs.labels[is_kept]
     cells = np.full(len(table.tokens), "", object)
-    cells[with_arcs] = list(map(itemgetter(slice(1, None)), np.add.reduceat(items, starts)))
+    cells[dependents] = np.array([f"{n}:" for n in range(ids.max() + 1)], object)[ids] + labels
+    # Few words have several arcs.
+    is_shared = np.bincount(dependents)[dependents] > 1
+    columns = (column[is_shared].tolist() for column in (dependents, ids, labels))
+    for row, own in groupby(sorted(set(zip(*columns, strict=True))), itemgetter(0)):
+        cells[row] = "|".join([f"{head}:{label}" for _, head, label in own])
     # A word whose arcs were lost, as by splitting a token, keeps the graph connected.
-    has_arcs = cells.astype(bool)
+    has_arcs = np.bincount(dependents, minlength=len(cells)) > 0
     is_lost = (
         ~has_arcs & in_runs_with(has_arcs, table.starts) & (table.cells[:, rows.HEAD] != EMPTY)
     )

@@ -19,7 +19,7 @@ _WORD = re.compile(r"\S")
 
 
 class Paragraphs:
-    """A parser adds text and boundaries as it meets them, and `take` gives the finished passages."""
+    """A parser adds text and boundaries as it meets them, and `take` gives finished passages."""
 
     def __init__(self, source: str, options: ReadOptions) -> None:
         self.source = source

@@ -272,6 +272,7 @@ def _add_arguments(graph: Graph, word: int) -> None:
     if words[word, SUBJECT] != NONE:
         words[word, SUBJECT_ARC] = words[words[word, SUBJECT], SUBJECT_NAME]
     lacks_subject = not has_child(words, word, NSUBJ | CSUBJ | EXPL)
+    lacks_pronoun = words[word, PRONOUN] == NONE and not has_flag(words, word, RELATIVE)
     if is_a(words, word, CONJ):
         if words[word, OBJECT] == NONE:
             _share_object(graph, word, head)
@@ -279,9 +280,8 @@ def _add_arguments(graph: Graph, word: int) -> None:
             _share_subject(graph, word, head)
     elif is_a(words, word, XCOMP) and lacks_subject:
         _control(graph, word, head)
-    elif words[word, RELATION] == ACL | RELCL and words[word, PRONOUN] == NONE:
-        if not has_flag(words, word, RELATIVE):
-            _fill_gap(graph, word, head)
+    elif words[word, RELATION] == ACL | RELCL and lacks_pronoun:
+        _fill_gap(graph, word, head)
 
 
 @kernel

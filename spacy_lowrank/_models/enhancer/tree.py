@@ -36,7 +36,7 @@ LABEL, FORM, LEMMA, HEAD, RELATION, FLAGS, SUBJECT_NAME, PERSON = range(8)
 # CHILDREN has the bits of the dependents' relations. OPENER is the first dependent that is no
 # punctuation, conjunction or adposition. ORDER lists the words, each after its head.
 CHILDREN, FIRST_CHILD, NEXT_SIBLING, OPENER, ORDER = range(8, 13)
-# A predicate's arguments, also those that it shares. SUBJECT_ARC is the name of that to its subject.
+# A predicate's arguments, also those that it shares. SUBJECT_ARC names the arc to its subject.
 SUBJECT, SUBJECT_ARC, OBJECT, INDIRECT_OBJECT, FIRST_CONJUNCT, NEXT_CONJUNCT = range(13, 19)
 # MARKER and COORDINATOR are the first of the words that a label names, which NEXT_MARKER links.
 MARKER, COORDINATOR, NEXT_MARKER, LATER_COORDINATOR, PRONOUN, ANTECEDENT = range(19, 25)
