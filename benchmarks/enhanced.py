@@ -71,7 +71,7 @@ def accuracy(treebank: Treebank, folder: Path) -> Iterator[list[str]]:
 def errors(sentences: list[Sentence], lang: str, level: int) -> Counter[str]:
     """The validator's errors, by sentence and kind."""
     report = io.StringIO()
-    validator = Validator(lang=lang, level=level, output=report, max_err=0)
+    validator = Validator(lang=lang, level=level, output=report)
     text = "".join(map(format_sentence, sentences))
     validator.validate_end(validator.validate_file_handle(io.StringIO(text, newline="\n")))
     found = re.findall(r"Sent (\S+?)\]: \[L\d (?!WARNING)\w+ ([\w-]+)\]", report.getvalue())

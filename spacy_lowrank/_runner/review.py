@@ -41,7 +41,7 @@ def parse_with_confidence(nlp: Language, gold: Sequence[Sentence]) -> list[Sente
     if has_parser := find_component(nlp, PARSER_FACTORY) is not None:
         parser_of(nlp).cfg["confidence"] = True
     annotator = Annotator(nlp, confidence=has_parser)
-    sentences = []
+    sentences: list[Sentence] = []
     for batch in batched(gold, lambda sentence: len(sentence.words), CHUNK_WORDS):
         parsed = list(annotator.parse_words(batch))
         note_tag_margins(nlp, batch, parsed)

@@ -50,7 +50,8 @@ def note_tag_margins(
 ) -> None:
     """Write to MISC by how much the tagger prefers each proposed tag to the annotated one."""
     batch = Batch([entry.doc for entry in parsed])
-    sources = (pipe for _, pipe in reversed(nlp.pipeline) if isinstance(pipe, TagSource))
+    pipes: list[object] = [pipe for _, pipe in nlp.pipeline]
+    sources = (pipe for pipe in reversed(pipes) if isinstance(pipe, TagSource))
     if not (tagger := next((source._trained_tagger(batch) for source in sources), None)):
         return
     pairs = _rows(gold, [entry.sentence for entry in parsed])

@@ -6,7 +6,7 @@ import pytest
 import spacy
 
 from spacy_lowrank._data_files import BUNDLED
-from tests.conll_samples import conllu
+from tests.conll_samples import conllu, write
 
 TEXT = "Mara sells hot tea to the passengers."
 
@@ -111,3 +111,41 @@ def test_resuming_lists_new_labels_and_learns_them_from_a_few_sentences(command,
     assert "XPOS 'MDD'" in err and err.count("is new") == 3
     docs = spacy.load(tmp_path / "model").pipe([*texts, "They could not swim."])
     assert [doc[2].dep_ for doc in docs] == ["neg"] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [("-m", BUNDLED["fast"]), ("--folds", 2)], ids=["model", "folds"]
+)
+@pytest.mark.parametrize(
+    ("kind", "wrong", "listed"),
+    [
+        ("tags", "ferry\tferry\tADJ", ["UPOS", "2 ferry", "ADJ", "NOUN"]),
+        ("lemmas", "ferry\tferri\tNOUN", ["LEMMA", "2 ferry", "ferri", "ferry"]),
+    ],
+    ids=["tags", "lemmas"],
+)
+def test_review_ranks_a_planted_tag_or_lemma_first(
+    command, sample_train, options, kind, wrong, listed
+):
+    text = sample_train.read_text().replace("ferry\tferry\tNOUN", wrong, 1)
+    out = command("review", "-", "--only", kind, *options, stdin=text.encode()).out
+    first = out.splitlines()[1].split("\t")
+    assert [first[1], *first[4:]] == listed
+
+
+def test_review_trusts_what_the_rest_of_the_file_does(command, tmp_path):
+    sentence = "1 The the DET _ _ 2 det\n2 {0} {1} NOUN _ _ 3 nsubj\n3 {2} {3} _ _ 0 root"
+    usual = conllu(sentence.format("boats", "boats", "sank", "sink VERB"))
+    odd = conllu(sentence.format("dogs", "dog", "barked", "barked <ADJ>"))
+    path = write(tmp_path / "a.conllu", usual * 5 + odd)
+    found = [line.split("\t") for line in command("review", path).out.splitlines()[1:]]
+    assert {(row[1], row[4]) for row in found[:2]} == {("UPOS", "3 barked"), ("LEMMA", "3 barked")}
+    assert [row[4] for row in found[2:]] == ["2 boats"] * 5 and float(found[2][0]) < 0.2
+    command("review", path, "-o", tmp_path / "a.html")
+    assert "3 barked: UPOS &lt;ADJ&gt;, proposed VERB" in (tmp_path / "a.html").read_text()
+
+
+def test_review_refuses_what_the_pipeline_does_not_predict(command, stand_in, sample_dev):
+    status, _, err = command("review", sample_dev, "-m", stand_in, "--only", "lemmas")
+    assert status == 1 and "predicts no lemmas" in err

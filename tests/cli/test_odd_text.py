@@ -6,7 +6,6 @@ import io
 import json
 import re
 import unicodedata
-from functools import cache
 from itertools import count
 
 import pytest
@@ -14,7 +13,6 @@ import spacy
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from nltk import Tree
-from udtools import Validator
 
 import spacy_lowrank
 from spacy_lowrank._formats.chunks import text_chunks
@@ -23,6 +21,7 @@ from spacy_lowrank._formats.options import DEFAULT_OPTIONS
 from spacy_lowrank._formats.table import WRITERS
 from spacy_lowrank._formats.text import read as read_paragraphs
 from spacy_lowrank._runner.annotator import Annotator
+from tests.validator import errors_in
 
 WORDS = ["She", "didn't", "'s", "cafe\u0301", "govern-\nment", "gonna", "ﬁne", "1/2", "🇰🇪", "山"]
 SIGNS = [*".,\"'()_#|\\<&=-", "\u0301"]
@@ -52,23 +51,13 @@ def unescaped(cell):
     return re.sub(r"\\u....|\\.", lambda m: UNESCAPED.get(m[0]) or chr(int(m[0][2:], 16)), cell)
 
 
-@cache
-def validator_and_report():
-    """Making a validator reads all of UD's data, which takes longer than any example."""
-    report = io.StringIO()
-    return Validator(lang="en", level=2, output=report), report
-
-
 def assert_valid(path):
     """UD wants composed accents, but we keep the input's."""
     text = unicodedata.normalize("NFC", path.read_bytes().decode())
-    validator, report = validator_and_report()
-    report.seek(0)
-    report.truncate()
-    state = validator.validate_end(validator.validate_file_handle(io.StringIO(text, newline="\n")))
-    errors = [line for line in report.getvalue().splitlines() if "text-form-mismatch" not in line]
+    report = errors_in(text)
+    errors = [line for line in report.splitlines() if "text-form-mismatch" not in line]
     # Composing the accent of one token with the token before it makes a mismatch of our own.
-    assert state.passed() or (not errors and "\u0301" in text), (report.getvalue(), text)
+    assert not report or (not errors and "\u0301" in text), (report, text)
 
 
 def forms_in(name, output, path):

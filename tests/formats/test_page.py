@@ -134,3 +134,11 @@ def test_phrases_and_roles_fit_the_screen_and_can_be_searched(show, tiny_semanti
     page.fill("#search", "leave.11")
     assert texts(page, ".phrases small") == ["S", "NP", "VP", "PP", "NP"]
     assert texts(page, ".roles span") == ["ARG0 The ferry", "leave.11 leaves", "ARGM-TMP at dawn"]
+
+
+def test_the_arcs_that_the_enhanced_graph_adds_can_be_hidden(show):
+    page = show("parse", "--enhanced", "--text", "She wanted to sing and dance.")
+    assert sorted(texts(page, ".label.enhanced")) == ["nsubj:xsubj", "nsubj:xsubj", "xcomp"]
+    assert "conj:and" in texts(page, ".label")
+    page.uncheck("#enhanced")
+    assert not texts(page, ".label.enhanced") and "conj" in texts(page, ".label")

@@ -20,6 +20,7 @@ MAX_ENTITY_DEPTH = 20
 MAX_GROWTH = 10  # What all entities may multiply a file by, beyond ten of the longest.
 
 _MAX_NESTING_ENTITIES = 1_000  # Some versions of expat overflow their stack on a long chain.
+_EVENT_LENGTH = 8  # Counted for each piece of text or tag, since many short ones take long.
 _START = re.compile(r"<(\?xml\s|(!DOCTYPE\s+)?(TEI|teiCorpus)\b)")
 _REFERENCE = re.compile(r"&([^\s#&;]+);")
 _SOURCE = re.compile(rb"&[^;]*;|\r\n?")  # What may stand for other text than itself.
@@ -97,7 +98,7 @@ class _Parser:
             del self._unread[:size]
 
     def _count(self, length: int) -> None:
-        self._n_expanded += length
+        self._n_expanded += length + _EVENT_LENGTH
         if self._n_expanded > MAX_GROWTH * (self._n_fed + MAX_ENTITY_LENGTH):
             raise self._error(_RUNAWAY)
 
@@ -107,7 +108,7 @@ class _Parser:
         self._locate()
         self._paragraphs.check_depth(self._depth)
         if self._entities:
-            self._count(len(tag) + sum(map(len, attributes.values())))
+            self._count(2 * _EVENT_LENGTH + len(tag) + sum(map(len, attributes.values())))
         if self._elements is None and name.lower() == "html":
             self._elements = HtmlElements(self._paragraphs)
         elif self._elements is None:
