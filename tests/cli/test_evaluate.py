@@ -68,3 +68,10 @@ def test_labels_are_printed_in_utf_8_whatever_the_locale(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert main(["evaluate", path, "--system", path]) == 0
     assert "\n主語 " in sys.stdout.buffer.getvalue().decode()
+
+
+def test_a_gold_file_with_deps_is_given_the_enhancer(evaluate):
+    scores = json.loads(evaluate(CLEAN, "--json", "--size", "fast").out)
+    assert 0 < scores["elas"] <= scores["eulas"]
+    broken = evaluate(CLEAN, "--json", system=CLEAN.replace("4:aux", "aux"))
+    assert "elas" not in broken.out and "line 6, sentence 1: DEPS has 'aux'" in broken.err

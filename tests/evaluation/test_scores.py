@@ -15,7 +15,7 @@ from tests.conll_samples import CLEAN, conllu, write
 def scored(tmp_path):
     def run(gold, system):
         paths = write(tmp_path / "gold", gold), write(tmp_path / "system", system)
-        return score(*(list(read_sentences(path)) for path in paths))
+        return score(*(list(read_sentences(path)) for path in paths), enhanced=True)
 
     return run
 
@@ -49,9 +49,12 @@ def random_analysis(text, rng):
                 label = rng.choice(["obj", "obj:x", "det"]) if head else "root"
                 n_words += 1
                 choices = (["a", "b", "_"], ["X", "X", "NOUN"], "xy", ["_", "Own=1", "Case=Nom"])
-                lines.append(
-                    f"{n_words} {form} {' '.join(map(rng.choice, choices))} {head} {label}"
+                cells = " ".join(map(rng.choice, choices))
+                others = (
+                    f"|{rng.randint(0, n_words)}:{name}" for name in ("obj:x", "a:b>c", "obj")
                 )
+                deps = f"{head}:{label}" + "".join(arc for arc in others if rng.random() < 0.2)
+                lines.append(f"{n_words} {form} {cells} {head} {label} {deps}")
         lines.append("")
     return conllu("\n".join(lines))
 
@@ -61,7 +64,14 @@ def test_agrees_with_the_official_scorer_on_random_tokenizations(scored):
     for _ in range(300):
         text = "".join(rng.choices("ab", k=rng.randint(1, 25)))
         gold, system = random_analysis(text, rng), random_analysis(text, rng)
-        assert_official(scored(gold, system), gold, system)
+        assert_official(scores := scored(gold, system), gold, system)
+        assert scores.metrics.keys() >= {"elas", "eulas"}
+
+
+def test_arcs_of_empty_nodes_are_left_out_as_by_the_official_scorer(scored):
+    system = CLEAN.replace("5.1:nsubj", "2:conj")
+    assert_official(scores := scored(CLEAN, system), CLEAN, system)
+    assert scores.metrics["elas"].recall == 100 > scores.metrics["elas"].precision
 
 
 def test_agrees_with_the_official_scorer_on_a_real_system(scored, shared_dir):
