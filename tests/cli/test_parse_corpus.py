@@ -5,6 +5,7 @@ import http.server
 import itertools
 import ntpath
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -25,6 +26,7 @@ from spacy_lowrank._io.finding import Found
 from spacy_lowrank._runner.dask import cluster, inputs, outputs, parsing
 from tests.conll_samples import CLEAN, conllu, write
 from tests.stand_in import REFUSED_WORD, STALL_VARIABLE, STALLING_WORD, save_pipeline
+from tests.validator import errors_in
 
 pytestmark = pytest.mark.slow
 
@@ -94,6 +96,23 @@ def results(folder):
     return {name: path.read_bytes() for name, path in found.items()}
 
 
+def unnamed(content):
+    """IDs have the input's name, which depends on how it was found."""
+    return re.sub(rb"(?m)^# (newdoc id|sent_id) = .*\n", b"", content)
+
+
+def test_joined_outputs_are_valid_and_the_same_on_every_run(parse_corpus, command, tmp_path, out):
+    treebank = conllu("# sent_id = a.txt-1-1\n# text = Go\n1 Go")
+    files = {"a.txt": TEXT, "old/a.txt": TEXT, "b.conllu": treebank, "c.conllu": treebank}
+    files |= {f"{name}.conllu": treebank.replace("a.txt-1-1", "s") for name in "de"}
+    paths = [write(tmp_path / "in" / name, text) for name, text in files.items()]
+    assert parse_corpus(*paths).status == 0
+    first = results(out)
+    assert not errors_in(b"".join(first.values()).decode())
+    assert not errors_in(command("convert", out, "-").out)
+    assert "6 up to date" in parse_corpus(*reversed(paths)).err and results(out) == first
+
+
 def test_each_output_equals_that_of_parse(parse_corpus, parsed, tmp_path, out):
     paths = {
         "a.conllu": write(tmp_path / "in/a.conllu", CLEAN * 20),
@@ -104,7 +123,11 @@ def test_each_output_equals_that_of_parse(parse_corpus, parsed, tmp_path, out):
     }
     status, stdout, _ = parse_corpus(tmp_path / "in", tmp_path / "m*/*.jsonl", paths["a.conllu"])
     assert (status, stdout) == (0, "")
-    assert results(out) == {name: parsed(path) for name, path in paths.items()}
+    found = results(out)
+    assert found.keys() == paths.keys() and found["c é.txt.conllu"] == parsed(
+        paths["c é.txt.conllu"]
+    )
+    assert all(unnamed(found[name]) == unnamed(parsed(path)) for name, path in paths.items())
 
 
 def test_a_damaged_table_beside_a_text_counts_as_failed(parse_corpus, tmp_path, out):
@@ -123,7 +146,9 @@ def test_input_may_be_on_a_file_system_that_workers_cannot_see(parse_corpus, par
 
 
 def test_inputs_with_one_name_never_share_an_output(parse_corpus, parsed, tmp_path, out):
-    paths = [write(tmp_path / f"{number}/a.conllu", CLEAN * number) for number in (1, 2, 3)]
+    paths = [
+        write(tmp_path / f"{n}/a.conllu", CLEAN.replace("_id = ", f"_id = {n}")) for n in "123"
+    ]
     parse_corpus(*paths[:2])
     parse_corpus(paths[2])
     assert "3 up to date" in parse_corpus(*reversed(paths)).err
@@ -232,7 +257,8 @@ def test_files_of_one_name_in_two_archives(parse_corpus, parsed, tmp_path, out, 
     urls = [f"zip://*.txt::{tmp_path}/{name}.zip" for name in names]
     assert "2 parsed" in parse_corpus(*urls).err
     assert "2 up to date" in parse_corpus(*reversed(urls)).err
-    assert set(results(out).values()) == {parsed(write(tmp_path / "a", t)) for t in texts.values()}
+    expected = {unnamed(parsed(write(tmp_path / "a", text))) for text in texts.values()}
+    assert set(map(unnamed, results(out).values())) == expected
     err = parse_corpus(f"zip://*.txt::{write(tmp_path / 'bad.zip', 'x')}").err
     assert "bad.zip: cannot be read" in err
 
@@ -318,5 +344,8 @@ def test_a_read_that_breaks_off_is_retried_or_fails_alone(
     names = ("bad", "flaky", "missing", "good")
     status, _, err = parse_corpus(*(f"{server}/{name}.txt?key=1" for name in names))
     expected = parsed(write(tmp_path / "a.txt", TEXT))
-    assert (status, results(out)) == (1, {f"{n}.txt.conllu": expected for n in ("flaky", "good")})
+    found = {name: unnamed(content) for name, content in results(out).items()}
+    assert status == 1 and found == {
+        f"{n}.txt.conllu": unnamed(expected) for n in ("flaky", "good")
+    }
     assert all(f"{server}/{name}.txt?key=1: cannot be read" in err for name in ("bad", "missing"))

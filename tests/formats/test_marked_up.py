@@ -78,6 +78,7 @@ def test_html(texts, page, expected):
 def test_other_xml_has_its_blocks_told_by_where_text_stands(texts):
     records = "<all><row><q>a <x>b</x>c</q><answer>d</answer></row><row><q>e</q></row></all>"
     assert texts(records) == ["a bc", "d", "e"]
+    assert texts("<note><title>a</title>b <title>c</title></note>") == ["a", "b c"]
 
 
 def test_markup_is_recognized_unless_the_format_is_given(texts):

@@ -122,7 +122,7 @@ def test_review_shows_the_sentence_with_both_arcs(show, tmp_path):
     (tmp_path / "wrong.conllu").write_text(conllu(rows))
     page = show("review", tmp_path / "wrong.conllu")
     assert texts(page, "figcaption span") == ["The dog barks"]
-    assert "det of 3 barks (as annotated)\ndet of 2 dog (as the parser" in texts(page, "title")[0]
+    assert "det of 3 barks (as annotated)\ndet of 2 dog (proposed" in texts(page, "title")[0]
     assert page.locator(".arc.differs").count() == page.locator(".arc.other").count() > 0
 
 

@@ -110,12 +110,13 @@ class XmlElements:
         self, element: _Element, parent: _Element, attributes: Mapping[str, str]
     ) -> None:
         name, paragraphs = element.name, self._paragraphs
+        is_paragraph = name in _PARAGRAPHS or (name == "title" and not parent.holds_text)
         if attributes.get("break") == "no":
             paragraphs.join_word()
-        elif name in _PARAGRAPHS or name in _DIVISIONS or element.is_document:
+        elif is_paragraph or name in _DIVISIONS or element.is_document:
             paragraphs.end_paragraph()
             element.is_block = True
-            element.holds_text = name in _PARAGRAPHS
+            element.holds_text = is_paragraph
         elif name == "s":
             paragraphs.end_sentence()
             element.holds_text = True

@@ -68,6 +68,8 @@ class CorpusRun:
         self._failed: set[Output] = set()
 
     def run(self, client: Client, outputs: list[Output]) -> Summary:
+        # The first file to use an ID keeps it, in whatever order the user has named them.
+        outputs = sorted(outputs, key=lambda output: output.record.document)
         total = sum(output.file.size for output in outputs)
         redraw_seconds = 1 if sys.stderr.isatty() else 30
         with (
