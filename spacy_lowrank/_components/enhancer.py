@@ -119,6 +119,8 @@ class LowrankEnhancer(Pipe):
             return np.array([symbols.describe(self._checked(dep), *tags) for *tags, dep in named])
 
         described = _tables().symbols.look_up(arrays.row_keys(tokens[:, :_ORTH]), describe)
+        if self.vocab.lang == "en":  # Its verbs hardly show their person, so a tagger guesses.
+            described[:, tree.PERSON - tree.RELATION] = 0
         return tokens[:, _DEP:].view(np.int64), described
 
     def _checked(self, label: str) -> str:

@@ -20,6 +20,7 @@ from spacy_lowrank._sentences.rows import (
     FEATS,
     FORM,
     LEMMA,
+    MISC,
     UPOS,
     XPOS,
     Row,
@@ -41,6 +42,8 @@ _LEMMA_WEIGHTS = 1.0, 0.0, 1.3, 0.5
 
 def disputed_columns(row: Row, proposed: Row) -> Iterator[int]:
     """The coarsest tag that differs, since the finer ones follow from it, and the lemma."""
+    if "Typo=Yes" in row[FEATS] or "CorrectForm=" in row[MISC] or row[DEPREL] == "goeswith":
+        return iter(())  # It is annotated as the word that was meant, which no model sees.
     differing = [c for c in (*_TAGS, LEMMA) if row[c] not in (EMPTY, proposed[c])]
     return (c for c in differing if c == differing[0] or c == LEMMA)
 

@@ -137,7 +137,8 @@ def test_review_trusts_what_the_rest_of_the_file_does(command, tmp_path):
     sentence = "1 The the DET _ _ 2 det\n2 {0} {1} NOUN _ _ 3 nsubj\n3 {2} {3} _ _ 0 root"
     usual = conllu(sentence.format("boats", "boats", "sailed", "sail VERB"))
     odd = conllu(sentence.format("dogs", "dog", "barked", "barked <ADJ>"))
-    path = write(tmp_path / "a.conllu", usual * 5 + odd)
+    typo = conllu("1 Its it PRON _ Typo=Yes 0 root")
+    path = write(tmp_path / "a.conllu", usual * 5 + odd + typo)
     found = [line.split("\t") for line in command("review", path).out.splitlines()[1:]]
     assert {(row[1], row[4]) for row in found[:2]} == {("UPOS", "3 barked"), ("LEMMA", "3 barked")}
     assert [row[4] for row in found[2:]] == ["2 boats"] * 5 and float(found[2][0]) < 0.2

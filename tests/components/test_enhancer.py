@@ -153,6 +153,13 @@ def test_any_tree_gives_a_valid_graph_whatever_its_batch(nlp, read, written):
     assert cells == [row[8] for row in word_rows(output)]
 
 
+def test_a_guessed_person_does_not_keep_english_verbs_from_sharing_a_subject(read):
+    nlp = spacy.blank("en")
+    tree = "I/PRON/2/nsubj came/VERB/0/root/Person=1 and/CCONJ/4/cc ate/VERB/2/conj/Person=3"
+    doc = nlp.add_pipe("lowrank_enhancer")(read(as_conllu(tree))[0])
+    assert arcs(doc)[0] == [("nsubj", 1), ("nsubj", 3)]
+
+
 def test_two_long_coordinations_do_not_give_their_product(nlp):
     half = 1000
     heads = [half, *[0] * (half - 1), *[half] * half]
