@@ -131,7 +131,8 @@ def head_changer(sentences: Sequence[Sentence]) -> Changer:
 def rows_by(key: Callable[[Row], object], sentences: Sequence[Sentence]) -> dict[object, list[Row]]:
     groups = defaultdict(list)
     for row in (row for sentence in sentences for row in sentence.words):
-        groups[key(row)].append(row.copy())
+        if "Typo=Yes" not in row[FEATS]:  # Copying that would mark a typo, and not make an error.
+            groups[key(row)].append(row.copy())
     return groups
 
 

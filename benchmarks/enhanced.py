@@ -6,25 +6,25 @@ Accuracy is measured on the English dev sets that have DEPS, and validity on all
 """
 
 import argparse
+import gc
 import io
 import re
 import statistics
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
 from common import Treebank, evaluate, print_machine, print_table
-from timing import Job, alternate
 
 # isort: split
 import spacy
 from udtools import Validator
 
 import spacy_lowrank
-from spacy_lowrank._formats.chunks import raw_text_chunks
+from spacy_lowrank._formats.chunks import TextChunk, raw_text_chunks
 from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._runner.annotator import Annotator
 from spacy_lowrank._sentences.deps import has_deps, set_deps
@@ -98,20 +98,27 @@ def added_time(treebank: Treebank) -> Iterator[list[str]]:
     chunks = raw_text_chunks(treebank.name, treebank.sentences("dev"))
     for size in ("default", "fast"):
         pipelines = [spacy_lowrank.load(size=size, enhanced=flag) for flag in (False, True)]
+        gc.collect()
+        gc.freeze()  # A collection of the libraries' objects would take longer than a job.
         ways = {
-            "`nlp.pipe`": [Job(paragraphs.copy, nlp.pipe) for nlp in pipelines],
-            "`nlp(text)`": [Job(paragraphs.copy, partial(map, nlp)) for nlp in pipelines],
-            "text to CoNLL-U": [Job(chunks.copy, as_conllu(Annotator(nlp))) for nlp in pipelines],
+            "`nlp.pipe`": [partial(nlp.pipe, paragraphs) for nlp in pipelines],
+            "`nlp(text)`": [partial(map, nlp, paragraphs[::5]) for nlp in pipelines],
+            "text to CoNLL-U": [partial(as_conllu, Annotator(nlp), chunks) for nlp in pipelines],
         }
         for name, jobs in ways.items():
-            seconds = alternate(dict(zip("ab", jobs, strict=True)), ROUNDS, time.process_time)
-            ratios = (b / a for a, b in zip(seconds["a"], seconds["b"], strict=True))
-            low, median, high = (ratio - 1 for ratio in statistics.quantiles(ratios))
+            seconds = [list(map(cpu_seconds, jobs)) for _ in range(ROUNDS + 1)][1:]
+            low, median, high = statistics.quantiles(b / a - 1 for a, b in seconds)
             yield [size, name, f"{median:.0%} ({low:.0%} to {high:.0%})"]
 
 
-def as_conllu(annotator: Annotator):
-    return lambda chunks: (format_sentence(s) for c in chunks for s in annotator.annotate(c))
+def cpu_seconds(job: Callable[[], Iterable[object]]) -> float:
+    start = time.process_time()
+    deque(job(), maxlen=0)
+    return time.process_time() - start
+
+
+def as_conllu(annotator: Annotator, chunks: list[TextChunk]) -> Iterator[str]:
+    return (format_sentence(s) for chunk in chunks for s in annotator.annotate(chunk))
 
 
 def main() -> None:

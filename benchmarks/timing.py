@@ -15,9 +15,7 @@ class Job(NamedTuple):
     run: Callable[[Any], Iterable[Any]]
 
 
-def alternate(
-    jobs: Mapping[str, Job], rounds: int, clock: Callable[[], float] = time.perf_counter
-) -> dict[str, list[float]]:
+def alternate(jobs: Mapping[str, Job], rounds: int) -> dict[str, list[float]]:
     """Each job's seconds in each round, after a round that warms up and is dropped."""
     seconds: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds + 1):
@@ -26,9 +24,9 @@ def alternate(
             # Collections then cost a job its own garbage only, not the other jobs' objects.
             gc.collect()
             gc.freeze()
-            start = clock()
+            start = time.perf_counter()
             deque(job.run(prepared), maxlen=0)
-            seconds[name].append(clock() - start)
+            seconds[name].append(time.perf_counter() - start)
             gc.unfreeze()
     return {name: times[1:] for name, times in seconds.items()}
 
