@@ -9,7 +9,6 @@ import argparse
 import gc
 import io
 import re
-import statistics
 import tempfile
 import time
 from collections import Counter, deque
@@ -18,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from common import Treebank, evaluate, print_machine, print_table
+from timing import spread
 
 # isort: split
 import spacy
@@ -28,10 +28,12 @@ from spacy_lowrank._formats.chunks import TextChunk, raw_text_chunks
 from spacy_lowrank._formats.conll import format_sentence
 from spacy_lowrank._runner.annotator import Annotator
 from spacy_lowrank._sentences.deps import has_deps, set_deps
+from spacy_lowrank._sentences.extras import ENHANCED
 from spacy_lowrank._sentences.rows import DEPREL, DEPS, HEAD, Sentence
+from spacy_lowrank._sentences.word_table import FROM_DOCS, WordTable
 
 TABLES = ("accuracy", "validity", "time")
-ROUNDS = 25
+ROUNDS = 9
 
 
 def write(sentences: list[Sentence], path: Path) -> Path:
@@ -94,21 +96,25 @@ def validity(treebank: Treebank) -> Iterator[list[object]]:
 
 
 def added_time(treebank: Treebank) -> Iterator[list[str]]:
-    paragraphs = treebank.paragraphs("dev")
+    """The added work is timed by itself, since the difference of two runs would be mostly noise."""
+    texts = treebank.paragraphs("dev")
     chunks = raw_text_chunks(treebank.name, treebank.sentences("dev"))
     for size in ("default", "fast"):
-        pipelines = [spacy_lowrank.load(size=size, enhanced=flag) for flag in (False, True)]
+        nlp = spacy_lowrank.load(size=size)
+        enhancer = spacy_lowrank.load(size=size, enhanced=True).get_pipe("lowrank_enhancer")
+        docs = list(nlp.pipe(texts))
         gc.collect()
         gc.freeze()  # A collection of the libraries' objects would take longer than a job.
-        ways = {
-            "`nlp.pipe`": [partial(nlp.pipe, paragraphs) for nlp in pipelines],
-            "`nlp(text)`": [partial(map, nlp, paragraphs[::5]) for nlp in pipelines],
-            "text to CoNLL-U": [partial(as_conllu, Annotator(nlp), chunks) for nlp in pipelines],
+        enhance = partial(enhancer.pipe, docs, batch_size=nlp.batch_size)
+        write_deps = partial(FROM_DOCS[ENHANCED], WordTable(docs, "root"))
+        ways: dict[str, list[Callable]] = {
+            "`nlp.pipe`": [partial(nlp.pipe, texts), enhance],
+            "`nlp(text)`": [partial(map, nlp, texts[::5]), partial(map, enhancer, docs[::5])],
+            "text to CoNLL-U": [partial(as_conllu, Annotator(nlp), chunks), enhance, write_deps],
         }
         for name, jobs in ways.items():
             seconds = [list(map(cpu_seconds, jobs)) for _ in range(ROUNDS + 1)][1:]
-            low, median, high = statistics.quantiles(b / a - 1 for a, b in seconds)
-            yield [size, name, f"{median:.0%} ({low:.0%} to {high:.0%})"]
+            yield [size, name, spread([100 * sum(added) / own for own, *added in seconds], 0, "%")]
 
 
 def cpu_seconds(job: Callable[[], Iterable[object]]) -> float:
@@ -147,7 +153,7 @@ def main() -> None:
     if "time" in args.tables and english:
         print_table(
             f"CPU time added, on the paragraphs of {english[0].name}",
-            ["pipeline", "way", "added: median (quartiles)"],
+            ["pipeline", "way", "added"],
             added_time(english[0]),
         )
 
