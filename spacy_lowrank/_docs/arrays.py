@@ -2,13 +2,14 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import accumulate
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from spacy import attrs
-from spacy.strings import StringStore, get_string_id
+from spacy.strings import get_string_id
 from spacy.tokens import Doc
 from spacy.vocab import Vocab
 
@@ -21,6 +22,7 @@ from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import ATTRIBUTES, UNKNOWN, Sentences
 from spacy_lowrank._features.punctuation import kind_of, stand_in
 from spacy_lowrank._features.row_cache import RowCache
+from spacy_lowrank._features.spelling import spelling_rows
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.pieces import count_marked
 
@@ -36,15 +38,12 @@ _GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1
 
 def strings_of(docs: Sequence[Doc]) -> Callable[[int], str]:
     """A function from a hash to its string, in the vocab of whichever Doc has it."""
-    stores: list[StringStore] = []
+    stores = [vocab.strings for vocab in dict.fromkeys(map(attrgetter("vocab"), docs))]
+    if len(stores) == 1:
+        return stores[0].__getitem__
 
     def string_of(key: int) -> str:
-        if not stores:
-            stores.extend({id(doc.vocab): doc.vocab.strings for doc in docs}.values())
-        for store in stores[:-1]:
-            if key in store:
-                return store[key]
-        return stores[-1][key]
+        return next((store for store in stores if key in store), stores[-1])[key]
 
     return string_of
 
@@ -94,19 +93,26 @@ def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array
     return rows[places > 0].tolist(), forms, (rows[(places > 0) & is_respelled] - 1).tolist()
 
 
-def _untagged_row(word: str) -> bytes:
-    return columns.spelling_row(word).ljust(4 * len(ATTRIBUTES), b"\0")
+Describe = Callable[[list[str]], Array]
+
+
+def _each(describe: Callable[[str], bytes], texts: list[str]) -> Array:
+    return np.frombuffer(b"".join(map(describe, texts)), np.uint32).reshape(len(texts), -1)
+
+
+_untagged_rows = partial(spelling_rows, width=len(ATTRIBUTES))
+_morphology_rows = partial(_each, columns.morphology_row)
+_lemma_rows = partial(_each, columns.lemma_row)
 
 
 @cache
-def _rows(describe: Callable[[str], bytes]) -> RowCache:
-    return RowCache(len(describe("")) // 4)
+def _rows(describe: Describe) -> RowCache:
+    return RowCache(describe([""]).shape[1])
 
 
-def _look_up(describe: Callable[[str], bytes], keys: Array, docs: Sequence[Doc]) -> Array:
+def _look_up(describe: Describe, keys: Array, docs: Sequence[Doc]) -> Array:
     def rows_of(numbers: Array) -> Array:
-        rows = map(describe, map(strings_of(docs), keys[numbers].tolist()))
-        return np.frombuffer(b"".join(rows), np.uint32).reshape(len(numbers), -1)
+        return describe(list(map(strings_of(docs), keys[numbers].tolist())))
 
     return _rows(describe).look_up(keys, rows_of)
 
@@ -119,10 +125,10 @@ def _hash_sources(
     if "tag" in sources:
         attributes[:, columns.TAG] = words[:, TAG]
     if "morph" in sources:
-        rows = _look_up(columns.morphology_row, words[:, MORPH], docs)
+        rows = _look_up(_morphology_rows, words[:, MORPH], docs)
         attributes[:, columns.MORPH : columns.LEMMA] = rows
     if "lemma" in sources:
-        attributes[:, columns.LEMMA] = _look_up(columns.lemma_row, words[:, LEMMA], docs)[:, 0]
+        attributes[:, columns.LEMMA] = _look_up(_lemma_rows, words[:, LEMMA], docs)[:, 0]
 
 
 def tag_attributes(tags: Array, sources: Collection[str], docs: Sequence[Doc]) -> Array:
@@ -164,7 +170,7 @@ class Batch:
         self.token_starts = np.array([0, *accumulate(map(len, docs))])
         self.tokens = token_structs.read(docs, READ)
         self._inner_tokens, forms, spaced = read_multiwords(docs, texts := self.tokens[:, ORTH])
-        attributes = _look_up(_untagged_row, forms, docs)
+        attributes = _look_up(_untagged_rows, forms, docs)
         self.blank = attributes[:, columns.BLANK].copy()
         self.has_blanks = bool(np.count_nonzero(self.blank))
         self.word_tokens, self.doc_starts = np.arange(len(self.tokens)), self.token_starts
@@ -243,9 +249,9 @@ class Batch:
         rows = self.attributes[:, columns.IS_PUNCT].nonzero()[0]
         if seen and not _hashes(seen).issuperset(keys := self.words[rows, ORTH].tolist()):
             for key in set(keys) - _hashes(seen):
-                spelling = columns.spelling_row(stand_in(strings_of(self.docs)(key), seen))
+                spelling = spelling_rows([stand_in(strings_of(self.docs)(key), seen)])
                 own = rows[self.words[rows, ORTH] == np.uint64(key)]
-                self.attributes[own, : len(columns.SPELLING)] = np.frombuffer(spelling, np.uint32)
+                self.attributes[own, : len(columns.SPELLING)] = spelling
 
     def hash_tags(self, facts: TagFacts, origins: Sequence[Doc] = ()) -> None:
         """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs."""

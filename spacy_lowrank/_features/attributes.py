@@ -3,18 +3,15 @@
 The hashes, and the names by which templates refer to them, are part of the saved format.
 """
 
-import re
 import unicodedata
 from array import array
 from collections.abc import Iterator
 from itertools import pairwise
-from operator import itemgetter
 from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from spacy_lowrank._features.typesetting import plain_word
 from spacy_lowrank._kernels.jit import Array, kernel
 
 PREFIX_LENGTHS = range(1, 5)
@@ -90,13 +87,6 @@ _TRAITS = {"Poss=Yes": IS_POSSESSIVE, "Polarity=Neg": IS_NEGATIVE, "Typo=Yes": I
 _TRAITS |= {f"ExtPos={tag}": number for number, tag in enumerate(UD_TAGS)}
 POSITIONAL_FEATURES = "FeatsAre="  # The feature that holds a FEATS cell whose order matters.
 
-_DIGIT = re.compile(r"\d")
-_RUN = re.compile(r"(.)\1\1+", re.DOTALL)
-_LINE_END = re.compile(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]")
-_PLAIN_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
-_MAX_LETTERS = 64
-_affixes = itemgetter(*map(slice, PREFIX_LENGTHS), *(slice(-n, None) for n in SUFFIX_LENGTHS))
-
 
 class Sentences(NamedTuple):
     """A batch of sentences as flat arrays, with one row for each word."""
@@ -155,44 +145,6 @@ class Sentences(NamedTuple):
 def hash_text(text: str) -> int:
     """Return the 32-bit hash that attributes hold for a string."""
     return crc32(text.encode("utf-8", "surrogatepass"))
-
-
-class _ShapeOfCharacter(dict[int, str]):
-    """A table for `str.translate`: X for upper case, x for other letters, d for digits."""
-
-    def __missing__(self, code: int) -> str:
-        character = chr(code)
-        if character.isalpha() or unicodedata.combining(character):
-            shape = "X" if character.isupper() else "x"
-        else:
-            shape = "d" if character.isdigit() else character
-        self[code] = shape
-        return shape
-
-
-_SHAPES = _ShapeOfCharacter()
-
-
-def spelling_row(word: str) -> bytes:
-    """Return a word's SPELLING columns, as the bytes of uint32 values.
-
-    `blank` is 0 for a word. For whitespace, it is 1 plus the number of line breaks.
-    """
-    word = plain_word(word)
-    blank = 0 if word.strip() else 1 + len(_LINE_END.findall(word)) + word.count("\u2029")
-    if not word.isascii():
-        word = unicodedata.normalize("NFC", word).translate(_PLAIN_QUOTES)
-    if len(word) > _MAX_LETTERS:
-        word = word[: _MAX_LETTERS // 2] + word[-_MAX_LETTERS // 2 :]
-    is_punct = not any(map(str.isalnum, word))
-    form = word.lower() if word.isalpha() else _DIGIT.sub("0", word.lower())
-    row = [hash_text(form), hash_text(word), hash_text(_RUN.sub(r"\1\1", word.translate(_SHAPES)))]
-    row.append(min(len(form), 12))
-    if form.isascii():  # A shortcut: ASCII can be sliced after encoding, which saves nine calls.
-        row += map(crc32, _affixes(form.encode()))
-    else:
-        row += map(hash_text, _affixes(form))
-    return array("I", [*row, is_punct, blank]).tobytes()
 
 
 def lemma_row(lemma: str) -> bytes:

@@ -28,6 +28,8 @@ _IN_TEXT = re.compile(
 _QUICK_CHECK = re.compile(
     r"[\xad´ʼ`\u061c\u200b-\u2011\u202a-\u202e′\u2060-\u2069ﬀ-ﬆ\ufeff]|-[ \t\r]*\n"
 )
+# Whether `plain_word` may change any word of a text.
+may_be_typeset = re.compile(rf"[{NO_WIDTH}ﬀ-ﬆ\u2010\u2011ʼ`´′]|-\s").search
 _FIRST_HALF, _SECOND_HALF = re.compile(rf"{_LETTER}*\Z"), re.compile(rf"{_LETTER}*")
 _MAX_HALF = 40
 _CHUNK = re.compile(r"\S+")

@@ -8,6 +8,7 @@ import numpy as np
 
 from spacy_lowrank._errors import InputError, LowrankError
 from spacy_lowrank._features import attributes
+from spacy_lowrank._features.spelling import spelling_rows
 from spacy_lowrank._formats.chunks import Chunk, ConllChunk
 from spacy_lowrank._formats.conll import parse_block
 from spacy_lowrank._models.parser.language_model import Counts, count_events
@@ -57,4 +58,4 @@ def _arcs(sentence: Sentence) -> list[list[str]]:
 
 @lru_cache(1 << 16)
 def _form_hash(word: str) -> int:
-    return int(np.frombuffer(attributes.spelling_row(word), np.uint32)[attributes.FORM])
+    return spelling_rows([word]).item(0, attributes.FORM)

@@ -14,6 +14,7 @@ from spacy_lowrank._models.tokenizer import kernels
 from spacy_lowrank._models.tokenizer.characters import characters_of, clusters_of
 from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
+from spacy_lowrank._models.tokenizer.patterns import word_pattern
 from spacy_lowrank._models.tokenizer.periods import N_RULES
 from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, START, find_spans
 from spacy_lowrank._scoring.rows import score_word
@@ -45,7 +46,7 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
             Lexicon().table,
             np.zeros(N_RULES, np.uint8),
         )
-        no_memo = new_memo(), codes, np.zeros((0, 3), np.int64)
+        no_memo = new_memo(), False, codes, np.zeros((0, 3), np.int64)
         kernels.find_cuts(address, *model, codes, hints, segments, cuts, *no_memo)
         load_words(chart["hasher"], segments, 0, 9, 0, 9)
         odds = [
@@ -82,3 +83,13 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
 def test_a_character_has_one_code_however_it_is_read(text):
     assert characters_of(text).codes.tolist() == characters_of(list(text)).codes.tolist()
     assert "".join(clusters_of(text)) == text
+
+
+WITH_SHORTCUT, WITHOUT_SHORTCUT = Hints(word_pattern(), True), Hints(word_pattern())
+PIECES = ["a", "I", "Ab", "www", "dont", "Cannot", "é", "мир", "שלום", "7", *'-.,;:?!()"“”/ ']
+
+
+@settings(derandomize=True, deadline=None, max_examples=1500)
+@given(st.lists(st.sampled_from(PIECES + PIECES[:9]), max_size=7).map("".join))
+def test_plain_chunks_get_the_hints_of_the_pattern(text):
+    assert (WITH_SHORTCUT(text) == WITHOUT_SHORTCUT(text)).all()

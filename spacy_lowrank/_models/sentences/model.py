@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 from pydantic import Field
 
-from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import FORM, KEY, Sentences, hash_text
 from spacy_lowrank._features.hashing import HASHER
+from spacy_lowrank._features.spelling import spelling_rows
 from spacy_lowrank._features.templates import fit_templates
 from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._learning.parameters import StepSizes
@@ -18,7 +18,6 @@ from spacy_lowrank._models.sentences.layout import Page, random_layout, restyled
 from spacy_lowrank._models.sentences.templates import SPLITTER_TEMPLATES
 
 EPOCHS = 8
-_PLAIN_QUOTE = np.frombuffer(columns.spelling_row('"'), np.uint32)
 
 
 class SplitterSpec(base.HashedSpec):
@@ -63,8 +62,9 @@ class Splitter(base.HashedModel[Record]):
         if not np.count_nonzero(is_quote := (self._unseen_quotes[:, None] == forms).any(axis=0)):
             return runs
         attributes = runs.attributes.copy()
-        attributes[is_quote, : len(_PLAIN_QUOTE)] = _PLAIN_QUOTE
-        attributes[is_quote, KEY] += _PLAIN_QUOTE[FORM] - forms[is_quote]
+        (plain,) = spelling_rows(['"'])
+        attributes[is_quote, : len(plain)] = plain
+        attributes[is_quote, KEY] += plain[FORM] - forms[is_quote]
         return runs._replace(attributes=attributes)
 
     def learn(self, sentences: Sentences, runs: Array, starts: Array) -> None:

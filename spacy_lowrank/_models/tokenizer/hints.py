@@ -1,6 +1,6 @@
 """Hints for the segmenter: where a regular expression for words would cut.
 
-They are cached for each chunk of text between spaces, since most chunks recur.
+Most chunks of text between spaces are plain, and need no expression. The others are cached.
 """
 
 import re
@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spacy_lowrank._features.memo import new_memo, points_of, recall, remember, span_key
+from spacy_lowrank._features.memo import new_memo, recall, remember, span_key
 from spacy_lowrank._kernels.jit import Array, kernel
-from spacy_lowrank._models.tokenizer.characters import AT_ADDRESS, CUT, IN_ADDRESS
+from spacy_lowrank._models.tokenizer.characters import AT_ADDRESS, CUT, IN_ADDRESS, characters_of
 from spacy_lowrank._models.tokenizer.patterns import AMOUNT
+from spacy_lowrank._models.tokenizer.plain_chunks import hint_plain_chunk
 
 _UNBROKEN = re.compile(r"\S{1,2000}")
 _MAX_CACHED = 30  # A chunk's hints are cached as the base-4 digits of one 64-bit number.
@@ -20,15 +21,23 @@ _KEY, _START, _END = range(3)  # The columns of a chunk.
 
 
 @kernel
-def recall_hints(memo: Array, points: Array, hints: Array, chunks: Array) -> int:
-    """Fill in the hints of the cached chunks. List the others in `chunks`, and count them."""
+def recall_hints(
+    memo: Array, has_shortcut: bool, codes: Array, points: Array, hints: Array, chunks: Array
+) -> int:
+    """Fill in the hints of plain and cached chunks. List the others in `chunks`, and count them."""
     start = count = missing = 0
     for end in range(len(points) + 1):
         hints[end] = 0
         if end == len(points) or points[end] == 32:
-            chunks[count, _KEY] = span_key(memo, points, start, end)
-            chunks[count, _START], chunks[count, _END] = start, end
-            count, start = count + (start < end), end + 1
+            if start < end and not (
+                has_shortcut and hint_plain_chunk(codes, points, start, end, hints)
+            ):
+                for place in range(start, end):
+                    hints[place] = 0
+                chunks[count, _KEY] = span_key(memo, points, start, end)
+                chunks[count, _START], chunks[count, _END] = start, end
+                count += 1
+            start = end + 1
     for chunk in range(count):
         start, bits = chunks[chunk, _START], recall(memo, chunks[chunk, _KEY])
         for column in range(0 if bits else 3):
@@ -46,13 +55,17 @@ def new_buffers(points: Array) -> tuple[Array, Array]:
 
 
 class Hints:
-    def __init__(self, pattern: str) -> None:
+    def __init__(self, pattern: str, has_shortcut: bool = False) -> None:
+        """The shortcut for plain chunks suits a `word_pattern` with no lists of words."""
         self._pattern = re.compile(pattern)
         self.memo = new_memo()
+        self.has_shortcut = has_shortcut
 
     def __call__(self, text: str) -> Array:
-        hints, chunks = new_buffers(points := points_of(text))
-        self.complete(text, hints, chunks[: recall_hints(self.memo, points, hints, chunks)])
+        _, points, codes = characters_of(text)
+        hints, chunks = new_buffers(points)
+        missing = recall_hints(self.memo, self.has_shortcut, codes, points, hints, chunks)
+        self.complete(text, hints, chunks[:missing])
         return hints
 
     def complete(self, text: str, hints: Array, missing: Array) -> None:
@@ -80,11 +93,6 @@ def whole_tokens(pattern: str, text: str) -> Iterator[tuple[str, int, int]]:
 def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytearray:
     """Return a hint for each character of a chunk, and one for the space after it."""
     hints = bytearray(len(chunk) + 1)
-    if chunk.isalpha() and len(chunk) <= _MAX_CACHED:  # Most are one word.
-        whole = pattern.match(chunk)
-        if whole and whole.end() == len(chunk):
-            hints[0] = CUT
-            return hints
     for run in _UNBROKEN.finditer(chunk):
         for match in pattern.finditer(run[0]):
             word, start = match[0], run.start() + match.start()

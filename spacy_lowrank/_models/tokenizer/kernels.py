@@ -254,6 +254,7 @@ def find_cuts(
     segments: Array,
     cuts: Array,
     memo: Array,
+    has_shortcut: bool,
     points: Array,
     chunks: Array,
 ) -> int:
@@ -262,7 +263,7 @@ def find_cuts(
     Unless `chunks` is empty, it first calls `recall_hints`. If that lacks some chunks, it only
     returns their number. The arguments are flat, since tuples slow down a call from Python.
     """
-    missing = recall_hints(memo, points, hints, chunks) if len(chunks) else 0
+    missing = recall_hints(memo, has_shortcut, codes, points, hints, chunks) if len(chunks) else 0
     if missing:
         return missing
     segments = segments[: find_segments(codes, hints, verdicts, has_cores, segments)]

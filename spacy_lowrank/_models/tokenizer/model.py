@@ -54,7 +54,7 @@ class Segmenter(base.HashedModel[RecordHandle]):
         self.lexicon = Lexicon()
         self._word_bits = Lexicon()  # For `periods`.
         self._period_rules = np.array(spec.period_rules, np.uint8)
-        self._hints = Hints(spec.pattern)
+        self._hints = Hints(spec.pattern, spec.has_cores)  # Without cores, it lists words.
         self._words = np.zeros(1, np.uint32)
         # By whether there is a space, and then by the hint.
         verdicts = np.array([NO_CUT, CUT, NO_CUT, CUT, CUT, CUT, CUT, CUT], np.uint8)
@@ -142,6 +142,7 @@ class Segmenter(base.HashedModel[RecordHandle]):
                 _rows_for(codes),
                 cuts,
                 self._hints.memo,
+                self._hints.has_shortcut,
             )
             if missing := kernels.find_cuts(*given, points, chunks):
                 self._hints.complete(bases, hints, chunks[:missing])

@@ -45,12 +45,22 @@ WHOLE_TOKENS = {
     AMOUNT: rf"\d+(?:[.,]\d+)*(?={_UNIT})",
     "option": rf"{_AFTER_BLANK}--(?!COMMON)(?-i:[a-z])[\w-]*\w",
 }
-_AUXILIARY = "(?:do|does|did|ca|could|wo|would|should|is|are|was|were|has|have|had|ai|must|need)"
-# The first halves of contractions that lack their apostrophe and so spell no other word.
-_FUSED = (
-    rf"(?:{_AUXILIARY}(?=nt\b)|i(?=(?:m|ve)\b)|(?:that|what|there|he|she)(?=s\b)"
-    r"|(?:you|they)(?=(?:re|ve)\b)|can(?=not\b)|(?:gon|wan)(?=na\b)|(?:got|out)(?=ta\b)"
-    r"|a(?=lot\b))"
+_AUXILIARIES = "do does did ca could wo would should is are was were has have had ai must need"
+# Contractions that lack their apostrophe and so spell no other word: first halves by second half.
+_FUSED_HALVES = {
+    "nt": _AUXILIARIES,
+    "m": "i",
+    "ve": "i you they",
+    "s": "that what there he she",
+    "re": "you they",
+    "not": "can",
+    "na": "gon wan",
+    "ta": "got out",
+    "lot": "a",
+}
+FUSED_WORDS = [first + end for end, firsts in _FUSED_HALVES.items() for first in firsts.split()]
+_FUSED = "(?:{})".format(
+    "|".join(rf"(?:{firsts.replace(' ', '|')})(?={end}\b)" for end, firsts in _FUSED_HALVES.items())
 )
 _CONTRACTIONS = [
     rf"[a-z]{{1,6}}(?=n{_APOSTROPHE}t{_WORD_END})",
