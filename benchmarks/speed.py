@@ -40,10 +40,7 @@ from spacy_lowrank._sentences.to_doc import to_doc
 
 OURS, FAST, SPACY, UDPIPE = "load()", 'load(size="fast")', "spaCy on en_ewt", "UDPipe 1"
 PREDICTED = (LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL)
-SHORT_SENTENCE_WORDS = range(5, 13)
-N_SHORT_SENTENCES = 300
 USUAL_SENTENCE_WORDS = 20
-NEW_PARAGRAPHS = 1500
 
 
 class Bench:
@@ -111,31 +108,6 @@ def pipelines(bench: Bench) -> None:
     if bench.plot:
         points = {name: (bench.n_words / median(seconds[name]), las[name]) for name in jobs}
         draw_plot(points, bench.models.treebank.name, bench.plot)
-
-
-def new_text(bench: Bench) -> None:
-    texts = bench.models.treebank.paragraphs("train")[:NEW_PARAGRAPHS]
-    n_words = sum(map(len, bench.load(OURS).tokenizer.pipe(texts)))
-    seconds: dict[str, list[float]] = {name: [] for name in bench.ready_made}
-    with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder) / "text.txt").write_text("\n\n".join(texts), "utf-8")
-        for name in [*seconds] * bench.rounds:
-            seconds[name].append(
-                checked_probe("start", bench.ready_made[name], file)["text_seconds"]
-            )
-    title = f"The first {n_words:,} words of a new process, which has met none of them"
-    print_table(
-        title, ["", "words a second", f"against {SMALL_ENGLISH}"], speed_rows(seconds, n_words)
-    )
-
-
-def single_calls(bench: Bench) -> None:
-    short = [s.text().strip() for s in bench.sentences if len(s.words) in SHORT_SENTENCE_WORDS]
-    texts = short[:N_SHORT_SENTENCES]
-    jobs = {name: Job(texts.copy, partial(map, bench.load(name))) for name in bench.ready_made}
-    rows = speed_rows(alternate(jobs, bench.rounds), len(texts))
-    title = "One sentence of 5 to 12 words in each call"
-    print_table(title, ["", "calls a second", f"against {SMALL_ENGLISH}"], rows)
 
 
 def stages(bench: Bench) -> None:
@@ -276,8 +248,6 @@ ROWS = {
     measure.__name__.replace("_", "-"): measure
     for measure in (
         pipelines,
-        new_text,
-        single_calls,
         stages,
         threads,
         lengths,

@@ -44,7 +44,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--enhanced": {"action": "store_true", "help": "also write enhanced dependencies, as DEPS"},
     "--output": {"default": "-", "help": "a file (default: standard output)"},
     "--decoder": {"metavar": "NAME", "help": "the parser's search algorithm"},
-    "--threads": {**COUNT, "help": "how many threads to parse on"},
+    "--threads": {**COUNT, "help": "how many threads to parse on, in one process"},
     "--confidence": {"action": "store_true", "help": "add the parser's confidence in each arc"},
     "--scheduler": {"metavar": "ADDRESS", "help": "an existing Dask scheduler"},
     "--workers": {**COUNT, "help": "local worker processes to start (default: one per core)"},

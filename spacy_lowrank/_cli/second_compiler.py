@@ -9,8 +9,6 @@ import atexit
 import os
 import subprocess
 import sys
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, cast
 
 import numba
@@ -19,7 +17,7 @@ import numpy as np
 from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
 from spacy_lowrank._decoders.search import SEARCH, SearchOptions
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
-from spacy_lowrank._io.machine import usable_cores
+from spacy_lowrank._io.machine import usable_processes
 from spacy_lowrank._kernels import cache
 from spacy_lowrank._kernels.jit import new_record
 from spacy_lowrank._models.labeler.kernels import label_sentences
@@ -30,8 +28,6 @@ from spacy_lowrank._scoring.chart import CHART
 _PROGRAM = (
     f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as own; own.compile_kernels()"
 )
-_MEMORY_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_MIN_MEMORY_BYTES = 1 << 30
 
 
 def _empty_calls() -> list[tuple[Any, tuple[Any, ...]]]:
@@ -52,14 +48,6 @@ def compile_kernels() -> None:
         function(*args)
 
 
-def _has_spare_core_and_memory() -> bool:
-    for file in _MEMORY_LIMIT_FILES:  # A small container would be killed for using more.
-        with suppress(OSError, ValueError):
-            if int(Path(file).read_text()) < _MIN_MEMORY_BYTES:
-                return False
-    return usable_cores() > 1
-
-
 def _uses_the_kernels(nlp: Any) -> bool:  # Untyped, to spare the second process spaCy's import.
     return any(
         runs_in_one_kernel(SearchOptions(*(config[name] for name in SearchOptions._fields)))
@@ -74,7 +62,7 @@ def start_if_useful(nlp: Any) -> subprocess.Popen[bytes] | None:
         return None
     if cache.folder_with(cast(Any, climb_sentences).cache_name) or not _uses_the_kernels(nlp):
         return None
-    if not (_has_spare_core_and_memory() and cache.writable_folder()):
+    if not (usable_processes() > 1 and cache.writable_folder()):
         return None
     try:
         process = subprocess.Popen(

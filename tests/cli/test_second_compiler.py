@@ -7,6 +7,7 @@ import pytest
 
 import spacy_lowrank
 from spacy_lowrank._cli import second_compiler
+from spacy_lowrank._io import machine
 
 WATCH_FOR_PROCESSES = """
 import os, sys
@@ -36,7 +37,7 @@ def start(nlp):
 def new_machine(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "kernels"))
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
-    monkeypatch.setattr(second_compiler, "_MEMORY_LIMIT_FILES", [tmp_path / "limit"])
+    monkeypatch.setattr(machine, "_MEMORY_LIMIT_FILES", [tmp_path / "limit"])
     return tmp_path
 
 
