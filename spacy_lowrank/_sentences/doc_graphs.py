@@ -75,12 +75,17 @@ def _unpacked(packed: bytes) -> Array:
     return np.frombuffer(packed, _OFFSET).reshape(-1, 2).T
 
 
+def _length(doc: Doc) -> int:
+    """In characters, up to the end of its last token."""
+    return (last := doc[-1]).idx + len(last) if len(doc) else 0
+
+
 def read_arcs(docs: Sequence[Doc]) -> Arcs | None:
     """Return the stored arcs, but not those within a merged token or out of a Doc."""
     found = [
         (number, *entry)
         for number, doc in enumerate(docs)
-        if doc.user_data
+        if doc.user_data and len(doc)
         for entry in user_data.stored(doc, _NAME)
     ]
     if not found:
@@ -88,13 +93,14 @@ def read_arcs(docs: Sequence[Doc]) -> Arcs | None:
     numbers, origins, graphs = zip(*found, strict=True)
     packed, labels = zip(*graphs, strict=True)
     sizes = list(map(len, labels))
-    places = _unpacked(b"".join(packed)) + np.repeat(origins, sizes)
+    places = _unpacked(b"".join(packed)).astype(np.int64, order="C") + np.repeat(origins, sizes)
     owners = np.repeat(numbers, sizes)
-    lengths = np.array([doc[-1].idx + len(doc[-1]) if len(doc) else 0 for doc in docs])
+    lengths = np.array(list(map(_length, docs)))
     bases = lengths.cumsum() - lengths
     offsets = token_structs.read(docs, [attrs.IDX]).view(np.int64)[:, 0]
     offsets += bases.repeat(list(map(len, docs)))
-    tokens = offsets.searchsorted(places + bases[owners], "right") - 1
+    token_of_character = np.arange(len(offsets)).repeat(np.diff(offsets, append=lengths.sum()))
+    tokens = token_of_character.take(places + bases[owners], mode="clip")
     is_kept = ((places >= 0) & (places < lengths[owners])).all(axis=0)
     is_kept &= (tokens[0] != tokens[1]) | (places[0] == places[1])
     names = np.fromiter(chain.from_iterable(labels), object, len(owners))
@@ -124,7 +130,7 @@ def _arcs(token: Token) -> list[tuple[str, Token]]:
     dependents, heads = _unpacked(packed) + origin
     arcs = set()
     for row in range(*dependents.searchsorted([token.idx, token.idx + len(token)])):
-        if 0 <= heads[row] < doc[-1].idx + len(doc[-1]):
+        if 0 <= heads[row] < _length(doc):
             head = user_data.token_at(doc, heads[row]).i
             if head != token.i or heads[row] == dependents[row]:
                 arcs.add((head != token.i, head, labels[row]))

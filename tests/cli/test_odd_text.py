@@ -62,6 +62,7 @@ def assert_valid(path):
 
 def forms_in(name, output, path):
     if name in ("conllu", "conllup", "conll09", "vrt"):
+        path = path.with_suffix(".vrt") if name == "vrt" else path
         path.write_bytes(output.encode())
         return [row[1] for sentence in read_sentences(path) for row in sentence.words]
     if name in ("json", "jsonl"):
