@@ -10,11 +10,12 @@ import srsly
 
 import spacy_lowrank
 from spacy_lowrank._cli import main
-from spacy_lowrank._data_files import BUNDLED, BUNDLED_ROLES
+from spacy_lowrank._data_files import BUNDLED, BUNDLED_ENTITIES, BUNDLED_ROLES
 from spacy_lowrank._models import storage
 
 HEADER_START = 60  # As in docs/model-format.md. Loading would hide what migration removes.
-MOST_MISSES = {"default": (8, 3), "fast": (15, 5)}  # Of all 100, and of a domain's 20.
+ADDED = BUNDLED_ROLES / "model", BUNDLED_ENTITIES / "model"
+MOST_MISSES = {"default": (4, 2), "fast": (8, 4)}  # Of all 100, and of a domain's 20.
 
 
 @pytest.fixture(scope="module", params=BUNDLED)
@@ -132,6 +133,9 @@ def test_the_added_components_take_spacys_arguments_too():
         ("Jan studies AI.", "Jan study AI ."),
         ("I wanna go but dont, so I won't.", "I want to go but do not , so I will not ."),
         ("I ca n't go", "I can not go"),
+        ("The drought killed the olives and mangoes.", "the drought kill the olive and mango ."),
+        ("She shrugged, knelt and wrung the cloths.", "she shrug , kneel and wring the cloth ."),
+        ("The calves chose the muddiest path.", "the calf choose the muddy path ."),
     ],
 )
 def test_no_word_gets_another_words_lemma(nlp, text, lemmas):
@@ -150,7 +154,7 @@ def strings_in(value):
 
 def test_the_models_store_no_address_phone_number_or_name(size):
     folder = BUNDLED[size]
-    files = [path.read_bytes() for path in (*folder.glob("*/model"), BUNDLED_ROLES / "model")]
+    files = [path.read_bytes() for path in (*folder.glob("*/model"), *ADDED)]
     tokenizer = srsly.msgpack_loads((folder / "tokenizer").read_bytes())["lowrank_models"]
     vocab = json.loads((folder / "vocab/strings.json").read_text())
     stored = {text for text in strings_in([*files, tokenizer, vocab]) if "(?" not in text}

@@ -49,6 +49,7 @@ CASES = [
     "She chose option D·. |Staff complained·.",
     "Ask Prof. L. So about it·.",
     "The mine closed·.·[·12·]·[·13·] |Its shafts flooded·.",
+    "The date is unknown·.·⁴ |Most say May·.·¹² |Some doubt it·.",
     'He nodded·. |"·Go home·,·" he said·. |"·Now·.·"',
     '"·Who is there·?·" Tom whispered·. |Nobody spoke·.',
     'She cried·, "·Stop·!·" |Tom stopped·.',

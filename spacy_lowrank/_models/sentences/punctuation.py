@@ -15,6 +15,7 @@ _NOTE_START, _NOTE_END, _PERIOD, _QUESTION, _EXCLAMATION = map(hash_text, "[].?!
 _CASED, _LENGTH, _LAST = (columns.COLUMN[name] for name in ("cased", "length", "suffix1"))
 _SHAPE, _FIRST = columns.COLUMN["shape"], columns.COLUMN["prefix1"]
 _DIGIT = hash_text("0")
+_RAISED_DIGITS = tuple(map(hash_text, "¹²³⁴⁵⁶⁷⁸⁹"))
 _INITIALS, _LOWER_CASE = (hash_text("X."), hash_text("x.")), (hash_text("x"), hash_text("xx"))
 _ADV, _PROPN = 86, 96  # spaCy's numbers.
 _OBJECT_TAGS = (84, 92, columns.DET, columns.PRON)  # ADJ and NOUN too.
@@ -42,9 +43,11 @@ def _note_start(words: Array, row: int, first: int) -> int:
 
 @inline
 def _is_closing(words: Array, row: int, run: Run) -> bool:
-    """Return whether this bracket or quote touches the word before it, and no next one."""
+    """Return whether this is a bracket, quote or raised number that ends the word before it."""
     if row == run[0] or words[row - 1, GAP]:
         return False
+    if words[row, _FIRST] in _RAISED_DIGITS:
+        return True
     is_last = row + 1 == run[1] or words[row, GAP] != 0 or words[row + 1, IS_PUNCT] != 0
     return words[row, FORM] in _CLOSING or (is_last and words[row, FORM] in _QUOTES)
 
