@@ -34,7 +34,7 @@ def read_conllu(
     conll09: str | None = None,
     skip_invalid: bool = False,
 ) -> Iterator["Doc"]:
-    """Lazily read a treebank into Docs, which keep all that `write_conllu` needs to restore it.
+    """Read a treebank lazily. The Docs keep everything that `write_conllu` needs to restore it.
 
     path (str | Path): A file in any CoNLL format or Penn brackets, a folder of them, a glob
         pattern, or "-" for standard input.
@@ -111,7 +111,7 @@ def load(
     roles (bool): Whether to add the component for semantic roles.
     entities (bool): Whether to add the component for named entities.
     enhanced (bool): Whether to add the component for enhanced dependencies, `token._.enhanced`.
-        Those are UD's, also with `labels="clear"`.
+        They have UD's labels, even with `labels="clear"`.
     **kwargs: Passed to `spacy.load`. `config`, `exclude` and `disable` also apply to the
         components that the other arguments add, and `enable` to those for entities and enhanced
         dependencies.

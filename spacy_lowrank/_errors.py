@@ -6,7 +6,7 @@ logger = logging.getLogger("spacy_lowrank")
 
 
 class LowrankError(ValueError):
-    """Base class of the package's errors. The message names the cause, the place and the remedy."""
+    """The package's base error, a `ValueError`. Its message gives the cause and the remedy."""
 
 
 class InputError(LowrankError):

@@ -31,7 +31,7 @@ class Recognized(NamedTuple):
 
 
 class LowrankEntities(TagReader[EntityFacts]):
-    """Sets `doc.ents`, around those that are set already. It reads tags if the Doc has them."""
+    """Adds to `doc.ents`, and keeps existing entities. It reads tags if the Doc has them."""
 
     _factory = "lowrank_entities"
     _model_classes: ClassVar = {"classifier": Classifier}

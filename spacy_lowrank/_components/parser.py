@@ -277,7 +277,7 @@ class LowrankParser(TagReader[ParserFacts]):
         labels: Mapping[int, str] | None = None,
         spans: Iterable[Span | tuple[int, int]] | None = None,
     ) -> Doc:
-        """Parse a Doc in place, keeping some heads, labels and spans.
+        """Parse a Doc in place, keeping the given heads, labels and spans.
 
         doc (Doc): A tagged Doc.
         heads (Mapping[int, int] | None): Heads by token index. A root is its own head.
@@ -300,19 +300,19 @@ class LowrankParser(TagReader[ParserFacts]):
         return doc
 
     def explain(self, doc: Doc, token: int, rival: int | None = None) -> Explanation:
-        """Show which features give a token its head and not another one.
+        """Show which features make the parser prefer a token's head to another head.
 
         doc (Doc): A tagged Doc.
         token (int): The index of the token to ask about.
         rival (int | None): The index of the other head. By default it is the second best.
         RETURNS (Explanation): The difference in score between the two trees, by feature template.
-        RAISES (LowrankError): If an index is no word, or the rival is no other possible head.
+        RAISES (LowrankError): If an index is not a word's, or `rival` can't be another head.
         """
         read = self._read_docs([arguments.check_doc(doc)])
         return explanations.explain(self._engine, read, token, rival)
 
     def neighbors(self, word: str, docs: Iterable[Doc], k: int = 10) -> list[tuple[str, float]]:
-        """Find the words that the parser's tensor treats most like a word.
+        """Find a word's nearest neighbours in the space of the parser's arc tensor.
 
         word (str): The word, in any letter case. It must occur in the Docs.
         docs (Iterable[Doc]): Tagged Docs, whose words are the candidates.
@@ -327,7 +327,7 @@ class LowrankParser(TagReader[ParserFacts]):
     def count_local_optima(self, doc: Doc, most: int = 10_000) -> list[int]:
         """Count the trees that no change of one head improves, under the arc scores alone.
 
-        The fewer there are, the surer hill-climbing is to find the best tree.
+        With fewer local optima, hill-climbing is more likely to find the best tree.
 
         doc (Doc): A tagged Doc.
         most (int): The count at which to stop.
