@@ -5,7 +5,7 @@ TREEBANKS ?= treebanks
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 3 --dist loadfile
 
-.PHONY: demo test test-quick lint bench
+.PHONY: demo test test-quick lint site bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/spacy-lowrank parse --format tree --text "She saw the man with the telescope."
@@ -21,6 +21,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual. Open site/index.html.
+site: $(VENV)/.has-docs
+	$(BIN)/mkdocs build
 
 # Trains spaCy and UDPipe on the first run, which takes hours. Models are cached.
 bench: $(VENV)/.has-bench $(TREEBANKS)
@@ -45,6 +49,6 @@ $(VENV)/.has-base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.has-dev $(VENV)/.has-bench: $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+$(VENV)/.has-dev $(VENV)/.has-bench $(VENV)/.has-docs: $(VENV)/.has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
