@@ -206,9 +206,12 @@ class ParserEngine:
 
     def repair(self, given: ParserInput, encoded: Sentences, rows: Array, arcs: Arcs) -> Array:
         """Mend the trees that break UD's rules. Return the sentences whose heads have changed."""
-        keeps_single = self.settings["unique_labels"] is None
+        is_default = self.settings["unique_labels"] is None
         places = rows, given.sentences.starts
-        return self.validity.repair(encoded, arcs, keeps_single, given.retagging, places)
+        changed = self.validity.repair(encoded, arcs, is_default, given.retagging, places)
+        if not is_default:  # The user's rule outranks UD's.
+            self._make_unique(self.options.for_labeler(encoded), arcs, None)
+        return changed
 
     def search(self, encoded: Sentences) -> tuple[Array, Array | None, Array | None]:
         """Return the heads; and the labels and certificates, if the decoder finds those."""
@@ -224,11 +227,14 @@ class ParserEngine:
         """Label trees. `given` labels are kept, and `decoded` ones unless they must be unique."""
         labeler = self.labeler
         sentences = self.options.for_labeler(encoded)
-        beam = labeler.network_beam
-        labels = labeler.label(sentences, heads, decoded if given is None else given, beam)
-        groups = self._unique.groups(self.settings["unique_labels"], labeler)
-        make_unique(labeler, sentences, heads, labels, groups, given, beam)
+        kept = decoded if given is None else given
+        labels = labeler.label(sentences, heads, kept, labeler.network_beam)
+        self._make_unique(sentences, Arcs(heads, labels), given)
         return labels
+
+    def _make_unique(self, sentences: Sentences, arcs: Arcs, given: Array | None) -> None:
+        groups = self._unique.groups(self.settings["unique_labels"], self.labeler)
+        make_unique(self.labeler, sentences, *arcs, groups, given, self.labeler.network_beam)
 
     def confidences(
         self, encoded: Sentences, arcs: Arcs, given: Arcs | None = None
