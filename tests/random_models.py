@@ -39,6 +39,7 @@ def new_parser(language_model=None, **settings) -> Parser:
     settings = {
         "global_features": False,
         "label_model": 1,
+        "vectors": "none",
         "reader_weight": 0.3,
         **defaults,
         **settings,

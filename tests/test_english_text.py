@@ -43,7 +43,7 @@ CASES = [
     "She writes C# and g++ under #OpenSource·.",
     "The box has 32·GB and draws 65·mA for 20·ms·.",
     "The van·'ll wait·, the kids·'re late·, and we should·n't·'ve come·.",
-    "The cat licked its very own paw·, and its all-white tail·.",
+    "The cat licked its very own paw·, and its all·-·white tail·.",
     "See Diag. 7 and Chap. 2 first·. |They are short·.",
     "We met Sgt. Okoro and Supt. Hale·.",
     "She chose option D·. |Staff complained·.",

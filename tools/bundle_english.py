@@ -74,7 +74,7 @@ def trained(size: str, args: argparse.Namespace) -> Path:
         (shared := args.work / "teaching").mkdir(exist_ok=True)
         if not (link := student.with_name(f"{student.name}.teaching")).exists():
             link.symlink_to(shared.name)
-        data = ["--lexicon", *args.lexicon, args.work / "wordnet.tsv", "--text", *args.text]
+        data = ["--lexicon", args.work / "lexicon.tsv", "--text", *args.text]
         options = [
             "--lang",
             "en",
@@ -112,7 +112,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     args = parser.parse_args(arguments)
 
     args.work.mkdir(parents=True, exist_ok=True)
-    sources.write_wordnet_lexicon(args.wordnet, args.work / "wordnet.tsv")
+    sources.write_lexicon(args.lexicon, args.wordnet, args.work / "lexicon.tsv")
     if not args.teacher and not (args.work / "encoder").exists():
         sources.write_encoder(args.work / "encoder")
     if args.only:

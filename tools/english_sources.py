@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -90,19 +91,28 @@ def as_credits(sources: list[tuple[str, str, str]]) -> str:
     return "\n".join("- {name}, {license}:\n  {url}".format(**row) for row in as_meta(sources))
 
 
-def write_wordnet_lexicon(paths: list[Path], target: Path) -> None:
+def _rows_of(paths: list[Path]) -> list[list[str]]:
+    return [line.split("\t") for path in paths for line in path.read_text("utf-8").splitlines()]
+
+
+def _wordnet_rows(paths: list[Path]) -> Iterator[list[str]]:
     """Convert rows of lemma and part of speech, or of form, lemma and part of speech."""
-    table = [line.split("\t") for path in paths for line in path.read_text("utf-8").splitlines()]
+    table = _rows_of(paths)
     inflected = {(row[0], row[2]) for row in table if len(row) == 3 and row[0] != row[1]}
-    rows = []
     for *words, letter in table:
         is_lemma_too = len(words) == 1 and (words[0], letter) in inflected  # As "oxen" is.
         if all(word.rstrip(".").isalpha() for word in words) and not is_lemma_too:
             is_name = letter == "n" and not words[-1].islower()
-            rows.append(
-                f"{words[0]}\t{words[-1]}\t{'PROPN' if is_name else _WORDNET_TAGS[letter]}\n"
-            )
-    target.write_text("".join(rows), "utf-8")
+            yield [words[0], words[-1], "PROPN" if is_name else _WORDNET_TAGS[letter]]
+
+
+def write_lexicon(lexicons: list[Path], wordnet: list[Path], target: Path) -> None:
+    """Join the lexicons. Respellings such as "Mckenzie" to "McKenzie" would store the name."""
+    with target.open("w", encoding="utf-8") as file:
+        for row in [*_rows_of(lexicons), *_wordnet_rows(wordnet)]:
+            letters = zip(row[0][1:], row[1][1:], strict=False)
+            if not any(old.islower() and new.isupper() for old, new in letters):
+                print(*row, sep="\t", file=file)
 
 
 def write_encoder(target: Path) -> None:

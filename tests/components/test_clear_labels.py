@@ -127,7 +127,7 @@ def test_cyclic_heads_are_refused():
 
 def test_arguments_have_the_same_spans_in_both_schemes(tmp_path):
     texts = [
-        "The firm paid $6.5 billion for a rival in San Francisco on March 3.",
+        "The firm paid $6.5 billion on March 3 for a rival in San Francisco.",
         "Mara Lind and her two sons are very happy about winning, she said.",
     ]
 

@@ -152,6 +152,7 @@ def test_at_reader_weight_0_the_network_only_prunes(request, model, sample_dev, 
     settings = settings | {"reader_weight": weight, "prune_ratio": 0.0, "prune_heads": 250}
     config = {f"components.lowrank_parser.{name}": value for name, value in settings.items()}
     nlp = spacy.load(request.getfixturevalue(model), config=config)
+    nlp.get_pipe("lowrank_parser")._facts.relation_uses.clear()  # The network guides repairs too.
     words = re.findall(r"^\d+\t(\S+)", sample_dev.read_text(), re.MULTILINE)
     texts = [TEXT, *(" ".join(words[start::11]) for start in range(11))]
     before = list(map(analysis, nlp.pipe(texts)))

@@ -94,13 +94,15 @@ def _hint_chunk(pattern: re.Pattern[str], chunk: str) -> bytearray:
     """Return a hint for each character of a chunk, and one for the space after it."""
     hints = bytearray(len(chunk) + 1)
     for run in _UNBROKEN.finditer(chunk):
+        is_unit = False
         for match in pattern.finditer(run[0]):
             word, start = match[0], run.start() + match.start()
             hints[start] = hints[start] or CUT
             if word.isascii() and ("://" in word or "@" in word[1:-1] or word.startswith("www.")):
                 inside = [IN_ADDRESS] * (len(word) - 1)
                 hints[start : start + len(word) + 1] = [AT_ADDRESS, *inside, AT_ADDRESS]
-            elif match.lastgroup:
+            elif match.lastgroup or is_unit:
+                is_unit = match.lastgroup == AMOUNT
                 hints[start + 1 : start + len(word)] = [IN_ADDRESS] * (len(word) - 1)
-                hints[start + len(word)] = AT_ADDRESS * (match.lastgroup == AMOUNT)
+                hints[start + len(word)] = AT_ADDRESS * is_unit
     return hints

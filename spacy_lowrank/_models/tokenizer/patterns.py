@@ -33,8 +33,8 @@ WHOLE_TOKENS = {
     "initials": rf"(?:{_LETTER}\.){{2,}}(?:{_LETTER}{_WORD_END})?|(?-i:[A-Z][a-z]?\.){{2,}}",
     "path": rf"{_AFTER_BLANK}(?:(?:~|\.\.?|/[\w.-]+)/|[a-z]:\\)(?:[\w./\\-]*[\w/])?"
     rf"|{_AFTER_BLANK}\.(?!COMMON)(?-i:[a-z]{{2,}}|[A-Z]{{2,4}})(?:[.-]?\w)*",
-    "file": rf"{_FOLDERS}{_STEM}\.(?!COMMON){_EXTENSION}(?:/[\w/.-]*[\w/])?"
-    r"|(?-i:[a-z]{2,20}(?:\.[a-z]{2,20}){1,8}\.[A-Z]\w+)|[a-z]{2,40}\.(?:com|org)",
+    "file": r"(?-i:[a-z]{2,20}(?:\.[a-z]{2,20}){1,8}\.(?<!\.com\.)[A-Z]\w+(?:\.[a-z]\w*)*)|"
+    rf"{_FOLDERS}{_STEM}\.(?!COMMON){_EXTENSION}(?:/[\w/.-]*[\w/])?|[a-z]{{2,40}}\.(?:com|org)",
     "version": r"v?\d+(?:\.\d+){2,}(?:-?[a-z]+\.?\d+)?",
     "hexadecimal": r"0x[\da-f]+|[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}"
     r"|(?=\d+[a-f]+\d)[\da-f]{6,}",

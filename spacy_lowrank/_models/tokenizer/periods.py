@@ -181,10 +181,12 @@ def _rule(codes: Array, cuts: Array, words: Array, period: int) -> int:
     is_spaced = following > period + 1
     following += is_spaced and _kind(codes, following) in (characters.QUOTE, characters.OPENING)
     if _kind(codes, start) == DIGIT and _kind(codes, period - 1) == DIGIT:
-        last = _kind(codes, start - 1 - (_kind(codes, start - 1) == SPACE))
+        before = start - 1 - (_kind(codes, start - 1) == SPACE)
+        last = _kind(codes, before)
         is_inside = _is_letter(last) or last in (DIGIT, COMMA, characters.OTHER)
-        is_final = is_inside and is_spaced and _kind(codes, following) == UPPER
-        return FINAL_NUMBER if is_final else NO_RULE
+        is_inside |= last == PERIOD and not cuts[before]  # After an abbreviation.
+        is_final = following == len(codes) or (is_spaced and _kind(codes, following) == UPPER)
+        return FINAL_NUMBER if is_inside and is_final else NO_RULE
     if _word_end(codes, start) != period:
         return NO_RULE
     if period == start + 1 and _kind(codes, start) != CASELESS:
