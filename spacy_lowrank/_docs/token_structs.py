@@ -150,7 +150,7 @@ def _by_doc(docs: Sequence[Doc], starts: Array, values: Array) -> list[tuple[Doc
 
 
 def read(docs: Sequence[Doc], names: list[Any]) -> Array:
-    """Some of spaCy's attributes, with a row for each token."""
+    """Some of spaCy's attributes, with a row for each token. NORM may be 0 for the lexeme's."""
     pointers, starts = _locate(docs)
     values = np.empty((starts[-1], len(names)), np.uint64)
     if pointers is None:

@@ -53,6 +53,8 @@ def test_reading_agrees_with_spacy_however_a_doc_was_made():
         retokenizer.split(split[1], ["R", "A", "N"], [(split[1], 0)] * 3)
     grown = Doc(VOCAB).from_bytes(Doc.from_docs([annotated()] * 30).to_bytes())
     docs = [Doc(VOCAB), annotated(), annotated().copy(), Doc(VOCAB), split, grown]
+    for token in (token for doc in docs for token in doc):
+        token.norm_ = token.text * 2
     expected = np.concatenate([doc.to_array(NAMES) for doc in docs])
     assert token_structs.read(docs, NAMES).tolist() == expected.tolist()
     assert token_structs.read([], NAMES).shape == (0, len(NAMES))

@@ -14,6 +14,7 @@ HEADS, ARC_LABELS, CLASSES = np.int32([[2, 0, -1, 2], [1, -1, 2, 2], [5, -1, 7, 
 TREE = np.int32([2, 0, 5, 5, 2, 2])
 RANKS = {"arc": 16, "sibling": 16, "grandparent": 16}
 SETTINGS = {"reader_width": 32, "reader_depth": 2, "reader_weight": 0.2, "gamma": 0.5, "seed": 0}
+SETTINGS["vectors"] = "none"
 
 
 def log_softmax(scores):

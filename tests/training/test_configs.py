@@ -11,6 +11,7 @@ from spacy.training.initialize import init_nlp
 from spacy_lowrank._cli import main
 from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._training.examples import create_corpus
+from tests.made_up import iob_columns, with_entities
 
 pytestmark = pytest.mark.slow
 
@@ -25,8 +26,13 @@ def test_spacy_train_leaves_a_trained_best_model(
     if config.stem == "transformer":
         encoder = request.getfixturevalue("small_encoder")
         overrides["components.lowrank_encoder.pretrained"] = str(encoder)
-    score = {"roles": "roles_f", "phrases": "brackets_f"}.get(config.stem, "dep_las")
-    if score != "dep_las":
+    scores = {"roles": "roles_f", "phrases": "brackets_f", "entities": "ents_f"}
+    score = scores.get(config.stem, "dep_las")
+    if config.stem == "entities":
+        sample_train, sample_dev = tmp_path / "train.iob2", tmp_path / "dev.iob2"
+        sample_train.write_text(iob_columns(with_entities()))
+        sample_dev.write_text(iob_columns(with_entities(40, seed=1)))
+    elif score != "dep_las":
         sample_train = sample_dev = next(sample_train.parent.glob(f"sample-{config.stem}.*"))
     for split, source in {"train": sample_train, "dev": sample_dev}.items():
         overrides[f"paths.{split}"] = str(tmp_path / f"{split}.spacy")
