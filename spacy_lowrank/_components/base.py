@@ -39,7 +39,8 @@ _FILE_NAME = "model"
 TagFactsT = TypeVar("TagFactsT", bound=TagFacts)
 
 
-class LowrankPipe(TrainablePipe, Generic[FactsT]):
+# Generic comes first, because in spaCy 3.8.2 a Pipe hides its subclasses from later bases.
+class LowrankPipe(Generic[FactsT], TrainablePipe):
     """The base of the trainable components.
 
     A subclass sets `_factory`, `_model_classes` and `_facts_class`, and implements `_predict`,
