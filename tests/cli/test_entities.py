@@ -107,6 +107,7 @@ def test_they_are_scored_by_type(command, tmp_path):
     assert by_type == pytest.approx({"PER": 66.67, "LOC": 0}, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_treebank_with_entities_trains_everything(command, sample_train, tmp_path):
     rows = [line.split("\t") for line in sample_train.read_text().splitlines()]
     for row in (row for row in rows if row[1:2] == ["ferry"]):
@@ -120,6 +121,7 @@ def test_a_treebank_with_entities_trains_everything(command, sample_train, tmp_p
     ]
 
 
+@pytest.mark.slow
 def test_they_are_added_to_a_trained_pipeline(command, folder, tiny_pipeline, tmp_path):
     arguments = [folder / "train.iob2", "--entities", "--resume", tiny_pipeline, "-o", tmp_path]
     assert command("train", *arguments).status == 0

@@ -51,6 +51,7 @@ def unpacked(folder):
     return folder / "site"
 
 
+@pytest.mark.slow
 def test_a_language_is_downloaded_trained_tested_and_packaged(
     command, url, pages, tmp_path, monkeypatch
 ):
@@ -72,6 +73,7 @@ def test_a_language_is_downloaded_trained_tested_and_packaged(
     assert (status, "Epoch" in err, "Downloading" in err) == (0, False, False)
 
 
+@pytest.mark.slow
 def test_it_goes_on_after_a_kill(command, url, tmp_path, monkeypatch):
     def dying(self, title, shuffler, run_epoch=Trainer._run_epoch):
         if title.startswith("Epoch 3"):
@@ -88,6 +90,7 @@ def test_it_goes_on_after_a_kill(command, url, tmp_path, monkeypatch):
     assert "Epoch 2/" not in err
 
 
+@pytest.mark.slow
 def test_an_unusable_default_gives_way_to_the_next(command, url, pages, tmp_path, monkeypatch):
     monkeypatch.setattr(install_language, "_MAX_WORDS", 150)
     blanks = made_up.conllu([[("_", "_", "NOUN")] * 3] * 9)

@@ -52,12 +52,14 @@ def test_punctuation_that_the_treebank_lacks_is_punctuation(tiny_nlp):
     assert sum(token.is_punct for token in doc) == 5
 
 
+@pytest.mark.slow
 def test_spacys_abbreviations_end_no_sentence(train):
     nlp = train(made_up.of_words([stem.title() for stem in made_up.stems(40)], " "), "--lang", "de")
     doc = nlp("Bako Timu z. B. Ragu bzw. Lomi Kafa. Pita Golu bzw. Mako Bifa.")
     assert [sentence[0].text for sentence in doc.sents] == ["Bako", "Pita"]
 
 
+@pytest.mark.slow
 def test_sentences_without_spaces_or_stops_are_found_in_spaced_text(train):
     rng, words = (
         random.Random(0),
@@ -69,12 +71,14 @@ def test_sentences_without_spaces_or_stops_are_found_in_spaced_text(train):
     assert [sentence.text for sentence in nlp(" ".join(texts)).sents] == texts
 
 
+@pytest.mark.slow
 def test_a_collapse_from_raw_text_gets_a_warning(train, caplog):
     words = made_up.stems(40)
     train(made_up.of_words(words, " "), "--dev", made_up.of_words(made_up.stems(40, 1), "", 20))
     assert "From raw text, the dev score for words falls to" in caplog.text
 
 
+@pytest.mark.slow
 def test_resuming_learns_corrected_tokens_and_multiword_tokens(train, tmp_path):
     train(made_up.contracting(), name="first")
     words = [("bafun", "bafur", "VERB"), ("zum", [("zu", "zu", "ADP"), ("dem", "dem", "DET")])]
@@ -85,6 +89,7 @@ def test_resuming_learns_corrected_tokens_and_multiword_tokens(train, tmp_path):
     assert [token.norm_ for token in doc] == expected.split()
 
 
+@pytest.mark.slow
 def test_several_treebanks_count_as_one_and_a_related_one_gives_no_lemmas(train):
     def nouns(suffix, lemma_suffix, seed, tag="NOUN"):
         stems = made_up.stems(60, seed)
@@ -99,6 +104,7 @@ def test_several_treebanks_count_as_one_and_a_related_one_gives_no_lemmas(train)
     assert "intj" not in nlp.pipe_labels["lowrank_parser"]
 
 
+@pytest.mark.slow
 def test_a_second_core_changes_no_weight(train, sample_train, monkeypatch):
     saved = []
     for cores in (1, 2):
