@@ -8,6 +8,7 @@ from spacy.tokens import Doc
 
 from spacy_lowrank import LowrankError
 from spacy_lowrank._cli import main
+from spacy_lowrank._data_files import data_folder
 from spacy_lowrank._formats.lexicon import Entry, read_lexicon
 from spacy_lowrank._models.rewriter.edits import NO_EDITS, find_edits, irregular_edits
 from tests import made_up
@@ -145,7 +146,10 @@ def test_a_bad_row_is_named(tmp_path, rows, message):
 
 
 def test_a_lexicon_that_nothing_would_use_is_refused(folder, capfd):
-    config = ["--relabeler", "--nlp.tokenizer", '{"@tokenizers": "spacy.Tokenizer.v1"}']
+    relabeler = spacy.util.load_config(data_folder("configs") / "relabeler.cfg")
+    relabeler["nlp"]["tokenizer"] = {"@tokenizers": "spacy.Tokenizer.v1"}
+    relabeler.to_disk(folder / "rules.cfg", interpolate=False)
+    config = ["--config", str(folder / "rules.cfg")]
     arguments = [folder / "train.conllu", "-o", folder / "x", "--lexicon", folder / "lexicon.tsv"]
     assert main(["train", *map(str, arguments), *config]) == 1
     assert "--lexicon is for lowrank_lemmatizer" in capfd.readouterr().err
