@@ -24,6 +24,7 @@ from spacy_lowrank._kernels.jit import Array, kernel
 from spacy_lowrank._scoring.network_scores import network_arc_score, network_label_score
 
 _REACH = 12  # How far from a word a new head is looked for, besides its head's own head.
+_FIRST_LIMIT, _LAST_LIMIT = 1.0, 16.0  # On a change's cost, in log-odds.
 
 
 class Suspects(NamedTuple):
@@ -105,12 +106,18 @@ def _cheapest_tag(
 
 @kernel
 def _step(
-    rules: Rules, trees: Array, encoded: Sentences, suspects: Suspects, sentence: int, scores: Array
+    rules: Rules,
+    trees: Array,
+    encoded: Sentences,
+    suspects: Suspects,
+    sentence: int,
+    scores: Array,
+    most: float,
 ) -> bool:
-    """Make the cheapest change to one sentence, and return whether there was any."""
+    """Make the cheapest change to one sentence, and return whether any costs less than `most`."""
     start, end = encoded.starts[sentence], encoded.starts[sentence + 1]
     tree, states = trees[start:end], encoded.states[start:end]
-    least, chosen, head, value = np.inf, -1, -1, -1
+    least, chosen, head, value = most, -1, -1, -1
     for number in range(len(suspects.rows)):
         word = suspects.rows[number] - start
         if not (0 <= word < len(tree) and count_breaks(rules, tree) and tree[word, BROKEN]):
@@ -139,5 +146,12 @@ def repair_trees(
 ) -> None:
     """Mend the `trees` from `check_trees` in place. `scores` has a place for each label."""
     for sentence in range(len(encoded.starts) - 1):
-        while _step(rules, trees, encoded, suspects, sentence, scores):
-            pass
+        # Trying a change is slow, and most trees have a cheap one. So the limit rises as needed.
+        most = _FIRST_LIMIT
+        while count_breaks(rules, trees[encoded.starts[sentence] : encoded.starts[sentence + 1]]):
+            if _step(rules, trees, encoded, suspects, sentence, scores, most):
+                most = _FIRST_LIMIT
+            elif most == np.inf:
+                break
+            else:
+                most = 2 * most if most < _LAST_LIMIT else np.inf
