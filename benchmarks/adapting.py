@@ -1,6 +1,6 @@
 """What the bundled pipeline learns from fifty corrections, and forgets, with and without --text.
 
-python benchmarks/adapting.py recipes.conllu treebanks/en_ewt --text text/news.txt.gz
+python benchmarks/adapting.py court.conllu treebanks/en_ewt --text news.txt wikipedia.txt
 """
 
 import argparse

@@ -45,7 +45,7 @@ def measure(
     corpus: Path, counts: list[int], model: str, tenth: Path, rounds: int
 ) -> Iterator[list[str]]:
     """All commands must write the same bytes."""
-    parse = ("lowrank", "parse", "-m", model, "-o")
+    parse = ("lowrank", "parse", "--threads", 1, "-m", model, "-o")
     written = corpus.with_suffix(".conllu")
     commands = {
         "`nlp.pipe`": ("start", model, corpus),

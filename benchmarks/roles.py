@@ -14,7 +14,7 @@ from common import checked_probe, evaluate, print_machine, print_table
 import spacy
 
 import spacy_lowrank
-from spacy_lowrank._api import add_bundled_roles, docs_to_sentences
+from spacy_lowrank._api import add_bundled, docs_to_sentences
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._evaluation.scores import score
 from spacy_lowrank._formats.treebank import read_gold
@@ -32,13 +32,13 @@ def found_and_given(dev: Path, *options: object) -> list[str]:
 
 def on_gold_trees(dev: Path, is_given: bool) -> str:
     nlp, gold = spacy.blank("en"), read_gold(dev)
-    add_bundled_roles(nlp, given_predicates=is_given)
+    add_bundled(nlp, "lowrank_roles", {"given_predicates": is_given})
     docs = nlp.pipe(to_doc([sentence], nlp.vocab) for sentence in gold)
     return f"{score(gold, list(docs_to_sentences(docs)), roles=True)['semantic_f1']:.2f}"
 
 
 def behind(pipeline: str | Path, dev: Path, is_given: bool) -> str:
-    add_bundled_roles(nlp := spacy.load(pipeline), given_predicates=is_given)
+    add_bundled(nlp := spacy.load(pipeline), "lowrank_roles", {"given_predicates": is_given})
     return f"{dev_scores(nlp, read_gold(dev))['semantic_f1']:.2f}"
 
 

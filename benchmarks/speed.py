@@ -2,7 +2,7 @@
 
     python -m spacy download en_core_web_sm
     python benchmarks/peers.py treebanks/en_ewt spacy udpipe
-    python benchmarks/speed.py treebanks/en_ewt --plot docs/speed.svg
+    python benchmarks/speed.py treebanks/en_ewt
 
 Figures are medians over alternating rounds, with their range. All run on one thread, unless a
 row says otherwise.
