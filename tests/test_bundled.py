@@ -2,11 +2,13 @@
 
 import csv
 import json
+import random
 import re
 from collections import Counter
 
 import pytest
 import srsly
+from spacy.tokens import Doc
 
 import spacy_lowrank
 from spacy_lowrank._cli import main
@@ -95,6 +97,17 @@ def test_a_contraction_is_a_multiword_token(size, capfd):
     rows = [line.split("\t") for line in capfd.readouterr().out.splitlines()[5:8]]
     expected = [["2-3", "didn't", "TokenRange=3:9"], ["2", "did", "_"], ["3", "n't", "_"]]
     assert [[*row[:2], row[9]] for row in rows] == expected
+
+
+def test_new_words_never_get_an_irregular_edit_by_a_collision_of_hashes(nlp):
+    rng = random.Random(0)
+    syllables = [a + b for a in "bcdfghklmnprstv" for b in "aeiou"]
+    words = ["".join(rng.choices(syllables, k=5)) + rng.choice("stn") for _ in range(20_000)]
+    doc = nlp.get_pipe("lowrank_lemmatizer")(
+        Doc(nlp.vocab, words, pos=["NOUN"] * len(words), tags=["NN"] * len(words))
+    )
+    odd = [t.lemma_ for t in doc if t.lemma_[:7] != t.text[:7] or len(t.lemma_) > len(t.text)]
+    assert odd == []
 
 
 def test_known_words_and_lemmas_come_back_after_a_memory_zone():

@@ -1,8 +1,10 @@
 """The `lowrank_lemmatizer` component."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, ClassVar, NamedTuple
@@ -23,7 +25,7 @@ from spacy_lowrank._engine.facts import LemmatizerFacts
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.lexicon import FOLDS
 from spacy_lowrank._features.row_cache import RowCache
-from spacy_lowrank._features.typesetting import plain_word
+from spacy_lowrank._features.typesetting import may_be_typeset, plain_word
 from spacy_lowrank._formats.lexicon import Entry
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models import pieces
@@ -43,6 +45,9 @@ _UNTAGGED_SHARE = 0.1  # Of the words in training, so that it also works on Docs
 # Lexicons seldom tell auxiliaries from verbs.
 _POS_BITS = {name: 1 << number % 32 for name, number in POS_IDS.items()} | {"": 2**32 - 1}
 _POS_BITS["VERB"] |= _POS_BITS["AUX"]
+# An edit can then take an accent off any letter, or change part of a Korean syllable.
+_decomposed = partial(unicodedata.normalize, "NFD")
+_has_letter = re.compile(r"[^\W\d_]").search
 
 
 class _LemmaCache:
@@ -71,11 +76,6 @@ class Lemmatized(NamedTuple):
     lemmas: Array | None  # A hash for each token.
     cache: _LemmaCache
     given: Array  # The hashes of the lemmas that were set already.
-
-
-def _decomposed(text: str) -> str:
-    """An edit can then take an accent off any letter, or change part of a Korean syllable."""
-    return unicodedata.normalize("NFD", text)
 
 
 def _is_joined(may_end: Array, may_start: Array, has_space: Array, doc_starts: Array) -> Array:
@@ -115,13 +115,15 @@ class LowrankLemmatizer(LowrankPipe[LemmatizerFacts]):
         tokens[:, 0] = arrays.read_multiwords(docs, tokens[:, 0])[1]
 
         def lemmatize(rows: Array) -> Array:
-            typeset = map(arrays.strings_of(docs), tokens[rows, 0].tolist())
-            words = [plain_word(word) or word for word in typeset]
-            kinds = [_WORD if any(map(str.isalpha, word)) else _NO_WORD for word in words]
-            changed = rewriter.rewrite(list(map(_decomposed, words)), tokens[rows, _TAGS])
+            words = list(map(arrays.strings_of(docs), tokens[rows, 0].tolist()))
+            if may_be_typeset("".join(words)):
+                words = [plain_word(word) or word for word in words]
+            kinds = list(map(int, map(bool, map(_has_letter, words))))  # _NO_WORD or _WORD
+            decomposed = list(map(_decomposed, words))
+            changed = rewriter.rewrite(decomposed, tokens[rows, _TAGS])
             parts = self._facts.contraction_parts
             for number, lemma in changed.items():
-                if lemma != (word := _decomposed(words[number])) and not word.isspace():
+                if lemma != (word := decomposed[number]) and not word.isspace():
                     words[number] = unicodedata.normalize("NFC", lemma)
                     if lower(word) in parts and lower(word) != lower(lemma):
                         kinds[number] = _AMBIGUOUS_PART if word.isalpha() else _CLITIC

@@ -46,7 +46,7 @@ from spacy_lowrank._components.tokenizing.tokens import Tokens
 from spacy_lowrank._docs.multiwords import HAS_CONTRACTIONS, Multiword
 from spacy_lowrank._engine.facts import TokenizerFacts
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.memo import new_memo, points_of, remember
+from spacy_lowrank._features.memo import new_memo, points_of, remember_all
 from spacy_lowrank._features.typesetting import plain_text
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.rewriter.edits import SEPARATOR, lower
@@ -66,7 +66,6 @@ LEARNED_TOKENIZER = "spacy_lowrank.Tokenizer.v1"
 # Beside the keys of spaCy's tokenizer, which can so read the file too.
 _SAVED_AS = "lowrank_models"
 _CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
-_NO_OFFSETS = np.zeros(0, np.int64)
 _RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
 _MAX_NEW_CASES = 200  # Each slows the tokenizer down.
 _DUMMY_WORDS = ["x", "y", "z"]  # The example that a bare `nlp.initialize()` makes up.
@@ -92,8 +91,7 @@ class LowrankTokenizer(Tokenizer):
         self._learned = Learned(_CLASSES, TokenizerFacts())
         self._unused_rules: Any = None  # The rules, as long as the segmenter takes their place.
         self._sources = WordSources()
-        # Tokens that are never multiword tokens, with their hashes, which make a Doc faster.
-        self._plain_tokens = new_memo()
+        self._plain_tokens = new_memo()  # Those that are never multiword tokens.
 
     def __call__(self, text: str) -> Doc:
         """Tokenize a text.
@@ -105,18 +103,15 @@ class LowrankTokenizer(Tokenizer):
         plain = plain_text(text, models["segmenter"].is_word if models else None)
         if plain:
             return self._cut(plain.text).as_typeset(text, plain.places).as_doc(self.vocab)
-        if self._uses_rules and not self._has_multiwords and characters.clusters_of(text) is text:
+        if not self._has_multiwords and self._uses_rules and characters.clusters_of(text) is text:
             return super().__call__(text)
-        try:
-            return self._cut(text, self.vocab.in_memory_zone).as_doc(self.vocab)  # type: ignore[attr-defined]
-        except KeyError:  # A memory zone has taken a word of the memo out of the vocab.
-            return self._cut(text).as_doc(self.vocab)
+        return self._cut(text).as_doc(self.vocab)
 
-    def _cut(self, text: str, needs_strings: bool = True) -> Tokens:
-        """Tokenize plain text. Cached words are given as hashes, unless it `needs_strings`."""
+    def _cut(self, text: str) -> Tokens:
+        """Tokenize plain text."""
         clusters = characters.clusters_of(text)
         _, points, codes = read = characters.characters_of(clusters)
-        offsets = None
+        is_english, offsets = self.vocab.lang == "en", None
         if clusters is not text:
             points, offsets = points_of(text), np.array([0, *accumulate(map(len, clusters))])
         if self._uses_rules:
@@ -125,22 +120,18 @@ class LowrankTokenizer(Tokenizer):
             norms = norms_of(by_rules) if self.rules else {}
         else:
             cuts = self._learned.models["segmenter"].cut(read)
-            lists = self._learned.facts.english_words if self.vocab.lang == "en" else None
+            lists = self._learned.facts.english_words if is_english else None
             for place, is_cut in format_2.period_cuts(text, lists) if lists else ():
                 cuts[place if offsets is None else offsets.searchsorted(place)] = is_cut
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
-        table = np.empty((len(spans.FIELDS), len(codes)), np.int64)
-        places = _NO_OFFSETS if offsets is None else offsets
-        count = spans.find_spans(codes, cuts, places, points, self._plain_tokens, table)
-        words, spaces = table[spans.RECALLED : spans.HAS_SPACE + 1, :count].view(np.uint64).tolist()
-        found = Tokens(words, spaces, norms, {})
-        results = {} if all(words) else self._expansions(text, table, words)
-        if needs_strings:
-            bounds = table[: spans.END + 1, :count].T.tolist()
-            words[:] = [text[start:end] for start, end in bounds]
-        if results:
-            self._expand(found, text, table, results)
-        return found
+        wanted = spans.CONTRACTION if is_english else spans.ANY_TOKEN
+        wanted = wanted if self._has_multiwords else spans.NO_TOKEN
+        found = spans.find_spans(text, points, codes, cuts, offsets, self._plain_tokens, wanted)
+        spaces = found.table[spans.HAS_SPACE, : len(found.words)].tolist()
+        tokens = Tokens(found.words, spaces, norms, {})
+        if found.n_open and (results := self._expansions(text, found)):
+            self._expand(tokens, found.table, results)
+        return tokens
 
     @property
     def _has_multiwords(self) -> bool:
@@ -176,29 +167,25 @@ class LowrankTokenizer(Tokenizer):
                 norms |= {s: t.get(attrs.NORM) for s, t in zip(bounds, tokens, strict=False)}
         return norms
 
-    def _expansions(self, text: str, table: Array, words: list[Any]) -> dict[int, str]:
-        """Get the strings of the tokens that are not cached, and return their expansions by number.
-
-        Those that can never be multiword tokens are cached.
-        """
-        unknown, results = dict[int, str](), dict[int, str]()
-        for number in list(compress(range(len(words)), map(not_, words))):
-            words[number] = unknown[number] = spans.token_text(text, table, number)
-        asked = unknown if self._has_multiwords else {}
+    def _expansions(self, text: str, found: spans.Spans) -> dict[int, str]:
+        """Return the expansions of the open tokens by number. Cache those that never have one."""
+        words, table, n_open = found
+        numbers, keys = table[spans.OPEN_NUMBER :, :n_open].tolist()
+        asked = dict(zip(numbers, map(words.__getitem__, numbers), strict=True))
+        results: dict[int, str] = {}
         if self.vocab.lang == "en":
             asked, results = self._english_contractions(asked)
         if asked:
             results |= self._learned.models["expander"].rewrite_some(text, table, len(words), asked)
-        strings, keys, entries = self.vocab.strings, table[spans.KEY].view(np.uint64), list[int]()
-        for number in unknown.keys() - results.keys():
-            entries += keys.item(number), strings[unknown[number]]
-        remember(self._plain_tokens, entries)
+        if len(results) < n_open:
+            is_plain = map(not_, map(results.__contains__, numbers))
+            remember_all(self._plain_tokens, np.fromiter(compress(keys, is_plain), np.int64))
         return results
 
     def _english_contractions(self, words: dict[int, str]) -> tuple[dict[int, str], dict[int, str]]:
         """Return the words that the expander may split, and the expansions that a rule gives."""
         is_old = bool(self._learned.facts.english_words)
-        asked, results = dict[int, str](), dict[int, str]()
+        asked, results = {}, {}
         for number, word in words.items():
             if not is_old and (parts := split_clitics(word)):
                 results[number] = SEPARATOR.join(parts)
@@ -206,14 +193,13 @@ class LowrankTokenizer(Tokenizer):
                 asked[number] = word
         return asked, results
 
-    def _expand(self, tokens: Tokens, text: str, table: Array, results: dict[int, str]) -> None:
+    def _expand(self, tokens: Tokens, table: Array, results: dict[int, str]) -> None:
         """Replace each multiword token by its slices, and add the norms that they need."""
         words, spaces, norms, multiwords = tokens
-        is_english, count = self.vocab.lang == "en", len(words)
+        is_english, whole = self.vocab.lang == "en", [*words, ""]
         after_it_is = self._learned.facts.english_words.get("after_it_is", ())
         for number, result in sorted(results.items(), reverse=True):
-            token, start = words[number], table.item(spans.START, number)
-            following = spans.token_text(text, table, number + 1) if number + 1 < count else ""
+            (token, following), start = whole[number : number + 2], table.item(spans.START, number)
             if (
                 result == token
                 or start in norms

@@ -7,7 +7,7 @@ hides a sentence's own fold, so that it meets unknown words about as often as ne
 import numpy as np
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._kernels.jit import Array, inline, kernel
+from spacy_lowrank._kernels.jit import Array, inline, kernel, table_zeros
 
 FOLDS = 8
 ALL_FOLDS = (1 << FOLDS) - 1
@@ -73,7 +73,8 @@ class Lexicon:
         distinct = np.count_nonzero(np.diff(np.sort(keys))) + 1  # Much faster than `np.unique`.
         needed = 2 * (len(self) + distinct)
         if needed >= len(self.table):
-            old, self.table = self.table, np.zeros((1 << int(needed).bit_length(), 2), np.uint32)
+            old, self.table = self.table, table_zeros(2 << int(needed).bit_length(), np.uint32)
+            self.table = self.table.reshape(-1, 2)
             _add(self.table, *old[old[:, 1] > 0].T.copy())
         _add(self.table, keys, bits)
 

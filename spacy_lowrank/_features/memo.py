@@ -23,6 +23,14 @@ def points_of(text: str) -> Array:
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
 
 
+def separator_for(text: str) -> str:
+    """Return a character that the text lacks."""
+    if "\0" not in text:
+        return "\0"
+    used = set(text)
+    return next(mark for mark in map(chr, range(0x10FFFF, 0, -1)) if mark not in used)
+
+
 @inline
 def span_key(memo: Array, points: Array, start: int, end: int) -> int:
     """Return the key of the text in `points[start:end]`.
@@ -71,3 +79,11 @@ def remember(memo: Array, entries: list[int]) -> None:
     """Insert entries from a flat list `[key, value, key, ...]` of unsigned 64-bit numbers."""
     if entries:
         _insert_all(memo, np.array(entries, np.uint64).view(np.int64))
+
+
+@kernel
+def remember_all(memo: Array, keys: Array) -> None:
+    """Insert keys with the value 1, as into a set."""
+    for key in keys:
+        if not recall(memo, key):
+            insert(memo, key, 1)

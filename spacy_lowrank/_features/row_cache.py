@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from spacy_lowrank._features.memo import MULTIPLIER, insert, new_memo, recall
-from spacy_lowrank._kernels.jit import Array, kernel
+from spacy_lowrank._kernels.jit import Array, aligned_zeros, kernel
 
 _MAX_ROWS = 3 << 15
 
@@ -35,7 +35,7 @@ class RowCache:
     def __init__(self, width: int, dtype: DTypeLike = np.uint32) -> None:
         self._locks: dict[int, Lock] = {}  # By process: a fork may copy a lock that is held.
         self._memo = new_memo()
-        self._rows = np.zeros((_MAX_ROWS, width), dtype)
+        self._rows = aligned_zeros(_MAX_ROWS * width, dtype).reshape(-1, width)
         self._count = 1  # Row 0 is unused, since the memo gives 0 for a key that it lacks.
 
     def look_up(self, keys: Array, describe: Callable[[Array], Array], first: int = 0) -> Array:

@@ -3,13 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import chain
 from zlib import crc32
 
 import numpy as np
 
 from spacy_lowrank._features.attributes import BLANK, COLUMN, FORM, IS_PUNCT, SPELLING
-from spacy_lowrank._features.memo import points_of
+from spacy_lowrank._features.memo import points_of, separator_for
 from spacy_lowrank._features.typesetting import may_be_typeset, plain_word
 from spacy_lowrank._kernels.jit import Array, inline, kernel
 
@@ -90,7 +89,7 @@ def spelling_rows(words: Sequence[str], width: int = len(SPELLING)) -> Array:
     """
     rows = np.zeros((len(words), width), np.uint32)
     text = "".join(words)
-    end = next(mark for mark in map(chr, chain([0], range(0xF0000, 0x110000))) if mark not in text)
+    end = separator_for(text)
     if may_be_typeset(text):
         words = list(map(plain_word, words))
     if not all(map(str.strip, words)):

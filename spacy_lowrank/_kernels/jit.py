@@ -5,7 +5,10 @@ memory. Nor may it raise. Working state lives in numpy records, which numba pass
 and whose fields sit at constant offsets; a named tuple of arrays would be copied at every call.
 """
 
+import mmap
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numba
@@ -48,18 +51,31 @@ def inline(function: Function) -> Function:
     return cast(Function, KERNEL_CLASS(function, is_inlined=True, unrolls=False))
 
 
-def aligned_zeros(count: int, dtype: DTypeLike, alignment: int = _CACHE_LINE_BYTES) -> Array:
-    """Zeros that start on a cache line, so that a block of 16 floats never straddles two."""
+def aligned_zeros(count: int, dtype: DTypeLike, is_table: bool = False) -> Array:
+    """Zeros that start on a cache line, so that a block of 16 floats never straddles two.
+
+    On Linux, a large array takes memory only for the pages that are used. numpy would ask for huge
+    pages, which speed up a table, but fill a workspace that is sized for the worst case.
+    """
     size = count * np.dtype(dtype).itemsize
-    memory = np.zeros(size + -size % alignment + alignment, np.uint8)
-    start = -memory.ctypes.data % alignment
+    if size < _HUGE_PAGE_BYTES // 2 or sys.platform != "linux":
+        memory = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
+        start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    else:
+        pages = mmap.mmap(-1, size + _HUGE_PAGE_BYTES, mmap.MAP_PRIVATE)
+        memory = np.frombuffer(pages, np.uint8)
+        start = -memory.ctypes.data % _HUGE_PAGE_BYTES
+        with suppress(OSError):  # The system may have no huge pages.
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
+            if is_table:
+                n_pages = (size + _HUGE_PAGE_BYTES // 2) // _HUGE_PAGE_BYTES
+                pages.madvise(mmap.MADV_HUGEPAGE, start, n_pages * _HUGE_PAGE_BYTES)
     return memory[start : start + size].view(dtype)
 
 
 def table_zeros(count: int, dtype: DTypeLike) -> Array:
-    """Zeros for random access, aligned for the huge pages that numpy asks of Linux."""
-    is_large = count >= _HUGE_PAGE_BYTES // 2
-    return aligned_zeros(count, dtype, _HUGE_PAGE_BYTES if is_large else _CACHE_LINE_BYTES)
+    """Zeros for random access."""
+    return aligned_zeros(count, dtype, is_table=True)
 
 
 def record_type(**fields: Any) -> np.dtype[np.void]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._kernels.jit import Array, aligned_zeros
 from spacy_lowrank._models.migration import migrate
 
 FORMAT_VERSION = 3
@@ -20,7 +20,7 @@ MAGIC = b"spacy-lowrank\0\0\0"
 _PREFIX = struct.Struct("<16sI32s")  # Magic, version, SHA-256 of the rest.
 _LENGTH = struct.Struct("<Q")
 _TYPES = ("int8", "uint8", "uint16", "uint32", "uint64", "float16", "float32")
-_DECODING_THREADS = 4
+_DECODING_THREADS, _PIECE_BYTES = 4, 1 << 15
 _MAX_VALUES = 1 << 29  # In all arrays together, so that a small file cannot fill the memory.
 
 
@@ -47,13 +47,17 @@ def _decode(entry: dict[str, Any], chunk: memoryview) -> Array:
     if entry["type"] not in _TYPES:
         raise LowrankError(f"an array has the unknown type {entry['type']!r}")
     dtype = np.dtype(entry["type"])
-    size = math.prod(entry["shape"]) * dtype.itemsize
-    raw = zlib.decompressobj().decompress(chunk, size + 1)
-    if len(raw) != size:
+    array = aligned_zeros(math.prod(entry["shape"]), dtype.newbyteorder("<"))
+    rest, unpacker = array.view(np.uint8).data, zlib.decompressobj()
+    # In pieces, since the allocator would keep a large buffer's memory after it is freed.
+    for start in range(0, len(chunk), _PIECE_BYTES):
+        piece = unpacker.decompress(chunk[start : start + _PIECE_BYTES], len(rest) + 1)
+        if len(piece) > len(rest):
+            raise LowrankError("an array is longer than its shape says")
+        rest[: len(piece)], rest = piece, rest[len(piece) :]
+    if rest:
         raise LowrankError("an array is not as long as its shape says")
-    array = np.frombuffer(raw, dtype.newbyteorder("<")).reshape(entry["shape"])
-    if dtype != np.int8:  # Weights are large, and their model copies them anyway.
-        array = array.astype(dtype)
+    array = array.astype(dtype, copy=False).reshape(entry["shape"])
     if dtype.kind == "f" and not np.isfinite(array).all():
         raise LowrankError("an array holds numbers that are not finite")
     return array

@@ -16,7 +16,7 @@ from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
 from spacy_lowrank._models.tokenizer.patterns import word_pattern
 from spacy_lowrank._models.tokenizer.periods import N_RULES
-from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, START, find_spans
+from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, NO_TOKEN, START, find_spans
 from spacy_lowrank._scoring.rows import score_word
 
 
@@ -71,9 +71,10 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
     """A capital, and any letter after other whitespace than one space, starts a token."""
     starts = {m.start() for m in re.finditer(r"A|(?<![aA])(?<![aA] )a", text)}
     cuts = np.array([place in starts for place in range(len(text))], np.uint8)
-    spans, (_, points, codes) = np.zeros((5, len(text)), np.int64), characters_of(text)
-    count = find_spans(codes, cuts, np.zeros(0, np.int64), points, new_memo(), spans)
-    found = spans[[START, END, HAS_SPACE], :count].T.tolist()
+    _, points, codes = characters_of(text)
+    words, table, _ = find_spans(text, points, codes, cuts, None, new_memo(), NO_TOKEN)
+    found = table[[START, END, HAS_SPACE], : len(words)].T.tolist()
+    assert words == [text[start:end] for start, end, _ in found]
     matches = re.finditer(r"([aA](?: ?a)*)( ?)|\s+", text)
     assert found == [[*m.span(1 if m[1] else 0), len(m[2] or "")] for m in matches]
 
@@ -86,10 +87,11 @@ def test_a_character_has_one_code_however_it_is_read(text):
 
 
 WITH_SHORTCUT, WITHOUT_SHORTCUT = Hints(word_pattern(), True), Hints(word_pattern())
-PIECES = ["a", "I", "Ab", "www", "dont", "Cannot", "é", "мир", "שלום", "7", *'-.,;:?!()"“”/ ']
+PIECES = ["a", "I", "Ab", "www", "dont", "Cannot", "é", "мир", "שלום", "7", "10", "'s", "’s"]
+PIECES += [*'-.,;:?!()"“”/ ']
 
 
 @settings(derandomize=True, deadline=None, max_examples=1500)
-@given(st.lists(st.sampled_from(PIECES + PIECES[:9]), max_size=7).map("".join))
+@given(st.lists(st.sampled_from(PIECES + PIECES[:13]), max_size=7).map("".join))
 def test_plain_chunks_get_the_hints_of_the_pattern(text):
     assert (WITH_SHORTCUT(text) == WITHOUT_SHORTCUT(text)).all()

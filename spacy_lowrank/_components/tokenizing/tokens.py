@@ -1,6 +1,6 @@
 """The tokens of a text as lists, and making a Doc of them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import regex
@@ -16,14 +16,14 @@ _extends = regex.compile(r"[\p{Grapheme_Extend}\u200d]").match
 
 
 class Tokens(NamedTuple):
-    words: list[Any]  # Strings, or the hashes of those that have been in a Doc before.
+    words: list[str]
     spaces: list[int]
     # These two go by the character that their token starts at.
     norms: dict[int, str | None]
     multiwords: dict[int, Multiword]
 
     def as_typeset(self, text: str, places: list[int]) -> "Tokens":
-        """Map tokens of `plain_text(text)` back to `text`. All words must be strings."""
+        """Map tokens of `plain_text(text)` back to `text`."""
         found, start = Tokens([], [], {}, {}), 0
         for word, space in zip(self.words, self.spaces, strict=True):
             end = start + len(word)

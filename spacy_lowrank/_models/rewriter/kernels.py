@@ -22,6 +22,7 @@ MAX_LETTERS = 64  # A longer word is left as it is.
 BASE = 0x01000193  # Of a rolling hash, so that a result's hash follows from those of its parts.
 _MAX_EDITS, _MAX_PAIRS = 512, 4096
 _BEAM = 8.0  # In prediction, a pair whose edits score further behind is not looked up.
+_UNSCORED = -(2.0**30)
 _MIN_GRADIENT, _MIN_LOSS = 0.003, 0.01
 
 _COLUMNS = (
@@ -216,21 +217,47 @@ def list_entries(choices: Record, edits: Array, words: Words, pairs: Array, keys
 
 
 @inline
-def _rank(choices: Record, tables: Tables, words: Words, row: int, pair: tuple[int, int]) -> int:
+def _is_seen(choices: Record, lexicon: Array) -> bool:
+    """Return whether the treebank rewrites this word by the pair whose keys have been found.
+
+    A word is looked up with dozens of pairs, so a single 32-bit key would often match by chance.
+    That is why here, as in `_rank`, the key of the result has to match too.
+    """
+    return look_up(lexicon, choices.keys[4]) > 0 and look_up(lexicon, choices.keys[1]) > 0
+
+
+@inline
+def _rank(
+    choices: Record, tables: Tables, words: Words, row: int, pair: tuple[int, int], is_seen: bool
+) -> int:
     """Return what speaks for a pair of edits, whose keys have been found."""
     _, edits, lexicon, listed = tables
-    pos = np.int64(words.rows[row, POS])
-    mask = 1 << pos % 32 if pos else -1
+    pos, rank = np.int64(words.rows[row, POS]), 0
+    if is_seen:
+        rank |= _SEEN if look_up(lexicon, choices.keys[2 if pos else 1]) else 0
+        rank |= _SEEN_EXACTLY if look_up(lexicon, choices.keys[3]) else 0
+    mask = look_up(listed, choices.keys[4]) & (1 << pos % 32 if pos else -1)
+    if not mask:
+        return rank
     capital = _gives_capital(words, edits, row, pair[PREFIX])
-    rank = _KNOWN if pos != PROPN and look_up(listed, choices.keys[4]) & mask else 0
     if look_up(listed, _listed_key(words, edits, row, pair, capital)) & mask:
         rank |= _LISTED | _LISTED_CASE
     elif look_up(listed, _listed_key(words, edits, row, pair, 1 - capital)) & mask:
         rank |= _LISTED
     if look_up(listed, mix(_listed_key(words, edits, row, pair, 0), words.rows[row, TAG])) & mask:
         rank |= _LISTED_XPOS
-    rank |= _SEEN if look_up(lexicon, choices.keys[2 if pos else 1]) else 0
-    return rank | (_SEEN_EXACTLY if look_up(lexicon, choices.keys[3]) else 0)
+    return rank | (_KNOWN if pos != PROPN else 0)
+
+
+@kernel
+def _edit_score(
+    choices: Record, weights: Array, edits: Array, words: Words, row: int, side: int, number: int
+) -> float:
+    """Score an edit when it is first needed. Most irregular ones never are."""
+    if choices.scores[side, number] == _UNSCORED:
+        context = _side_context(words, edits, row, side, choices.edits[side, number])
+        choices.scores[side, number] = score_word(choices.hasher, weights, side, 1, context)
+    return choices.scores[side, number]
 
 
 @inline
@@ -274,10 +301,9 @@ def _score(
     for side in range(2):
         top = np.float32(-np.inf)
         for number in range(choices.n_edits[side]):
-            context = _side_context(words, edits, row, side, choices.edits[side, number])
-            choices.scores[side, number] = score_word(choices.hasher, weights, side, 1, context)
+            choices.scores[side, number] = _UNSCORED
             if not edits[choices.edits[side, number], IS_IRREGULAR]:
-                top = max(top, choices.scores[side, number])
+                top = max(top, _edit_score(choices, weights, edits, words, row, side, number))
         floor += top
     is_known = common > 0
     for first in range(choices.n_edits[PREFIX]):
@@ -288,22 +314,24 @@ def _score(
             # No stem need remain only if a suffix edit replaces the whole word with some text.
             if place == _MAX_PAIRS or kept < (prefix != PREFIX or not edits[suffix, NEW_HASH]):
                 continue
-            score = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last]
+            is_possible = choices.scores[PREFIX, first] + choices.scores[SUFFIX, last] >= floor
             is_irregular = edits[prefix, IS_IRREGULAR] | edits[suffix, IS_IRREGULAR]
-            if place and score < floor and not (has_list or is_irregular):
+            if place and not (is_possible or has_list or is_irregular):
                 continue
             stem = _find_keys(choices, words, edits, row, (prefix, suffix))
-            rank = _rank(choices, tables, words, row, (prefix, suffix)) if has_list else 0
-            is_possible = score >= floor
+            is_seen = (is_known or not has_list) and _is_seen(choices, lexicon)
+            rank = _rank(choices, tables, words, row, (prefix, suffix), is_seen) if has_list else 0
             if is_irregular:  # Without a list, it may also lead to a lemma with the same stem.
-                is_akin = (
+                is_possible = is_seen or (
                     not has_list
                     and kept >= MIN_STEM
                     and frequency(lexicon, choices.keys[5], visible) > 0
+                    and look_up(lexicon, choices.keys[4]) > 0
                 )
-                is_possible = is_akin or look_up(lexicon, choices.keys[1]) > 0
             if place and rank <= _KNOWN and not is_possible:
                 continue
+            score = _edit_score(choices, weights, edits, words, row, PREFIX, first)
+            score += _edit_score(choices, weights, edits, words, row, SUFFIX, last)
             choices.ranks[place] = rank
             context = mix(edits[prefix, NAME], edits[suffix, NAME]) & 0xFFF | min(kept, 7) << 28
             context |= (prefix != PREFIX) << 15 | (suffix != SUFFIX) << 16 | is_known << 17

@@ -16,6 +16,7 @@ from spacy_lowrank._models import base
 from spacy_lowrank._models.rewriter import kernels
 from spacy_lowrank._models.rewriter.edits import (
     NO_EDITS,
+    PREFIX,
     SEPARATOR,
     SUFFIX,
     Edit,
@@ -144,27 +145,33 @@ class Rewriter(base.HashedModel[RecordHandle]):
     def rewrite(self, words: Sequence[str], tags: Array | None = None) -> dict[int, str]:
         """Rewrite a sequence of words, and return the results by the words' indexes.
 
-        A word that stays unchanged in any context is left out.
+        A word that gets no edit is left out.
         """
-        return self._rewrite(_as_words(words, tags), dict(enumerate(words)))
+        chosen = self._choose(_as_words(words, tags), np.arange(len(words)))
+        return self._apply(chosen[(chosen[:, 1] > PREFIX) | (chosen[:, 2] > SUFFIX)], words)
 
     def rewrite_some(
         self, text: str, spans: Array, count: int, wanted: dict[int, str]
     ) -> dict[int, str]:
         """As `rewrite`, for the `wanted` ones of a text's `count` words, which must be in order.
 
-        `spans` is as in `kernels.Words`.
+        Only a word that stays unchanged in any context is left out. `spans` is as in
+        `kernels.Words`.
         """
-        return self._rewrite(_words_in(text, spans, count), wanted)
+        return self._apply(self._choose(_words_in(text, spans, count), list(wanted)), wanted)
 
-    def _rewrite(self, words: kernels.Words, wanted: dict[int, str]) -> dict[int, str]:
-        chosen = np.empty((len(wanted), 3), np.int64)
-        chosen[:, 0] = list(wanted)
+    def _choose(self, words: kernels.Words, numbers: Array | list[int]) -> Array:
+        """Return a row for each of these words: its number, and its two edits."""
+        chosen = np.empty((len(numbers), 3), np.int64)
+        chosen[:, 0] = numbers
         model = self.parameters.averaged, *self._all_tables
         with self.workspace() as choices:
             kernels.choose_edits(choices.address, *model, *words, chosen)
+        return chosen
+
+    def _apply(self, chosen: Array, words: Sequence[str] | dict[int, str]) -> dict[int, str]:
         return {
-            number: rewrite(wanted[number], self._edits[prefix], self._edits[suffix])
+            number: rewrite(words[number], self._edits[prefix], self._edits[suffix])
             for number, prefix, suffix in chosen.tolist()
             if prefix != kernels.NO_CHOICE
         }

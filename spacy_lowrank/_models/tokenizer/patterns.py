@@ -128,9 +128,17 @@ def word_pattern(
 
 
 # Web text drops apostrophes, and a model trained on it would also split "its", "ml" and "Carnot".
-may_be_contraction = re.compile(
-    rf"(?i).*[^a-z].*|{_FUSED}.*|(?:you|they)(?:ll|d)|dunno|gimme|lemme"
-).fullmatch
+UNMARKED_CONTRACTIONS = [
+    *FUSED_WORDS,
+    "youll",
+    "youd",
+    "theyll",
+    "theyd",
+    "dunno",
+    "gimme",
+    "lemme",
+]
+may_be_contraction = re.compile(rf"(?i).*[^a-z].*|{_any_of(UNMARKED_CONTRACTIONS)}").fullmatch
 _WITH_CLITICS = re.compile(rf"(?i)(.*?{_LETTER}|.*\w\.|.*[a-z]\d+)((?:n['’]t|['’]{_CLITIC})+)")
 _ONE_CLITIC = re.compile(rf"(?i)n['’]t|['’]{_CLITIC}")
 

@@ -1,22 +1,60 @@
-"""Turning cuts into tokens as spaCy has them, in a table with a row for each of FIELDS."""
+"""Turning cuts into tokens as spaCy has them, and finding those that may be multiword tokens."""
 
-from spacy_lowrank._features.memo import recall, span_key
-from spacy_lowrank._kernels.jit import Array, kernel
+from codecs import utf_32_le_decode
+from typing import NamedTuple
+
+import numpy as np
+
+from spacy_lowrank._features.memo import recall, separator_for, span_key
+from spacy_lowrank._kernels.jit import Array, inline, kernel
 from spacy_lowrank._models.tokenizer.characters import BLANK, SPACE
+from spacy_lowrank._models.tokenizer.patterns import UNMARKED_CONTRACTIONS
+from spacy_lowrank._models.tokenizer.plain_chunks import packed, packed_words
 
-FIELDS = START, END, KEY, RECALLED, HAS_SPACE = range(5)  # RECALLED is the memo's value for KEY.
+# The rows of the table, which has a column for each token. The last two are for the open ones.
+FIELDS = START, END, HAS_SPACE, OPEN_NUMBER, OPEN_KEY = range(5)
+# Which tokens may be multiword tokens: none, any, or what may be a contraction in English.
+NO_TOKEN, ANY_TOKEN, CONTRACTION = range(3)
+_NO_OFFSETS = np.zeros(0, np.int64)
+_CONTRACTION_KEYS = packed_words([*UNMARKED_CONTRACTIONS, "its"])  # Format 2 may split "its".
+
+
+class Spans(NamedTuple):
+    words: list[str]
+    table: Array
+    n_open: int  # The tokens that may be multiword tokens, and that the memo does not rule out.
+
+
+@inline
+def _may_be_contraction(points: Array, start: int, end: int) -> bool:
+    n_letters = n_digits = 0
+    for place in range(start, end):
+        n_letters += 97 <= points[place] | 0x20 <= 122
+        n_digits += 48 <= points[place] <= 57
+    if n_letters < end - start:
+        return n_digits < end - start
+    key, found = packed(points, start, end), False
+    for contraction in _CONTRACTION_KEYS:
+        found |= key == contraction
+    return found
 
 
 @kernel
-def find_spans(
-    codes: Array, cuts: Array, offsets: Array, points: Array, memo: Array, spans: Array
-) -> int:
-    """Fill a column of `spans` for each token, and return their number.
+def _find_spans(
+    codes: Array,
+    cuts: Array,
+    offsets: Array,
+    points: Array,
+    memo: Array,
+    wanted: int,
+    table: Array,
+    joined: Array,
+) -> tuple[int, int, int]:
+    """Fill the table, and copy the tokens to `joined`, whose first item separates them.
 
-    Whitespace is a token too, except for one space right after a token. `offsets` says where in
-    `points` each cluster starts, and is empty if each cluster is one character.
+    Return the numbers of tokens, of open tokens, and of items in `joined`.
     """
-    count = place = 0
+    n_tokens = n_wanted = n_open = n_joined = place = 0
     while place < len(codes):
         start, is_blank = place, codes[place] & 0xFF <= BLANK
         place += 1
@@ -31,14 +69,46 @@ def find_spans(
             place += 1
         has_space = not is_blank and place < len(codes) and codes[place] & 0xFF == SPACE
         start, end = (offsets[start], offsets[place]) if len(offsets) else (start, place)
-        spans[START, count], spans[END, count], spans[HAS_SPACE, count] = start, end, has_space
-        spans[KEY, count] = span_key(memo, points, start, end)
-        count += 1
+        table[START, n_tokens], table[END, n_tokens] = start, end
+        table[HAS_SPACE, n_tokens] = has_space
+        joined[n_joined] = joined[0]
+        for character in range(start, end):
+            joined[n_joined + 1 + character - start] = points[character]
+        n_joined += 1 + end - start
+        if wanted == ANY_TOKEN or (wanted and _may_be_contraction(points, start, end)):
+            table[OPEN_NUMBER, n_wanted] = n_tokens
+            table[OPEN_KEY, n_wanted] = span_key(memo, points, start, end)
+            n_wanted += 1
+        n_tokens += 1
         place += has_space
-    for token in range(count):
-        spans[RECALLED, token] = recall(memo, spans[KEY, token])
-    return count
+    for number in range(n_wanted):
+        table[OPEN_NUMBER, n_open] = table[OPEN_NUMBER, number]
+        table[OPEN_KEY, n_open] = table[OPEN_KEY, number]
+        n_open += recall(memo, table[OPEN_KEY, number]) == 0
+    return n_tokens, n_open, n_joined
 
 
-def token_text(text: str, spans: Array, token: int) -> str:
-    return text[spans.item(START, token) : spans.item(END, token)]
+def find_spans(
+    text: str,
+    points: Array,
+    codes: Array,
+    cuts: Array,
+    offsets: Array | None,
+    memo: Array,
+    wanted: int,
+) -> Spans:
+    """Cut a text into tokens. Whitespace is a token too, except for one space right after a token.
+
+    `offsets` says where in the text each cluster starts, unless each is one character.
+    """
+    separator = separator_for(text)
+    table = np.empty((len(FIELDS), len(codes)), np.int64)
+    joined = np.empty(2 * len(points) + 1, "<u4")
+    joined[0] = ord(separator)
+    places = _NO_OFFSETS if offsets is None else offsets
+    n_tokens, n_open, n_joined = _find_spans(
+        codes, cuts, places, points, memo, wanted, table, joined
+    )
+    # One split makes the strings far faster than a slice for each would.
+    words = utf_32_le_decode(joined.data[1:n_joined], "surrogatepass")[0].split(separator)
+    return Spans(words if n_tokens else [], table, n_open)
