@@ -35,7 +35,8 @@ class RowCache:
     def __init__(self, width: int, dtype: DTypeLike = np.uint32) -> None:
         self._locks: dict[int, Lock] = {}  # By process: a fork may copy a lock that is held.
         self._memo = new_memo()
-        self._rows = aligned_zeros(_MAX_ROWS * width, dtype).reshape(-1, width)
+        zeros = np.zeros if dtype is object else aligned_zeros
+        self._rows = zeros(_MAX_ROWS * width, dtype).reshape(-1, width)
         self._count = 1  # Row 0 is unused, since the memo gives 0 for a key that it lacks.
 
     def look_up(self, keys: Array, describe: Callable[[Array], Array], first: int = 0) -> Array:
