@@ -90,7 +90,7 @@ class PlainFeatures:
 class PlainScorer(PlainFeatures):
     def __init__(self, parser, sentence, reader_weight):
         super().__init__(parser, parser.lay_out()[0].chart, KINDS, sentence)
-        self.reader_weight = reader_weight
+        self.reader_weight = reader_weight * parser.spec.network_scale
         self.part_score, self.factors = cache(self.part_score), cache(self.factors)
 
     def factors(self, word):

@@ -23,11 +23,7 @@ from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._training.saving import save_pipeline
 
 MOST_BYTES = 35_000_000  # Of both together, which leaves room in a wheel of 45 MB.
-# With so much text, the network deserves more trust than the default gives it.
-STUDENTS = {
-    "default": ["--epochs", 6, "--components.lowrank_parser.reader_weight", 0.4],
-    "fast": ["--epochs", 5, "--config", "fast"],
-}
+STUDENTS = {"default": ["--epochs", 6], "fast": ["--epochs", 5, "--config", "fast"]}
 META = {
     "description": "Tokens, tags, trees and lemmas, learned from two UD treebanks, two lexicons, "
     "and model-labelled text.",

@@ -41,7 +41,7 @@ def _of_sentence(engine: ParserEngine, given: ParserInput, number: int, k: int) 
         listing = _under_tags(engine, engine.network.encode(reading.sentence), reading.tags, k)
         # Scores under different tags don't compare, so the tags' odds place the best tree.
         shift = best_score - max(map(itemgetter(0), listing))
-        shift += engine.options.reader_weight * reading.log_odds
+        shift += engine.options.reader_weight * engine.parser.spec.network_scale * reading.log_odds
         (score, tree), *more = [(score + shift, tree) for score, tree in listing]
         # If the root has another tag, as in the readings of "Time flies", labels count too.
         has_new_root = (tree[_TAGS] != best[_TAGS])[best[_HEADS] == 0].any()

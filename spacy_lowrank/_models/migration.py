@@ -45,6 +45,7 @@ def _to_format_3(facts: dict[str, Any], models: dict[str, Any]) -> None:
         labeler.setdefault("outweighs_network", False)
     if parser := models.get("parser"):
         parser["full_beam_words"] = 250 if parser.pop("keeps_full_beam", False) else 50
+        parser["network_scale"] = 1.5 if parser["templates"].get("stack") else 1.0
     for name in {"rewriter", "expander"} & models.keys():
         models[name]["irregular"] = []
     if rewriter := models.get("rewriter"):

@@ -32,7 +32,7 @@ from spacy_lowrank._training.raw_text import RawText, equal_shares, size_of
 
 _READ_PER_CHOSEN = 2.5  # The scout reads this many words for each that the teacher parses.
 _SHARD_WORDS = 30_000
-_TEACHER = {"training.max_epochs": 6, "components.lowrank_parser.reader_weight": 0.4}
+_TEACHER = {"training.max_epochs": 6}
 _SCOUT = {"training.max_epochs": 3, "components.lowrank_parser.confidence": True}
 _MAX_SENTENCE_WORDS = 70
 _RARE = 3  # A word is rare until the student has so many examples of it.

@@ -7,7 +7,7 @@ from spacy_lowrank._decoders import beam
 from spacy_lowrank._decoders.beam import LEFT_ARC, RIGHT_ARC, SHIFT, SWAP, oracle
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import UNKNOWN
-from spacy_lowrank._models.parser.model import TRANSITION_SCALE, Parser
+from spacy_lowrank._models.parser.model import Parser
 from tests.brute_force import all_trees, is_projective, is_tree
 from tests.plain_scorer import PlainScorer, children, distance_bin
 from tests.random_models import (
@@ -102,7 +102,7 @@ def test_with_transition_features_it_finds_the_best_sequence():
     parser, decided = parser_for(decoder="beam"), 0
     for seed, words in enumerate([1, 2, 3, 4, 4, 4, 4]):
         sentence = random_sentence(words, seed)
-        plain = PlainScorer(parser, sentence, TRANSITION_SCALE * UNPRUNED.reader_weight)
+        plain = PlainScorer(parser, sentence, UNPRUNED.reader_weight)
         totals = {tree: plain(tree) + s for tree, s in best_sequences(plain, start(words)).items()}
         tree = parse(parser, sentence, **UNBOUNDED)
         assert totals[tree] == pytest.approx(max(totals.values()), abs=2e-3)

@@ -18,6 +18,7 @@ from spacy_lowrank._features.templates import Kind, fit_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record, record_type
 from spacy_lowrank._kernels.products import whole_tiles
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
+from spacy_lowrank._learning.rare_words import RareWords
 from spacy_lowrank._learning.replay import Replay, passes_for
 from spacy_lowrank._models import base, pieces
 from spacy_lowrank._models.network import kernels, losses
@@ -35,6 +36,8 @@ DROPOUT, UNIT_DROPOUT = base.Dropout(0.3, 0.4), 0.25
 FULL_DROPOUT_WORDS = 100_000  # Dropout shrinks on larger treebanks, which overfit less.
 ENCODER_DROPOUT = 0.5  # The largest `dropout_share` with an encoder, which knows unseen words.
 TAG_DROPOUT = 0.2  # The share of input tags that is hidden, so that it learns to correct a tagger.
+RARE_WORD_DROPOUT = 3.0  # See `RareWords`.
+STATE_DECAY = 0.003  # A penalty on the squares of the states, against overconfidence.
 STEP_WORDS = 200  # A minibatch. It is halved on a small treebank, which would get too few steps.
 _SILVER_A_STEP = 400_000  # With more silver words than this, minibatches grow, up to threefold.
 RATE = 3.2e-3  # Adam's initial learning rate.
@@ -58,6 +61,7 @@ class NetworkSpec(base.HashedSpec):
     has_byte_products: bool = True  # False selects the class in `format_1`.
     passes: float = Field(ge=1, le=100)  # See `passes_for`.
     dropout_share: base.Share  # Scales DROPOUT and UNIT_DROPOUT.
+    state_decay: base.Share = 0.0
 
 
 class Targets(NamedTuple):
@@ -98,6 +102,7 @@ class Network(base.HashedModel[Workspace]):
         self._unit_dropout = UnitDropout(spec.dropout_share * UNIT_DROPOUT, self.random)
         self._used_factors = used_factors(spec.ranks)
         self._replay = Replay()
+        self._rare_words: RareWords | None = None
         self.schedule_learning_rate(np.inf)
 
     @staticmethod
@@ -131,6 +136,9 @@ class Network(base.HashedModel[Workspace]):
         keys, counts = np.unique(fine_tags, return_counts=True)
         commonest = keys[np.argsort(-counts, kind="stable")[: MAX_FINE_TAGS - 1]]
         width = settings["reader_width"] or WIDTH
+        share = dropout_share_for(words, settings["vectors"] == "contextual")
+        # Which words are rare is known only for the treebank, and not for silver data.
+        gold_share = len(sentences.attributes) / max(words, 1)
         spec = NetworkSpec(
             templates=fit_templates(NETWORK_TEMPLATES, sources),
             width=width,
@@ -140,13 +148,17 @@ class Network(base.HashedModel[Workspace]):
             fine_tags=sorted(commonest.tolist()),
             ranks=dict(ranks),
             passes=passes_for(words),
-            dropout_share=dropout_share_for(words, settings["vectors"] == "contextual"),
+            dropout_share=share,
+            state_decay=share * STATE_DECAY,
             bits=19 + min(width // 32, 3) + base.extra_bits(words),
             dense_features=sentences.vectors.shape[1],
             seed=settings["seed"],
         )
         network = cls(spec)
         network.layers.initialize(network.random, network._used_factors)
+        strength = share * gold_share * RARE_WORD_DROPOUT
+        network._rare_words = RareWords(sentences.attributes, strength)
+        network.dropout = network.dropout._replace(words=network.dropout.words * (1 - gold_share))
         return network
 
     def lay_out(self) -> tuple[Workspace, int]:
@@ -229,6 +241,8 @@ class Network(base.HashedModel[Workspace]):
         if len(self._fine_tags):
             is_hidden = self.random.random(len(gold)) < TAG_DROPOUT
             short.attributes[is_hidden, MORPH : RUNNER_UP_BIN + 1] = 0
+        if self._rare_words:
+            short = self._rare_words.hide(short, self.random)
         step_words = STEP_WORDS * np.clip((silver_words / _SILVER_A_STEP) ** 0.5, 1, 3)
         with self.workspace() as space, self.training(space.input_layer["hasher"]):
             loss = sum(
@@ -244,7 +258,9 @@ class Network(base.HashedModel[Workspace]):
         layer = space.input_layer
         dropout_state = layer["hasher"]["random_state"]
         states = run.forward(*self._inputs(space, learner.weights, batch))
-        d_states = space.scratch.zeros("d_states", *states.shape)
+        d_states = space.scratch.take("d_states", *states.shape)
+        np.multiply(states, self.spec.state_decay, d_states)
+        d_states[len(batch.attributes) :] = 0
         scores = space.scratch.take("scores", losses.MAX_CHOICES)
         outputs = losses.Outputs(states, d_states, batch.starts, scores)
         loss = self._loss(outputs, targets, weights, gradient)

@@ -18,6 +18,12 @@ w.suffix5
 w.pos
 w.fine
 w.morph
+w.case
+w.number
+w.person
+w.gender
+w.verbform
+w.subtype
 w.rival w.doubt
 """)
 

@@ -30,7 +30,8 @@ from spacy_lowrank._scoring.rows import Layout
 from spacy_lowrank._scoring.score import score_arcs
 from spacy_lowrank._scoring.tensor import count_factors, lay_out_tensors, tensor_ranks, used_factors
 
-TRANSITION_SCALE = 1.5  # Raises the network's weight, since a beam parser's scores are larger.
+_DECAYED_SCALE = 2.0  # Raises the network's weight, since state decay makes its scores smaller.
+_TRANSITION_SCALE = 1.5  # And more for a beam parser, whose own scores are larger.
 WORD_STD, CONTEXT_STD = 0.08, 0.25  # The standard deviations of the parser's own initial factors.
 
 
@@ -41,6 +42,7 @@ class ParserSpec(base.HashedSpec):
     event_slots: int = Field(ge=0, le=1 << 26)  # The size of the language model's table.
     # A longer sentence is pruned harder, so that the time for each word stays nearly the same.
     full_beam_words: int = Field(default=50, ge=1, le=MAX_WORDS)
+    network_scale: float = Field(default=1, gt=0, le=100)  # Multiplies `reader_weight`.
 
 
 class SearchResult(NamedTuple):
@@ -71,6 +73,7 @@ class Parser(base.HashedModel[Decoding]):
     ) -> "Parser":
         """Make an untrained parser that reads `sources`, for `words` words of training data."""
         chosen = kinds_to_learn(settings)
+        is_beam = orders.TRANSITIONS[0] in chosen
         templates = dict(PARSER_TEMPLATES)
         if language_model is not None:
             if "form" not in sources:
@@ -83,6 +86,7 @@ class Parser(base.HashedModel[Decoding]):
             has_own_factors=not settings["reader_weight"] or settings["vectors"] == "contextual",
             gamma=settings["gamma"],
             bits=21 + base.extra_bits(words),
+            network_scale=_DECAYED_SCALE * (_TRANSITION_SCALE if is_beam else 1),
             event_slots=language_model.slots if language_model else 0,
             dense_features=sentences.vectors.shape[1],
             seed=settings["seed"],
@@ -127,8 +131,7 @@ class Parser(base.HashedModel[Decoding]):
     @contextmanager
     def searching(self, options: SearchOptions, is_learning: bool = False) -> Iterator[Decoding]:
         """Borrow a workspace that is configured with these options."""
-        if orders.TRANSITIONS[0] in self.kinds:
-            options = options._replace(reader_weight=TRANSITION_SCALE * options.reader_weight)
+        options = options._replace(reader_weight=self.spec.network_scale * options.reader_weight)
         with self.workspace() as decoding:
             decoding.configure(options, is_learning)
             share = 1 - self.spec.gamma

@@ -48,7 +48,8 @@ class HeldOutTags:
         for fold, half in enumerate(self.halves if is_silver else ()):
             self.tagger.learn(half, sentences, tags, np.flatnonzero(sentences.folds(2) != fold))
         order = np.arange(len(sentences.starts) - 1)
-        return self.tagger.learn(self.tagger.parameters, sentences, tags, order)
+        shown = sentences if is_silver else self.tagger.with_unseen_words(sentences)
+        return self.tagger.learn(self.tagger.parameters, shown, tags, order)
 
     def guess(self, sentences: Sentences, is_silver: bool) -> Guesses:
         """Return the held-out guesses, and give the words their held-out lexicon entries."""

@@ -10,6 +10,7 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
 from spacy_lowrank._kernels.jit import Array, Record
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
+from spacy_lowrank._learning.rare_words import RareWords
 from spacy_lowrank._models import base
 from spacy_lowrank._models.tagger import kernels, lexicon
 from spacy_lowrank._models.tagger.kernels import LATTICE, MAX_TAGS, MAX_UNITS, Guesses
@@ -19,6 +20,7 @@ from spacy_lowrank._scoring.rows import Layout
 
 FOLDS = 4
 FOLD_EPOCHS = 3
+RARE_WORD_DROPOUT = 1.5  # See `RareWords`.
 
 
 class TaggerSpec(base.HashedSpec):
@@ -32,12 +34,13 @@ class TaggerSpec(base.HashedSpec):
 class Tagger(base.HashedModel[Record]):
     spec: TaggerSpec
     step_sizes = StepSizes(0.1)
-    dropout = base.Dropout(0.2, 0.15)
+    dropout = base.Dropout(0.15, 0.15)
 
     def __init__(self, spec: TaggerSpec) -> None:
         self._index_tags(spec)
         super().__init__(spec)
         self._set_lexicon(np.zeros((3, 0), np.uint32))
+        self._rare_words: RareWords | None = None  # Of the treebank that it is trained on.
 
     @classmethod
     def create(
@@ -116,6 +119,7 @@ class Tagger(base.HashedModel[Record]):
         table, entries = lexicon.build_lexicon(forms, gold, self.tagset.group)
         self._set_lexicon(table)
         sentences.attributes[:, KNOWN : USUAL + 1] = entries
+        self._rare_words = RareWords(sentences.attributes, RARE_WORD_DROPOUT)
 
     def look_up(self, sentences: Sentences) -> None:
         """Set the words' attributes `known` and `usual` from the lexicon."""
@@ -166,6 +170,10 @@ class Tagger(base.HashedModel[Record]):
                 lattice, learner, self.tagset, self._cells, sentences, order, tags
             )
 
+    def with_unseen_words(self, sentences: Sentences) -> Sentences:
+        """Return sentences of the treebank to learn from, with some rare words hidden."""
+        return self._rare_words.hide(sentences, self.random) if self._rare_words else sentences
+
     def jackknife(self, sentences: Sentences, gold: Array) -> Guesses:
         """Tag each sentence with weights that were trained on the other folds."""
         folds = sentences.folds(FOLDS)
@@ -176,7 +184,7 @@ class Tagger(base.HashedModel[Record]):
             tags = np.vstack([gold, usual.clip(0)])
             for _ in range(FOLD_EPOCHS):
                 order = self.random.permutation(np.flatnonzero(folds != fold))
-                self.learn(parameters, sentences, tags, order)
+                self.learn(parameters, self.with_unseen_words(sentences), tags, order)
             held_out, rows = sentences.select(np.flatnonzero(folds == fold))
             found = self.tag(held_out, None, parameters.averaged)
             for column, values in zip(guesses, found, strict=True):
