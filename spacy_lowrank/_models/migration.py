@@ -46,6 +46,8 @@ def _to_format_3(facts: dict[str, Any], models: dict[str, Any]) -> None:
     if parser := models.get("parser"):
         parser["full_beam_words"] = 250 if parser.pop("keeps_full_beam", False) else 50
         parser["network_scale"] = 1.5 if parser["templates"].get("stack") else 1.0
+    if network := models.get("reader"):
+        network["state_decay"] = 0.0
     for name in {"rewriter", "expander"} & models.keys():
         models[name]["irregular"] = []
     if rewriter := models.get("rewriter"):
