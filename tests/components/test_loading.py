@@ -136,10 +136,14 @@ def test_a_saved_model_does_not_fall_back_on_a_default(nlp, saved):
         nlp.get_pipe("lowrank_parser").from_bytes(storage.pack(description, arrays))
 
 
-@pytest.mark.parametrize(("old", "words"), [({}, 50), ({"keeps_full_beam": True}, 250)])
-def test_the_pruning_rule_of_format_2_becomes_a_length(old, words):
-    migrated = migrate({"models": {"parser": {"bits": 21, **old}}}, 2)
-    assert migrated["models"]["parser"] == {"bits": 21, "full_beam_words": words}
+@pytest.mark.parametrize(
+    ("old", "words", "scale"),
+    [({}, 50, 1), ({"keeps_full_beam": True}, 250, 1), ({"templates": {"stack": ["a"]}}, 50, 1.5)],
+)
+def test_the_parsers_rules_of_format_2_become_numbers(old, words, scale):
+    parser = migrate({"models": {"parser": {"templates": {}, **old}}}, 2)["models"]["parser"]
+    del parser["templates"]
+    assert parser == {"full_beam_words": words, "network_scale": scale}
 
 
 def test_a_model_knows_whether_it_is_new_loaded_or_resumed(trained, examples):
