@@ -94,5 +94,6 @@ def small_encoder(tmp_path_factory: pytest.TempPathFactory) -> Path:
 def tiny_semantic(tmp_path_factory: pytest.TempPathFactory) -> Path:
     """The folder of a pipeline with roles and phrases."""
     trees, roles = (CHECKOUT / "corpora" / f"sample-{n}" for n in ("phrases.mrg", "roles.conllup"))
-    options = ("--phrases", "--roles", "--dependencies", str(roles))
+    # Rare words are often hidden in training, so fitting this sample takes more epochs.
+    options = ("--phrases", "--roles", "--dependencies", str(roles), "--epochs", "12")
     return _train_tiny(tmp_path_factory.mktemp("tiny") / "semantic", trees, *options)

@@ -36,11 +36,9 @@ def test_trees_are_distinct_labeled_sorted_and_include_the_answer(load):
 
 
 def test_a_large_k_gives_every_tree_despite_the_pruner(load):
-    nlp, parser = load()
+    nlp, parser = load(joint_tags="off")  # Another tag of the root would repeat a tree's heads.
     found = parser.k_best(one_sentence(nlp, SHORT[2]), k=100)
-    # The same heads may come again with another tag of the root.
-    assert sorted({numbered(tree.heads) for tree in found}) == all_trees(4)
-    assert len({(*tree.heads, *tree.labels) for tree in found}) == len(found)
+    assert sorted(numbered(tree.heads) for tree in found) == all_trees(4)
 
 
 def test_a_shorter_list_is_the_start_of_a_longer_one(load, first_order_pipeline):

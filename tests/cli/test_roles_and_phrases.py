@@ -85,7 +85,7 @@ def test_phrases_are_written_drawn_and_scored(command, tiny_semantic, trees, tmp
         json.loads(command("evaluate", trees, "--json", *subject).out)
         for subject in (["-m", tiny_semantic], ["--system", tmp_path / "a.mrg"])
     )
-    assert direct["bracket_f1"] == written["bracket_f1"] > 90 and "las" not in direct
+    assert direct["bracket_f1"] == written["bracket_f1"] > 95 and "las" not in direct
 
 
 def test_parsed_trees_have_the_words_of_their_input(command, tiny_semantic, tmp_path):

@@ -136,14 +136,13 @@ def test_a_saved_model_does_not_fall_back_on_a_default(nlp, saved):
         nlp.get_pipe("lowrank_parser").from_bytes(storage.pack(description, arrays))
 
 
-@pytest.mark.parametrize(
-    ("old", "words", "scale"),
-    [({}, 50, 1), ({"keeps_full_beam": True}, 250, 1), ({"templates": {"stack": ["a"]}}, 50, 1.5)],
-)
-def test_the_parsers_rules_of_format_2_become_numbers(old, words, scale):
-    parser = migrate({"models": {"parser": {"templates": {}, **old}}}, 2)["models"]["parser"]
-    del parser["templates"]
-    assert parser == {"full_beam_words": words, "network_scale": scale}
+@pytest.mark.parametrize(("old", "words"), [({}, 50), ({"keeps_full_beam": True}, 250)])
+@pytest.mark.parametrize(("templates", "scale"), [({}, 1), ({"stack": ["a"]}, 1.5)])
+def test_the_parsers_rules_of_format_2_become_numbers(old, words, templates, scale):
+    saved = {"bits": 21, "templates": templates}
+    migrated = migrate({"models": {"parser": {**saved, **old}}}, 2)
+    expected = {**saved, "full_beam_words": words, "network_scale": scale}
+    assert migrated["models"]["parser"] == expected
 
 
 def test_a_model_knows_whether_it_is_new_loaded_or_resumed(trained, examples):

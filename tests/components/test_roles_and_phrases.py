@@ -61,10 +61,8 @@ def train(nlp, examples, epochs=6):
 
 def test_both_overfit_and_survive_every_round_trip(nlp, corpus, tmp_path):
     scores = nlp.evaluate(corpus(nlp))
-    # Most words of the sample are rare, and often hidden in training, so a few tags stay wrong.
-    assert scores["roles_f"] > 0.95 and scores["brackets_f"] > 0.9
-    assert scores["roles_per_type"]["ARG0"]["f"] > 0.95
-    assert scores["brackets_per_type"]["NP"]["f"] > 0.9
+    assert scores["roles_f"] > 0.95 and scores["brackets_f"] > 0.95
+    assert scores["roles_per_type"]["ARG0"]["f"] > 0.95 < scores["brackets_per_type"]["NP"]["f"]
     nlp.to_disk(tmp_path)
     sourced = spacy.blank("en")
     for name in nlp.pipe_names:
