@@ -3,8 +3,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from spacy_lowrank._features.attributes import ATTRIBUTES, KEY, UNKNOWN, Sentences
 from spacy_lowrank._models.network.backprop import Scratch, TrainingPass
 from spacy_lowrank._models.network.forward import Buffers, padded_rows, predict
+from spacy_lowrank._models.network.next_word import CLASSES, NextWordTask
 from spacy_lowrank._models.network.weights import ByteWeights, Sizes
 
 SIZES = Sizes(
@@ -87,3 +89,39 @@ def test_gradients_agree_with_finite_differences(problem):
         assert gradient @ direction == pytest.approx(slope_along(direction, 0.0), rel=2e-3), number
     direction = chance.normal(size=inputs.shape)
     assert (by_inputs * direction).sum() == pytest.approx(slope_along(0.0, direction), rel=2e-3)
+
+
+def test_the_next_word_task_has_the_gradient_of_its_loss(problem):
+    (flat, inputs, vectors), chance, words = problem, np.random.default_rng(2), STARTS[-1]
+    attributes = np.zeros((words, len(ATTRIBUTES)), np.uint32)
+    attributes[:, KEY] = keys = chance.choice([10, 20, 30, 99], words)
+    heads = np.array([2, 0, 2, 0, 0, 1, UNKNOWN, 5, 1, 2, 0, 0, 4, 1, 2, 0])
+    labels = chance.integers(5, size=words)
+    task = NextWordTask(np.array([30, 10, 20, 10]), 32, 0.5, chance)
+    own = task.adam.weights.reshape(2, 33, 2, CLASSES).astype(np.float64)
+
+    def loss(inputs, own):
+        weights, total = SIZES.split(flat.astype(np.float64)), 0
+        for start, end in pairwise(STARTS):
+            for side, order in enumerate((range(start, end), range(end - 1, start - 1, -1))):
+                rows = (inputs + vectors @ weights.dense)[order]
+                states = plain_pass(rows, weights.inputs[0][side], weights.recurrent[0][side])
+                for state, row in zip(states, order[1:], strict=False):
+                    scores = np.tensordot(np.append(state, 1), own[side], 1)
+                    losses = np.log(np.exp(scores).sum(axis=1, keepdims=True)) - scores
+                    total += losses[0, {10: 0, 20: 1, 30: 2, 99: CLASSES - 1}[keys[row]]]
+                    if heads[row] != UNKNOWN:
+                        total += losses[1, 2 * labels[row] + 2 + (heads[row] < row - start + 1)]
+        return total
+
+    run = TrainingPass(SIZES.split(flat), STARTS, Scratch(), np.ones_like)
+    outputs = run.forward(inputs.copy(), vectors.copy())
+    classes = task.classes(Sentences(attributes, STARTS, vectors, vectors), heads, labels)
+    d_first = task.backward(run.first_states, STARTS, classes, Scratch())
+    by_inputs = run.backward(np.zeros_like(outputs), SIZES.split(np.zeros_like(flat)), d_first)
+    step = chance.normal(0, 1e-7, inputs.shape)
+    slope = (loss(inputs + step, own) - loss(inputs - step, own)) / 2
+    assert (by_inputs * step).sum() == pytest.approx(0.5 * slope, rel=2e-3)
+    step = chance.normal(0, 1e-7, own.shape)
+    slope = (loss(inputs, own + step) - loss(inputs, own - step)) / 2
+    assert task.adam.gradients @ step.ravel() == pytest.approx(slope, rel=2e-3)

@@ -53,6 +53,26 @@ class Scratch:
         return array
 
 
+def _panels(matrix: Array, scratch: Scratch) -> Array:
+    return panels(matrix, scratch.take("panels", matrix.size))
+
+
+def affine(inputs: Array, matrix: Array, out: Array, scratch: Scratch) -> Array:
+    """Fill and return `out`. The matrix ends in a row of biases."""
+    out[:] = matrix[-1]
+    multiply_into(inputs, _panels(matrix[:-1], scratch), out)
+    return out
+
+
+def affine_backward(
+    inputs: Array, matrix: Array, d_out: Array, d_inputs: Array, d_matrix: Array, scratch: Scratch
+) -> None:
+    """Add to `d_inputs` and `d_matrix`."""
+    multiply_into(d_out, _panels(matrix[:-1].T, scratch), d_inputs)
+    multiply_into(inputs.T, _panels(d_out, scratch), d_matrix[:-1])
+    d_matrix[-1] += d_out.sum(axis=0)
+
+
 class _Layer(NamedTuple):
     inputs: Array
     gates: Array
@@ -77,28 +97,13 @@ class TrainingPass:
         make_schedule(self._schedule, starts)
         self._layers: list[_Layer] = []
 
-    def _panels(self, matrix: Array) -> Array:
-        return panels(matrix, self._scratch.take("panels", matrix.size))
-
-    def _affine(self, inputs: Array, matrix: Array, out: Array) -> Array:
-        out[:] = matrix[-1]
-        multiply_into(inputs, self._panels(matrix[:-1]), out)
-        return out
-
-    def _affine_backward(
-        self, inputs: Array, matrix: Array, d_outputs: Array, d_inputs: Array, d_matrix: Array
-    ) -> None:
-        multiply_into(d_outputs, self._panels(matrix[:-1].T), d_inputs)
-        multiply_into(inputs.T, self._panels(d_outputs), d_matrix[:-1])
-        d_matrix[-1] += d_outputs.sum(axis=0)
-
     def forward(self, inputs: Array, vectors: Array) -> Array:
         """Return the words' states, given their embeddings and dense features. Both are changed."""
         weights = self._weights
         self._vectors = vectors
         if len(weights.dense):
             vectors *= self._mask(vectors)
-            multiply_into(vectors, self._panels(weights.dense), inputs)
+            multiply_into(vectors, _panels(weights.dense, self._scratch), inputs)
         self._input_mask = self._mask(inputs)
         inputs *= self._input_mask
         for number in range(len(weights.inputs)):
@@ -107,22 +112,25 @@ class TrainingPass:
             inputs = np.multiply(layer.states, layer.mask, sums)
             if number:
                 inputs += layer.inputs
+            else:
+                self.first_states = inputs
         self._top = self._hidden_forward(inputs)
         outputs = self._scratch.take("outputs", len(inputs), weights.output.shape[1])
-        return self._affine(self._top, weights.output, outputs)
+        return affine(self._top, weights.output, outputs, self._scratch)
 
     def _hidden_forward(self, inputs: Array) -> Array:
-        shape = len(inputs), self._weights.hidden.shape[1]
-        hidden = self._affine(inputs, self._weights.hidden, self._scratch.take("hidden", *shape))
-        mask = np.multiply(hidden > 0, self._mask(hidden), self._scratch.take("relu mask", *shape))
+        matrix, scratch = self._weights.hidden, self._scratch
+        shape = len(inputs), matrix.shape[1]
+        hidden = affine(inputs, matrix, scratch.take("hidden", *shape), scratch)
+        mask = np.multiply(hidden > 0, self._mask(hidden), scratch.take("relu mask", *shape))
         self._hidden_inputs, self._hidden_mask = inputs, mask
         return np.multiply(hidden, mask, hidden)
 
     def _hidden_backward(self, d_outputs: Array, gradient: Weights) -> Array:
-        matrix = self._weights.hidden
-        d_inputs = self._scratch.zeros("d_sums", *self._hidden_inputs.shape)
+        inputs, matrix = self._hidden_inputs, self._weights.hidden
+        d_inputs = self._scratch.zeros("d_sums", *inputs.shape)
         d_outputs *= self._hidden_mask
-        self._affine_backward(self._hidden_inputs, matrix, d_outputs, d_inputs, gradient.hidden)
+        affine_backward(inputs, matrix, d_outputs, d_inputs, gradient.hidden, self._scratch)
         return d_inputs
 
     def _lstm_forward(self, number: int, inputs: Array) -> _Layer:
@@ -131,28 +139,33 @@ class TrainingPass:
         cells, states = self._scratch.take(f"cells and states {number}", 2, rows, 2 * self._width)
         cells[self._words :] = states[self._words :] = 0
         for side in range(2):
-            self._affine(inputs, self._weights.inputs[number][side], gates[side])
-            recurrent = self._panels(self._weights.recurrent[number][side])
+            affine(inputs, self._weights.inputs[number][side], gates[side], self._scratch)
+            recurrent = _panels(self._weights.recurrent[number][side], self._scratch)
             run(self._schedule, side, recurrent, gates[side], cells, states)
         return _Layer(inputs, gates, cells, states, self._mask(states))
 
-    def backward(self, d_outputs: Array, gradient: Weights) -> Array:
-        """Add the weights' gradient to `gradient`, and return that of the embeddings."""
+    def backward(self, d_outputs: Array, gradient: Weights, d_first: Array | None = None) -> Array:
+        """Add the weights' gradient to `gradient`, and return that of the embeddings.
+
+        `d_first` is the gradient of another loss, with respect to `first_states`.
+        """
         weights, scratch = self._weights, self._scratch
         d_top = scratch.zeros("d_top", *self._top.shape)
-        self._affine_backward(self._top, weights.output, d_outputs, d_top, gradient.output)
+        affine_backward(self._top, weights.output, d_outputs, d_top, gradient.output, scratch)
         d_sums = self._hidden_backward(d_top, gradient)
         for number, layer in reversed(list(enumerate(self._layers))):
+            if not number and d_first is not None:
+                d_sums += d_first
             d_states = np.multiply(d_sums, layer.mask, scratch.take("d_lstm", *d_sums.shape))
             # Only the first layer has no residual connection.
             d_sums = d_sums if number else scratch.zeros("d_inputs", *layer.inputs.shape)
             for side in range(2):
                 self._lstm_backward(number, side, d_states, gradient)
                 matrix, d_matrix = weights.inputs[number][side], gradient.inputs[number][side]
-                self._affine_backward(layer.inputs, matrix, layer.gates[side], d_sums, d_matrix)
+                affine_backward(layer.inputs, matrix, layer.gates[side], d_sums, d_matrix, scratch)
         d_sums *= self._input_mask
         if len(gradient.dense):
-            multiply_into(self._vectors.T, self._panels(d_sums), gradient.dense)
+            multiply_into(self._vectors.T, _panels(d_sums, scratch), gradient.dense)
         return d_sums
 
     def _lstm_backward(self, number: int, side: int, d_states: Array, gradient: Weights) -> None:
@@ -161,8 +174,9 @@ class TrainingPass:
         gates = layer.gates[side]
         d_outputs = self._scratch.zeros("d_side", 2, len(gates), self._width)
         d_outputs[0] = d_states[:, own]
-        transposed = self._panels(self._weights.recurrent[number][side].T)
+        transposed = _panels(self._weights.recurrent[number][side].T, self._scratch)
         run_back(self._schedule, side, transposed, gates, layer.cells, d_outputs)
         gates[words:] = 0
         earlier = np.ascontiguousarray(layer.states[self._schedule.earlier[side, :words], own])
-        multiply_into(earlier.T, self._panels(gates[:words]), gradient.recurrent[number][side])
+        d_recurrent = gradient.recurrent[number][side]
+        multiply_into(earlier.T, _panels(gates[:words], self._scratch), d_recurrent)

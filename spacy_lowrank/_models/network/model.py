@@ -12,7 +12,14 @@ import numpy as np
 from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.attributes import MORPH, RUNNER_UP_BIN, TAG_CLASSES, UNKNOWN, Sentences
+from spacy_lowrank._features.attributes import (
+    KEY,
+    MORPH,
+    RUNNER_UP_BIN,
+    TAG_CLASSES,
+    UNKNOWN,
+    Sentences,
+)
 from spacy_lowrank._features.hashing import HASHER
 from spacy_lowrank._features.templates import Kind, fit_templates
 from spacy_lowrank._kernels.jit import Array, Record, new_record, record_type
@@ -24,6 +31,7 @@ from spacy_lowrank._models import base, pieces
 from spacy_lowrank._models.network import kernels, losses
 from spacy_lowrank._models.network.backprop import Scratch, TrainingPass, UnitDropout
 from spacy_lowrank._models.network.forward import MAX_PADDING, Buffers, padded_rows
+from spacy_lowrank._models.network.next_word import NextWordTask
 from spacy_lowrank._models.network.templates import NETWORK_TEMPLATES
 from spacy_lowrank._models.network.weights import NetworkWeights, Sizes, Snapshot, Weights
 from spacy_lowrank._scoring import kinds
@@ -38,6 +46,9 @@ ENCODER_DROPOUT = 0.5  # The largest `dropout_share` with an encoder, which know
 TAG_DROPOUT = 0.2  # The share of input tags that is hidden, so that it learns to correct a tagger.
 RARE_WORD_DROPOUT = 3.0  # See `RareWords`.
 STATE_DECAY = 0.003  # A penalty on the squares of the states, against overconfidence.
+NEXT_WORD_WEIGHT = 0.4  # See `NextWordTask`.
+_LEAST_NEXT_WORD_SHARE = 0.6  # With a lower `dropout_share`, that task is not worth its time.
+EMBEDDING_STEP = 0.05
 STEP_WORDS = 200  # A minibatch. It is halved on a small treebank, which would get too few steps.
 _SILVER_A_STEP = 400_000  # With more silver words than this, minibatches grow, up to threefold.
 RATE = 3.2e-3  # Adam's initial learning rate.
@@ -88,7 +99,6 @@ class Network(base.HashedModel[Workspace]):
     """`parameters` holds the hashed embeddings of the input layer, and `layers` all the rest."""
 
     spec: NetworkSpec
-    step_sizes = StepSizes(0.05, block_damping=0.15)
     _pass_class = TrainingPass
 
     def __init__(self, spec: NetworkSpec) -> None:
@@ -97,13 +107,20 @@ class Network(base.HashedModel[Workspace]):
         if sizes.outputs != whole_tiles(sizes.outputs):
             raise LowrankError("the ranks of its network's tensors do not fill whole tiles")
         self.layers = NetworkWeights(sizes)
-        super().__init__(spec)
         self.dropout = base.Dropout(*(spec.dropout_share * share for share in DROPOUT))
+        self.step_sizes = StepSizes(EMBEDDING_STEP * self._kept_share, block_damping=0.15)
+        super().__init__(spec)
         self._unit_dropout = UnitDropout(spec.dropout_share * UNIT_DROPOUT, self.random)
         self._used_factors = used_factors(spec.ranks)
         self._replay = Replay()
         self._rare_words: RareWords | None = None
+        self._next_word: NextWordTask | None = None
         self.schedule_learning_rate(np.inf)
+
+    @property
+    def _kept_share(self) -> float:
+        """Of a word's features. Training scales their sum up to what prediction will see."""
+        return 1 - self.dropout.features
 
     @staticmethod
     def _sizes_of(spec: NetworkSpec) -> Sizes:
@@ -159,6 +176,9 @@ class Network(base.HashedModel[Workspace]):
         strength = share * gold_share * RARE_WORD_DROPOUT
         network._rare_words = RareWords(sentences.attributes, strength)
         network.dropout = network.dropout._replace(words=network.dropout.words * (1 - gold_share))
+        if share * gold_share >= _LEAST_NEXT_WORD_SHARE:
+            keys, width = sentences.attributes[:, KEY], network.layers.sizes.width
+            network._next_word = NextWordTask(keys, width, share * NEXT_WORD_WEIGHT, network.random)
         return network
 
     def lay_out(self) -> tuple[Workspace, int]:
@@ -178,6 +198,8 @@ class Network(base.HashedModel[Workspace]):
 
     def training_state(self) -> dict[str, Array]:
         own = {"learned_words": self._learned_words, **self.layers.training_state()}
+        if task := self._next_word:
+            own |= {"next_word": task.adam.state, "next_word_steps": task.adam.steps}
         return {**super().training_state(), **own}
 
     def resize_labels(self, count: int) -> None:
@@ -257,7 +279,8 @@ class Network(base.HashedModel[Workspace]):
         run = self._pass_class(weights, batch.starts, space.scratch, self._unit_dropout.mask)
         layer = space.input_layer
         dropout_state = layer["hasher"]["random_state"]
-        states = run.forward(*self._inputs(space, learner.weights, batch))
+        inputs, vectors = self._inputs(space, learner.weights, batch)
+        states = run.forward(np.divide(inputs, self._kept_share, inputs), vectors)
         d_states = space.scratch.take("d_states", *states.shape)
         np.multiply(states, self.spec.state_decay, d_states)
         d_states[len(batch.attributes) :] = 0
@@ -266,7 +289,12 @@ class Network(base.HashedModel[Workspace]):
         loss = self._loss(outputs, targets, weights, gradient)
         # The backward pass must drop the same features as the forward pass.
         layer["hasher"]["random_state"] = dropout_state
-        descent = -run.backward(d_states, gradient)
+        d_first = None
+        if task := self._next_word:
+            classes = task.classes(batch, targets.heads, targets.labels)
+            d_first = task.backward(run.first_states, batch.starts, classes, space.scratch)
+            task.adam.step(RATE)
+        descent = -run.backward(d_states, gradient, d_first)
         kernels.learn_words(layer, learner, batch.attributes, batch.starts, descent, loss)
         self._learned_words += len(batch.attributes)
         decay = max(1 - float(self._learned_words) / self._scheduled_words, FINAL_RATE_SHARE)

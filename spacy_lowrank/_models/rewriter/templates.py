@@ -69,6 +69,12 @@ edit w-1.prefix1
 edit w+1.prefix1
 edit w+1.form
 edit w+1.prefix1 w+1.suffix2
+edit w-1.prefix2
+edit w+1.prefix2
+edit edge stem
+edit edge w.suffix1
+edit stem w.suffix2
+changes edge second
 edit w-1.usual
 edit w+1.usual
 
@@ -84,6 +90,11 @@ edit w.suffix5
 edit w.prefix1
 edit w-1.form
 edit w+1.form
+changes edge
+changes edge second
+changes stem
+changes w.suffix2
+changes w.suffix3
 changes w-1.form
 changes w+1.form
 changes w+1.shape
