@@ -19,7 +19,7 @@ from spacy_lowrank._decoders.search import SEARCH, SearchOptions
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
 from spacy_lowrank._io.machine import usable_processes
 from spacy_lowrank._kernels import cache
-from spacy_lowrank._kernels.jit import new_record
+from spacy_lowrank._kernels.jit import boxed, new_record
 from spacy_lowrank._models.labeler.kernels import label_sentences
 from spacy_lowrank._models.labeler.viterbi import LABEL_CHART
 from spacy_lowrank._models.parser.kernels import climb_sentences
@@ -37,9 +37,10 @@ def _empty_calls() -> list[tuple[Any, tuple[Any, ...]]]:
     heads = np.zeros(0, "i4")
     words = Sentences(np.zeros((0, len(ATTRIBUTES)), "u4"), np.zeros(1, "i8"), floats, floats)
     allowed = np.zeros((0, 0, 0), "i2")
+    chart, search, label_chart = (boxed(new_record(kind)) for kind in (CHART, SEARCH, LABEL_CHART))
     return [
-        (climb_sentences, (new_record(CHART), new_record(SEARCH), weights, words, heads)),
-        (label_sentences, (new_record(LABEL_CHART), weights, allowed, words, heads, heads, 0.0)),
+        (climb_sentences, (chart, search, weights, words, heads)),
+        (label_sentences, (label_chart, weights, allowed, words, heads, heads, 0.0)),
     ]
 
 

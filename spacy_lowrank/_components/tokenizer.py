@@ -3,7 +3,7 @@
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, compress
 from operator import attrgetter, not_
@@ -103,15 +103,32 @@ class LowrankTokenizer(Tokenizer):
         plain = plain_text(text, models["segmenter"].is_word if models else None)
         if plain:
             return self._cut(plain.text).as_typeset(text, plain.places).as_doc(self.vocab)
-        if not self._has_multiwords and self._uses_rules and characters.clusters_of(text) is text:
+        if self._uses_rules and not self._has_multiwords and characters.clusters_of(text) is text:
             return super().__call__(text)
         return self._cut(text).as_doc(self.vocab)
 
     def _cut(self, text: str) -> Tokens:
         """Tokenize plain text."""
-        clusters = characters.clusters_of(text)
+        wanted = spans.CONTRACTION if self.vocab.lang == "en" else spans.ANY_TOKEN
+        wanted = wanted if self._has_multiwords else spans.NO_TOKEN
+        clusters, found, norms = characters.clusters_of(text), None, {}
+        has_rules = self._uses_rules or self.rules or self._learned.facts.english_words
+        if clusters is text and not has_rules:
+            segmenter = self._learned.models["segmenter"]
+            found = segmenter.tokenize_short(text, self._plain_tokens, wanted)
+        if found is None:
+            found, norms = self._find_spans(text, clusters, wanted)
+        tokens = Tokens(found.words, found.spaces, norms, {})
+        if found.n_open and (results := self._expansions(text, found)):
+            self._expand(tokens, found.table, results)
+        return tokens
+
+    def _find_spans(
+        self, text: str, clusters: Sequence[str], wanted: int
+    ) -> tuple[spans.Spans, dict[int, str | None]]:
+        """Return the tokens of any text, and the norms of special cases by where they start."""
         _, points, codes = read = characters.characters_of(clusters)
-        is_english, offsets = self.vocab.lang == "en", None
+        offsets = None
         if clusters is not text:
             points, offsets = points_of(text), np.array([0, *accumulate(map(len, clusters))])
         if self._uses_rules:
@@ -120,18 +137,12 @@ class LowrankTokenizer(Tokenizer):
             norms = norms_of(by_rules) if self.rules else {}
         else:
             cuts = self._learned.models["segmenter"].cut(read)
-            lists = self._learned.facts.english_words if is_english else None
+            lists = self._learned.facts.english_words if self.vocab.lang == "en" else None
             for place, is_cut in format_2.period_cuts(text, lists) if lists else ():
                 cuts[place if offsets is None else offsets.searchsorted(place)] = is_cut
             norms = self._apply_special_cases_to(text, offsets, codes, cuts) if self.rules else {}
-        wanted = spans.CONTRACTION if is_english else spans.ANY_TOKEN
-        wanted = wanted if self._has_multiwords else spans.NO_TOKEN
-        found = spans.find_spans(text, points, codes, cuts, offsets, self._plain_tokens, wanted)
-        spaces = found.table[spans.HAS_SPACE, : len(found.words)].tolist()
-        tokens = Tokens(found.words, spaces, norms, {})
-        if found.n_open and (results := self._expansions(text, found)):
-            self._expand(tokens, found.table, results)
-        return tokens
+        memo = self._plain_tokens
+        return spans.find_spans(text, points, codes, cuts, offsets, memo, wanted), norms
 
     @property
     def _has_multiwords(self) -> bool:
@@ -169,7 +180,7 @@ class LowrankTokenizer(Tokenizer):
 
     def _expansions(self, text: str, found: spans.Spans) -> dict[int, str]:
         """Return the expansions of the open tokens by number. Cache those that never have one."""
-        words, table, n_open = found
+        words, _, table, n_open = found
         numbers, keys = table[spans.OPEN_NUMBER :, :n_open].tolist()
         asked = dict(zip(numbers, map(words.__getitem__, numbers), strict=True))
         results: dict[int, str] = {}

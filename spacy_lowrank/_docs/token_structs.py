@@ -42,10 +42,11 @@ _FIELDS = {
 
 
 @kernel
-def _copy(pointers: Array, starts: Array, fields: Array, values: Array, is_writing: bool) -> None:
-    for doc in range(len(pointers)):
-        token = record_at(pointers[doc], _WIDE).value
-        for row in range(starts[doc], starts[doc + 1]):
+def _copy(places: Array, fields: Array, values: Array, is_writing: bool) -> None:
+    n_docs, end = len(places) // 2, 0
+    for doc in range(n_docs):
+        token, start, end = record_at(places[doc], _WIDE).value, end, end + places[n_docs + doc]
+        for row in range(start, end):
             for column in range(len(fields)):
                 place = record_at(token, _WIDE).value if fields[column, _IN_LEXEME] else token
                 place += fields[column, _OFFSET]
@@ -66,12 +67,12 @@ def _token(first: int, number: int) -> Any:
 
 
 @kernel
-def _link(pointers: Array, starts: Array) -> bool:
+def _link(places: Array) -> bool:
     """Count each token's dependents and find its subtree's edges, in linear time for any tree.
     False if a head was outside its Doc, and so has been removed."""
-    is_sound = True
-    for doc in range(len(pointers)):
-        first, count = record_at(pointers[doc], _WIDE).value, starts[doc + 1] - starts[doc]
+    n_docs, is_sound = len(places) // 2, True
+    for doc in range(n_docs):
+        first, count = record_at(places[doc], _WIDE).value, places[n_docs + doc]
         for number in range(count):
             token = _token(first, number)
             token.n_lefts = token.n_rights = token.right_edge = 0
@@ -136,50 +137,53 @@ def _fields(*names: Any) -> Array:
     return np.array([_FIELDS[name] for name in names], np.int64)
 
 
-def _locate(docs: Sequence[Doc]) -> tuple[Array | None, Array]:
-    """Where each Doc keeps the address of its tokens, if known; and each one's first row."""
-    starts = np.fromiter(accumulate(map(len, docs), initial=0), np.int64, len(docs) + 1)
+def _locate(docs: Sequence[Doc]) -> tuple[Array | None, int]:
+    """Return the Docs' places for the kernels, if their layout is known; and their tokens' number.
+
+    The places are where each Doc keeps the address of its tokens, and then each one's length.
+    """
+    lengths = list(map(len, docs))
     if (offset := _pointer_offset()) and {Doc}.issuperset(map(type, docs)):
-        return np.fromiter(map(id, docs), np.int64, len(docs)) + offset, starts
-    return None, starts
+        return np.array([*map(offset.__add__, map(id, docs)), *lengths], np.int64), sum(lengths)
+    return None, sum(lengths)
 
 
-def _by_doc(docs: Sequence[Doc], starts: Array, values: Array) -> list[tuple[Doc, Any]]:
-    parts = np.split(values, starts[1:-1])
+def _by_doc(docs: Sequence[Doc], values: Array) -> list[tuple[Doc, Any]]:
+    parts = np.split(values, list(accumulate(map(len, docs))))
     return [(doc, rows) for doc, rows in zip(docs, parts, strict=False) if len(doc)]
 
 
 def read(docs: Sequence[Doc], names: list[Any]) -> Array:
     """Some of spaCy's attributes, with a row for each token. NORM may be 0 for the lexeme's."""
-    pointers, starts = _locate(docs)
-    values = np.empty((starts[-1], len(names)), np.uint64)
-    if pointers is None:
-        for doc, rows in _by_doc(docs, starts, values):
+    places, n_tokens = _locate(docs)
+    values = np.empty((n_tokens, len(names)), np.uint64)
+    if places is None:
+        for doc, rows in _by_doc(docs, values):
             rows[:] = doc.to_array(names).reshape(rows.shape)
     else:
-        _copy(pointers, starts, _fields(*names), values, False)
+        _copy(places, _fields(*names), values, False)
     return values
 
 
 def write(docs: Sequence[Doc], names: list[Any], values: Array) -> None:
     """Set attributes; for HEAD, use `write_trees`. The vocabs must have the strings and morphs."""
-    pointers, starts = _locate(docs)
-    values = np.ascontiguousarray(values, np.uint64).reshape(starts[-1], len(names))
-    if pointers is None:
-        for doc, rows in _by_doc(docs, starts, values):
+    places, n_tokens = _locate(docs)
+    values = np.ascontiguousarray(values, np.uint64).reshape(n_tokens, len(names))
+    if places is None:
+        for doc, rows in _by_doc(docs, values):
             doc.from_array(names, rows)
     else:
-        _copy(pointers, starts, _fields(*names), values, True)
+        _copy(places, _fields(*names), values, True)
 
 
 def write_trees(docs: Sequence[Doc], values: Array) -> None:
     """Set trees from a row of HEAD, DEP and SENT_START for each token."""
     write(docs, [attrs.HEAD, attrs.DEP, attrs.SENT_START], values)
-    pointers, starts = _locate(docs)
-    if pointers is None:
+    places, _ = _locate(docs)
+    if places is None:
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
         write(docs, [attrs.SENT_START], values[:, 2])
-    elif not _link(pointers, starts):
+    elif not _link(places):
         raise LowrankError("A head lies outside its Doc. Annotate the Docs that were predicted on.")
     renew_noun_chunks(docs)
 

@@ -15,12 +15,12 @@ from spacy_lowrank._decoders.search import SearchOptions
 from spacy_lowrank._engine.facts import TagFacts
 from spacy_lowrank._features import attributes as columns
 from spacy_lowrank._features.attributes import RUNNER_UP, RUNNER_UP_BIN, UNKNOWN, Sentences
-from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._kernels.jit import Array, kernel
 from spacy_lowrank._models.network.model import Network
 from spacy_lowrank._models.parser.model import Parser
 from spacy_lowrank._models.tagger.model import Tagger
 from spacy_lowrank._models.tagger.trigrams import score_trigrams
-from spacy_lowrank._scoring.network_scores import TAGS, mark_outscored
+from spacy_lowrank._scoring.network_scores import TAGS, fetch_state, is_outscored
 
 _TAG_ATTRIBUTES = [*range(columns.MORPH, columns.LEMMA), columns.POS, columns.TAG]
 _TEMPERATURE = 2.0  # A full tag's score adds up three scores, which are far from independent.
@@ -38,6 +38,21 @@ def runner_up_codes(groups: Array) -> Array:
     return groups % 255 + 1
 
 
+@kernel
+def _list_disputed(
+    states: Array, tags: Array, coarse: Array, fine: Array, first: int, n_fine: int, found: Array
+) -> int:
+    count = 0
+    for row in range(len(tags)):
+        fetch_state(states, row, TAGS, columns.TAG_CLASSES)
+        fetch_state(states, row, first, n_fine)
+        found[count] = row
+        if tags[row] != UNKNOWN:
+            is_coarse = is_outscored(states, row, TAGS, columns.TAG_CLASSES, coarse[tags[row]])
+            count += is_coarse | is_outscored(states, row, first, n_fine, fine[tags[row]])
+    return count
+
+
 class TagTable(NamedTuple):
     """The tagger's full tags as the parser's models see them, with a row for each."""
 
@@ -48,14 +63,11 @@ class TagTable(NamedTuple):
     fine_outputs: Array  # and for its fine tag.
     log_shares: Array  # Rare fine tags share an output. This is the log of their number.
 
-    def is_outscored(self, network: Network, states: Array, tags: Array) -> Array:
-        """Return for which words the network prefers another coarse or fine tag."""
-        sizes = network.layers.sizes
-        found = np.zeros(len(tags), bool)
-        mark_outscored(states, TAGS, columns.TAG_CLASSES, self.coarse_outputs.take(tags), found)
-        fine = self.fine_outputs.take(tags)
-        mark_outscored(states, sizes.fine_start, sizes.fine_tags, fine, found)
-        return found
+    def disputed(self, network: Network, states: Array, tags: Array) -> Array:
+        """Return the words for which the network prefers another coarse or fine tag to `tags`."""
+        sizes, found = network.layers.sizes, np.empty(len(tags), np.int64)
+        outputs = self.coarse_outputs, self.fine_outputs, sizes.fine_start, sizes.fine_tags
+        return found[: _list_disputed(states, tags, *outputs, found)]
 
     def scores(self, network: Network, states: Array) -> Array:
         """Return the network's score of each tag for each word."""
@@ -103,6 +115,21 @@ class Reading(NamedTuple):
     tags: Array  # As `NetworkRetagging.tags`.
 
 
+@kernel
+def _read_guesses(guesses: Array, keys: Array, tag_keys: Array, tags: Array, free: Array) -> bool:
+    """Fill `tags` and `free`, and return whether the network has changed any tag before."""
+    has_changed = False
+    for row in range(len(guesses)):
+        if max(guesses[row], -guesses[row]) > len(tag_keys):  # It is another tagger's.
+            guesses[row] = 0
+        guess = np.int64(guesses[row])
+        tags[row] = tag = max(guess - 1, -guess - 1, 0)
+        is_free = guess < 0 or (guess > 0 and tag_keys[tag] == keys[row])
+        free[row] = tag if is_free else UNKNOWN
+        has_changed |= guess < 0
+    return has_changed
+
+
 class NetworkRetagging:
     """Where the network prefers another tag, its log-odds are added to the tagger's.
 
@@ -113,13 +140,11 @@ class NetworkRetagging:
         self._words = words
         self._network = network
         self._vectors: Array | None = None
-        guesses = words.guesses
-        keys = words.table.keys
-        guesses[abs(guesses) > len(keys)] = 0  # They are another tagger's.
-        self._guessed = (abs(guesses) - 1).clip(0).astype(np.int32)
-        if len(rows := (guesses < 0).nonzero()[0]):
+        # The tagger's guesses, with 0 for a given tag; and with UNKNOWN for one that must stay.
+        self._guessed, self._free = np.empty((2, len(words.guesses)), np.int32)
+        if _read_guesses(words.guesses, words.keys, words.table.keys, self._guessed, self._free):
+            rows = (words.guesses < 0).nonzero()[0]
             self.retag(rows, self._guessed[rows])
-        self._is_free = (keys.take(self._guessed) == words.keys) & (guesses != 0)
 
     def retag(self, rows: Array, tags: Array) -> Array:
         """Give some words of the batch new tags, and return their attributes."""
@@ -144,17 +169,15 @@ class NetworkRetagging:
 
     def apply(self, encoded: Sentences, rows: Array, starts: Array) -> None:
         """Retag some sentences. `rows` are their words, and `starts` all sentences of the batch."""
-        table = self._words.table
-        guessed = self._guessed[rows]
-        is_disputed = table.is_outscored(self._network, encoded.states, guessed)
-        if len(disputed := (is_disputed & self._is_free[rows]).nonzero()[0]):
+        disputed = self._words.table.disputed(self._network, encoded.states, self._free[rows])
+        if len(disputed):
             tags = self._scores(encoded, rows, starts, disputed).argmax(axis=1)
             encoded.attributes[disputed] = self.retag(rows[disputed], tags)
 
     def tags(self, rows: Array) -> Array:
         """Return the present tags of some words, with UNKNOWN for those that may not change."""
-        new, guessed = self._words.new_tags[rows], self._guessed[rows]
-        return np.where(self._is_free[rows], np.where(new == UNKNOWN, guessed, new), UNKNOWN)
+        new, free = self._words.new_tags[rows], self._free[rows]
+        return np.where((free == UNKNOWN) | (new == UNKNOWN), free, new)
 
     def choices(
         self, encoded: Sentences, rows: Array, starts: Array, chosen: Array
@@ -165,7 +188,7 @@ class NetworkRetagging:
 
     def readings(self, encoded: Sentences, rows: Array, starts: Array) -> Iterator[Reading]:
         """Yield the likeliest other readings of one sentence, after `apply`."""
-        free = self._is_free[rows].nonzero()[0]
+        free = (self._free[rows] != UNKNOWN).nonzero()[0]
         coarse = self._words.table.coarse
         scores = self._scores(encoded, rows, starts, free)
         is_same = coarse == coarse[self.tags(rows)[free], None]

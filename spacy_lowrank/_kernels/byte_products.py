@@ -31,13 +31,14 @@ from spacy_lowrank._kernels.simd import (
 
 _MAX_INPUT = 127
 _BLOCK = 16  # Groups of four inputs that share 16-bit sums.
+_RUN = 2  # Groups in a step of the innermost loop. It divides every matrix's groups.
 _MAX_SUM = (2**15 - 1) // _MAX_INPUT  # Of the weights of one sign that share a 16-bit sum.
 SCALE, SUM, BIAS = range(3)
 Sums = tuple[Array, Array, Array, Array]
 
 
 class ByteMatrix(NamedTuple):
-    weights: Array  # int32 (panels, inputs / 4, LANES): four bytes each. Panels come in pairs.
+    weights: Array  # int32 (panels, inputs / 4 * LANES): four bytes each. Panels come in pairs.
     columns: Array  # float32 (3, outputs): the scale, the sum of the weights, the bias.
 
 
@@ -74,7 +75,7 @@ def to_bytes(matrix: Array, biases: Array | float = 0.0) -> ByteMatrix:
     weights[:] = quads
     columns = np.empty((3, len(scales)), np.float32)
     columns[SCALE], columns[SUM], columns[BIAS] = scales, steps.sum(axis=0) * scales, biases
-    return ByteMatrix(weights.view(np.int32)[..., 0], columns)
+    return ByteMatrix(weights.view(np.int32).reshape(len(quads), -1), columns)
 
 
 @kernel
@@ -106,18 +107,28 @@ def _dequantize(sums: Array, ranges: Array, row: int, columns: Array, column: in
 
 
 @inline
+def _add_run(sums: Sums, quads: Array, rows: Rows, weights: Array, panel: int, start: int) -> Sums:
+    a, b, c, d = sums
+    for step in range(_RUN):
+        inner = np.uint64(start + step)
+        lanes = load(weights, (panel, (start + step) * LANES))
+        a = add_byte_products(a, lanes, quads[np.uint64(rows[0]), inner])
+        b = add_byte_products(b, lanes, quads[np.uint64(rows[1]), inner])
+        c = add_byte_products(c, lanes, quads[np.uint64(rows[2]), inner])
+        d = add_byte_products(d, lanes, quads[np.uint64(rows[3]), inner])
+    return a, b, c, d
+
+
+@inline
 def _panel_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> Sums:
-    first = second = third = fourth = zero_sums()
-    for start in range(0, weights.shape[1], _BLOCK):
-        a = b = c = d = zero_sums()
-        for inner in range(np.uint64(start), np.uint64(min(start + _BLOCK, weights.shape[1]))):
-            lanes = load(weights, (panel, inner, 0))
-            a = add_byte_products(a, lanes, quads[np.uint64(rows[0]), inner])
-            b = add_byte_products(b, lanes, quads[np.uint64(rows[1]), inner])
-            c = add_byte_products(c, lanes, quads[np.uint64(rows[2]), inner])
-            d = add_byte_products(d, lanes, quads[np.uint64(rows[3]), inner])
-        first, second = first + widen_sums(a), second + widen_sums(b)
-        third, fourth = third + widen_sums(c), fourth + widen_sums(d)
+    first = second = third = fourth = zero = zero_sums()
+    count = weights.shape[1] // LANES
+    for start in range(0, count, _BLOCK):
+        sums = zero, zero, zero, zero
+        for run in range(start, min(start + _BLOCK, count), _RUN):
+            sums = _add_run(sums, quads, rows, weights, panel, run)
+        first, second = first + widen_sums(sums[0]), second + widen_sums(sums[1])
+        third, fourth = third + widen_sums(sums[2]), fourth + widen_sums(sums[3])
     return first, second, third, fourth
 
 
@@ -125,8 +136,9 @@ def _panel_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> Sums:
 def _pair_sums(quads: Array, rows: Rows, weights: Array, panel: int) -> tuple[Sums, Sums]:
     """Two panels at once: eight independent sums hide the instruction's latency."""
     a = b = c = d = e = f = g = h = zero_sums()
-    for inner in range(np.uint64(weights.shape[1])):
-        left, right = load(weights, (panel, inner, 0)), load(weights, (panel + 1, inner, 0))
+    for inner in range(np.uint64(weights.shape[1] // LANES)):
+        place = inner * np.uint64(LANES)
+        left, right = load(weights, (panel, place)), load(weights, (panel + 1, place))
         quad = quads[np.uint64(rows[0]), inner]
         a, e = add_byte_products(a, left, quad), add_byte_products(e, right, quad)
         quad = quads[np.uint64(rows[1]), inner]

@@ -97,6 +97,11 @@ def new_record(dtype: np.dtype[np.void]) -> Record:
     return aligned_zeros(1, dtype)[0]
 
 
+def boxed(record: Record) -> Array:
+    """The array whose only item is this `new_record`. Python passes it to a kernel far faster."""
+    return record.base
+
+
 class RecordHandle(NamedTuple):
     """A record with its address, for `record_at`. Passing a record itself takes microseconds."""
 

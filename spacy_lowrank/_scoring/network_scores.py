@@ -11,8 +11,17 @@ and direction, plus a bias for that label from each of the two words.
 import numpy as np
 
 from spacy_lowrank._features.attributes import TAG_CLASSES
-from spacy_lowrank._kernels.jit import Array, inline, kernel
-from spacy_lowrank._kernels.simd import LANES, add_product, load, prefetch, reduce_sum, splat
+from spacy_lowrank._kernels.jit import Array, inline
+from spacy_lowrank._kernels.simd import (
+    LANES,
+    add_product,
+    load,
+    maximum,
+    prefetch,
+    reduce_max,
+    reduce_sum,
+    splat,
+)
 
 RANK = 32
 SHAPES = 32
@@ -71,17 +80,17 @@ def network_label_score(
     return reduce_sum(lanes) + states[modifier, column] + states[head, column + 1]
 
 
-@kernel
-def mark_outscored(states: Array, first: int, count: int, own: Array, found: Array) -> None:
-    """Set `found` for each word whose class `own` is not its best.
-
-    The scores of the `count` classes start in column `first` of the states.
-    """
-    for row in range(len(own)):
-        score, better = states[row, first + own[row]], 0
-        for column in range(first, first + count):
-            better += states[row, column] > score
-        found[row] |= better > 0
+@inline
+def is_outscored(states: Array, row: int, first: int, count: int, own: int) -> bool:
+    """Return whether a word's class `own` is not its best, of `count` from column `first` on."""
+    whole, score = first + count - count % LANES, states[row, first + own]
+    best = splat(score)
+    for column in range(first, whole, LANES):
+        best = maximum(best, load(states, (row, column)))
+    found = reduce_max(best) > score
+    for column in range(whole, first + count):
+        found |= states[row, column] > score
+    return found
 
 
 @inline

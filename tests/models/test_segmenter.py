@@ -72,7 +72,7 @@ def test_spans_follow_spacys_rules_for_whitespace(text):
     starts = {m.start() for m in re.finditer(r"A|(?<![aA])(?<![aA] )a", text)}
     cuts = np.array([place in starts for place in range(len(text))], np.uint8)
     _, points, codes = characters_of(text)
-    words, table, _ = find_spans(text, points, codes, cuts, None, new_memo(), NO_TOKEN)
+    words, _, table, _ = find_spans(text, points, codes, cuts, None, new_memo(), NO_TOKEN)
     found = table[[START, END, HAS_SPACE], : len(words)].T.tolist()
     assert words == [text[start:end] for start, end, _ in found]
     matches = re.finditer(r"([aA](?: ?a)*)( ?)|\s+", text)

@@ -207,7 +207,7 @@ def copy_labels(chart: Record, labels: Array) -> None:
 
 @kernel
 def label_sentences(
-    chart: Record,
+    charts: Array,
     weights: Array,
     allowed: Array,
     sentences: Sentences,
@@ -216,6 +216,7 @@ def label_sentences(
     beam: float,
 ) -> None:
     """Replace each UNKNOWN in `labels` with the best label in the beam, given the others."""
+    chart = charts[0]
     for sentence in range(len(sentences.starts) - 1):
         load_tree(chart, sentences, sentence, heads)
         offer_likely(chart, weights, allowed, sentences, labels, beam)

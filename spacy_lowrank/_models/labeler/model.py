@@ -9,7 +9,7 @@ from pydantic import Field
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, POS, TAG_CLASSES, UNKNOWN, Sentences
 from spacy_lowrank._features.templates import fit_templates
-from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._kernels.jit import Array, Record, boxed
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.seen import SeenSentences
 from spacy_lowrank._models import base, pieces
@@ -187,8 +187,8 @@ class Labeler(base.HashedModel[Record]):
             fragments, heads, rows, is_own = pieces.fragments(sentences, heads)
             return self.label(fragments, heads, labels[rows], beam)[is_own]
         with self.workspace() as chart:
-            weights = self.parameters.averaged
-            kernels.label_sentences(chart, weights, self.allowed, sentences, heads, labels, beam)
+            model = self.parameters.averaged, self.allowed
+            kernels.label_sentences(boxed(chart), *model, sentences, heads, labels, beam)
         return labels
 
     def learn(self, sentences: Sentences, heads: Array, labels: Array) -> float:

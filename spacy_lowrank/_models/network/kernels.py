@@ -28,7 +28,7 @@ def embed_words(
 
 @kernel
 def encode_words(
-    layer: Record,
+    layers: Array,
     table: Array,
     weights: ByteWeights,
     buffers: Buffers,
@@ -39,6 +39,7 @@ def encode_words(
 
     `states` needs MAX_PADDING spare rows.
     """
+    layer = layers[0]
     starts, first = sentences.starts, 0
     max_words = len(buffers.inputs) - MAX_PADDING
     for last in range(1, len(starts)):

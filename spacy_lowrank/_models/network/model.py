@@ -22,7 +22,7 @@ from spacy_lowrank._features.attributes import (
 )
 from spacy_lowrank._features.hashing import HASHER
 from spacy_lowrank._features.templates import Kind, fit_templates
-from spacy_lowrank._kernels.jit import Array, Record, new_record, record_type
+from spacy_lowrank._kernels.jit import Array, Record, boxed, new_record, record_type
 from spacy_lowrank._kernels.products import whole_tiles
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.rare_words import RareWords
@@ -233,7 +233,8 @@ class Network(base.HashedModel[Workspace]):
     def _predict(
         self, space: Workspace, table: Array, weights: Snapshot, short: Sentences, states: Array
     ) -> None:
-        kernels.encode_words(space.input_layer, table, weights.bytes, space.buffers, short, states)
+        layer = boxed(space.input_layer)
+        kernels.encode_words(layer, table, weights.bytes, space.buffers, short, states)
 
     def _inputs(self, space: Workspace, table: Array, batch: Sentences) -> tuple[Array, Array]:
         """Return the words' embeddings and their dense features, both padded."""

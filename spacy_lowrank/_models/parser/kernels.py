@@ -33,9 +33,10 @@ def open_sentence(
 
 @kernel
 def climb_sentences(
-    chart: Record, search: Record, weights: Array, sentences: Sentences, heads: Array
+    charts: Array, searches: Array, weights: Array, sentences: Sentences, heads: Array
 ) -> None:
     """Parse a whole batch with the default decoder, without Python and so without the GIL."""
+    chart, search = charts[0], searches[0]
     for sentence in range(len(sentences.starts) - 1):
         start, end = sentences.starts[sentence], sentences.starts[sentence + 1]
         open_sentence(chart, weights, sentences, start, end)

@@ -16,7 +16,7 @@ from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS, SLOTS
 from spacy_lowrank._features.templates import fit_templates, load_templates
-from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._kernels.jit import Array, boxed
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
 from spacy_lowrank._learning.passive_aggressive import Learner
 from spacy_lowrank._models import base, pieces
@@ -155,7 +155,8 @@ class Parser(base.HashedModel[Decoding]):
         heads = np.zeros(len(sentences.attributes), np.int32)
         with self.searching(options) as decoding:
             if runs_in_one_kernel(options):
-                kernels.climb_sentences(decoding.chart, decoding.search, weights, short, heads)
+                boxes = boxed(decoding.chart), boxed(decoding.search)
+                kernels.climb_sentences(*boxes, weights, short, heads)
                 return SearchResult(pieces.join_heads(heads, sentences, short))
             decoding.offer_labels(self.allowed_labels)
             has_labels = bool(decoding.labeled["is_decoded"])

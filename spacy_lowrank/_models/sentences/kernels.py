@@ -73,8 +73,9 @@ def _log_odds(hasher: Record, weights: Array, word: int, context: int, cue: int)
 
 @kernel
 def find_starts(
-    hasher: Record, weights: Array, runs: Sentences, cues: Array, starts: Array, has_rules: bool
+    hashers: Array, weights: Array, runs: Sentences, cues: Array, starts: Array, has_rules: bool
 ) -> None:
+    hasher = hashers[0]
     for run in range(len(runs.starts) - 1):
         first, last = runs.starts[run], runs.starts[run + 1]
         for start in range(first, last, MAX_WORDS):

@@ -9,7 +9,7 @@ from spacy_lowrank._features.attributes import FORM, KEY, Sentences, hash_text
 from spacy_lowrank._features.hashing import HASHER
 from spacy_lowrank._features.spelling import spelling_rows
 from spacy_lowrank._features.templates import fit_templates
-from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._kernels.jit import Array, Record, boxed
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._learning.seen import SeenSentences
 from spacy_lowrank._models import base
@@ -54,7 +54,8 @@ class Splitter(base.HashedModel[Record]):
         """Replace each UNKNOWN in `starts` with 1 or 0. `cues` are from `layout_cues`."""
         with self.workspace() as hasher:
             weights, runs = self.parameters.averaged, self._with_plain_quotes(runs)
-            kernels.find_starts(hasher, weights, runs, cues, starts, self.spec.heeds_punctuation)
+            has_rules = self.spec.heeds_punctuation
+            kernels.find_starts(boxed(hasher), weights, runs, cues, starts, has_rules)
 
     def _with_plain_quotes(self, runs: Sentences) -> Sentences:
         """Return the runs with `"` in place of each quotation mark that the treebank lacks."""

@@ -178,7 +178,7 @@ def add_tag_scores(lattice: Record, weights: Array, word: int) -> None:
 
 @kernel
 def tag_sentences(
-    lattice: Record,
+    lattices: Array,
     weights: Array,
     tagset: Tagset,
     sentences: Sentences,
@@ -186,6 +186,7 @@ def tag_sentences(
     guesses: Guesses,
 ) -> None:
     """Tag runs of words of any length. A word stays in its given group, unless that is UNKNOWN."""
+    lattice = lattices[0]
     for sentence in range(len(sentences.starts) - 1):
         span = sentences.starts[sentence], sentences.starts[sentence + 1]
         for start in range(span[0], span[1], MAX_WORDS):

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, KNOWN, UNKNOWN, USUAL, Sentences
-from spacy_lowrank._kernels.jit import Array, Record
+from spacy_lowrank._kernels.jit import Array, Record, boxed
 from spacy_lowrank._learning.parameters import Parameters, StepSizes, whole_blocks
 from spacy_lowrank._learning.rare_words import RareWords
 from spacy_lowrank._models import base
@@ -141,7 +141,7 @@ class Tagger(base.HashedModel[Record]):
         given = np.full(words, UNKNOWN, np.int16) if given_groups is None else given_groups
         weights = self.parameters.averaged if weights is None else weights
         with self.workspace() as lattice:
-            kernels.tag_sentences(lattice, weights, self.tagset, sentences, given, guesses)
+            kernels.tag_sentences(boxed(lattice), weights, self.tagset, sentences, given, guesses)
         return guesses
 
     def rescore(self, sentences: Sentences, tags: Array, rows: Array, scores: Array) -> None:

@@ -58,7 +58,7 @@ def _code(cluster: str) -> int:
     return hash_text("0" if kind == DIGIT else spelling) & ~0xFF | kind
 
 
-_CODE_OF_POINT = np.zeros(0x110000, np.uint32)  # Filled in as characters are met.
+CODE_OF_POINT = np.zeros(0x110000, np.uint32)  # Filled in as characters are met.
 
 
 def clusters_of(text: str) -> Sequence[str]:
@@ -82,9 +82,9 @@ def characters_of(clusters: Sequence[str]) -> Characters:
         codes = np.fromiter(map(_code, clusters), np.uint32, len(clusters))
         return Characters(bases, points_of(bases), codes)
     points = points_of(clusters)
-    codes = _CODE_OF_POINT.take(points)
+    codes = CODE_OF_POINT.take(points)
     if np.count_nonzero(codes) < len(codes):
         new = np.unique(points[codes == 0])
-        _CODE_OF_POINT[new] = [_code(chr(point)) for point in new.tolist()]
-        codes = _CODE_OF_POINT.take(points)
+        CODE_OF_POINT[new] = [_code(chr(point)) for point in new.tolist()]
+        codes = CODE_OF_POINT.take(points)
     return Characters(clusters, points, codes)

@@ -49,22 +49,19 @@ def recall_hints(
     return missing
 
 
-def new_buffers(points: Array) -> tuple[Array, Array]:
-    """Return memory for the hints, one before each character and one at the end, and for chunks."""
-    return np.empty(len(points) + 1, np.uint8), np.empty((len(points) // 2 + 2, 3), np.int64)
-
-
 class Hints:
     def __init__(self, pattern: str, has_shortcut: bool = False) -> None:
         """The shortcut for plain chunks suits a `word_pattern` with no lists of words."""
         self._pattern = re.compile(pattern)
         self.memo = new_memo()
-        self.has_shortcut = has_shortcut
+        self._has_shortcut = has_shortcut
 
     def __call__(self, text: str) -> Array:
+        """Return a hint for the gap before each character, and one for the end."""
         _, points, codes = characters_of(text)
-        hints, chunks = new_buffers(points)
-        missing = recall_hints(self.memo, self.has_shortcut, codes, points, hints, chunks)
+        hints = np.empty(len(points) + 1, np.uint8)
+        chunks = np.empty((len(points) // 2 + 2, 3), np.int64)
+        missing = recall_hints(self.memo, self._has_shortcut, codes, points, hints, chunks)
         self.complete(text, hints, chunks[:missing])
         return hints
 

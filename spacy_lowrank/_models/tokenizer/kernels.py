@@ -21,7 +21,7 @@ from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, logistic_step, tick
-from spacy_lowrank._models.tokenizer import characters
+from spacy_lowrank._models.tokenizer import characters, spans
 from spacy_lowrank._models.tokenizer.characters import BLANK, CUT, N_CLASSES, NO_CUT, SPACE
 from spacy_lowrank._models.tokenizer.hints import recall_hints
 from spacy_lowrank._models.tokenizer.periods import cut_periods
@@ -49,9 +49,22 @@ KINDS = {"gap": Kind("w", {"run": 3})}  # `run` is the segments in the token so 
 _MAX_SEGMENTS = 8  # Of a token in the lexicon, in segments.
 RUNS = 3  # The values of `run`, which are the states of Viterbi.
 
+MAX_SHORT = 4096  # The chart has all the memory for a text of so many characters.
 SEGMENTER_CHART = record_type(
-    hasher=HASHER, best=(np.float64, SLOTS, RUNS), before=(np.int8, SLOTS, RUNS)
+    hasher=HASHER,
+    best=(np.float64, SLOTS, RUNS),
+    before=(np.int8, SLOTS, RUNS),
+    codes=(np.uint32, MAX_SHORT),
+    hints=(np.uint8, MAX_SHORT + 1),
+    chunks=(np.int64, MAX_SHORT // 2 + 2, 3),
+    segments=(np.uint32, MAX_SHORT, len(_COLUMNS)),
+    cuts=(np.uint8, MAX_SHORT),
+    table=(np.int64, len(spans.FIELDS), MAX_SHORT),
+    joined=(np.uint32, 2 * MAX_SHORT + 1),
 )
+# The weights, the verdicts, the lexicon, and the words' bits and valid rules for `periods`.
+Tables = tuple[Array, Array, Array, Array, Array]
+NEW_CHARACTER, NEW_CHUNKS = -1, -2  # Why `tokenize_short` found no tokens.
 
 
 @inline
@@ -242,30 +255,16 @@ def _length_before(segments: Array, row: int) -> int:
 
 @kernel
 def find_cuts(
-    chart_address: int,
-    weights: Array,
-    verdicts: Array,
-    lexicon: Array,
+    chart: Record,
+    model: Tables,
     has_cores: bool,
-    words: Array,
-    period_rules: Array,
     codes: Array,
     hints: Array,
     segments: Array,
     cuts: Array,
-    memo: Array,
-    has_shortcut: bool,
-    points: Array,
-    chunks: Array,
-) -> int:
-    """Set `cuts`, which must be all zeros, to 1 at each cluster that starts a token, and return 0.
-
-    Unless `chunks` is empty, it first calls `recall_hints`. If that lacks some chunks, it only
-    returns their number. The arguments are flat, since tuples slow down a call from Python.
-    """
-    missing = recall_hints(memo, has_shortcut, codes, points, hints, chunks) if len(chunks) else 0
-    if missing:
-        return missing
+) -> None:
+    """Set `cuts`, which must be all zeros, to 1 at each cluster that starts a token."""
+    weights, verdicts, lexicon, words, period_rules = model
     segments = segments[: find_segments(codes, hints, verdicts, has_cores, segments)]
     for row in range(len(segments)):
         is_seen = False  # By the templates of an undecided gap.
@@ -277,10 +276,41 @@ def find_cuts(
     for row in range(len(segments)):
         if row >= decided and segments[row, VERDICT] == UNDECIDED:
             decided = _open_until(segments, row)
-            _decide(record_at(chart_address, SEGMENTER_CHART), weights, segments, row, decided)
+            _decide(chart, weights, segments, row, decided)
         cuts[segments[row, START]] = segments[row, IS_CUT]
     cut_periods(codes, cuts, words, period_rules)
-    return 0
+
+
+@kernel
+def tokenize_short(
+    chart_address: int,
+    model: Tables,
+    has_cores: bool,
+    hint_memo: Array,
+    code_of_point: Array,
+    points: Array,
+    token_memo: Array,
+    wanted: int,
+    has_hints: bool,
+) -> tuple[int, int, int]:
+    """`find_cuts` and `fill_spans` in one call and in the chart's memory, for most texts.
+
+    Return what the second does; or NEW_CHARACTER; or NEW_CHUNKS and their number.
+    """
+    chart = record_at(chart_address, SEGMENTER_CHART)
+    codes, cuts = chart.codes[: len(points)], chart.cuts[: len(points)]
+    for place in range(len(points)):
+        codes[place], cuts[place] = code_of_point[points[place]], 0
+        if not codes[place]:
+            return NEW_CHARACTER, 0, 0
+    hints, segments = chart.hints[:], chart.segments[:]
+    if not has_hints:
+        missing = recall_hints(hint_memo, has_cores, codes, points, hints, chart.chunks[:])
+        if missing:
+            return NEW_CHUNKS, missing, 0
+    find_cuts(chart, model, has_cores, codes, hints, segments, cuts)
+    table, joined = chart.table[:], chart.joined[:]
+    return spans.fill_spans(codes, cuts, table[0, :0], points, token_memo, wanted, table, joined)
 
 
 @kernel

@@ -9,12 +9,13 @@ from pydantic import Field
 
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
+from spacy_lowrank._features.memo import points_of
 from spacy_lowrank._kernels.jit import Array, RecordHandle
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
-from spacy_lowrank._models.tokenizer import characters, kernels, periods
+from spacy_lowrank._models.tokenizer import characters, kernels, periods, spans
 from spacy_lowrank._models.tokenizer.characters import CUT, N_CLASSES, NO_CUT, Characters
-from spacy_lowrank._models.tokenizer.hints import Hints, new_buffers, whole_tokens
+from spacy_lowrank._models.tokenizer.hints import Hints, whole_tokens
 from spacy_lowrank._models.tokenizer.patterns import AMOUNT, WHOLE_TOKENS, word_pattern
 from spacy_lowrank._models.tokenizer.templates import SEGMENTER_TEMPLATES
 from spacy_lowrank._models.tokenizer.word_counts import WordCounts
@@ -44,7 +45,13 @@ class SegmenterSpec(base.HashedSpec):
     )
 
 
-class Segmenter(base.HashedModel[RecordHandle]):
+class Workspace(NamedTuple):
+    chart: RecordHandle
+    table: Array  # Two of the chart's fields, which are slow to get by name.
+    joined: Array
+
+
+class Segmenter(base.HashedModel[Workspace]):
     spec: SegmenterSpec
     step_sizes = StepSizes(0.1)
     dropout = base.Dropout(features=0.15)
@@ -78,9 +85,10 @@ class Segmenter(base.HashedModel[RecordHandle]):
             SegmenterSpec(templates=SEGMENTER_TEMPLATES, pattern=pattern, bits=20, seed=seed)
         )
 
-    def lay_out(self) -> tuple[RecordHandle, int]:
+    def lay_out(self) -> tuple[Workspace, int]:
         chart = self.new_chart(kernels.SEGMENTER_CHART, kernels.KINDS, kernels.COLUMN)
-        return RecordHandle.of(chart), 1 << self.spec.bits
+        space = Workspace(RecordHandle.of(chart), chart["table"], chart["joined"])
+        return space, 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
         own: dict[str, Array] = {"verdicts": self._verdicts, "words": self._words}
@@ -127,27 +135,32 @@ class Segmenter(base.HashedModel[RecordHandle]):
 
     def cut(self, text: Characters) -> Array:
         """Return 1 for each cluster that starts a token, and 0 for the others."""
-        bases, points, codes = text
-        cuts = np.zeros(len(codes), np.uint8)
-        hints, chunks = new_buffers(points)
-        model = self.parameters.averaged, self._verdicts, self.lexicon.table
-        rules = self.spec.has_cores, self._word_bits.table, self._period_rules
-        with self.workspace() as chart:
-            given = (
-                chart.address,
-                *model,
-                *rules,
-                codes,
-                hints,
-                _rows_for(codes),
-                cuts,
-                self._hints.memo,
-                self._hints.has_shortcut,
-            )
-            if missing := kernels.find_cuts(*given, points, chunks):
-                self._hints.complete(bases, hints, chunks[:missing])
-                kernels.find_cuts(*given, points, chunks[:0])
+        bases, _, codes = text
+        cuts, model = np.zeros(len(codes), np.uint8), (self._tables, self.spec.has_cores)
+        with self.workspace() as ((chart, _), *_):
+            kernels.find_cuts(chart, *model, codes, self._hints(bases), _rows_for(codes), cuts)
         return cuts
+
+    def tokenize_short(self, text: str, memo: Array, wanted: int) -> spans.Spans | None:
+        """A faster `find_spans` of `cut`, or None for a text that is long or unusual."""
+        if len(text) > kernels.MAX_SHORT or "\0" in text:
+            return None
+        with self.workspace() as space:
+            model = space.chart.address, self._tables, self.spec.has_cores, self._hints.memo
+            given = *model, characters.CODE_OF_POINT, points_of(text), memo, wanted
+            counts = kernels.tokenize_short(*given, False)
+            if counts[0] == kernels.NEW_CHUNKS:
+                chart = space.chart.record
+                self._hints.complete(text, chart["hints"], chart["chunks"][: counts[1]])
+                counts = kernels.tokenize_short(*given, True)
+            if counts[0] == kernels.NEW_CHARACTER:
+                return None
+            return spans.read_spans(space.table, space.joined, "\0", *counts)
+
+    @property
+    def _tables(self) -> kernels.Tables:
+        for_periods = self._word_bits.table, self._period_rules
+        return self.parameters.averaged, self._verdicts, self.lexicon.table, *for_periods
 
     def learn(self, text: CutText, is_first: bool = True) -> None:
         """Train on a treebank's text. Only the first text decides which gaps need the model."""
@@ -170,7 +183,7 @@ class Segmenter(base.HashedModel[RecordHandle]):
         is_kept = is_last & (is_undecided | np.roll(is_undecided, -1))
         self.lexicon.add(keys[is_kept], 1 << folds[is_kept] % FOLDS)
         kernels.match_lexicon(segments, self.lexicon.table, folds % FOLDS)
-        with self.workspace() as (chart, _), self.training(chart["hasher"]) as learner:
+        with self.workspace() as ((chart, _), *_), self.training(chart["hasher"]) as learner:
             for _ in range(EPOCHS):
                 order = self.random.permutation(np.flatnonzero(is_undecided))
                 kernels.learn_cuts(chart["hasher"], learner, segments, order)

@@ -6,6 +6,7 @@ hints in every language.
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from functools import lru_cache
 
 _LETTER = r"[^\W\d_]"
 # Combining accents are not in `\w`, but belong to the letter before them.
@@ -143,10 +144,11 @@ _WITH_CLITICS = re.compile(rf"(?i)(.*?{_LETTER}|.*\w\.|.*[a-z]\d+)((?:n['’]t|[
 _ONE_CLITIC = re.compile(rf"(?i)n['’]t|['’]{_CLITIC}")
 
 
-def split_clitics(token: str) -> list[str] | None:
+@lru_cache(1 << 12)
+def split_clitics(token: str) -> tuple[str, ...] | None:
     """Return an English token's host and its clitics, such as "n't" and "'ve", if it has any."""
     found = _WITH_CLITICS.fullmatch(token) if "'" in token or "’" in token else None
-    return [found[1], *_ONE_CLITIC.findall(found[2])] if found else None
+    return (found[1], *_ONE_CLITIC.findall(found[2])) if found else None
 
 
 _CHUNK = re.compile(r"\S{1,2000}")

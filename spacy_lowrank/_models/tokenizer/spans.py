@@ -21,6 +21,7 @@ _CONTRACTION_KEYS = packed_words([*UNMARKED_CONTRACTIONS, "its"])  # Format 2 ma
 
 class Spans(NamedTuple):
     words: list[str]
+    spaces: list[int]
     table: Array
     n_open: int  # The tokens that may be multiword tokens, and that the memo does not rule out.
 
@@ -30,7 +31,7 @@ def _may_be_contraction(points: Array, start: int, end: int) -> bool:
     n_letters = n_digits = 0
     for place in range(start, end):
         n_letters += 97 <= points[place] | 0x20 <= 122
-        n_digits += 48 <= points[place] <= 57
+        n_digits += 44 <= points[place] <= 58  # Or the marks in a number.
     if n_letters < end - start:
         return n_digits < end - start
     key, found = packed(points, start, end), False
@@ -40,7 +41,7 @@ def _may_be_contraction(points: Array, start: int, end: int) -> bool:
 
 
 @kernel
-def _find_spans(
+def fill_spans(
     codes: Array,
     cuts: Array,
     offsets: Array,
@@ -106,9 +107,15 @@ def find_spans(
     joined = np.empty(2 * len(points) + 1, "<u4")
     joined[0] = ord(separator)
     places = _NO_OFFSETS if offsets is None else offsets
-    n_tokens, n_open, n_joined = _find_spans(
-        codes, cuts, places, points, memo, wanted, table, joined
-    )
+    counts = fill_spans(codes, cuts, places, points, memo, wanted, table, joined)
+    return read_spans(table, joined, separator, *counts)
+
+
+def read_spans(
+    table: Array, joined: Array, separator: str, n_tokens: int, n_open: int, n_joined: int
+) -> Spans:
+    """Return what `fill_spans` has found. The two arrays may then be used again."""
     # One split makes the strings far faster than a slice for each would.
-    words = utf_32_le_decode(joined.data[1:n_joined], "surrogatepass")[0].split(separator)
-    return Spans(words if n_tokens else [], table, n_open)
+    words = utf_32_le_decode(joined[1:n_joined], "surrogatepass")[0].split(separator)
+    own = table[:, :n_tokens].copy()
+    return Spans(words if n_tokens else [], own[HAS_SPACE].tolist(), own, n_open)
