@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, lru_cache, partial
-from itertools import accumulate
+from itertools import accumulate, repeat
 from operator import attrgetter
 from typing import Any
 
@@ -215,8 +215,8 @@ class Batch:
     def given_starts(self) -> Array:
         """For each word: 1 if the Doc or a blank line starts a sentence there, 0 if the Doc says
         that none starts, else UNKNOWN."""
-        flags = self.tokens[:, SENT_START].astype(np.int8)
-        given = _GIVEN_START[self.of_words(flags)]
+        flags = self.tokens[:, SENT_START].view(np.int64)
+        given = _GIVEN_START.take(self.of_words(flags))
         if self._inner_tokens:
             inner = self.word_tokens.searchsorted(self._inner_tokens)
             given[inner[given[inner] == UNKNOWN]] = 0
@@ -248,10 +248,12 @@ class Batch:
         """Give each punctuation mark that is not `seen` the spelling of its stand-in."""
         rows = self.attributes[:, columns.IS_PUNCT].nonzero()[0]
         if seen and not _hashes(seen).issuperset(keys := self.words[rows, ORTH].tolist()):
-            for key in set(keys) - _hashes(seen):
-                spelling = spelling_rows([stand_in(strings_of(self.docs)(key), seen)])
-                own = rows[self.words[rows, ORTH] == np.uint64(key)]
-                self.attributes[own, : len(columns.SPELLING)] = spelling
+            places = {key: place for place, key in enumerate(set(keys) - _hashes(seen))}
+            marks = map(strings_of(self.docs), places)
+            spellings = spelling_rows([stand_in(mark, seen) for mark in marks])
+            which = np.array(list(map(places.get, keys, repeat(-1))))
+            unseen = (which >= 0).nonzero()[0]
+            self.attributes[rows[unseen], : len(columns.SPELLING)] = spellings[which[unseen]]
 
     def hash_tags(self, facts: TagFacts, origins: Sequence[Doc] = ()) -> None:
         """Fill the attributes for the lemmas and tags in `words`, which may be from other Docs."""

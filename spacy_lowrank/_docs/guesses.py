@@ -10,6 +10,7 @@ tools agree with its parse. The tags of a finished Doc's copy count as given.
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -70,7 +71,7 @@ def read(batch: Batch) -> None:
     """Fill a batch's guesses and runners-up from its Docs."""
     stored = list(map(_stored, batch.docs))
     if any(stored):
-        sizes = (_ROW.itemsize * np.diff(batch.doc_starts)).tolist()
+        sizes = (_ROW.itemsize * (b - a) for a, b in pairwise(batch.doc_starts.tolist()))
         parts = [own if len(own) == n else "\0" * n for own, n in zip(stored, sizes, strict=True)]
         rows = np.frombuffer("".join(parts).encode(_ENCODING), _ROW)
         is_current = rows["check"] == _checksums(batch)

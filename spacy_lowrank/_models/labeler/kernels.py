@@ -3,7 +3,7 @@
 import numpy as np
 
 from spacy_lowrank._features.attributes import POS, TAG_CLASSES, UNKNOWN, Sentences
-from spacy_lowrank._features.hashing import hash_part, load_nth, load_words
+from spacy_lowrank._features.hashing import MAX_WORDS, hash_part, load_nth, load_words
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel
 from spacy_lowrank._kernels.simd import LANES, load, reduce_sum, splat
@@ -215,9 +215,14 @@ def label_sentences(
     labels: Array,
     beam: float,
 ) -> None:
-    """Replace each UNKNOWN in `labels` with the best label in the beam, given the others."""
+    """Replace each UNKNOWN in `labels` with the best label in the beam, given the others.
+
+    A sentence that is too long for the chart is passed over.
+    """
     chart = charts[0]
     for sentence in range(len(sentences.starts) - 1):
+        if sentences.starts[sentence + 1] - sentences.starts[sentence] > MAX_WORDS:
+            continue
         load_tree(chart, sentences, sentence, heads)
         offer_likely(chart, weights, allowed, sentences, labels, beam)
         viterbi(chart, weights, True)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import FORM, POS, TAG_CLASSES, UNKNOWN, Sentences
+from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._features.templates import fit_templates
 from spacy_lowrank._kernels.jit import Array, Record, boxed
 from spacy_lowrank._learning.parameters import StepSizes, whole_blocks
@@ -184,8 +185,10 @@ class Labeler(base.HashedModel[Record]):
         if len(self.labels) == 1:  # Nothing to choose from: all but the roots stay UNKNOWN.
             return np.where(heads == 0, kernels.ROOT_LABEL, labels)
         if pieces.has_long(sentences):
-            fragments, heads, rows, is_own = pieces.fragments(sentences, heads)
-            return self.label(fragments, heads, labels[rows], beam)[is_own]
+            is_long = np.diff(sentences.starts) > MAX_WORDS
+            long, own = sentences.select(is_long.nonzero()[0])
+            fragments, inner, rows, is_own = pieces.fragments(long, heads[own])
+            labels[own] = self.label(fragments, inner, labels[own][rows], beam)[is_own]
         with self.workspace() as chart:
             model = self.parameters.averaged, self.allowed
             kernels.label_sentences(boxed(chart), *model, sentences, heads, labels, beam)
