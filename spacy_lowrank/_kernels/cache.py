@@ -9,7 +9,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -41,34 +41,37 @@ def digest(*parts: object) -> str:
 
 def code_digest(function: Callable[..., Any]) -> str:
     """A digest of the function's module and of all that this imports from the package."""
-    path = Path(function.__globals__["__file__"]).with_suffix(".py")
-    return _digest_with_imports(path) if path.exists() else _digest_of_build()
+    return _digest_with_imports(function.__globals__["__file__"]) or _digest_of_build()
 
 
 def platform_digest() -> str:
     return digest(cpu.description(), numba.__version__, numba.config.BOUNDSCHECK, sys.version)
 
 
-def _imported_files(text: str) -> Iterator[Path]:
-    for module, names in _IMPORT.findall(text):
-        stem = _PACKAGE.joinpath(*module.split("."))
-        yield stem.with_suffix(".py")
-        yield stem / "__init__.py"
-        if stem.is_dir():
-            yield from (stem / f"{name}.py" for name in re.findall(r"\w+", names))
+@cache
+def _module_files(module: str) -> tuple[str, ...]:
+    """The file of one of the package's modules, if it is one. Strings are faster than Paths."""
+    stem = _PACKAGE.joinpath(*module.split("."))
+    return tuple(str(path) for path in (Path(f"{stem}.py"), stem / "__init__.py") if path.exists())
 
 
 @cache
-def _read_module(path: Path) -> tuple[bytes, list[Path]]:
+def _read_module(path: str) -> tuple[bytes, list[str]]:
     """A module's digest, and the files of this package that it imports."""
-    source = path.read_bytes()
-    imported = filter(Path.exists, _imported_files(source.decode()))
-    return hashlib.sha256(source).digest(), list(imported)
+    source, imported = Path(path).read_bytes(), list[str]()
+    for module, names in _IMPORT.findall(source.decode()):
+        imported += (files := _module_files(module))
+        if not files or files[-1].endswith("__init__.py"):
+            for name in re.findall(r"\w+", names):
+                imported += _module_files(f"{module}.{name}")
+    return hashlib.sha256(source).digest(), imported
 
 
 @cache
-def _digest_with_imports(path: Path) -> str:
-    reached = [path]
+def _digest_with_imports(path: str) -> str | None:
+    if not (source := Path(path).with_suffix(".py")).exists():
+        return None
+    reached = [str(source)]
     for file in reached:
         reached += [imported for imported in _read_module(file)[1] if imported not in reached]
     return digest(*(_read_module(file)[0] for file in reached))
