@@ -111,7 +111,8 @@ class LowrankTokenizer(Tokenizer):
         """Tokenize plain text."""
         wanted = spans.CONTRACTION if self.vocab.lang == "en" else spans.ANY_TOKEN
         wanted = wanted if self._has_multiwords else spans.NO_TOKEN
-        clusters, found, norms = characters.clusters_of(text), None, {}
+        clusters, found = characters.clusters_of(text), None
+        norms: dict[int, str | None] = {}
         has_rules = self._uses_rules or self.rules or self._learned.facts.english_words
         if clusters is text and not has_rules:
             segmenter = self._learned.models["segmenter"]

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
-from typing import Annotated, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Annotated, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -108,7 +108,7 @@ class HashedModel(Model, Generic[Workspace]):
     """
 
     spec: HashedSpec
-    step_sizes: ClassVar[StepSizes]
+    step_sizes: StepSizes
     dropout: Dropout
 
     def __init__(self, spec: HashedSpec) -> None:

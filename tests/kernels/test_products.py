@@ -42,7 +42,8 @@ def test_bytes_are_multiplied_exactly_and_never_overflow(inputs, offset):
     rows[0], rows[0, 0] = 1, 0  # All inputs but one are as large as they can be.
     matrix, biases = chance.normal(offset, 1, (inputs, 32)), chance.normal(size=32)
     found, rounded, weights = byte_product(rows, matrix, biases)
-    steps = weights.weights[..., None].view(np.int8).transpose(1, 3, 0, 2).reshape(inputs, 32)
+    quads = weights.weights.view(np.int8).reshape(2, inputs // 4, 16, 4)
+    steps = quads.transpose(1, 3, 0, 2).reshape(inputs, 32)
     values = rounded.values * rounded.ranges[:, 1:].astype(float) + rounded.ranges[:, :1]
     exact = values @ (steps * weights.columns[0].astype(float)) + biases
     assert found == pytest.approx(exact, abs=1e-5 * abs(exact).max() * (1 + abs(offset)))

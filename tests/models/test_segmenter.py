@@ -3,20 +3,28 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+import spacy_lowrank
 from spacy_lowrank._features.hashing import load_words
 from spacy_lowrank._features.lexicon import Lexicon
 from spacy_lowrank._features.memo import new_memo
 from spacy_lowrank._kernels.jit import kernel
 from spacy_lowrank._models.tokenizer import kernels
-from spacy_lowrank._models.tokenizer.characters import characters_of, clusters_of
+from spacy_lowrank._models.tokenizer.characters import CODE_OF_POINT, characters_of, clusters_of
 from spacy_lowrank._models.tokenizer.hints import Hints
 from spacy_lowrank._models.tokenizer.model import CutText, Segmenter
 from spacy_lowrank._models.tokenizer.patterns import word_pattern
 from spacy_lowrank._models.tokenizer.periods import N_RULES
-from spacy_lowrank._models.tokenizer.spans import END, HAS_SPACE, NO_TOKEN, START, find_spans
+from spacy_lowrank._models.tokenizer.spans import (
+    ANY_TOKEN,
+    END,
+    HAS_SPACE,
+    NO_TOKEN,
+    START,
+    find_spans,
+)
 from spacy_lowrank._scoring.rows import score_word
 
 
@@ -37,17 +45,10 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
     weights[:] = rng.integers(-20, 20, len(weights))
     verdicts = np.full(kernels.N_VERDICTS, kernels.UNDECIDED, np.uint8)
     segments, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
-    with segmenter.workspace() as (chart, address):
-        model = (
-            weights,
-            verdicts,
-            segmenter.lexicon.table,
-            False,
-            Lexicon().table,
-            np.zeros(N_RULES, np.uint8),
-        )
-        no_memo = new_memo(), False, codes, np.zeros((0, 3), np.int64)
-        kernels.find_cuts(address, *model, codes, hints, segments, cuts, *no_memo)
+    with segmenter.workspace() as ((chart, _), *_):
+        for_periods = Lexicon().table, np.zeros(N_RULES, np.uint8)
+        model = weights, verdicts, segmenter.lexicon.table, *for_periods
+        kernels.find_cuts(chart, model, False, codes, hints, segments, cuts)
         load_words(chart["hasher"], segments, 0, 9, 0, 9)
         odds = [
             [log_odds(chart["hasher"], weights, n + 1, run) for run in range(3)] for n in range(9)
@@ -95,3 +96,30 @@ PIECES += [*'-.,;:?!()"“”/ ']
 @given(st.lists(st.sampled_from(PIECES + PIECES[:13]), max_size=7).map("".join))
 def test_plain_chunks_get_the_hints_of_the_pattern(text):
     assert (WITH_SHORTCUT(text) == WITHOUT_SHORTCUT(text)).all()
+
+
+@pytest.fixture(scope="module")
+def english():
+    return spacy_lowrank.load(size="fast").tokenizer._learned.models["segmenter"]
+
+
+PIECES = [*"aB7.,'’-() \n\té山", "Dr.", "don't", "data.csv", "a@b.org", "x" * 31, "well-known "]
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
+@example("ab " * (kernels.MAX_SHORT // 3) + ".")
+@example(". " * (kernels.MAX_SHORT // 2))
+@example("." * kernels.MAX_SHORT)
+def test_the_shortcut_for_short_texts_finds_the_same_tokens(english, text):
+    _, points, codes = read = characters_of(text)
+    short = english.tokenize_short(text, new_memo(), ANY_TOKEN)
+    usual = find_spans(text, points, codes, english.cut(read), None, new_memo(), ANY_TOKEN)
+    assert short[:2] == usual[:2] and short.n_open == usual.n_open == len(usual.words)
+    assert (short.table == usual.table).all()
+
+
+@pytest.mark.parametrize("text", ["a" * (kernels.MAX_SHORT + 1), "a\0b", "a \U00016fe4"])
+def test_the_shortcut_leaves_a_long_or_unusual_text_alone(english, text):
+    CODE_OF_POINT[0x16FE4] = 0
+    assert english.tokenize_short(text, new_memo(), NO_TOKEN) is None

@@ -116,6 +116,6 @@ def read_spans(
 ) -> Spans:
     """Return what `fill_spans` has found. The two arrays may then be used again."""
     # One split makes the strings far faster than a slice for each would.
-    words = utf_32_le_decode(joined[1:n_joined], "surrogatepass")[0].split(separator)
+    words = utf_32_le_decode(joined.data[1:n_joined], "surrogatepass")[0].split(separator)
     own = table[:, :n_tokens].copy()
     return Spans(words if n_tokens else [], own[HAS_SPACE].tolist(), own, n_open)
