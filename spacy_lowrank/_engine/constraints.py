@@ -14,7 +14,7 @@ from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.heads import in_cycles
-from spacy_lowrank._models.pieces import tops
+from spacy_lowrank._models.pieces import in_runs_with, tops
 
 _MAX_NAMED = 12
 
@@ -52,7 +52,8 @@ def parse_constrained(
     """Return the best trees that keep the constraints. A label that the model lacks is left out."""
     encoded = engine.encode_all(given)
     by_sentence = defaultdict(list)
-    heads = engine.search(encoded)[0]
+    answer = engine.answer(given, encoded, np.arange(len(encoded.attributes)))[0]
+    heads = answer.heads.copy()
     for constraint in constraints:
         number = int(encoded.starts.searchsorted(constraint.row, "right")) - 1
         by_sentence[number].append(constraint)
@@ -65,12 +66,11 @@ def parse_constrained(
             fixed.heads[row] = heads[row]
         elif kind == "label" and label in engine.labeler.labels:
             fixed.labels[row] = engine.labeler.labels.index(label)
-    arcs = Arcs(heads, engine.label(encoded, heads, fixed.labels))
-    free = np.setdiff1d(np.arange(len(encoded.starts) - 1), list(by_sentence))
-    sentences, rows = encoded.select(free)  # A user's constraints outrank UD's rules.
-    engine.repair(given, sentences, rows, own_arcs := Arcs(heads[rows], arcs.labels[rows]))
-    arcs.heads[rows], arcs.labels[rows] = own_arcs
-    encoded.attributes[rows] = sentences.attributes
+    # An answer that keeps the constraints stays. In any other, they outrank UD's rules.
+    is_relabeled = (fixed.labels != UNKNOWN) & (fixed.labels != answer.labels)
+    is_broken = is_relabeled | (heads != answer.heads)
+    labels = engine.label(encoded, heads, fixed.labels)
+    arcs = Arcs(heads, np.where(in_runs_with(is_broken, encoded.starts), labels, answer.labels))
     return Parse(*arcs, None, engine.confidences(encoded, arcs, fixed))
 
 

@@ -27,6 +27,8 @@ def keeps(tree, heads, labels, spans):
 def test_random_constraints_against_enumeration(load, first_order_pipeline, is_exact):
     settings = {"folder": first_order_pipeline, "decoder": "mst", **UNPRUNED} if is_exact else {}
     nlp, parser = load(unique_labels=["obj"], **settings)
+    if is_exact:
+        parser._facts.relation_uses.clear()  # A tree that was mended for UD's rules scores less.
     chance, outcomes = random.Random(0), set()
     for _ in range(120):
         doc = one_sentence(nlp, chance.choice(SHORT))

@@ -20,7 +20,7 @@ def test_exact_for_a_first_order_model(load, first_order_pipeline, text):
 
 
 def test_trees_are_distinct_labeled_sorted_and_include_the_answer(load):
-    nlp, parser = load()
+    nlp, parser = load(joint_tags="off")  # Another tag of the root would repeat a tree's heads.
     doc = one_sentence(nlp, TELESCOPE)
     before, found = doc.to_bytes(), parser.k_best(doc, k=12)
     trees = [numbered(tree.heads) for tree in found]

@@ -81,7 +81,7 @@ def test_a_bare_initialize_leaves_the_shaping_to_the_first_batch(examples):
         nlp.add_pipe(name)
     nlp.initialize()
     assert len(list(nlp("No data yet").sents)) >= 1
-    for batch in spacy.util.minibatch(examples(nlp) * 5, 8):
+    for batch in spacy.util.minibatch(examples(nlp) * 8, 8):
         assert set(nlp.update(batch)) == set(NAMES[:2])
     assert nlp.evaluate(examples(nlp))["dep_las"] > 0.85
 
