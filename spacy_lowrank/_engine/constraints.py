@@ -14,7 +14,7 @@ from spacy_lowrank._features.attributes import UNKNOWN, Sentences
 from spacy_lowrank._features.hashing import MAX_WORDS
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.heads import in_cycles
-from spacy_lowrank._models.pieces import in_runs_with, tops
+from spacy_lowrank._models.pieces import count_marked, tops
 
 _MAX_NAMED = 12
 
@@ -69,8 +69,9 @@ def parse_constrained(
     # An answer that keeps the constraints stays. In any other, they outrank UD's rules.
     is_relabeled = (fixed.labels != UNKNOWN) & (fixed.labels != answer.labels)
     is_broken = is_relabeled | (heads != answer.heads)
-    labels = engine.label(encoded, heads, fixed.labels)
-    arcs = Arcs(heads, np.where(in_runs_with(is_broken, encoded.starts), labels, answer.labels))
+    changed, rows = encoded.select(count_marked(is_broken, encoded.starts).nonzero()[0])
+    arcs = Arcs(heads, answer.labels)
+    arcs.labels[rows] = engine.label(changed, heads[rows], fixed.labels[rows])
     return Parse(*arcs, None, engine.confidences(encoded, arcs, fixed))
 
 

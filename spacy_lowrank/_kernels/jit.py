@@ -9,7 +9,7 @@ import mmap
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
@@ -100,17 +100,6 @@ def new_record(dtype: np.dtype[np.void]) -> Record:
 def boxed(record: Record) -> Array:
     """The array whose only item is this `new_record`. Python passes it to a kernel far faster."""
     return record.base
-
-
-class RecordHandle(NamedTuple):
-    """A record with its address, for `record_at`. Passing a record itself takes microseconds."""
-
-    record: Record
-    address: int
-
-    @classmethod
-    def of(cls, record: Record) -> "RecordHandle":
-        return cls(record, record.base.ctypes.data)
 
 
 @intrinsic

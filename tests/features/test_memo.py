@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from spacy_lowrank._features.memo import new_memo, recall, remember
 from spacy_lowrank._kernels.jit import kernel
+from spacy_lowrank._models.tokenizer.characters import characters_of
 from spacy_lowrank._models.tokenizer.hints import Hints
 
 PATTERN = r"a+|[^a]"
@@ -35,4 +36,5 @@ def test_hints_are_the_same_from_the_memo_as_from_the_pattern(chunks):
     text = " ".join(chunks * 2)
     expected = np.zeros(len(text) + 1, np.uint8)
     expected[[found.start() for found in re.finditer(PATTERN, text) if found[0] != " "]] = 1
-    assert HINTS(text).tolist() == HINTS(text).tolist() == expected.tolist()
+    read = characters_of(text)
+    assert HINTS(read).tolist() == HINTS(read).tolist() == expected.tolist()

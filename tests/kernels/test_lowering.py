@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from spacy_lowrank._kernels.jit import RecordHandle, kernel, new_record, record_at, record_type
+from spacy_lowrank._kernels.jit import boxed, kernel, new_record, record_at, record_type
 from spacy_lowrank._kernels.simd import LANES, transpose
 
 BOX = record_type(first=np.int8, cube=(np.int16, 2, 3, 5))
@@ -64,9 +64,9 @@ def test_ranges_and_extremes():
 
 @pytest.mark.parametrize("order", "CF")
 def test_elements_of_arrays_and_of_records(order):
-    box, cube = RecordHandle.of(new_record(BOX)), np.arange(30).reshape(2, 3, 5).copy(order)
-    copy_cube(box.address, cube)
-    assert np.array_equal(box.record["cube"], cube + 29) and not box.record["first"]
+    box, cube = new_record(BOX), np.arange(30).reshape(2, 3, 5).copy(order)
+    copy_cube(boxed(box).ctypes.data, cube)
+    assert np.array_equal(box["cube"], cube + 29) and not box["first"]
 
 
 def test_transposing():

@@ -37,7 +37,7 @@ def test_all_pairs_of_edits_that_fit_are_scored(seen, word):
     }
     words = _as_words([word], None)
     kernels.describe_words(words, table, 0, 1)
-    with rewriter.workspace() as (choices, _):
+    with rewriter.workspace() as choices:
         kernels._score(
             choices, rewriter.parameters.averaged, rewriter._all_tables, words, 0, ALL_FOLDS
         )

@@ -40,12 +40,12 @@ def test_the_cuts_are_the_likeliest_of_all(seed):
         Segmenter.create(CutText("", np.zeros(0), np.zeros(0)), (), 0),
     )
     text = "".join(rng.choice(list("山川田木水火"), 9))
-    codes, hints = characters_of(text).codes, Hints(segmenter.spec.pattern)(text)
+    codes, hints = characters_of(text).codes, Hints(segmenter.spec.pattern)(characters_of(text))
     weights = segmenter.parameters.averaged.copy()
     weights[:] = rng.integers(-20, 20, len(weights))
     verdicts = np.full(kernels.N_VERDICTS, kernels.UNDECIDED, np.uint8)
     segments, cuts = np.zeros((9, len(kernels.COLUMN)), np.uint32), np.zeros(9, np.uint8)
-    with segmenter.workspace() as ((chart, _), *_):
+    with segmenter.workspace() as (chart, *_):
         for_periods = Lexicon().table, np.zeros(N_RULES, np.uint8)
         model = weights, verdicts, segmenter.lexicon.table, *for_periods
         kernels.find_cuts(chart, model, False, codes, hints, segments, cuts)
@@ -95,7 +95,8 @@ PIECES += [*'-.,;:?!()"“”/ ']
 @settings(derandomize=True, deadline=None, max_examples=1500)
 @given(st.lists(st.sampled_from(PIECES + PIECES[:13]), max_size=7).map("".join))
 def test_plain_chunks_get_the_hints_of_the_pattern(text):
-    assert (WITH_SHORTCUT(text) == WITHOUT_SHORTCUT(text)).all()
+    read = characters_of(text)
+    assert (WITH_SHORTCUT(read) == WITHOUT_SHORTCUT(read)).all()
 
 
 @pytest.fixture(scope="module")
@@ -103,11 +104,19 @@ def english():
     return spacy_lowrank.load(size="fast").tokenizer._learned.models["segmenter"]
 
 
-PIECES = [*"aB7.,'’-() \n\té山", "Dr.", "don't", "data.csv", "a@b.org", "x" * 31, "well-known "]
+TEXT_PIECES = [
+    *"aB7.,'’-() \n\té山",
+    "Dr.",
+    "don't",
+    "data.csv",
+    "a@b.org",
+    "x" * 31,
+    "well-known ",
+]
 
 
 @settings(derandomize=True, deadline=None)
-@given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
+@given(st.lists(st.sampled_from(TEXT_PIECES), max_size=12).map("".join))
 @example("ab " * (kernels.MAX_SHORT // 3) + ".")
 @example(". " * (kernels.MAX_SHORT // 2))
 @example("." * kernels.MAX_SHORT)

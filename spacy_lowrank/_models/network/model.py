@@ -30,6 +30,7 @@ from spacy_lowrank._learning.replay import Replay, passes_for
 from spacy_lowrank._models import base, pieces
 from spacy_lowrank._models.network import kernels, losses
 from spacy_lowrank._models.network.backprop import Scratch, TrainingPass, UnitDropout
+from spacy_lowrank._models.network.classes import class_numbers, commonest
 from spacy_lowrank._models.network.forward import MAX_PADDING, Buffers, padded_rows
 from spacy_lowrank._models.network.next_word import NextWordTask
 from spacy_lowrank._models.network.templates import NETWORK_TEMPLATES
@@ -150,8 +151,6 @@ class Network(base.HashedModel[Workspace]):
         ranks (Mapping[str, int]): The ranks of the parser's tensors whose factors it is to learn.
         fine_tags (Array): The attribute `fine` of each gold word.
         """
-        keys, counts = np.unique(fine_tags, return_counts=True)
-        commonest = keys[np.argsort(-counts, kind="stable")[: MAX_FINE_TAGS - 1]]
         width = settings["reader_width"] or WIDTH
         share = dropout_share_for(words, settings["vectors"] == "contextual")
         # Which words are rare is known only for the treebank, and not for silver data.
@@ -162,7 +161,7 @@ class Network(base.HashedModel[Workspace]):
             depth=settings["reader_depth"],
             hidden=2 * width,
             label_rank=LABEL_RANK if settings["reader_weight"] and settings["gamma"] < 1 else 0,
-            fine_tags=sorted(commonest.tolist()),
+            fine_tags=commonest(fine_tags, MAX_FINE_TAGS - 1).tolist(),
             ranks=dict(ranks),
             passes=passes_for(words),
             dropout_share=share,
@@ -213,8 +212,7 @@ class Network(base.HashedModel[Workspace]):
         known = self._fine_tags
         if not len(known):
             return np.full(len(hashes), UNKNOWN)
-        places = known.searchsorted(hashes)
-        return np.where(known.take(places, mode="clip") == hashes, places, len(known))
+        return class_numbers(known, hashes, len(known))
 
     def encode(self, sentences: Sentences, is_learning: bool = False) -> Sentences:
         """Return the sentences with their states.
@@ -288,13 +286,13 @@ class Network(base.HashedModel[Workspace]):
         scores = space.scratch.take("scores", losses.MAX_CHOICES)
         outputs = losses.Outputs(states, d_states, batch.starts, scores)
         loss = self._loss(outputs, targets, weights, gradient)
-        # The backward pass must drop the same features as the forward pass.
-        layer["hasher"]["random_state"] = dropout_state
         d_first = None
         if task := self._next_word:
             classes = task.classes(batch, targets.heads, targets.labels)
             d_first = task.backward(run.first_states, batch.starts, classes, space.scratch)
             task.adam.step(RATE)
+        # The backward pass must drop the same features as the forward pass.
+        layer["hasher"]["random_state"] = dropout_state
         descent = -run.backward(d_states, gradient, d_first)
         kernels.learn_words(layer, learner, batch.attributes, batch.starts, descent, loss)
         self._learned_words += len(batch.attributes)

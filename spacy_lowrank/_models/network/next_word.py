@@ -11,6 +11,7 @@ from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._learning.adam import Adam
 from spacy_lowrank._models.network import losses
 from spacy_lowrank._models.network.backprop import Scratch, affine, affine_backward
+from spacy_lowrank._models.network.classes import class_numbers, commonest
 from spacy_lowrank._models.pieces import first_rows
 
 CLASSES = 128  # Of keys, and of arcs.
@@ -20,20 +21,17 @@ _STD = 0.05
 class NextWordTask:
     def __init__(self, keys: Array, width: int, weight: float, random: np.random.Generator) -> None:
         """`keys` are those of all training words. The rarer ones share a class."""
-        values, counts = np.unique(keys, return_counts=True)
-        self._keys = np.sort(values[np.argsort(-counts, kind="stable")[: CLASSES - 1]])
+        self._keys = commonest(keys, CLASSES - 1)
         self._weight = weight
         self._shape = 2, width + 1, 2 * CLASSES  # A matrix with biases for each direction.
         self.adam = Adam(random.normal(0, _STD, self._shape).ravel())
 
     def classes(self, batch: Sentences, heads: Array, labels: Array) -> Array:
         """Return a row for the words' keys and one for their arcs."""
-        keys = batch.attributes[:, KEY]
-        places = self._keys.searchsorted(keys)
-        places[self._keys.take(places, mode="clip") != keys] = CLASSES - 1
+        keys = class_numbers(self._keys, batch.attributes[:, KEY], CLASSES - 1)
         follows_head = heads <= np.arange(len(heads)) - first_rows(batch.starts)
         arcs = (2 * (labels + 1) + follows_head) % CLASSES
-        return np.array([places, np.where(heads == UNKNOWN, UNKNOWN, arcs)], np.int32)
+        return np.array([keys, np.where(heads == UNKNOWN, UNKNOWN, arcs)], np.int32)
 
     def backward(self, states: Array, starts: Array, classes: Array, scratch: Scratch) -> Array:
         """Add up its own weights' gradient, and return that of the layer's `states`."""

@@ -13,7 +13,7 @@ import numpy as np
 from spacy_lowrank._features.hashing import HASHER, MARGIN, load_words
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, look_up, mix
 from spacy_lowrank._features.templates import Kind
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
 from spacy_lowrank._models.rewriter.edits import CAPITALIZE, KEEP, LOWER, MIN_STEM, PREFIX, SUFFIX
 from spacy_lowrank._scoring.rows import hash_word, score_word
@@ -349,7 +349,7 @@ def _score(
 
 @kernel
 def choose_edits(
-    choices_address: int,
+    box: Array,
     weights: Array,
     index: Array,
     edits: Array,
@@ -364,7 +364,7 @@ def choose_edits(
 
     The numbers must be in order. The arguments are flat, since tuples slow down a call from Python.
     """
-    choices = record_at(choices_address, CHOICES)
+    choices = box[0]
     words = Words(letters, spans, rows)
     described = 0
     for number in range(len(chosen)):

@@ -10,7 +10,7 @@ from pydantic import Field
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import ALL_FOLDS, FOLDS, Lexicon
-from spacy_lowrank._kernels.jit import Array, RecordHandle
+from spacy_lowrank._kernels.jit import Array, Record, boxed
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
 from spacy_lowrank._models.rewriter import kernels
@@ -67,7 +67,7 @@ def _as_words(words: Sequence[str], tags: Array | None) -> kernels.Words:
     return found
 
 
-class Rewriter(base.HashedModel[RecordHandle]):
+class Rewriter(base.HashedModel[Record]):
     """Rewrites words. An array `tags` has three hashes for each word: UPOS, XPOS and FEATS."""
 
     spec: RewriterSpec
@@ -94,9 +94,9 @@ class Rewriter(base.HashedModel[RecordHandle]):
     def has_edits(self) -> bool:
         return len(self._edits) > len(NO_EDITS)
 
-    def lay_out(self) -> tuple[RecordHandle, int]:
+    def lay_out(self) -> tuple[Record, int]:
         choices = self.new_chart(kernels.CHOICES, kernels.KINDS, kernels.COLUMN)
-        return RecordHandle.of(choices), 1 << self.spec.bits
+        return choices, 1 << self.spec.bits
 
     def _index_edits(self) -> None:
         """Make the kernels' table of edits, and an index to it by the letters that they replace."""
@@ -166,7 +166,7 @@ class Rewriter(base.HashedModel[RecordHandle]):
         chosen[:, 0] = numbers
         model = self.parameters.averaged, *self._all_tables
         with self.workspace() as choices:
-            kernels.choose_edits(choices.address, *model, *words, chosen)
+            kernels.choose_edits(boxed(choices), *model, *words, chosen)
         return chosen
 
     def _apply(self, chosen: Array, words: Sequence[str] | dict[int, str]) -> dict[int, str]:
@@ -209,7 +209,7 @@ class Rewriter(base.HashedModel[RecordHandle]):
         self._index_new_edits(True)
         described = self._describe([word[: kernels.MAX_LETTERS] for word in words], tags)
         keys = np.zeros((len(words), 3), np.uint32)
-        with self.workspace() as (choices, _):
+        with self.workspace() as choices:
             kernels.list_entries(choices, self._tables[1], described, pairs, keys)
         # XPOS is stored where it tells lemmas apart, as for "found", or "Williams" and "William".
         readings = Counter(word for word, _ in set(zip(map(lower, words), results, strict=True)))
@@ -233,7 +233,7 @@ class Rewriter(base.HashedModel[RecordHandle]):
         described = self._describe([word[: kernels.MAX_LETTERS] for word in words], tags)
         keys = np.zeros((len(words), kernels.N_KEYS), np.uint32)
         bits = 1 << folds % FOLDS
-        with self.workspace() as (choices, _):
+        with self.workspace() as choices:
             kernels.list_keys(choices, self._tables[1], described, pairs, keys)
         used = keys if tags is not None else keys[:, [0, 1, 4, 6]]
         self.lexicon.add(used.ravel(), bits.repeat(used.shape[1]))
@@ -256,6 +256,6 @@ class Rewriter(base.HashedModel[RecordHandle]):
         """Train on the examples that `observe` returned for these words, and return the loss."""
         described = self._describe(words, tags)
         tables = self._all_tables
-        with self.workspace() as (choices, _), self.training(choices["hasher"]) as learner:
+        with self.workspace() as choices, self.training(choices["hasher"]) as learner:
             orders = (self.random.permutation(examples) for _ in range(epochs))
             return sum(kernels.learn_edits(choices, learner, tables, described, o) for o in orders)

@@ -10,7 +10,7 @@ import numpy as np
 
 from spacy_lowrank._features.memo import new_memo, recall, remember, span_key
 from spacy_lowrank._kernels.jit import Array, kernel
-from spacy_lowrank._models.tokenizer.characters import AT_ADDRESS, CUT, IN_ADDRESS, characters_of
+from spacy_lowrank._models.tokenizer.characters import AT_ADDRESS, CUT, IN_ADDRESS, Characters
 from spacy_lowrank._models.tokenizer.patterns import AMOUNT
 from spacy_lowrank._models.tokenizer.plain_chunks import hint_plain_chunk
 
@@ -56,13 +56,13 @@ class Hints:
         self.memo = new_memo()
         self._has_shortcut = has_shortcut
 
-    def __call__(self, text: str) -> Array:
+    def __call__(self, text: Characters) -> Array:
         """Return a hint for the gap before each character, and one for the end."""
-        _, points, codes = characters_of(text)
+        bases, points, codes = text
         hints = np.empty(len(points) + 1, np.uint8)
         chunks = np.empty((len(points) // 2 + 2, 3), np.int64)
         missing = recall_hints(self.memo, self._has_shortcut, codes, points, hints, chunks)
-        self.complete(text, hints, chunks[:missing])
+        self.complete(bases, hints, chunks[:missing])
         return hints
 
     def complete(self, text: str, hints: Array, missing: Array) -> None:

@@ -19,7 +19,7 @@ import numpy as np
 from spacy_lowrank._features.hashing import HASHER, MARGIN, MAX_WORDS, SLOTS, load_words
 from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, mix
 from spacy_lowrank._features.templates import Kind
-from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_at, record_type
+from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, logistic_step, tick
 from spacy_lowrank._models.tokenizer import characters, spans
 from spacy_lowrank._models.tokenizer.characters import BLANK, CUT, N_CLASSES, NO_CUT, SPACE
@@ -283,7 +283,7 @@ def find_cuts(
 
 @kernel
 def tokenize_short(
-    chart_address: int,
+    charts: Array,
     model: Tables,
     has_cores: bool,
     hint_memo: Array,
@@ -297,7 +297,7 @@ def tokenize_short(
 
     Return what the second does; or NEW_CHARACTER; or NEW_CHUNKS and their number.
     """
-    chart = record_at(chart_address, SEGMENTER_CHART)
+    chart = charts[0]
     codes, cuts = chart.codes[: len(points)], chart.cuts[: len(points)]
     for place in range(len(points)):
         codes[place], cuts[place] = code_of_point[points[place]], 0

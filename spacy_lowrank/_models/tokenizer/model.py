@@ -10,7 +10,7 @@ from pydantic import Field
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._features.lexicon import FOLDS, Lexicon
 from spacy_lowrank._features.memo import points_of
-from spacy_lowrank._kernels.jit import Array, RecordHandle
+from spacy_lowrank._kernels.jit import Array, Record, boxed
 from spacy_lowrank._learning.parameters import StepSizes
 from spacy_lowrank._models import base
 from spacy_lowrank._models.tokenizer import characters, kernels, periods, spans
@@ -46,7 +46,7 @@ class SegmenterSpec(base.HashedSpec):
 
 
 class Workspace(NamedTuple):
-    chart: RecordHandle
+    chart: Record
     table: Array  # Two of the chart's fields, which are slow to get by name.
     joined: Array
 
@@ -87,7 +87,7 @@ class Segmenter(base.HashedModel[Workspace]):
 
     def lay_out(self) -> tuple[Workspace, int]:
         chart = self.new_chart(kernels.SEGMENTER_CHART, kernels.KINDS, kernels.COLUMN)
-        space = Workspace(RecordHandle.of(chart), chart["table"], chart["joined"])
+        space = Workspace(chart, chart["table"], chart["joined"])
         return space, 1 << self.spec.bits
 
     def arrays(self) -> dict[str, Array]:
@@ -135,10 +135,10 @@ class Segmenter(base.HashedModel[Workspace]):
 
     def cut(self, text: Characters) -> Array:
         """Return 1 for each cluster that starts a token, and 0 for the others."""
-        bases, _, codes = text
+        codes, hints = text.codes, self._hints(text)
         cuts, model = np.zeros(len(codes), np.uint8), (self._tables, self.spec.has_cores)
-        with self.workspace() as ((chart, _), *_):
-            kernels.find_cuts(chart, *model, codes, self._hints(bases), _rows_for(codes), cuts)
+        with self.workspace() as (chart, *_):
+            kernels.find_cuts(chart, *model, codes, hints, _rows_for(codes), cuts)
         return cuts
 
     def tokenize_short(self, text: str, memo: Array, wanted: int) -> spans.Spans | None:
@@ -146,11 +146,11 @@ class Segmenter(base.HashedModel[Workspace]):
         if len(text) > kernels.MAX_SHORT or "\0" in text:
             return None
         with self.workspace() as space:
-            model = space.chart.address, self._tables, self.spec.has_cores, self._hints.memo
+            model = boxed(space.chart), self._tables, self.spec.has_cores, self._hints.memo
             given = *model, characters.CODE_OF_POINT, points_of(text), memo, wanted
             counts = kernels.tokenize_short(*given, False)
             if counts[0] == kernels.NEW_CHUNKS:
-                chart = space.chart.record
+                chart = space.chart
                 self._hints.complete(text, chart["hints"], chart["chunks"][: counts[1]])
                 counts = kernels.tokenize_short(*given, True)
             if counts[0] == kernels.NEW_CHARACTER:
@@ -164,8 +164,8 @@ class Segmenter(base.HashedModel[Workspace]):
 
     def learn(self, text: CutText, is_first: bool = True) -> None:
         """Train on a treebank's text. Only the first text decides which gaps need the model."""
-        bases, _, codes = characters.characters_of(text.clusters)
-        hints = self._hints(bases)
+        read = characters.characters_of(text.clusters)
+        codes, hints = read.codes, self._hints(read)
         if is_first:
             self._learn_verdicts(codes, hints, text.cuts)
         segments = _rows_for(codes)
@@ -183,7 +183,7 @@ class Segmenter(base.HashedModel[Workspace]):
         is_kept = is_last & (is_undecided | np.roll(is_undecided, -1))
         self.lexicon.add(keys[is_kept], 1 << folds[is_kept] % FOLDS)
         kernels.match_lexicon(segments, self.lexicon.table, folds % FOLDS)
-        with self.workspace() as ((chart, _), *_), self.training(chart["hasher"]) as learner:
+        with self.workspace() as (chart, *_), self.training(chart["hasher"]) as learner:
             for _ in range(EPOCHS):
                 order = self.random.permutation(np.flatnonzero(is_undecided))
                 kernels.learn_cuts(chart["hasher"], learner, segments, order)
