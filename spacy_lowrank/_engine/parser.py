@@ -81,7 +81,8 @@ def create_models(
     words = plan.sizing_words(gold_words)
     parser = Parser.create(sources, sentences, settings, language_model, words)
     ranks = {} if parser.spec.has_own_factors else parser.spec.ranks
-    network = Network.create(sources, sentences, settings, ranks, fine_tags, words)
+    dropout = plan.dropout_factor(gold_words)
+    network = Network.create(sources, sentences, settings, ranks, fine_tags, words, dropout)
     network.schedule_learning_rate(plan.total_words(gold_words) or np.inf)
     facts.settings["reader_width"] = network.spec.width
     facts.training_sample = sorted(set(sentences.fingerprints(FORM)))[:_SAMPLE_SIZE]

@@ -16,5 +16,9 @@ class TrainingPlan(NamedTuple):
         """Return how many words to size models for. Silver counts up to a limit."""
         return max(gold_words, min(gold_words + self.silver_words, _MOST_SIZING_WORDS))
 
+    def dropout_factor(self, gold_words: int) -> float:
+        """Silver past that limit leaves a model of the same size less to overfit."""
+        return self.sizing_words(gold_words) / max(gold_words + self.silver_words, 1)
+
     def total_words(self, gold_words: int) -> int:
         return self.epochs * (self.gold_passes * gold_words + self.silver_words)

@@ -145,6 +145,7 @@ class Network(base.HashedModel[Workspace]):
         ranks: Mapping[str, int],
         fine_tags: Array,
         words: int,
+        dropout_factor: float = 1.0,
     ) -> "Network":
         """Make an untrained network that reads `sources`, for `words` words of training data.
 
@@ -152,7 +153,7 @@ class Network(base.HashedModel[Workspace]):
         fine_tags (Array): The attribute `fine` of each gold word.
         """
         width = settings["reader_width"] or WIDTH
-        share = dropout_share_for(words, settings["vectors"] == "contextual")
+        share = dropout_factor * dropout_share_for(words, settings["vectors"] == "contextual")
         # Which words are rare is known only for the treebank, and not for silver data.
         gold_share = len(sentences.attributes) / max(words, 1)
         spec = NetworkSpec(
