@@ -42,7 +42,7 @@ _BOTH = 2
 # The columns of the table of edits. TAKEN is 1 for an insertion that took over a letter of the
 # stem, and NAME is the hash that features see. Edits of the same letters are linked by NEXT.
 OLD_LENGTH, TAKEN, NEW_HASH, NEW_POWER, NAME, CASING, NEXT, IS_IRREGULAR = range(8)
-N_KEYS = 7
+N_KEYS, _N_FEATURE_KEYS = 8, 6
 NO_CHOICE = -1  # For a word that stays unchanged in any context.
 
 # The index to the edits, the edits, the treebank's lexicon, and the listed entries. The value of
@@ -178,6 +178,7 @@ def _find_keys(choices: Record, words: Words, edits: Array, row: int, pair: tupl
     keys[4] = mix(stem, -1)
     keys[5] = mix(keys[4], rows[row, POS])
     keys[6] = _changed_key(words, row) if prefix != PREFIX or suffix != SUFFIX else keys[0]
+    keys[7] = mix(mix(name, rows[row, POS]), rows[row, TAG])
     return stem
 
 
@@ -246,7 +247,10 @@ def _rank(
         rank |= _LISTED
     if look_up(listed, mix(_listed_key(words, edits, row, pair, 0), words.rows[row, TAG])) & mask:
         rank |= _LISTED_XPOS
-    return rank | (_KNOWN if pos != PROPN else 0)
+    # Any word can be cut down to some listed lemma, as "doping" to "do". So that counts only for
+    # edits that the treebank has often with these tags.
+    is_usual = frequency(lexicon, choices.keys[7], ALL_FOLDS) > 1
+    return rank | (_KNOWN if is_usual and pos != PROPN else 0)
 
 
 @kernel
@@ -261,9 +265,11 @@ def _edit_score(
 
 
 @inline
-def _best_ranked(choices: Record, best: int) -> int:
+def _best_ranked(choices: Record, edits: Array, best: int) -> int:
     """Return the index of the pair to choose, given that of the one that scores best."""
-    bonus = _KNOWN_BONUS if best else _KNOWN_BONUS_OVER_UNCHANGED
+    prefix = choices.edits[PREFIX, choices.pairs[best, PREFIX]]
+    changes_letters = edits[prefix, OLD_LENGTH] or choices.pairs[best, SUFFIX]
+    bonus = _KNOWN_BONUS if changes_letters else _KNOWN_BONUS_OVER_UNCHANGED
     for place in range(choices.n_pairs):
         choices.probs[place] += bonus * (choices.ranks[place] == _KNOWN)
         choices.ranks[place] &= ~_KNOWN
@@ -332,10 +338,10 @@ def _score(
                 continue
             score = _edit_score(choices, weights, edits, words, row, PREFIX, first)
             score += _edit_score(choices, weights, edits, words, row, SUFFIX, last)
-            choices.ranks[place] = rank
+            choices.ranks[place] = rank if kept >= MIN_STEM else rank & ~_KNOWN
             context = mix(edits[prefix, NAME], edits[suffix, NAME]) & 0xFFF | min(kept, 7) << 28
             context |= (prefix != PREFIX) << 15 | (suffix != SUFFIX) << 16 | is_known << 17
-            for number in range(1 if is_known else 4, N_KEYS - 1):
+            for number in range(1 if is_known else 4, _N_FEATURE_KEYS):
                 context |= frequency(lexicon, choices.keys[number], visible) << 16 + 2 * number
             usual = look_up(lexicon, class_key(stem)) if context & 3 << 24 else 0
             context |= (usual & 7) << 12 | (usual & 8) << 28
@@ -344,7 +350,7 @@ def _score(
             choices.probs[place] = score + score_word(choices.hasher, weights, _BOTH, 1, context)
             best = place if choices.probs[place] > choices.probs[best] else best
             choices.n_pairs += 1
-    return _best_ranked(choices, best) if has_list else best
+    return _best_ranked(choices, edits, best) if has_list else best
 
 
 @kernel

@@ -107,7 +107,8 @@ def _letter_rule(codes: Array, words: Array, start: int, following: int) -> int:
         bits = _bits_at(codes, words, following)
         opens = bits & FREQUENT != 0 and _kind(codes, start - 2) != PERIOD and start > 0
         opens |= bits & COMMON_NOUN != 0 and is_after_lower and last & FREQUENT == 0
-        if opens or last & LETTERED or (following == len(codes) and is_after_lower):
+        is_unit = _kind(codes, start - 1 - (_kind(codes, start - 1) == characters.OTHER)) == DIGIT
+        if opens or is_unit or last & LETTERED or (following == len(codes) and is_after_lower):
             return FINAL_LETTER
     is_word = look_up(words, _key(codes, start, start + 1)) & FREQUENT != 0
     is_attached = _kind(codes, start - 1) > BLANK and _kind(codes, start - 1) != characters.OPENING
