@@ -25,6 +25,7 @@ from spacy_lowrank._scoring.network_scores import network_arc_score, network_lab
 
 _REACH = 12  # How far from a word a new head is looked for, besides its head's own head.
 _FIRST_LIMIT, _LAST_LIMIT = 1.0, 16.0  # On a change's cost, in log-odds.
+_REPEAT_COST = 100.0  # Of a label that its head may have only once, and has already.
 
 
 class Suspects(NamedTuple):
@@ -34,6 +35,7 @@ class Suspects(NamedTuple):
     tags: Array  # Each one's full tag, or UNKNOWN if that must stay. It is changed in place.
     tag_scores: Array  # float32 (words, tags), in log-odds.
     tag_attributes: Array  # For each full tag.
+    label_groups: Array  # For each label: a group of which a head may have only one, or 0.
 
 
 @kernel
@@ -56,10 +58,25 @@ def _score_arcs(states: Array, factors: Array, head: int, word: int, scores: Arr
 
 
 @kernel
+def _is_repeated(tree: Array, groups: Array, word: int) -> bool:
+    group, found = groups[tree[word, LABEL]], 0
+    for other in range(len(tree)):
+        found += tree[other, HEAD] == tree[word, HEAD] and groups[tree[other, LABEL]] == group
+    return group > 0 and found > 1
+
+
+@kernel
 def _cheapest_arc(
-    rules: Rules, tree: Array, states: Array, factors: Array, word: int, scores: Array, most: float
+    rules: Rules,
+    groups: Array,
+    tree: Array,
+    network: tuple[Array, Array],
+    word: int,
+    scores: Array,
+    most: float,
 ) -> tuple[float, int, int]:
     """Return the cost, head and label of the best new arc. The cost is `most` if none is below."""
+    states, factors = network
     breaks = count_breaks(rules, tree)
     own_head, own_label = np.int64(tree[word, HEAD]), np.int64(tree[word, LABEL])
     _score_arcs(states, factors, own_head, word, scores)
@@ -74,9 +91,10 @@ def _cheapest_arc(
         for label in range(1, len(scores)):
             if present - scores[label] < found[0]:
                 tree[word, HEAD], tree[word, LABEL] = head, label
-                is_better = count_breaks(rules, tree) < breaks
+                cost = present - scores[label] + _REPEAT_COST * _is_repeated(tree, groups, word)
+                is_better = cost < found[0] and count_breaks(rules, tree) < breaks
                 if is_better and (head == own_head or not is_crossing(tree, word)):
-                    found = present - scores[label], head, label
+                    found = cost, head, label
     tree[word, HEAD], tree[word, LABEL] = own_head, own_label
     return found
 
@@ -116,14 +134,14 @@ def _step(
 ) -> bool:
     """Make the cheapest change to one sentence, and return whether any costs less than `most`."""
     start, end = encoded.starts[sentence], encoded.starts[sentence + 1]
-    tree, states = trees[start:end], encoded.states[start:end]
+    tree, network = trees[start:end], (encoded.states[start:end], encoded.label_factors)
     least, chosen, head, value = most, -1, -1, -1
     for number in range(len(suspects.rows)):
         word = suspects.rows[number] - start
         if not (0 <= word < len(tree) and count_breaks(rules, tree) and tree[word, BROKEN]):
             continue
         if tree[word, HEAD] >= 0:
-            arc = _cheapest_arc(rules, tree, states, encoded.label_factors, word, scores, least)
+            arc = _cheapest_arc(rules, suspects.label_groups, tree, network, word, scores, least)
             if arc[0] < least:
                 least, chosen, head, value = arc[0], number, arc[1], arc[2]
         if suspects.tags[number] != UNKNOWN:

@@ -209,7 +209,8 @@ class ParserEngine:
         """Mend the trees that break UD's rules. Return the sentences whose heads have changed."""
         is_default = self.settings["unique_labels"] is None
         places = rows, given.sentences.starts
-        changed = self.validity.repair(encoded, arcs, is_default, given.retagging, places)
+        groups = self._unique.groups(self.settings["unique_labels"], self.labeler)[0]
+        changed = self.validity.repair(encoded, arcs, is_default, groups, given.retagging, places)
         if not is_default:  # The user's rule outranks UD's.
             self._make_unique(self.options.for_labeler(encoded), arcs, None)
         return changed

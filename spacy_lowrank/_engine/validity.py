@@ -67,12 +67,14 @@ class Validity:
         encoded: Sentences,
         arcs: Arcs,
         keeps_single: bool,
+        label_groups: Array,
         retagging: NetworkRetagging | None,
         places: tuple[Array, Array],
     ) -> Array:
         """Mend trees in place, and return the numbers of the sentences whose heads have changed.
 
         keeps_single (bool): Whether to allow a head only one subject and one object.
+        label_groups (Array): As in `Suspects`.
         places (tuple[Array, Array]): The words' rows in the batch, and the batch's starts.
         """
         numbers = np.zeros(0, np.int64)
@@ -92,7 +94,7 @@ class Validity:
         else:
             tags, scores = np.full(len(words), UNKNOWN), np.zeros((0, 0), np.float32)
             table = encoded.attributes[:0]
-        suspects = Suspects(words, tags.copy(), scores, table)
+        suspects = Suspects(words, tags.copy(), scores, table, label_groups)
         repair_trees(rules, trees, broken, suspects, np.empty(len(self._labels)))
         if retagging and (is_new := suspects.tags != tags).any():
             changed = words[is_new]
