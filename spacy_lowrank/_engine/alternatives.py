@@ -11,6 +11,7 @@ from spacy_lowrank._kernels.jit import Array
 
 # The rows of a tree. Its tags are the tagger's numbers, or UNKNOWN for a tag that was given.
 _HEADS, _LABELS, _TAGS = range(3)
+_READING_PRUNE_FACTOR = 0.2  # The network doubts the arcs that suit a tag that it did not choose.
 
 
 def best_trees(engine: ParserEngine, given: ParserInput, numbers: Array, k: int) -> Listing:
@@ -22,9 +23,13 @@ def best_trees(engine: ParserEngine, given: ParserInput, numbers: Array, k: int)
 def _under_tags(
     engine: ParserEngine, encoded: Sentences, tags: Array, k: int, answer: Array | None = None
 ) -> Listing:
+    """List the trees from the parser's `answer` on, or without one, those of another reading."""
+    options = engine.options
+    if answer is None:
+        options = options._replace(prune_ratio=_READING_PRUNE_FACTOR * options.prune_ratio)
     return [
         (score, np.vstack([heads, engine.label(encoded, heads), tags]).astype(np.int64))
-        for score, heads in k_best(engine.parser, engine.options, encoded, k, answer)
+        for score, heads in k_best(engine.parser, options, encoded, k, answer)
     ]
 
 

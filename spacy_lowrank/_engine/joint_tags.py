@@ -202,6 +202,8 @@ class NetworkRetagging:
                 tags[word] = others[number].argmax()
                 attributes[word] = self._words.with_tags(attributes[word], tags[word])
                 attributes[word, RUNNER_UP : RUNNER_UP_BIN + 1] = 0
+                # The network has learned to overrule a tag that doesn't suit the spelling.
+                attributes[word, columns.LEXICAL] = 0
                 sentence = encoded._replace(attributes=attributes)
                 yield Reading(float(log_odds[number]), sentence, tags)
 

@@ -52,6 +52,10 @@ ATTRIBUTES = (
     "usual",  # The full tag that it saw most often with this form.
 )
 COLUMN = {name: column for column, name in enumerate(ATTRIBUTES)}
+# The columns that tell which word it is.
+LEXICAL = [
+    COLUMN[n] for n in COLUMN if n.startswith(("form", "cased", "lemma", "prefix", "suffix"))
+]
 FORM, IS_PUNCT, BLANK, MORPH, CASE, VERBFORM = (
     COLUMN[name] for name in ("form", "is_punct", "blank", "morph", "case", "verbform")
 )

@@ -6,11 +6,9 @@ good as its name. An unseen word shares none of those with the treebank.
 
 import numpy as np
 
-from spacy_lowrank._features.attributes import COLUMN, FORM, KNOWN, SPELLING, USUAL, Sentences
+from spacy_lowrank._features.attributes import FORM, KNOWN, LEXICAL, USUAL, Sentences
 from spacy_lowrank._kernels.jit import Array
 
-_NAMES = ["form", "cased", "lemma", *(n for n in SPELLING if n.startswith(("prefix", "suffix")))]
-_COLUMNS = [COLUMN[name] for name in _NAMES]
 _OWN_SHARE = 0.75  # A value is hidden with a word if that has this share of its occurrences.
 
 
@@ -22,7 +20,7 @@ class RareWords:
         )
         self._chances = strength / (strength + counts)
         self._is_own = np.zeros((len(counts), attributes.shape[1]), bool)
-        for column in _COLUMNS:
+        for column in LEXICAL:
             values, totals = np.unique(attributes[:, column], return_counts=True)
             own_totals = totals[values.searchsorted(attributes[firsts, column])]
             self._is_own[:, column] = counts >= _OWN_SHARE * own_totals
