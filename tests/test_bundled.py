@@ -145,6 +145,8 @@ def test_the_added_components_take_spacys_arguments_too():
         ("The drought killed the olives and mangoes.", "the drought kill the olive and mango ."),
         ("She shrugged, knelt and wrung the cloths.", "she shrug , kneel and wring the cloth ."),
         ("The calves chose the muddiest path.", "the calf choose the muddy path ."),
+        ("The Fed ignored the doping.", "the fed ignore the doping ."),
+        ("My CPU has a SATA port and two libs.", "my cpu have a sata port and two lib ."),
     ],
 )
 def test_no_word_gets_another_words_lemma(nlp, text, lemmas):

@@ -22,6 +22,8 @@ CASES = [
     "Rao Mills Pvt. Ltd. v. Shah was heard·.",
     "She said «·Sit down·.·» |He sat·.",
     "Take vitamin C·. |It helps·.",
+    "Heat it to 190·°·C·.",
+    "Ice melts at 32 °·F·.",
     "Dr. Rao met J. K. Rowling·.",
     "The answer is 42·. |Nobody knows why·.",
     "We close at 9 p.m. |The bar stays open·.",

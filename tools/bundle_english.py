@@ -4,7 +4,7 @@
         --wordnet wordnet-lemmas.tsv wordnet-exceptions.tsv --text text/*.txt.gz
 
 Both are students of `train --text --teacher`. The teacher's encoder is that of en_core_web_trf,
-which has to be installed. It takes about two hours on two cores, and goes on after a kill.
+which has to be installed. It takes about two and a half hours, and goes on after a kill.
 
 The notice credits the sources in `english_sources`, so change those lists along with the data.
 """
@@ -23,7 +23,10 @@ from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._training.saving import save_pipeline
 
 MOST_BYTES = 35_000_000  # Of both together, which leaves room in a wheel of 45 MB.
-STUDENTS = {"default": ["--epochs", 6], "fast": ["--epochs", 5, "--config", "fast"]}
+# With this much data, a narrow and deep network is as good as the default one, and faster.
+PARSER = {"reader_width": 64, "reader_depth": 3, "reader_weight": 0.5, "prune_ratio": 0.05}
+OVERRIDES = [f"--components.lowrank_parser.{name}={value}" for name, value in PARSER.items()]
+STUDENTS = {"default": ["--epochs", 7, *OVERRIDES], "fast": ["--epochs", 5, "--config", "fast"]}
 META = {
     "description": "Tokens, tags, trees and lemmas, learned from two UD treebanks, two lexicons, "
     "and model-labelled text.",

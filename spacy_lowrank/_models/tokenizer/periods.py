@@ -99,6 +99,15 @@ def _bits_at(codes: Array, words: Array, start: int) -> int:
 
 
 @inline
+def _is_unit(codes: Array, letter: int) -> bool:
+    """Return whether a letter belongs to the number before it, as in "4K" and "20 °C"."""
+    before = letter - 1
+    if _kind(codes, before) == characters.OTHER:
+        before -= 1 + (_kind(codes, before - 1) == SPACE)
+    return _kind(codes, before) == DIGIT
+
+
+@inline
 def _letter_rule(codes: Array, words: Array, start: int, following: int) -> int:
     """Tell an initial, as in "John F. Baker", from a letter that ends a sentence."""
     last = _bits_before(codes, words, start)
@@ -107,8 +116,8 @@ def _letter_rule(codes: Array, words: Array, start: int, following: int) -> int:
         bits = _bits_at(codes, words, following)
         opens = bits & FREQUENT != 0 and _kind(codes, start - 2) != PERIOD and start > 0
         opens |= bits & COMMON_NOUN != 0 and is_after_lower and last & FREQUENT == 0
-        is_unit = _kind(codes, start - 1 - (_kind(codes, start - 1) == characters.OTHER)) == DIGIT
-        if opens or is_unit or last & LETTERED or (following == len(codes) and is_after_lower):
+        opens |= _is_unit(codes, start)
+        if opens or last & LETTERED or (following == len(codes) and is_after_lower):
             return FINAL_LETTER
     is_word = look_up(words, _key(codes, start, start + 1)) & FREQUENT != 0
     is_attached = _kind(codes, start - 1) > BLANK and _kind(codes, start - 1) != characters.OPENING
