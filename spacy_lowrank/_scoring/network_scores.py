@@ -11,7 +11,7 @@ and direction, plus a bias for that label from each of the two words.
 import numpy as np
 
 from spacy_lowrank._features.attributes import TAG_CLASSES
-from spacy_lowrank._kernels.jit import Array, inline
+from spacy_lowrank._kernels.jit import Array, inline, kernel
 from spacy_lowrank._kernels.simd import (
     LANES,
     add_product,
@@ -59,6 +59,13 @@ def network_arc_score(states: Array, head: int, modifier: int) -> float:
         as_head = load(states, (head, AS_HEAD + column))
         lanes = add_product(lanes, load(states, (modifier, AS_MODIFIER + column)), as_head)
     return with_shape(reduce_sum(lanes), states, head, modifier)
+
+
+@kernel
+def score_arcs(states: Array, heads: Array, scores: Array) -> None:
+    """Score the arc to each word from the row in `heads`."""
+    for row in range(len(heads)):
+        scores[row] = network_arc_score(states, heads[row], row)
 
 
 @inline

@@ -146,6 +146,15 @@ def test_review_trusts_what_the_rest_of_the_file_does(command, tmp_path):
     assert "3 barked: UPOS &lt;ADJ&gt;, proposed VERB" in (tmp_path / "a.html").read_text()
 
 
+def test_review_ranks_an_absurd_head_above_a_plausible_one(command, tmp_path):
+    words = "She 2,saw 0,the 4,man 2,with 7,the 7,telescope {}".split(",")
+    sentence = "\n".join(f"{n} {w.replace(' ', ' _ _ _ _ ')} dep" for n, w in enumerate(words, 1))
+    path = write(tmp_path / "a.conllu", conllu(sentence.format(4)) + conllu(sentence.format(3)))
+    out = command("review", path, "--only", "heads").out
+    annotated = [line.split("\t")[5] for line in out.splitlines()[1:]]
+    assert annotated == ["dep of 3 the", "dep of 4 man"]
+
+
 def test_review_refuses_what_the_pipeline_does_not_predict(command, stand_in, sample_dev):
     status, _, err = command("review", sample_dev, "-m", stand_in, "--only", "lemmas")
     assert status == 1 and "predicts no lemmas" in err
