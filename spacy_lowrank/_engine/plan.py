@@ -18,7 +18,8 @@ class TrainingPlan(NamedTuple):
 
     def dropout_factor(self, gold_words: int) -> float:
         """Silver past that limit leaves a model of the same size less to overfit."""
-        return self.sizing_words(gold_words) / max(gold_words + self.silver_words, 1)
+        words = gold_words + self.silver_words
+        return self.sizing_words(gold_words) / words if words else 1.0
 
     def total_words(self, gold_words: int) -> int:
         return self.epochs * (self.gold_passes * gold_words + self.silver_words)
