@@ -147,7 +147,7 @@ def test_review_trusts_what_the_rest_of_the_file_does(command, tmp_path):
 
 
 def test_review_ranks_an_absurd_head_above_a_plausible_one(command, tmp_path):
-    words = "She 2,saw 0,the 4,man 2,with 7,the 7,telescope {}".split(",")
+    words = ["She 2", "saw 0", "the 4", "man 2", "with 7", "the 7", "telescope {}"]
     sentence = "\n".join(f"{n} {w.replace(' ', ' _ _ _ _ ')} dep" for n, w in enumerate(words, 1))
     path = write(tmp_path / "a.conllu", conllu(sentence.format(4)) + conllu(sentence.format(3)))
     out = command("review", path, "--only", "heads").out
