@@ -4,6 +4,8 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_DELAYED_THRESHOLD = 40_000  # New objects between collections. Python's own is 700 or 2,000.
+
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
@@ -15,6 +17,22 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+@contextmanager
+def collector_delayed() -> Iterator[None]:
+    """Collect seldom, while a batch of Docs is made. That may wait for input, so it can't pause.
+
+    Docs that outlive many young collections count as old, and set off scans of the whole heap.
+    """
+    own = gc.get_threshold()[0]
+    if is_delayed := 0 < own < _DELAYED_THRESHOLD:
+        gc.set_threshold(_DELAYED_THRESHOLD)
+    try:
+        yield
+    finally:
+        if is_delayed and gc.get_threshold()[0] == _DELAYED_THRESHOLD:
+            gc.set_threshold(own)
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from spacy.vocab import Vocab
 from spacy_lowrank._components.labels import CLEAR_LABELS, ONLY_CLEAR, UD_RELATIONS, extend_glossary
 from spacy_lowrank._components.streaming import annotated
 from spacy_lowrank._docs import arrays, token_structs, trees
+from spacy_lowrank._docs.symbols import Symbols
 from spacy_lowrank._errors import LowrankError
-from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.conversion import clear, kernels
 from spacy_lowrank._models.conversion.language import compile_rules
@@ -29,29 +29,14 @@ _READ = [attrs.HEAD, attrs.DEP, attrs.POS, attrs.TAG, attrs.LOWER, attrs.LEMMA, 
 _SENT_START = len(_READ) - 1
 
 
-class _Symbols:
-    """Maps spaCy's hashes to the numbers that the rules have for labels, tags and words."""
-
-    def __init__(self, numbers: dict[str, int]) -> None:
-        self._numbers = {get_string_id(name): number for name, number in numbers.items()}
-        self._cache = RowCache(1, np.int16)
-
-    def look_up(self, table: Array) -> Array:
-        def numbers_of(places: Array) -> Array:
-            return np.array([[self._numbers.get(key, 0)] for key in keys[places].tolist()])
-
-        keys = table.ravel()
-        return self._cache.look_up(keys, numbers_of).reshape(table.shape)
-
-
 class _Scheme:
     def __init__(self) -> None:
         # Naming a label in a rule gives it a number.
         text = f"{clear.RULES}\n{'|'.join(sorted(CLEAR_LABELS | UD_RELATIONS))} !* -> name dep"
         self.rules, self.numbers = compile_rules(text, clear.LISTS)
         words = {name[1:]: n for name, n in self.numbers.items() if name[:1] == "'" != name[1:]}
-        self.names, self.words = _Symbols(self.numbers), _Symbols(words)
-        self.lemmas = _Symbols({f: n for word, n in words.items() for f in clear.forms_of(word)})
+        self.names, self.words = Symbols(self.numbers), Symbols(words)
+        self.lemmas = Symbols({f: n for word, n in words.items() for f in clear.forms_of(word)})
         results = (name if name in CLEAR_LABELS else "dep" for name in self.numbers)
         self.hashes = np.array(list(map(get_string_id, results)), np.uint64)
         self.is_only_clear = np.array([name in ONLY_CLEAR for name in self.numbers])

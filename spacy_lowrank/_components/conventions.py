@@ -16,6 +16,7 @@ from spacy.tokens import Doc
 
 from spacy_lowrank._data_files import CONVENTIONS
 from spacy_lowrank._docs import arrays, token_structs
+from spacy_lowrank._docs.symbols import Symbols
 from spacy_lowrank._features.row_cache import RowCache
 from spacy_lowrank._kernels.jit import Array
 
@@ -52,6 +53,8 @@ class _Table:
     def __init__(self) -> None:
         self.rows: dict[str, list[str]] = json.loads(CONVENTIONS.read_bytes())["tags"]
         self.cache = RowCache(3, np.uint64)
+        forms = {form for key in self.rows for form in key.split(" ")[2:3]}
+        self._forms = Symbols(dict.fromkeys(forms | {f.replace("'", "’") for f in forms}, 1))
 
     def look_up(self, tokens: Array, docs: list[Doc]) -> Array:
         def describe(places: Array) -> Array:
@@ -62,7 +65,9 @@ class _Table:
                 found.append((POS_IDS[new_pos], get_string_id(morph or "_"), get_string_id(norm)))
             return np.array(found, np.uint64)
 
-        keys = tokens[:, :_MORPH]
+        keys = tokens[:, :_MORPH].copy()
+        # Other words go by their tags alone, and so share their rows.
+        keys[:, :_TAG] *= self._forms.look_up(keys[:, :_DEP])
         return self.cache.look_up(arrays.row_keys(keys), describe)
 
 

@@ -9,11 +9,13 @@ from typing import Any
 
 from spacy.tokens import Doc
 
+from spacy_lowrank._collector import collector_delayed
 from spacy_lowrank._io.batches import batched
 
 # Enough to pay for fetching a model into the cache. Threads get smaller ones, to share them out.
 _BATCH_TOKENS, _SHARED_BATCH_TOKENS = 32_000, 12_000
 _AHEAD = 2  # How many batches each thread may work ahead.
+Prediction = tuple[list[Doc], Callable[[], Any]]
 
 
 @cache
@@ -24,18 +26,25 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 def annotated(pipe: Any, stream: Iterable[Doc], batch_size: int, threads: int) -> Iterator[Doc]:
     """Annotate a stream of Docs in batches, as a component's `pipe` method does."""
-    for docs, result in _predictions(pipe.predict, stream, batch_size, threads):
+    batches = _annotated_batches(pipe, _predictions(pipe.predict, stream, batch_size, threads))
+    next_batch = collector_delayed()(lambda: next(batches, None))
+    while docs := next_batch():
+        yield from docs
+
+
+def _annotated_batches(pipe: Any, predictions: Iterable[Prediction]) -> Iterator[list[Doc]]:
+    for docs, result in predictions:
         try:
             pipe.set_annotations(docs, result())
         except Exception as error:
             pipe.get_error_handler()(pipe.name, pipe, docs, error)
         else:
-            yield from docs
+            yield docs
 
 
 def _predictions(
     predict: Callable[[list[Doc]], Any], docs: Iterable[Doc], max_docs: int, threads: int
-) -> Iterator[tuple[list[Doc], Callable[[], Any]]]:
+) -> Iterator[Prediction]:
     """Each batch in order, with a function that returns its predictions or raises their error.
 
     Threads work ahead, so the kernels also overlap with the tokenizer and with other components.

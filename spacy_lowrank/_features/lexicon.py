@@ -8,6 +8,7 @@ import numpy as np
 
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array, inline, kernel, table_zeros
+from spacy_lowrank._kernels.simd import prefetch
 
 FOLDS = 8
 ALL_FOLDS = (1 << FOLDS) - 1
@@ -33,6 +34,12 @@ def _slot(table: Array, key: int) -> int:
 @inline
 def look_up(table: Array, key: int) -> int:
     return np.int64(table[_slot(table, key), 1])
+
+
+@inline
+def fetch(table: Array, key: int) -> None:
+    """Prefetch what `look_up` will read."""
+    prefetch(table, 2 * (key >> 7 & len(table) - 1))
 
 
 @inline

@@ -22,6 +22,7 @@ from spacy_lowrank._kernels.indexing import element_pointer
 LANES = 16
 WEIGHT_STEP = 1 / 64
 MAX_QUANTIZED = 127
+MAX_STEPS = 256
 _INT8, _INT32 = ir.IntType(8), ir.IntType(32)
 
 
@@ -76,8 +77,8 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def load_steps(typing: Any, weights: Any, index: Any) -> Any:
-    """16 quantized weights as int32, which add up faster than floats."""
-    lanes = Lanes(types.int32)
+    """16 quantized weights as int16, which add up faster than floats: MAX_STEPS at most."""
+    lanes = Lanes(types.int16)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = builder.load(vector_pointer(context, builder, signature, args), align=1)

@@ -54,31 +54,38 @@ def _add_steps(sums: Array, word: int, column: int, steps: Array) -> None:
     store(sums, (word, column), load(sums, (word, column)) + simd.as_weights(steps))
 
 
+@inline
+def _add_some_rows(weights: Array, starts: Array, width: int, sums: Array, word: int) -> None:
+    column = 0
+    while column < width:
+        first = second = third = load_steps(weights, 0) & 0
+        if column + 3 * LANES > width:
+            for start in starts:
+                first += load_steps(weights, start + column)
+            _add_steps(sums, word, column, first)
+            column += LANES
+            continue
+        for start in starts:
+            first += load_steps(weights, start + column)
+            second += load_steps(weights, start + column + LANES)
+            third += load_steps(weights, start + column + 2 * LANES)
+        for steps in (first, second, third):
+            _add_steps(sums, word, column, steps)
+            column += LANES
+
+
 @unrolled_kernel
 def add_rows(hasher: Record, weights: Array, table: Record, sums: Array, word: int) -> None:
     """Add the rows of the hasher's features to `sums[word]`, three blocks at a time if it can."""
     count, starts, width = hasher.n_hashes, hasher.row_starts, table.width
-    column = 0
     for place in range(count):
         start = starts[place] = row_start(table, hasher.hashes[place])
         prefetch(weights, start)
         prefetch(weights, start + width // 2)
         prefetch(weights, start + width - 1)
-    while column < width:
-        first = second = third = load_steps(weights, 0) & 0
-        if column + 3 * LANES > width:
-            for place in range(count):
-                first += load_steps(weights, starts[place] + column)
-            _add_steps(sums, word, column, first)
-            column += LANES
-            continue
-        for place in range(count):
-            first += load_steps(weights, starts[place] + column)
-            second += load_steps(weights, starts[place] + column + LANES)
-            third += load_steps(weights, starts[place] + column + 2 * LANES)
-        for steps in (first, second, third):
-            _add_steps(sums, word, column, steps)
-            column += LANES
+    for place in range(0, count, simd.MAX_STEPS):
+        end = min(place + simd.MAX_STEPS, count)
+        _add_some_rows(weights, starts[place:end], width, sums, word)
 
 
 @kernel

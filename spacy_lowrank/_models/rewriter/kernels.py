@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spacy_lowrank._features.hashing import HASHER, MARGIN, load_words
-from spacy_lowrank._features.lexicon import ALL_FOLDS, frequency, look_up, mix
+from spacy_lowrank._features.lexicon import ALL_FOLDS, fetch, frequency, look_up, mix
 from spacy_lowrank._features.templates import Kind
 from spacy_lowrank._kernels.jit import Array, Record, inline, kernel, record_type
 from spacy_lowrank._learning.passive_aggressive import Learner, add_hashes, step, tick
@@ -163,13 +163,17 @@ def _changed_key(words: Words, row: int) -> int:
 
 
 @inline
+def _result_hash(choices: Record, edits: Array, length: int, prefix: int, suffix: int) -> int:
+    start, end = edits[prefix, OLD_LENGTH], length - edits[suffix, OLD_LENGTH]
+    stem = edits[prefix, NEW_HASH] * choices.powers[end - start] + _hash_of(choices, start, end)
+    return (stem * edits[suffix, NEW_POWER] + edits[suffix, NEW_HASH]) & 0xFFFFFFFF
+
+
+@inline
 def _find_keys(choices: Record, words: Words, edits: Array, row: int, pair: tuple[int, int]) -> int:
     """Fill `keys` with the lexicon's keys for a pair of edits, and return the stem's hash."""
     (prefix, suffix), rows, keys = pair, words.rows, choices.keys
-    start = edits[prefix, OLD_LENGTH]
-    end = words.spans[1, row] - words.spans[0, row] - edits[suffix, OLD_LENGTH]
-    stem = edits[prefix, NEW_HASH] * choices.powers[end - start] + _hash_of(choices, start, end)
-    stem = (stem * edits[suffix, NEW_POWER] + edits[suffix, NEW_HASH]) & 0xFFFFFFFF
+    stem = _result_hash(choices, edits, words.spans[1, row] - words.spans[0, row], prefix, suffix)
     name = mix(edits[prefix, NAME], edits[suffix, NAME])
     tags = mix(rows[row, TAG], rows[row, MORPH])
     keys[0], keys[1] = mix(rows[row, FORM], 0), mix(rows[row, FORM], name + 1)
@@ -302,6 +306,13 @@ def _score(
     _list_edits(choices, index, edits, length, np.int64(words.rows[row, SHAPE]))
     if choices.n_edits[PREFIX] * choices.n_edits[SUFFIX] < 2:
         return 0
+    for first in range(choices.n_edits[PREFIX] if has_list else 0):
+        for last in range(choices.n_edits[SUFFIX]):
+            prefix, suffix = choices.edits[PREFIX, first], choices.edits[SUFFIX, last]
+            if edits[prefix, OLD_LENGTH] + edits[suffix, OLD_LENGTH] <= length:
+                key = mix(_result_hash(choices, edits, length, prefix, suffix), -1)
+                fetch(listed, key)
+                fetch(lexicon, key)
     load_words(choices.hasher, words.rows, row, row + 1, 0, len(words.rows))
     floor = -_BEAM if visible == ALL_FOLDS else -np.inf
     for side in range(2):
