@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from spacy.tokens import Doc
 
 from spacy_lowrank._collector import collector_delayed
@@ -15,6 +16,7 @@ from spacy_lowrank._io.batches import batched
 # Enough to pay for fetching a model into the cache. Threads get smaller ones, to share them out.
 _BATCH_TOKENS, _SHARED_BATCH_TOKENS = 32_000, 12_000
 _AHEAD = 2  # How many batches each thread may work ahead.
+_KEPT_BYTES = 48 << 20
 Prediction = tuple[list[Doc], Callable[[], Any]]
 
 
@@ -24,8 +26,18 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="spacy-lowrank")
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc would give each batch's arrays back to the system, and fault them in for the next.
+
+    It keeps up to twice the size of the largest block that was freed. This one is never touched.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
+
+
 def annotated(pipe: Any, stream: Iterable[Doc], batch_size: int, threads: int) -> Iterator[Doc]:
     """Annotate a stream of Docs in batches, as a component's `pipe` method does."""
+    _keep_freed_memory()
     batches = _annotated_batches(pipe, _predictions(pipe.predict, stream, batch_size, threads))
     next_batch = collector_delayed()(lambda: next(batches, None))
     while docs := next_batch():
