@@ -108,12 +108,15 @@ def pipelines(sample, rounds):
 
 
 def cores(sample, rounds):
-    seconds = {"one": [], "all": []}
-    for name in [*seconds] * rounds:
+    runs = {"one": [], "all": []}
+    for name in [*runs] * rounds:
         options = ["-o", sample.with_suffix(".conllu"), *["--threads", 1] * (name == "one")]
-        seconds[name].append(checked_probe("lowrank", "parse", sample, *options)["wall_seconds"])
-    row = [*(spread(own, 1) for own in seconds.values()), ratio(*seconds.values(), 2)]
-    print_table("`parse`, from file to file", ["seconds on one core", "on all", "speed"], [row])
+        runs[name].append(checked_probe("lowrank", "parse", sample, *options))
+    seconds = [[run["wall_seconds"] for run in own] for own in runs.values()]
+    row = [*(spread(own, 1) for own in seconds), ratio(*seconds, 2)]
+    row.append(spread([run["peak_mb"] for run in runs["one"]], 0))
+    header = ["seconds on one core", "on all", "speed", "peak MB on one"]
+    print_table("`parse`, from file to file", header, [row])
 
 
 def main():

@@ -48,7 +48,9 @@ def trained_pipeline(candidates: Sequence[Treebank], args: argparse.Namespace) -
         work = (
             user_folder() / "installs" / digest_of([treebank.repository, args.mirror, args.release])
         )
-        _announce(treebank, candidates[number + 1 :], args)
+        _announce(treebank, candidates[number + 1 :])
+        if not _model_folder(work, args).exists():
+            _estimate_time(treebank, args)
         try:
             folder = _downloaded(treebank, work, args)
             _check(folder, needs_lemmas=any(other.has_lemmas for other in candidates[number + 1 :]))
@@ -63,7 +65,7 @@ def trained_pipeline(candidates: Sequence[Treebank], args: argparse.Namespace) -
     )
 
 
-def _announce(treebank: Treebank, others: Sequence[Treebank], args: argparse.Namespace) -> None:
+def _announce(treebank: Treebank, others: Sequence[Treebank]) -> None:
     size = f", {treebank.words:,} words of {', '.join(treebank.genres)}" * bool(treebank.words)
     licence = treebank.licence or "stated in its README"
     logger.info(
@@ -81,6 +83,9 @@ def _announce(treebank: Treebank, others: Sequence[Treebank], args: argparse.Nam
             else "No other choice does."
         )
         logger.warning("That licence does not allow commercial use. %s", rest)
+
+
+def _estimate_time(treebank: Treebank, args: argparse.Namespace) -> None:
     # Two cores take about a minute for a small treebank, and 100 seconds for each 100,000 words.
     seconds = (60 + min(treebank.words, _MAX_WORDS) / 1000) * (1 if usable_cores() > 1 else 1.6)
     teaching = ", and the teacher up to two hours more" * (args.teacher is not None)
@@ -142,10 +147,13 @@ def _sampled(files: Sequence[Path], most_words: int) -> list[Path]:
     return [sample]
 
 
-def _trained(folder: Path, work: Path, args: argparse.Namespace) -> Path:
+def _model_folder(work: Path, args: argparse.Namespace) -> Path:
     given = [*args.text, *args.lexicon, args.teacher or ""]
-    model = work / digest_of([__version__, given, *map(stamps_of, given), args.teacher_words])
-    if model.exists():
+    return work / digest_of([__version__, given, *map(stamps_of, given), args.teacher_words])
+
+
+def _trained(folder: Path, work: Path, args: argparse.Namespace) -> Path:
+    if (model := _model_folder(work, args)).exists():
         logger.info("It is trained already, in %s.", model)
         return model
     code = folder.name.partition("_")[0]

@@ -13,7 +13,7 @@ from spacy_lowrank._formats.treebank import gold_docs
 from spacy_lowrank._io.batches import batched
 from spacy_lowrank._runner.annotator import Annotator, ParsedSentence
 from spacy_lowrank._runner.pipelines import PARSER_FACTORY, find_component, parser_of
-from spacy_lowrank._runner.review_words import Usage, disputed_columns, note_tag_margins
+from spacy_lowrank._runner.review_words import Usage, disputed_columns, logistic, note_tag_margins
 from spacy_lowrank._scoring.network_scores import score_arcs
 from spacy_lowrank._sentences.rows import (
     DEPREL,
@@ -87,7 +87,7 @@ def _head_confidence(proposed: Row) -> float:
     """Combine the confidence in the proposed head with how unlikely the annotated one is."""
     own = min(max(confidence_of(proposed) or 0.0, 1e-3), 1 - 1e-3)
     evidence = math.log(own / (1 - own)), float(get_misc(proposed, _MARGIN) or 0)
-    return 1 / (1 + math.exp(-np.dot(_HEAD_WEIGHTS, evidence)))
+    return logistic(_HEAD_WEIGHTS, evidence)
 
 
 def disputes(gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> Iterator[Dispute]:

@@ -99,8 +99,11 @@ class Usage:
             n_for = self._counts[column, context, _value(column, proposed)]
             n_against = self._counts[column, context, _value(column, row)] - 1  # But this word.
             evidence.append(math.log((n_for + _SMOOTHING) / (n_against + _SMOOTHING)))
-        weights = _LEMMA_WEIGHTS if column == LEMMA else _TAG_WEIGHTS
-        return 1 / (1 + math.exp(-np.dot(weights, evidence)))
+        return logistic(_LEMMA_WEIGHTS if column == LEMMA else _TAG_WEIGHTS, evidence)
+
+
+def logistic(weights: Sequence[float], evidence: Sequence[float]) -> float:
+    return 1 / (1 + math.exp(-np.dot(weights, evidence)))
 
 
 def _value(column: int, row: Row) -> Hashable:

@@ -153,7 +153,7 @@ class Trainer:
         fix_random_seed(self._settings["seed"] or 0)
         names = ", ".join(name for name in self.nlp.pipe_names if name not in self._frozen)
         sizes = f"{len(self._examples):,} sentences, {self._n_words:,} words"
-        silver = f", and {self._plan.silver_words:,} words of silver data" if self._silver else ""
+        silver = f", and {self._plan.silver_words:,} words of other trees" if self._silver else ""
         logger.info("Training %s on %s%s", names, sizes, silver)
         done, kept_epoch, kept_scores = self._initialize_from(checkpoint_path, output)
         shuffler = random.Random(f"after epoch {done}" if done else self._settings["seed"])

@@ -18,7 +18,7 @@ from spacy_lowrank._models.migration import migrate
 from spacy_lowrank._models.tokenizer import format_2
 from tests.components.helpers import TAGS, TEXT, analysis
 from tests.conftest import optional_package
-from tools.save_test_pipeline import annotation
+from tools.save_test_pipeline import annotation, full_annotation
 
 ODD_VALUES = [None, -1, 0, 3, 2**40, 1.5, "x", [], {}, ["x"], True]
 
@@ -45,11 +45,12 @@ def test_a_pipeline_saved_in_format_1_gives_its_parses(checkout, pipeline, parse
         assert list(map(list, analysis(nlp(text)))) == expected
 
 
-def test_a_pipeline_saved_in_format_2_gives_its_parses_roles_and_phrases(checkout):
-    folder = checkout / "tests" / "saved" / "format-2"
+@pytest.mark.parametrize(("version", "describe"), [(2, annotation), (3, full_annotation)])
+def test_a_saved_pipeline_gives_what_each_of_its_components_did(checkout, version, describe):
+    folder = checkout / "tests" / "saved" / f"format-{version}"
     nlp = spacy.load(folder / "pipeline")
     for text, expected in json.loads((folder / "parses.json").read_text()).items():
-        assert annotation(nlp(text)) == expected
+        assert describe(nlp(text)) == expected
 
 
 def test_a_tokenizer_of_format_2_gets_its_english_word_lists_as_data(checkout):
