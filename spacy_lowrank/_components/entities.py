@@ -14,7 +14,14 @@ from spacy_lowrank._components.base import TagReader
 from spacy_lowrank._docs import entities, token_structs
 from spacy_lowrank._docs.arrays import Batch
 from spacy_lowrank._docs.gold import Gold
-from spacy_lowrank._engine.entities import MAX_TYPES, classes_of, find_entities, learn_entities
+from spacy_lowrank._engine.entities import (
+    MAX_TYPES,
+    add_types,
+    classes_of,
+    find_entities,
+    introduce_type,
+    learn_entities,
+)
 from spacy_lowrank._engine.facts import EntityFacts
 from spacy_lowrank._errors import LowrankError
 from spacy_lowrank._kernels.jit import Array
@@ -52,8 +59,9 @@ class LowrankEntities(TagReader[EntityFacts]):
                 f"'{self.name}' can learn {MAX_TYPES} types of entities, and got {len(types)}. "
                 "Check that the tags hold types, or merge some."
             )
+        if add_types(self._network, len(types)):
+            self._facts.unseen_types += types[len(self._facts.types) :]
         self._facts.types = types
-        self._network.resize_labels(n_classes(len(types)))
         self._add_strings(self.vocab)
 
     def _add_strings(self, vocab: Vocab) -> None:
@@ -100,8 +108,11 @@ class LowrankEntities(TagReader[EntityFacts]):
             return 0.0
         if set(_types_in(tags)) - set(self._facts.types):
             self._add_labels(_types_in(tags))
-        classes = classes_of(tags, self._facts.types)
-        return learn_entities(self._network, self._training_sentences(gold), classes)
+        classes, sentences = classes_of(tags, self._facts.types), self._training_sentences(gold)
+        for name in sorted(set(self._facts.unseen_types).intersection(_types_in(tags))):
+            introduce_type(self._network, sentences, classes, self._facts.types.index(name))
+            self._facts.unseen_types.remove(name)
+        return learn_entities(self._network, sentences, classes)
 
     def score(self, examples: Iterable[Example], **kwargs: Any) -> dict[str, Any]:
         """Score the predicted entities as spaCy's `ner` does.

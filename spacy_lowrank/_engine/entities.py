@@ -9,9 +9,11 @@ from spacy_lowrank._kernels.jit import Array
 from spacy_lowrank._models.entities import viterbi
 from spacy_lowrank._models.network.classifier import Classifier
 from spacy_lowrank._models.network.losses import MAX_CHOICES
+from spacy_lowrank._models.pieces import count_marked
 
 MAX_TYPES = (MAX_CHOICES - 1) // len(viterbi.POSITIONS)
 _MINIBATCH_WORDS = 4000
+_NEW_TYPE_LAG = 0.5  # More than rounding can make up.
 # In training, some sentences lose their tags and some their boundary, since a Doc may lack either.
 _UNTAGGED_SHARE, _JOINED_SHARE = 0.2, 0.2
 
@@ -28,6 +30,31 @@ def find_entities(
             scores, part.starts, n_types, is_taken[rows]
         )
     return types, is_first
+
+
+def add_types(network: Classifier, n_types: int) -> bool:
+    """Grow the output layer. Return whether the new types need `introduce_type`.
+
+    A trained network's scores may all be far below zero. So a new type starts just under the mean
+    of the old ones, and is not found before it is learned.
+    """
+    n_old, n_positions = network.spec.labels, len(viterbi.POSITIONS)
+    network.resize_labels(viterbi.n_classes(n_types))
+    if has_both := 1 < n_old < network.spec.labels:
+        new, old = np.arange(n_old, network.spec.labels), network.layers.averaged.floats.output
+        mean = old[:, 1:n_old].reshape(len(old), -1, n_positions).mean(axis=1)
+        mean[-1] -= _NEW_TYPE_LAG
+        network.layers.set_outputs(new, mean[:, (new - 1) % n_positions])
+    return has_both
+
+
+def introduce_type(network: Classifier, sentences: Sentences, classes: Array, number: int) -> None:
+    """Start a new type from its first examples. Small updates alone would never make it win."""
+    own = np.arange(viterbi.n_classes(number), viterbi.n_classes(number + 1))
+    examples, rows = sentences.select(
+        count_marked(np.isin(classes, own), sentences.starts).nonzero()[0]
+    )
+    network.imprint(examples, classes[rows], own)
 
 
 def classes_of(tags: Sequence[str | None], types: Sequence[str]) -> Array:

@@ -47,6 +47,7 @@ class RelabelerFacts(TagFacts):
 
 class EntityFacts(TagFacts):
     types: list[Annotated[str, Field(min_length=1)]] = []  # In the order of the network's classes.
+    unseen_types: list[str] = []  # Added to a trained network, which has had no example yet.
 
 
 class LemmatizerFacts(Facts):

@@ -7,6 +7,7 @@ import spacy
 from spacy.tokens import Doc, DocBin, Span
 from spacy.training import Example
 
+import spacy_lowrank
 from spacy_lowrank import LowrankError
 from tests.made_up import with_entities
 
@@ -120,6 +121,26 @@ def test_a_resumed_component_learns_a_new_type(nlp):
     learn(resumed, examples_of(resumed, with_entities(seed=2, kinds=kinds)), epochs=8)
     assert copy_of(resumed).get_pipe(NAME).labels == ("LOC", "ORG", "PER")
     assert f1(resumed, kinds=kinds) > 0.9
+
+
+def test_a_type_added_to_the_bundled_model_is_found_only_once_it_has_examples():
+    nlp, text = spacy_lowrank.load(entities=True), "Maria Lopez walked to Leeds on Monday."
+    before = found(nlp(text))
+    nlp.get_pipe(NAME).add_label("TOOL")
+    nlp = copy_of(nlp)
+    assert found(nlp(text)) == before != []
+    tools = {"I lost my hammer again.": "hammer", "She sharpens the bread knife.": "bread knife"}
+    tools |= {"We need a shovel for this.": "shovel", "Bring the ladder to me.": "ladder"}
+    examples = [
+        Example.from_dict(nlp(t), {"entities": [(t.index(e), t.index(e) + len(e), "TOOL")]})
+        for t, e in tools.items()
+    ]
+    with nlp.select_pipes(enable=NAME):
+        nlp.resume_training()
+        for _ in range(30):
+            nlp.update(examples)
+    assert [found(nlp(t)) for t in tools] == [[(tool, "TOOL")] for tool in tools.values()]
+    assert found(nlp(text)) == before
 
 
 def test_a_bare_initialize_leaves_the_shaping_to_the_first_batch():

@@ -114,9 +114,9 @@ class TrainingPass:
                 inputs += layer.inputs
             else:
                 self.first_states = inputs
-        self._top = self._hidden_forward(inputs)
+        self.top = self._hidden_forward(inputs)
         outputs = self._scratch.take("outputs", len(inputs), weights.output.shape[1])
-        return affine(self._top, weights.output, outputs, self._scratch)
+        return affine(self.top, weights.output, outputs, self._scratch)
 
     def _hidden_forward(self, inputs: Array) -> Array:
         matrix, scratch = self._weights.hidden, self._scratch
@@ -150,8 +150,8 @@ class TrainingPass:
         `d_first` is the gradient of another loss, with respect to `first_states`.
         """
         weights, scratch = self._weights, self._scratch
-        d_top = scratch.zeros("d_top", *self._top.shape)
-        affine_backward(self._top, weights.output, d_outputs, d_top, gradient.output, scratch)
+        d_top = scratch.zeros("d_top", *self.top.shape)
+        affine_backward(self.top, weights.output, d_outputs, d_top, gradient.output, scratch)
         d_sums = self._hidden_backward(d_top, gradient)
         for number, layer in reversed(list(enumerate(self._layers))):
             if not number and d_first is not None:

@@ -164,6 +164,11 @@ class NetworkWeights:
         self.sizes = new
         self.restore(np.concatenate([matrix.ravel() for matrix in weights.in_order()]))
 
+    def set_outputs(self, columns: Array, weights: Array) -> None:
+        """Replace these columns of the output layer, whose last row has the biases."""
+        self.sizes.split(flat := self.saved()).output[:, columns] = weights
+        self.restore(flat)
+
     def weights_and_gradient(self) -> tuple[Weights, Weights]:
         """Return the latest weights, and the gradient to add to before `step`."""
         if self._adam is None:
