@@ -31,6 +31,8 @@ _BOUNDARY, _CUED = range(len(KINDS))
 _OPENING, _CLOSING, _QUOTE = map(hash_text, '()"')
 _SHAPE = columns.COLUMN["shape"]
 _REACH = 40
+# Training raises all log-odds by this much. Trees are better if doubtful gaps end a sentence.
+_LEANING = 0.5
 
 
 @inline
@@ -107,5 +109,5 @@ def learn_starts(
                 if starts[row] != UNKNOWN and cues[row] != UNKNOWN:
                     context = _context(runs.attributes, starts, row, (first, last))
                     odds = _log_odds(hasher, learner.weights, row - start + 1, context, cues[row])
-                    logistic_step(learner, hasher, odds, starts[row])
+                    logistic_step(learner, hasher, odds - _LEANING, starts[row])
             tick(learner.state)
