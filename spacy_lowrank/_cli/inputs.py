@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from io import BytesIO
 from itertools import chain, compress, islice
+from pathlib import Path
 
 from spacy_lowrank._cli.options import FOR_ANY_INPUT, add_options, read_options
-from spacy_lowrank._errors import UsageError
+from spacy_lowrank._errors import UsageError, logger
 from spacy_lowrank._formats.chunks import CHUNK_WORDS, Chunk, read_chunks, should_parse
 from spacy_lowrank._formats.options import ReadOptions
 from spacy_lowrank._formats.table import folder_suffixes
@@ -47,9 +48,20 @@ def file_chunks(args: argparse.Namespace, paths: list[str]) -> Iterator[Chunk]:
     chosen: list[Found] = []
     for path in paths:
         files = find_local_files(path, folder_suffixes(args.input_format))
+        _warn_of_earlier_output(files, Path(getattr(args, "output", "-")))
         found = [(Source.of(file.path), file.is_named) for file in files]
         chosen += compress(files, should_parse(found, options))
     return source_chunks(local_sources(chosen), options)
+
+
+def _warn_of_earlier_output(files: list[Found], output: Path) -> None:
+    """It is still read, since it may be an input of its own, which would else be lost."""
+    for file in files if output.is_file() and len(files) > 1 else ():
+        if not file.is_named and Path(file.path).name == output.name and output.samefile(file.path):
+            logger.warning(
+                f"{file.path} is both read and written. If an earlier run wrote it, its sentences "
+                "now come twice: delete it, and write outside the input's folder."
+            )
 
 
 def source_chunks(sources: list[Source], options: ReadOptions) -> Iterator[Chunk]:

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING
 from spacy_lowrank._cli import download, train
 from spacy_lowrank._cli.options import add_options
 from spacy_lowrank._errors import UsageError, logger
-from spacy_lowrank._io.catalogue import Treebank, find, for_language, read_catalogue
+from spacy_lowrank._io.catalogue import (
+    Treebank,
+    find,
+    for_language,
+    language_meant_by,
+    read_catalogue,
+)
 
 if TYPE_CHECKING:
     from spacy.language import Language
@@ -95,7 +101,11 @@ def _treebanks(what: str) -> list[Treebank]:
         return found
     if treebank := find(what, catalogue):
         return [treebank]
-    problem = (
-        "is no pipeline's folder" if Path(what).exists() else "is no language, treebank or folder"
+    if Path(what).exists() or Path(what).name != what:
+        raise UsageError(f"'{what}' is no pipeline's folder. Give one that `train` wrote.")
+    code = language_meant_by(what, catalogue)
+    raise UsageError(
+        f"'{what}' is no language, treebank or folder. Give a language's code or English name"
+        f"{f', as in `install {code}`' * bool(code)}, or a treebank. "
+        f"{download.suggestion(what, catalogue)}"
     )
-    raise UsageError(f"'{what}' {problem}. {download.suggestion(what, catalogue)}")

@@ -157,7 +157,7 @@ def _trained(folder: Path, work: Path, args: argparse.Namespace) -> Path:
         logger.info("It is trained already, in %s.", model)
         return model
     code = folder.name.partition("_")[0]
-    unfinished = model.with_suffix(".unfinished")
+    unfinished = model.with_suffix(".training")
     arguments = [*_sampled(_files(folder, "train"), _MAX_WORDS), "-o", unfinished, "--skip-invalid"]
     arguments += ["--lang", _SPACY_CODES.get(code, code)]
     arguments += [

@@ -121,7 +121,9 @@ def _disputes(gold: list[Sentence], args: argparse.Namespace) -> Iterator["Dispu
 
 def _parse(gold: list[Sentence], args: argparse.Namespace, wanted: set[int]) -> list[Sentence]:
     """Parse with the pipeline, or with new ones like it if it was trained on the sentences."""
+    from spacy_lowrank._runner.language_check import check_language
     from spacy_lowrank._runner.review import parse_with_confidence, was_trained_on
+    from spacy_lowrank._training.card import has_learned_from
     from spacy_lowrank._training.folds import parse_in_folds
 
     annotator = load_annotator(args)
@@ -134,6 +136,14 @@ def _parse(gold: list[Sentence], args: argparse.Namespace, wanted: set[int]) -> 
     if was_trained_on(nlp, gold) and not args.folds:
         logger.info("The model was trained on this file, so it is cross-validated instead.")
     elif not args.folds:
+        if has_learned_from(nlp, gold):
+            logger.warning(
+                "The model has learned from these sentences, so it will agree with their errors. "
+                "Give -m a model that has not, or review a folder of all your sentences with "
+                "--folds 4."
+            )
+        sample = " ".join(row[FORM] for sentence in gold[:200] for row in sentence.words)
+        check_language(nlp, gold[0].source, sample)
         return parse_with_confidence(nlp, gold)
     return parse_in_folds(nlp.config, gold, args.folds or _FOLDS, nlp.vocab)
 

@@ -146,7 +146,7 @@ def run(args: argparse.Namespace) -> None:
     check_pipeline_target(args.output)
 
     from spacy_lowrank._formats.word_vectors import load_vectors, report_coverage
-    from spacy_lowrank._training.card import record_data
+    from spacy_lowrank._training.card import record_data, record_files
     from spacy_lowrank._training.config import keep_only_entities
     from spacy_lowrank._training.data import TrainingData
     from spacy_lowrank._training.loop import Trainer
@@ -177,6 +177,7 @@ def run(args: argparse.Namespace) -> None:
     others = {name: getattr(args, name) for name in ("lexicon", "text", "silver")}
     others |= {name: [getattr(args, name)] for name in _MODELS if getattr(args, name)}
     record_data(trainer.nlp, [*(sentence.source for sentence in sentences), *related], others)
+    record_files(trainer.nlp, sentences)
     trainer.train(Path(args.output), checkpoint)
 
 
@@ -252,6 +253,10 @@ def _starting_point(args: argparse.Namespace, overrides: dict[str, object]) -> "
     try:
         folder = find_pipeline(None if model == _BUNDLED and not Path(model).exists() else model)
     except LowrankError as error:
+        if not args.resume and not Path(model).exists():
+            raise LowrankError(
+                f"{model}: no pipeline to resume. Correct -o, or name one after --resume."
+            ) from None
         raise LowrankError(str(error).replace(" -m ", " --resume ")) from None
     return configs.load_trained(folder, overrides, **options)
 

@@ -67,8 +67,14 @@ LEARNED_TOKENIZER = "spacy_lowrank.Tokenizer.v1"
 _SAVED_AS = "lowrank_models"
 _CLASSES = {"segmenter": Segmenter, "expander": Rewriter}
 _RULES = ("prefix_search", "suffix_search", "infix_finditer", "token_match", "url_match")
+_INFIX = _RULES.index("infix_finditer")
 _MAX_NEW_CASES = 200  # Each slows the tokenizer down.
 _DUMMY_WORDS = ["x", "y", "z"]  # The example that a bare `nlp.initialize()` makes up.
+_ONLY_INFIXES = (
+    "Setting infix_finditer has replaced the trained tokenizer, which has no prefixes or suffixes, "
+    "so punctuation may stay on its word. To edit spaCy's rules, first set "
+    "nlp.tokenizer = spacy.blank(nlp.lang, vocab=nlp.vocab).tokenizer."
+)
 _NOT_COPIED = (
     "The pipeline has trained components, but its tokenizer has no examples to learn from, and so "
     "cuts by English rules. To keep a trained tokenizer, give [initialize.before_init] the "
@@ -99,6 +105,8 @@ class LowrankTokenizer(Tokenizer):
         text (str): The text.
         RETURNS (Doc): A Doc whose `text` is the same.
         """
+        if self._unused_rules and self.infix_finditer != self._unused_rules[_INFIX]:
+            self._check_affixes()
         models = self._learned.models
         plain = plain_text(text, models["segmenter"].is_word if models else None)
         if plain:
@@ -106,6 +114,10 @@ class LowrankTokenizer(Tokenizer):
         if self._uses_rules and not self._has_multiwords and characters.clusters_of(text) is text:
             return super().__call__(text)
         return self._cut(text).as_doc(self.vocab)
+
+    def _check_affixes(self) -> None:
+        if self.prefix_search is None and self.suffix_search is None:
+            warnings.warn(_ONLY_INFIXES, stacklevel=3)
 
     def _cut(self, text: str) -> Tokens:
         """Tokenize plain text."""

@@ -37,6 +37,8 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
+    if Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise LowrankError(f"{os.fspath(path)} is a folder. Give the name of a file to write.")
     compress = _COMPRESSORS.get(Path(path).suffix.lower(), nullcontext)
     with _write_errors(path), _replacing(Path(path)) as file, compress(file) as output:
         yield output
@@ -44,8 +46,6 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    if path.is_dir():
-        raise LowrankError(f"{path} is a folder. Give the name of a file to write.")
     if (path.exists() and not path.is_file()) or path.parent in _DESCRIPTOR_FOLDERS:
         # A device or a named pipe is written to directly, and never replaced.
         with path.open("ab") as file:
@@ -142,6 +142,8 @@ def _exchange(new: Path, target: Path) -> None:
 
 
 def _temporary_name(target: Path) -> Path:
+    if in_the_way := next(filter(Path.is_file, target.parents), None):
+        raise LowrankError(f"{in_the_way} is a file, not a folder. Choose another place to write.")
     target.parent.mkdir(parents=True, exist_ok=True)
     return target.parent / f".{target.name[:40]}.{secrets.token_hex(4)}.tmp"
 

@@ -76,6 +76,15 @@ def find(name: str, catalogue: list[Treebank]) -> Treebank | None:
     return Treebank("", name) if re.fullmatch(r"UD_[\w-]+", name, re.ASCII) else None
 
 
+def language_meant_by(name: str, catalogue: list[Treebank]) -> str | None:
+    """The code of the language that a misspelling, or a pipeline's name, may mean."""
+    codes = {_normalized(treebank.language): treebank.code for treebank in catalogue}
+    first = name.lower().partition("_")[0]
+    if found := for_language(first, catalogue):
+        return found[0].code
+    return next(map(codes.get, get_close_matches(first, codes, cutoff=0.85)), None)
+
+
 def near_names(name: str, catalogue: list[Treebank]) -> list[str]:
     """The short names that a language, its code, a corpus name or a misspelling may mean."""
     meanings: dict[str, list[str]] = {}

@@ -10,13 +10,13 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from spacy_lowrank._errors import InputError
+from spacy_lowrank._errors import InputError, logger
 
 PathLike = str | os.PathLike[str]
 
@@ -86,11 +86,14 @@ def decode(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator
     """
     start = take_bytes(blocks, _SIGNATURE_SIZE)
     encoding = _choose_encoding(start, name, encoding)
+    blocks = chain([start], blocks)
+    if not codecs.lookup(encoding).name.startswith("utf"):
+        blocks = _warning_of_utf_8(blocks, name, encoding)
     held = ""
     line_number = 1
     at_start = True
     try:
-        for text in codecs.iterdecode(chain([start], blocks), encoding):
+        for text in codecs.iterdecode(blocks, encoding):
             text = held + (text.lstrip(BYTE_ORDER_MARK) if at_start else text)
             at_start = False
             if "\0" in text:
@@ -115,6 +118,22 @@ def decode(blocks: Iterator[bytes], name: str, encoding: str | None) -> Iterator
             "file as UTF-8, or name its encoding, as in --encoding cp1252."
         ) from None
     yield held
+
+
+def _warning_of_utf_8(blocks: Iterator[bytes], name: str, encoding: str) -> Iterator[bytes]:
+    """Pass the blocks on. Text in another encoding is hardly ever valid UTF-8, unless ASCII."""
+    for block in blocks:
+        if not block.isascii():
+            with suppress(UnicodeDecodeError):
+                if not codecs.utf_8_decode(block)[0].isascii():
+                    logger.warning(
+                        f"{name} looks like UTF-8, but is read as {encoding}, which garbles it. "
+                        "--encoding applies to all inputs, so give it only those that need it."
+                    )
+            yield block
+            break
+        yield block
+    yield from blocks
 
 
 def count_lines(text: str) -> int:

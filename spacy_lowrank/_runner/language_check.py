@@ -85,13 +85,15 @@ def warn_of_other_language(nlp: Language, chunks: Iterable[Chunk]) -> Iterator[C
         if isinstance(chunk, TextChunk) and chunk.source != source and not has_warned:
             source = chunk.source
             text = " ".join(passage.raw[:_SAMPLE_CHARACTERS] for _, passage in chunk.passages[:50])
-            if (code := other_language(nlp, text[:_SAMPLE_CHARACTERS])) is not None:
-                has_warned = True
-                _warn(source, code, nlp.meta["lang"])
+            has_warned = not check_language(nlp, source, text)
         yield chunk
 
 
-def _warn(source: str, code: str, own: str) -> None:
+def check_language(nlp: Language, source: str, text: str) -> bool:
+    """Return whether a text may be in the pipeline's language, and warn if not."""
+    if (code := other_language(nlp, text[:_SAMPLE_CHARACTERS])) is None:
+        return True
+    own = nlp.meta["lang"]
     found = for_language(code, read_catalogue()) if code else []
     guess, name = (
         (f", and looks like {found[0].language}", found[0].code) if found else ("", "LANG")
@@ -100,3 +102,4 @@ def _warn(source: str, code: str, own: str) -> None:
         f"{source}: the text is not in the pipeline's language ({own}){guess}. To get a pipeline "
         f"for it, run `spacy-lowrank install {name}`, and then give -m {name}_lowrank."
     )
+    return False

@@ -1,6 +1,7 @@
 """Loading the pipeline that a command works with, and asking what it does."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 
 import spacy
@@ -14,6 +15,7 @@ from spacy_lowrank._components.table import COMPONENTS, factories_with
 from spacy_lowrank._components.tagger import LowrankTagger
 from spacy_lowrank._data_files import BUNDLED
 from spacy_lowrank._errors import LowrankError
+from spacy_lowrank._io.catalogue import language_meant_by, read_catalogue
 from spacy_lowrank._sentences.rows import DEPREL, EMPTY, FEATS, HEAD, LEMMA, UPOS, XPOS
 from spacy_lowrank._sentences.tags import to_cells
 
@@ -44,7 +46,21 @@ def find_pipeline(model: str | None) -> Path:
     if (folder / "model-best" / "config.cfg").is_file():
         raise LowrankError(f"{model} holds several pipelines. Use -m {folder / 'model-best'}.")
     problem = "not a spaCy pipeline" if folder.exists() else "no such folder or installed pipeline"
-    raise LowrankError(f"{model}: {problem}. Give -m a folder that `spacy-lowrank train` wrote.")
+    remedy = "" if folder.exists() else _pipeline_meant_by(model)
+    raise LowrankError(
+        f"{model}: {problem}. {remedy}Give -m a folder that `spacy-lowrank train` wrote, or the "
+        "name that `install` gave."
+    )
+
+
+def _pipeline_meant_by(name: str) -> str:
+    installed = spacy.util.get_installed_models()
+    if code := language_meant_by(name, read_catalogue()):
+        if not (installed := [own for own in installed if own.startswith(f"{code}_")]):
+            return f"`spacy-lowrank install {code}` makes {code}_lowrank. "
+    else:
+        installed = get_close_matches(name, installed)
+    return f"Did you mean {' or '.join(sorted(installed))}? " * bool(installed)
 
 
 def is_pipeline(model: str) -> bool:

@@ -6,10 +6,13 @@ from pathlib import Path
 from spacy.language import Language
 
 from spacy_lowrank import __version__
+from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._io.catalogue import read_catalogue
 from spacy_lowrank._io.credits import readme_fields
+from spacy_lowrank._sentences.rows import FORM, Sentence
 
 _UNKNOWN = "not stated"
+_FILES_KEY = "lowrank_files"
 
 
 def _treebank_source(file: Path, names: Iterable[str]) -> dict[str, str]:
@@ -59,6 +62,22 @@ def record_data(
         f", from the work of {a}" for a in annotators
     )
     meta["url"] = meta["url"] or main[0].get("url", "")
+
+
+def _fingerprint(sentence: Sentence) -> int:
+    return hash_text("\t".join(row[FORM] for row in sentence.words))
+
+
+def record_files(nlp: Language, train: Iterable[Sentence]) -> None:
+    """Note a hash of each training file's longest sentence, for `has_learned_from`."""
+    longest = {s.source: s for s in sorted(train, key=lambda sentence: len(sentence.words))}
+    nlp.meta[_FILES_KEY] = sorted(
+        {*nlp.meta.get(_FILES_KEY, ()), *map(_fingerprint, longest.values())}
+    )
+
+
+def has_learned_from(nlp: Language, sentences: Iterable[Sentence]) -> bool:
+    return not set(nlp.meta.get(_FILES_KEY, ())).isdisjoint(map(_fingerprint, sentences))
 
 
 def record_scores(nlp: Language, scores: Mapping[str, float], source: str) -> None:

@@ -49,6 +49,24 @@ def test_review_lists_a_planted_error(
     assert ("folds" in outcome.err) == is_training_set
 
 
+def test_review_warns_of_sentences_that_the_model_was_resumed_on(
+    command, tiny_pipeline, sample_dev, tmp_path
+):
+    warning = "will agree with their errors"
+    assert warning not in command("review", sample_dev, "-m", tiny_pipeline).err
+    command("train", sample_dev, "--resume", tiny_pipeline, "-o", tmp_path, "--epochs", 1)
+    assert warning in command("review", sample_dev, "-m", tmp_path).err
+
+
+def test_review_warns_of_another_language(command):
+    words = "Wir sind mit dem Zug nach Bonn gefahren und haben dort auf die anderen gewartet"
+    text = "".join(
+        f"{number}\t{word}\t_\tX\t_\t_\t{number - 1}\tdep\t_\t_\n"
+        for number, word in enumerate(words.split(), 1)
+    )
+    assert "looks like German" in command("review", "-", stdin=text.encode()).err
+
+
 def test_keep_given_completes_a_half_annotated_sentence(command, tiny_pipeline):
     cells = [
         [*row[:2], *"_" * 8]

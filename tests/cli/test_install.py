@@ -120,6 +120,9 @@ def test_the_default_treebank(language, name):
     ("arguments", "message"),
     [
         (["germann"], "Did you mean de_"),
+        (["germann"], "as in `install de`"),
+        (["fr_core_news_sm"], "as in `install fr`"),
+        (["./modle"], "no pipeline's folder"),
         (["de", "--size", "fast"], "--size is for `install en`"),
         (["en", "--text", "a.txt"], "--text is for a treebank"),
         (["de", "--teacher", "x"], "--teacher needs --text"),

@@ -5,6 +5,7 @@ import spacy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import spacy_lowrank
 from spacy_lowrank._components.english_tokenizer import ENGLISH_TOKENIZER
 
 
@@ -49,3 +50,14 @@ def test_users_can_add_special_cases(nlp):
     copy = pickle.loads(pickle.dumps(nlp))
     copy.tokenizer.add_special_case("C++", [{"ORTH": "C++"}])
     assert [token.text for token in copy("(C++)")] == ["(", "C++", ")"]
+
+
+def test_infixes_alone_get_a_warning_and_its_remedy_works():
+    nlp = spacy_lowrank.load(size="fast")
+    infixes = spacy.util.compile_infix_regex([*nlp.Defaults.infixes, "~"]).finditer
+    nlp.tokenizer.infix_finditer = infixes
+    with pytest.warns(UserWarning, match="punctuation may stay"):
+        nlp("(a~b),")
+    nlp.tokenizer = spacy.blank(nlp.lang, vocab=nlp.vocab).tokenizer
+    nlp.tokenizer.infix_finditer = infixes
+    assert [token.text for token in nlp("(a~b),")] == [*"(a~b),"]
