@@ -55,12 +55,11 @@ def find_pipeline(model: str | None) -> Path:
 
 def _pipeline_meant_by(name: str) -> str:
     installed = spacy.util.get_installed_models()
-    if code := language_meant_by(name, read_catalogue()):
-        if not (installed := [own for own in installed if own.startswith(f"{code}_")]):
-            return f"`spacy-lowrank install {code}` makes {code}_lowrank. "
-    else:
-        installed = get_close_matches(name, installed)
-    return f"Did you mean {' or '.join(sorted(installed))}? " * bool(installed)
+    code = language_meant_by(name, read_catalogue())
+    of_language = [own for own in installed if own.startswith(f"{code}_")]
+    if near := of_language if code else get_close_matches(name, installed):
+        return f"Did you mean {' or '.join(sorted(near))}? "
+    return f"`spacy-lowrank install {code}` makes {code}_lowrank. " if code else ""
 
 
 def is_pipeline(model: str) -> bool:

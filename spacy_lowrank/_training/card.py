@@ -9,7 +9,8 @@ from spacy_lowrank import __version__
 from spacy_lowrank._features.attributes import hash_text
 from spacy_lowrank._io.catalogue import read_catalogue
 from spacy_lowrank._io.credits import readme_fields
-from spacy_lowrank._sentences.rows import FORM, Sentence
+from spacy_lowrank._sentences.rows import Sentence
+from spacy_lowrank._training.dev_set import forms_of
 
 _UNKNOWN = "not stated"
 _FILES_KEY = "lowrank_files"
@@ -65,7 +66,7 @@ def record_data(
 
 
 def _fingerprint(sentence: Sentence) -> int:
-    return hash_text("\t".join(row[FORM] for row in sentence.words))
+    return hash_text("\t".join(forms_of(sentence)))
 
 
 def record_files(nlp: Language, train: Iterable[Sentence]) -> None:

@@ -57,8 +57,8 @@ def raw_text_report(nlp: Language, gold: Sequence[Sentence], given: Mapping[str,
 
 
 def warn_of_overlap(train: Iterable[Sentence], dev: Sequence[Sentence]) -> None:
-    seen = set(map(_words, dev)).intersection(map(_words, train))
-    shared = [words for words in map(_words, dev) if words in seen]
+    seen = set(map(forms_of, dev)).intersection(map(forms_of, train))
+    shared = [words for words in map(forms_of, dev) if words in seen]
     if sum(map(len, shared)) > _MAX_OVERLAP * sum(len(sentence.words) for sentence in dev):
         logger.warning(
             f"{len(shared):,} of the {len(dev):,} dev sentences are also in the training set, so "
@@ -66,5 +66,5 @@ def warn_of_overlap(train: Iterable[Sentence], dev: Sequence[Sentence]) -> None:
         )
 
 
-def _words(sentence: Sentence) -> tuple[str, ...]:
+def forms_of(sentence: Sentence) -> tuple[str, ...]:
     return tuple(row[FORM] for row in sentence.words)

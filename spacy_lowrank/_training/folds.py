@@ -8,8 +8,9 @@ from thinc.api import Config
 
 from spacy_lowrank._errors import LowrankError, logger
 from spacy_lowrank._runner.review import parse_with_confidence
-from spacy_lowrank._sentences.rows import FORM, Sentence
+from spacy_lowrank._sentences.rows import Sentence
 from spacy_lowrank._training.data import TrainingData
+from spacy_lowrank._training.dev_set import forms_of
 from spacy_lowrank._training.loop import Trainer
 
 _EPOCHS = 4  # More epochs would find few more annotation errors.
@@ -22,7 +23,7 @@ def parse_in_folds(
 
     Duplicates of a sentence are put in the same fold.
     """
-    texts = ["\t".join(row[FORM] for row in sentence.words) for sentence in gold]
+    texts = ["\t".join(forms_of(sentence)) for sentence in gold]
     distinct = sorted(set(texts), key=lambda text: (crc32(text.encode()), text))
     if len(distinct) < folds:
         raise LowrankError(

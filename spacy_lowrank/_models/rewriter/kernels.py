@@ -306,6 +306,7 @@ def _score(
     _list_edits(choices, index, edits, length, np.int64(words.rows[row, SHAPE]))
     if choices.n_edits[PREFIX] * choices.n_edits[SUFFIX] < 2:
         return 0
+    # With a list, every pair is looked up below, and most lookups would miss the CPU's cache.
     for first in range(choices.n_edits[PREFIX] if has_list else 0):
         for last in range(choices.n_edits[SUFFIX]):
             prefix, suffix = choices.edits[PREFIX, first], choices.edits[SUFFIX, last]
