@@ -101,12 +101,6 @@ def quantize_rows(source: Array, words: int, target: ByteRows) -> None:
 
 
 @inline
-def _dequantize(sums: Array, ranges: Array, row: int, columns: Array, column: int) -> Array:
-    start = add_product(load(columns, (BIAS, column)), load(columns, (SUM, column)), ranges[row, 0])
-    return add_product(start, as_floats(sums) * ranges[row, 1], load(columns, (SCALE, column)))
-
-
-@inline
 def _add_run(sums: Sums, quads: Array, rows: Rows, weights: Array, panel: int, start: int) -> Sums:
     a, b, c, d = sums
     for step in range(_RUN):
@@ -155,8 +149,7 @@ def multiply_tile(
     inputs: ByteRows, sources: Rows, matrix: ByteMatrix, out: Array, targets: Rows, adds: bool
 ) -> None:
     """Set `out[targets]` to `inputs[sources] @ matrix` plus the biases, or add that to it."""
-    quads = inputs.quads
-    weights = matrix.weights
+    (_, quads, ranges), (weights, columns) = inputs, matrix
     count = 2 if has_wide_sums() else 1
     for panel in range(0, len(weights), count):
         if has_wide_sums():
@@ -166,14 +159,15 @@ def multiply_tile(
             sums = one, one
         for number in range(count):
             column = (panel + number) * LANES
+            scales, totals = load(columns, (SCALE, column)), load(columns, (SUM, column))
+            biases = load(columns, (BIAS, column))
             for lane in range(TILE_ROWS):
-                source = np.uint64(sources[lane])
-                place = targets[lane], column
+                source, place = np.uint64(sources[lane]), (targets[lane], column)
                 prefetch(out, (targets[lane] + TILE_ROWS) * out.shape[1] + column)
-                result = _dequantize(
-                    sums[number][lane], inputs.ranges, source, matrix.columns, column
-                )
-                store(out, place, result + (load(out, place) if adds else splat(0)))
+                start = add_product(biases, totals, ranges[source, 0])
+                steps = as_floats(sums[number][lane]) * ranges[source, 1]
+                result = add_product(start, steps, scales)
+                store(out, place, result + load(out, place) if adds else result)
 
 
 @kernel
