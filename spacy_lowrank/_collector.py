@@ -40,6 +40,7 @@ def collector_bypassed() -> Iterator[None]:
     """As `collector_paused`, and then move all objects to the oldest generation.
 
     This is for imports and loading, whose objects would otherwise be scanned twice on their way.
+    Installed pipelines import it, so it has to keep its name.
     """
     with collector_paused():
         yield

@@ -8,6 +8,7 @@ from spacy.language import Language
 from spacy.util import get_model_meta, load_model_from_init_py
 
 import spacy_lowrank
+from spacy_lowrank._collector import collector_bypassed
 
 _META = get_model_meta(Path(__file__).parent)
 __version__ = _META["version"]
@@ -17,6 +18,7 @@ def _names(given: Any) -> list[str]:
     return [given] if isinstance(given, str) else list(given or ())
 
 
+@collector_bypassed()
 def load(**overrides: Any) -> Language:
     """Load the pipeline. The arguments are those of `spacy.load`."""
     if (bundled := _META.get("lowrank_bundled")) and bundled[
