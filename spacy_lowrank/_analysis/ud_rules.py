@@ -208,7 +208,7 @@ def count_breaks(rules: Rules, tree: Array) -> int:
 
 
 @kernel
-def _check_sentences(
+def check_sentences(
     rules: Rules, attributes: Array, starts: Array, heads: Array, labels: Array, trees: Array
 ) -> None:
     for row in range(len(trees)):
@@ -223,5 +223,5 @@ def check_trees(rules: Rules, sentences: Sentences, heads: Array, labels: Array)
     """Return a row for each word, with all columns filled. No head or label may be UNKNOWN."""
     trees = np.empty((len(heads), _RIGHTMOST + 1), np.int32)
     arcs = heads.astype(np.int32, copy=False), labels.astype(np.int32, copy=False)
-    _check_sentences(rules, sentences.attributes, sentences.starts, *arcs, trees)
+    check_sentences(rules, sentences.attributes, sentences.starts, *arcs, trees)
     return trees

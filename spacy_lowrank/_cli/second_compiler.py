@@ -1,6 +1,6 @@
-"""On a machine's first run of a command, a second process compiles the search and the labeler.
+"""On a machine's first run of a command, a second process compiles some of the parser's kernels.
 
-Those are two fifths of the compile time, and a parse needs them last. The two processes share only
+Those are half of the compile time, and a parse needs them last. The two processes share only
 the disk cache, so if the second is late or fails, the first compiles those kernels as usual.
 Only the command line does this: loading a model in someone's program must not start a process.
 """
@@ -14,15 +14,18 @@ from typing import Any, cast
 import numba
 import numpy as np
 
+from spacy_lowrank._analysis.ud_rules import check_sentences, make_rules
 from spacy_lowrank._decoders.hill_climb import runs_in_one_kernel
 from spacy_lowrank._decoders.search import SEARCH, SearchOptions
 from spacy_lowrank._features.attributes import ATTRIBUTES, Sentences
+from spacy_lowrank._features.hashing import HASHER
 from spacy_lowrank._io.machine import usable_processes
 from spacy_lowrank._kernels import cache
 from spacy_lowrank._kernels.jit import boxed, new_record
 from spacy_lowrank._models.labeler.kernels import label_sentences
 from spacy_lowrank._models.labeler.viterbi import LABEL_CHART
 from spacy_lowrank._models.parser.kernels import climb_sentences
+from spacy_lowrank._models.sentences.kernels import find_starts
 from spacy_lowrank._scoring.chart import CHART
 
 _PROGRAM = (
@@ -33,14 +36,16 @@ _PROGRAM = (
 def _empty_calls() -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel, with arguments of the types that a parse passes, but without sentences."""
     floats = np.zeros((0, 0), "f4")
-    weights = np.zeros(0, "i1")
-    heads = np.zeros(0, "i4")
+    weights = flags = np.zeros(0, "i1")
+    heads, trees = np.zeros(0, "i4"), np.zeros((0, 0), "i4")
     words = Sentences(np.zeros((0, len(ATTRIBUTES)), "u4"), np.zeros(1, "i8"), floats, floats)
     allowed = np.zeros((0, 0, 0), "i2")
     chart, search, label_chart = (boxed(new_record(kind)) for kind in (CHART, SEARCH, LABEL_CHART))
     return [
+        (find_starts, (boxed(new_record(HASHER)), weights, words, flags, flags, False)),
         (climb_sentences, (chart, search, weights, words, heads)),
         (label_sentences, (label_chart, weights, allowed, words, heads, heads, 0.0)),
+        (check_sentences, (make_rules(["root"]), *words[:2], heads, heads, trees)),
     ]
 
 
