@@ -40,7 +40,7 @@ _TAGS, _LEMMA, _SPACE = slice(1, 4), 4, 5
 # A row of the cache: the lemma's hash, and what kind of token it is for.
 _HASH, _KIND = range(2)
 _NO_WORD, _WORD, _CLITIC, _AMBIGUOUS_PART = range(4)
-_MOST_CACHED = 100_000
+_MOST_CACHED = 50_000
 _UNTAGGED_SHARE = 0.1  # Of the words in training, so that it also works on Docs without tags.
 # Lexicons seldom tell auxiliaries from verbs.
 _POS_BITS = {name: 1 << number % 32 for name, number in POS_IDS.items()} | {"": 2**32 - 1}

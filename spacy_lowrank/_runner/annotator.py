@@ -55,7 +55,7 @@ from spacy_lowrank._sentences.trees import first_stale_deps, valid_trees
 from spacy_lowrank._sentences.word_table import WordTable
 
 # Common words are worth keeping between chunks. Past this many, new ones are forgotten again.
-_MAX_KEPT_WORDS = 50_000
+_MAX_KEPT_WORDS = 30_000
 
 
 class ParsedSentence(NamedTuple):
