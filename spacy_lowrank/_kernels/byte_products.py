@@ -25,7 +25,6 @@ from spacy_lowrank._kernels.simd import (
     maximum,
     prefetch,
     reduce_max,
-    splat,
     store,
 )
 
