@@ -107,21 +107,21 @@ class ClearLabels(Pipe):
         names, forms = slice(kernels.LABEL, kernels.WORD), slice(kernels.WORD, _SENT_START)
         words[:, names] = scheme.names.look_up(tokens[:, names])
         words[:, forms] = scheme.words.look_up(tokens[:, forms])
-        if (lacks_lemma := tokens[:, kernels.LEMMA] == 0).any():
+        if np.count_nonzero(lacks_lemma := tokens[:, kernels.LEMMA] == 0):
             found = scheme.lemmas.look_up(tokens[lacks_lemma, kernels.WORD])
             words[lacks_lemma, kernels.LEMMA] = found
         labels = words[:, kernels.LABEL]
         has_label = tokens[:, kernels.LABEL] != 0
-        if not labels.all():
+        if np.count_nonzero(labels) < len(labels):
             self._read_other_labels(docs, tokens[:, kernels.LABEL], labels, doc_starts)
         is_ud = count_marked(scheme.is_only_clear[labels], doc_starts) == 0
         is_start = (tokens[:, _SENT_START] == 1) & ~crossed(words[:, kernels.HEAD])
         starts = sentence_starts(is_start, doc_starts)
-        is_changed = is_ud.repeat(np.diff(doc_starts))
+        is_changed = is_ud.repeat(doc_starts[1:] - doc_starts[:-1])
         kernels.apply_rules(scheme.rules, words, starts, is_changed[starts[:-1]])
         tokens[:, kernels.HEAD] = words[:, kernels.HEAD] - rows
         np.copyto(tokens[:, kernels.LABEL], scheme.hashes[labels], where=is_changed & has_label)
-        return tokens[:, [kernels.HEAD, kernels.LABEL, _SENT_START]]
+        return tokens.take((kernels.HEAD, kernels.LABEL, _SENT_START), axis=1)
 
     def _read_other_labels(
         self, docs: list[Doc], keys: Array, labels: Array, doc_starts: Array

@@ -130,7 +130,7 @@ class LowrankLemmatizer(LowrankPipe[LemmatizerFacts]):
             return np.array([cache.add(words, docs[0].vocab), kinds], np.uint64).T
 
         found = cache.rows.look_up(arrays.row_keys(tokens[:, :_LEMMA]), lemmatize)
-        if (found[:, _KIND] == _AMBIGUOUS_PART).any():
+        if np.count_nonzero(found[:, _KIND] == _AMBIGUOUS_PART):
             is_alone = _stand_alone(docs, found[:, _KIND], tokens[:, _SPACE])
             found[is_alone, _HASH] = tokens[is_alone, 0]
         return Lemmatized(found[:, _HASH], cache, tokens[:, _LEMMA])

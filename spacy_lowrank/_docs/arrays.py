@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, lru_cache, partial
 from itertools import accumulate, repeat
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -38,9 +37,9 @@ _GIVEN_START = np.array([UNKNOWN, 1, 0], np.int8)  # By spaCy's flag: 0, 1 or -1
 
 def strings_of(docs: Sequence[Doc]) -> Callable[[int], str]:
     """A function from a hash to its string, in the vocab of whichever Doc has it."""
-    stores = [vocab.strings for vocab in dict.fromkeys(map(attrgetter("vocab"), docs))]
-    if len(stores) == 1:
-        return stores[0].__getitem__
+    if len(vocabs := {doc.vocab: None for doc in docs}) == 1:
+        return docs[0].vocab.strings.__getitem__
+    stores = [vocab.strings for vocab in vocabs]
 
     def string_of(key: int) -> str:
         return next((store for store in stores if key in store), stores[-1])[key]
@@ -75,15 +74,14 @@ def read_multiwords(docs: Sequence[Doc], texts: Array) -> tuple[list[int], Array
     Return the tokens that continue a multiword token, all tokens' true forms, and the tokens that
     a treebank's Doc has a space after, since their words don't spell their multiword token.
     """
+    if not (multiwords := [*multiwords_of(docs)]):
+        return [], texts, []
     firsts, counts, keys = list[int](), list[int](), list[int]()
-    ends: list[int] = []
-    for first, multiword in multiwords_of(docs):
-        ends = ends or list(accumulate(map(len, docs)))
+    ends = list(accumulate(map(len, docs)))
+    for first, multiword in multiwords:
         firsts.append(first)
         counts.append(len(words := multiword.token_forms))
         keys += map(docs[bisect_right(ends, first)].vocab.strings.add, words)
-    if not firsts:
-        return [], texts, []
     owner = np.arange(len(firsts)).repeat(counts)
     places = np.arange(len(keys)) - owner.searchsorted(owner)
     rows = np.array(firsts)[owner] + places
@@ -247,8 +245,9 @@ class Batch:
     def replace_unseen(self, seen: tuple[str, ...]) -> None:
         """Give each punctuation mark that is not `seen` the spelling of its stand-in."""
         rows = self.attributes[:, columns.IS_PUNCT].nonzero()[0]
-        if seen and not _hashes(seen).issuperset(keys := self.words[rows, ORTH].tolist()):
-            places = {key: place for place, key in enumerate(set(keys) - _hashes(seen))}
+        keys = self.words[:, ORTH].take(rows).tolist()
+        if keys and seen and (new := set(keys) - _hashes(seen)):
+            places = {key: place for place, key in enumerate(new)}
             marks = map(strings_of(self.docs), places)
             spellings = spelling_rows([stand_in(mark, seen) for mark in marks])
             which = np.array(list(map(places.get, keys, repeat(-1))))

@@ -5,14 +5,23 @@ from collections.abc import Mapping
 import numpy as np
 from spacy.strings import get_string_id
 
-from spacy_lowrank._features.lexicon import Lexicon
+from spacy_lowrank._features.lexicon import Lexicon, look_up
 from spacy_lowrank._features.memo import MULTIPLIER
-from spacy_lowrank._kernels.jit import Array
+from spacy_lowrank._kernels.jit import Array, inline, kernel
 
 
 def _spread(keys: Array) -> Array:
     """The hashes of spaCy's own symbols are small numbers, which would crowd into one slot."""
-    return keys * np.uint64(MULTIPLIER) >> np.uint64(32)
+    return keys * MULTIPLIER >> 32 & 0xFFFFFFFF
+
+
+_spread_one = inline(_spread)
+
+
+@kernel
+def _replace(table: Array, keys: Array) -> None:
+    for number in range(len(keys)):
+        keys[number] = look_up(table, _spread_one(keys[number]))
 
 
 class Symbols:
@@ -21,7 +30,8 @@ class Symbols:
     def __init__(self, numbers: Mapping[str, int]) -> None:
         self._numbers = Lexicon()
         keys = np.array(list(map(get_string_id, numbers)), np.uint64)
-        self._numbers.add(_spread(keys), np.array(list(numbers.values())))
+        self._numbers.add(_spread(keys.view(np.int64)), np.array(list(numbers.values())))
 
     def look_up(self, keys: Array) -> Array:
-        return self._numbers.get(_spread(keys).ravel()).reshape(keys.shape)
+        _replace(self._numbers.table, (found := keys.copy()).ravel().view(np.int64))
+        return found

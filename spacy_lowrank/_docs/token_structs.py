@@ -142,9 +142,11 @@ def _locate(docs: Sequence[Doc]) -> tuple[Array | None, int]:
 
     The places are where each Doc keeps the address of its tokens, and then each one's length.
     """
-    lengths = list(map(len, docs))
-    if (offset := _pointer_offset()) and {Doc}.issuperset(map(type, docs)):
-        return np.array([*map(offset.__add__, map(id, docs)), *lengths], np.int64), sum(lengths)
+    lengths = [*map(len, docs)]
+    if offset := _pointer_offset():
+        places = [id(doc) + offset for doc in docs if type(doc) is Doc]
+        if len(places) == len(lengths):
+            return np.array(places + lengths, np.int64), sum(lengths)
     return None, sum(lengths)
 
 
@@ -167,6 +169,10 @@ def read(docs: Sequence[Doc], names: list[Any]) -> Array:
 
 def write(docs: Sequence[Doc], names: list[Any], values: Array) -> None:
     """Set attributes; for HEAD, use `write_trees`. The vocabs must have the strings and morphs."""
+    _write(docs, names, values)
+
+
+def _write(docs: Sequence[Doc], names: list[Any], values: Array) -> Array | None:
     places, n_tokens = _locate(docs)
     values = np.ascontiguousarray(values, np.uint64).reshape(n_tokens, len(names))
     if places is None:
@@ -174,12 +180,12 @@ def write(docs: Sequence[Doc], names: list[Any], values: Array) -> None:
             doc.from_array(names, rows)
     else:
         _copy(places, _fields(*names), values, True)
+    return places
 
 
 def write_trees(docs: Sequence[Doc], values: Array) -> None:
     """Set trees from a row of HEAD, DEP and SENT_START for each token."""
-    write(docs, [attrs.HEAD, attrs.DEP, attrs.SENT_START], values)
-    places, _ = _locate(docs)
+    places = _write(docs, [attrs.HEAD, attrs.DEP, attrs.SENT_START], values)
     if places is None:
         # spaCy derives the starts from the trees, wrongly if they are deep or have crossing arcs.
         write(docs, [attrs.SENT_START], values[:, 2])

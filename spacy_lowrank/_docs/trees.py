@@ -55,7 +55,7 @@ def given_trees(component: str, batch: Batch) -> GivenTrees:
 
 def refuse_cycles(component: str, docs: Sequence[Doc], head_rows: Array) -> None:
     """`head_rows` has a row for each token of the Docs."""
-    for token in np.flatnonzero(in_cycles(head_rows))[:1].tolist():
+    for token in in_cycles(head_rows).nonzero()[0][:1].tolist():
         for doc in docs:
             if token < len(doc):
                 raise LowrankError(

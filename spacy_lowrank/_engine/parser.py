@@ -153,7 +153,7 @@ class ParserEngine:
         mode = self.settings["joint_tags"]
         retagging = None
         predicts_tags = self.settings["reader_weight"] and self.network.layers.sizes.fine_tags
-        if tagged and predicts_tags and tagged.guesses.any():
+        if tagged and predicts_tags and np.count_nonzero(tagged.guesses):
             retagging = NetworkRetagging(tagged, self.network)
         sentences = with_vectors(find_sentences(words, self.splitter) if starts is None else starts)
 

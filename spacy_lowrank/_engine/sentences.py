@@ -28,12 +28,13 @@ def find_sentences(words: Words, splitter: Splitter) -> Array:
     given = words.given_starts()
     if np.count_nonzero(given == UNKNOWN):
         runs = words.sentences(sentence_starts(given == 1, words.doc_starts))
-        cues = np.zeros(len(given), np.int8)
         if splitter.spec.reads_layout:
             starts_line = words.line_breaks() > 0 if words.has_blanks else None
             cues = layout_cues(runs, starts_line)
             if starts_line is not None:
                 mark_items(words, runs, cues, starts_line, given)
+        else:
+            cues = np.zeros(len(given), np.int8)
         splitter.split(runs, cues, given)
     return sentence_starts(given == 1, words.doc_starts)
 

@@ -4,6 +4,8 @@ It is four-way set-associative: a new entry evicts the oldest in its bucket. Thr
 since an entry stores its key XOR its value, and so matches no key while it is half written.
 """
 
+from codecs import utf_32_le_encode
+
 import numpy as np
 
 from spacy_lowrank._kernels.jit import Array, inline, kernel, table_zeros
@@ -12,6 +14,7 @@ from spacy_lowrank._kernels.simd import prefetch
 MULTIPLIER = 0x2545F4914F6CDD1D  # Spreads a key into its high bits, which choose the bucket.
 _BUCKET_BITS, _WAYS = 15, 4
 _CHECK, _VALUE = range(2)
+_POINT = np.dtype("<u4")
 
 
 def new_memo() -> Array:
@@ -20,7 +23,7 @@ def new_memo() -> Array:
 
 def points_of(text: str) -> Array:
     """Return the text's Unicode code points."""
-    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4")
+    return np.frombuffer(utf_32_le_encode(text, "surrogatepass")[0], _POINT)
 
 
 def separator_for(text: str) -> str:

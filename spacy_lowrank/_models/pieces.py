@@ -23,7 +23,9 @@ def has_long(sentences: Sentences) -> bool:
 
 def count_marked(is_marked: Array, starts: Array) -> Array:
     """Return how many rows are marked in each sentence, or other run of rows."""
-    return np.diff(np.append(0, is_marked.cumsum())[starts])
+    before = np.zeros(len(is_marked) + 1, np.int64)
+    is_marked.cumsum(out=before[1:])
+    return before[starts[1:]] - before[starts[:-1]]
 
 
 def in_runs_with(is_marked: Array, starts: Array) -> Array:
@@ -118,7 +120,7 @@ def tops(head_rows: Array) -> Array:
     top = head_rows
     for _ in range(len(head_rows).bit_length()):
         above = top[top]
-        if (above == top).all():
+        if not np.count_nonzero(above != top):
             break
         top = above
     return top

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -144,8 +145,11 @@ class Parser(base.HashedModel[Decoding]):
 
     def check_input(self, sentences: Sentences) -> None:
         super().check_input(sentences)
-        needed = LABELS + (0 if self.spec.has_own_factors else count_factors(self.spec.ranks)[0])
-        assert sentences.states.shape[1] >= needed, "the network has to encode the sentences first"
+        assert sentences.states.shape[1] >= self._n_states, "the network has to encode them first"
+
+    @cached_property
+    def _n_states(self) -> int:
+        return LABELS + (0 if self.spec.has_own_factors else count_factors(self.spec.ranks)[0])
 
     def search(self, sentences: Sentences, options: SearchOptions) -> SearchResult:
         """Find the best tree of each sentence, which the network has encoded."""

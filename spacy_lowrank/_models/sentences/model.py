@@ -60,9 +60,9 @@ class Splitter(base.HashedModel[Record]):
     def _with_plain_quotes(self, runs: Sentences) -> Sentences:
         """Return the runs with `"` in place of each quotation mark that the treebank lacks."""
         forms = runs.attributes[:, FORM].copy()
-        if not np.count_nonzero(is_quote := (self._unseen_quotes[:, None] == forms).any(axis=0)):
+        if not np.count_nonzero(matches := self._unseen_quotes[:, None] == forms):
             return runs
-        attributes = runs.attributes.copy()
+        attributes, is_quote = runs.attributes.copy(), matches.any(axis=0)
         (plain,) = spelling_rows(['"'])
         attributes[is_quote, : len(plain)] = plain
         attributes[is_quote, KEY] += plain[FORM] - forms[is_quote]
