@@ -13,6 +13,7 @@ from spacy_lowrank._analysis.ud_rules import (
     FEATURES,
     HEAD,
     LABEL,
+    MAY_CHANGE,
     UPOS,
     Rules,
     count_breaks,
@@ -26,6 +27,7 @@ from spacy_lowrank._scoring.network_scores import network_arc_score, network_lab
 _REACH = 12  # How far from a word a new head is looked for, besides its head's own head.
 _FIRST_LIMIT, _LAST_LIMIT = 1.0, 16.0  # On a change's cost, in log-odds.
 _REPEAT_COST = 100.0  # Of a label that its head may have only once, and has already.
+Limits = tuple[float, int]  # A change must cost less than the first, and leave fewer breaks.
 
 
 class Suspects(NamedTuple):
@@ -73,11 +75,10 @@ def _cheapest_arc(
     network: tuple[Array, Array],
     word: int,
     scores: Array,
-    most: float,
+    limits: Limits,
 ) -> tuple[float, int, int]:
-    """Return the cost, head and label of the best new arc. The cost is `most` if none is below."""
-    states, factors = network
-    breaks = count_breaks(rules, tree)
+    """Return the cost, head and label of the best new arc. Without one, the cost is the limit."""
+    (states, factors), (most, breaks) = network, limits
     own_head, own_label = np.int64(tree[word, HEAD]), np.int64(tree[word, LABEL])
     _score_arcs(states, factors, own_head, word, scores)
     present, found = scores[own_label], (most, own_head, own_label)
@@ -107,9 +108,9 @@ def _set_tag(tree: Array, word: int, tag_attributes: Array, tag: int) -> None:
 
 @kernel
 def _cheapest_tag(
-    rules: Rules, tree: Array, suspects: Suspects, number: int, word: int, most: float
+    rules: Rules, tree: Array, suspects: Suspects, number: int, word: int, limits: Limits
 ) -> tuple[float, int]:
-    breaks, own = count_breaks(rules, tree), np.int64(suspects.tags[number])
+    (most, breaks), own = limits, np.int64(suspects.tags[number])
     pos, traits = tree[word, UPOS], tree[word, FEATURES]
     found = most, own
     for tag in range(len(suspects.tag_attributes)):
@@ -136,16 +137,20 @@ def _step(
     start, end = encoded.starts[sentence], encoded.starts[sentence + 1]
     tree, network = trees[start:end], (encoded.states[start:end], encoded.label_factors)
     least, chosen, head, value = most, -1, -1, -1
+    breaks = count_breaks(rules, tree)
+    for word in range(len(tree)):  # Trying a change overwrites BROKEN.
+        tree[word, MAY_CHANGE] = tree[word, BROKEN]
     for number in range(len(suspects.rows)):
         word = suspects.rows[number] - start
-        if not (0 <= word < len(tree) and count_breaks(rules, tree) and tree[word, BROKEN]):
+        if not (0 <= word < len(tree) and tree[word, MAY_CHANGE]):
             continue
         if tree[word, HEAD] >= 0:
-            arc = _cheapest_arc(rules, suspects.label_groups, tree, network, word, scores, least)
+            groups = suspects.label_groups
+            arc = _cheapest_arc(rules, groups, tree, network, word, scores, (least, breaks))
             if arc[0] < least:
                 least, chosen, head, value = arc[0], number, arc[1], arc[2]
         if suspects.tags[number] != UNKNOWN:
-            cost, tag = _cheapest_tag(rules, tree, suspects, number, word, least)
+            cost, tag = _cheapest_tag(rules, tree, suspects, number, word, (least, breaks))
             if cost < least:
                 least, chosen, head, value = cost, number, -1, tag
     if chosen >= 0:

@@ -70,6 +70,7 @@ HEAD, LABEL, UPOS, FEATURES, HAS_SPACE = range(5)
 # Filled by `count_breaks`: a bit for each rule that the word breaks or is involved in; the roles
 # that its dependents have, and have twice; and its leftmost and rightmost neighbour in the tree.
 BROKEN, _ONCE, _TWICE, _LEFTMOST, _RIGHTMOST = range(5, 10)
+MAY_CHANGE = _RIGHTMOST + 1  # For the repair.
 
 
 class Rules(NamedTuple):
@@ -221,7 +222,7 @@ def check_sentences(
 
 def check_trees(rules: Rules, sentences: Sentences, heads: Array, labels: Array) -> Array:
     """Return a row for each word, with all columns filled. No head or label may be UNKNOWN."""
-    trees = np.empty((len(heads), _RIGHTMOST + 1), np.int32)
+    trees = np.empty((len(heads), MAY_CHANGE + 1), np.int32)
     arcs = heads.astype(np.int32, copy=False), labels.astype(np.int32, copy=False)
     check_sentences(rules, sentences.attributes, sentences.starts, *arcs, trees)
     return trees
