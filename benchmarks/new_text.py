@@ -123,7 +123,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("text", nargs="+", help="files of different kinds of English text")
     parser.add_argument("--words", type=int, default=430_000, help="between spaces")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--tables", nargs="+", choices=["pipelines", "cores"])
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     args = parser.parse_args()

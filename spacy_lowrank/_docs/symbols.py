@@ -1,6 +1,7 @@
 """Looking up spaCy's hashes in a small, fixed set of strings, with no Python for each token."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from spacy.strings import get_string_id
@@ -10,12 +11,12 @@ from spacy_lowrank._features.memo import MULTIPLIER
 from spacy_lowrank._kernels.jit import Array, inline, kernel
 
 
-def _spread(keys: Array) -> Array:
+def _spread(keys: Any) -> Any:
     """The hashes of spaCy's own symbols are small numbers, which would crowd into one slot."""
     return keys * MULTIPLIER >> 32 & 0xFFFFFFFF
 
 
-_spread_one = inline(_spread)
+_spread_one = inline(_spread)  # The same for one key, in a kernel.
 
 
 @kernel
