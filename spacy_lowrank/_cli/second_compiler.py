@@ -1,7 +1,7 @@
-"""On a machine's first run of a command, a second process compiles some of the parser's kernels.
+"""On a machine's first run of a command, a second process compiles some of a pipeline's kernels.
 
-Those are half of the compile time, and a parse needs them last. The two processes share only
-the disk cache, so if the second is late or fails, the first compiles those kernels as usual.
+Those are half of the compile time, and each is ready about when a parse needs it. The two share
+only the disk cache, so if the second is late or fails, the first compiles those kernels as usual.
 Only the command line does this: loading a model in someone's program must not start a process.
 """
 
@@ -22,9 +22,8 @@ from spacy_lowrank._features.hashing import HASHER
 from spacy_lowrank._io.machine import usable_processes
 from spacy_lowrank._kernels import cache
 from spacy_lowrank._kernels.jit import boxed, new_record
-from spacy_lowrank._models.labeler.kernels import label_sentences
-from spacy_lowrank._models.labeler.viterbi import LABEL_CHART
 from spacy_lowrank._models.parser.kernels import climb_sentences
+from spacy_lowrank._models.rewriter.kernels import CHOICES, choose_edits
 from spacy_lowrank._models.sentences.kernels import find_starts
 from spacy_lowrank._scoring.chart import CHART
 
@@ -35,16 +34,16 @@ _PROGRAM = (
 
 def _empty_calls() -> list[tuple[Any, tuple[Any, ...]]]:
     """Each kernel, with arguments of the types that a parse passes, but without sentences."""
-    floats = np.zeros((0, 0), "f4")
+    floats, table, numbers = (np.zeros((0, 0), kind) for kind in ("f4", "u4", "i8"))
     weights = flags = np.zeros(0, "i1")
     heads, trees = np.zeros(0, "i4"), np.zeros((0, 0), "i4")
     words = Sentences(np.zeros((0, len(ATTRIBUTES)), "u4"), np.zeros(1, "i8"), floats, floats)
-    allowed = np.zeros((0, 0, 0), "i2")
-    chart, search, label_chart = (boxed(new_record(kind)) for kind in (CHART, SEARCH, LABEL_CHART))
+    hasher, chart, search, choices = map(boxed, map(new_record, (HASHER, CHART, SEARCH, CHOICES)))
+    edit_tables, spellings = (table, numbers, table, table), (table, numbers, table)
     return [
-        (find_starts, (boxed(new_record(HASHER)), weights, words, flags, flags, False)),
+        (find_starts, (hasher, weights, words, flags, flags, False)),
         (climb_sentences, (chart, search, weights, words, heads)),
-        (label_sentences, (label_chart, weights, allowed, words, heads, heads, 0.0)),
+        (choose_edits, (choices, weights, *edit_tables, *spellings, numbers)),
         (check_sentences, (make_rules(["root"]), *words[:2], heads, heads, trees)),
     ]
 

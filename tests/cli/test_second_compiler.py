@@ -56,7 +56,7 @@ def test_it_fills_the_cache_and_imports_nothing_from_the_working_folder(
     (new_machine / "limit").write_text("max")
     monkeypatch.chdir(new_machine)
     assert start().wait() == 0
-    for name in ("climb_sentences", "label_sentences"):
+    for name in ("climb_sentences", "choose_edits"):
         assert (
             len([*(new_machine / "kernels").glob(f"*.{name}.*")]) == 2
         )  # With its wrapper or index.
