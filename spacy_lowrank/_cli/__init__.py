@@ -6,6 +6,8 @@ that calls `parser.set_defaults(overrides=[])` gets its undeclared arguments in 
 """
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -18,6 +20,7 @@ from importlib import import_module
 
 from spacy_lowrank import __version__
 from spacy_lowrank._errors import LowrankError, UsageError, logger
+from spacy_lowrank._frames import with_room_for_frames
 
 COMMANDS = [
     "parse",
@@ -42,6 +45,8 @@ _INTERRUPTED_STATUS = 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 for success, 1 for bad input and 2 for a usage error."""
+    if argv is None:  # Then the process is ours. Collecting at its exit would only waste time.
+        atexit.register(gc.freeze)
     try:
         with _messages_to_stderr(), _exit_cleanly_on_sigterm():
             status = _run(argv)
@@ -80,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@with_room_for_frames
 def _run(argv: Sequence[str] | None) -> int:
     args, undeclared = build_parser().parse_known_args(argv)
     try:

@@ -18,6 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
+from spacy_lowrank._frames import with_room_for_frames
 from spacy_lowrank._kernels import cache
 
 _NUMBA_LOCATORS = "UserProvidedCacheLocator,InTreeCacheLocator,UserWideCacheLocator"
@@ -114,7 +115,7 @@ class Kernel:
 
     def _jit_wrapper(self, wrapper: Callable[..., Any]) -> Any:
         dispatcher = _decorate_with_cache(numba.njit, wrapper)
-        compile_with_cache = dispatcher.compile
+        compile_with_cache = with_room_for_frames(dispatcher.compile)
 
         def compile(signature: Any) -> Any:
             try:

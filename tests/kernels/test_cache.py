@@ -66,7 +66,7 @@ def toys(tmp_path: Path, compiler: str) -> Path:
     folder.mkdir(parents=True)
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(PACKAGE / "_kernels", folder.parent / "_kernels", ignore=ignored)
-    for name in ("_errors.py", "_collector.py"):
+    for name in ("_errors.py", "_collector.py", "_frames.py"):
         shutil.copy(PACKAGE / name, folder.parent)
     for name in ("../__init__.py", "__init__.py", "bystander.py"):
         (folder / name).touch()

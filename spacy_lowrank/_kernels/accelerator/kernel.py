@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
 from spacy_lowrank._collector import collector_paused
+from spacy_lowrank._frames import with_room_for_frames
 from spacy_lowrank._kernels import cache
 from spacy_lowrank._kernels.accelerator import machine_code, pipeline
 from spacy_lowrank._kernels.accelerator.machine_code import callees_of
@@ -59,7 +60,7 @@ class AcceleratedKernel(Kernel):
             wrapper, nogil=True, _nrt=False, no_cfunc_wrapper=True, pipeline_class=pipeline.Pipeline
         )
         dispatcher._cache = machine_code.WrapperCache(self.cache_name)
-        dispatcher.compile = collector_paused()(dispatcher.compile)
+        dispatcher.compile = collector_paused()(with_room_for_frames(dispatcher.compile))
         return dispatcher
 
 
